@@ -1,0 +1,1 @@
+"""Fill in missing seismic traces and remove erratic noise."""

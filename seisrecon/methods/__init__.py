@@ -1,0 +1,1 @@
+"""Seismic knowledge: matricizations, priors, outlier screening and tuning."""

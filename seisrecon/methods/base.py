@@ -1,0 +1,149 @@
+"""What the pipeline gives a method and what it gets back.
+
+A method is a pure function of its arguments: it reads no files, prints nothing, takes its
+randomness from `Controls.seed`, and scales its result with the data's amplitude units.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from seisrecon.geometry.grid import Grid
+from seisrecon.optim.balls import BALLS, Ball
+from seisrecon.traces import Array
+
+# What tuning chose. Between frequencies, numbers are interpolated (geometrically where both are
+# positive) and text is taken from the nearest; between windows, the median or commonest is used.
+Parameters = dict[str, int | float | str]
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The limit on the residual. With no `sigma`, outliers are found by testing residuals."""
+
+    norm: str = "l0"
+    sigma: float | None = None
+    is_share: bool = False  # of the recorded entries for l0, else of the data's own norm
+
+    def ball(self, recorded: Array, entries: int | None = None) -> Ball:
+        """The explicit ball. Give `entries` when `recorded` is padded with zeros."""
+        if self.sigma is None:
+            raise ValueError("an automatic budget has no ball until the residuals are known")
+        kind = BALLS[self.norm]
+        if not self.is_share:
+            return kind(self.sigma)
+        if self.norm == "l0":
+            return kind(round(self.sigma * (recorded.size if entries is None else entries)))
+        return kind(self.sigma * kind.norm(recorded))
+
+
+@dataclass(frozen=True)
+class Controls:
+    """The user's choices at one frequency. None and "auto" leave the choice to the method."""
+
+    budget: Budget = Budget()
+    matricization: str = "auto"
+    rank: int | None = None  # an upper bound
+    smooth: float | None = None
+    smooth_order: int | None = None
+    final_lambda: float | None = None  # as a share of the top singular value
+    iterations: int | None = None
+    frame: str = "curvelet"
+    scales: int | None = None
+    wedges: int | None = None
+    shrinkage: str = "auto"
+    replace_recorded: bool = False  # the model will be written at recorded positions too
+    seed: int = 0
+    threads: int = 1  # cores that this task may use; the result must not depend on it
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The recorded part of one frequency."""
+
+    grid: Grid
+    ensembles: Array  # (n,) sorted flat indices of the ensembles that have data
+    values: Array  # (n, channels) complex64, zero where not live
+    live: Array  # (n, channels) bool
+    screened: bool = False  # outliers were already removed in time, so auto need not look
+
+
+@dataclass(frozen=True)
+class HoldOut:
+    """Recorded entries of a slice that a solve must predict without seeing them."""
+
+    rows: Array  # (m,) sorted rows of Slice.values
+    hidden: Array  # (m, channels) bool, within Slice.live[rows]
+
+
+@dataclass(frozen=True)
+class SliceSolution:
+    arrays: dict[str, Array]  # all that `evaluate` needs; stored in the work folder
+    # Sorted flat indices into Slice.values. Under an automatic budget these are the outliers;
+    # under an explicit l0 ball, the entries that it frees; otherwise empty.
+    outliers: Array
+    level: float  # Ball.level of model - recorded, for an explicit ball
+    predicted: Array | None  # (m, channels) for the hold-out's rows, made without its entries
+    history: list[float]  # the relative misfit after each sweep
+    singular_values: Array = field(default_factory=lambda: np.zeros(0))
+
+
+class SliceMethod(Protocol):
+    def check(self, grid: Grid, ensembles: Array, live: Array, controls: Controls) -> list[str]:
+        """Raise InputError if part of the grid cannot be filled; return notes for the user."""
+
+    def memory(self, grid: Grid, recorded_ensembles: int, controls: Controls) -> tuple[int, int]:
+        """Upper bounds in bytes: the peak of one solve with its slice, and its stored arrays."""
+
+    def tune(self, data: Slice, controls: Controls, solves: float) -> Parameters:
+        """Choose on held-out data, in about the time of `solves` solves; 0 gives the defaults."""
+
+    def solve(
+        self, data: Slice, controls: Controls, parameters: Parameters, hold_out: HoldOut | None
+    ) -> SliceSolution:
+        """Predict the hold-out, then finish on all the data."""
+
+    def evaluate(self, grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
+        """The model of these ensembles, as (ensembles, channels) complex64."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """A dense window with one to four spatial axes, each longer than one, and then time.
+
+    A window of a frequency slice is complex, has one sample and no `dt`.
+    """
+
+    values: Array  # (*space, samples) float32 or complex64, zero where not live
+    live: Array  # (*space,) bool
+    # Like values, bool: what screening distrusts. Those samples hold a guess made from the rest of
+    # their trace. All false under an explicit budget, when the values are as recorded.
+    suspect: Array
+    dt: float | None
+    band: tuple[float, float] | None = None  # Hz
+
+
+@dataclass(frozen=True)
+class BlockSolution:
+    model: Array  # like Block.values, everywhere
+    outliers: Array  # like Block.values, bool: what the solve itself rejected
+    predicted: Array | None  # (hidden traces in C order, samples), made without them
+    history: list[float]  # the relative misfit after each iteration
+
+
+class BlockMethod(Protocol):
+    def window(self, shape: tuple[int, ...], fill: float) -> list[tuple[int, int]]:
+        """The window's length and overlap along each axis of (*space, samples)."""
+
+    def memory(self, shape: tuple[int, ...], controls: Controls) -> int:
+        """An upper bound on the bytes that a solve of a block of this shape takes."""
+
+    def tune(self, data: Block, controls: Controls, solves: float) -> Parameters:
+        """Choose on held-out data, in about the time of `solves` solves; 0 gives the defaults."""
+
+    def solve(
+        self, data: Block, controls: Controls, parameters: Parameters, hidden: Array | None
+    ) -> BlockSolution:
+        """Predict the traces marked in `hidden` (like Block.live), then finish on all the data."""

@@ -1,0 +1,1 @@
+"""The mathematics of the paper, with no knowledge of seismic data or files."""

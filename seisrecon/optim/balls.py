@@ -1,0 +1,138 @@
+"""Projections onto the ℓ0, ℓ1, ℓ2 and ℓ∞ balls.
+
+Each acts on the modulus and keeps the phase. Each is also an entry-by-entry map once one number,
+its level, is known, so data too large for the cache can be projected block by block.
+
+>>> L1Ball(2.0).project(np.array([3.0, -2.0, 0.5])).tolist()
+[1.5, -0.5, 0.0]
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Ball(ABC):
+    """The set ψ(z) ≤ radius."""
+
+    radius: float
+
+    def __post_init__(self) -> None:
+        if not self.radius >= 0:
+            raise ValueError(f"a ball's radius must be zero or more, not {self.radius}")
+
+    @staticmethod
+    @abstractmethod
+    def norm(values: Array) -> float:
+        """ψ(values)."""
+
+    @abstractmethod
+    def level(self, moduli: Array) -> float:
+        """The number that fixes the projection of a flat vector with these moduli."""
+
+    @staticmethod
+    @abstractmethod
+    def apply(values: Array, level: float) -> Array:
+        """The projection of any part of the vector, given its level."""
+
+    def project(self, values: Array) -> Array:
+        """The nearest point of the ball."""
+        return self.apply(values, self.level(np.abs(values).ravel()))
+
+
+def _rescaled(values: Array, old: Array, new: Array) -> Array:
+    return values * (new / np.where(old > 0, old, 1))
+
+
+class L0Ball(Ball):
+    """At most `radius` entries are not zero."""
+
+    @staticmethod
+    def norm(values: Array) -> float:
+        return float(np.count_nonzero(values))
+
+    def level(self, moduli: Array) -> float:
+        if self.radius >= moduli.size:
+            return 0.0
+        largest_dropped = moduli.size - int(self.radius) - 1
+        return float(np.partition(moduli, largest_dropped)[largest_dropped])
+
+    @staticmethod
+    def apply(values: Array, level: float) -> Array:
+        return values * (np.abs(values) > level)
+
+    def project(self, values: Array) -> Array:
+        moduli = np.abs(values).ravel()
+        level = self.level(moduli)
+        kept = moduli > level
+        if level > 0:  # entries tied at the level fill what is left of the budget
+            spare = int(self.radius) - np.count_nonzero(kept)
+            kept[np.flatnonzero(moduli == level)[:spare]] = True
+        return values * kept.reshape(values.shape)
+
+
+class L1Ball(Ball):
+    """The moduli sum to at most `radius`."""
+
+    @staticmethod
+    def norm(values: Array) -> float:
+        return float(np.abs(values).sum(dtype=np.float64))
+
+    def level(self, moduli: Array) -> float:
+        if self.radius == 0:
+            return float(moduli.max(initial=0))
+        if moduli.sum(dtype=np.float64) <= self.radius:
+            return 0.0
+        # Michelot's method: the level only rises, so entries under it are dropped for good.
+        while True:
+            level = float(moduli.sum(dtype=np.float64) - self.radius) / moduli.size
+            above = moduli[moduli > level]
+            if above.size in (0, moduli.size):
+                return level
+            moduli = above
+
+    @staticmethod
+    def apply(values: Array, level: float) -> Array:
+        moduli = np.abs(values)
+        return _rescaled(values, moduli, np.maximum(moduli - level, 0))
+
+
+class L2Ball(Ball):
+    """The Euclidean length is at most `radius`."""
+
+    @staticmethod
+    def norm(values: Array) -> float:
+        return float(np.sqrt(np.square(np.abs(values), dtype=np.float64).sum()))
+
+    def level(self, moduli: Array) -> float:
+        length = self.norm(moduli)
+        return 1.0 if length <= self.radius else self.radius / length
+
+    @staticmethod
+    def apply(values: Array, level: float) -> Array:
+        return values * level
+
+
+class LInfBall(Ball):
+    """No modulus is above `radius`."""
+
+    @staticmethod
+    def norm(values: Array) -> float:
+        return float(np.abs(values).max(initial=0))
+
+    def level(self, moduli: Array) -> float:
+        return float(self.radius)
+
+    @staticmethod
+    def apply(values: Array, level: float) -> Array:
+        moduli = np.abs(values)
+        return _rescaled(values, moduli, np.minimum(moduli, level))
+
+
+BALLS: dict[str, type[Ball]] = {"l0": L0Ball, "l1": L1Ball, "l2": L2Ball, "linf": LInfBall}

@@ -1,0 +1,1 @@
+"""Plan, slice, solve and assemble, over a work folder."""

@@ -1,0 +1,28 @@
+"""What all groups of options share.
+
+A field becomes a flag (`byte_order` is `--byte-order`), a YAML key and a keyword of the Python
+API. Its description is the flag's help. Flags arrive as text, so every field accepts its text
+form; `examples[0]`, where given, is shown as the flag's placeholder.
+"""
+
+from typing import Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _split(value: Any) -> Any:
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",")]
+    return [value] if isinstance(value, int | float) else value
+
+
+AnyCase = BeforeValidator(_lower)
+CommaSeparated = BeforeValidator(_split)

@@ -1,0 +1,1 @@
+"""Surveys and damage with known truth."""

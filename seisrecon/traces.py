@@ -1,0 +1,55 @@
+"""What the layers say to each other about traces."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Status(IntEnum):
+    LIVE = 0
+    DEAD = 1  # flagged in its header, all zero, or not finite
+    AUXILIARY = 2  # a sweep, a time break, or another component than the chosen one
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The time axis. One frequency slice has a single complex sample and no interval."""
+
+    count: int
+    dt: float | None  # seconds; None where the file gives none
+    delay: float = 0.0  # seconds
+    is_slice: bool = False
+
+
+@dataclass(frozen=True)
+class TraceTable:
+    """The header values that place traces, a row for each. Scalars are already applied."""
+
+    source: Array  # (n, 2) float64
+    receiver: Array  # (n, 2) float64
+    midpoint: Array  # (n, 2) float64, the CDP coordinates; zero where absent
+    status: Array  # (n,) uint8 of Status
+    # "offset", "channel", "record", "cdp", "inline", "crossline", and those named by --bin-by.
+    words: dict[str, Array]
+    units: Literal["metres", "feet", "degrees"] = "metres"
+    resolution: float = 0.0  # the coarsest step that the coordinate words can hold
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Where grid cells lie, in the units of the table that the grid was fitted to.
+
+    A field is None where the input had nothing to derive it from.
+    """
+
+    source: Array | None = None  # (n, 2) float64
+    receiver: Array | None = None
+    midpoint: Array | None = None
+    words: dict[str, Array] = field(default_factory=dict)  # named as in TraceTable
