@@ -1,0 +1,117 @@
+"""Seeded ways to lose and spoil data. Time is the last axis, and inputs are left unchanged.
+
+Traces that are all zero count as missing and get no noise.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from seisrecon.errors import InputError
+from seisrecon.traces import Array
+
+PATTERNS = ("random", "jittered", "regular")
+
+
+def keep_mask(
+    shape: int | tuple[int, ...], missing_share: float, pattern: str, rng: Generator
+) -> Array:
+    """Which cells of a grid survive. Both ends of every axis keep one, so the extent is known.
+
+    "random" drops cells anywhere, "jittered" keeps one from each run of neighbours, and "regular"
+    keeps evenly spaced ones, staggered from row to row.
+
+    >>> keep_mask(7, 0.5, "regular", np.random.default_rng(0)).astype(int)
+    array([1, 0, 1, 0, 1, 0, 1])
+    """
+    if pattern not in PATTERNS:
+        raise InputError(f"there is no pattern {pattern!r}; choose from {', '.join(PATTERNS)}")
+    if not 0 <= missing_share < 1:
+        raise InputError(f"the missing share must be at least 0 and under 1, not {missing_share}")
+    kept = np.zeros(shape, bool)
+    cells = kept.reshape(-1)
+    count = max(round((1 - missing_share) * kept.size), 1)
+    if pattern == "regular":
+        steps = np.indices(kept.shape).sum(axis=0)
+        # Keep a cell whenever the running total of the kept share passes a whole number.
+        total = np.floor((1 - missing_share) * np.stack([steps - 1, steps]) + 1e-9)
+        kept[...] = total[1] > total[0]
+    elif pattern == "jittered":
+        edges = np.arange(count + 1) * kept.size // count
+        chosen = rng.integers(edges[:-1], edges[1:])
+        chosen[-1] = kept.size - 1
+        chosen[0] = 0
+        cells[chosen] = True
+    else:
+        cells[1 + rng.permutation(max(kept.size - 2, 0))[: max(count - 2, 0)]] = True
+    # Two opposite corners touch both ends of every axis.
+    cells[[0, -1]] = True
+    return kept
+
+
+def add_spikes(values: Array, share: float, size: float, rng: Generator) -> Array:
+    """Add spikes of about `size` times the peak amplitude to a share of the recorded entries.
+
+    In a complex slice an entry is a trace, and the spikes take any phase.
+    """
+    out, rows, live = _recorded(values)
+    length = rows.shape[1]
+    chosen = _choose(len(live) * length, share, rng)
+    if np.iscomplexobj(out):
+        sign = np.exp(1j * rng.uniform(-math.pi, math.pi, len(chosen)))
+    else:
+        sign = 1 - 2 * rng.integers(0, 2, len(chosen))
+    heights = size * np.abs(out).max(initial=0) * rng.uniform(0.75, 1.25, len(chosen))
+    rows[live[chosen // length], chosen % length] += heights * sign
+    return out
+
+
+def add_bursts(values: Array, share: float, size: float, rng: Generator, length: int = 8) -> Array:
+    """Give a share of the traces `length` samples of white noise, with an RMS of `size` peaks."""
+    out, rows, live = _recorded(values)
+    chosen = live[_choose(len(live), share, rng)]
+    length = min(length, rows.shape[1])
+    times = rng.integers(0, rows.shape[1] - length + 1, (len(chosen), 1)) + np.arange(length)
+    noise = _white(times.shape, out, rng)
+    rows[chosen[:, None], times] += size * np.abs(out).max(initial=0) * noise
+    return out
+
+
+def add_noisy_traces(values: Array, share: float, size: float, rng: Generator) -> Array:
+    """Bury a share of the traces in white noise with `size` times the trace's own RMS."""
+    out, rows, live = _recorded(values)
+    chosen = live[_choose(len(live), share, rng)]
+    rms = np.sqrt(np.mean(np.abs(rows[chosen]) ** 2, axis=1, keepdims=True, dtype=np.float64))
+    rows[chosen] += size * rms * _white((len(chosen), rows.shape[1]), out, rng)
+    return out
+
+
+def add_gaussian(values: Array, level: float, rng: Generator) -> Array:
+    """Add white noise with `level` times the RMS of the recorded data."""
+    out, rows, live = _recorded(values)
+    if len(live):
+        rms = math.sqrt(np.mean(np.abs(rows[live]) ** 2, dtype=np.float64))
+        rows[live] += level * rms * _white((len(live), rows.shape[1]), out, rng)
+    return out
+
+
+def _recorded(values: Array) -> tuple[Array, Array, Array]:
+    """A copy, its view with a trace in each row, and the rows that hold data."""
+    out = np.array(values, np.result_type(values, np.float32), order="C")
+    rows = out.reshape(-1, 1 if np.iscomplexobj(out) else out.shape[-1])
+    return out, rows, np.flatnonzero(rows.any(axis=1))
+
+
+def _choose(count: int, share: float, rng: Generator) -> Array:
+    """Round at random, so that the share also holds for a survey damaged shot by shot."""
+    if not 0 <= share <= 1:
+        raise InputError(f"a share of the data must be from 0 to 1, not {share}")
+    return rng.choice(count, min(int(share * count + rng.random()), count), replace=False)
+
+
+def _white(shape: tuple[int, ...], like: Array, rng: Generator) -> Array:
+    noise = rng.standard_normal(shape, np.float32)
+    if np.iscomplexobj(like):
+        return (noise + 1j * rng.standard_normal(shape, np.float32)) / math.sqrt(2)
+    return noise
