@@ -1,0 +1,1 @@
+"""Sparse recovery under a limit on the residual."""
