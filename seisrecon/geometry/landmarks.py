@@ -1,0 +1,82 @@
+"""What a world map remembers of the recorded positions."""
+
+from functools import cached_property
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from seisrecon.geometry.numbering import regress
+from seisrecon.geometry.points import group_means
+from seisrecon.traces import Array
+
+
+class _Arrays:
+    """Cached beside a model's fields, where bare arrays would break its comparison."""
+
+    def __init__(self, stations: "Stations") -> None:
+        self.index = np.array(stations.index, np.int64)
+        self.points = np.array(stations.x) + 1j * np.array(stations.y)
+
+
+class Stations(BaseModel):
+    """Points, in metres in the plane, at some sorted indices."""
+
+    model_config = ConfigDict(frozen=True)
+
+    index: tuple[int, ...] = ()
+    x: tuple[float, ...] = ()
+    y: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, index: Array, points: Array) -> "Stations":
+        """The mean point at each index."""
+        index, points = group_means(index, points)
+        x, y = points.real.round(6).tolist(), points.imag.round(6).tolist()
+        return cls(index=tuple(index.tolist()), x=tuple(x), y=tuple(y))
+
+    @cached_property
+    def _arrays(self) -> _Arrays:
+        return _Arrays(self)
+
+    def look_up(self, index: Array, otherwise: Array) -> Array:
+        if not self.index:
+            return otherwise
+        known = self._arrays
+        row = np.minimum(np.searchsorted(known.index, index), len(known.index) - 1)
+        return np.where(known.index[row] == index, known.points[row], otherwise)
+
+    def interpolate(self, index: Array) -> Array:
+        return np.interp(index, self._arrays.index, self._arrays.points)
+
+
+class Trend(BaseModel):
+    """A position in the plane as a linear function of a cell's indices, bent along one axis."""
+
+    model_config = ConfigDict(frozen=True)
+
+    x: tuple[float, ...]  # a constant, then a slope for each axis
+    y: tuple[float, ...]
+    bent_axis: int = 0
+    bends: Stations = Stations()
+
+    @classmethod
+    def fit(cls, index: list[Array], points: Array, bent_axis: int | None) -> "Trend":
+        constant, slopes = regress(index, points)
+        terms = np.r_[constant, slopes].round(9)
+        x, y = tuple(terms.real.tolist()), tuple(terms.imag.tolist())
+        if bent_axis is None:
+            return cls(x=x, y=y)
+        bends = Stations.of(index[bent_axis], points - cls(x=x, y=y).evaluate(index))
+        return cls(x=x, y=y, bent_axis=bent_axis, bends=bends)
+
+    @property
+    def slopes(self) -> Array:
+        return np.array(self.x[1:]) + 1j * np.array(self.y[1:])
+
+    def evaluate(self, index: list[Array]) -> Array:
+        points = np.full(len(index[0]), complex(self.x[0], self.y[0]))
+        for slope, along in zip(self.slopes, index, strict=True):
+            points += slope * along
+        if self.bends.index:
+            points += self.bends.interpolate(index[self.bent_axis])
+        return points

@@ -1,0 +1,108 @@
+"""Which traces get a place, and what their headers hold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seisrecon.errors import GeometryError
+from seisrecon.geometry.frame import Frame
+from seisrecon.traces import Array, Status, TraceTable
+
+_REACH = 3  # a dead trace is believed within this many survey widths of the live ones
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some rows of a table."""
+
+    table: TraceTable
+    rows: Array
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, column: Array) -> Array:
+        return column if len(self.rows) == len(column) else column[self.rows]
+
+    def word(self, name: str) -> Array:
+        """Zeros where the table lacks it."""
+        if name not in self.table.words:
+            return np.zeros(len(self), np.int64)
+        return self.take(self.table.words[name])
+
+    def coordinates(self, role: str) -> Array:
+        return self.take(getattr(self.table, role))
+
+    def has(self, name: str) -> bool:
+        return bool(np.any(self._column(name)))
+
+    def varies(self, name: str) -> bool:
+        column = self._column(name)
+        return bool(np.any(column != column[0]))
+
+    def frame(self, role: str) -> Frame:
+        """A frame whose origin is the westernmost of these points."""
+        x, y = self.coordinates(role).T
+        origin = float(x.min()), float(y[x == x.min()].min())
+        if self.table.units == "degrees" and (np.abs(y).max() > 90 or np.abs(x).max() > 360):
+            raise GeometryError(
+                f"the coordinates are marked as degrees (byte 89), but reach "
+                f"({np.abs(x).max():.10g}, {np.abs(y).max():.10g}). Correct the units or the "
+                "scalar, or place traces by header words with --bin-by."
+            )
+        return Frame(units=self.table.units, origin=origin)
+
+    def _column(self, name: str) -> Array:
+        is_role = name in ("source", "receiver", "midpoint")
+        return self.coordinates(name) if is_role else self.word(name)
+
+
+def live_traces(table: TraceTable) -> Selection:
+    rows = np.flatnonzero(table.status == Status.LIVE)
+    if not len(rows):
+        raise GeometryError(f"none of the {len(table):,} traces is live, so there is no data.")
+    return Selection(table, rows)
+
+
+def with_dead(live: Selection, roles: tuple[str, ...], words: tuple[str, ...]) -> Selection:
+    """Add the dead traces in which these coordinates and words can be believed."""
+    table = live.table
+    for role in roles:
+        if not (finite := np.isfinite(live.coordinates(role))).all():
+            trace = live.rows[np.argmin(finite.all(axis=1))] + 1
+            raise GeometryError(
+                f"trace {trace} has a {role} coordinate that is not a number. Check the position "
+                "and type of the coordinate words, or place traces by header words with --bin-by."
+            )
+    dead = Selection(table, np.flatnonzero(table.status == Status.DEAD))
+    if not len(dead):
+        return live
+    believed = np.ones(len(dead), bool)
+    if roles:
+        columns = [column for role in roles for column in live.coordinates(role).T]
+        reach = _REACH * max(np.ptp(column) for column in columns)
+        others = [column for role in roles for column in dead.coordinates(role).T]
+        for known, column in zip(columns, others, strict=True):
+            believed &= (column >= known.min() - reach) & (column <= known.max() + reach)
+    for name in words:
+        known, column = live.word(name).astype(float), dead.word(name)
+        reach = _REACH * max(np.ptp(known), 1)
+        believed &= (column >= known.min() - reach) & (column <= known.max() + reach)
+        if name != "offset" and known.min() > 0:
+            believed &= column != 0
+    if (roles or words) and not _blank(live).any():
+        believed &= ~_blank(dead) | _zero_is_a_station(live, roles)
+    return Selection(table, np.sort(np.r_[live.rows, dead.rows[believed]]))
+
+
+def _blank(traces: Selection) -> Array:
+    blank = np.ones(len(traces), bool)
+    for role in ("source", "receiver", "midpoint"):
+        blank &= ~traces.coordinates(role).any(axis=1)
+    for name in traces.table.words:
+        blank &= traces.word(name) == 0
+    return blank
+
+
+def _zero_is_a_station(live: Selection, roles: tuple[str, ...]) -> bool:
+    return bool(roles) and all((~live.coordinates(role).any(axis=1)).any() for role in roles)

@@ -1,0 +1,134 @@
+"""Fit lattices to the sources and the receivers of a survey."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisrecon.geometry.lattice import Lattice, fit_lattice, simple_ratio, single, with_step
+from seisrecon.geometry.points import component, neighbour_distance, thin
+from seisrecon.geometry.survey import Survey
+from seisrecon.traces import Array
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A survey, and for each of its directions the lattices that its stations lie on."""
+
+    survey: Survey
+    sources: list[Lattice]
+    receivers: list[Lattice]
+
+
+def fit_stations(survey: Survey, keep_angle: bool) -> Fitted:
+    receivers = receiver_lattices(survey, survey.receivers.local)
+    if survey.directions == 2 and not keep_angle:
+        regular = all(lattice.regular for lattice in receivers) and len(survey.receivers.local) > 3
+        guide = survey.receivers.local if regular else survey.sources.local
+        lattices = receivers if regular else _source_lattices(survey, receivers)
+        if all(lattice.regular for lattice in lattices):
+            survey = survey.at_angle(survey.frame.angle + _twist(guide, lattices))
+            receivers = receiver_lattices(survey, survey.receivers.local)
+    return Fitted(survey, _source_lattices(survey, receivers), receivers)
+
+
+def receiver_lattices(survey: Survey, points: Array) -> list[Lattice]:
+    """Lattices for receivers, or for their offsets."""
+    near, lattices = survey.receivers.near, []
+    for d in range(survey.directions):
+        values = component(points, d)
+        if np.abs(values - np.median(values)).max() < 0.6 * near + 0.3 * survey.rounding * d:
+            lattices.append(single(values))
+            continue
+        lattice = fit_lattice(values, near / 12, 0.4 * near, survey.rounding)
+        if lattice is None:
+            shot = survey.receivers.local[survey.fullest_shot()]
+            lattice = _binned(values, shot, d, survey.directions, near)
+        lattices.append(lattice)
+    return lattices
+
+
+def _source_lattices(survey: Survey, receivers: list[Lattice]) -> list[Lattice]:
+    points, near, other = survey.sources.local, survey.sources.near, survey.receivers.near
+    lattices = []
+    for d, stations in enumerate(receivers):
+        values = component(points, d)
+        # Repeated shots stand much nearer to each other than receivers do.
+        room = max(0.6 * min(near, 1.5 * other), 0.1 * other if len(points) < 4 else 0)
+        if np.abs(values - np.median(values)).max() < room and np.ptp(values) < max(near, room):
+            lattices.append(single(values))
+            continue
+        related = stations.step if stations.regular else 0.0
+        lattice = _on_stations(values, stations) if related else None
+        if lattice is None:
+            finest, slack = min(near / 12, other / 2), 0.4 * max(near, 0.3 * other)
+            lattice = fit_lattice(values, max(finest, near / 50), slack, survey.rounding, related)
+        if lattice is None:
+            lattice = _binned(values, points, d, survey.directions, near)
+        lattices.append(_aligned(lattice, stations, values) if related else lattice)
+    return lattices
+
+
+def _on_stations(values: Array, stations: Lattice) -> Lattice | None:
+    """Every m-th receiver position, if the sources stand on those as closely as receivers do."""
+    index = stations.index(values)
+    error = math.sqrt(np.mean((values - stations.at(index)) ** 2))
+    if error > min(2 * stations.error + 0.01 * stations.step, 0.1 * stations.step):
+        return None
+    occupied = np.unique(index)
+    if len(occupied) < 2:
+        return None
+    every, first = int(np.gcd.reduce(np.diff(occupied))), int(occupied[0])
+    # A few shots that were moved to the next station do not make the whole grid finer.
+    usual = int(np.median(np.diff(occupied)))
+    residues = np.bincount(occupied % usual)
+    if usual > max(every, 2) and len(occupied) - residues.max() <= len(occupied) // 10:
+        every, first = usual, int(residues.argmax())
+    origin = stations.origin + first * stations.step
+    return Lattice(origin, every * stations.step, 1, error=error).spanning(values)
+
+
+def _aligned(lattice: Lattice, stations: Lattice, values: Array) -> Lattice:
+    """Tie a source lattice to the receivers' where the data allow, so that offsets repeat."""
+    if not lattice.regular or lattice.count < 2:
+        return lattice
+    doubt = 4 * (
+        lattice.error / math.sqrt(len(values)) + stations.error / math.sqrt(stations.count)
+    )
+    doubt = min(doubt, 0.15 * stations.step) + 1e-6 * stations.step
+    half = (lattice.count - 1) / 2
+    ratio = simple_ratio(lattice.step / stations.step, 2 * doubt / (half * lattice.step))
+    if not ratio:
+        return lattice
+    step = ratio * stations.step
+    origin = lattice.origin + half * (lattice.step - step)
+    tied = (
+        stations.origin + round(2 * (origin - stations.origin) / stations.step) * stations.step / 2
+    )
+    origin = tied if abs(tied - origin) < doubt else origin
+    return replace(lattice, origin=origin, step=step).spanning(values)
+
+
+def _binned(values: Array, points: Array, direction: int, directions: int, near: float) -> Lattice:
+    """Bins for stations that lie on no lattice; on a line, fine enough to keep most apart."""
+    if directions == 2:
+        step = neighbour_distance(points, direction)
+        lattice = with_step(values, step) if step else single(values)
+        return replace(lattice, regular=False)
+    along = np.sort(points.real)
+    step = float(np.median(np.diff(along))) if len(along) > 1 else near
+    for share in (1, 0.8, 0.65, 0.5, 0.4, 0.3):
+        lattice = with_step(values, float(f"{share * max(step, near):.3g}"))
+        if np.mean(np.diff(lattice.index(along)) == 0) <= 0.02:
+            break
+    return replace(lattice, regular=False)
+
+
+def _twist(points: Array, lattices: list[Lattice]) -> float:
+    """The small turn, in degrees, that brings the lattice nearest to the points."""
+    points = thin(points, 50_000)
+    x, y = (lattices[d].at(lattices[d].index(component(points, d))) for d in (0, 1))
+    fitted = x + 1j * y
+    kept = np.abs(points - fitted) <= np.quantile(np.abs(points - fitted), 0.95)
+    points, fitted = points[kept], fitted[kept]
+    return math.degrees(np.angle(np.vdot(fitted - fitted.mean(), points - points.mean())))
