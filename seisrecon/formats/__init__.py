@@ -1,1 +1,22 @@
 """SEG-Y, SU, HDF5 and NumPy files behind one reader and one writer interface."""
+
+from seisrecon.formats.atomic import atomic_path
+from seisrecon.formats.base import FileHeader, Layout, Reader, Writer
+from seisrecon.formats.conversion import convert
+from seisrecon.formats.factory import HeaderFactory
+from seisrecon.formats.opening import open_reader
+from seisrecon.formats.output import check_output, open_writer, output_bytes
+
+__all__ = [
+    "FileHeader",
+    "HeaderFactory",
+    "Layout",
+    "Reader",
+    "Writer",
+    "atomic_path",
+    "check_output",
+    "convert",
+    "open_reader",
+    "open_writer",
+    "output_bytes",
+]

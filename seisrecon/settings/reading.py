@@ -1,11 +1,92 @@
-"""Options that override what a file says about itself."""
+"""Options that override what a file says about itself, and that shape what is written."""
 
-from pydantic import Field
+from typing import Annotated, Any, Literal
 
-from seisrecon.settings.base import Options
+from pydantic import BeforeValidator, Field
+
+from seisrecon.settings.base import AnyCase, CommaSeparated, Options
+
+# YAML and Python callers give a byte position or a trace code as a number.
+Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+ByteOrder = Annotated[Literal["big", "little"], AnyCase]
+SampleFormatName = Literal[
+    "ibm", "ieee", "float64",
+    "int8", "int16", "int24", "int32", "int64",
+    "uint8", "uint16", "uint24", "uint32", "uint64",
+]  # fmt: skip
+Units = Literal["metres", "feet", "degrees", "arc-seconds", "dms"]
+
+
+def _word(meaning: str, byte: int) -> Any:
+    return Field(
+        None,
+        description=f"The header word of {meaning}, if not byte {byte}: a name or BYTE[:TYPE].",
+        examples=["WORD"],
+    )
 
 
 class ReadOptions(Options):
     """Reading"""
 
-    dt: float | None = Field(None, gt=0, description="The sample interval in seconds.")
+    dt: float | None = Field(
+        None, gt=0, description="The sample interval in seconds.", examples=["SECONDS"]
+    )
+    delay: float | None = Field(
+        None, description="The time of every trace's first sample.", examples=["SECONDS"]
+    )
+    samples: int | None = Field(
+        None, gt=0, description="The samples in each SEG-Y or SU trace.", examples=["N"]
+    )
+    input_format: Annotated[Literal["segy", "su"], AnyCase] | None = Field(
+        None, description="Read the input as this, whatever its content suggests."
+    )
+    byte_order: ByteOrder | None = Field(None, description="The byte order of SEG-Y or SU input.")
+    sample_format: Annotated[SampleFormatName, AnyCase] | None = Field(
+        None, description="How samples are stored, such as ibm, ieee or int16.", examples=["NAME"]
+    )
+    salvage: bool = Field(False, description="Read the whole traces of a truncated file.")
+    component: Text | None = Field(
+        None,
+        description="The component to use: a trace code, or a name such as vertical.",
+        examples=["CODE"],
+    )
+    units: Annotated[Units, AnyCase] | None = Field(
+        None, description="The units of the coordinates in trace headers."
+    )
+    coordinate_scalar: int | None = Field(
+        None,
+        ge=-32768,
+        le=32767,
+        description="Use this scalar instead of byte 71; a negative one divides.",
+        examples=["N"],
+    )
+    source_x_word: Text | None = _word("source X", 73)
+    source_y_word: Text | None = _word("source Y", 77)
+    receiver_x_word: Text | None = _word("receiver X", 81)
+    receiver_y_word: Text | None = _word("receiver Y", 85)
+    midpoint_x_word: Text | None = _word("CDP X", 181)
+    midpoint_y_word: Text | None = _word("CDP Y", 185)
+    offset_word: Text | None = _word("the offset", 37)
+    inline_word: Text | None = _word("the inline number", 189)
+    crossline_word: Text | None = _word("the crossline number", 193)
+    dataset: Text | None = Field(
+        None, description="The HDF5 dataset or MATLAB variable to read.", examples=["NAME"]
+    )
+    axes: Annotated[tuple[Annotated[str, AnyCase], ...], CommaSeparated] | None = Field(
+        None,
+        description="The axes of an HDF5, MATLAB or NumPy array, from sx sy rx ry mx my hx hy t.",
+        examples=["sx,rx,t"],
+    )
+
+
+class WriteOptions(Options):
+    """Writing"""
+
+    mark_interpolated: bool = Field(
+        False,
+        description="Add SEG-Y revision 2's 16384 to the code of new traces. "
+        "Older software drops such traces.",
+    )
+    su_byte_order: ByteOrder | None = Field(
+        None, description="The byte order of SU output. Default: that of SU input, or else big."
+    )

@@ -1,0 +1,57 @@
+"""Files that appear under their names only when they are whole."""
+
+import os
+import re
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+# Whether a process on another machine is alive can only be judged by its file's age.
+ABANDONED_SECONDS = 600
+
+
+@contextmanager
+def atomic_path(final: Path) -> Iterator[Path]:
+    """Yield a temporary path that is renamed to `final` on success and removed on failure.
+
+    What killed processes left behind for the same `final` is removed first.
+    """
+    final = final.resolve()
+    prefix = f".{os.fsdecode(os.fsencode(final.name)[:160])}."
+    host = re.sub(r"[^\w-]", "_", socket.gethostname())[:64]
+    _remove_abandoned(final.parent, prefix, host)
+    temporary = final.with_name(f"{prefix}{host}.{os.getpid()}.partial")
+    try:
+        yield temporary
+        temporary.replace(final)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def _remove_abandoned(folder: Path, prefix: str, host: str) -> None:
+    pattern = re.compile(re.escape(prefix) + r"([\w-]*)\.(\d{1,9})\.partial")
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in entries:
+            if not (match := pattern.fullmatch(entry.name)):
+                continue
+            with suppress(OSError):
+                if match[1] == host:
+                    abandoned = not _is_another_running_process(int(match[2]))
+                else:
+                    abandoned = time.time() - entry.stat().st_mtime > ABANDONED_SECONDS
+                if abandoned:
+                    Path(entry).unlink()
+
+
+def _is_another_running_process(pid: int) -> bool:
+    import psutil
+
+    try:
+        return pid != os.getpid() and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+    except psutil.AccessDenied:
+        return True

@@ -1,0 +1,121 @@
+"""Copy traces from one format to another, a block at a time."""
+
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seisrecon.errors import InputError
+from seisrecon.formats.base import Layout
+from seisrecon.formats.codes import MARK, MARK_WORD, is_live
+from seisrecon.formats.factory import HeaderFactory
+from seisrecon.formats.grid_reader import GridReader
+from seisrecon.formats.opening import open_reader
+from seisrecon.formats.output import check_output, output_format, writer_class
+from seisrecon.formats.raw import blocks
+from seisrecon.formats.samples import IBM, IEEE, SampleFormat
+from seisrecon.formats.trace_reader import TraceReader, check_length
+from seisrecon.formats.words import HEADER_BYTES, TRACE_CODE
+from seisrecon.settings.reading import ReadOptions, WriteOptions
+from seisrecon.traces import Array, Positions
+
+Block = tuple[Array, Array | None, Array]  # the arguments of Writer.write
+DEAD = 2
+
+
+def convert(
+    paths: Sequence[Path],
+    output: Path,
+    options: ReadOptions,
+    write_options: WriteOptions,
+    progress: Callable[[int], None] | None = None,
+) -> dict[str, Any]:
+    """Convert, replacing `output` if it exists. `progress` is given each block's trace count."""
+    check_output(output, paths, overwrite=True)
+    name = output_format(output)
+    with open_reader(paths, options) as reader:
+        layout = Layout(reader.count, reader.sampling, reader.grid, reader.file_header)
+        notes, kind = list(reader.notes), writer_class(output, layout)
+        if isinstance(reader, TraceReader):
+            form = _kept_format(reader, name, notes)
+            writer, stream = kind(output, layout, write_options, form), _trace_blocks(reader, form)
+        else:
+            assert isinstance(reader, GridReader)
+            writer = kind(output, layout, write_options)
+            stream = _grid_blocks(reader, write_options, writer.needs_headers)
+            if reader.description["sample_format"] not in ("float32", "complex64", "int16"):
+                notes.append("The samples are written in single precision.")
+        if name == "NumPy":
+            notes.append("A NumPy file holds only the samples: no headers, axes or interval.")
+        _require_space(output, writer.size())
+        with writer:
+            for block in stream:
+                writer.write(*block)
+                if progress:
+                    progress(len(block[0]))
+    return {
+        "input_format": reader.description["format"],
+        "output_format": name,
+        "traces": reader.count,
+        "samples": reader.sampling.count,
+        "dt": reader.sampling.dt,
+        "bytes": output.stat().st_size,
+        "notes": notes,
+    }
+
+
+def _require_space(output: Path, needed: int) -> None:
+    if (free := shutil.disk_usage(output.resolve().parent).free) < needed:
+        raise InputError(
+            f"{output}: needs {needed / 1e6:,.0f} MB, and its disk has {free / 1e6:,.0f} MB free."
+        )
+
+
+def _kept_format(reader: TraceReader, output: str, notes: list[str]) -> SampleFormat:
+    """The inputs' own sample format, if they share one and the output can hold it."""
+    forms = {part.original_form for part in reader.parts}
+    if output == "SU" and reader.file_header.text:
+        notes.append("SU has no text or binary header, so the input's are left out.")
+    if len(forms) == 1 and output != "SU" and (output, forms) != ("NumPy", {IBM}):
+        return forms.pop()
+    if not all(form.fits_float32 for form in forms):
+        notes.append("The samples are rounded to single precision.")
+    return IEEE
+
+
+def _trace_blocks(reader: TraceReader, form: SampleFormat) -> Iterator[Block]:
+    samples = reader.sampling.count
+    for part in reader.parts:
+        for rows in blocks(part.count, HEADER_BYTES + samples * form.size, 1 << 22):
+            indices = np.arange(rows.start, rows.stop)
+            headers = np.empty((len(indices), HEADER_BYTES), np.uint8)
+            exact = form == part.original_form
+            traces = np.empty((len(indices), samples), part.form.stored if exact else np.float32)
+            for place, stored in part.stored(indices, headers):
+                if exact:
+                    traces[place] = stored
+                else:
+                    part.form.decode(stored, traces[place])
+            check_length(part, indices, headers)
+            recorded = is_live(headers) & (MARK_WORD.get(headers) != MARK)
+            yield part.as_original(indices, traces) if exact else traces, headers, recorded
+
+
+def _grid_blocks(reader: GridReader, options: WriteOptions, with_headers: bool) -> Iterator[Block]:
+    factory = HeaderFactory(reader, ReadOptions(), options, reader.grid, None)
+    cell_bytes = 8 * reader.sampling.count + with_headers * HEADER_BYTES
+    # Whole ensembles, unless one is too large to hold.
+    unit = reader.grid.channels if reader.grid.channels * cell_bytes < 1 << 26 else 1
+    for units in blocks(reader.count // unit, unit * cell_bytes):
+        rows = slice(units.start * unit, units.stop * unit)
+        traces = reader.read(rows)
+        present = traces.any(axis=1) & np.isfinite(traces).all(axis=1)
+        stated = reader.recorded(rows)
+        headers = None
+        if with_headers:
+            headers = factory.new(np.arange(rows.start, rows.stop), Positions())
+            TRACE_CODE.put(headers, DEAD, ~present)
+            MARK_WORD.put(headers, 0, ~present)
+        yield traces, headers, present if stated is None else present & stated

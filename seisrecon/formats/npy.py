@@ -1,0 +1,136 @@
+"""NumPy's .npy files, read and written in bounded pieces."""
+
+import io
+import itertools
+import math
+import os
+import tokenize
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from seisrecon.errors import InputError
+from seisrecon.formats.axes import Arrangement, Box
+from seisrecon.formats.base import FileHeader
+from seisrecon.formats.grid_reader import GridReader, Store, check_array, make_grid
+from seisrecon.formats.raw import blocks, opened, read_into, write_from
+from seisrecon.formats.staged import StagedWriter
+from seisrecon.settings.reading import ReadOptions
+from seisrecon.traces import Array, Sampling
+
+# Rows this short are moved whole, even when only a part of each is wanted.
+SHORT_ROW_BYTES = 1 << 15
+
+
+class NpyStore(Store):
+    def __init__(
+        self, path: Path, start: int, shape: tuple[int, ...], dtype: np.dtype[Any], fortran: bool
+    ) -> None:
+        self.path, self.start, self.dtype, self.fortran = path, start, dtype, fortran
+        self.shape = shape[::-1] if fortran else shape
+
+    def _slabs(self, box: Box, values: Array) -> Iterator[tuple[int, tuple[int, ...], Box, Array]]:
+        """Contiguous stretches of the file: offset, shape, the box within, and its values."""
+        if self.fortran:
+            box, values = box[::-1], values.T
+        shape = self.shape
+        strides = [math.prod(shape[d + 1 :]) * self.dtype.itemsize for d in range(len(shape))]
+        depth = next(
+            d
+            for d, stride in enumerate(strides)
+            if stride <= SHORT_ROW_BYTES or values.shape[d + 1 :] == shape[d + 1 :]
+        )
+        corner = self.start + sum(box[d].start * strides[d] for d in range(depth + 1))
+        for outer in itertools.product(*map(range, values.shape[:depth])):
+            offset = corner + sum(i * stride for i, stride in zip(outer, strides, strict=False))
+            for rows in blocks(values.shape[depth], strides[depth]):
+                slab = (rows.stop - rows.start, *shape[depth + 1 :])
+                inner = (slice(None), *box[depth + 1 :])
+                yield offset + rows.start * strides[depth], slab, inner, values[outer][rows]
+
+    def read(self, box: Box, out: Array) -> None:
+        with opened(self.path) as descriptor, np.errstate(over="ignore", invalid="ignore"):
+            for offset, shape, inner, part in self._slabs(box, out):
+                if part.shape == shape and part.dtype == self.dtype and part.flags.c_contiguous:
+                    read_into(descriptor, part, offset)
+                else:
+                    read_into(descriptor, slab := np.empty(shape, self.dtype), offset)
+                    part[...] = slab[inner]
+
+    def write(self, descriptor: int, box: Box, values: Array) -> None:
+        for offset, shape, inner, part in self._slabs(box, values):
+            if part.shape == shape:
+                slab = part.astype(self.dtype, copy=False)
+            else:
+                read_into(descriptor, slab := np.empty(shape, self.dtype), offset)
+                slab[inner] = part
+            write_from(descriptor, slab, offset)
+
+
+def open_npy(path: Path, options: ReadOptions) -> GridReader:
+    try:
+        with path.open("rb") as file:
+            early = npy_format.read_magic(file) == (1, 0)
+            parse = npy_format.read_array_header_1_0 if early else npy_format.read_array_header_2_0
+            shape, fortran, dtype = parse(file)
+            start = file.tell()
+    except (ValueError, TypeError, SyntaxError, OSError, tokenize.TokenError) as error:
+        raise InputError(f"{path}: its NumPy header is damaged: {error}") from error
+    if dtype.kind not in "iufc" or min(shape, default=0) < 0:
+        raise InputError(f"{path}: the array holds {dtype}, not numbers.")
+    needed, size = start + math.prod(shape) * dtype.itemsize, path.stat().st_size
+    if size < needed:
+        raise InputError(f"{path}: the file is truncated: it has {size} of {needed} bytes.")
+    axes = check_array(path, options.axes, shape, dtype.kind == "c")
+    lengths = dict(zip(axes, shape, strict=True))
+    sampling = Sampling(1, None, is_slice=True)
+    if "t" in lengths:
+        sampling = Sampling(lengths.pop("t"), options.dt, options.delay or 0.0)
+    notes: list[str] = []
+    grid = make_grid(path, lengths, lambda name, count: None, notes)
+    store = NpyStore(path, start, shape, dtype, fortran)
+    description = {"format": "NumPy", "sample_format": dtype.name}
+    return GridReader(path, store, grid, sampling, FileHeader(stored_axes=axes), description, notes)
+
+
+class NpyWriter(StagedWriter):
+    """The samples alone: a grid in the input's layout, or else (traces, samples)."""
+
+    needs_headers = False
+    _descriptor: int | None = None
+
+    @property
+    def _dtype(self) -> np.dtype[Any]:
+        if self.exact and not self.exact.fits_float32:
+            return np.dtype(self.exact.stored)
+        return np.dtype(np.complex64 if self.layout.sampling.is_slice else np.float32)
+
+    def size(self) -> int:
+        return 128 + self.layout.count * self.layout.sampling.count * self._dtype.itemsize
+
+    def _open(self, temporary: Path) -> None:
+        layout, samples = self.layout, self.layout.sampling.count
+        self._arrangement = Arrangement(("trace", "t"), (0, 1), (layout.count, samples))
+        if layout.grid:
+            self._arrangement = Arrangement.for_output(
+                layout.file_header.stored_axes, layout.grid, samples, layout.sampling.is_slice
+            )
+        shape, header = self._arrangement.shape, io.BytesIO()
+        fields = {"descr": self._dtype.str, "fortran_order": False, "shape": shape}
+        npy_format.write_array_header_1_0(header, fields)
+        self._store = NpyStore(temporary, header.tell(), shape, self._dtype, fortran=False)
+        self._descriptor = os.open(temporary, os.O_RDWR | os.O_CREAT | os.O_TRUNC, 0o666)
+        write_from(self._descriptor, np.frombuffer(header.getvalue(), np.uint8), 0)
+        os.ftruncate(self._descriptor, header.tell() + math.prod(shape) * self._dtype.itemsize)
+
+    def _append(self, traces: Array, headers: Array | None, recorded: Array) -> None:
+        assert self._descriptor is not None
+        for box, view in self._arrangement.views(self.written, np.ascontiguousarray(traces)):
+            self._store.write(self._descriptor, box, view)
+
+    def _close(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)

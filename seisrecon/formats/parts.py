@@ -1,0 +1,42 @@
+"""One file of traces with headers, as the trace reader sees it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from seisrecon.formats.base import FileHeader
+from seisrecon.formats.samples import SampleFormat
+from seisrecon.traces import Array
+
+
+class Part(ABC):
+    """Holds no open file between calls. Indices are sorted and count within the file."""
+
+    path: Path
+    count: int
+    samples: int
+    form: SampleFormat
+    original_form: SampleFormat  # that of the SEG-Y file that this one was converted from
+    revision: int
+    is_su: bool
+    file_header: FileHeader
+    description: dict[str, Any]
+    notes: list[str]
+    interval: float | None  # seconds, as the file's own header gives it
+    # Whether `interval` overrules the trace headers, which cannot always hold it.
+    interval_is_final: bool
+    # What trace headers may give as their sample count; None if it does not matter.
+    stated_counts: tuple[int, ...] | None = None
+
+    @abstractmethod
+    def headers(self, indices: Array) -> Array:
+        """(n, 240) uint8, big-endian."""
+
+    @abstractmethod
+    def stored(self, indices: Array, headers: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        """Blocks of rows and their stored values, each valid until the next; fills `headers`."""
+
+    def as_original(self, indices: Array, stored: Array) -> Array:
+        """These traces' stored values, as those of `original_form`."""
+        return stored

@@ -1,0 +1,163 @@
+"""What the recorded trace headers teach about those of new traces."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from seisrecon.formats.base import Reader
+from seisrecon.formats.codes import is_live, parse_component
+from seisrecon.formats.raw import blocks
+from seisrecon.formats.table import HeaderValues
+from seisrecon.formats.words import (
+    ELEVATION_SCALAR,
+    HEADER_BYTES,
+    NUMBERS,
+    SEGY_WORDS,
+    SOURCE_POINT,
+    Word,
+    scaled,
+)
+from seisrecon.geometry.grid import Grid
+from seisrecon.traces import Array
+
+SAMPLE_TRACES = 20_000
+# Elevation, depth, datum and water depth.
+HEIGHTS = {
+    "source": [Word(45), Word(49), Word(57), Word(61)],
+    "receiver": [Word(41), Word(53), Word(65)],
+}
+SHOT_NUMBERS = (NUMBERS["record"], SOURCE_POINT)
+
+
+def commonest(values: Array, default: int) -> int:
+    found, counts = np.unique(values, return_counts=True)
+    return int(found[counts.argmax()]) if len(found) else default
+
+
+class Nearest:
+    """Rows of values at places, looked up by the nearest place."""
+
+    def __init__(self, places: Array, values: Array) -> None:
+        self.places, self.values = places, values
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.places)
+
+    def __call__(self, places: Array) -> Array:
+        return self.values[self._tree.query(places)[1]]
+
+
+def _one_for_each_place(rows: Array) -> Array:
+    """Of rows of (x, y, values...), the least at each place, whatever their order."""
+    rows = rows[np.lexsort(rows.T[::-1])]
+    return rows[np.r_[True, (rows[1:, :2] != rows[:-1, :2]).any(axis=1)]]
+
+
+class Survey:
+    """One pass over the input's headers, keeping an amount that does not grow with the traces.
+
+    Attributes:
+        common: a header with the words on which all placed traces agree.
+        sample, sample_cells: the headers and cells of placed traces from all over the grid.
+        ensembles, ensemble_traces: the ensembles with a placed trace, and one such trace of each.
+        used: for each shot number's word, the values that any trace has.
+        heights: elevations and depths by position, for the sides whose values vary.
+    """
+
+    def __init__(self, reader: Reader, values: HeaderValues, grid: Grid, cells: Array | None):
+        self.grid, self.values = grid, values
+        self.common = np.zeros(HEADER_BYTES, np.uint8)
+        self.sample = np.zeros((0, HEADER_BYTES), np.uint8)
+        self.sample_cells = self.ensembles = self.ensemble_traces = np.zeros(0, np.int64)
+        self.used = {word: np.zeros(1, np.int64) for word in SHOT_NUMBERS}
+        self.heights: dict[str, Nearest] = {}
+        if cells is not None and (cells >= 0).any():
+            self._scan(reader, cells)
+
+    def _scan(self, reader: Reader, cells: Array) -> None:
+        component = parse_component(self.values.options.component)
+        usable = cells >= 0
+        first, differing = None, np.zeros(HEADER_BYTES // 8, np.uint64)
+        stations: dict[str, list[Array]] = {side: [] for side in HEIGHTS}
+        for rows in blocks(reader.count, HEADER_BYTES):
+            headers = _headers(reader, rows)
+            for word, used in self.used.items():
+                self.used[word] = np.union1d(used, word.get(headers))
+            usable[rows] &= is_live(headers, component)
+            if not len(headers := headers[usable[rows]]):
+                continue
+            first = headers[0].copy() if first is None else first
+            differing |= np.bitwise_or.reduce(headers.view(np.uint64) ^ first.view(np.uint64))
+            for side, found in stations.items():
+                found.append(self._stations(side, headers))
+                if len(found) > 16:
+                    found[:] = [_one_for_each_place(np.concatenate(found))]
+        if first is None:
+            return
+        for word in SEGY_WORDS:
+            if not differing.view(np.uint8)[word.span].any():
+                self.common[word.span] = first[word.span]
+        for side, found in stations.items():
+            if len(table := np.concatenate(found)):
+                table = _one_for_each_place(table)
+                self.heights[side] = Nearest(table[:, :2], table[:, 2:])
+
+        traces = np.flatnonzero(usable)
+        traces = traces[np.argsort(cells[traces], kind="stable")]
+        self.ensembles, starts = np.unique(cells[traces] // self.grid.channels, return_index=True)
+        self.ensemble_traces = traces[starts]
+        # At random, since an even stride could fall on one channel of every shot.
+        count = min(len(traces), SAMPLE_TRACES)
+        chosen = traces[np.sort(np.random.default_rng(0).choice(len(traces), count, replace=False))]
+        self.sample, self.sample_cells = _headers(reader, chosen), cells[chosen]
+
+    def _stations(self, side: str, headers: Array) -> Array:
+        scalars = ELEVATION_SCALAR.get(headers)
+        heights = np.stack([scaled(word.get(headers), scalars) for word in HEIGHTS[side]], axis=1)
+        if not heights.any():
+            return np.zeros((0, 2 + len(HEIGHTS[side])))
+        return _one_for_each_place(np.c_[self.values.point(side, headers), heights])
+
+    def indices(self, cells: Array) -> Array:
+        return np.stack(np.unravel_index(cells, self.grid.shape), axis=1)
+
+    def numbering(self, word: Word, tolerance: float) -> Array | None:
+        """The intercept and slopes, if the word is linear in the grid's indices."""
+        numbers = word.get(self.sample)
+        if not (numbers.any() and np.isfinite(numbers).all()):
+            return None
+        indices = self.indices(self.sample_cells)
+        centre = indices.mean(axis=0)
+        slopes = np.linalg.lstsq(indices - centre, numbers - numbers.mean(), rcond=1e-9)[0]
+        line = np.r_[numbers.mean() - centre @ slopes, slopes]
+        return line if np.abs(self.along(line, indices) - numbers).max() <= tolerance else None
+
+    @staticmethod
+    def along(line: Array, indices: Array) -> Array:
+        # Not a matrix product, whose rounding depends on the size of the block.
+        return np.round(line[0] + (indices * line[1:]).sum(axis=1), 6)
+
+    def unused(self, word: Word, ranks: Array) -> Array:
+        """Distinct numbers that no input trace has: past the largest, or else in the gaps."""
+        used = self.used[word]
+        if word.holds(used[-1:] + self.grid.ensembles).all():
+            return used[-1] + 1 + ranks
+        used = used[used > 0]
+        free_before = used - 1 - np.arange(len(used))
+        return 1 + ranks + np.searchsorted(free_before, ranks, side="right")
+
+
+def _headers(reader: Reader, traces: Array | slice) -> Array:
+    headers = reader.headers(traces)
+    assert headers is not None
+    return headers
+
+
+def copy_words(target: Array, rows: Array, source: Array, words: Sequence[Word]) -> None:
+    for word in words:
+        target[rows, word.span] = source[:, word.span]

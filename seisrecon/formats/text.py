@@ -1,0 +1,67 @@
+"""SEG-Y text headers. Both encodings map all 256 bytes, so decoding loses nothing."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+
+TEXT_BYTES, CARD = 3200, 80
+CODECS = {"ebcdic": "cp037", "ascii": "latin-1"}
+
+_PLAIN = "".join(map(chr, range(32, 127))) + "\r\n\t"
+_COMMON = " ()0123456789" + "".join(filter(str.isalpha, _PLAIN))
+_BLANK_CARD = re.compile(r"(C[ \0]*\d{0,2})?[ \0\r\n]*", re.IGNORECASE)
+
+
+def _count(block: bytes, characters: str, encoding: str) -> int:
+    return len(block) - len(block.translate(None, characters.encode(CODECS[encoding])))
+
+
+def encoding_of(block: bytes) -> str:
+    is_ascii = _count(block, _COMMON, "ascii") > _count(block, _COMMON, "ebcdic")
+    return "ascii" if is_ascii else "ebcdic"
+
+
+def looks_like_text(block: bytes) -> bool:
+    filled = len(block) - block.count(0)
+    plain = max(_count(block, _PLAIN, encoding) for encoding in CODECS)
+    return filled >= min(CARD, len(block) // 2) and plain > 0.9 * filled
+
+
+def decode(block: bytes) -> str:
+    return block.decode(CODECS[encoding_of(block)])
+
+
+def encode(text: str, encoding: str = "ebcdic") -> bytes:
+    return text.ljust(TEXT_BYTES)[:TEXT_BYTES].encode(CODECS[encoding], "replace")
+
+
+def is_end_stanza(text: str) -> bool:
+    return text[:CARD].replace(" ", "").lower().startswith("((seg:endtext))")
+
+
+def with_history(text: str, history: Sequence[str]) -> tuple[str, list[str]]:
+    """The text with the history on its last blank cards, or else in extended text headers."""
+    lines = [part for line in history for part in textwrap.wrap(_plain(line), CARD - 4)]
+    if not text:
+        cards = [f"C{number:2d}" for number in range(1, 39)]
+        cards += ["C39 SEG Y REV1", "C40 END TEXTUAL HEADER"]
+        text = "".join(card.ljust(CARD) for card in cards)
+    text = text.ljust(TEXT_BYTES)
+    cards = [text[start : start + CARD] for start in range(0, TEXT_BYTES, CARD)]
+    blank = [index for index, card in enumerate(cards) if _BLANK_CARD.fullmatch(card)]
+    if len(lines) > len(blank):
+        body = "".join(line.ljust(CARD) for line in ["((seisrecon: Processing History))", *lines])
+        return text, [body[start : start + TEXT_BYTES] for start in range(0, len(body), TEXT_BYTES)]
+    # After the last card in use, if there is room; the closing two cards do not count.
+    last_used = max(set(range(38)) - set(blank), default=-1)
+    after = [index for index in blank if index > last_used]
+    places = after if len(after) >= len(lines) else blank[len(blank) - len(lines) :]
+    for index, line in zip(places, lines, strict=False):
+        cards[index] = f"C{index + 1:2d} {line}".ljust(CARD)
+    return "".join(cards), []
+
+
+def _plain(line: str) -> str:
+    """No control characters, and nothing that would open a stanza."""
+    printable = "".join(c if c.isprintable() and ord(c) < 256 else "?" for c in line)
+    return re.sub(r"\((?=\()", "( ", printable)
