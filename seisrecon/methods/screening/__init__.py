@@ -1,0 +1,15 @@
+"""Find erratic noise in time, before any method runs: spikes, bursts and noisy traces."""
+
+from seisrecon.methods.screening.gather import GatherScreening, screen_gather
+from seisrecon.methods.screening.noisy import noisy_traces
+from seisrecon.methods.screening.readmit import confirm
+from seisrecon.methods.screening.spectrum import choose_band, noise_floor
+
+__all__ = [
+    "GatherScreening",
+    "choose_band",
+    "confirm",
+    "noise_floor",
+    "noisy_traces",
+    "screen_gather",
+]

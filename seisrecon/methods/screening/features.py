@@ -1,0 +1,58 @@
+"""A few numbers for each trace, from which noisy traces are told from sound ones."""
+
+import numpy as np
+
+from seisrecon.methods.screening.envelopes import BLOCK, blocks
+from seisrecon.traces import Array
+
+BAND_EDGES = (0, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 3 / 8)  # cycles per sample
+# The columns. All up to POWER are logarithms of a mean power.
+BANDS = slice(0, len(BAND_EDGES))
+TONE = BANDS.stop  # in the strongest two neighbouring frequencies
+SUSTAINED = TONE + 1  # that three quarters of the record reach, mutes aside
+POWER = SUSTAINED + 1
+PEAK_TIME = POWER + 1  # as a share of the record
+REPAIRED = PEAK_TIME + 1  # the share of samples that were bad
+FEATURES = REPAIRED + 1
+LEAST_SHARE = 0.004  # of a trace's power; how far below this a part lies does not matter
+SILENT = -200.0  # the log power of a trace of zeros, below that of any float32
+
+
+def measure(traces: Array, bad: Array) -> Array:
+    """The features of despiked (traces, samples), as (traces, FEATURES) float32."""
+    from scipy.fft import rfft
+
+    count = traces.shape[1]
+    peak_times = np.abs(traces).argmax(axis=1)
+    peaks = np.abs(traces[np.arange(len(traces)), peak_times])
+    scaled = traces / np.where(peaks > 0, peaks, 1)[:, None]
+    # Round off what would square to a denormal number, which is slow.
+    scaled += 1e-9
+    scaled -= 1e-9
+    power = np.maximum(np.einsum("ij,ij->i", scaled, scaled), 1) / count
+
+    transform = rfft(scaled)
+    spectrum = transform.real**2 + transform.imag**2
+    spectrum[:, 1 : (count + 1) // 2] *= 2
+    bands = np.searchsorted(BAND_EDGES, np.fft.rfftfreq(count), side="right") - 1
+    parts = np.empty((len(traces), POWER), np.float32)
+    parts[:, BANDS] = spectrum @ np.eye(BANDS.stop, dtype=np.float32)[bands] / count**2
+    parts[:, TONE] = (spectrum[:, 1:] + spectrum[:, :-1]).max(axis=1, initial=0) / count**2
+    parts[:, SUSTAINED] = _sustained(scaled) if count >= BLOCK else power
+
+    out = np.empty((len(traces), FEATURES), np.float32)
+    with np.errstate(divide="ignore"):
+        out[:, POWER] = np.maximum(np.log(power) + 2 * np.log(peaks), SILENT)
+    out[:, :POWER] = np.log(parts / power[:, None] + LEAST_SHARE) + out[:, POWER, None]
+    out[:, PEAK_TIME] = peak_times / count
+    out[:, REPAIRED] = np.count_nonzero(bad, axis=1) / count if bad.any() else 0
+    return out
+
+
+def _sustained(traces: Array) -> Array:
+    parts = blocks(traces)
+    powers = np.sort(np.einsum("ijk,ijk->ij", parts, parts)) / BLOCK
+    # Silence over more than half the record is a sparse trace, not a mute.
+    muted = np.minimum(np.count_nonzero(powers == 0, axis=1), powers.shape[1] // 2)
+    quartile = muted + (powers.shape[1] - muted) // 4
+    return powers[np.arange(len(powers)), quartile] * (1 - muted / powers.shape[1])

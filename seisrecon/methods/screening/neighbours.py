@@ -1,0 +1,63 @@
+"""The nearest live traces of each live trace, within its ensemble."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from seisrecon.traces import Array
+
+SEARCH = 3  # times as many cells as should hold the neighbours at the average fill
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """Traces are numbered as in `values[live]`.
+
+    A trace that lacks neighbours repeats those it has, and one with none lists itself.
+    """
+
+    index: Array  # (traces, count), nearest first
+    distance: Array  # like index, in cells
+    found: Array  # (traces,) how many are distinct
+
+    def median(self, values: Array, rows: Array | slice = slice(None)) -> Array:
+        """The upper median over the neighbours of each of `rows`, for (traces, m) values."""
+        gathered = values[self.index[rows]].transpose(0, 2, 1).copy()
+        gathered.sort()
+        return gathered[..., self.index.shape[1] // 2]
+
+
+def find_neighbours(live: Array, count: int) -> Neighbours:
+    """`live` is (ensembles, *channel_shape), with at least one live trace."""
+    live = live.reshape(len(live), -1, live.shape[-1])
+    fill = np.count_nonzero(live) / live.size
+    steps = _stencil(live.shape[1:], 2 ** math.ceil(math.log2(SEARCH * count / fill)))
+    reach_x, reach_y = np.abs(steps).max(axis=0)
+    height, width = live.shape[1] + 2 * reach_x, live.shape[2] + 2 * reach_y
+    numbers = np.full((len(live), height, width), -1, np.int32)
+    inside = numbers[:, reach_x : height - reach_x, reach_y : width - reach_y]
+    inside[live] = np.arange(np.count_nonzero(live))
+    cells = np.flatnonzero(numbers >= 0)
+
+    # The stencil ends with the trace itself, which is chosen only when nothing else is live.
+    around = numbers.ravel()[cells[:, None] + (steps[:, 0] * width + steps[:, 1])]
+    rows, columns = np.nonzero(around >= 0)
+    totals = np.bincount(rows)
+    found = np.minimum(totals - 1, count)
+    ranks = np.arange(count) % np.maximum(found, 1)[:, None]
+    chosen = columns[(np.cumsum(totals) - totals)[:, None] + ranks]
+    return Neighbours(np.take_along_axis(around, chosen, 1), np.hypot(*steps.T)[chosen], found)
+
+
+@lru_cache(maxsize=32)
+def _stencil(shape: tuple[int, ...], cells: int) -> Array:
+    """Steps to the nearest `cells` cells, in opposite pairs, and lastly no step."""
+    reach = [min(length - 1, max(cells // min(shape), math.isqrt(cells))) for length in shape]
+    steps = np.stack(np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1], -1).reshape(
+        -1, 2
+    )
+    forward = steps[len(steps) // 2 + 1 :]
+    forward = forward[np.argsort((forward**2).sum(axis=1), kind="stable")[: cells // 2]]
+    return np.concatenate([np.stack([forward, -forward], 1).reshape(-1, 2), [[0, 0]]])

@@ -1,0 +1,77 @@
+"""Read the noise level and the signal's band from a mean power spectrum over rfft bins."""
+
+import numpy as np
+
+from seisrecon.traces import Array
+
+# Where white noise shows, as shares of the Nyquist frequency: at the top of the spectrum, or
+# under the corner of an anti-alias filter.
+PLATEAUS = ((0.7, 1.0), (0.55, 0.8))
+FLAT = 1.5  # the largest ratio between the thirds of a plateau
+LEAST_NOISE = 1e-3  # of the energy
+LEFT_OUT = 1e-5  # of the signal's energy
+LEAK_LEFT_OUT = 3e-4  # of the energy, where all that is left out is a faint floor or leakage
+ABOVE_NOISE = 0.15  # signal power that is worth solving for, as a share of the noise power
+
+
+def noise_floor(power: Array) -> float:
+    """The power of white noise in each bin; 0 if it holds under a thousandth of the energy.
+
+    >>> noise_floor(np.r_[np.full(20, 9.0), np.full(80, 0.5)])
+    0.5
+    """
+    level = _plateau(power)
+    return level if level * len(power) > LEAST_NOISE * np.sum(power) else 0.0
+
+
+def choose_band(power: Array) -> tuple[int, int]:
+    """The first and last bin worth solving.
+
+    >>> choose_band(np.r_[np.zeros(5), np.ones(20), np.zeros(75)])
+    (5, 24)
+    """
+    power = np.asarray(power, np.float64)
+    if not power.any():
+        return 0, len(power) - 1
+    first, last = _holding(power, LEFT_OUT)
+    smooth = _smooth(power)
+    if floor := noise_floor(power):
+        top = slice(int(PLATEAUS[1][0] * len(power)), None)
+        scatter = 1.48 * np.median(np.abs(power[top] - smooth[top])) / np.sqrt(_width(power))
+        above = np.flatnonzero(smooth > floor + max(ABOVE_NOISE * floor, 4 * scatter))
+        if len(above):
+            first, last = max(first, above[0]), min(last, above[-1])
+    elif level := _plateau(power):
+        # A record that stops mid-event leaks like a step: as 1 / sin²(πf), f in cycles a sample.
+        angles = np.linspace(0, np.pi / 2, len(power))
+        above = np.flatnonzero(smooth * np.sin(angles) ** 2 > 2 * level)
+        last = min(last, max(above.max(initial=0), _holding(power, 2 * LEAK_LEFT_OUT)[1]))
+    return int(min(first, last)), int(last)
+
+
+def _holding(power: Array, left_out: float) -> tuple[int, int]:
+    """The band that leaves out at most half this share of the energy on either side."""
+    limit = left_out / 2 * power.sum()
+    below, above = (
+        int(np.searchsorted(np.cumsum(p), limit, "right")) for p in (power, power[::-1])
+    )
+    return below, len(power) - 1 - above
+
+
+def _plateau(power: Array) -> float:
+    for low, high in PLATEAUS:
+        part = power[int(low * len(power)) : int(high * len(power))]
+        if len(part) >= 6:
+            thirds = [np.median(third) for third in np.array_split(part, 3)]
+            if max(thirds) <= FLAT * min(thirds):
+                return float(np.median(part))
+    return 0.0
+
+
+def _width(power: Array) -> int:
+    return len(power) // 40 | 1
+
+
+def _smooth(power: Array) -> Array:
+    width = _width(power)
+    return np.convolve(np.pad(power, width // 2, "reflect"), np.ones(width) / width, "valid")
