@@ -1,1 +1,70 @@
-"""The command line: parse, call, print."""
+"""The command line: parse, call, print. Heavy imports wait until a command runs."""
+
+import importlib
+from typing import Any
+
+import click
+
+from seisrecon.errors import InputError, SeisreconError
+from seisrecon.version import __version__
+
+# Each command's module, and its line in --help.
+COMMANDS = {
+    "interpolate": ("reconstruct", "Fill the grid and repair outliers."),
+    "denoise": ("reconstruct", "Repair outliers; write the input's traces in its order."),
+    "run": ("reconstruct", "Run a YAML job."),
+    "slice": ("batch", "Plan a job and cut it into tasks in a work folder."),
+    "solve": ("batch", "Solve a work folder's tasks, or some of them."),
+    "status": ("batch", "Show what is solved in a work folder."),
+    "assemble": ("batch", "Write the output of a solved work folder."),
+    "inspect": ("files", "Show what a file holds and what a run would need."),
+    "convert": ("files", "Convert between SEG-Y, SU and HDF5."),
+    "synth": ("testing", "Make a synthetic gather, line or 3D survey."),
+    "degrade": ("testing", "Drop shots or traces and add noise."),
+    "snr": ("testing", "Score an estimate against the truth."),
+}
+
+
+class Refusal(click.ClickException):
+    exit_code = 2
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        module = importlib.import_module(f"seisrecon.cli.{COMMANDS[cmd_name][0]}")
+        command: click.Command = getattr(module, f"{cmd_name}_command")
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, line) for name, (_, line) in COMMANDS.items()])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise Refusal(str(error)) from None
+        except BrokenPipeError:
+            raise  # Click ends quietly when the reader of a pipe has left
+        except (SeisreconError, OSError) as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException("out of memory; pass a lower --memory or --jobs") from None
+
+
+@click.group(
+    cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="seisrecon")
+def main() -> None:
+    """Fill in missing seismic traces and remove erratic noise.
+
+    \b
+    Example:
+      seisrecon interpolate --norm l0 --rank 75 in.segy out.segy
+    """

@@ -1,0 +1,37 @@
+"""The project's own virtual environment, for scripts that start with nothing but Python."""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+FOLDER = ROOT / ".venv"
+PROGRAMS = FOLDER / ("Scripts" if os.name == "nt" else "bin")
+
+
+def install(extras: str = "") -> None:
+    """Install the checkout with these extras, unless that is done and nothing has changed."""
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("seisrecon needs Python 3.11 or later")
+    state = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    stamp = FOLDER / f"installed-{extras}"
+    if stamp.exists() and stamp.read_text() == state:
+        return
+    print(f"Installing into {FOLDER} ...", flush=True)
+    if not (FOLDER / "pyvenv.cfg").exists():
+        venv.create(FOLDER, with_pip=True)
+    target = f".[{extras}]" if extras else "."
+    run("python", "-m", "pip", "install", "--quiet", "--editable", target)
+    stamp.write_text(state)
+
+
+def run(program: str, *arguments: str, folder: Path = ROOT) -> None:
+    """Show a command and run it in the environment. Its failure ends the script."""
+    print("$", program, *arguments, flush=True)
+    variables = os.environ | {"PATH": f"{PROGRAMS}{os.pathsep}{os.environ.get('PATH', '')}"}
+    command = [str(PROGRAMS / program), *arguments]
+    if code := subprocess.run(command, cwd=folder, env=variables, check=False).returncode:
+        sys.exit(code)

@@ -1,0 +1,4 @@
+from seisrecon.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="seisrecon")

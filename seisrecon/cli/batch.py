@@ -1,0 +1,121 @@
+"""slice, solve, status and assemble."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from seisrecon.cli.options import FILE, command, settings_from
+from seisrecon.cli.printing import print_json, print_messages, print_report, print_rows
+from seisrecon.errors import InputError
+from seisrecon.settings.model import OUTPUT_GROUPS, PLAN_GROUPS, Settings
+from seisrecon.settings.running import (
+    ClusterOptions,
+    MessageOptions,
+    OverwriteOptions,
+    ResourceOptions,
+)
+
+folder = click.argument("folder", metavar="WORK", type=FILE)
+
+
+@command("slice", *PLAN_GROUPS, ResourceOptions, ClusterOptions, OverwriteOptions, MessageOptions)
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=FILE)
+@folder
+def slice_command(inputs: tuple[Path, ...], folder: Path, **values: Any) -> None:
+    """Plan a job, tune it, and cut it into tasks in a work folder.
+
+    \b
+    Example:
+      seisrecon slice --rank 75 in.segy work
+    """
+    settings = settings_from(Settings, values)
+    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.pipeline.runs import slice_job
+
+    _print_status(slice_job(inputs, folder, settings, Monitor(settings)))
+
+
+@command("solve", ResourceOptions, ClusterOptions, MessageOptions)
+@folder
+@click.option("--shard", metavar="I/N", help="Solve every Nth task from the Ith; I counts from 0.")
+@click.option("--frequency", type=float, metavar="HZ", help="Solve the slice nearest to this.")
+def solve_command(folder: Path, shard: str | None, frequency: float | None, **values: Any) -> None:
+    """Solve what is left in a work folder. Any number of these may run at once.
+
+    \b
+    Example:
+      seisrecon solve work --shard 0/1
+    """
+    settings = settings_from(Settings, values)
+    if shard is not None and frequency is not None:
+        raise InputError("give --shard or --frequency, not both")
+    found = re.fullmatch(r"(\d{1,9})/(\d{1,9})", "0/1" if shard is None else shard.strip())
+    if not found or int(found[1]) >= int(found[2]):
+        raise InputError(f"--shard {shard}: expected I/N with I from 0 to N - 1, such as 0/4")
+    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.pipeline.runs import solve_job
+
+    part = (int(found[1]), int(found[2]))
+    solved, asked = solve_job(folder, settings, Monitor(settings), part, frequency)
+    if not settings.quiet:
+        click.echo(f"Solved {solved} of {asked} tasks; {asked - solved} were done already.")
+
+
+@command("status")
+@folder
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--unsolved", is_flag=True, help="Print only the unsolved frequencies, one a line.")
+def status_command(folder: Path, as_json: bool, unsolved: bool) -> None:
+    """Show which tasks of a work folder are solved, unsolved or failed.
+
+    \b
+    Example:
+      seisrecon status work
+    """
+    from seisrecon.pipeline.runs import job_status
+
+    status = job_status(folder)
+    if as_json:
+        print_json(status)
+    elif not unsolved:
+        _print_status(status)
+    elif status["unsolved_hertz"] is None:
+        raise InputError(f"{folder} is not divided by frequency; use --json, and solve by --shard")
+    else:
+        for hertz in status["unsolved_hertz"]:
+            click.echo(f"{hertz:.8g}")
+
+
+@command("assemble", *OUTPUT_GROUPS, ResourceOptions, OverwriteOptions, MessageOptions)
+@folder
+@click.argument("output", type=FILE)
+@click.option("--denoise", is_flag=True, help="Write the input's own traces, as denoise does.")
+def assemble_command(folder: Path, output: Path, denoise: bool, **values: Any) -> None:
+    """Write the output of a solved work folder. The input must still be in place.
+
+    \b
+    Example:
+      seisrecon assemble work assembled.segy --report qc.html
+    """
+    settings = settings_from(Settings, values)
+    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.pipeline.runs import assemble_job
+
+    report = assemble_job(folder, output, settings, Monitor(settings), denoise=denoise)
+    print_report(report, verbose=settings.verbose)
+
+
+def _print_status(status: Mapping[str, Any]) -> None:
+    band = f", {status['band'][0]:.6g} to {status['band'][1]:.6g} Hz" if status["band"] else ""
+    rows = [("Method", status["method"] + band)]
+    rows.append(("Solved", f"{status['solved']} of {status['tasks']} tasks"))
+    if status["unsolved"]:
+        rows.append(("Unsolved", status["unsolved_text"]))
+    rows += [("Failed", f"{label}: see {path}") for label, path in status["failed"].items()]
+    if not status["tuned"]:
+        rows.append(("Not ready", "'seisrecon slice' has not finished; run it again"))
+    print_rows(rows)
+    print_messages("Warning", status["warnings"])

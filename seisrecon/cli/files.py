@@ -1,0 +1,60 @@
+"""inspect and convert."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from seisrecon.cli.options import FILE, command, settings_from
+from seisrecon.cli.printing import print_findings, print_json, print_messages, print_rows
+from seisrecon.settings.model import PLAN_GROUPS, Settings
+from seisrecon.settings.reading import ReadOptions, WriteOptions
+from seisrecon.settings.running import MessageOptions, OverwriteOptions, ResourceOptions
+
+inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=FILE)
+
+
+@command("inspect", *PLAN_GROUPS[::-1], ResourceOptions, OverwriteOptions, MessageOptions)
+@inputs
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--map", "map_path", type=FILE, metavar="FILE", help="Draw sources and receivers.")
+def inspect_command(
+    inputs: tuple[Path, ...], as_json: bool, map_path: Path | None, **values: Any
+) -> None:
+    """Show what was found in the files, and what a run with these options would need.
+
+    \b
+    Example:
+      seisrecon inspect --map map.png in.segy
+    """
+    settings = settings_from(Settings, values)
+    from seisrecon.pipeline.inspection import inspect_files
+    from seisrecon.pipeline.monitor import Monitor
+
+    found = inspect_files(inputs, settings, Monitor(settings), map_path)
+    if as_json:
+        print_json(found)
+    else:
+        print_findings(found, quiet=settings.quiet)
+
+
+@command("convert", ReadOptions, WriteOptions, OverwriteOptions, MessageOptions)
+@inputs
+@click.argument("output", type=FILE)
+def convert_command(inputs: tuple[Path, ...], output: Path, **values: Any) -> None:
+    """Convert between SEG-Y, SU and HDF5, keeping samples and headers.
+
+    \b
+    Example:
+      seisrecon convert in.segy in.h5
+    """
+    settings = settings_from(Settings, values)
+    from seisrecon.formats import check_output, convert
+    from seisrecon.pipeline.monitor import Monitor
+
+    check_output(output, inputs, settings.overwrite)
+    with Monitor(settings).stage("convert") as advance:
+        done = convert(inputs, output, settings, settings, advance)
+    formats = f"{done['input_format']} to {done['output_format']}"
+    print_rows([("Output", f"{output}: {done['traces']:,} traces, {formats}")])
+    print_messages("Note", done["notes"])

@@ -1,0 +1,82 @@
+"""Flags made from the settings models, so that each option is declared once."""
+
+import itertools
+import re
+import typing
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import click
+from pydantic.fields import FieldInfo
+
+from seisrecon.settings.base import Options
+from seisrecon.settings.model import Model, flag, validated
+
+FILE = click.Path(path_type=Path, readable=False)
+PLACEHOLDERS = {int: "N", float: "X", Path: "FILE"}
+
+
+class Flag(click.Option):
+    section = "Options"
+
+
+class Command(click.Command):
+    """Lists its flags by section, and ends with its example."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        options = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
+        options.sort(key=lambda option: isinstance(option, Flag))
+        for section, group in itertools.groupby(
+            options, lambda o: getattr(o, "section", "Options")
+        ):
+            with formatter.section(section):
+                formatter.write_dl(
+                    [row for option in group if (row := option.get_help_record(ctx))]
+                )
+
+
+def command(name: str, *groups: type[Options]) -> Callable[[Callable[..., None]], click.Command]:
+    def decorate(function: Callable[..., None]) -> click.Command:
+        made = click.command(name, cls=Command)(function)
+        for group in groups:
+            made.params += [_flag(key, field, group) for key, field in group.model_fields.items()]
+        return made
+
+    return decorate
+
+
+def settings_from(model: type[Model], values: Mapping[str, Any]) -> Model:
+    return validated(model, given(values))
+
+
+def given(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value not in (None, ())}
+
+
+def _flag(name: str, field: FieldInfo, group: type[Options]) -> Flag:
+    text, kinds = field.description or "", list(_kinds(field.annotation))
+    if field.annotation is bool:
+        switch = f"{flag(name)}/--no-{flag(name)[2:]}" if field.default else flag(name)
+        option = Flag([switch], is_flag=True, default=None, help=text)
+    else:
+        choices = "|".join(kind for kind in kinds if isinstance(kind, str))
+        placeholder = field.examples[0] if field.examples else choices or PLACEHOLDERS[kinds[0]]
+        if field.default not in (None, (), 0):
+            text += "  [default: {}]".format(re.sub(r"\.0$", "", str(field.default)))
+        is_repeated = Path in kinds and field.default == ()
+        option = Flag([flag(name)], metavar=placeholder, multiple=is_repeated, help=text)
+    option.section = group.__doc__ or option.section
+    return option
+
+
+def _kinds(annotation: Any) -> Iterator[Any]:
+    """The plain types and literal values within a type."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Literal:
+        yield from arguments
+    elif origin is None:
+        yield annotation
+    else:
+        for argument in arguments[:1] if origin is typing.Annotated else arguments:
+            yield from _kinds(argument)

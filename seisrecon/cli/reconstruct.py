@@ -1,0 +1,76 @@
+"""interpolate, denoise and run."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from seisrecon.cli.options import FILE, command, given, settings_from
+from seisrecon.cli.printing import print_findings, print_report
+from seisrecon.settings.jobfile import Job, job_text, read_job, with_record
+from seisrecon.settings.model import OUTPUT_GROUPS, PLAN_GROUPS, RUN_GROUPS
+from seisrecon.settings.running import MessageOptions, OverwriteOptions
+
+GROUPS = (PLAN_GROUPS[0], *OUTPUT_GROUPS, *PLAN_GROUPS[1:], *RUN_GROUPS)
+inputs = click.argument("input", nargs=-1, required=True, type=FILE)
+output = click.argument("output", type=FILE)
+
+
+@command("interpolate", *GROUPS)
+@inputs
+@output
+def interpolate_command(**values: Any) -> None:
+    """Fill every cell of the survey's grid, and repair outliers.
+
+    \b
+    Example:
+      seisrecon interpolate --norm l0 --rank 75 in.segy out.segy
+    """
+    _run(settings_from(Job, values))
+
+
+@command("denoise", *GROUPS)
+@inputs
+@output
+def denoise_command(**values: Any) -> None:
+    """Repair outliers, and write the input's own traces in its order.
+
+    \b
+    Example:
+      seisrecon denoise --noise removed.segy in.segy clean.segy
+    """
+    _run(settings_from(Job, values | {"command": "denoise"}))
+
+
+@command("run", OverwriteOptions, MessageOptions)
+@click.argument("path", metavar="JOB", type=FILE)
+@click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key.")
+@click.option("--dry-run", is_flag=True, help="Print the plan and its cost, and write nothing.")
+def run_command(path: Path, overrides: tuple[str, ...], dry_run: bool, **switches: Any) -> None:
+    """Run a YAML job: input, output and any option of interpolate as keys.
+
+    The resolved settings are recorded beside the output, as OUTPUT.job.yaml.
+
+    \b
+    Example:
+      seisrecon run job.yaml --set rank=40
+    """
+    job = with_record(
+        read_job(path, [*overrides, *(f"{name}=true" for name in given(switches))]), path
+    )
+    if not dry_run:
+        _run(job)
+        return
+    from seisrecon.pipeline.inspection import dry_run_job
+    from seisrecon.pipeline.monitor import Monitor
+
+    print_findings(dry_run_job(job, Monitor(job)), quiet=job.quiet)
+    if job.verbose:
+        click.echo(job_text(job, path.parent))
+
+
+def _run(job: Job) -> None:
+    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.pipeline.runs import run_job
+
+    print_report(run_job(job, Monitor(job)), verbose=job.verbose)

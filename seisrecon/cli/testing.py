@@ -1,0 +1,83 @@
+"""synth, degrade and snr: try the tool on data whose truth is known."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from seisrecon.cli.options import FILE, command, settings_from
+from seisrecon.cli.printing import print_json, print_messages, print_rows
+from seisrecon.errors import InputError
+from seisrecon.settings.reading import ReadOptions, WriteOptions
+from seisrecon.settings.running import MessageOptions, OverwriteOptions
+from seisrecon.settings.synthesis import (
+    DamageOptions,
+    DegradeSettings,
+    SurveyOptions,
+    SynthSettings,
+)
+
+
+@command("synth", SurveyOptions, OverwriteOptions, MessageOptions)
+@click.argument("output", type=FILE)
+def synth_command(output: Path, **values: Any) -> None:
+    """Make a survey with curved events and lateral change.
+
+    \b
+    Example:
+      seisrecon synth --kind line --sources 24 truth.segy
+    """
+    settings = settings_from(SynthSettings, values)
+    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.pipeline.synthesis import synthesise
+
+    layout = synthesise(output, settings, Monitor(settings))
+    print_rows(
+        [("Output", f"{output}: {layout.count:,} traces of {layout.sampling.count} samples")]
+    )
+
+
+@command("degrade", DamageOptions, ReadOptions, WriteOptions, OverwriteOptions, MessageOptions)
+@click.argument("source", metavar="INPUT", type=FILE)
+@click.argument("output", type=FILE)
+def degrade_command(source: Path, output: Path, **values: Any) -> None:
+    """Drop shots or traces and add noise, the same way for the same seed.
+
+    \b
+    Example:
+      seisrecon degrade --missing-shots 50% --noisy-traces 1% truth.segy in.segy
+    """
+    settings = settings_from(DegradeSettings, values)
+    from seisrecon.pipeline.degradation import degrade
+    from seisrecon.pipeline.monitor import Monitor
+
+    kept, total = degrade(source, output, settings, Monitor(settings))
+    print_rows([("Output", f"{output}: {kept:,} of {total:,} traces kept")])
+
+
+@command("snr", ReadOptions)
+@click.argument("truth", type=FILE)
+@click.argument("estimate", type=FILE)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, with the SNR by frequency.")
+def snr_command(truth: Path, estimate: Path, as_json: bool, **values: Any) -> None:
+    """Print 20 log10(|truth| / |truth - estimate|). Traces are matched by position.
+
+    \b
+    Example:
+      seisrecon snr truth.segy out.segy
+    """
+    options = settings_from(ReadOptions, values)
+    from seisrecon.pipeline.comparison import compare
+
+    found = compare(truth, estimate, options)
+    if found["snr"] is None:
+        raise InputError(
+            f"{truth} has no live trace to score against; check the order of the files"
+        )
+    if as_json:
+        print_json(found)
+        return
+    click.echo(f"{found['snr']:.2f} dB")
+    if found["absent"]:
+        absent = f"{found['absent']:,} of the truth's {found['traces']:,} traces"
+        print_messages("Note", [f"{estimate} lacks {absent}, which count as zeros."])

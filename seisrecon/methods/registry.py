@@ -1,0 +1,62 @@
+"""Which method a job gets, and with which controls."""
+
+import importlib
+from typing import Any
+
+from seisrecon.errors import InputError
+from seisrecon.geometry.grid import Grid
+from seisrecon.methods.base import Budget, Controls
+from seisrecon.settings.schedule import is_share, value_at
+from seisrecon.settings.solving import SolveOptions
+
+# Imported by name, so that a run loads only its own method.
+METHODS = {"lowrank": "LowRank", "curvelet": "Curvelet", "hankel": "Hankel"}
+FEW_SHOTS = 6  # under this, a complete set of shots is better done one by one
+
+
+def load_method(name: str) -> Any:
+    return getattr(importlib.import_module(f"seisrecon.methods.{name}"), METHODS[name])()
+
+
+def choose_method(options: SolveOptions, grid: Grid, recorded: int, is_slice: bool) -> str:
+    """`recorded` counts the ensembles that have data."""
+    if options.method == "curvelet":
+        return "curvelet"
+    if options.matricization == "hankel":
+        return "hankel"
+    if options.matricization != "auto":
+        if grid.kind in ("gather", "stack"):
+            what = "one gather" if grid.kind == "gather" else "post-stack"
+            raise InputError(
+                f"--matricization {options.matricization} needs many shots, and this data is "
+                f"{what}; use --matricization hankel or leave the option out"
+            )
+        return "lowrank"
+    is_few = recorded == grid.ensembles < FEW_SHOTS
+    if options.method == "auto" and not is_slice and grid.kind in ("gather", "shots") and is_few:
+        return "curvelet"
+    return "lowrank" if grid.kind == "shots" else "hankel"
+
+
+def controls_at(options: SolveOptions, hertz: float, threads: int = 1) -> Controls:
+    rank = value_at(options.rank, hertz)
+    return Controls(
+        budget=budget_at(options, hertz),
+        matricization=options.matricization,
+        rank=None if rank is None else round(rank),
+        smooth=value_at(options.smooth, hertz),
+        smooth_order=options.smooth_order,
+        final_lambda=options.final_lambda,
+        iterations=options.iterations,
+        frame=options.frame,
+        scales=options.scales,
+        wedges=options.wedges,
+        shrinkage=options.shrinkage,
+        replace_recorded=options.replace_recorded,
+        seed=options.seed,
+        threads=threads,
+    )
+
+
+def budget_at(options: SolveOptions, hertz: float) -> Budget:
+    return Budget(options.norm, value_at(options.sigma, hertz), is_share(options.sigma))

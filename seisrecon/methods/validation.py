@@ -1,0 +1,149 @@
+"""Score one task's prediction of its held-out data, beside plain interpolation.
+
+A tally is a few small arrays, stored with the task's result and pooled by the report:
+
+    units     a row for each held-out shot or group of traces: id, log isolation, then ENERGIES
+    offsets   ENERGIES by offset bin
+    spectrum  ENERGIES by frequency bin, for a window of time data
+    gaps      quantiles of the log isolation of the real gaps
+    totals    the energy expected in the gaps; <prediction, data>; <prediction, prediction>
+"""
+
+import numpy as np
+import scipy.fft
+
+from seisrecon.geometry.grid import Grid
+from seisrecon.methods.base import Block, BlockSolution, HoldOut, Slice, SliceSolution
+from seisrecon.methods.baseline import interpolate_block, interpolate_ensemble
+from seisrecon.methods.holdout import gap_isolation, isolation, lacks_ensembles, occupancy
+from seisrecon.traces import Array
+
+ENERGIES = ("data", "error", "baseline error")
+OFFSET_BINS = 16
+FREQUENCY_BINS = 48
+MOST_UNITS = 64
+Tally = dict[str, Array]
+
+
+def largest_offset(grid: Grid) -> float:
+    return float(np.linalg.norm([np.abs(grid.offsets(d)).max() for d in range(grid.directions)]))
+
+
+def tally_slice(data: Slice, hold_out: HoldOut, solution: SliceSolution) -> Tally:
+    assert solution.predicted is not None
+    grid, rows = data.grid, hold_out.rows
+    known = data.live.copy()
+    known.reshape(-1)[solution.outliers] = False
+    power = _energy(data.values) - _energy(data.values.reshape(-1)[solution.outliers])
+    count = np.count_nonzero(known)
+    scored = hold_out.hidden & known[rows]
+    known[rows] &= ~hold_out.hidden
+    ensembles = data.ensembles[rows]
+    baseline = [
+        interpolate_ensemble(grid, data.ensembles, data.values, known, e) for e in ensembles
+    ]
+    actual, predicted = data.values[rows] * scored, solution.predicted * scored
+    energies = _energies(actual, predicted, np.array(baseline) * scored)
+    if lacks_ensembles(data):
+        occupied = occupancy(data)
+        gaps = gap_isolation(occupied)
+        occupied.reshape(-1)[ensembles] = False
+        apart = isolation(ensembles, occupied)
+    else:  # neighbours at the same offset fill these, and hiding a few barely thins them
+        gaps, apart = np.ones(1), np.ones(len(rows))
+    return {
+        "units": np.column_stack([ensembles, np.log(apart), energies.sum(axis=1, dtype=float)]),
+        "offsets": _by_offset(grid, grid.distances(ensembles).ravel(), energies.reshape(-1, 3)),
+        "gaps": _quantiles(gaps),
+        "totals": _totals(power / max(count, 1) * (grid.size - count), actual, predicted),
+    }
+
+
+def tally_block(
+    data: Block, hidden: Array, solution: BlockSolution, taper: Array, cells: Array, grid: Grid
+) -> Tally:
+    """`taper` has the shape of the values, and `cells` that of `hidden`."""
+    assert solution.predicted is not None
+    known = data.live & ~hidden
+    cleaned = np.where(solution.outliers, solution.model, data.values)
+    weights = np.sqrt(taper[hidden]) * ~(data.suspect | solution.outliers)[hidden]
+    baseline = interpolate_block(cleaned, known)[hidden]
+    traces = [part * weights for part in (cleaned[hidden], solution.predicted, baseline)]
+    energies = _energies(*traces).sum(axis=1, dtype=float)
+    apart = np.log(isolation(np.flatnonzero(hidden), known))
+    groups = np.array_split(np.argsort(apart, kind="stable"), min(len(apart), MOST_UNITS))
+    units = [[cells[hidden][g[0]], apart[g].mean(), *energies[g].sum(axis=0)] for g in groups]
+    ensembles, channels = np.divmod(cells[hidden], grid.channels)
+    unique, row = np.unique(ensembles, return_inverse=True)
+    power = (np.square(np.abs(cleaned[data.live]), dtype=float) * taper[data.live]).sum()
+    share = taper[~data.live].sum(dtype=float) / taper[data.live].sum(dtype=float)
+    tally = {
+        "units": np.array(units, float),
+        "offsets": _by_offset(grid, grid.distances(unique)[row, channels], energies),
+        "gaps": _quantiles(gap_isolation(data.live)),
+        "totals": _totals(power * share, traces[0], traces[1]),
+    }
+    if data.dt is not None:
+        spectrum = _energies(*(scipy.fft.rfft(part, norm="ortho") for part in traces)).sum(axis=0)
+        share_of_nyquist = 2 * scipy.fft.rfftfreq(data.values.shape[-1])
+        tally["spectrum"] = _binned(share_of_nyquist, spectrum, FREQUENCY_BINS)
+    return tally
+
+
+def damping(agreement: Array, predicted: Array, reach: int = 2) -> Array:
+    """Gains by frequency: 1, except where the prediction is worse than zeros.
+
+    There, <prediction, data> is under half of <prediction, prediction>, and their ratio is the
+    best gain. Neighbouring frequencies are pooled, and the gain is doubled, since a held-out trace
+    is harder to predict than a real gap; that also makes the rule continuous.
+
+    >>> damping(np.array([9.0, 1.0, -1.0]), np.array([10.0, 10.0, 10.0]), reach=0).tolist()
+    [1.0, 0.2, 0.0]
+    """
+    kernel = np.hanning(2 * reach + 3)[1:-1]
+    agreed, total = (np.convolve(v, kernel)[reach : reach + len(v)] for v in (agreement, predicted))
+    return np.clip(np.divide(2 * agreed, total, out=np.ones(len(total)), where=total > 0), 0, 1)
+
+
+def damp_block(data: Block, hidden: Array, solution: BlockSolution) -> Array:
+    """The model, with the missing traces damped at frequencies that were not predicted."""
+    assert solution.predicted is not None
+    cleaned = np.where(solution.outliers, solution.model, data.values)[hidden]
+    actual, predicted = (
+        scipy.fft.rfft(part.astype(float)) for part in (cleaned, solution.predicted)
+    )
+    agreement, power = (predicted.conj() * actual).real.sum(0), (np.abs(predicted) ** 2).sum(0)
+    gains = damping(agreement, power, reach=max(2, len(power) // 24)).astype(np.float32)
+    model = solution.model.copy()
+    if gains.min() < 1:
+        spectra = scipy.fft.rfft(model[~data.live]) * gains
+        model[~data.live] = scipy.fft.irfft(spectra, model.shape[-1])
+    return model
+
+
+def _energy(values: Array) -> float:
+    parts = np.array_split(values.reshape(-1), values.size // 2**18 + 1)
+    return sum(float(np.square(np.abs(part), dtype=float).sum()) for part in parts)
+
+
+def _energies(actual: Array, predicted: Array, baseline: Array) -> Array:
+    parts = (actual, actual - predicted, actual - baseline)
+    return np.stack([np.square(np.abs(part), dtype=float) for part in parts], axis=-1)
+
+
+def _totals(expected: float, actual: Array, predicted: Array) -> Array:
+    agreement = np.vdot(predicted.astype(complex), actual).real
+    return np.array([expected, agreement, _energy(predicted)])
+
+
+def _quantiles(isolations: Array) -> Array:
+    return np.quantile(np.log(isolations), (np.arange(32) + 0.5) / 32)
+
+
+def _by_offset(grid: Grid, distances: Array, energies: Array) -> Array:
+    return _binned(distances / (largest_offset(grid) or 1), energies, OFFSET_BINS)
+
+
+def _binned(shares: Array, energies: Array, count: int) -> Array:
+    bins = np.minimum((shares * count).astype(int), count - 1)
+    return np.stack([np.bincount(bins, column, count) for column in energies.T], axis=1)

@@ -1,0 +1,119 @@
+"""One pass over the survey before solving: what is live, what is noise, and the spectrum."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from seisrecon.errors import InputError
+from seisrecon.methods.screening import noisy_traces, screen_gather
+from seisrecon.pipeline.intake import no_live_traces
+from seisrecon.pipeline.monitor import Monitor
+from seisrecon.pipeline.resources import Resources
+from seisrecon.pipeline.streaming import blocks, in_order
+from seisrecon.pipeline.survey import Survey
+from seisrecon.traces import Array
+
+SPECTRUM_VALUES = 4_000_000  # the spectrum is taken on a sample of about this many
+SAMPLED_ENSEMBLES = 12
+
+
+@dataclass(frozen=True)
+class Examination:
+    ensembles: Array  # those with live traces
+    live: Array  # (ensembles, channels)
+    noisy: Array  # like live
+    spikes: dict[
+        str, Array
+    ]  # spike_cells (sorted), spike_samples and the spike_values to put there
+    power: Array  # the mean spectrum of good traces
+    balanced_power: Array  # the same with each trace at unit energy
+
+
+class _Findings(NamedTuple):
+    cells: Array
+    samples: Array
+    values: Array
+    features: Array
+    sampled_cells: Array
+    powers: Array
+
+
+def examine(survey: Survey, resources: Resources, monitor: Monitor, *, screen: bool) -> Examination:
+    """Without `screen`, a few ensembles are screened for the spectrum's sake alone."""
+    grid, candidates = survey.grid, survey.candidates()
+    stride = 1 if screen else max(1, len(candidates) // SAMPLED_ENSEMBLES)
+    chosen = set() if survey.sampling.is_slice else set(candidates[::stride].tolist())
+    share = SPECTRUM_VALUES / max(1, len(chosen) * grid.channels * survey.sampling.count)
+
+    def look(ensembles: Array) -> tuple[Array, dict[int, _Findings]]:
+        values, live = survey.read_ensembles(ensembles)
+        values = values.reshape(len(ensembles), *grid.channel_shape, -1)
+        live = live.reshape(values.shape[:-1])
+        return live, {
+            ensemble: _screen(ensemble, values[row], live[row], share)
+            for row, ensemble in enumerate(ensembles.tolist())
+            if ensemble in chosen and live[row].any()
+        }
+
+    live, findings, done = np.empty((len(candidates), grid.channels), bool), {}, 0
+    length, threads = resources.streaming(survey.ensemble_bytes, live.nbytes)
+    length = min(length, len(candidates) // (4 * threads) + 1)
+    with monitor.stage("screen", len(candidates)) as advance:
+        for alive, found in in_order(look, blocks(candidates, length), threads):
+            live[done : done + len(alive)] = alive.reshape(len(alive), -1)
+            findings.update(found)
+            done += len(alive)
+            advance(len(alive))
+        occupied = live.any(axis=1)
+        if not occupied.any():
+            raise InputError(no_live_traces(survey.reader))
+        ensembles, live = candidates[occupied], live if occupied.all() else live[occupied]
+        if chosen and not findings:  # the sample fell on empty ensembles
+            chosen.update(ensembles[:SAMPLED_ENSEMBLES].tolist())
+            findings = look(ensembles[:SAMPLED_ENSEMBLES])[1]
+        return _conclude(survey, ensembles, live, findings, keep=screen)
+
+
+def _screen(ensemble: int, values: Array, live: Array, share: float) -> _Findings:
+    found = screen_gather(values, live)
+    repaired = found.repaired.reshape(live.size, -1)
+    channels, samples = np.nonzero(found.bad.reshape(repaired.shape))
+    first = ensemble * live.size
+    alive = np.flatnonzero(live)
+    draws = np.random.default_rng(ensemble).random(len(alive))
+    sampled = alive[draws <= max(share, draws.min())]
+    powers = np.abs(scipy.fft.rfft(repaired[sampled].astype(float))) ** 2
+    features = found.features.reshape(live.size, -1)
+    guesses = repaired[channels, samples]
+    return _Findings(
+        first + channels, samples.astype(np.int32), guesses, features, first + sampled, powers
+    )
+
+
+def _conclude(
+    survey: Survey, ensembles: Array, live: Array, findings: dict[int, _Findings], *, keep: bool
+) -> Examination:
+    noisy = np.zeros(live.shape, bool)
+    spikes = {"spike_cells": np.zeros(0, np.int64), "spike_samples": np.zeros(0, np.int32)}
+    spikes["spike_values"] = np.zeros(0, np.float32)
+    if not findings:
+        return Examination(ensembles, live, noisy, spikes, np.ones(1), np.ones(1))
+    screened = np.array(list(findings))
+    whole = _Findings(*map(np.concatenate, zip(*findings.values(), strict=True)))
+    rows = np.searchsorted(ensembles, screened)
+    features = whole.features.reshape(len(rows), survey.grid.channels, -1)
+    noisy[rows] = noisy_traces(survey.grid, screened, live[rows], features) & live[rows]
+
+    def is_good(cells: Array) -> Array:
+        ensemble, channel = np.divmod(cells, survey.grid.channels)
+        return ~noisy[np.searchsorted(ensembles, ensemble), channel]
+
+    powers = whole.powers[is_good(whole.sampled_cells) & whole.powers.any(axis=1)]
+    powers = powers if len(powers) else np.ones_like(whole.powers[:1])
+    balanced = (powers / powers.sum(axis=1, keepdims=True)).mean(axis=0)
+    if keep:
+        good = is_good(whole.cells)
+        spikes = {name: column[good] for name, column in zip(spikes, whole[:3], strict=True)}
+    return Examination(ensembles, live, noisy & keep, spikes, powers.mean(axis=0), balanced)

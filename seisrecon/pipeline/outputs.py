@@ -1,0 +1,178 @@
+"""Write finished ensembles: as the whole grid, or as the input's own traces."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from seisrecon.formats import HeaderFactory, open_writer
+from seisrecon.formats.base import Layout, Writer
+from seisrecon.formats.words import TRACE_CODE
+from seisrecon.pipeline.repair import Finished
+from seisrecon.pipeline.survey import is_alive, matches, trace_bytes, trace_runs
+from seisrecon.pipeline.work import Work
+from seisrecon.settings.model import PLAN_GROUPS, Settings, flag
+from seisrecon.traces import Array
+from seisrecon.version import __version__
+
+DEAD = 2  # the trace identification code
+
+
+class Output(Protocol):
+    def add(self, finished: Finished) -> None:
+        """Take the next run of ensembles."""
+
+    def finish(self) -> None: ...
+
+
+def output_layout(work: Work, *, denoise: bool) -> Layout:
+    reader, given = work.survey.reader, work.settings.given(*PLAN_GROUPS)
+    options = " ".join(f"{flag(name)} {value}" for name, value in given.items())
+    history = [
+        f"seisrecon {__version__} {'denoise' if denoise else 'interpolate'} {options}".strip()
+    ]
+    if band := work.plan.band_hertz:
+        history.append(f"method {work.plan.method}, {band[0]:.4g} to {band[1]:.4g} Hz")
+    names = {name for group in PLAN_GROUPS for name in group.model_fields}
+    as_read = denoise and reader.grid is None
+    return Layout(
+        count=reader.count if as_read else work.grid.size,
+        sampling=work.sampling,
+        grid=None if as_read else work.grid,
+        file_header=reader.file_header,
+        history=tuple(history),
+        settings=work.settings.model_dump_json(include=names),
+    )
+
+
+def open_output(
+    stack: ExitStack, work: Work, path: Path, settings: Settings, *, denoise: bool
+) -> Output:
+    """The files get their names when the stack closes."""
+    layout = output_layout(work, denoise=denoise)
+    paths = [path, settings.noise] if settings.noise else [path]
+    writers = [stack.enter_context(open_writer(each, layout, settings)) for each in paths]
+    if layout.grid is None:
+        return TraceOutput(stack, work, writers, settings)
+    return GridOutput(work, writers, settings, denoise=denoise)
+
+
+class GridOutput:
+    """Every cell in order. A second writer takes the removed noise."""
+
+    def __init__(
+        self, work: Work, writers: Sequence[Writer], settings: Settings, *, denoise: bool
+    ) -> None:
+        self.work, self.writers, self.denoise = work, writers, denoise
+        needed = any(writer.needs_headers for writer in writers)
+        self.headers = _cell_headers(work, settings) if needed else None
+
+    def add(self, finished: Finished) -> None:
+        recorded = finished.was_recorded.ravel()
+        traces = finished.traces.reshape(len(recorded), -1)
+        empty = None if finished.unfilled is None else finished.unfilled.ravel()
+        if self.denoise:
+            empty = ~recorded
+            traces = traces * recorded[:, None]
+        headers = None
+        if self.headers:
+            headers = self.headers(self.work.survey.cells_of(finished.ensembles))
+            if empty is not None:
+                TRACE_CODE.put(headers, DEAD, empty)
+        self.writers[0].write(traces, headers, recorded)
+        for writer in self.writers[1:]:
+            writer.write(finished.removed().reshape(traces.shape), headers, recorded)
+
+    def finish(self) -> None:
+        """All is written already."""
+
+
+def _factory(work: Work, settings: Settings) -> HeaderFactory:
+    cells = work.tables.get("cells")
+    return HeaderFactory(work.survey.reader, work.settings, settings, work.grid, cells)
+
+
+def _cell_headers(work: Work, settings: Settings) -> Callable[[Array], Array]:
+    """Headers by cell: a live trace's own, else a dead trace's own, else new ones."""
+    survey, tables = work.survey, work.tables
+    factory = _factory(work, settings)
+    known = []
+    if "cells" in tables:
+        is_dead = tables["cells"] >= 0
+        is_dead[tables["live_traces"]] = False
+        dead = np.flatnonzero(is_dead)
+        dead = dead[np.argsort(tables["cells"][dead], kind="stable")]
+        known = [(tables["live_cells"], tables["live_traces"]), (tables["cells"][dead], dead)]
+
+    def headers_of(cells: Array) -> Array:
+        headers, left = np.empty((len(cells), 240), np.uint8), np.arange(len(cells))
+        for is_revived, (sorted_cells, traces) in enumerate(known):
+            owners, rows = matches(sorted_cells, cells[left])
+            owners, firsts = np.unique(owners, return_index=True)
+            if len(owners):
+                with survey.lock:
+                    own = survey.reader.headers(traces[rows[firsts]])
+                headers[left[owners]] = factory.revive(own) if is_revived else own
+                left = np.delete(left, owners)
+        if len(left):
+            headers[left] = factory.new(cells[left], work.plan.world.locate(work.grid, cells[left]))
+        return headers
+
+    return headers_of
+
+
+class TraceOutput:
+    """The input's traces in its order, which may be any: changed ones wait in a scratch file."""
+
+    def __init__(
+        self, stack: ExitStack, work: Work, writers: Sequence[Writer], settings: Settings
+    ) -> None:
+        self.factory = _factory(work, settings)
+        self.work, self.writers, self.reader = work, writers, work.survey.reader
+        self.scratch = stack.enter_context(tempfile.TemporaryFile(dir=work.folder.path))  # noqa: SIM115
+        self.is_live = np.zeros(self.reader.count, bool)
+        self.is_live[work.tables["live_traces"]] = True
+        self.by_cell = np.argsort(work.tables["cells"], kind="stable")
+        self.sorted_cells = work.tables["cells"][self.by_cell]
+        self.slots = np.full(self.reader.count, -1)  # each trace's place in the scratch file
+        self.stored = 0
+
+    def add(self, finished: Finished) -> None:
+        cells = self.work.survey.cells_of(finished.ensembles)
+        changed = np.zeros(finished.traces.shape, bool)
+        changed[finished.rows] = finished.changed
+        changed, results = (part.reshape(len(cells), -1) for part in (changed, finished.traces))
+        owners, rows = matches(self.sorted_cells, cells)
+        traces = self.by_cell[rows]
+        is_new = np.where(
+            self.is_live[traces], changed[owners].any(axis=1), is_alive(results[owners])
+        )
+        owners, traces = owners[is_new], traces[is_new]
+        # NaN marks the samples that stay as they were: traces that share a cell keep their own.
+        taken = changed[owners] | ~self.is_live[traces, None]
+        self.scratch.write(np.where(taken, results[owners], np.float32(np.nan)).tobytes())
+        self.slots[traces] = self.stored + np.arange(len(traces))
+        self.stored += len(traces)
+
+    def finish(self) -> None:
+        size = trace_bytes(self.work.sampling)
+        for run in trace_runs(self.reader):
+            recorded, headers, live = (
+                self.reader.read(run),
+                self.reader.headers(run),
+                self.is_live[run],
+            )
+            assert headers is not None
+            traces, slots = recorded.copy(), self.slots[run]
+            for row in np.flatnonzero(slots >= 0):
+                self.scratch.seek(int(slots[row]) * size)
+                new = np.frombuffer(self.scratch.read(size), np.float32)
+                np.copyto(traces[row], new, where=~np.isnan(new))
+            if (filled := (slots >= 0) & ~live).any():
+                headers[filled] = self.factory.revive(headers[filled])
+            self.writers[0].write(traces, headers, live)
+            for writer in self.writers[1:]:
+                writer.write(np.where(live[:, None], recorded - traces, 0), headers, live)

@@ -1,0 +1,120 @@
+"""The files of a work folder: JSON and arrays under one checksum, renamed into place when whole.
+
+    MAGIC | header length, 8 bytes little-endian | JSON header | arrays | CRC-32, little-endian
+
+The header and each array are padded to ALIGNMENT, so that arrays can be mapped.
+"""
+
+import json
+import math
+import mmap
+import uuid
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seisrecon.errors import SeisreconError
+from seisrecon.traces import Array
+
+MAGIC = b"seisrecon piece\n"
+ALIGNMENT = 64
+PARTIAL = ".partial"
+CHUNK_BYTES = 1 << 22
+
+
+class DamagedPiece(SeisreconError):
+    """A piece is absent, cut short, corrupt, or from another job."""
+
+
+class Piece(NamedTuple):
+    facts: dict[str, Any]
+    arrays: dict[str, Array]
+
+
+class PieceWriter:
+    """Takes the arrays' bytes in order. It holds no file open, so thousands can run at once."""
+
+    def __init__(
+        self, path: Path, stamp: str, facts: Mapping[str, Any], layout: Mapping[str, Any]
+    ) -> None:
+        """`layout` gives each array's (dtype, shape)."""
+        self.path = path
+        self.partial = path.with_name(f"{path.name}.{uuid.uuid4().hex[:12]}{PARTIAL}")
+        self.checksum = self.length = 0
+        arrays = {name: [np.dtype(kind).str, shape] for name, (kind, shape) in layout.items()}
+        header = {"stamp": f"{stamp}/{path.name}", "facts": facts, "arrays": arrays}
+        text = json.dumps(header, default=lambda number: number.item()).encode()
+        self.head = MAGIC + len(text).to_bytes(8, "little") + text
+
+    def append(self, values: Array, *, ends_array: bool = False) -> None:
+        body = np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
+        head = b"" if self.length else self.head + bytes(-len(self.head) % ALIGNMENT)
+        self.length += len(head) + len(body)
+        padding = bytes(-self.length % ALIGNMENT * ends_array)
+        self.length += len(padding)
+        with self.partial.open("ab") as file:
+            for part in (head, body, padding):
+                self.checksum = zlib.crc32(part, self.checksum)
+                file.write(part)
+
+    def commit(self) -> None:
+        self.append(np.zeros(0), ends_array=True)
+        with self.partial.open("ab") as file:
+            file.write(self.checksum.to_bytes(4, "little"))
+        # Another process may have swept our file away, having seen this piece finished.
+        is_whole = self.partial.stat().st_size == self.length + 4
+        if is_whole or not self.path.exists():
+            self.partial.replace(self.path)
+
+    def discard(self) -> None:
+        self.partial.unlink(missing_ok=True)
+
+
+def write_piece(
+    path: Path, stamp: str, facts: Mapping[str, Any], arrays: Mapping[str, Array]
+) -> None:
+    layout = {name: (array.dtype, array.shape) for name, array in arrays.items()}
+    writer = PieceWriter(path, stamp, facts, layout)
+    try:
+        for array in arrays.values():
+            writer.append(array, ends_array=True)
+        writer.commit()
+    finally:
+        writer.discard()
+
+
+def read_piece(path: Path, stamp: str, *, verify: bool = True) -> Piece:
+    """The arrays are read-only maps of the file, which take memory only where they are touched."""
+    try:
+        with path.open("rb") as file:
+            content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            if verify:
+                checksum = 0
+                for left in range(len(content) - 4, 0, -CHUNK_BYTES):
+                    checksum = zlib.crc32(file.read(min(left, CHUNK_BYTES)), checksum)
+                if checksum.to_bytes(4, "little") != file.read(4):
+                    raise ValueError("its checksum is wrong")
+        start = len(MAGIC) + 8
+        end = start + int.from_bytes(content[len(MAGIC) : start], "little")
+        header = json.loads(content[start:end])
+        if header["stamp"] != f"{stamp}/{path.name}":
+            raise ValueError("it belongs to another job")
+        arrays = {}
+        for name, (kind, shape) in header["arrays"].items():
+            start = end + -end % ALIGNMENT
+            arrays[name] = np.frombuffer(content, kind, math.prod(shape), start).reshape(shape)
+            end = start + arrays[name].nbytes
+    except (FileNotFoundError, ValueError, KeyError) as error:
+        raise DamagedPiece(f"{path} cannot be used: {error}; run the command again") from None
+    return Piece(header["facts"], arrays)
+
+
+def is_whole(path: Path, stamp: str) -> bool:
+    try:
+        read_piece(path, stamp)
+    except DamagedPiece:
+        return False
+    return True

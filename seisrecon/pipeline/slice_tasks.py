@@ -1,0 +1,77 @@
+"""Tasks that each solve one frequency slice."""
+
+import numpy as np
+
+from seisrecon.methods.base import Controls, Parameters, Slice, SliceMethod
+from seisrecon.methods.blending import between
+from seisrecon.methods.holdout import hide_in_slice, lacks_ensembles
+from seisrecon.methods.validation import tally_slice
+from seisrecon.pipeline.pieces import Piece, read_piece
+from seisrecon.pipeline.resources import BLOCK_BYTES
+from seisrecon.pipeline.slicing import usable_mask
+from seisrecon.pipeline.streaming import blocks
+from seisrecon.pipeline.work import Work, prefixed
+
+MOST_PILOTS = 6
+HELD_OUT_SHARE = 0.1
+ENOUGH_HELD_OUT = 40  # shots
+
+
+class SliceTasks:
+    def __init__(self, work: Work) -> None:
+        self.work = work
+        self.method: SliceMethod = work.method
+        self.hertz = work.plan.frequencies[work.plan.band[0] : work.plan.band[1] + 1]
+
+    def label(self, task: int) -> str:
+        return "the slice" if self.work.sampling.is_slice else f"{self.hertz[task]:.6g} Hz"
+
+    def pilots(self) -> list[int]:
+        """Spread over the band, closer together where the energy is."""
+        first, last = self.work.plan.band
+        weight = np.cumsum(self.work.tables["power"][first : last + 1] ** 0.25)
+        count = min(MOST_PILOTS, len(weight) // 6 + 1)
+        return np.unique(
+            np.searchsorted(weight, (np.arange(count) + 0.5) / count * weight[-1])
+        ).tolist()
+
+    def tune(self, task: int, solves: float, threads: int) -> Parameters:
+        return self.method.tune(self._load(task), self._controls(task, threads), solves)
+
+    def solve(self, task: int, threads: int) -> Piece:
+        work, data = self.work, self._load(task)
+        work.cache.clear()
+        parameters = between(work.pilots, task)
+        hold_out = None
+        if work.settings.blind and work.plan.counts["missing"]:
+            # Each frequency hides other shots, so the pooled score covers most of the survey.
+            rng = np.random.default_rng([work.settings.seed, task, 1])
+            enough = ENOUGH_HELD_OUT / len(data.ensembles) if lacks_ensembles(data) else 1
+            hold_out = hide_in_slice(data, rng, min(HELD_OUT_SHARE, enough))
+        solution = self.method.solve(data, self._controls(task, threads), parameters, hold_out)
+        rows, channels = np.divmod(solution.outliers.astype(np.int64), work.grid.channels)
+        arrays = prefixed("model", solution.arrays) | {
+            "outliers": data.ensembles[rows] * work.grid.channels + channels,
+            "singular_values": np.asarray(solution.singular_values),
+        }
+        if hold_out is not None:
+            arrays |= prefixed("tally", tally_slice(data, hold_out, solution))
+        facts = {"parameters": parameters, "history": solution.history, "level": solution.level}
+        return Piece(facts, arrays)
+
+    def _controls(self, task: int, threads: int) -> Controls:
+        return self.work.controls(float(self.hertz[task]), threads)
+
+    def _load(self, task: int) -> Slice:
+        work, ensembles = self.work, self.work.tables["ensembles"]
+        if not work.sampling.is_slice:
+            values = np.array(read_piece(work.folder.slice(task), work.stamp).arrays["values"])
+            return Slice(work.grid, ensembles, values, usable_mask(work), work.plan.screened)
+        if "slice" not in work.cache:  # kept from tuning for the solve
+            values = np.empty((len(ensembles), work.grid.channels), np.complex64)
+            length = max(1, BLOCK_BYTES // 8 // work.survey.ensemble_bytes)
+            for rows in blocks(np.arange(len(ensembles)), length):
+                found = work.survey.read_ensembles(ensembles[rows]).values
+                values[rows[0] : rows[-1] + 1] = found.reshape(len(rows), -1)
+            work.cache["slice"] = Slice(work.grid, ensembles, values, usable_mask(work))
+        return work.cache["slice"]

@@ -1,0 +1,115 @@
+"""Cut a survey into the overlapping windows that curvelets and Hankel matrices work on."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from seisrecon.errors import InputError
+from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.views import View, make_view
+from seisrecon.geometry.windows import Span, spans
+from seisrecon.methods.base import BlockMethod
+from seisrecon.methods.registry import controls_at, load_method
+from seisrecon.pipeline.survey import Survey, trace_bytes
+from seisrecon.settings.model import Settings
+from seisrecon.traces import Array
+
+MOST_WINDOWS = 2_000_000
+
+
+def is_usable(tables: Mapping[str, Array], grid: Grid, cells: Array) -> Array:
+    ensembles, channels = np.divmod(cells, grid.channels)
+    rows = np.searchsorted(tables["ensembles"], ensembles).clip(max=len(tables["ensembles"]) - 1)
+    bits = tables["usable"][rows, channels >> 3] >> (7 - (channels & 7)) & 1
+    return (tables["ensembles"][rows] == ensembles) & (bits > 0)
+
+
+def window_spans(row: Array) -> list[Span]:
+    return [Span(*values) for values in row[1:].reshape(-1, len(Span._fields)).tolist()]
+
+
+def tile(
+    method_name: str, survey: Survey, tables: Mapping[str, Array], settings: Settings
+) -> tuple[dict[str, Any], Array]:
+    """The plan's fields about tasks, and its table of windows. Empty windows are left out."""
+    method: BlockMethod = load_method(method_name)
+    grid, samples = survey.grid, survey.sampling.count
+    name, view = _covering_view(method_name, survey, tables, settings)
+    fill = np.bitwise_count(tables["usable"]).sum() / grid.size
+    rows, shapes = [], []
+    for gather in range(view.count):
+        extent = [*view.extent(gather), (0, samples)]
+        *across, along = _axis_spans(extent, method, fill, settings.window)
+        if len(rows) + math.prod(map(len, across)) * len(along) > MOST_WINDOWS:
+            raise InputError(f"that makes over {MOST_WINDOWS:,} windows; pass a larger --window")
+        for box in itertools.product(*across):
+            if is_usable(tables, grid, view.cells(gather, box)).any():
+                rows += [[gather, *itertools.chain(*box, times)] for times in along]
+                lengths = [span.stop - span.start for span in box if span.stop - span.start > 1]
+                shapes += [(*lengths, times.stop - times.start) for times in along]
+    peak = method.memory(max(shapes, key=math.prod), controls_at(settings, 0))
+    whole_traces = max(math.prod(shape[:-1]) for shape in shapes) * trace_bytes(survey.sampling)
+    sample_bytes = trace_bytes(survey.sampling) // samples + 1
+    layout = {
+        "view": name,
+        "tasks": len(rows),
+        "task_bytes": peak + 3 * whole_traces,
+        "work_bytes": sum(math.prod(s[:-1]) * (s[-1] * sample_bytes + 12) for s in shapes),
+        "notes": [f"Curvelets work on common-{name} gathers."] if view.count > 1 else [],
+    }
+    return layout, np.array(rows, np.int64)
+
+
+def _axis_spans(
+    extent: list[tuple[int, int]], method: BlockMethod, fill: float, asked: tuple[int, ...] | None
+) -> list[list[Span]]:
+    lengths = [stop - start for start, stop in extent]
+    axes = [axis for axis, length in enumerate(lengths[:-1]) if length > 1] + [len(extent) - 1]
+    if len(axes) == 1:
+        sizes = [(lengths[-1], 0)]
+    elif asked is None:
+        sizes = method.window(tuple(lengths[axis] for axis in axes), fill)
+    else:
+        if len(asked) == len(extent):
+            axes = list(range(len(extent)))
+        if len(asked) != len(axes) and not (lengths[-1] == 1 and len(asked) == len(axes) - 1):
+            shape = " x ".join(str(lengths[axis]) for axis in axes)
+            raise InputError(f"--window needs {len(axes)} lengths, for gathers of {shape}")
+        sizes = [(length, length // 3) for length in (*asked, 1)]
+    chosen = dict(zip(axes, sizes, strict=False))
+    return [spans(*extent[axis], *chosen.get(axis, (1, 0))) for axis in range(len(extent))]
+
+
+def _covering_view(
+    method: str, survey: Survey, tables: Mapping[str, Array], settings: Settings
+) -> tuple[str, View]:
+    """The first fitting view in which every gather has data to start from."""
+    grid = survey.grid
+    if method == "hankel" or grid.kind in ("gather", "stack"):
+        return "whole", make_view("whole", grid)
+    if survey.sampling.is_slice:
+        return "matrix", make_view("matrix", grid)
+    if grid.kind == "binned" or grid.directions == 1:
+        order = ["offset", "receiver", "shot"]
+    else:  # an area has four times as many offsets as receivers, most with few traces
+        order = ["receiver", "offset", "shot"]
+    if grid.kind == "shots" and len(tables["ensembles"]) == grid.ensembles:
+        order.insert(0, order.pop())
+    views = {name: make_view(name, grid) for name in order}
+    covering = (name for name in order if _all_have_data(views[name], tables, grid))
+    if settings.gathers == "auto" or not _all_have_data(views[settings.gathers], tables, grid):
+        name = next(covering, None)
+        if name and settings.gathers == "auto":
+            return name, views[name]
+        which = "" if settings.gathers == "auto" else f"common-{settings.gathers} "
+        way_out = f"--gathers {name}" if name else "--method lowrank"
+        raise InputError(f"some {which}gathers have no data for curvelets to fill; use {way_out}")
+    return settings.gathers, views[settings.gathers]
+
+
+def _all_have_data(view: View, tables: Mapping[str, Array], grid: Grid) -> bool:
+    gathers = (view.cells(gather, view.extent(gather)) for gather in range(view.count))
+    return all(is_usable(tables, grid, cells).any() for cells in gathers)

@@ -1,0 +1,76 @@
+"""All the options of a run, and the messages for wrong ones."""
+
+import difflib
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from seisrecon.errors import InputError
+from seisrecon.settings.base import Options
+from seisrecon.settings.gridding import GridOptions
+from seisrecon.settings.reading import ReadOptions, WriteOptions
+from seisrecon.settings.running import (
+    ClusterOptions,
+    MessageOptions,
+    OutputOptions,
+    OverwriteOptions,
+    ResourceOptions,
+    ResumeOptions,
+)
+from seisrecon.settings.solving import SolveOptions
+
+Model = TypeVar("Model", bound=Options)
+
+PLAN_GROUPS = (SolveOptions, GridOptions, ReadOptions)  # these decide the result
+OUTPUT_GROUPS = (OutputOptions, WriteOptions)
+RUN_GROUPS = (ResourceOptions, ClusterOptions, ResumeOptions, OverwriteOptions, MessageOptions)
+
+
+class Settings(
+    MessageOptions,
+    OverwriteOptions,
+    ResumeOptions,
+    ClusterOptions,
+    ResourceOptions,
+    WriteOptions,
+    OutputOptions,
+    ReadOptions,
+    GridOptions,
+    SolveOptions,
+):
+    def given(self, *groups: type[Options]) -> dict[str, Any]:
+        """The options of these groups that differ from their defaults, as JSON values."""
+        names = {name for group in groups for name in group.model_fields}
+        return self.model_dump(mode="json", include=names, exclude_defaults=True)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def suggestion(word: str, valid: Iterable[str]) -> str:
+    nearest = difflib.get_close_matches(word.lower(), list(valid), n=1, cutoff=0)
+    return f"; the nearest valid name is '{nearest[0]}'" if nearest else ""
+
+
+def validated(
+    model: type[Model], values: Mapping[str, Any], where: Callable[[str], str] = flag
+) -> Model:
+    """Fill a model, or raise InputError. `where` says where the user gave an option."""
+    for name in values:
+        if name not in model.model_fields:
+            raise InputError(f"{where(name)}: unknown option{suggestion(name, model.model_fields)}")
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = problem["msg"].removeprefix("Value error, ").replace("Input should be", "expected")
+        if not problem["loc"]:  # a rule about several options names them in its message
+            words = cause.replace("--", " ").replace("-", "_").split()
+            named = [word for word in words if word in values]
+            raise InputError(f"{where(named[0])}: {cause}" if named else cause) from None
+        name = str(problem["loc"][0])
+        if problem["type"] == "literal_error":
+            cause += suggestion(str(problem["input"]), cause.split("'")[1::2])
+        raise InputError(f"{where(name)}: {values.get(name)!r} is not valid: {cause}") from None

@@ -1,0 +1,83 @@
+"""Options that leave the result as it is: resources, extra outputs and verbosity."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from seisrecon.settings.base import Options
+
+
+def _bytes(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    found = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d)?)\s*([kmgt]?)(i?)b?", value.strip().lower())
+    if not found:
+        raise ValueError("expected a size such as 4GB or 512MiB")
+    base = 1024 if found[3] else 1000
+    return round(float(found[1]) * base ** " kmgt".index(found[2] or " "))
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | Path) else value
+
+
+Paths = Annotated[tuple[Path, ...], BeforeValidator(_listed)]
+
+
+class OutputOptions(Options):
+    """Results"""
+
+    truth: Path | None = Field(None, description="Score against this complete data.")
+    report: Paths = Field((), description="Write a .json or .html report. May be repeated.")
+    noise: Path | None = Field(None, description="Write what was removed from recorded traces.")
+    record: Path | None = Field(None, description="Write a YAML job that repeats this run.")
+
+
+class ResourceOptions(Options):
+    """Resources"""
+
+    jobs: int | None = Field(
+        None, ge=1, le=4096, description="Cores to use; all that are allowed if not given."
+    )
+    memory: Annotated[int, BeforeValidator(_bytes)] | None = Field(
+        None,
+        gt=0,
+        description="A bound on memory, such as 4GB; most of what is allowed if not given.",
+        examples=["SIZE"],
+    )
+
+
+class ClusterOptions(Options):
+    """Resources"""
+
+    scheduler: str | None = Field(
+        None, description="Run the tasks on this Dask scheduler.", examples=["ADDRESS"]
+    )
+    scheduler_timeout: float = Field(
+        30, gt=0, description="How long to wait for it and for a worker.", examples=["SECONDS"]
+    )
+
+
+class ResumeOptions(Options):
+    """Resources"""
+
+    work: Path | None = Field(
+        None,
+        description="Keep the work in this folder, so that the same command resumes.",
+        examples=["FOLDER"],
+    )
+
+
+class OverwriteOptions(Options):
+    """General"""
+
+    overwrite: bool = Field(False, description="Replace existing outputs.")
+
+
+class MessageOptions(Options):
+    """General"""
+
+    quiet: bool = Field(False, description="Print only results, warnings and errors.")
+    verbose: bool = Field(False, description="Also print what was chosen, and timings.")

@@ -1,0 +1,104 @@
+"""Options that choose the problem and how it is solved."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from seisrecon.settings.base import AnyCase, CommaSeparated, Options
+from seisrecon.settings.schedule import Radius, Rank, Weight
+
+Norm = Annotated[Literal["l0", "l1", "l2", "linf"], AnyCase]
+Matricization = Annotated[Literal["auto", "sxrx", "sxsy", "midpoint-offset", "hankel"], AnyCase]
+WindowLength = Annotated[int, Field(ge=4)]
+
+
+class SolveOptions(Options):
+    """Method"""
+
+    norm: Norm = Field("l0", description="The ball that holds the residual.")
+    sigma: Radius = Field(
+        "auto",
+        description="The ball's radius. For l0, a count or a share of the recorded entries; "
+        "otherwise a value or a share of the data's norm. By frequency: HZ:X,HZ:X.",
+        examples=["auto|X|X%"],
+    )
+    sigma_per: Annotated[Literal["slice", "gather"], AnyCase] = Field(
+        "slice",
+        description="Whether an explicit low-rank ball holds a frequency slice or the time "
+        "samples of a gather.",
+    )
+    method: Annotated[Literal["auto", "lowrank", "curvelet"], AnyCase] = Field(
+        "auto", description="Low rank suits many shots, curvelets one gather."
+    )
+    matricization: Matricization = Field("auto", description="How a slice becomes a matrix.")
+    rank: Rank = Field(
+        "auto",
+        description="An upper bound on the rank. By frequency: HZ:K,HZ:K.",
+        examples=["auto|K"],
+    )
+    smooth: Weight = Field(
+        "auto",
+        description="Weight of the common-offset prior; 0 is the paper's model. "
+        "By frequency: HZ:X,HZ:X.",
+        examples=["auto|X"],
+    )
+    smooth_order: int | None = Field(
+        None, ge=1, le=3, description="Order of the prior's difference; tuned if not given."
+    )
+    final_lambda: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description="The last λ as a share of the top singular value; tuned if not given.",
+    )
+    fmin: float | None = Field(
+        None, ge=0, description="Lowest frequency; from the spectrum if not given.", examples=["HZ"]
+    )
+    fmax: float | None = Field(
+        None,
+        gt=0,
+        description="Highest frequency; from the spectrum if not given.",
+        examples=["HZ"],
+    )
+    iterations: int | None = Field(
+        None, ge=1, le=1_000_000, description="A fixed budget; until converged if not given."
+    )
+    replace_recorded: bool = Field(
+        False, description="Write the model at recorded positions too, which removes random noise."
+    )
+    frame: Annotated[Literal["curvelet", "fourier", "dct"], AnyCase] = Field(
+        "curvelet", description="The frame of --method curvelet."
+    )
+    scales: int | None = Field(None, ge=2, le=7, description="Curvelet scales; tuned if not given.")
+    wedges: int | None = Field(
+        None,
+        ge=3,
+        le=24,
+        multiple_of=3,
+        description="Curvelet wedges per direction, a multiple of 3; tuned if not given.",
+    )
+    shrinkage: Annotated[Literal["auto", "soft", "hard", "garrote"], AnyCase] = Field(
+        "auto", description="How curvelet coefficients are shrunk."
+    )
+    gathers: Annotated[Literal["auto", "shot", "receiver", "offset"], AnyCase] = Field(
+        "auto", description="The gathers that curvelets work on when there are many shots."
+    )
+    window: Annotated[tuple[WindowLength, ...], CommaSeparated] | None = Field(
+        None,
+        description="Curvelet or Hankel window: traces along each axis, then samples.",
+        examples=["N,...,SAMPLES"],
+    )
+    blind: bool = Field(True, description="Estimate the SNR on held-out data.")
+    seed: int = Field(0, ge=0, lt=2**63, description="Seeds the hold-outs and starting points.")
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.fmin is not None and self.fmax is not None and self.fmin >= self.fmax:
+            raise ValueError("fmin must be below fmax")
+        if self.method == "curvelet" and self.matricization != "auto":
+            raise ValueError("matricization belongs to the low-rank method, not to curvelets")
+        radii = self.sigma.values() if isinstance(self.sigma, Mapping) else [self.sigma]
+        if self.norm == "l0" and any(isinstance(r, float) and r % 1 for r in radii):
+            raise ValueError("sigma counts entries under l0: give a whole number or a share, as 1%")
+        return self
