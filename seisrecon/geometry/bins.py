@@ -25,8 +25,8 @@ from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array
 
 _ADVICE = (
-    "The likely cause is a bin that is too small, or traces from more than one survey. "
-    "Check --bin-spacing and --offset-spacing."
+    "The likely cause is a bin that is too small, a wrong scalar (byte 71) in some traces, or "
+    "traces from more than one survey. Check --bin-spacing and --offset-spacing."
 )
 
 
@@ -108,24 +108,34 @@ def _pitch(lattice: Lattice, points: Array, direction: int) -> float:
 def _natural_steps(fitted: Fitted, direction: int) -> tuple[float, float]:
     """The finer station spacing, and the coarser line spacing; 0 if offsets need no bins."""
     survey = fitted.survey
-    source, receiver = fitted.sources[direction], fitted.receivers[direction]
-    towed = survey.receivers_move()
-    if towed:
-        shot = survey.receivers.local[survey.fullest_shot()]
-        # Along a cable, the distance between groups does not shrink with feathering.
-        step = neighbour_distance(shot, 1) if direction else survey.receivers.near
-        receiver = replace(receiver, step=float(f"{step:.3g}"))
-    fine = min((each.step for each in (source, receiver) if each.step), default=0.0)
-    if not (source.step and receiver.step) or (towed and direction == 1):
-        return fine, 0.0
+    if survey.receivers_move():
+        return _towed_steps(fitted, direction)
+    sides = (survey.sources.local, survey.receivers.local)
+    lattices = (fitted.sources[direction], fitted.receivers[direction])
+    pitches = [each.step for each in lattices]
+    steps = list(pitches)
+    for i, (lattice, points) in enumerate(zip(lattices, sides, strict=True)):
+        if survey.directions == 2:
+            pitches[i] = _pitch(lattice, points, direction)
+        # Unevenly spaced lines share only a fine step that means nothing.
+        if len(np.unique(lattice.index(component(points, direction)))) < 0.3 * lattice.count:
+            steps[i] = pitches[i]
+    return min(filter(None, steps), default=0.0), max(pitches) if all(pitches) else 0.0
+
+
+def _towed_steps(fitted: Fitted, direction: int) -> tuple[float, float]:
+    """Spacings within a shot and between neighbouring shots, which feathering leaves alone."""
+    survey = fitted.survey
     if survey.directions == 1:
-        return fine, max(source.step, receiver.step)
-    if towed:  # sources that fire in turn each cover their own midpoint lines
-        return fine, max(neighbour_distance(survey.sources.local, 0), receiver.step)
-    return fine, max(
-        _pitch(source, survey.sources.local, direction),
-        _pitch(receiver, survey.receivers.local, direction),
-    )
+        between = fitted.sources[0].step
+    else:  # sources that fire in turn each cover their own midpoint lines
+        between = neighbour_distance(survey.sources.local, direction)
+    if direction == 0:
+        group = float(f"{survey.receivers.near:.3g}")
+        return group, group * max(1, round(between / group))
+    cables = neighbour_distance(survey.receivers.local[survey.fullest_shot()], 1)
+    between *= bool(fitted.sources[1].step)
+    return float(f"{min(filter(None, (cables, between)), default=0.0):.3g}"), 0.0
 
 
 def _tiles(offsets: Array, step: float, fine: float) -> Lattice:

@@ -14,6 +14,8 @@ from seisrecon.traces import Array
 FOOT = 0.3048
 _RADIUS, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3  # WGS 84
 
+Track = tuple[tuple[float, float, float], ...]  # rows of local x, and x and y in the turned plane
+
 
 class Frame(BaseModel):
     model_config = ConfigDict(frozen=True)
@@ -21,8 +23,7 @@ class Frame(BaseModel):
     units: Literal["metres", "feet", "degrees"] = "metres"
     origin: tuple[float, float] = (0.0, 0.0)  # in the file's coordinates
     angle: float = 0.0  # degrees anticlockwise from the file's X axis
-    # A crooked line: rows of (local x, then x and y in the turned plane).
-    track: tuple[tuple[float, float, float], ...] = ()
+    track: Track = ()  # empty unless the line is crooked, or its pegs drift
 
     @property
     def unit(self) -> float:
@@ -44,6 +45,7 @@ class Frame(BaseModel):
             miss = np.degrees(1) / _RADIUS * (points - _tangent_plane(coordinates, self.origin))
             coordinates[:, 0] += miss.real / np.cos(np.radians(coordinates[:, 1]))
             coordinates[:, 1] += miss.imag
+        coordinates[coordinates[:, 0] < -180, 0] += 360
         return coordinates
 
     def to_local(self, points: Array) -> Array:

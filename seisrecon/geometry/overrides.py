@@ -8,6 +8,7 @@ import numpy as np
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.lattice import Lattice, with_step
+from seisrecon.geometry.limits import WILD
 from seisrecon.geometry.points import component
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array
@@ -65,7 +66,7 @@ def override(
                 f"--{role}-spacing."
             )
         if origin:
-            corner = frame.to_local(frame.to_plane(np.array([origin])))
+            corner = _corner(origin, points, role, frame)
             lattice = replace(lattice, origin=float(component(corner, d)[0]))
             reach = lattice.spanning(np.r_[lattice.origin, values.max()])
             lattice = replace(lattice, count=reach.count)
@@ -75,6 +76,18 @@ def override(
             _check_covers(lattice, values, d, f"--{role}-origin, --{role}-count and --grid-angle")
         lattices.append(lattice)
     return lattices
+
+
+def _corner(origin: tuple[float, float], points: Array, role: str, frame: Frame) -> Array:
+    corner = frame.to_local(frame.to_plane(np.array([origin])))
+    distance = np.abs(points - corner).min()
+    if distance > WILD * max(np.ptp(points.real), np.ptp(points.imag), 1000):
+        x, y = frame.origin
+        raise GeometryError(
+            f"--{role}-origin is {distance / 1000:,.0f} km from the survey. Give it in the file's "
+            f"coordinates with their scalar applied, in which the survey is near {x:.10g},{y:.10g}."
+        )
+    return corner
 
 
 def respaced(fitted: Lattice, values: Array, step: float) -> Lattice:

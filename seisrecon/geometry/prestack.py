@@ -34,6 +34,8 @@ def place_prestack(
         raise GeometryError("binning and --nmo need source coordinates, and the headers have none.")
     survey = read_survey(traces, first, roles[1], options.grid_angle)
     _check_rounding(traces, survey)
+    if options.grid_angle is not None and survey.directions == 2 and not binned:
+        _check_angle(traces, first, roles[1], options.grid_angle)
     fitted = fit_stations(survey, options.grid_angle is not None)
     if binned:
         overrides.refuse_others(options, "in midpoint and offset bins", *_BIN_FLAGS, *_EITHER)
@@ -59,7 +61,7 @@ def place_prestack(
         layout.notes.append("The source has no coordinates; traces were placed by receiver.")
         del layout.details["source_origin"]
     frame = fitted.survey.frame
-    layout.details |= {"angle": round(frame.angle, 4) + 0.0, "crooked": bool(frame.track)}
+    layout.details |= {"angle": round(frame.angle, 4) + 0.0, "crooked": bool(_bend(fitted.survey))}
     layout.notes += _survey_notes(fitted.survey)
     return layout
 
@@ -90,11 +92,30 @@ def _check_rounding(traces: Selection, survey: Survey) -> None:
         )
 
 
+def _check_angle(traces: Selection, first: str | None, second: str, angle: float) -> None:
+    """A line that crosses the grid's axes would become a nearly empty area."""
+    natural = read_survey(traces, first, second, None)
+    if natural.directions == 1:
+        raise GeometryError(
+            f"--grid-angle is {angle:g}, but the survey is a line at {natural.frame.angle:.3f} "
+            "degrees. Give that angle or its opposite, or leave the flag out."
+        )
+
+
+def _bend(survey: Survey) -> float:
+    return float(np.ptp(np.array(survey.frame.track)[:, 2])) if survey.frame.track else 0.0
+
+
 def _survey_notes(survey: Survey) -> list[str]:
     notes = []
-    if survey.frame.track:
-        bend = np.ptp(np.array(survey.frame.track)[:, 2])
-        notes.append(f"The line is crooked by {bend:.3g} m; positions are measured along it.")
+    if _bend(survey):
+        notes.append(
+            f"The line is crooked by {_bend(survey):.3g} m; positions are measured along it."
+        )
+    elif survey.frame.track:
+        notes.append(
+            "The station interval drifts along the line; positions are counted by station."
+        )
     if survey.feathered:
         swing = np.abs(survey.receivers.local.imag).max()
         notes.append(

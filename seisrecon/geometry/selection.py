@@ -1,6 +1,7 @@
 """Which traces get a place, and what their headers hold."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,11 @@ class Selection:
         return len(self.rows)
 
     def take(self, column: Array) -> Array:
-        return column if len(self.rows) == len(column) else column[self.rows]
+        return column if self._is_whole else column[self.rows]
+
+    @cached_property
+    def _is_whole(self) -> bool:
+        return len(self) == len(self.table) and bool(np.all(self.rows[1:] > self.rows[:-1]))
 
     def word(self, name: str) -> Array:
         """Zeros where the table lacks it."""

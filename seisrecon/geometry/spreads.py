@@ -15,8 +15,9 @@ from seisrecon.geometry.stations import Fitted, receiver_lattices
 from seisrecon.settings.gridding import GridOptions
 
 SIZE_ADVICE = (
-    "The likely cause is a spacing that is too fine, or stations that lie on no common grid. "
-    "Check --source-spacing and --receiver-spacing, or use --bin-by midpoint-offset."
+    "The likely cause is a spacing that is too fine, a wrong scalar (byte 71) in some traces, or "
+    "stations that lie on no common grid. Check --source-spacing and --receiver-spacing, or "
+    "use --bin-by midpoint-offset."
 )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from seisrecon.geometry.lattice import Lattice, fit_lattice, simple_ratio, single, with_step
 from seisrecon.geometry.points import component, neighbour_distance, thin
 from seisrecon.geometry.survey import Survey
+from seisrecon.geometry.track import pegged_track
 from seisrecon.traces import Array
 
 
@@ -29,7 +30,29 @@ def fit_stations(survey: Survey, keep_angle: bool) -> Fitted:
         if all(lattice.regular for lattice in lattices):
             survey = survey.at_angle(survey.frame.angle + _twist(guide, lattices))
             receivers = receiver_lattices(survey, survey.receivers.local)
+    elif survey.directions == 1 and not survey.receivers_move():
+        survey, receivers = _without_drift(survey, receivers)
     return Fitted(survey, _source_lattices(survey, receivers), receivers)
+
+
+def _without_drift(survey: Survey, fitted: list[Lattice]) -> tuple[Survey, list[Lattice]]:
+    """Measure a line by its pegs, if that fits them far better than distance on the map."""
+    near, (lattice,) = survey.receivers.near, fitted
+    error = lattice.error if lattice.regular and lattice.step > 0.8 * near else math.inf
+    if error < 0.05 * near + 0.4 * survey.rounding or not lattice.step:
+        return survey, fitted
+    if track := pegged_track(survey.frame.track, survey.receivers.local, near, survey.rounding):
+        pegged = survey.turned(survey.frame.model_copy(update={"track": track}))
+        (even,) = receiver_lattices(pegged, pegged.receivers.local)
+        if even.regular and even.error < 0.6 * error:
+            return pegged, [even]
+    return survey, fitted
+
+
+def _is_one_position(values: Array, near: float, rounding: float) -> bool:
+    low, middle, high = np.quantile(thin(np.sort(values), 20_000), [0.04, 0.5, 0.96])
+    room = min(0.7 * near + 0.3 * rounding, 0.9 * near)
+    return bool(high - low < room and np.abs(values - middle).max() < room)
 
 
 def receiver_lattices(survey: Survey, points: Array) -> list[Lattice]:
@@ -37,7 +60,7 @@ def receiver_lattices(survey: Survey, points: Array) -> list[Lattice]:
     near, lattices = survey.receivers.near, []
     for d in range(survey.directions):
         values = component(points, d)
-        if np.abs(values - np.median(values)).max() < 0.6 * near + 0.3 * survey.rounding * d:
+        if _is_one_position(values, near, survey.rounding):
             lattices.append(single(values))
             continue
         lattice = fit_lattice(values, near / 12, 0.4 * near, survey.rounding)
@@ -54,8 +77,9 @@ def _source_lattices(survey: Survey, receivers: list[Lattice]) -> list[Lattice]:
     for d, stations in enumerate(receivers):
         values = component(points, d)
         # Repeated shots stand much nearer to each other than receivers do.
-        room = max(0.6 * min(near, 1.5 * other), 0.1 * other if len(points) < 4 else 0)
-        if np.abs(values - np.median(values)).max() < room and np.ptp(values) < max(near, room):
+        if _is_one_position(
+            values, np.clip(near, 0.2 * other * (len(points) < 6), 1.5 * other), survey.rounding
+        ):
             lattices.append(single(values))
             continue
         related = stations.step if stations.regular else 0.0

@@ -10,6 +10,7 @@ from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.limits import check_strays
 from seisrecon.geometry.points import distinct, neighbour_distance, thin
 from seisrecon.geometry.selection import Selection
+from seisrecon.geometry.track import fit_track
 from seisrecon.traces import Array
 
 _METRES_IN_A_DEGREE = 111_320
@@ -112,7 +113,7 @@ def _as_line(survey: Survey, shot: Array, angle: float | None) -> Survey | None:
     def along(points: Array, near: float) -> Survey:
         points = thin(points, 20_000)
         heading = orientation.line_angle(points) if angle is None else angle
-        track = orientation.fit_track(orientation.turn(points, heading), near, survey.rounding)
+        track = fit_track(orientation.turn(points, heading), near, survey.rounding)
         frame = survey.frame.model_copy(update={"angle": heading, "track": track})
         return replace(survey.turned(frame), directions=1)
 

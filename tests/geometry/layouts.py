@@ -1,11 +1,13 @@
 """Survey layouts with known truth. Points are complex numbers."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from seisrecon.geometry.fit import fit_grid
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import TraceTable
 
+SEEDS = range(6)
 UTM = 452_310 + 6_781_240j
 WORDS = ("offset", "channel", "record", "cdp", "inline", "crossline")
 
@@ -65,7 +67,7 @@ def random_mask(shape, share, rng):
     """A share of an area, with something on each edge and no regular decimation."""
     while True:
         kept = rng.random(shape) < share
-        lines = [np.flatnonzero(kept.any(axis=1 - d)) for d in (0, 1)]
+        lines = [np.unique(at) for at in np.nonzero(kept)]
         if all(
             len(at) and at[0] == 0 and at[-1] == count - 1 and np.gcd.reduce(at) == 1
             for at, count in zip(lines, shape, strict=True)
@@ -75,8 +77,6 @@ def random_mask(shape, share, rng):
 
 def worst_miss(placement, source, receiver):
     """How far the grid's positions are from the true ones, which may come in any order."""
-    from scipy.spatial import KDTree
-
     found = placement.world.locate(placement.grid, np.arange(placement.grid.size))
     source, receiver = (part.ravel() for part in np.broadcast_arrays(source, receiver))
     assert placement.grid.size == len(source), placement.grid
@@ -84,3 +84,8 @@ def worst_miss(placement, source, receiver):
         np.c_[columns(source), columns(receiver)]
     )
     return distance.max()
+
+
+def assert_same_cells(placed, shuffled, order):
+    assert shuffled.grid == placed.grid
+    assert np.array_equal(shuffled.cells, placed.cells[order])
