@@ -14,14 +14,15 @@ FIRST_SHARE = 0.5
 LAST_SHARE = 1e-4
 LAST_SHARE_WHEN_EXACT = 1e-2
 FALLING_SHARE = 0.75  # of the iterations
+DATA_WEIGHT = 4.0  # ‖A‖²/η₂ over ‖C‖²/η₁
 
 
 @dataclass(frozen=True)
 class Continuation:
     """η₁ falls geometrically from `first` to `last` over `steps` iterations, and then stays.
 
-    η₂ is `ratio` times η₁. What is left as None is set from the problem, so that the result does
-    not depend on the units of A, C or b. `Continuation(1e-4, 1e-4, ratio=1)` fixes η₁ = η₂.
+    η₂ is `ratio` times η₁. What is left as None is set from the scales of A, C and b.
+    `Continuation(1e-4, 1e-4, ratio=1)` holds η₁ = η₂ fixed.
     """
 
     first: float | None = None
@@ -63,9 +64,8 @@ def make_schedule(given: Continuation, problem: Problem, iterations: int, exact:
     last = given.last or min(clearing * last_share**penalty.power, first)
     steps = 0 if first == last else given.steps or int(FALLING_SHARE * iterations)
     norm_c, norm_a = problem.squared_norms
-    return Schedule(
-        float(first), float(last), steps, float(given.ratio or norm_a / norm_c), clearing
-    )
+    ratio = given.ratio or norm_a / (DATA_WEIGHT * norm_c)
+    return Schedule(float(first), float(last), steps, float(ratio), clearing)
 
 
 def _clearing_step(problem: Problem) -> float:

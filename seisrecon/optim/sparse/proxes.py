@@ -46,7 +46,8 @@ def _share_under(values: Array, threshold: float | Array) -> Array:
     moduli = np.asarray(np.abs(values))
     if moduli.dtype.kind != "f":
         moduli = moduli.astype(np.float64)
-    # The floor keeps 0/0 away. A threshold that was zero now takes off only denormal values.
-    floor = np.maximum(np.asarray(threshold, moduli.dtype), np.finfo(moduli.dtype).smallest_normal)
+    # The limits keep 0/0 and ∞/∞ away. A threshold of zero then takes off only denormal values.
+    limits = np.finfo(moduli.dtype)
+    floor = np.minimum(np.maximum(threshold, limits.tiny), limits.max).astype(moduli.dtype)
     np.maximum(moduli, floor, out=moduli)
     return np.divide(floor, moduli, out=moduli)
