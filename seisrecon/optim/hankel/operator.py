@@ -1,0 +1,115 @@
+"""The multilevel Hankel matrix of an array, used without ever being formed.
+
+For an array x and a box of `rows` cells, H(x)[i, j] = x[i + j], where the multi-index i runs over
+that box and j over a box of `shape - rows + 1` cells. A sum of k complex exponentials has rank k.
+Since i + j never leaves the array, every product is a circular convolution of the array's own size.
+
+>>> hankel = HankelOperator((4,), rows=(2,))
+>>> x = hankel.transform(np.array([[1, 2, 3, 4]], np.complex64))
+>>> ones = hankel.transform_right(np.ones((1, 1, 3), np.complex64))
+>>> hankel.times(x, ones).real.round(3).tolist()
+[[[6.0, 9.0]]]
+"""
+
+from functools import lru_cache, reduce
+from math import prod
+
+import numpy as np
+import scipy.fft
+
+from seisrecon.optim.balls import Array
+
+# Up to this many cells, on one axis or on neighbouring axes together, a product with the DFT
+# matrix beats the FFT, since it skips the zero padding.
+LONGEST_DIRECT = 100
+
+Shape = tuple[int, ...]
+
+
+class HankelOperator:
+    """Products with H(x) and the averaging back, for a batch of arrays of one shape.
+
+    Arrays are (batch, size) and factors (batch, rank, cells), all flat and complex64. Factors
+    enter as their transforms, because a sweep uses each transform twice.
+    """
+
+    def __init__(self, shape: Shape, rows: Shape | None = None) -> None:
+        self.shape = shape
+        self.rows = rows or tuple((n + 1) // 2 for n in shape)
+        self.columns = tuple(n - m + 1 for n, m in zip(shape, self.rows, strict=True))
+        if min(*self.rows, *self.columns) < 1:
+            raise ValueError(f"a box of {self.rows} cells does not fit an array of {shape}")
+        self.size = prod(shape)
+        self.matrix_shape = (prod(self.rows), prod(self.columns))
+        along = [
+            np.convolve(np.ones(m), np.ones(n))
+            for m, n in zip(self.rows, self.columns, strict=True)
+        ]
+        # How often each cell of the array appears in the matrix.
+        self.counts: Array = reduce(np.multiply.outer, along).astype(np.float32).ravel()
+
+    def transform(self, arrays: Array) -> Array:
+        """The spectra of (batch, size) arrays."""
+        return _transform(arrays, self.shape, self.shape, self.shape, -1)
+
+    def transform_left(self, left: Array) -> Array:
+        """The conjugate spectra of left factors, padded to the array's shape."""
+        return _transform(left.conj(), self.rows, self.shape, self.shape, 1)
+
+    def transform_right(self, right: Array) -> Array:
+        """The spectra of conjugated right factors, conjugated and padded likewise."""
+        return _transform(right, self.columns, self.shape, self.shape, 1)
+
+    def times(self, spectra: Array, right: Array) -> Array:
+        """H(x) R, from the transforms of x and R."""
+        product = right * (spectra / self.size)[:, None]
+        return _transform(product, self.shape, self.rows, self.shape, 1)
+
+    def adjoint_times(self, spectra: Array, left: Array) -> Array:
+        """H(x)ᴴ L, from the transforms of x and L."""
+        product = left * (spectra / self.size)[:, None]
+        return _transform(product, self.shape, self.columns, self.shape, 1).conj()
+
+    def average(self, left: Array, right: Array) -> Array:
+        """The array whose Hankel matrix is nearest to L Rᴴ, from the transforms of L and R."""
+        summed = (left * right).sum(axis=1)
+        total = _transform(summed, self.shape, self.shape, self.shape, -1)
+        return total.conj() * (1 / (self.counts * self.size))
+
+
+def _transform(values: Array, given: Shape, kept: Shape, period: Shape, sign: int) -> Array:
+    """An unscaled DFT of the last axis, seen as a box of `given` cells, cut to `kept` cells."""
+    batch = values.shape[:-1]
+    for length, after, step in _plan(given, kept, period, sign):
+        values = values.reshape(-1, length, after)
+        if isinstance(step, tuple):
+            fft, norm = (scipy.fft.fft, "backward") if sign < 0 else (scipy.fft.ifft, "forward")
+            values = fft(values, step[0], axis=1, norm=norm)[:, : step[1]]
+        else:
+            values = values[..., 0] @ step.T if after == 1 else step @ values
+    return values.reshape(*batch, prod(kept))
+
+
+@lru_cache(maxsize=256)
+def _plan(
+    given: Shape, kept: Shape, period: Shape, sign: int
+) -> list[tuple[int, int, Array | tuple[int, int]]]:
+    """For each pass: its length, the cells behind it, and a DFT matrix or an FFT's two lengths."""
+    groups = [[0]]
+    for axis in range(1, len(period)):
+        if prod(period[groups[-1][0] : axis + 1]) <= LONGEST_DIRECT:
+            groups[-1].append(axis)
+        else:
+            groups.append([axis])
+    lengths, passes = list(given), []
+    # The last axis is one large product, so it is taken when the array is at its largest.
+    for group in groups if prod(kept) >= prod(given) else reversed(groups):
+        first, end = group[0], group[-1] + 1
+        step: Array | tuple[int, int] = (period[first], kept[first])
+        if period[first] <= LONGEST_DIRECT:
+            phases = [np.outer(range(kept[a]), range(given[a])) / period[a] for a in group]
+            matrices = [np.exp(sign * 2j * np.pi * phase) for phase in phases]
+            step = reduce(np.kron, matrices).astype(np.complex64)
+        passes.append((prod(given[first:end]), prod(lengths[end:]), step))
+        lengths[first:end] = kept[first:end]
+    return passes
