@@ -98,13 +98,13 @@ class Arrangement:
     def views(self, start: int, block: Array) -> Iterator[tuple[Box, Array]]:
         """For a contiguous block of cells from `start`: boxes of the array, and views to match."""
         absent = [d for d in range(len(self.full_shape)) if d not in self.dimensions]
-        done = 0
+        unused, done = tuple(range(len(self.dimensions), len(self.full_shape))), 0
         for spatial in boxes(start, start + len(block), self.full_shape[:-1]):
             box = (*spatial, slice(0, self.full_shape[-1]))
             shape = [side.stop - side.start for side in box]
             cells = math.prod(shape[:-1])
             view = block[done : done + cells].reshape(shape).transpose(*self.dimensions, *absent)
-            yield tuple(box[d] for d in self.dimensions), view[(..., *[0] * len(absent))]
+            yield tuple(box[d] for d in self.dimensions), view.squeeze(unused)
             done += cells
 
 

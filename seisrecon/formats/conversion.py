@@ -99,6 +99,7 @@ def _trace_blocks(reader: TraceReader, form: SampleFormat) -> Iterator[Block]:
                 else:
                     part.form.decode(stored, traces[place])
             check_length(part, indices, headers)
+            headers = reader.with_given_delay(headers)
             recorded = is_live(headers) & (MARK_WORD.get(headers) != MARK)
             yield part.as_original(indices, traces) if exact else traces, headers, recorded
 
@@ -111,7 +112,7 @@ def _grid_blocks(reader: GridReader, options: WriteOptions, with_headers: bool) 
     for units in blocks(reader.count // unit, unit * cell_bytes):
         rows = slice(units.start * unit, units.stop * unit)
         traces = reader.read(rows)
-        present = traces.any(axis=1) & np.isfinite(traces).all(axis=1)
+        present = np.logical_and(traces.any(axis=1), np.isfinite(traces).all(axis=1))
         stated = reader.recorded(rows)
         headers = None
         if with_headers:

@@ -45,16 +45,16 @@ def put_scaled(
     """Write words that share a scalar, which is chosen for each trace alone.
 
     A trace gets the preferred scalar if its values then fit and round by no more than the
-    tolerance; or else the coarsest that does; or else the finest that fits. With no tolerance
-    every trace gets the preferred one.
+    tolerance; or else the first finer one that does; or else the finest that fits. With no
+    tolerance every trace gets the preferred one.
     """
     scalars = np.full(len(headers), preferred)
     undecided = np.arange(len(headers) if tolerance is not None else 0)
     for scalar in (preferred, *SCALARS):
         if not len(undecided):
             break
-        fits, close = np.ones((2, len(undecided)), bool)
-        step = scaled(np.ones(1), np.array(scalar))
+        step, usual_step = scaled(np.ones(2), np.array([scalar, preferred]))
+        fits, close = np.ones(len(undecided), bool), np.full(len(undecided), step <= usual_step)
         for word, column in values.items():
             stored = column[undecided] / step
             fits &= word.holds(stored)

@@ -16,6 +16,7 @@ from seisrecon.formats.framing import (
     probe_indices,
     require_whole,
     stated_count,
+    without_headers,
 )
 from seisrecon.formats.samples import BY_NAME, FORMATS, IEEE
 from seisrecon.formats.text import TEXT_BYTES
@@ -100,6 +101,7 @@ class Detector:
         found = confirmed(self.descriptor, candidates) or plausible(self.descriptor, candidates)
         if self.options.samples:
             return found or candidates
+        found = found or without_headers(self.descriptor, candidates)
         if not found:
             counts = " or ".join(sorted({str(framing.samples) for framing in candidates}))
             raise self._refusal(

@@ -16,7 +16,7 @@ from seisrecon.formats.coordinates import (
     put_scaled,
 )
 from seisrecon.formats.numbering import Numbering
-from seisrecon.formats.survey import HEIGHTS, Survey, commonest
+from seisrecon.formats.survey import Survey, commonest
 from seisrecon.formats.table import POINTS, HeaderValues
 from seisrecon.formats.trace_reader import TraceReader
 from seisrecon.geometry.grid import Grid
@@ -86,21 +86,22 @@ class HeaderFactory:
             points.setdefault("midpoint", (points["source"] + points["receiver"]) / 2)
         for word in (w.LINE_SEQUENCE, w.FILE_SEQUENCE):
             word.put(headers, cells % np.iinfo(np.int32).max + 1)
-        self._put_heights(headers, points)
+        if heights := self._survey.heights(cells, points):
+            put_scaled(headers, w.ELEVATION_SCALAR, heights, self._height_scalar, 1e-6)
         self._numbering.put_shots(headers, cells)
         named = self._numbering.numbers(cells, points, skip=positions.words)
         for name, point in points.items():
             named |= {f"{name}_x": point[:, 0], f"{name}_y": point[:, 1]}
-        self._put_named(headers, named | positions.words, "source" in points)
+        words = w.WordMap(self._values.options, list(positions.words))
+        self._put_named(headers, named | positions.words, words, "source" in points)
         return headers
 
-    def _put_named(self, headers: Array, named: dict[str, Array], has_sources: bool) -> None:
-        words = self._values.words
+    def _put_named(
+        self, headers: Array, named: dict[str, Array], words: w.WordMap, has_sources: bool
+    ) -> None:
         coordinates, tolerances = {}, {}
         for name, column in named.items():
-            if name in self._ignored or (
-                name in w.NUMBERS | w.COORDINATES and words.is_displaced(name)
-            ):
+            if (name in self._ignored and name not in words.chosen) or words.is_displaced(name):
                 continue
             if words.is_coordinate(name):
                 coordinates[words[name]] = from_degrees(column, self._unit)
@@ -127,11 +128,3 @@ class HeaderFactory:
         if self._unit != LENGTH:
             step *= (1 if self._unit == DEGREES else 3600) / METRES_PER_DEGREE
         return ROUNDING * step
-
-    def _put_heights(self, headers: Array, points: dict[str, Array]) -> None:
-        heights = {}
-        for side, nearest in self._survey.heights.items():
-            found = nearest(points.get(side, np.zeros((len(headers), 2))))
-            heights |= dict(zip(HEIGHTS[side], found.T, strict=True))
-        if heights:
-            put_scaled(headers, w.ELEVATION_SCALAR, heights, self._height_scalar, 1e-6)

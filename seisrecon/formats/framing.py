@@ -28,6 +28,7 @@ class Framing:
     form: SampleFormat
     samples: int
     extra_headers: int = 0
+    has_headers: bool = True  # false where the room for them holds junk
 
     @property
     def header_bytes(self) -> int:
@@ -89,6 +90,15 @@ def plausible(descriptor: int, candidates: list[Framing]) -> list[Framing]:
         if set(counts) <= {0, framing.samples, *counts[:1]}:
             found.append(framing)
     return [framing for framing in found if not framing.remainder] or found
+
+
+def without_headers(descriptor: int, candidates: list[Framing]) -> list[Framing]:
+    """The framings that fit the size of a file whose first trace header was never filled in."""
+    return [
+        replace(framing, has_headers=False)
+        for framing in candidates
+        if not framing.remainder and not any(os.pread(descriptor, HEADER_BYTES, framing.start))
+    ]
 
 
 def require_whole(path: Path, framing: Framing, salvage: bool, notes: list[str]) -> Framing:

@@ -1,8 +1,10 @@
 """Writing HDF5: a grid, or a list of traces with their SEG-Y headers."""
 
+import io
 import json
 import math
 import zlib
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +33,30 @@ def _text(value: str) -> str:
     return value.replace("\0", " ").encode(errors="replace").decode()
 
 
+class Sink(io.FileIO):
+    """A file that keeps write errors from HDF5, which can crash after one, and takes no lock."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error.with_traceback(None)
+        return len(whole)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = error.with_traceback(None)
+            return size or 0
+
+
 class Hdf5Writer(StagedWriter):
+    _sink: Sink | None = None
     _file: h5py.File | None = None
 
     @property
@@ -42,10 +67,8 @@ class Hdf5Writer(StagedWriter):
 
     def _create(self, temporary: Path, axes: str, **shape: Any) -> h5py.File:
         layout, sampling = self.layout, self.layout.sampling
-        # The name is this process's own, so it needs no lock. No chunk is kept unless it is filled
-        # in parts, and no write is held back, so that a full disk is reported where it is met.
-        cache = 8 * CHUNK_BYTES if shape.get("chunks") else 0
-        self._file = file = h5py.File(temporary, "w", locking=False, rdcc_nbytes=cache)
+        self._sink = Sink(temporary, "w+")
+        self._file = file = h5py.File(self._sink, "w", rdcc_nbytes=8 * CHUNK_BYTES)
         file.attrs.update(format_version=FORMAT_VERSION, seisrecon_version=__version__)
         file.attrs.update(settings=_text(layout.settings), history=_text("\n".join(layout.history)))
         self._data = file.create_dataset("data", dtype=self._dtype, **shape)
@@ -64,9 +87,20 @@ class Hdf5Writer(StagedWriter):
         self._mask = file.create_dataset("mask", shape, bool, **storage)
         self._mask.attrs["meaning"] = "recorded"
 
+    def write(self, traces: Array, headers: Array | None, recorded: Array) -> None:
+        super().write(traces, headers, recorded)
+        with self._reporting():
+            self._check()
+
+    def _check(self) -> None:
+        if self._sink is not None and self._sink.error:
+            raise self._sink.error
+
     def _close(self) -> None:
-        if self._file is not None:
-            self._file.close()
+        with self._sink or nullcontext():
+            if self._file is not None:
+                self._file.close()
+        self._check()
 
 
 class Hdf5GridWriter(Hdf5Writer):

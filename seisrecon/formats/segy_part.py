@@ -52,7 +52,13 @@ class SegyPart(Part):
         self.count, self.samples, self.form = framing.count, framing.samples, framing.form
         self.original_form, self.is_su = self.form, binary is None
         self.revision = binary.revision if binary else 0
-        if not options.samples:
+        self.has_headers = framing.has_headers
+        if not framing.has_headers:
+            self.notes.append(
+                f"{path}: the trace headers are blank or junk, so only the file's size confirms "
+                f"that traces have {framing.samples} samples. If they do not, give --samples."
+            )
+        elif not options.samples:
             self.stated_counts = (0, first_count, framing.samples)
         order = "big" if framing.order == ">" else "little"
         self._swap = None

@@ -28,6 +28,7 @@ HEIGHTS = {
     "source": [Word(45), Word(49), Word(57), Word(61)],
     "receiver": [Word(41), Word(53), Word(65)],
 }
+HEIGHT_BYTES = slice(40, 70)  # with their scalar
 SHOT_NUMBERS = (NUMBERS["record"], SOURCE_POINT)
 
 
@@ -55,18 +56,17 @@ class Nearest:
 def _one_for_each_place(rows: Array) -> Array:
     """Of rows of (x, y, values...), the least at each place, whatever their order."""
     rows = rows[np.lexsort(rows.T[::-1])]
-    return rows[np.r_[True, (rows[1:, :2] != rows[:-1, :2]).any(axis=1)]]
+    return rows[np.diff(rows[:, :2], axis=0, prepend=np.nan).any(axis=1)]
 
 
 class Survey:
-    """One pass over the input's headers, keeping an amount that does not grow with the traces.
+    """A scan of the input's headers, of which only a bounded part is kept.
 
     Attributes:
         common: a header with the words on which all placed traces agree.
         sample, sample_cells: the headers and cells of placed traces from all over the grid.
         ensembles, ensemble_traces: the ensembles with a placed trace, and one such trace of each.
         used: for each shot number's word, the values that any trace has.
-        heights: elevations and depths by position, for the sides whose values vary.
     """
 
     def __init__(self, reader: Reader, values: HeaderValues, grid: Grid, cells: Array | None):
@@ -75,7 +75,7 @@ class Survey:
         self.sample = np.zeros((0, HEADER_BYTES), np.uint8)
         self.sample_cells = self.ensembles = self.ensemble_traces = np.zeros(0, np.int64)
         self.used = {word: np.zeros(1, np.int64) for word in SHOT_NUMBERS}
-        self.heights: dict[str, Nearest] = {}
+        self._heights: dict[str, Nearest] = {}
         if cells is not None and (cells >= 0).any():
             self._scan(reader, cells)
 
@@ -83,7 +83,6 @@ class Survey:
         component = parse_component(self.values.options.component)
         usable = cells >= 0
         first, differing = None, np.zeros(HEADER_BYTES // 8, np.uint64)
-        stations: dict[str, list[Array]] = {side: [] for side in HEIGHTS}
         for rows in blocks(reader.count, HEADER_BYTES):
             headers = _headers(reader, rows)
             for word, used in self.used.items():
@@ -93,19 +92,11 @@ class Survey:
                 continue
             first = headers[0].copy() if first is None else first
             differing |= np.bitwise_or.reduce(headers.view(np.uint64) ^ first.view(np.uint64))
-            for side, found in stations.items():
-                found.append(self._stations(side, headers))
-                if len(found) > 16:
-                    found[:] = [_one_for_each_place(np.concatenate(found))]
         if first is None:
             return
         for word in SEGY_WORDS:
             if not differing.view(np.uint8)[word.span].any():
                 self.common[word.span] = first[word.span]
-        for side, found in stations.items():
-            if len(table := np.concatenate(found)):
-                table = _one_for_each_place(table)
-                self.heights[side] = Nearest(table[:, :2], table[:, 2:])
 
         traces = np.flatnonzero(usable)
         traces = traces[np.argsort(cells[traces], kind="stable")]
@@ -115,13 +106,39 @@ class Survey:
         count = min(len(traces), SAMPLE_TRACES)
         chosen = traces[np.sort(np.random.default_rng(0).choice(len(traces), count, replace=False))]
         self.sample, self.sample_cells = _headers(reader, chosen), cells[chosen]
+        if differing.view(np.uint8)[HEIGHT_BYTES].any():
+            self._scan_heights(reader, cells, usable)
 
-    def _stations(self, side: str, headers: Array) -> Array:
-        scalars = ELEVATION_SCALAR.get(headers)
-        heights = np.stack([scaled(word.get(headers), scalars) for word in HEIGHTS[side]], axis=1)
-        if not heights.any():
-            return np.zeros((0, 2 + len(HEIGHTS[side])))
-        return _one_for_each_place(np.c_[self.values.point(side, headers), heights])
+    def _scan_heights(self, reader: Reader, cells: Array, usable: Array) -> None:
+        self._located = {side for side in HEIGHTS if self.values.point(side, self.sample).any()}
+        stations = {side: [np.zeros((0, 2 + len(words)))] for side, words in HEIGHTS.items()}
+        for rows in blocks(reader.count, HEADER_BYTES):
+            headers, placed = _headers(reader, rows)[usable[rows]], cells[rows][usable[rows]]
+            scalars = ELEVATION_SCALAR.get(headers)
+            for side, found in stations.items():
+                places = self._places(side, self.values.point(side, headers), placed)
+                heights = [scaled(word.get(headers), scalars) for word in HEIGHTS[side]]
+                found.append(_one_for_each_place(np.column_stack([places, *heights])))
+                if sum(map(len, found[1:])) > len(found[0]):
+                    found[:] = [_one_for_each_place(np.concatenate(found))]
+        for side, found in stations.items():
+            table = _one_for_each_place(np.concatenate(found))
+            self._heights[side] = Nearest(table[:, :2], table[:, 2:])
+
+    def _places(self, side: str, points: Array | None, cells: Array) -> Array:
+        """Without coordinates, the nearest station is that of the nearest cell."""
+        if side in self._located and points is not None:
+            return points
+        return np.stack(np.divmod(cells, self.grid.channels), axis=1)
+
+    def heights(self, cells: Array, points: dict[str, Array]) -> dict[Word, Array]:
+        """Elevations and depths of the same or nearest stations; empty if they never vary."""
+        found: dict[Word, Array] = {}
+        for side, nearest in self._heights.items():
+            if side in points or side not in self._located:
+                columns = nearest(self._places(side, points.get(side), cells)).T
+                found |= dict(zip(HEIGHTS[side], columns, strict=True))
+        return found
 
     def indices(self, cells: Array) -> Array:
         return np.stack(np.unravel_index(cells, self.grid.shape), axis=1)

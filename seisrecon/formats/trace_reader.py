@@ -8,12 +8,19 @@ import numpy as np
 from seisrecon.errors import GeometryError, InputError
 from seisrecon.formats.base import FileHeader, Reader
 from seisrecon.formats.binary import BinaryHeader
-from seisrecon.formats.codes import delays, is_live, parse_component
+from seisrecon.formats.codes import delay_words, delays, is_live, parse_component
 from seisrecon.formats.framing import probe_indices
 from seisrecon.formats.parts import Part
 from seisrecon.formats.raw import as_indices, blocks, pieces, sorting
 from seisrecon.formats.table import HeaderValues, build_table
-from seisrecon.formats.words import HEADER_BYTES, INTERVAL, SAMPLE_COUNT, WordMap
+from seisrecon.formats.words import (
+    DELAY,
+    HEADER_BYTES,
+    INTERVAL,
+    SAMPLE_COUNT,
+    TIME_SCALAR,
+    WordMap,
+)
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling, TraceTable
 
@@ -60,7 +67,7 @@ class TraceReader(Reader):
 
     def _probe(self, part: Part) -> tuple[int, float | None, float | None]:
         """One file's sample count, interval and delay, from a few of its live traces."""
-        headers = part.headers(probe_indices(part.count))
+        headers = part.headers(probe_indices(part.count if part.has_headers else 1))
         live = headers[is_live(headers, self._component)]
         delay = self.options.delay
         if delay is None and len(live):
@@ -86,6 +93,8 @@ class TraceReader(Reader):
         binary = BinaryHeader(header.binary)
         if self.options.units in ("metres", "feet"):
             binary.update(measurement=1 if self.options.units == "metres" else 2)
+        if not binary.revision and (delay_words(self.options.delay or 0) or (0, 0))[1]:
+            binary.update(revision=0x0100)  # the first to have a time scalar
         if self.options.dt:
             microseconds = round(self.options.dt * 1e6)
             binary.update(interval=microseconds if microseconds < 1 << 16 else 0)
@@ -121,7 +130,16 @@ class TraceReader(Reader):
         out = np.empty((len(indices), HEADER_BYTES), np.uint8)
         for part, local, place in self._by_part(indices if order is None else indices[order]):
             out[place if order is None else order[place]] = part.headers(local)
-        return out
+        return self.with_given_delay(out)
+
+    def with_given_delay(self, headers: Array) -> Array:
+        """Put --delay into the headers, so that the output has one time axis."""
+        if self.options.delay is not None and (stated := delay_words(self.options.delay)):
+            revision = min(part.revision for part in self.parts)
+            wrong = np.abs(delays(headers, revision) - self.options.delay) > 1e-9
+            DELAY.put(headers, stated[0], wrong)
+            TIME_SCALAR.put(headers, stated[1], wrong)
+        return headers
 
     def ignored_words(self) -> list[str]:
         """The names whose usual bytes hold something else in this input."""
@@ -130,6 +148,9 @@ class TraceReader(Reader):
         return self.values.unused_by_su(self.headers(probe_indices(self.count)))
 
     def table(self) -> TraceTable:
+        for part in self.parts:
+            if not part.has_headers:
+                raise GeometryError(f"{part.path}: its trace headers are blank or junk.")
         if self._table is None:
             feet = BinaryHeader(self.file_header.binary)["measurement"] == 2
             self._table = build_table(
