@@ -1,0 +1,76 @@
+"""The typical amplitude at each offset, by which a slice is balanced."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from seisrecon.geometry.grid import Grid
+from seisrecon.methods.base import Slice
+from seisrecon.methods.lowrank.lattice import directions, windows
+from seisrecon.optim.lowrank.outliers import class_medians
+from seisrecon.traces import Array
+
+SAMPLED = 1 << 22  # entries from which the levels are taken
+WIDEST = 1e3  # the ratio of the strongest level to the weakest
+
+
+@lru_cache(maxsize=4)
+def radii(grid: Grid) -> Array:
+    """The absolute offset of each point of the offset lattice, in channel steps."""
+    x, y = directions(grid)
+    channels = grid.axes[grid.directions :]
+    step = min((abs(axis.step) for axis in channels if axis.count > 1), default=np.inf)
+    distances = np.hypot(x.offsets[:, None], y.offsets)
+    distances -= distances.min()
+    return (distances / max(step, distances.max() / 4096)).astype(np.float32)
+
+
+def rings(grid: Grid) -> Array:
+    """The class of each lattice point: its absolute offset to the nearest channel."""
+    return np.rint(radii(grid)).astype(np.int32)
+
+
+def levels(data: Slice, live: Array) -> Array:
+    """The median amplitude in each ring, which outliers cannot move. All one if there is none."""
+    table = rings(data.grid)
+    rows = np.flatnonzero(live.any(axis=1))
+    rows = rows[:: len(rows) * live.shape[1] // SAMPLED + 1]
+    classes = windows(table, *directions(data.grid), data.ensembles[rows]).ravel()
+    moduli = (np.abs(data.values[rows]) * live[rows]).ravel()
+    medians = class_medians(moduli, classes, table.max() + 1, fewest=5)
+    if not medians.any():
+        return np.ones(len(medians))
+    logarithms = np.log(np.maximum(medians, medians.max() / WIDEST))
+    # Far rings are averaged with their neighbours, since a rough gain would raise the rank.
+    ring = np.arange(len(medians))
+    half = np.minimum(ring // 4, ring[::-1])
+    sums = np.concatenate([[0], np.cumsum(logarithms)])
+    return np.exp((sums[ring + half + 1] - sums[ring - half]) / (2 * half + 1))
+
+
+def ring_gains(ring_levels: Array, power: float) -> Array:
+    """Gains that bring the strongest ring to one, and with power 1 all the others too."""
+    return (ring_levels / ring_levels.max()) ** -power / ring_levels.max()
+
+
+def spread(grid: Grid, by_ring: Array) -> Array:
+    """Values by ring, interpolated to the whole offset lattice."""
+    return np.interp(radii(grid), np.arange(len(by_ring)), by_ring).astype(np.float32)
+
+
+def channel_correlation_length(data: Slice, live: Array) -> float:
+    """Over how many channels the data stays alike: one over its typical wavenumber."""
+    rows = np.flatnonzero(live.any(axis=1))
+    rows = rows[:: len(rows) * live.shape[1] * 16 // SAMPLED + 1]
+    values, used = (a[rows].reshape(-1, *data.grid.channel_shape) for a in (data.values, live))
+    lengths = []
+    for axis in range(1, values.ndim):
+        line, known = np.moveaxis(values, axis, 0), np.moveaxis(used, axis, 0)
+        for lag in range(1, min(len(line), 9)):
+            both = known[lag:] & known[:-lag] & (line[lag:] != 0)
+            if np.count_nonzero(both) > np.count_nonzero(known) // 20:
+                first, second = line[lag:][both], line[:-lag][both]
+                step = np.median(np.abs(first - second) / (np.abs(first) + np.abs(second)))
+                lengths.append(lag / max(2 * float(step), 0.03))
+                break
+    return float(np.mean(lengths)) if lengths else 1.0

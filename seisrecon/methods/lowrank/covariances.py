@@ -1,0 +1,62 @@
+"""The prior of the midpoint-offset matrix: factors that vary smoothly with midpoint and offset."""
+
+from functools import lru_cache
+from math import factorial
+
+import numpy as np
+
+from seisrecon.methods.lowrank.matricizations import ByMidpoint
+from seisrecon.optim.lowrank.priors import Basis, Covariances
+from seisrecon.traces import Array
+
+LONGEST = 1500  # positions along one axis; a basis costs the cube of its length
+
+
+def matern(distances: Array, order: int) -> Array:
+    """The correlation of a process whose differences of this order are white at short range.
+
+    >>> matern(np.array([0.0, 1.0]), 1).round(3).tolist()
+    [1.0, 0.368]
+    """
+    p, scaled = order - 1, np.sqrt(2 * order - 1) * np.abs(distances)
+    terms = [factorial(p + i) / factorial(i) / factorial(p - i) for i in range(order)]
+    return np.polyval(terms, 2 * scaled) / terms[-1] * np.exp(-scaled)
+
+
+def midpoint_length(smooth: float) -> float:
+    """The correlation length, in source intervals, that a weight of the prior stands for."""
+    return 3.5 * smooth**0.25
+
+
+def covariances(layout: ByMidpoint, smooth: float, order: int, offset_length: float) -> Covariances:
+    """`offset_length` is in channels."""
+    # Lengths are rounded so that neighbouring frequencies and trials share their bases.
+    along, across = (
+        2 ** (round(8 * np.log2(length)) / 8) for length in (midpoint_length(smooth), offset_length)
+    )
+    midpoints = [
+        _basis(_fold(index), along * divisions, order)
+        for index, divisions in zip(layout.midpoints, layout.divisions, strict=True)
+    ]
+    offsets = [
+        _basis(_fold(index), across * direction.fineness, order)
+        for index, direction in zip(layout.points, (layout.x, layout.y), strict=True)
+    ]
+    return Covariances((_longer_than_one(midpoints), _longer_than_one(offsets)))
+
+
+def _longer_than_one(bases: list[Basis]) -> list[Basis]:
+    return [basis for basis in bases if len(basis.matrix) > 1] or bases[:1]
+
+
+def _fold(index: Array) -> tuple[int, ...]:
+    return tuple(np.bincount(index.ravel()).tolist())
+
+
+@lru_cache(maxsize=16)
+def _basis(fold: tuple[int, ...], length: float, order: int) -> Basis:
+    positions = np.arange(len(fold))
+    correlation = matern(positions / length, order)
+    correlation[correlation < 1e-12] = 0  # denormal numbers are slow
+    weights = np.convolve(np.pad(fold, (2, 1), "edge"), np.ones(4), "valid")
+    return Basis(correlation[np.abs(positions[:, None] - positions)], weights)

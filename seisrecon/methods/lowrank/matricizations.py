@@ -1,0 +1,220 @@
+"""The ways in which a slice becomes a matrix. A new one is a class and a line in the table."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from seisrecon.geometry.grid import Grid
+from seisrecon.methods.base import Slice
+from seisrecon.methods.lowrank.differences import along_axis, at_common_offset, on_first, on_second
+from seisrecon.methods.lowrank.lattice import directions, windows
+from seisrecon.optim.lowrank.blocks import Blocks
+from seisrecon.optim.lowrank.entries import Entries, entries_of
+from seisrecon.optim.lowrank.samples import Factors, Samples
+from seisrecon.traces import Array
+
+Penalties = tuple[sparse.csr_array | None, sparse.csr_array | None]  # on the rows, on the columns
+
+
+class Matricization(ABC):
+    shape: tuple[int, int]
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.x, self.y = directions(grid)
+        self._penalties: dict[int, Penalties] = {}
+
+    @abstractmethod
+    def cells(self, ensembles: Array) -> tuple[Array, Array]:
+        """The row and column of every trace; they broadcast to (ensembles, x channels, y channels)."""
+
+    @abstractmethod
+    def samples(self, data: Slice, live: Array, gains: Array | float, threads: int) -> Samples:
+        """The live data, scaled by a number or by a table over the offset lattice."""
+
+    @abstractmethod
+    def traces(self, live: Array) -> Callable[[Array], Array]:
+        """The map from flat indices into the samples to flat indices into the slice's values."""
+
+    @abstractmethod
+    def evaluate(self, factors: Factors, ensembles: Array) -> Array:
+        """The model as (ensembles, x channels, y channels)."""
+
+    @abstractmethod
+    def _along(self, order: int) -> Penalties: ...
+
+    @abstractmethod
+    def across(self, order: int) -> Penalties:
+        """Roughness from one channel to the next."""
+
+    def along(self, order: int) -> Penalties:
+        """Roughness from one ensemble to the next at the same offset."""
+        if order not in self._penalties:
+            self._penalties[order] = self._along(order)
+        return self._penalties[order]
+
+    def occupied(self, ensembles: Array, live: Array | None) -> tuple[Array, Array]:
+        """Which rows and which columns hold a live trace of these ensembles, or any trace."""
+        marks = np.zeros(self.shape[0], bool), np.zeros(self.shape[1], bool)
+        block = (self.x.channels, self.y.channels)
+        run = max(1, (1 << 20) // self.grid.channels)
+        for start in range(0, len(ensembles), run):
+            cells = self.cells(ensembles[start : start + run])
+            for mark, index in zip(marks, cells, strict=True):
+                if live is None:
+                    mark[index] = True
+                    continue
+                flat = tuple(axis for axis in range(3) if index.shape[axis] == 1)
+                seen = live[start : start + run].reshape(-1, *block).any(flat, keepdims=True)
+                mark[index[seen]] = True
+        return marks
+
+
+class ByDirection(Matricization):
+    """(source x, receiver x) by (source y, receiver y): a shot is a block."""
+
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid)
+        self.shape = (self.x.ensembles * self.x.channels, self.y.ensembles * self.y.channels)
+
+    def cells(self, ensembles: Array) -> tuple[Array, Array]:
+        sx, sy = np.divmod(ensembles[:, None, None], self.y.ensembles)
+        rx, ry = np.ogrid[: self.x.channels, : self.y.channels]
+        return sx * self.x.channels + rx, sy * self.y.channels + ry
+
+    def samples(self, data: Slice, live: Array, gains: Array | float, threads: int) -> Samples:
+        def gain(run: slice) -> Array | float:
+            if isinstance(gains, float):
+                return gains
+            return windows(gains, self.x, self.y, data.ensembles[run])
+
+        shape = (-1, self.x.channels, self.y.channels)
+        return Blocks(
+            data.values.reshape(shape),
+            live.reshape(shape),
+            np.stack(np.divmod(data.ensembles, self.y.ensembles), axis=1),
+            (self.x.ensembles, self.y.ensembles),
+            gain,
+            np.flatnonzero(live.any(axis=1)),
+            threads,
+        )
+
+    def traces(self, live: Array) -> Callable[[Array], Array]:
+        return np.asarray
+
+    def evaluate(self, factors: Factors, ensembles: Array) -> Array:
+        left = factors[0].reshape(self.x.ensembles, self.x.channels, -1)
+        right = factors[1].reshape(self.y.ensembles, self.y.channels, -1)
+        model = np.empty((len(ensembles), self.x.channels, self.y.channels), np.complex64)
+        breaks = np.flatnonzero((np.diff(ensembles) != 1) | (ensembles[1:] % len(right) == 0)) + 1
+        for start, stop in zip([0, *breaks], [*breaks, len(ensembles)], strict=True):
+            sx, sy = divmod(int(ensembles[start]), len(right))
+            np.matmul(left[sx], right[sy : sy + stop - start].mT, out=model[start:stop])
+        return model
+
+    def _along(self, order: int) -> Penalties:
+        return at_common_offset(self.x, order), at_common_offset(self.y, order)
+
+    def across(self, order: int) -> Penalties:
+        x, y = (on_second(d.ensembles, along_axis(d.channels, order)) for d in (self.x, self.y))
+        return x, y
+
+
+class Scattered(Matricization):
+    """A layout in which the recorded traces share no structure."""
+
+    def samples(self, data: Slice, live: Array, gains: Array | float, threads: int) -> Samples:
+        used = live.reshape(-1, self.x.channels, self.y.channels)
+        rows, columns = (np.broadcast_to(i, used.shape)[used] for i in self.cells(data.ensembles))
+        if not isinstance(gains, float):
+            gains = windows(gains, self.x, self.y, data.ensembles)[used]
+        return Entries(data.values[live], rows, columns, self.shape, gains)
+
+    def traces(self, live: Array) -> Callable[[Array], Array]:
+        return np.flatnonzero(live).take
+
+    def evaluate(self, factors: Factors, ensembles: Array) -> Array:
+        rows, columns = np.broadcast_arrays(*self.cells(ensembles))
+        top, first = rows.min(), columns.min()
+        left, right = factors[0][top : rows.max() + 1], factors[1][first : columns.max() + 1]
+        if len(left) * len(right) > 10 * rows.size:  # a matrix product would be mostly waste
+            return entries_of(factors, rows.ravel(), columns.ravel()).reshape(rows.shape)
+        return (left @ right.T)[rows - top, columns - first]
+
+
+def _on_both(counts: tuple[int, int], order: int) -> sparse.csr_array:
+    first, second = (along_axis(count, order) for count in counts)
+    return on_first(first, counts[1]) + on_second(counts[0], second)
+
+
+class ByEnsemble(Scattered):
+    """Sources by receivers: a shot is a row."""
+
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid)
+        self.shape = (grid.ensembles, grid.channels)
+
+    def cells(self, ensembles: Array) -> tuple[Array, Array]:
+        columns = np.arange(self.shape[1]).reshape(1, self.x.channels, self.y.channels)
+        return ensembles[:, None, None], columns
+
+    def _along(self, order: int) -> Penalties:
+        if max(self.x.lead.max(), self.y.lead.max()) >= 1:  # a column is not one offset
+            return None, None
+        return _on_both((self.x.ensembles, self.y.ensembles), order), None
+
+    def across(self, order: int) -> Penalties:
+        return None, _on_both((self.x.channels, self.y.channels), order)
+
+
+class ByMidpoint(Scattered):
+    """Midpoints by offsets. Midpoints are binned to the source interval unless `exact`."""
+
+    def __init__(self, grid: Grid, exact: bool = False) -> None:
+        super().__init__(grid)
+        self.divisions = [d.midpoint_divisions if exact else 1 for d in (self.x, self.y)]
+        self.midpoints = []
+        for d, divisions in zip((self.x, self.y), self.divisions, strict=True):
+            shifts = (divisions * d.midpoint_shift + (0.5 if exact else 0.01)).astype(np.int32)
+            bins = divisions * np.arange(d.ensembles, dtype=np.int32)[:, None] + shifts[d.points]
+            self.midpoints.append(bins - bins.min())
+        self._rows = (int(self.midpoints[0].max()) + 1, int(self.midpoints[1].max()) + 1)
+        self._columns = (len(self.x.offsets), len(self.y.offsets))
+        self.points = self.x.points.astype(np.int32), self.y.points.astype(np.int32)
+        self.shape = (self._rows[0] * self._rows[1], self._columns[0] * self._columns[1])
+
+    def cells(self, ensembles: Array) -> tuple[Array, Array]:
+        sx, sy = np.divmod(ensembles, self.y.ensembles)
+        rows, columns = (
+            x[sx, :, None] * counts[1] + y[sy, None, :]
+            for (x, y), counts in ((self.midpoints, self._rows), (self.points, self._columns))
+        )
+        return rows, columns
+
+    def _along(self, order: int) -> Penalties:
+        return _on_both(self._rows, order), None
+
+    def across(self, order: int) -> Penalties:
+        return None, _on_both(self._columns, order)
+
+
+MATRICIZATIONS: dict[str, type[Matricization]] = {
+    "sxrx": ByDirection,
+    "midpoint-offset": ByMidpoint,
+    "sxsy": ByEnsemble,
+}
+
+
+def is_line(grid: Grid) -> bool:
+    return any(d.ensembles * d.channels == 1 for d in directions(grid))
+
+
+@lru_cache(maxsize=8)
+def matricization(name: str, grid: Grid, exact: bool = False) -> Matricization:
+    """A line has no second direction, so there `sxrx` is its sources by its receivers."""
+    if exact:
+        return ByMidpoint(grid, exact)
+    return MATRICIZATIONS["sxsy" if name == "sxrx" and is_line(grid) else name](grid)

@@ -1,0 +1,138 @@
+"""What is assumed beyond low rank, and the update of one factor that follows from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Protocol
+
+import numpy as np
+
+from seisrecon.optim.balls import Array
+from seisrecon.optim.lowrank.factors import conjugate_gradients
+from seisrecon.optim.lowrank.samples import Factors, Samples, Target, by_group
+
+
+class Prior(Protocol):
+    """The unknowns are coefficients: L = Φ₀ A and R = Φ₁ B, and λ weighs ‖A‖² + ‖B‖²."""
+
+    def expand(self, side: int, coefficients: Array) -> Array:
+        """Φ A."""
+
+    def reduce(self, side: int, factor: Array) -> Array:
+        """Φᵀ F."""
+
+    def update(
+        self, samples: Samples, side: int, unknowns: Factors, target: Target, lam: float
+    ) -> Array:
+        """The coefficients of one side, given those of the other."""
+
+
+@dataclass(frozen=True)
+class Roughness:
+    """The penalty ½ ⟨X, Q₀ X + X Q₁⟩ on X = LRᵀ, with Φ = I. With no Q it is the paper's model.
+
+    Each Q is a real symmetric SciPy sparse matrix in single precision. The update of L solves
+
+        P(L Rᵀ) R̄ + L (λI + (Q₁R)ᵀ R̄) + Q₀ L Rᵀ R̄ = W R̄
+
+    by conjugate gradients, preconditioned with Q₀ cut to its diagonal. With no Q₀ that is the
+    exact inverse, and one step is enough.
+    """
+
+    penalties: tuple[Any, Any] = (None, None)
+    steps: int = 6
+
+    def expand(self, side: int, coefficients: Array) -> Array:
+        return coefficients
+
+    def reduce(self, side: int, factor: Array) -> Array:
+        return factor
+
+    def update(
+        self, samples: Samples, side: int, unknowns: Factors, target: Target, lam: float
+    ) -> Array:
+        other = unknowns[1 - side]
+        own, opposite = self.penalties[side], self.penalties[1 - side]
+        shared = np.float32(lam) * np.eye(other.shape[1], dtype=np.complex64)
+        if opposite is not None:
+            shared += _real_times(opposite, other).T @ other.conj()
+        grams = samples.grams(side, other)
+        operator = data_term = samples.normal(side, other, grams, shared)
+        grams += shared
+        if own is not None:
+            whole = other.T @ other.conj()
+            grams += own.diagonal().reshape(len(grams), -1).mean(axis=1)[:, None, None] * whole
+
+            def operator(factor: Array) -> Array:
+                result = data_term(factor)
+                result += _real_times(own, factor) @ whole
+                return result
+
+        wanted = samples.product(side, other, target)
+        inverse = by_group(np.linalg.inv(grams))
+        return conjugate_gradients(operator, inverse, wanted, unknowns[side], self.steps)
+
+
+class Basis:
+    """Φ with ΦΦᵀ = `covariance` up to scale, and Φᵀ diag(`weights`) Φ diagonal with largest 1.
+
+    The weights say roughly how much data each position has. They only speed up the solver.
+    """
+
+    def __init__(self, covariance: Array, weights: Array) -> None:
+        root = np.sqrt(weights / weights.mean() + 0.02)
+        strengths, vectors = np.linalg.eigh(root[:, None] * covariance * root)
+        kept = strengths > 1e-6 * strengths[-1]
+        self.strengths = (strengths[kept] / strengths[-1]).astype(np.float32)
+        self.matrix = (vectors[:, kept] * np.sqrt(self.strengths) / root[:, None]).astype(
+            np.float32
+        )
+
+
+@dataclass(frozen=True)
+class Covariances:
+    """Each column of a factor is a Gaussian process: Φ is a Kronecker product of bases.
+
+    The penalty is then the nuclear norm of Φ₀⁺ X Φ₁⁺ᵀ, which smooths a weak component more than a
+    strong one. The update of A solves Φ₀ᵀ P(Φ₀A Rᵀ) R̄ + λA = Φ₀ᵀ W R̄ by conjugate gradients,
+    preconditioned as if every row's Gram matrix were a multiple of their mean.
+    """
+
+    bases: tuple[Sequence[Basis], Sequence[Basis]]
+    steps: int = 6
+
+    def expand(self, side: int, coefficients: Array) -> Array:
+        return _kronecker([basis.matrix for basis in self.bases[side]], coefficients)
+
+    def reduce(self, side: int, factor: Array) -> Array:
+        return _kronecker([basis.matrix.T for basis in self.bases[side]], factor)
+
+    def update(
+        self, samples: Samples, side: int, unknowns: Factors, target: Target, lam: float
+    ) -> Array:
+        other = self.expand(1 - side, unknowns[1 - side])
+        grams = samples.grams(side, other)
+        data_term = by_group(grams)
+        sizes, axes = np.linalg.eigh(grams.mean(axis=0))
+        strengths = reduce(np.outer, [basis.strengths for basis in self.bases[side]]).reshape(-1, 1)
+        inverse, back = 1 / (strengths * np.maximum(sizes, 0) + np.float32(lam)), axes.conj().T
+        return conjugate_gradients(
+            lambda a: self.reduce(side, data_term(self.expand(side, a))) + np.float32(lam) * a,
+            lambda a: (a @ axes * inverse) @ back,
+            self.reduce(side, samples.product(side, other, target)),
+            unknowns[side],
+            self.steps,
+        )
+
+
+def _real_times(matrix: Any, factor: Array) -> Array:
+    """A real matrix times a complex one, in half the arithmetic of a complex product."""
+    return (matrix @ factor.view(np.float32)).view(np.complex64)
+
+
+def _kronecker(matrices: Sequence[Array], factor: Array) -> Array:
+    values, done = np.ascontiguousarray(factor).view(np.float32), 1
+    for matrix in matrices:
+        values = matrix @ values.reshape(done, matrix.shape[1], -1)
+        done *= len(matrix)
+    return values.reshape(done, -1).view(np.complex64)

@@ -1,0 +1,156 @@
+"""The W step: the residual on the recorded entries and its projection, a chunk at a time."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from seisrecon.optim.balls import Array, Ball, L0Ball, L1Ball
+from seisrecon.optim.lowrank.samples import Factors, Samples, Target
+
+NOTHING = np.zeros(0, np.int64)
+
+
+class Projection(NamedTuple):
+    target: Target
+    misfit: float  # ‖W − LRᵀ‖ on the recorded entries; NaN when it was not needed
+    level: float = 0.0  # of the ball, in the units of the data without its gain
+    freed: Callable[[], Array] = lambda: NOTHING  # sorted flat indices where W is the model
+
+
+Rule = Callable[[Samples, Factors | None], Projection]  # no factors stand for a zero model
+
+
+class Large(NamedTuple):
+    """What is kept of a chunk's residual when only its largest entries can be freed."""
+
+    index: Array
+    residual: Array
+    moduli: Array
+    filling: Array
+    rest: float  # the energy of the other entries
+
+
+def largest(residual: Array, moduli: Array, floor: float, filling: Array) -> Large:
+    """Split off the entries with moduli above the floor. This uses up `residual`."""
+    index = np.flatnonzero(moduli > floor)
+    large = residual[index]
+    residual[index] = 0
+    return Large(index, large, moduli[index], filling, _energy(residual))
+
+
+def free(samples: Samples, found: list[Large], chosen: list[Array], level: float) -> Projection:
+    """W is the model at the chosen entries, and the data elsewhere."""
+    patches = [(f.index[c], f.residual[c]) for f, c in zip(found, chosen, strict=True)]
+    energy = sum(f.rest + _energy(f.residual[~c]) for f, c in zip(found, chosen, strict=True))
+    fillings = [f.filling for f in found]
+
+    def target(chunk: int) -> Array:
+        index, change = patches[chunk]
+        if not len(index) and not len(fillings[chunk]):
+            return samples.data(chunk)
+        values = samples.writable(chunk)
+        values[index] += change
+        return _filled(samples, chunk, values, fillings[chunk])
+
+    def freed() -> Array:
+        return np.concatenate([p[0] + s for p, s in zip(patches, samples.starts, strict=True)])
+
+    return Projection(target, energy**0.5, level, freed)
+
+
+def exact(samples: Samples, factors: Factors | None) -> Projection:
+    """The ball of radius zero: W is the data."""
+
+    def measure(chunk: int) -> Large:
+        residual, filling = samples.residual(chunk, factors)
+        return Large(NOTHING, residual[:0].copy(), NOTHING, filling, _energy(residual))
+
+    found = list(samples.each(measure))
+    return free(samples, found, [np.zeros(0, bool)] * len(found), 0.0)
+
+
+class InBall:
+    """z = proj(LRᵀ − b), measured without the gain.
+
+    The ℓ0 and ℓ1 levels depend only on the moduli above them, so a pass keeps just those above a
+    floor guessed from the sweep before, and is repeated if the guess was too high.
+    """
+
+    def __init__(self, ball: Ball) -> None:
+        self.ball = ball
+        self._level: float | None = None
+
+    def __call__(self, samples: Samples, factors: Factors | None) -> Projection:
+        if self._level is None:
+            moduli = self._moduli(samples, 0, samples.residual(0, factors)[0])
+            share = type(self.ball)(self.ball.radius * min(1, moduli.size / samples.count))
+            self._level = share.level(moduli)
+        floors = [self._level / 2, self._level / 8, self._level / 64, 0.0]
+        project = self._sparse if isinstance(self.ball, L0Ball) else self._dense
+        projection = project(samples, factors, floors[3:] if len(samples.starts) == 1 else floors)
+        self._level = projection.level
+        return projection
+
+    @staticmethod
+    def _moduli(samples: Samples, chunk: int, residual: Array) -> Array:
+        moduli, gain = np.abs(residual), samples.gain(chunk)
+        moduli /= gain.ravel() if isinstance(gain, np.ndarray) else gain
+        return moduli
+
+    def _sparse(self, samples: Samples, factors: Factors | None, floors: list[float]) -> Projection:
+        for floor in floors:
+
+            def measure(chunk: int, floor: float = floor) -> Large:
+                residual, filling = samples.residual(chunk, factors)
+                return largest(residual, self._moduli(samples, chunk, residual), floor, filling)
+
+            found = list(samples.each(measure))
+            if sum(len(f.index) for f in found) > self.ball.radius:
+                break
+        moduli = np.concatenate([f.moduli for f in found])
+        ends = np.cumsum([len(f.index) for f in found])
+        chosen = np.split(self.ball.project(moduli) > 0, ends[:-1])
+        return free(samples, found, chosen, self.ball.level(moduli))
+
+    def _dense(self, samples: Samples, factors: Factors | None, floors: list[float]) -> Projection:
+        by_floor = isinstance(self.ball, L1Ball)
+
+        def summary(moduli: Array, floor: float) -> Array:
+            # The ℓ2 and ℓ∞ levels are the same for any vector of the same length.
+            return moduli[moduli > floor] if by_floor else np.linalg.norm(moduli, keepdims=True)
+
+        def measure(chunk: int) -> tuple[Array, Array, Array]:
+            residual, filling = samples.residual(chunk, factors)
+            gain = samples.gain(chunk)
+            residual *= 1 / (gain.ravel() if isinstance(gain, np.ndarray) else gain)
+            return residual, filling, summary(np.abs(residual), floors[0])
+
+        stored, fillings, summaries = zip(*samples.each(measure), strict=True)
+        level = self.ball.level(np.concatenate(summaries))
+        for before, floor in zip(floors, floors[1:], strict=False):
+            if not by_floor or level >= before:
+                break
+            level = self.ball.level(np.concatenate([summary(np.abs(r), floor) for r in stored]))
+
+        def project(chunk: int) -> float:
+            gain = samples.gain(chunk)
+            gain = gain.ravel() if isinstance(gain, np.ndarray) else gain
+            z = self.ball.apply(stored[chunk], level)
+            energy = _energy((stored[chunk] - z) * gain)
+            z *= gain
+            np.add(z, samples.data(chunk).ravel(), out=stored[chunk])
+            _filled(samples, chunk, stored[chunk], fillings[chunk])
+            return energy
+
+        return Projection(stored.__getitem__, sum(samples.each(project)) ** 0.5, level)
+
+
+def _filled(samples: Samples, chunk: int, values: Array, filling: Array) -> Array:
+    if len(filling):
+        values[samples.dead(chunk)] = filling
+    return values
+
+
+def _energy(values: Array) -> float:
+    return float(np.vdot(values, values).real)
