@@ -52,8 +52,9 @@ def describe_component(code: int) -> str:
 
 def delays(headers: Array, revision: int) -> Array:
     """Seconds. Before revision 1, and in SU, the time scalar's bytes may hold anything."""
-    scalars = TIME_SCALAR.get(headers)
-    scalars[~np.isin(np.abs(scalars), (10, 100, 1000, 10000)) | (revision < 1)] = 0
+    scalars = TIME_SCALAR.get(headers) * (revision > 0)
+    if scalars.any():
+        scalars[~np.isin(np.abs(scalars), (10, 100, 1000, 10000))] = 0
     return scaled(DELAY.get(headers), scalars) / 1000
 
 

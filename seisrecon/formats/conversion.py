@@ -14,7 +14,7 @@ from seisrecon.formats.factory import HeaderFactory
 from seisrecon.formats.grid_reader import GridReader
 from seisrecon.formats.opening import open_reader
 from seisrecon.formats.output import check_output, output_format, writer_class
-from seisrecon.formats.raw import blocks
+from seisrecon.formats.raw import CACHE_BYTES, blocks
 from seisrecon.formats.samples import IBM, IEEE, SampleFormat
 from seisrecon.formats.trace_reader import TraceReader, check_length
 from seisrecon.formats.words import HEADER_BYTES, TRACE_CODE
@@ -40,7 +40,8 @@ def convert(
         notes, kind = list(reader.notes), writer_class(output, layout)
         if isinstance(reader, TraceReader):
             form = _kept_format(reader, name, notes)
-            writer, stream = kind(output, layout, write_options, form), _trace_blocks(reader, form)
+            writer = kind(output, layout, write_options, form)
+            stream = _trace_blocks(reader, form, ">" if name in ("SEG-Y", "SU") else "=")
         else:
             assert isinstance(reader, GridReader)
             writer = kind(output, layout, write_options)
@@ -85,14 +86,16 @@ def _kept_format(reader: TraceReader, output: str, notes: list[str]) -> SampleFo
     return IEEE
 
 
-def _trace_blocks(reader: TraceReader, form: SampleFormat) -> Iterator[Block]:
+def _trace_blocks(reader: TraceReader, form: SampleFormat, order: str) -> Iterator[Block]:
+    """Blocks in one buffer, in the byte order that spares the writer a second swap."""
     samples = reader.sampling.count
     for part in reader.parts:
-        for rows in blocks(part.count, HEADER_BYTES + samples * form.size, 1 << 22):
-            indices = np.arange(rows.start, rows.stop)
+        exact = form == part.original_form
+        runs = list(blocks(part.count, HEADER_BYTES + samples * form.size, 4 * CACHE_BYTES))
+        buffer = np.empty((runs[0].stop, samples), order + (part.form if exact else IEEE).stored)
+        for run in runs:
+            indices, traces = np.arange(run.start, run.stop), buffer[: run.stop - run.start]
             headers = np.empty((len(indices), HEADER_BYTES), np.uint8)
-            exact = form == part.original_form
-            traces = np.empty((len(indices), samples), part.form.stored if exact else np.float32)
             for place, stored in part.stored(indices, headers):
                 if exact:
                     traces[place] = stored

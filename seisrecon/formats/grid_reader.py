@@ -163,13 +163,14 @@ class GridReader(Reader):
         out = np.empty((len(indices), samples), dtype)
         if not len(indices):
             return out
+        breaks = np.diff(indices) != 1
+        if np.count_nonzero(breaks) * GAP_BYTES <= out.nbytes:  # long runs, in any order
+            for first, stop in pieces(breaks):
+                fill(int(indices[first]), out[first:stop])
+            return out
         order = sorting(indices)
         wanted = indices if order is None else indices[order]
-        steps = np.diff(wanted)
-        for first, stop in pieces(steps > max(1, GAP_BYTES // cell_bytes)):
-            if order is None and (steps[first : stop - 1] == 1).all():
-                fill(int(wanted[first]), out[first:stop])
-                continue
+        for first, stop in pieces(np.diff(wanted) > max(1, GAP_BYTES // cell_bytes)):
             while first < stop:
                 start = int(wanted[first])
                 end = min(stop, int(np.searchsorted(wanted, start + most)))

@@ -192,7 +192,7 @@ class TraceReader(Reader):
 def check_length(part: Part, indices: Array, headers: Array) -> None:
     """Refuse a trace of another length, after which every byte would be misread."""
     stated = SAMPLE_COUNT.get(headers)
-    if part.stated_counts and (bad := ~np.isin(stated, part.stated_counts)).any():
+    if part.stated_counts and (bad := (stated[:, None] != part.stated_counts).all(axis=1)).any():
         raise InputError(
             f"{part.path}: trace {indices[bad][0] + 1} says that it has {stated[bad][0]} samples, "
             f"not {part.samples}. Traces must all have one length; if they do, give "

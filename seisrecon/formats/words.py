@@ -6,6 +6,7 @@ Raw headers are (n, 240) uint8 arrays, always big-endian. Bytes count from 1.
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,11 +27,11 @@ class Word:
     byte: int
     type: str = "int32"
 
-    @property
+    @cached_property
     def size(self) -> int:
         return int(TYPES[self.type][1])
 
-    @property
+    @cached_property
     def span(self) -> slice:
         return slice(self.byte - 1, self.byte - 1 + self.size)
 
@@ -44,10 +45,10 @@ class Word:
     def get(self, headers: Array, order: str = ">") -> Array:
         """The word's values as int64 or float64."""
         values = headers[:, self.span].view(order + TYPES[self.type])[:, 0]
-        if self.type == "ibm":
-            values = from_ibm(values)
+        if not self.is_float:
+            return values.astype(np.int64)
         with np.errstate(invalid="ignore"):
-            return values.astype(np.float64 if self.is_float else np.int64)
+            return (from_ibm(values) if self.type == "ibm" else values).astype(np.float64)
 
     def holds(self, values: Array) -> Array:
         if self.is_float:

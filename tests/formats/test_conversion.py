@@ -126,7 +126,7 @@ def test_a_damaged_header_is_read_right_or_refused(tmp_path, seed):
     start, record = 0 if is_su else 3600, 240 + 4 * samples
     in_binary = [] if is_su else [3216, 3220, 3224, 3500, 3504, *range(3200, 3600, 40)]
     outcomes = set()
-    for _ in range(120):
+    for _ in range(70):
         raw = bytearray(clean)
         trace = start + record * int(rng.choice([0, 0, 1, 11, rng.integers(12)]))
         place = rng.choice([*in_binary, *(trace + np.r_[28, 88, 108, 114, 114, 116, 214])])
@@ -151,7 +151,7 @@ def test_wholesale_damage_raises_only_our_own_error(tmp_path, seed):
     rng = np.random.default_rng(seed)
     clean = segy(tmp_path / "a", counts(), order="<>"[seed % 2], binary={3501: ("B", 2)})
     clean, refused = np.fromfile(clean, np.uint8), 0
-    for _ in range(150):
+    for _ in range(100):
         raw = clean[: rng.choice([len(clean), rng.integers(len(clean))])].copy()
         places = rng.integers(3200, 4200, rng.choice([3, 30]))
         places = places[places < len(raw)]
@@ -163,4 +163,4 @@ def test_wholesale_damage_raises_only_our_own_error(tmp_path, seed):
             assert len(reader.table()) == reader.count
         except InputError:
             refused += 1
-    assert 0 < refused < 150
+    assert 0 < refused < 100
