@@ -1,0 +1,102 @@
+"""Algorithm 3 for a tight frame C and a restriction A, with momentum and a falling threshold t.
+
+With the gather x as the unknown, the x step is diagonal. As η₂/η₁ → 0 a sweep is
+
+    w₁ = shrink(Cx, t)          m = Cᴴw₁
+    w₂ = proj(Am − b)           onto the ball; or Am − b at the outliers, and 0 elsewhere
+    x  = b + w₂ where recorded, and m elsewhere
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seisrecon.methods.base import Block, Controls, Parameters
+from seisrecon.methods.curvelet.canvas import Canvas
+from seisrecon.methods.curvelet.outliers import OutlierTest
+from seisrecon.methods.curvelet.shrinking import Shrinker
+from seisrecon.traces import Array
+
+MOMENTUM = 0.8
+
+
+class Sweep(NamedTuple):
+    threshold: float  # against a balanced amplitude of one
+    guidance: float  # the power of the dip weights
+    share: float  # of the frame that spans the block, beside the local one
+    tests: bool  # whether outliers are looked for
+
+
+class Solver:
+    """Successive runs on one block, each starting where the last ended."""
+
+    def __init__(self, data: Block, controls: Controls, parameters: Parameters, live: Array):
+        """`live` marks the traces that the first run may see."""
+        self.data, self.budget = data, controls.budget
+        self.unit = float(np.abs(data.values[live]).max()) or 1.0
+        self.values = data.values / self.unit
+        self.outliers = np.zeros(data.values.shape, bool)
+        self.canvas = Canvas(data, self._tamed(live), live)
+        self.shrinker = Shrinker(self.canvas, controls.frame, parameters)
+        self.history: list[float] = []
+        self.x = np.zeros(self.canvas.shape, data.values.dtype)
+        self.gain = np.ones(data.values.shape, np.float32)
+
+    def run(self, live: Array, sweeps: list[Sweep]) -> Array:
+        """The model m on the block, in the data's units, from the traces in `live`."""
+        block, recorded = self.canvas.block, self.values[live]
+        start = self._tamed(live)
+        gain = self.canvas.gain(start, live)
+        block(self.x)[...] *= self.gain / gain
+        self.gain, live_gain = gain, gain[live]
+        balanced = recorded / live_gain
+        suspect = self.data.suspect[live]
+        ball = None if self.budget.sigma is None else self._ball(live)
+        test = None
+        if ball is None and any(sweep.tests for sweep in sweeps):
+            test = OutlierTest(live, recorded, self.canvas.period)
+        free = suspect | self.outliers[live]
+        if self.history:
+            block(self.x)[live] = np.where(free, block(self.x)[live], start[live] / live_gain)
+        else:
+            block(self.x)[live] = start[live] / live_gain
+        size = float(np.linalg.norm(start[live] / live_gain)) or 1.0
+
+        ahead = model = self.x
+        for sweep in sweeps:
+            model = self.shrinker(ahead, sweep.threshold, sweep.guidance, sweep.share)
+            fitted = block(model)[live]
+            if ball is not None:
+                allowed = (recorded + ball.project(fitted * live_gain - recorded)) / live_gain
+            else:
+                if test is not None and sweep.tests:
+                    self.outliers[live] = test(fitted * live_gain) & ~suspect
+                    free = suspect | self.outliers[live]
+                allowed = np.where(free, fitted, balanced)
+            self.history.append(float(np.linalg.norm(allowed - fitted)) / size)
+            x = model.copy()
+            block(x)[live] = allowed
+            ahead = x - self.x
+            ahead *= MOMENTUM
+            ahead += x
+            self.x = x
+        return block(model) * gain * self.unit
+
+    def _ball(self, live: Array):
+        ball = self.budget.ball(self.data.values[self.data.live])
+        part = live.sum() / self.data.live.sum()
+        if self.budget.norm == "l0":
+            return type(ball)(round(ball.radius * part))
+        growth = {"l1": 1, "l2": 0.5, "linf": 0}[self.budget.norm]
+        return type(ball)(float(ball.radius * part**growth / self.unit))
+
+    def _tamed(self, live: Array) -> Array:
+        """The values at `live`, less the outliers that can be told without a model."""
+        tamed, recorded = np.zeros_like(self.values), self.values[live]
+        if self.budget.sigma is not None:
+            if self.budget.norm in ("l0", "l1"):
+                recorded = recorded + self._ball(live).project(-recorded)
+        elif np.iscomplexobj(recorded):
+            self.outliers[live] |= OutlierTest(live, recorded, 1).gross()
+        tamed[live] = recorded * ~self.outliers[live]
+        return tamed
