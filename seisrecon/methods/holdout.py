@@ -67,7 +67,7 @@ def hide_in_block(live: Array, rng: np.random.Generator, share: float = 0.1) -> 
 def lacks_ensembles(data: Slice) -> bool:
     """Whether more traces are missing as whole ensembles than within recorded ones."""
     whole = (data.grid.ensembles - len(data.ensembles)) * data.grid.channels
-    return whole > 0 and whole >= data.live.size - np.count_nonzero(data.live)
+    return whole > 0 and whole >= data.live.size - int(np.count_nonzero(data.live))
 
 
 def occupancy(data: Slice) -> Array:
@@ -85,7 +85,7 @@ def hide_in_slice(data: Slice, rng: np.random.Generator, share: float = 0.1) -> 
             return None
         rows = np.searchsorted(data.ensembles, np.flatnonzero(shots))
         return HoldOut(rows, data.live[rows])
-    working = data.live.any(axis=0)
+    working = np.asarray(data.live.any(axis=0))
     lost_with_receivers = np.count_nonzero(~working) * len(data.live)
     if 2 * lost_with_receivers > data.live.size - np.count_nonzero(data.live):
         receivers = hide_in_block(working.reshape(data.grid.channel_shape), rng, share)

@@ -35,7 +35,7 @@ def tally_slice(data: Slice, hold_out: HoldOut, solution: SliceSolution) -> Tall
     known = data.live.copy()
     known.reshape(-1)[solution.outliers] = False
     power = _energy(data.values) - _energy(data.values.reshape(-1)[solution.outliers])
-    count = np.count_nonzero(known)
+    count = int(np.count_nonzero(known))
     scored = hold_out.hidden & known[rows]
     known[rows] &= ~hold_out.hidden
     ensembles = data.ensembles[rows]

@@ -25,8 +25,10 @@ from seisrecon.settings.model import Settings
 def disk_needs(
     work: Work, output: Path, settings: Settings, *, denoise: bool
 ) -> list[tuple[Path, int]]:
-    layout = output_layout(work, denoise=denoise)
-    return [(path, output_bytes(path, layout)) for path in (output, settings.noise) if path]
+    paths = filter(None, (output, settings.noise))
+    return [
+        (path, output_bytes(path, output_layout(work, path, denoise=denoise))) for path in paths
+    ]
 
 
 def open_truth(stack: ExitStack, work: Work, settings: Settings) -> Counterpart | None:

@@ -38,7 +38,8 @@ class ClusterExecutor:
         """The workers are already running."""
 
     def run(self, function: Task, work: Work, tasks: Sequence[int]) -> Iterator[Outcome]:
-        waiting, running = list(reversed(tasks)), {}
+        waiting = list(reversed(tasks))
+        running: dict[Any, int] = {}
         staffed = time.monotonic()
         while waiting or running:
             while waiting and len(running) < MOST_SUBMITTED:

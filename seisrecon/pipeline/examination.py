@@ -96,8 +96,8 @@ def _conclude(
     survey: Survey, ensembles: Array, live: Array, findings: dict[int, _Findings], *, keep: bool
 ) -> Examination:
     noisy = np.zeros(live.shape, bool)
-    spikes = {"spike_cells": np.zeros(0, np.int64), "spike_samples": np.zeros(0, np.int32)}
-    spikes["spike_values"] = np.zeros(0, np.float32)
+    kinds = {"spike_cells": "i8", "spike_samples": "i4", "spike_values": "f4"}
+    spikes = {name: np.zeros(0, kind) for name, kind in kinds.items()}
     if not findings:
         return Examination(ensembles, live, noisy, spikes, np.ones(1), np.ones(1))
     screened = np.array(list(findings))

@@ -22,6 +22,7 @@ Task = Callable[[Work, int, int], Any]  # of the work, the task's number and its
 Outcome = tuple[int, Any]  # the task's number, and its result or its exception
 
 SMALLEST_FOR_POOL = 300_000  # samples; under this, starting workers costs more than it saves
+SMALLEST_FOR_THREADS = 250_000_000  # bytes; threads only slow the small products of a small task
 SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -72,8 +73,7 @@ class LocalExecutor:
         return min(tasks, self.resources.workers(work.plan.task_bytes, work.table_bytes))
 
     def _threads(self, work: Work) -> int:
-        # Threads only slow the small products of a small task.
-        return self.resources.cores if work.plan.task_bytes > 50_000_000 else 1
+        return self.resources.cores if work.plan.task_bytes > SMALLEST_FOR_THREADS else 1
 
     def _in_pool(
         self, function: Task, work: Work, tasks: Sequence[int], workers: int

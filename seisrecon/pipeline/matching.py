@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -59,12 +60,13 @@ class Counterpart:
             raise InputError(
                 f"{name}: over {MOST_MATCHED:,} traces can only be compared as equal grids"
             )
-        is_file = isinstance(other, Reader)
-        wanted = positions_of(other) if is_file else other[1].locate(other[0], np.arange(count))
-        self.index = _match(wanted, positions_of(reader))
-        if self.index is None and (
-            count != reader.count or any(_keys(wanted, positions_of(reader)))
-        ):
+        if isinstance(other, Reader):
+            wanted = positions_of(other)
+        else:
+            wanted = other[1].locate(other[0], np.arange(count))
+        available = positions_of(reader)
+        self.index = _match(wanted, available)
+        if self.index is None and (count != reader.count or any(_keys(wanted, available))):
             raise InputError(
                 f"{name}: its traces do not lie where those it is compared with do; "
                 "give files with the same coordinates, or grids of the same shape"
@@ -87,7 +89,7 @@ class Counterpart:
 
 def _keys(first: Positions, second: Positions) -> Iterator[tuple[Array, Array]]:
     """Ways to tell traces apart that both sides have, the most trustworthy first."""
-    options = [[(p.source, p.receiver) for p in (first, second)]]
+    options: list[list[Any]] = [[(p.source, p.receiver) for p in (first, second)]]
     options += [[(p.midpoint, p.words.get("offset")) for p in (first, second)]]
     options += [[tuple(map(p.words.get, key)) for p in (first, second)] for key in WORD_KEYS]
     for sides in options:

@@ -10,6 +10,7 @@ import numpy as np
 
 from seisrecon.formats import HeaderFactory, open_writer
 from seisrecon.formats.base import Layout, Writer
+from seisrecon.formats.output import output_format
 from seisrecon.formats.words import TRACE_CODE
 from seisrecon.pipeline.repair import Finished
 from seisrecon.pipeline.survey import is_alive, matches, trace_bytes, trace_runs
@@ -28,7 +29,7 @@ class Output(Protocol):
     def finish(self) -> None: ...
 
 
-def output_layout(work: Work, *, denoise: bool) -> Layout:
+def output_layout(work: Work, path: Path, *, denoise: bool) -> Layout:
     reader, given = work.survey.reader, work.settings.given(*PLAN_GROUPS)
     options = " ".join(f"{flag(name)} {value}" for name, value in given.items())
     history = [
@@ -38,10 +39,11 @@ def output_layout(work: Work, *, denoise: bool) -> Layout:
         history.append(f"method {work.plan.method}, {band[0]:.4g} to {band[1]:.4g} Hz")
     names = {name for group in PLAN_GROUPS for name in group.model_fields}
     as_read = denoise and reader.grid is None
+    skipped = work.plan.counts["beyond"] if output_format(path) in ("SEG-Y", "SU") else 0
     return Layout(
-        count=reader.count if as_read else work.grid.size,
+        count=reader.count if as_read else work.grid.size - skipped,
         sampling=work.sampling,
-        grid=None if as_read else work.grid,
+        grid=None if as_read or skipped else work.grid,
         file_header=reader.file_header,
         history=tuple(history),
         settings=work.settings.model_dump_json(include=names),
@@ -52,16 +54,20 @@ def open_output(
     stack: ExitStack, work: Work, path: Path, settings: Settings, *, denoise: bool
 ) -> Output:
     """The files get their names when the stack closes."""
-    layout = output_layout(work, denoise=denoise)
-    paths = [path, settings.noise] if settings.noise else [path]
-    writers = [stack.enter_context(open_writer(each, layout, settings)) for each in paths]
-    if layout.grid is None:
+    writers = [
+        stack.enter_context(open_writer(each, output_layout(work, each, denoise=denoise), settings))
+        for each in filter(None, (path, settings.noise))
+    ]
+    if denoise and work.survey.reader.grid is None:
         return TraceOutput(stack, work, writers, settings)
     return GridOutput(work, writers, settings, denoise=denoise)
 
 
 class GridOutput:
-    """Every cell in order. A second writer takes the removed noise."""
+    """Every cell in order. A second writer takes the removed noise.
+
+    Where a rolling spread runs past the last station, a trace file skips the cells.
+    """
 
     def __init__(
         self, work: Work, writers: Sequence[Writer], settings: Settings, *, denoise: bool
@@ -71,20 +77,25 @@ class GridOutput:
         self.headers = _cell_headers(work, settings) if needed else None
 
     def add(self, finished: Finished) -> None:
-        recorded = finished.was_recorded.ravel()
+        work, recorded = self.work, finished.was_recorded.ravel()
         traces = finished.traces.reshape(len(recorded), -1)
         empty = None if finished.unfilled is None else finished.unfilled.ravel()
         if self.denoise:
             empty = ~recorded
             traces = traces * recorded[:, None]
         headers = None
+        listed: Array | slice = slice(None)
+        if work.plan.counts["beyond"]:
+            listed = work.plan.world.spanned(work.grid, work.survey.cells_of(finished.ensembles))
+            traces[~listed] = 0
         if self.headers:
-            headers = self.headers(self.work.survey.cells_of(finished.ensembles))
+            headers = self.headers(work.survey.cells_of(finished.ensembles)[listed])
             if empty is not None:
-                TRACE_CODE.put(headers, DEAD, empty)
-        self.writers[0].write(traces, headers, recorded)
-        for writer in self.writers[1:]:
-            writer.write(finished.removed().reshape(traces.shape), headers, recorded)
+                TRACE_CODE.put(headers, DEAD, empty[listed])
+        for index, writer in enumerate(self.writers):
+            values = finished.removed().reshape(traces.shape) if index else traces
+            rows = listed if writer.needs_headers else slice(None)
+            writer.write(values[rows], headers if writer.needs_headers else None, recorded[rows])
 
     def finish(self) -> None:
         """All is written already."""
@@ -115,6 +126,7 @@ def _cell_headers(work: Work, settings: Settings) -> Callable[[Array], Array]:
             if len(owners):
                 with survey.lock:
                     own = survey.reader.headers(traces[rows[firsts]])
+                assert own is not None
                 headers[left[owners]] = factory.revive(own) if is_revived else own
                 left = np.delete(left, owners)
         if len(left):
@@ -142,7 +154,7 @@ class TraceOutput:
 
     def add(self, finished: Finished) -> None:
         cells = self.work.survey.cells_of(finished.ensembles)
-        changed = np.zeros(finished.traces.shape, bool)
+        changed: Array = np.zeros(finished.traces.shape, bool)
         changed[finished.rows] = finished.changed
         changed, results = (part.reshape(len(cells), -1) for part in (changed, finished.traces))
         owners, rows = matches(self.sorted_cells, cells)

@@ -13,6 +13,7 @@ from seisrecon.pipeline.intake import Intake, names
 from seisrecon.pipeline.monitor import Monitor
 from seisrecon.pipeline.plan import Plan
 from seisrecon.pipeline.resources import BLOCK_COPIES, Resources
+from seisrecon.pipeline.streaming import blocks
 from seisrecon.pipeline.survey import Survey
 from seisrecon.pipeline.tiling import tile
 from seisrecon.settings.model import Settings
@@ -58,7 +59,8 @@ def make_plan(
         raise InputError(f"{source}: {error}") from None
     recorded = int(np.count_nonzero(found.live))
     counts = {"live": recorded} | intake.counts | {"cells": grid.size, "recorded": recorded}
-    counts |= {"missing": grid.size - recorded, "noisy": len(tables["noisy"])}
+    counts |= {"beyond": _beyond_stations(intake), "noisy": len(tables["noisy"])}
+    counts["missing"] = grid.size - recorded - counts["beyond"]
     notes = [*intake.notes, *layout.pop("notes")]
     plan = Plan(
         grid=grid,
@@ -143,6 +145,17 @@ def _slices(
         "work_bytes": len(controls) * (stored + staged),
         "notes": list(dict.fromkeys(notes)),
     }
+
+
+def _beyond_stations(intake: Intake) -> int:
+    """The cells of a rolling spread that lie past its last receiver station."""
+    survey, grid = intake.survey, intake.survey.grid
+    if not intake.world.receiver_axes or "hx" not in grid.names:
+        return 0
+    if not intake.world.spanned(grid, survey.tables["live_cells"]).all():
+        return 0  # recorded traces must never be skipped
+    runs = blocks(np.arange(grid.ensembles), 1_000_000 // grid.channels + 1)
+    return sum(int((~intake.world.spanned(grid, survey.cells_of(run))).sum()) for run in runs)
 
 
 def _far_moves(geometry: Mapping[str, Any], sampling: Sampling, power: Array) -> list[str]:

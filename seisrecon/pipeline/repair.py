@@ -120,7 +120,7 @@ class Finisher:
             spikes = work.spike_mask(cells).reshape(recorded.shape)
             suspect = spikes | np.isin(cells, work.tables["noisy"]).reshape(*live.shape, 1)
             shape = (*work.grid.channel_shape, -1)
-            for row in np.flatnonzero(suspect.any(axis=(1, 2))):
+            for row in np.flatnonzero(suspect.any(axis=(1, 2))).tolist():
                 gather = (recorded[row].reshape(shape), model[row].reshape(shape))
                 doubts = (live[row].reshape(shape[:-1]), suspect[row].reshape(shape))
                 outliers[row] |= confirm(*gather, *doubts).reshape(recorded.shape[1:])

@@ -108,7 +108,8 @@ def unsolved(work: Work, tasks: Sequence[int] | None = None) -> list[int]:
 
 def listed(work: Work, tasks: Sequence[int]) -> str:
     """Name tasks, with runs of neighbours as ranges."""
-    label, runs = tasks_of(work).label, []
+    label = tasks_of(work).label
+    runs: list[list[int]] = []
     for task in tasks:
         if runs and task == runs[-1][-1] + 1:
             runs[-1].append(task)

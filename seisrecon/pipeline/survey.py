@@ -24,7 +24,7 @@ def is_alive(traces: Array) -> Array:
     """All-zero traces and those with a NaN or an infinity count as missing."""
     if traces.shape[-1] == 1:
         return (traces[..., 0] != 0) & np.isfinite(traces[..., 0])
-    return traces.any(axis=-1) & np.isfinite(traces).all(axis=-1)
+    return np.asarray(traces.any(axis=-1) & np.isfinite(traces).all(axis=-1))
 
 
 def trace_bytes(sampling: Sampling) -> int:

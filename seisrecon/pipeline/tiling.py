@@ -39,7 +39,8 @@ def tile(
     grid, samples = survey.grid, survey.sampling.count
     name, view = _covering_view(method_name, survey, tables, settings)
     fill = np.bitwise_count(tables["usable"]).sum() / grid.size
-    rows, shapes = [], []
+    rows: list[list[int]] = []
+    shapes: list[tuple[int, ...]] = []
     for gather in range(view.count):
         extent = [*view.extent(gather), (0, samples)]
         *across, along = _axis_spans(extent, method, fill, settings.window)

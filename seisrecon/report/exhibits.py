@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -111,7 +112,7 @@ class Exhibits:
         return sections
 
     def _line(self, anchor: int, along: int) -> Array:
-        index = list(np.unravel_index(anchor, self.grid.shape))
+        index: list[Any] = list(np.unravel_index(anchor, self.grid.shape))
         length = min(self.grid.shape[along], MOST_TRACES)
         start = np.clip(index[along] - length // 2, 0, self.grid.shape[along] - length)
         index[along] = start + np.arange(length)

@@ -25,8 +25,10 @@ def station_map(recorded: Positions | None, planned: Positions | None) -> Figure
             if positions and (points := getattr(positions, name)) is not None:
                 points = np.unique(points.round(6), axis=0)
                 points = points[:: len(points) // MOST_STATIONS + 1]
-                style = {"marker": marker, "facecolors": face, "edgecolors": colour, "lw": 0.4}
-                axes.scatter(*points.T, size, label=f"{name}s, {label}", **style)
+                style: dict[str, Any] = {"marker": marker, "facecolors": face, "edgecolors": colour}
+                axes.scatter(
+                    points[:, 0], points[:, 1], size, label=f"{name}s, {label}", lw=0.4, **style
+                )
     _finish(axes)
     return figure
 

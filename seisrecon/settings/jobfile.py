@@ -49,8 +49,8 @@ def read_job(path: Path, overrides: Sequence[str] = ()) -> Job:
         places[name] = place
         values[name] = _located(name, _plain(node, place), path.parent, place)
     for override in overrides:
-        key, equals, text = override.partition("=")
-        name, place = _name(key), f"--set {key}"
+        word, equals, text = override.partition("=")
+        name, place = _name(word), f"--set {word}"
         if not equals:
             raise InputError(f"--set {override}: expected KEY=VALUE, such as rank=40")
         is_nested = text.lstrip().startswith(("[", "{")) or text.strip() in ("", "null")
