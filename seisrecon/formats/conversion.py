@@ -1,7 +1,9 @@
 """Copy traces from one format to another, a block at a time."""
 
+import itertools
 import shutil
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from seisrecon.formats.factory import HeaderFactory
 from seisrecon.formats.grid_reader import GridReader
 from seisrecon.formats.opening import open_reader
 from seisrecon.formats.output import check_output, output_format, writer_class
-from seisrecon.formats.raw import CACHE_BYTES, blocks
+from seisrecon.formats.raw import blocks
 from seisrecon.formats.samples import IBM, IEEE, SampleFormat
 from seisrecon.formats.trace_reader import TraceReader, check_length
 from seisrecon.formats.words import HEADER_BYTES, TRACE_CODE
@@ -51,8 +53,10 @@ def convert(
         if name == "NumPy":
             notes.append("A NumPy file holds only the samples: no headers, axes or interval.")
         _require_space(output, writer.size())
-        with writer:
-            for block in stream:
+        with writer, ThreadPoolExecutor(1) as pool:
+            ahead = pool.submit(next, stream, None)
+            while block := ahead.result():
+                ahead = pool.submit(next, stream, None)  # read on while this block is written
                 writer.write(*block)
                 if progress:
                     progress(len(block[0]))
@@ -87,13 +91,15 @@ def _kept_format(reader: TraceReader, output: str, notes: list[str]) -> SampleFo
 
 
 def _trace_blocks(reader: TraceReader, form: SampleFormat, order: str) -> Iterator[Block]:
-    """Blocks in one buffer, in the byte order that spares the writer a second swap."""
+    """Blocks in two alternating buffers, in the byte order that spares the writer a second swap."""
     samples = reader.sampling.count
     for part in reader.parts:
         exact = form == part.original_form
-        runs = list(blocks(part.count, HEADER_BYTES + samples * form.size, 4 * CACHE_BYTES))
-        buffer = np.empty((runs[0].stop, samples), order + (part.form if exact else IEEE).stored)
-        for run in runs:
+        runs = list(blocks(part.count, HEADER_BYTES + samples * form.size))
+        buffers = np.empty(
+            (2, runs[0].stop, samples), order + (part.form if exact else IEEE).stored
+        )
+        for run, buffer in zip(runs, itertools.cycle(buffers)):
             indices, traces = np.arange(run.start, run.stop), buffer[: run.stop - run.start]
             headers = np.empty((len(indices), HEADER_BYTES), np.uint8)
             for place, stored in part.stored(indices, headers):

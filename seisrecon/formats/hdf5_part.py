@@ -30,6 +30,8 @@ from seisrecon.formats.words import HEADER_BYTES
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array
 
+MOST_TEXT = TEXT_BYTES << 15
+
 
 def open_hdf5(path: Path, options: ReadOptions) -> Part | GridReader:
     with damage_reported(path), ExitStack() as stack:
@@ -82,13 +84,15 @@ class Hdf5Part(Part):
         if self.form == IEEE and attribute(data, "sample_format") == IBM.name:
             self.original_form = IBM
 
-        def raw(name: str, most: int) -> bytes:
+        def raw(name: str) -> bytes:
             dataset = member(path, data.parent, name)
-            return b"" if dataset is None else dataset[:most].tobytes()
+            if dataset is not None and (dataset.dtype != np.uint8 or dataset.size > MOST_TEXT):
+                raise InputError(f"{path}: '{name}' does not hold the bytes of a SEG-Y header.")
+            return b"" if dataset is None else dataset[()].tobytes()
 
-        text = raw("text", 1 << 15).decode("latin-1")
+        text = raw("text").decode("latin-1")
         first, *extended = [text[i : i + TEXT_BYTES] for i in range(0, len(text) or 1, TEXT_BYTES)]
-        binary, attributes = raw("binary", BINARY_BYTES)[:BINARY_BYTES], carried_attributes(data)
+        binary, attributes = raw("binary")[:BINARY_BYTES], carried_attributes(data)
         self.file_header = FileHeader(first, binary, tuple(extended), (), attributes)
         self.is_su = "su_byte_order" in attributes
         self.revision = BinaryHeader(binary).revision if binary or self.is_su else 1

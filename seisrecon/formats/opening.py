@@ -49,12 +49,25 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
                 "each file to SEG-Y."
             )
     reader = reader or TraceReader(parts, options, word_map)
+    idle = [
+        f"--{name.replace('_', '-')}"
+        for name in ReadOptions.model_fields
+        if getattr(options, name) not in (None, False) and not _applies(name, reader)
+    ]
+    if idle:
+        reader.notes.append(f"{paths[0]}: this kind of file has no use for {', '.join(idle)}.")
     if (reader.sampling.dt or 0) > LONGEST_USUAL_INTERVAL:
         reader.notes.append(
             f"{paths[0]}: the sample interval is {reader.sampling.dt:g} seconds. If milliseconds "
             "were meant, give --dt in seconds."
         )
     return reader
+
+
+def _applies(option: str, reader: Reader) -> bool:
+    if option in ("dt", "delay"):
+        return not reader.sampling.is_slice
+    return (option in ("axes", "dataset")) == (reader.grid is not None)
 
 
 def _open(path: Path, options: ReadOptions, words: WordMap) -> Part | GridReader:

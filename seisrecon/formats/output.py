@@ -7,8 +7,9 @@ from pathlib import Path
 from seisrecon.errors import InputError
 from seisrecon.formats.base import Layout, Writer
 from seisrecon.formats.npy import NpyWriter
-from seisrecon.formats.segy_writer import SegyWriter, SuWriter
+from seisrecon.formats.segy_writer import SegyWriter
 from seisrecon.formats.staged import StagedWriter
+from seisrecon.formats.su_writer import SuWriter
 from seisrecon.settings.reading import WriteOptions
 
 EXTENSIONS = {

@@ -88,6 +88,9 @@ class TraceReader(Reader):
     def _file_header(self) -> FileHeader:
         """The first file's, with what the user corrected."""
         header = self.parts[0].file_header
+        if chosen := self.values.words.chosen.values():  # a writer that swaps bytes must know them
+            listed = " ".join(f"{word.byte}:{word.type}" for word in chosen)
+            header = replace(header, attributes=header.attributes | {"header_words": listed})
         if not header.binary and self.options.units != "feet":
             return header
         binary = BinaryHeader(header.binary)

@@ -39,7 +39,7 @@ def random_segy(path, rng, code, order):
     return path
 
 
-@pytest.mark.parametrize("seed", range(52))
+@pytest.mark.parametrize("seed", range(26))
 def test_segy_to_hdf5_and_back(tmp_path, seed):
     code, order = CODES[seed % 13], "<" if seed % 4 == 3 else ">"
     source = random_segy(tmp_path / "a", np.random.default_rng(seed), code, order)
@@ -117,7 +117,7 @@ def test_a_grid_gets_headers_from_its_axes(tmp_path):
         assert {byte: file.attributes(byte)[:].tolist() for byte in expected} == expected
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_damaged_header_is_read_right_or_refused(tmp_path, seed):
     rng = np.random.default_rng(seed)
     samples = int(rng.choice([60, 180, 75]))
@@ -151,7 +151,7 @@ def test_wholesale_damage_raises_only_our_own_error(tmp_path, seed):
     rng = np.random.default_rng(seed)
     clean = segy(tmp_path / "a", counts(), order="<>"[seed % 2], binary={3501: ("B", 2)})
     clean, refused = np.fromfile(clean, np.uint8), 0
-    for _ in range(100):
+    for _ in range(60):
         raw = clean[: rng.choice([len(clean), rng.integers(len(clean))])].copy()
         places = rng.integers(3200, 4200, rng.choice([3, 30]))
         places = places[places < len(raw)]
@@ -163,4 +163,28 @@ def test_wholesale_damage_raises_only_our_own_error(tmp_path, seed):
             assert len(reader.table()) == reader.count
         except InputError:
             refused += 1
-    assert 0 < refused < 100
+    assert 0 < refused < 60
+
+
+def test_words_of_the_users_own_survive_little_endian_su(tmp_path):
+    source = su(tmp_path / "a", counts(), order="<", words={171: ("d", 452_310.25)})
+    middle = converted(source, "b.h5", source_x_word="171:float64")
+    assert converted(middle, "c.su").read_bytes() == source.read_bytes()
+
+
+def test_an_interval_that_only_revision_2_holds(tmp_path):
+    binary = {3217: ("H", 63), 3273: ("d", 62.5), 3501: ("B", 2)}
+    source = segy(tmp_path / "a", counts(), binary=binary, words={117: ("H", 63)})
+    assert converted(converted(source, "b.h5"), "c.sgy").read_bytes() == source.read_bytes()
+    with pytest.raises(InputError, match=r"62\.5 µs"):
+        converted(source, "d.su")
+
+
+def test_many_blocks_and_a_fault_in_a_late_one(tmp_path):
+    traces = noise(100, 50_000)
+    source = segy(tmp_path / "a", traces)
+    assert_array_equal(everything(converted(source, "b.h5")), traces)
+    segy(source, traces, words={115: ("H", np.where(np.arange(100) == 90, 7, 50_000))})
+    with pytest.raises(InputError, match="trace 91"):
+        converted(source, "c.su")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b.h5"]

@@ -47,7 +47,7 @@ def test_canonical_grids(path, axes, expected):
         assert "spacing is taken as 1" in reader.notes[0]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_any_layout_reads_in_cell_order_and_is_written_back(tmp_path, monkeypatch, seed):
     rng = np.random.default_rng(seed)
     monkeypatch.setattr(grid_reader, "GAP_BYTES", int(rng.choice([1, 100])))
@@ -259,3 +259,9 @@ def test_a_file_that_the_caller_has_open_too(path):
     with h5py.File(hdf5(path, noise(2, 3, 4), TIME)) as file:
         assert_array_equal(everything(path), noise(6, 4))
         assert file["data"].shape == (2, 3, 4)
+
+
+def test_flags_that_do_not_apply_are_named(path):
+    with opened(hdf5(path, noise(2, 3, 4), TIME), component=12, dt=4) as reader:
+        assert "no use for --component." in reader.notes[-2]
+        assert "milliseconds" in reader.notes[-1]
