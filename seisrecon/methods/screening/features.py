@@ -12,13 +12,13 @@ TONE = BANDS.stop  # in the strongest two neighbouring frequencies
 SUSTAINED = TONE + 1  # that three quarters of the record reach, mutes aside
 POWER = SUSTAINED + 1
 PEAK_TIME = POWER + 1  # as a share of the record
-REPAIRED = PEAK_TIME + 1  # the share of samples that were bad
-FEATURES = REPAIRED + 1
+LOST = PEAK_TIME + 1  # the share of the trace that spikes and bursts took
+FEATURES = LOST + 1
 LEAST_SHARE = 0.004  # of a trace's power; how far below this a part lies does not matter
 SILENT = -200.0  # the log power of a trace of zeros, below that of any float32
 
 
-def measure(traces: Array, bad: Array) -> Array:
+def measure(traces: Array, lost: Array) -> Array:
     """The features of despiked (traces, samples), as (traces, FEATURES) float32."""
     from scipy.fft import rfft
 
@@ -45,7 +45,7 @@ def measure(traces: Array, bad: Array) -> Array:
         out[:, POWER] = np.maximum(np.log(power) + 2 * np.log(peaks), SILENT)
     out[:, :POWER] = np.log(parts / power[:, None] + LEAST_SHARE) + out[:, POWER, None]
     out[:, PEAK_TIME] = peak_times / count
-    out[:, REPAIRED] = np.count_nonzero(bad, axis=1) / count if bad.any() else 0
+    out[:, LOST] = lost
     return out
 
 

@@ -1,20 +1,29 @@
 """Find and repair the spikes and bursts of one ensemble."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from seisrecon.methods.screening.autoregression import Autoregression
-from seisrecon.methods.screening.candidates import pursue, tall_samples
-from seisrecon.methods.screening.envelopes import BLOCK, block_levels, widen
+from seisrecon.methods.screening.bursts import find_bursts
+from seisrecon.methods.screening.envelopes import (
+    BLOCK,
+    block_peaks,
+    block_quartiles,
+    locate,
+    per_sample,
+    roughness,
+    runs,
+    widen,
+)
 from seisrecon.methods.screening.features import FEATURES, measure
-from seisrecon.methods.screening.neighbours import find_neighbours
-from seisrecon.methods.screening.verdict import NEGLIGIBLE, erratic
+from seisrecon.methods.screening.levels import NEGLIGIBLE, Levels
+from seisrecon.methods.screening.neighbours import Neighbours, find_neighbours
+from seisrecon.methods.screening.spikes import find_spikes
 from seisrecon.traces import Array
 
 NEIGHBOURS = 6
-REFIT_SHARE = 1e-3  # of the samples; so many small spikes will have blurred the first fit
-APPEALS = 3
+LONG_GAP = 12  # samples; the signal in a longer one is as good as lost
 
 
 @dataclass(frozen=True)
@@ -34,59 +43,79 @@ def screen_gather(values: Array, live: Array) -> GatherScreening:
     """
     bad, repaired = np.zeros(values.shape, bool), values.copy()
     features = np.zeros((*live.shape, FEATURES), np.float32)
-    if live.any():
-        traces = values[live]
-        found = np.zeros(traces.shape, bool)
-        if traces.shape[1] >= BLOCK:
-            found, guesses = _despike(traces, live)
+    if not live.any():
+        return GatherScreening(bad, repaired, features)
+    traces = values[live]
+    lost = np.zeros(len(traces))
+    if traces.shape[1] >= BLOCK:
+        neighbours = _neighbours(live.shape, live.tobytes())
+        if not _is_calm(traces, neighbours):
+            scaled, unit = _normalise(traces)
+            found, mended = _despike(scaled, neighbours)
             if found.any():
-                traces[found] = guesses
+                traces[found] = mended[found] * unit
                 bad[live], repaired[live] = found, traces
-        features[live] = measure(traces, found)
+                lost = _lost_shares(mended, found, neighbours)
+    features[live] = measure(traces, lost)
     return GatherScreening(bad, repaired, features)
 
 
-def _despike(recorded: Array, live: Array) -> tuple[Array, Array]:
-    """The bad samples of (traces, samples), and their repairs in C order."""
-    traces, unit = _normalise(recorded)
-    neighbours = find_neighbours(live[None], NEIGHBOURS)
-    magnitudes = np.abs(traces)
-    quartiles = widen(block_levels(magnitudes)[0], 1)
-    beside = neighbours.median(quartiles)
-    # A burst raises its own trace's level, so the strength is capped by the neighbours'.
-    strengths = np.minimum(quartiles.max(axis=1), 3 * beside.max(axis=1))
-    floor = NEGLIGIBLE * strengths[:, None]
-    own = np.maximum(quartiles, floor)
-    tall = tall_samples(magnitudes, own, np.maximum(widen(beside, 1), floor))
+@lru_cache(maxsize=2)
+def _neighbours(shape: tuple[int, ...], live: bytes) -> Neighbours:
+    """Cached, because most shots of a survey have the same live channels."""
+    return find_neighbours(np.frombuffer(live, bool).reshape(1, *shape), NEIGHBOURS)
 
-    model = Autoregression.fit(traces, tall, strengths / 2)
-    least = np.maximum(0.5 * quartiles, floor)
-    found, repaired, errors = pursue(traces, tall, model, least)
-    if np.count_nonzero(found) - np.count_nonzero(tall) > REFIT_SHARE * found.size:
-        model = Autoregression.fit(traces, found, strengths / 2)
-        found, repaired, errors = pursue(traces, tall, model, least)
 
-    # Each acquittal puts a sample back, and so changes the evidence against those near it.
-    for _ in range(APPEALS):
-        if not found.any():
-            break
-        bad = erratic(traces, found, repaired, errors, neighbours)
-        changed = np.flatnonzero((bad != found).any(axis=1))
-        found = bad
-        if not len(changed):
-            break
-        repaired[changed] = model.repair(traces[changed], found[changed])
-        errors[changed] = model.errors(repaired[changed])
-    return found, repaired[found] * unit
+def _is_calm(traces: Array, neighbours: Neighbours) -> bool:
+    """A quick way out for smooth gathers, but for a few traces that are noisy throughout."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        peaks = widen(block_peaks(np.abs(traces)), 1)
+        floor = NEGLIGIBLE * peaks.max(axis=1, keepdims=True)
+        is_smooth = block_peaks(roughness(traces)) <= np.maximum(0.2 * peaks, floor / 2)
+        is_noisy = is_smooth.mean(axis=1) < 0.1
+        if is_noisy.mean() > 0.1 or not is_smooth[~is_noisy].all():
+            return False
+        is_low = peaks <= np.maximum(3 * widen(neighbours.highest_but_one(peaks), 1), 3 * floor)
+    return bool(is_low[~is_noisy].all())
+
+
+def _despike(traces: Array, neighbours: Neighbours) -> tuple[Array, Array]:
+    """The bad samples of (traces, samples), and the traces with them repaired."""
+    levels = Levels.measure(np.abs(traces), neighbours)
+    bad, repaired, model = find_spikes(traces, levels)
+    bursts = find_bursts(repaired, bad, levels)
+    if bursts is not None:
+        bad |= bursts
+        rows = np.flatnonzero(bursts.any(axis=1))
+        # Across a long gap the prediction can overshoot.
+        own = widen(block_peaks(np.abs(traces[rows]) * ~bad[rows]), 1)
+        highest = per_sample(np.maximum(1.5 * own, 2 * levels.beside[rows]), traces.shape[1])
+        guesses = model.repair(traces[rows], bad[rows])
+        repaired[rows] = np.where(bursts[rows], np.clip(guesses, -highest, highest), guesses)
+    return bad, repaired
+
+
+def _lost_shares(repaired: Array, bad: Array, neighbours: Neighbours) -> Array:
+    """The share of each trace that was bad, or of its neighbours' energy in its long gaps."""
+    rows, times = locate(bad)
+    lost = np.bincount(rows, minlength=len(bad)) / bad.shape[1]
+    _, sizes = runs(rows, times, 1)
+    is_long = np.repeat(sizes > LONG_GAP, sizes)
+    for row in np.unique(rows[is_long]):
+        energy = np.square(repaired[neighbours.index[row]], dtype=np.float64)
+        gaps = times[is_long & (rows == row)]
+        shares = energy[:, gaps].sum(axis=1) / (energy.sum(axis=1) + 1e-300)
+        lost[row] = max(lost[row], np.median(shares))
+    return lost
 
 
 def _normalise(recorded: Array) -> tuple[Array, float]:
     """Bring a typical strong sample near 1, so that no unit or spike overflows float32."""
-    sample = np.abs(recorded.ravel()[:: recorded.size // 1024 | 1])
-    sample = np.sort(sample[sample > 0])
-    unit = float(sample[int(0.9 * len(sample))]) if len(sample) else 1.0
-    # Sparse synthetics are mostly the vanishing tails of their wavelets.
-    unit = max(unit, 1e-12 * float(np.median(np.abs(recorded).max(axis=1))), 1e-35)
+    some = np.abs(recorded[:: len(recorded) // 16 + 1])
+    strengths = block_quartiles(some).max(axis=1)
+    unit = float(np.sort(strengths)[len(strengths) // 2])
+    # A gather of bare impulses has no quartile to speak of.
+    unit = max(unit or float(np.abs(recorded).max()), 1e-35)
     with np.errstate(over="ignore"):
         traces = np.clip(recorded / np.float32(unit), -1e18, 1e18, dtype=np.float32)
     # Round off the denormal numbers, which are slow.

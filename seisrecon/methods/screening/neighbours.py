@@ -28,6 +28,20 @@ class Neighbours:
         gathered.sort()
         return gathered[..., self.index.shape[1] // 2]
 
+    def highest_but_one(self, values: Array) -> Array:
+        """What at least two neighbours reach."""
+        first = second = np.full_like(values, -np.inf)
+        for neighbour in self.index.T:
+            theirs = values[neighbour]
+            first, second = np.maximum(first, theirs), np.maximum(second, np.minimum(first, theirs))
+        return second
+
+    def median_at(self, values: Array, rows: Array, columns: Array) -> Array:
+        """The upper median for single entries."""
+        gathered = values[self.index[rows], columns[:, None]]
+        gathered.sort()
+        return gathered[:, self.index.shape[1] // 2]
+
 
 def find_neighbours(live: Array, count: int) -> Neighbours:
     """`live` is (ensembles, *channel_shape), with at least one live trace."""

@@ -9,16 +9,18 @@ import math
 import numpy as np
 
 from seisrecon.geometry.grid import Grid
-from seisrecon.methods.screening.features import BANDS, PEAK_TIME, POWER, REPAIRED, SUSTAINED, TONE
+from seisrecon.methods.screening.features import BANDS, PEAK_TIME, POWER, LOST, SUSTAINED, TONE
 from seisrecon.methods.screening.neighbours import find_neighbours
 from seisrecon.traces import Array
 
-MOST_REPAIRED = 0.25  # of a trace's samples
+MOST_LOST = 0.25  # of a trace
 NEAR, WIDE = 8, 24  # neighbours; the wide ring sees past a cluster of noisy traces
 FEWEST = 4  # traces that make a median worth comparing with
 LOUD = math.log(9)  # in the whole trace's power
 ODD = math.log(6)  # in a part's power, and in its share of the trace
 DEVIATIONS = 5  # either must also exceed the survey's own scatter so many times
+ALWAYS_ODD = math.log(15)  # where noise is common, it is most of that scatter
+FAINT = math.log(0.01)  # a channel that records only its own noise
 NOISE_SHARE = 0.2  # of a trace's power; with less noise, a replacement would be no better
 STEADY = math.log(0.15)  # the sustained share of the power, in a trace that is mostly noise
 STRONGEST_RECEIVER = math.log(36)
@@ -31,7 +33,7 @@ def noisy_traces(grid: Grid, ensembles: Array, live: Array, features: Array) -> 
     """The traces to replace whole, as (ensembles, channels) bool like `live`."""
     noisy = np.zeros(live.shape, bool)
     measured = features[live]
-    is_noisy = measured[:, REPAIRED] > MOST_REPAIRED
+    is_noisy = measured[:, LOST] > MOST_LOST
     if len(measured) > FEWEST:
         is_noisy |= _stand_out(grid, ensembles, live, measured)
     noisy[live] = is_noisy
@@ -51,7 +53,7 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
 
     sample = _sample(excess)
     scatter = 1.48 * np.median(np.abs(sample - np.median(sample, axis=0)), axis=0)
-    limits = np.maximum(DEVIATIONS * scatter, [ODD] * POWER + [LOUD]).astype(np.float32)
+    limits = np.clip(DEVIATIONS * scatter, [ODD] * POWER + [LOUD], [ALWAYS_ODD] * POWER + [np.inf])
     shares = levels[:, :POWER] - levels[:, POWER, None]
     is_steady = shares[:, SUSTAINED] > STEADY
     is_noisy = _is_noise(excess, shares, limits)
@@ -70,13 +72,20 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
 
 
 def _is_noise(excess: Array, shares: Array, limits: Array) -> Array:
-    """Whether a trace is far too loud, or much of it lies in parts that are far too strong."""
-    part = excess[:, :POWER]
-    is_odd = part - np.maximum(excess[:, POWER, None], 0) > limits[:POWER]
-    odd = np.exp(shares) * is_odd
+    """Whether a trace is far too loud, is much too strong in some part, or holds no signal."""
+    part, total = excess[:, :POWER], excess[:, POWER]
+    is_steady = shares[:, SUSTAINED] > STEADY
+    # The trace's own gain is read from the bands where its neighbours have their signal.
+    expected = shares[:, BANDS] - part[:, BANDS]
+    weights = np.exp(expected - expected.max(axis=1, keepdims=True))
+    gain = (weights * np.minimum(part[:, BANDS], total[:, None])).sum(axis=1) / weights.sum(axis=1)
+    is_faint = is_steady & (total < FAINT)
+    gain = np.where(is_faint, total, np.maximum(gain, 0))
+    odd = np.exp(shares) * (part - gain[:, None] > limits[:POWER])
+    # Events that merely spread out also sustain a trace, but add no power.
+    odd[:, SUSTAINED] *= is_faint | (total > math.log(2))
     noise = np.maximum(odd[:, BANDS].sum(axis=1), np.maximum(odd[:, TONE], odd[:, SUSTAINED]))
-    is_loud = (excess[:, POWER] > limits[POWER]) & (shares[:, SUSTAINED] > STEADY)
-    return is_loud | (noise > NOISE_SHARE)
+    return (is_steady & (total > limits[POWER])) | (noise > NOISE_SHARE)
 
 
 def _offset_trend(grid: Grid, ensembles: Array, live: Array, levels: Array) -> Array:

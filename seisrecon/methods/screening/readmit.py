@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisrecon.methods.screening.envelopes import around, locate, run_starts
+from seisrecon.methods.screening.envelopes import around, locate, runs
 from seisrecon.methods.screening.neighbours import find_neighbours
 from seisrecon.traces import Array
 
@@ -30,11 +30,10 @@ def confirm(recorded: Array, model: Array, live: Array, suspect: Array) -> Array
 
     rows, times = locate(doubted & ~whole[:, None])
     if len(rows):
-        starts = run_starts(rows, times, 1)
+        starts, sizes = runs(rows, times, 1)
         trusted = ~around(doubted, rows, times, REACH)
         nearby = np.add.reduceat((around(misfit, rows, times, REACH) * trusted).sum(axis=1), starts)
         nearby /= np.maximum(np.add.reduceat(trusted.sum(axis=1), starts), 1)
-        sizes = np.diff(starts, append=len(rows))
         power = np.add.reduceat(predicted[rows, times] ** 2, starts)
         allowed = np.maximum(SAMPLE_MISFIT * nearby * sizes, CLOSE_FIT * power)
         stays = np.repeat(np.add.reduceat(misfit[rows, times], starts) > allowed, sizes)
