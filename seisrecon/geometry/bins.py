@@ -17,7 +17,7 @@ from seisrecon.geometry.layout import Layout, axes_of, corner, lengths, snap, sp
 from seisrecon.geometry.limits import check_size
 from seisrecon.geometry.numbering import Numbering
 from seisrecon.geometry.placement import WorldMap, counted_from_one
-from seisrecon.geometry.points import component, neighbour_distance
+from seisrecon.geometry.points import component, neighbour_distance, used
 from seisrecon.geometry.shots import line_sides
 from seisrecon.geometry.spreads import Spread
 from seisrecon.geometry.stations import Fitted
@@ -118,7 +118,7 @@ def _natural_steps(fitted: Fitted, direction: int) -> tuple[float, float]:
         if survey.directions == 2:
             pitches[i] = _pitch(lattice, points, direction)
         # Unevenly spaced lines share only a fine step that means nothing.
-        if len(np.unique(lattice.index(component(points, direction)))) < 0.3 * lattice.count:
+        if len(used(lattice.index(component(points, direction)))) < 0.3 * lattice.count:
             steps[i] = pitches[i]
     return min(filter(None, steps), default=0.0), max(pitches) if all(pitches) else 0.0
 

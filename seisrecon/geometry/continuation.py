@@ -20,7 +20,9 @@ def continue_numbering(traces: Selection, layout: Layout) -> tuple[WorldMap, lis
     bases: dict[Basis, list[Array]] = {"index": index}
     own = counted_from_one(grid) if world.numbering is None else world.numbering
     rules: dict[str, Numbering] = {rule.word: rule for rule in own}
-    names, notes = ["inline", "crossline", "cdp", "channel"], []
+    names, notes = ["inline", "crossline", "cdp"], []
+    if grid.kind != "binned":  # a bin gathers traces from any channel
+        names.append("channel")
     if world.trends is None:
         source, receiver = world.local(grid, index)
         bases["midpoint"] = [(source + receiver).real / 2, (source + receiver).imag / 2]

@@ -1,8 +1,6 @@
 """Fit a grid to the trace headers."""
 
-import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -34,7 +32,7 @@ def fit_grid(table: TraceTable, options: GridOptions, prefer_bins: bool = False)
         notes.append("Coordinates are in degrees, and were projected to metres on WGS 84.")
     cells, moved = np.full(len(table), -1, np.int64), np.zeros(len(table), np.float32)
     cells[traces.rows], moved[traces.rows] = layout.cells, layout.moved
-    description = _describe(layout, table.units)
+    description = {"layout": layout.name, "units": table.units, **layout.details}
     return Placement(layout.grid, cells, moved, world, layout.notes + notes, description)
 
 
@@ -62,20 +60,3 @@ def _place(live: Selection, options: GridOptions, prefer_bins: bool) -> tuple[Se
         layout.notes.insert(0, "Each shot has one trace at one offset: taken as a section.")
         return traces, layout
     return traces, place_prestack(traces, kind, options, prefer_bins)
-
-
-def _describe(layout: Layout, units: str) -> dict[str, Any]:
-    details, world = dict(layout.details), layout.world
-    trend = (world.trends or {}).get("midpoint")
-    if trend and "bin_origin" not in details and layout.grid.names[0] == "mx":
-        frame, count = (
-            world.frame,
-            layout.grid.names.index("my") + 1 if "my" in layout.grid.names else 1,
-        )
-        slopes = [slope for slope in trend.slopes[:count].tolist() if slope]
-        first = trend.evaluate([np.zeros(1, np.int64)] * len(layout.grid.axes))
-        details["bin_origin"] = frame.from_plane(first)[0].round(8).tolist()
-        details["bin_spacing"] = [round(abs(slope) / frame.unit, 3) for slope in slopes]
-        if slopes:
-            details["angle"] = round(math.degrees(np.angle(slopes[0])), 4)
-    return {"layout": layout.name, "units": units, **details}

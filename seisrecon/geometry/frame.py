@@ -48,6 +48,10 @@ class Frame(BaseModel):
         coordinates[coordinates[:, 0] < -180, 0] += 360
         return coordinates
 
+    def printable(self, point: Array) -> list[float]:
+        """The file's coordinates of one point of the plane, to about a millimetre."""
+        return (self.from_plane(point)[0].round(8 if self.units == "degrees" else 3) + 0.0).tolist()
+
     def to_local(self, points: Array) -> Array:
         turned = points * np.exp(-1j * np.radians(self.angle))
         if not self.track:

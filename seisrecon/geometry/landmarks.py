@@ -60,18 +60,25 @@ class Trend(BaseModel):
     bends: Stations = Stations()
 
     @classmethod
+    def of(cls, terms: Array, bent_axis: int = 0, bends: Stations | None = None) -> "Trend":
+        x, y = tuple(terms.real.round(9).tolist()), tuple(terms.imag.round(9).tolist())
+        return cls(x=x, y=y, bent_axis=bent_axis, bends=bends or Stations())
+
+    @classmethod
     def fit(cls, index: list[Array], points: Array, bent_axis: int | None) -> "Trend":
-        constant, slopes = regress(index, points)
-        terms = np.r_[constant, slopes].round(9)
-        x, y = tuple(terms.real.tolist()), tuple(terms.imag.tolist())
+        straight = cls.of(np.r_[regress(index, points)])
         if bent_axis is None:
-            return cls(x=x, y=y)
-        bends = Stations.of(index[bent_axis], points - cls(x=x, y=y).evaluate(index))
-        return cls(x=x, y=y, bent_axis=bent_axis, bends=bends)
+            return straight
+        bends = Stations.of(index[bent_axis], points - straight.evaluate(index))
+        return cls.of(straight.terms, bent_axis, bends)
+
+    @property
+    def terms(self) -> Array:
+        return np.array(self.x) + 1j * np.array(self.y)
 
     @property
     def slopes(self) -> Array:
-        return np.array(self.x[1:]) + 1j * np.array(self.y[1:])
+        return self.terms[1:]
 
     def evaluate(self, index: list[Array]) -> Array:
         points = np.full(len(index[0]), complex(self.x[0], self.y[0]))

@@ -76,13 +76,15 @@ def fit_lattice(
     finest = max(finest, 0.95 * rounding, span / _MOST_POSITIONS)
     floor = max(0.4 * rounding, 1e-3 * finest)
     some = thin(ordered, 3000) - least
+    apart = not np.any(np.abs(np.diff(some) - rounding) < 0.01 * rounding)
     best, best_score = None, -np.inf
     for origin, step in _proposals(thin(ordered, 100_000) - least, span, finest):
         lattice, evidence = _refine(some, origin, step, floor)
         if lattice.error > slack:
             continue
         index = lattice.index(some)
-        occupied, positions = np.count_nonzero(np.diff(index)) + 1, index[-1] - index[0] + 1
+        occupied = int(np.count_nonzero(np.diff(index))) + 1
+        positions = int(index[-1] - index[0]) + 1
         if occupied < 2:
             continue
         fill = min(1.0, occupied / positions * max(1.0, len(values) / len(some)))
@@ -90,20 +92,30 @@ def fit_lattice(
         score = evidence * len(some) * (1 - 1.5 / occupied) - math.log(positions)
         score += 2 * math.log(fill) * len(some) / occupied
         # Rounding alone leaves misses within sharp bounds, which says more than their size does.
-        # At twice the rounding step it would also explain one station drawn from each pair.
+        # It is no explanation where stations are seen one rounding step apart, nor at two steps,
+        # where it would also explain one station drawn from each pair.
         bounds = max(float(np.ptp(some - lattice.at(index))), rounding)
-        if bounds < 1.3 * rounding and lattice.step > 2.2 * rounding:
+        if bounds < 1.3 * rounding and apart and lattice.step > 2.2 * rounding:
             score += max(0, math.log(lattice.step / bounds) - evidence) * (occupied - 2) + 2
         if related and simple_ratio(lattice.step / related, 0.3 / positions):
             score += 2
         exact = lattice.error < 1e-3 * lattice.step and fill >= 0.1
         if exact:  # such as stations 10 m apart in whole tens of metres, which carry no evidence
-            score = max(score, 0) + 4
+            score = max(score, 0) + (4 if apart else 4 + 0.2 * min(occupied, 15))
         believed = exact or (score > 2 and evidence > 0.1)
         believed |= fill >= 0.5 and lattice.error < 0.1 * lattice.step
         if believed and score > best_score:
             best, best_score = lattice, score
     return best and replace(best, origin=best.origin + least).spanning(values)
+
+
+def refit(lattice: Lattice, values: Array, rounding: float) -> Lattice:
+    """Adjust a lattice to values that have moved by much less than its step."""
+    if not lattice.step:
+        return single(values)
+    floor = max(0.4 * rounding, 1e-4 * lattice.step)
+    better, _ = _refine(thin(np.sort(values), 20_000), lattice.origin, lattice.step, floor)
+    return better.spanning(values)
 
 
 def simple_ratio(ratio: float, tolerance: float) -> float | None:

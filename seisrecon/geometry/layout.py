@@ -57,8 +57,7 @@ def snap(points: Array, lattices: Sequence[Lattice]) -> tuple[Array, Array]:
 def corner(lattices: Sequence[Lattice], side: float, frame: Frame) -> list[float]:
     """The first position, in the file's coordinates."""
     point = complex(lattices[0].origin, lattices[1].origin if len(lattices) > 1 else side)
-    coordinates = frame.from_plane(frame.from_local(np.array([point])))[0]
-    return (coordinates.round(8 if frame.units == "degrees" else 3) + 0.0).tolist()
+    return frame.printable(frame.from_local(np.array([point])))
 
 
 def spacings(lattices: Sequence[Lattice], frame: Frame) -> list[float | None]:

@@ -33,13 +33,19 @@ def check_size(shape: Sequence[int], traces: int, advice: str) -> None:
     )
 
 
-def check_strays(role: str, stations: Array, which: Array, rows: Array, frame: Frame) -> None:
-    """Refuse stations that lie far outside the survey, and name the first trace that has one."""
-    if len(stations) < 4:
+def check_strays(
+    role: str, stations: Array, which: Array, others: Array, rows: Array, frame: Frame
+) -> None:
+    """Refuse stations that lie far outside the survey, and name the first trace that has one.
+
+    Under four stations show no size of their own, and are judged by the `others` of the survey.
+    """
+    some = thin(stations if len(stations) >= 4 else others, 20_000)
+    if len(some) < 4:
         return
-    some = thin(stations, 20_000)
-    distance = np.abs(stations - centre(some))
-    radius = float(np.quantile(thin(distance, 20_000), 0.7, method="lower"))
+    middle = centre(some) if len(stations) >= 4 else stations[np.bincount(which).argmax()]
+    distance = np.abs(stations - middle)
+    radius = float(np.quantile(np.abs(some - centre(some)), 0.7, method="lower"))
     wild = distance > max(WILD * radius, 1000.0)
     if not wild.any():
         return

@@ -29,13 +29,13 @@ def grid_angle(points: Array, spacing: float, rounding: float) -> float:
 
     A patch at the centre is tried at every angle. Ever larger patches then narrow the search.
     """
-    blur = max(0.15 * spacing, 0.4 * rounding)
+    least_blur = max(0.15 * spacing, 0.4 * rounding)
     angle, window, count = 0.0, math.pi / 4, 300
     while True:
         patch = thin(central(points, count), 2000)
         patch = patch - patch.mean()
-        radius = max(float(np.abs(patch).max()), blur)
-        blur = max(blur, radius / 2000)
+        radius = max(float(np.abs(patch).max()), least_blur)
+        blur = max(least_blur, radius * max(window / 1500, 2e-5))  # bounds the work
         step = max(0.7 * blur / radius, window / 300)
         angles = angle + step * np.arange(-math.ceil(window / step), math.ceil(window / step) + 1)
         angle = float(angles[_sharpness(patch, angles, blur, radius).argmax()])

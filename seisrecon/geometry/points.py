@@ -19,6 +19,12 @@ def distinct(points: Array) -> tuple[Array, Array]:
     return points[order[first]], which
 
 
+def used(values: Array) -> Array:
+    """The sorted distinct values. Sorting is many times quicker than np.unique's hashing."""
+    ordered = np.sort(values)
+    return ordered[np.r_[True, ordered[1:] != ordered[:-1]]]
+
+
 def thin(values: Array, count: int) -> Array:
     """At most `count` values, in order. They are drawn at random, as a stride would alias."""
     if len(values) <= count:

@@ -37,6 +37,7 @@ def place_prestack(
     if options.grid_angle is not None and survey.directions == 2 and not binned:
         _check_angle(traces, first, roles[1], options.grid_angle)
     fitted = fit_stations(survey, options.grid_angle is not None)
+    survey = fitted.survey
     if binned:
         overrides.refuse_others(options, "in midpoint and offset bins", *_BIN_FLAGS, *_EITHER)
         layout = place_bins(fitted, options, None)
@@ -45,9 +46,7 @@ def place_prestack(
         spread = choose_spread(fitted, _as_receivers(options) if reciprocal else options)
         settled = options.bin_by == (SOURCE_RECEIVER,) or overrides.given(options, *_SHOT_FLAGS)
         reason = None if settled else reason_to_bin(fitted, spread, prefer_bins)
-        layout = (
-            place_bins(fitted, options, reason) if reason else place_shots(fitted.survey, spread)
-        )
+        layout = place_bins(fitted, options, reason) if reason else place_shots(survey, spread)
     if reciprocal:
         swap = {"source": "receiver", "receiver": "source"}
         details = {swap[k.split("_")[0]] + k[k.index("_") :]: v for k, v in layout.details.items()}
@@ -60,15 +59,15 @@ def place_prestack(
         layout.world = layout.world.model_copy(update={"source_known": False})
         layout.notes.append("The source has no coordinates; traces were placed by receiver.")
         del layout.details["source_origin"]
-    frame = fitted.survey.frame
-    layout.details |= {"angle": round(frame.angle, 4) + 0.0, "crooked": bool(_bend(fitted.survey))}
-    layout.notes += _survey_notes(fitted.survey)
+    frame = survey.frame
+    layout.details |= {"angle": round(frame.angle, 4) + 0.0, "crooked": bool(_bend(survey))}
+    layout.notes += _survey_notes(survey)
     return layout
 
 
 def _as_receivers(options: GridOptions) -> GridOptions:
     """In a common-receiver gather the sources lie along the grid's receiver axis."""
-    moved = {}
+    moved: dict[str, object] = {}
     for name in overrides.given(options, "source_"):
         moved |= {name: None, name.replace("source", "receiver"): getattr(options, name)}
     return options.model_copy(update=moved)
@@ -80,11 +79,13 @@ def _check_rounding(traces: Selection, survey: Survey) -> None:
         return
     pairs = survey.sources.which.astype(np.int64) * len(survey.receivers.plane)
     pairs += survey.receivers.which
-    order = np.argsort(pairs)
-    repeated = np.diff(pairs[order]) == 0
-    records, channels = traces.word("record")[order], traces.word("channel")[order]
-    neighbours = repeated & (np.diff(records) == 0) & (np.diff(channels) != 0)
-    if np.mean(neighbours) > 0.1 or np.mean(repeated) > 0.7:
+    records, channels = traces.word("record"), traces.word("channel")
+    order = np.lexsort((channels, records, pairs))
+    repeated = (np.diff(pairs[order]) == 0) & (np.diff(records[order]) == 0)
+    neighbours = repeated & (np.diff(channels[order]) != 0)
+    # Without channel numbers, only a coarse scalar tells such traces from repeated shots.
+    coarse = traces.table.units == "degrees" or traces.table.resolution >= 1
+    if neighbours.sum() > 0.1 * len(pairs) or (coarse and repeated.sum() > 0.7 * len(pairs)):
         raise GeometryError(
             f"coordinates are rounded to {survey.rounding:.3g} m, and {np.mean(repeated):.0%} of "
             "the traces share their position with another, so the stations are probably closer "

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from seisrecon.geometry.points import distinct
+from seisrecon.geometry.points import distinct, used
 from seisrecon.geometry.selection import Selection
 from seisrecon.traces import Array
 
@@ -33,6 +33,8 @@ def coordinate_kind(traces: Selection) -> Kind | None:
         return "shots"
     if not receivers_vary:
         return "common receiver"
+    if _is_stack(traces):
+        return None
     middle, offset = _extent(source + receiver) / 2, _extent(receiver - source)
     if min(middle, offset) < 0.1 * max(middle, offset) and _mostly_distinct(traces, "source"):
         return "common midpoint" if middle < offset else "common offset"
@@ -79,19 +81,26 @@ def tells_apart(traces: Selection, names: tuple[str, ...], fill: float, share: f
     """Whether most traces differ in these words, and use `fill` of their combinations."""
     key, counts = np.zeros(len(traces), np.int64), []
     for name in names:
-        used, which = np.unique(traces.word(name), return_inverse=True)
-        key = key * len(used) + which
-        counts.append(len(used))
-    key.sort()
-    different = 1 + np.count_nonzero(np.diff(key))
+        values, which = np.unique(traces.word(name), return_inverse=True)
+        key = key * len(values) + which
+        counts.append(len(values))
+    different = len(used(key))
     on_a_diagonal = len(names) == 2 and fill > 0 and different < 1.2 * max(counts)
     filled = different >= fill * math.prod(counts) and not on_a_diagonal
     return different >= share * len(traces) and filled
 
 
+def _is_stack(traces: Selection) -> bool:
+    """Stacking often leaves the source and receiver of each gather's first trace in place."""
+    if traces.varies("offset"):
+        return False
+    sets = (("inline", "crossline"), ("cdp",))
+    return any(all(map(traces.varies, s)) and tells_apart(traces, s, 0, 0.95) for s in sets)
+
+
 def _groups(traces: Selection, name: str) -> bool:
     """Whether a word splits the traces into several ensembles."""
-    return 1 < len(np.unique(traces.word(name))) <= 0.6 * len(traces)
+    return 1 < len(used(traces.word(name))) <= 0.6 * len(traces)
 
 
 def _mostly_distinct(traces: Selection, role: str) -> bool:

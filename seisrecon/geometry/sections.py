@@ -12,7 +12,7 @@ from seisrecon.geometry.limits import check_size
 from seisrecon.geometry.selection import Selection
 from seisrecon.geometry.stations import Fitted, fit_stations
 from seisrecon.geometry.survey import read_survey
-from seisrecon.geometry.trends import exact_trend, trend_map
+from seisrecon.geometry.trends import trend_map, with_exact_midpoints
 from seisrecon.geometry.words import FLAGS, place_by_words
 from seisrecon.settings.gridding import GridOptions
 
@@ -39,12 +39,8 @@ def place_stack(traces: Selection, fitted: Fitted, options: GridOptions) -> Layo
         axes = Axis(name="mx", count=1), axes[0].model_copy(update={"name": "my"})
     grid = Grid(axes=axes)
     world = trend_map(traces, grid, cells)
-    if len(lattices) == 2 and "midpoint" in (world.trends or {}):
-        trend = exact_trend(frame, grid)
-        shift = world.frame.to_plane(np.array([frame.origin]))[0]
-        x, y = (trend.x[0] + shift.real, *trend.x[1:]), (trend.y[0] + shift.imag, *trend.y[1:])
-        trends = {**(world.trends or {}), "midpoint": trend.model_copy(update={"x": x, "y": y})}
-        world = world.model_copy(update={"trends": trends})
+    if len(lattices) == 2:
+        world = with_exact_midpoints(world, frame, grid)
     notes = []
     if not all(lattice.regular for lattice in lattices):
         notes.append(

@@ -43,7 +43,7 @@ class Selection:
 
     def varies(self, name: str) -> bool:
         column = self._column(name)
-        return bool(np.any(column != column[0]))
+        return bool(np.any(column[::997] != column[0]) or np.any(column != column[0]))
 
     def frame(self, role: str) -> Frame:
         """A frame whose origin is the westernmost of these points."""

@@ -52,7 +52,13 @@ def place_shots(survey: Survey, spread: Spread) -> Layout:
     if spread.receivers:
         details["receiver_origin"] = corner(spread.receivers, sides[1], frame)
     name = "shot gather" if grid.ensembles == 1 else _NAMES[spread.kind]
-    return Layout(name, grid, channel, moved, world, _notes(survey, spread), details)
+    notes, shots = _notes(survey, spread), len(np.unique(ensemble))
+    if shots < 0.1 * grid.ensembles:
+        notes.append(
+            f"Only {shots:,} of the {grid.ensembles:,} source positions were recorded. If shots "
+            f"were not planned {lengths(spread.sources, frame)} apart, give --source-spacing."
+        )
+    return Layout(name, grid, channel, moved, world, notes, details)
 
 
 def line_sides(survey: Survey) -> tuple[float, float]:

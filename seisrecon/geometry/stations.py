@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisrecon.geometry.lattice import Lattice, fit_lattice, simple_ratio, single, with_step
+from seisrecon.geometry.lattice import Lattice, fit_lattice, refit, simple_ratio, single, with_step
+from seisrecon.geometry.numbering import regress
 from seisrecon.geometry.points import component, neighbour_distance, thin
 from seisrecon.geometry.survey import Survey
 from seisrecon.geometry.track import pegged_track
@@ -24,15 +25,30 @@ class Fitted:
 def fit_stations(survey: Survey, keep_angle: bool) -> Fitted:
     receivers = receiver_lattices(survey, survey.receivers.local)
     if survey.directions == 2 and not keep_angle:
-        regular = all(lattice.regular for lattice in receivers) and len(survey.receivers.local) > 3
-        guide = survey.receivers.local if regular else survey.sources.local
-        lattices = receivers if regular else _source_lattices(survey, receivers)
-        if all(lattice.regular for lattice in lattices):
-            survey = survey.at_angle(survey.frame.angle + _twist(guide, lattices))
-            receivers = receiver_lattices(survey, survey.receivers.local)
+        survey, receivers = _without_twist(survey, receivers)
     elif survey.directions == 1 and not survey.receivers_move():
         survey, receivers = _without_drift(survey, receivers)
     return Fitted(survey, _source_lattices(survey, receivers), receivers)
+
+
+def _without_twist(survey: Survey, fitted: list[Lattice]) -> tuple[Survey, list[Lattice]]:
+    """Refine the angle by least squares, now that stations have their positions."""
+    regular = all(lattice.regular for lattice in fitted) and len(survey.receivers.local) > 3
+    guide = survey.receivers.local if regular else survey.sources.local
+    lattices = fitted if regular else _source_lattices(survey, fitted)
+    if not all(lattice.regular for lattice in lattices):
+        return survey, fitted
+    before = survey.receivers.local.mean()
+    survey = survey.at_angle(survey.frame.angle + _twist(guide, lattices))
+    points = survey.receivers.local
+    if not regular:
+        return survey, receiver_lattices(survey, points)
+    shift = points.mean() - before
+    moved = [
+        replace(a, origin=a.origin + b)
+        for a, b in zip(fitted, (shift.real, shift.imag), strict=True)
+    ]
+    return survey, [refit(a, component(points, d), survey.rounding) for d, a in enumerate(moved)]
 
 
 def _without_drift(survey: Survey, fitted: list[Lattice]) -> tuple[Survey, list[Lattice]]:
@@ -106,7 +122,8 @@ def _on_stations(values: Array, stations: Lattice) -> Lattice | None:
     # A few shots that were moved to the next station do not make the whole grid finer.
     usual = int(np.median(np.diff(occupied)))
     residues = np.bincount(occupied % usual)
-    if usual > max(every, 2) and len(occupied) - residues.max() <= len(occupied) // 10:
+    telling = usual > 2 or len(occupied) >= 30  # in a few, one of each pair may agree by chance
+    if usual > every and telling and len(occupied) - residues.max() <= len(occupied) // 10:
         every, first = usual, int(residues.argmax())
     origin = stations.origin + first * stations.step
     return Lattice(origin, every * stations.step, 1, error=error).spanning(values)
@@ -152,7 +169,8 @@ def _twist(points: Array, lattices: list[Lattice]) -> float:
     """The small turn, in degrees, that brings the lattice nearest to the points."""
     points = thin(points, 50_000)
     x, y = (lattices[d].at(lattices[d].index(component(points, d))) for d in (0, 1))
-    fitted = x + 1j * y
-    kept = np.abs(points - fitted) <= np.quantile(np.abs(points - fitted), 0.95)
-    points, fitted = points[kept], fitted[kept]
-    return math.degrees(np.angle(np.vdot(fitted - fitted.mean(), points - points.mean())))
+    misses = np.abs(points - x - 1j * y)
+    kept = misses <= 3 * np.quantile(misses, 0.8)
+    x, y = x[kept], y[kept]
+    along_x, along_y = regress([x, y], points[kept])[1]
+    return math.degrees(np.angle(along_x * x.var() - 1j * along_y * y.var()))

@@ -8,7 +8,7 @@ import numpy as np
 from seisrecon.geometry import orientation
 from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.limits import check_strays
-from seisrecon.geometry.points import distinct, neighbour_distance, thin
+from seisrecon.geometry.points import distinct, neighbour_distance, thin, used
 from seisrecon.geometry.selection import Selection
 from seisrecon.geometry.track import fit_track
 from seisrecon.traces import Array
@@ -59,7 +59,7 @@ class Survey:
     def fullest_shot(self) -> Array:
         """The receiver stations of the shot that has most traces; all, if no shot has three."""
         shot = np.bincount(self.sources.which).argmax()
-        stations = np.unique(self.receivers.which[self.sources.which == shot])
+        stations = used(self.receivers.which[self.sources.which == shot])
         return stations if len(stations) >= 3 else np.arange(len(self.receivers.plane))
 
     def receivers_move(self) -> bool:
@@ -79,9 +79,10 @@ def read_survey(traces: Selection, first: str | None, second: str, angle: float 
             stations, which = np.zeros(1, complex), np.zeros(len(traces), np.int32)
         else:
             stations, which = distinct(frame.to_plane(traces.coordinates(role)))
-            check_strays(role, stations, which, traces.rows, frame)
             rounding = min(rounding, _rounding(frame.from_plane(thin(stations, 2000))))
         sides.append(Side(stations, stations, which, 0.0))
+    for role, side, other in zip((first, second), sides, sides[::-1], strict=True):
+        check_strays(role or "", side.plane, side.which, other.plane, traces.rows, frame)
     if frame.units == "degrees":
         rounding = traces.table.resolution * _METRES_IN_A_DEGREE
     else:
@@ -122,7 +123,10 @@ def _as_line(survey: Survey, shot: Array, angle: float | None) -> Survey | None:
         stray = np.quantile(np.abs(across - np.median(across)), 0.85)
         return bool(stray < 0.45 * near + 0.3 * survey.rounding)
 
-    line = along(receivers.plane, receivers.near)
+    # With nodes on the sea floor it is the sources that draw the line.
+    dense = len(sources.plane) > 3 * len(receivers.plane) and orientation.is_curve(sources.plane)
+    guide = sources if dense else receivers
+    line = along(guide.plane, guide.near)
     if keeps_to_line(line.receivers, receivers.near):
         # Land shots are often set off to one side by a station or two.
         room = max(sources.near, receivers.near) if len(sources.plane) > 3 else receivers.near

@@ -61,7 +61,8 @@ def _smooth(x: Array, y: Array, spacing: float, rounding: float) -> Callable[[Ar
     floor = max(0.3 * rounding, 0.002 * spacing) ** 2
 
     def criterion(misses: Array, parameters: int) -> float:
-        return count * math.log(np.mean(misses**2) + floor) + 1.5 * parameters * math.log(count)
+        charge = 1.5 * parameters * math.log(count) * count / (count - parameters)
+        return count * math.log(np.mean(misses**2) + floor) + charge
 
     share = (x - x[0]) / span
     straight = np.polyval(np.polyfit(share, y, 1), share)

@@ -1,5 +1,8 @@
 """Coordinates for grids whose axes are counts, learnt from the traces that have them."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from seisrecon.geometry.frame import Frame
@@ -49,11 +52,46 @@ def distance_from_trend(traces: Selection, world: WorldMap, grid: Grid, cells: A
     return np.where(coordinates.any(axis=1) & np.isfinite(miss), np.abs(miss), 0).astype(np.float32)
 
 
-def exact_trend(frame: Frame, grid: Grid) -> Trend:
-    """The midpoints of a post-stack grid whose axes are lengths in this frame."""
+def with_exact_midpoints(world: WorldMap, frame: Frame, grid: Grid) -> WorldMap:
+    """Put midpoints on the nodes of a post-stack grid whose axes are lengths in this frame."""
+    if not world.trends or "midpoint" not in world.trends:
+        return world
     x, y = grid.axes
-    terms = frame.from_local(np.array([x.origin + 1j * y.origin, x.step, 1j * y.step])).round(9)
-    return Trend(x=tuple(terms.real.tolist()), y=tuple(terms.imag.tolist()))
+    nodes = frame.from_local(x.origin + 1j * y.origin + np.array([0, x.step, 1j * y.step]))
+    nodes = world.frame.to_plane(frame.from_plane(nodes))
+    trend = Trend.of(np.r_[nodes[0], nodes[1:] - nodes[0]])
+    return world.model_copy(update={"trends": world.trends | {"midpoint": trend}})
+
+
+def in_metres(grid: Grid, world: WorldMap) -> Grid:
+    """Turn axes that count ensembles or stacked traces into lengths, where coordinates allow."""
+    trend = (world.trends or {}).get("source" if grid.names[0] == "sx" else "midpoint")
+    if trend is None:
+        return grid
+    axes = [
+        axis.model_copy(update={"origin": 0.0, "step": round(abs(slope), 6)})
+        if axis.name[0] in "sm" and abs(slope) > 1e-3
+        else axis
+        for axis, slope in zip(grid.axes, trend.slopes.tolist(), strict=True)
+    ]
+    return Grid(axes=tuple(axes))
+
+
+def describe_bins(world: WorldMap, grid: Grid) -> dict[str, Any]:
+    """Where the first bin is, and the distance and direction to the next ones."""
+    trend = (world.trends or {}).get("midpoint")
+    if trend is None:
+        return {}
+    pairs = zip(grid.names, trend.slopes.tolist(), strict=True)
+    slopes = [slope for name, slope in pairs if name[0] == "m" and slope]
+    if not slopes:
+        return {}
+    first = trend.evaluate([np.zeros(1, np.int64)] * len(grid.axes))
+    return {
+        "angle": round(math.degrees(np.angle(slopes[0])), 4),
+        "bin_origin": world.frame.printable(first),
+        "bin_spacing": [round(abs(slope) / world.frame.unit, 3) for slope in slopes],
+    }
 
 
 def _line_axis(grid: Grid) -> int | None:
@@ -89,8 +127,9 @@ def _about_midpoint(points: dict[Role, Array], index: list[Array], grid: Grid) -
     half = np.zeros(len(grid.axes) + 1, complex)
     half[[0, at + 1]] = heading * offset.origin / 2, heading * offset.step / 2
 
-    def shifted(terms: Array) -> Trend:
-        x, y = np.add(midpoint.x, terms.real).tolist(), np.add(midpoint.y, terms.imag).tolist()
-        return midpoint.model_copy(update={"x": tuple(x), "y": tuple(y)})
-
-    return {"midpoint": midpoint, "source": shifted(-half), "receiver": shifted(half)}
+    terms = midpoint.terms
+    return {
+        "midpoint": midpoint,
+        "source": Trend.of(terms - half, midpoint.bent_axis, midpoint.bends),
+        "receiver": Trend.of(terms + half, midpoint.bent_axis, midpoint.bends),
+    }

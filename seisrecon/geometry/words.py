@@ -12,8 +12,9 @@ from seisrecon.geometry.layout import Layout
 from seisrecon.geometry.limits import check_size
 from seisrecon.geometry.numbering import Numbering
 from seisrecon.geometry.overrides import offset_limits, respaced, widened
+from seisrecon.geometry.points import used
 from seisrecon.geometry.selection import Selection
-from seisrecon.geometry.trends import distance_from_trend, trend_map
+from seisrecon.geometry.trends import describe_bins, distance_from_trend, in_metres, trend_map
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array
 
@@ -80,7 +81,8 @@ def place_by_words(traces: Selection, columns: dict[str, Array], options: GridOp
         for name, lattice in pairs
         if name not in steps and (not lattice.regular or (lattice.step > 1 and name != "offset"))
     ]
-    return Layout(layout, grid, cells, moved, world, notes, details)
+    grid = in_metres(grid, world)
+    return Layout(layout, grid, cells, moved, world, notes, details | describe_bins(world, grid))
 
 
 def _steps(names: list[str], options: GridOptions) -> dict[str, float]:
@@ -119,38 +121,38 @@ def _axis_names(kinds: list[str]) -> tuple[str, tuple[str, ...], int]:
 
 
 def _counting_lattice(values: Array) -> Lattice:
-    used = np.unique(values)
-    if len(used) == 1:
-        return Lattice(float(used[0]), 1.0, 1)
-    if np.all(used == np.rint(used)) and np.abs(used).max() < 2**53:
-        step = float(np.gcd.reduce(np.diff(used).astype(np.int64)))
-        exact = Lattice(float(used[0]), step, 1).spanning(used)
+    seen = used(values)
+    if len(seen) == 1:
+        return Lattice(float(seen[0]), 1.0, 1)
+    if np.all(seen == np.rint(seen)) and np.abs(seen).max() < 2**53:
+        step = float(np.gcd.reduce(np.diff(seen).astype(np.int64)))
+        exact = Lattice(float(seen[0]), step, 1).spanning(seen)
         # A word that holds a rounded length, such as 12, 25, 38, has a step that is not whole.
-        if np.diff(used).min() < 3 * step:
+        if np.diff(seen).min() < 3 * step:
             return exact
-        return _measured(used, 1.0) if len(used) > 8 else exact
-    return _measured(used, 0.0)
+        return _measured(seen, 1.0) if len(seen) > 8 else exact
+    return _measured(seen, 0.0)
 
 
-def _measured(used: Array, rounding: float) -> Lattice:
-    near = float(np.median(np.diff(used)))
+def _measured(seen: Array, rounding: float) -> Lattice:
+    near = float(np.median(np.diff(seen)))
     for step in (10.0, 1.0):
-        if not (used % step).any():
+        if not (seen % step).any():
             rounding = max(rounding, step)
-    lattice = fit_lattice(used, near / 12, 0.4 * near, rounding)
+    lattice = fit_lattice(seen, near / 12, 0.4 * near, rounding)
     return lattice or replace(
-        with_step(used, float(np.quantile(np.diff(used), 0.2))), regular=False
+        with_step(seen, float(np.quantile(np.diff(seen), 0.2))), regular=False
     )
 
 
 def _offset_lattice(offsets: Array, ensembles: Array) -> Lattice:
     """The step between the offsets of one ensemble. Other ensembles may lie in between."""
-    used = np.unique(offsets)
-    if len(used) == 1:
-        return Lattice(float(used[0]), 1.0, 1)
-    whole = _measured(used, 0.0)
+    seen = used(offsets)
+    if len(seen) == 1:
+        return Lattice(float(seen[0]), 1.0, 1)
+    whole = _measured(seen, 0.0)
     _, which, folds = np.unique(ensembles, return_inverse=True, return_counts=True)
-    fullest = np.unique(offsets[which == folds.argmax()])
+    fullest = used(offsets[which == folds.argmax()])
     if len(folds) == 1 or len(fullest) < 2 or (whole.regular and whole.count < 1.5 * len(fullest)):
         return whole
     own = _measured(fullest, 0.0)
@@ -160,5 +162,5 @@ def _offset_lattice(offsets: Array, ensembles: Array) -> Lattice:
             return whole
         step = parts * whole.step if whole.regular else own.step
     else:
-        step = float(f"{np.ptp(used) / len(fullest):.2g}")
+        step = float(f"{np.ptp(seen) / len(fullest):.2g}")
     return replace(with_step(offsets, step), regular=False)

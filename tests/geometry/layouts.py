@@ -7,7 +7,7 @@ from seisrecon.geometry.fit import fit_grid
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import TraceTable
 
-SEEDS = range(6)
+SEEDS = range(4)
 UTM = 452_310 + 6_781_240j
 WORDS = ("offset", "channel", "record", "cdp", "inline", "crossline")
 

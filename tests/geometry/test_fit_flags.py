@@ -171,3 +171,10 @@ def test_velocity_tables():
 def test_bad_values(options):
     with pytest.raises(ValidationError):
         GridOptions(**options)
+
+
+def test_a_wild_source_in_a_single_gather_is_refused():
+    traces = table(UTM, STATIONS)
+    traces.source[6] = 0
+    with pytest.raises(GeometryError, match=r"trace 7 has its source at \(0, 0\).*blank header"):
+        fit(traces)

@@ -183,3 +183,19 @@ def test_named_words_may_be_byte_positions():
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_a_handful_of_traces(count):
     assert fit(table(UTM, UTM + 25.0 * np.arange(count))).cells.tolist() == list(range(count))
+
+
+def test_a_stack_that_kept_its_first_traces_coordinates():
+    number = np.flatnonzero(jittered(80, np.random.default_rng(0)))
+    half = 100 + 25 * (number % 4)
+    placed = fit(table(UTM + 12.5 * number - half, UTM + 12.5 * number + half, cdp=1 + number))
+    assert placed.grid.kind == "stack"
+    assert np.array_equal(placed.cells, number)
+
+
+def test_a_long_strip_by_coordinates_alone():
+    kept = random_mask((3000, 6), 0.5, np.random.default_rng(0))
+    placed = fit(
+        table(midpoint=in_world(area(12.5 * np.arange(3000), 25 * np.arange(6)), 20)[kept])
+    )
+    assert np.array_equal(placed.cells, np.flatnonzero(kept))

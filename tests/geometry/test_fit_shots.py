@@ -108,7 +108,7 @@ def test_a_rolling_patch(seed):
     kept = random_mask((9, 8), 0.4, rng)
     placed = fit(table(sources[kept, None], receivers[kept]))
     assert placed.grid.names == ("sx", "sy", "hx", "hy")
-    assert worst_miss(placed, sources[:, None], receivers) < 0.05
+    assert worst_miss(placed, sources[:, None], receivers) < 0.03
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -257,3 +257,16 @@ def test_new_traces_continue_the_numbering():
     for name, truth in words.items():
         assert np.array_equal(found.words[name], truth.ravel())
     assert np.allclose(found.midpoint, (found.source + found.receiver) / 2)
+
+
+def test_shots_repeated_many_times_on_round_coordinates_are_not_taken_for_rounding():
+    stations = UTM + 10.0 * np.arange(12)
+    assert fit(table(np.repeat(stations, 5)[:, None], stations)).grid.shape == (12, 12)
+
+
+def test_sparse_nodes_under_a_dense_source_line():
+    rng = np.random.default_rng(0)
+    nodes = in_world(500.0 * np.arange(10) + scatter(rng, 10, 10), 5)
+    placed = fit(table(in_world(25.0 * np.flatnonzero(jittered(200, rng)), 5)[:, None], nodes))
+    assert placed.grid.shape == (200, 10)
+    assert not placed.description["crooked"]
