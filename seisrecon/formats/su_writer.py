@@ -37,7 +37,7 @@ class SuWriter(RecordWriter):
         inherited = self.layout.file_header.attributes.get("su_byte_order")
         self._order = ORDERS.get(str(self.options.su_byte_order or inherited), ">")
         chosen = str(self.layout.file_header.attributes.get("header_words", "")).split()
-        self._swap = byte_swap(SU_WORDS, map(parse_word, chosen))
+        self._swap = byte_swap(SU_WORDS, map(parse_word, chosen)) if self._order == "<" else None
         super()._open(temporary)
 
     def _corrected(self, headers: Array) -> Array:
@@ -49,4 +49,4 @@ class SuWriter(RecordWriter):
         DELAY.put(headers, milliseconds, rows)
         TIME_SCALAR.put(headers, 0, rows)
         headers = super()._corrected(headers)
-        return headers if self._order == ">" else headers.take(self._swap, axis=1)
+        return headers if self._swap is None else headers.take(self._swap, axis=1)
