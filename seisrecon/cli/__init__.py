@@ -1,6 +1,8 @@
 """The command line: parse, call, print. Heavy imports wait until a command runs."""
 
 import importlib
+import signal
+import sys
 from typing import Any
 
 import click
@@ -45,6 +47,8 @@ class Commands(click.Group):
             formatter.write_dl([(name, line) for name, (_, line) in COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
+        # A batch system ends a job with SIGTERM. Exiting by an exception removes partial files.
+        previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
         try:
             return super().invoke(ctx)
         except InputError as error:
@@ -55,6 +59,8 @@ class Commands(click.Group):
             raise click.ClickException(str(error)) from None
         except MemoryError:
             raise click.ClickException("out of memory; pass a lower --memory or --jobs") from None
+        finally:
+            signal.signal(signal.SIGTERM, previous)
 
 
 @click.group(

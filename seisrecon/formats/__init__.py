@@ -5,7 +5,7 @@ from seisrecon.formats.base import FileHeader, Layout, Reader, Writer
 from seisrecon.formats.conversion import convert
 from seisrecon.formats.factory import HeaderFactory
 from seisrecon.formats.opening import open_reader
-from seisrecon.formats.output import check_output, open_writer, output_bytes
+from seisrecon.formats.output import check_destination, check_output, open_writer, output_bytes
 
 __all__ = [
     "FileHeader",
@@ -14,6 +14,7 @@ __all__ = [
     "Reader",
     "Writer",
     "atomic_path",
+    "check_destination",
     "check_output",
     "convert",
     "open_reader",

@@ -49,7 +49,13 @@ def output_bytes(path: Path, layout: Layout) -> int:
 
 
 def check_output(path: Path, inputs: Sequence[Path], overwrite: bool) -> None:
-    """Refuse an output that cannot be written, or that would destroy something."""
+    """`check_destination`, for a file of traces."""
+    check_destination(path, inputs, overwrite)
+    output_format(path)
+
+
+def check_destination(path: Path, inputs: Sequence[Path], overwrite: bool) -> None:
+    """Refuse a file that cannot be written, or that would destroy something."""
     try:
         folder, exists = path.resolve().parent, path.exists()
         clash = next((i for i in inputs if exists and i.exists() and path.samefile(i)), None)
@@ -57,7 +63,6 @@ def check_output(path: Path, inputs: Sequence[Path], overwrite: bool) -> None:
         raise InputError(f"{path}: cannot be written: {error}.") from error
     if clash:
         raise InputError(f"{path}: the output is the input {clash}. Choose another name.")
-    output_format(path)
     if exists and not path.is_file():
         raise InputError(f"{path}: exists and is not a plain file. Choose another name.")
     if exists and not overwrite:

@@ -8,7 +8,6 @@ from seisrecon.errors import InputError
 from seisrecon.formats import HeaderFactory, check_output, open_reader, open_writer
 from seisrecon.formats.base import Layout, Reader
 from seisrecon.geometry.grid import Grid
-from seisrecon.geometry.placement import WorldMap
 from seisrecon.pipeline.intake import no_live_traces, take_in
 from seisrecon.pipeline.monitor import Monitor
 from seisrecon.pipeline.resources import Resources
@@ -16,7 +15,7 @@ from seisrecon.pipeline.survey import is_alive, trace_runs
 from seisrecon.settings.model import Settings
 from seisrecon.settings.synthesis import DegradeSettings
 from seisrecon.synthetic import damage
-from seisrecon.traces import Array
+from seisrecon.traces import Array, Positions
 
 NOISY_TRACE_SIZE = 30
 
@@ -39,6 +38,7 @@ def degrade(
             count, reader.sampling, reader.grid, reader.file_header, ("seisrecon degrade",)
         )
         levels, kept = _levels(reader), 0
+        factory = reader.grid and HeaderFactory(reader, settings, settings, reader.grid, None)
         with (
             open_writer(output, layout, settings) as writer,
             monitor.stage("degrade", reader.count) as advance,
@@ -51,9 +51,8 @@ def degrade(
                 if reader.grid and keeps:
                     live &= keeps(rows)
                     traces[~live] = 0
-                    if writer.needs_headers:
-                        factory = HeaderFactory(reader, settings, settings, reader.grid, None)
-                        headers = factory.new(rows, WorldMap.plain().locate(reader.grid, rows))
+                if factory and writer.needs_headers:
+                    headers = factory.new(rows, Positions())
                 if live.any():
                     traces[live] = _spoil(traces[live], levels, settings, rng)
                 writer.write(traces, headers, live)

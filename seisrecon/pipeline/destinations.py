@@ -5,8 +5,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from seisrecon.errors import InputError
-from seisrecon.formats import check_output
-from seisrecon.formats.atomic import atomic_path
+from seisrecon.formats import atomic_path, check_destination, check_output
 from seisrecon.settings.jobfile import RECORD_HEADING
 from seisrecon.settings.model import Settings
 
@@ -30,11 +29,6 @@ def check_destinations(inputs: Sequence[Path], output: Path, settings: Settings)
     for place in places:
         if places.count(place) > 1:
             raise InputError(f"{place} is named for two outputs; give each its own name")
-
-
-def check_destination(path: Path, inputs: Sequence[Path], overwrite: bool) -> None:
-    if path.exists() and (not overwrite or any(i.exists() and path.samefile(i) for i in inputs)):
-        raise InputError(f"{path}: already exists. Give --overwrite to replace it.")
 
 
 def write_text(stack: ExitStack, path: Path, parts: Iterable[str]) -> None:

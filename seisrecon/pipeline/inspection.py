@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats import output_bytes
-from seisrecon.formats.atomic import atomic_path
+from seisrecon.formats import atomic_path, check_destination, output_bytes
 from seisrecon.formats.base import Layout, Reader
 from seisrecon.geometry.coverage import largest_gap
-from seisrecon.pipeline.destinations import check_destination, check_destinations
+from seisrecon.pipeline.destinations import check_destinations
 from seisrecon.pipeline.intake import (
     Intake,
     count_statuses,

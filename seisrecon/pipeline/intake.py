@@ -80,9 +80,11 @@ def place_traces(reader: Reader, table: TraceTable, settings: Settings) -> Intak
         placement = fit_grid(table, settings, prefer_bins=settings.matricization == "hankel")
     except GeometryError as error:
         raise GeometryError(f"{names(reader.paths)}: {error}") from None
-    live = np.flatnonzero((table.status == Status.LIVE) & (placement.cells >= 0))
-    live = live[np.argsort(placement.cells[live], kind="stable")]
-    tables = {"cells": placement.cells, "live_traces": live, "live_cells": placement.cells[live]}
+    tables, by_cell = {"cells": placement.cells}, np.argsort(placement.cells, kind="stable")
+    for kind in ("live", "dead"):
+        traces = by_cell[((table.status == Status[kind.upper()]) & (placement.cells >= 0))[by_cell]]
+        tables |= {f"{kind}_traces": traces, f"{kind}_cells": placement.cells[traces]}
+    live = tables["live_traces"]
     if settings.nmo:
         tables["offsets"] = _offsets(table)
     counts["merged"] = int(np.count_nonzero(np.diff(tables["live_cells"]) == 0))

@@ -110,24 +110,18 @@ def _cell_headers(work: Work, settings: Settings) -> Callable[[Array], Array]:
     """Headers by cell: a live trace's own, else a dead trace's own, else new ones."""
     survey, tables = work.survey, work.tables
     factory = _factory(work, settings)
-    known = []
-    if "cells" in tables:
-        is_dead = tables["cells"] >= 0
-        is_dead[tables["live_traces"]] = False
-        dead = np.flatnonzero(is_dead)
-        dead = dead[np.argsort(tables["cells"][dead], kind="stable")]
-        known = [(tables["live_cells"], tables["live_traces"]), (tables["cells"][dead], dead)]
+    kinds = ("live", "dead") if "cells" in tables else ()
 
     def headers_of(cells: Array) -> Array:
         headers, left = np.empty((len(cells), 240), np.uint8), np.arange(len(cells))
-        for is_revived, (sorted_cells, traces) in enumerate(known):
-            owners, rows = matches(sorted_cells, cells[left])
+        for kind in kinds:
+            owners, rows = matches(tables[f"{kind}_cells"], cells[left])
             owners, firsts = np.unique(owners, return_index=True)
             if len(owners):
                 with survey.lock:
-                    own = survey.reader.headers(traces[rows[firsts]])
+                    own = survey.reader.headers(tables[f"{kind}_traces"][rows[firsts]])
                 assert own is not None
-                headers[left[owners]] = factory.revive(own) if is_revived else own
+                headers[left[owners]] = factory.revive(own) if kind == "dead" else own
                 left = np.delete(left, owners)
         if len(left):
             headers[left] = factory.new(cells[left], work.plan.world.locate(work.grid, cells[left]))

@@ -13,7 +13,8 @@ from seisrecon.traces import Array, Sampling
 class Plan(BaseModel):
     """Stored with these tables:
 
-    cells, live_traces, live_cells, offsets   for trace files; see Survey
+    cells, offsets  of each trace of a trace file; offsets only with NMO
+    live_traces, live_cells, dead_traces, dead_cells  its placed traces, sorted by cell
     recorded        the ensembles that have live traces
     ensembles       those that have usable ones, live and not noisy
     usable          which, as packed bits (ensembles, channels)

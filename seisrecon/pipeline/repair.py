@@ -75,9 +75,9 @@ class Finisher:
         if work.settings.replace_recorded:
             changed = np.broadcast_to(live[..., None], recorded.shape)
         else:
-            np.copyto(model, recorded, where=live[..., None])
-            np.copyto(model, moved, where=changed)
-            traces[rows] = model
+            result = np.where(live[..., None], recorded, model)
+            np.copyto(result, moved, where=changed)
+            traces[rows] = result
         unfilled = estimate.unfilled
         if unfilled is not None:
             unfilled[rows] &= ~live

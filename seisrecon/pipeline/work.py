@@ -78,13 +78,13 @@ class Work:
         return apply_nmo(traces, offsets, self.sampling, self.settings.nmo)
 
     def offsets(self, cells: Array) -> Array:
-        """The offset that each cell's trace was recorded at, or else that of the cell."""
+        """The offset in the header that each cell will be written with."""
         ensembles, channels = np.divmod(cells, self.grid.channels)
         unique, rows = np.unique(ensembles, return_inverse=True)
         offsets = self.grid.distances(unique)[rows, channels]
-        if "offsets" in self.tables:
-            owners, found = matches(self.tables["live_cells"], cells)
-            recorded = self.tables["offsets"][self.tables["live_traces"][found]]
+        for kind in ("dead", "live") if "offsets" in self.tables else ():
+            owners, found = matches(self.tables[f"{kind}_cells"], cells)
+            recorded = self.tables["offsets"][self.tables[f"{kind}_traces"][found]]
             counts = np.bincount(owners, minlength=len(cells))
             np.divide(np.bincount(owners, recorded, len(cells)), counts, offsets, where=counts > 0)
         return offsets

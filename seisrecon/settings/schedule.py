@@ -60,9 +60,10 @@ def _scheduled(parse: Callable[[Any], Any]) -> PlainValidator:
     return PlainValidator(validate)
 
 
-Rank = Annotated[str | int | Mapping[float, int], _scheduled(_rank)]
-Weight = Annotated[str | float | Mapping[float, float], _scheduled(_weight)]
-Radius = Annotated[str | float | Mapping[float, float | str], _scheduled(_radius)]
+# Each is "auto", one value, or a dict from Hz to values.
+Rank = Annotated[Any, _scheduled(_rank)]
+Weight = Annotated[Any, _scheduled(_weight)]
+Radius = Annotated[Any, _scheduled(_radius)]
 
 
 def is_share(value: Any) -> bool:
