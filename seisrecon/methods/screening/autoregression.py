@@ -14,7 +14,7 @@ from seisrecon.methods.screening.envelopes import around, locate
 from seisrecon.traces import Array
 
 ORDER = 24
-WINDOWS = 1000  # stretches of trace that the filter is fitted to
+WINDOWS = 800  # stretches of trace that the filter is fitted to
 REWEIGHTINGS = 3
 WHITENING = 1e-8  # share of the power; bounds how much a repair can amplify rounding noise
 SLAB = 64  # samples filtered by one matrix product
@@ -123,7 +123,10 @@ def _robust_filter(windows: Array) -> Array:
         taps /= taps[0]
         misfit = (windows @ taps) ** 2 + (windows @ taps[::-1].copy()) ** 2
         typical = np.sort(misfit[active])[np.count_nonzero(active) // 2] + 1e-30
-        weighted = windows / (1 + (misfit / (8 * typical)) ** 2)[:, None]
+        misfit /= 8 * typical
+        if misfit.max() < 2:  # no more than Gaussian noise would give
+            break
+        weighted = windows / (1 + misfit**2)[:, None]
     return taps
 
 

@@ -116,7 +116,8 @@ def _may_be_first_arrival(traces: Array, levels: Levels, row: int, span: slice) 
     power = pulse**2
     # White noise has 6 times its own power in its second difference.
     is_smooth = np.sum(np.diff(pulse, 2) ** 2) < 1.1 * power.sum()
-    dies_away = len(pulse) >= 12 and power[len(power) // 2 :].sum() < 0.02 * power.sum()
+    decay = power[np.argmax(power > 0.01 * power.max()) :]
+    dies_away = len(decay) >= 12 and decay[len(decay) // 2 :].sum() < 0.06 * power.sum()
     after = slice(span.stop, span.stop + BLOCK)
     coda = np.abs(traces[row, after]).max(initial=0)
     has_coda = coda > max(2 * beside.max(), 0.02 * np.abs(pulse).max())

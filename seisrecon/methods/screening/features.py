@@ -1,5 +1,7 @@
 """A few numbers for each trace, from which noisy traces are told from sound ones."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from seisrecon.methods.screening.envelopes import BLOCK, blocks
@@ -8,6 +10,7 @@ from seisrecon.traces import Array
 BAND_EDGES = (0, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 3 / 8)  # cycles per sample
 # The columns. All up to POWER are logarithms of a mean power.
 BANDS = slice(0, len(BAND_EDGES))
+UPPER_HALF = slice(BAND_EDGES.index(1 / 4), BANDS.stop)
 TONE = BANDS.stop  # in the strongest two neighbouring frequencies
 SUSTAINED = TONE + 1  # that three quarters of the record reach, mutes aside
 POWER = SUSTAINED + 1
@@ -29,15 +32,16 @@ def measure(traces: Array, lost: Array) -> Array:
     # Round off what would square to a denormal number, which is slow.
     scaled += 1e-9
     scaled -= 1e-9
-    power = np.maximum(np.einsum("ij,ij->i", scaled, scaled), 1) / count
 
-    transform = rfft(scaled)
-    spectrum = transform.real**2 + transform.imag**2
-    spectrum[:, 1 : (count + 1) // 2] *= 2
-    bands = np.searchsorted(BAND_EDGES, np.fft.rfftfreq(count), side="right") - 1
+    squares = rfft(scaled).view(np.float32)
+    squares *= squares
+    spectrum = squares[:, ::2] + squares[:, 1::2]
+    spectrum *= 2 / count**2
+    spectrum[:, :: count // 2 if count % 2 == 0 else count] /= 2  # 0 Hz and Nyquist have no twin
     parts = np.empty((len(traces), POWER), np.float32)
-    parts[:, BANDS] = spectrum @ np.eye(BANDS.stop, dtype=np.float32)[bands] / count**2
-    parts[:, TONE] = (spectrum[:, 1:] + spectrum[:, :-1]).max(axis=1, initial=0) / count**2
+    parts[:, BANDS] = spectrum @ _band_members(count)
+    power = np.maximum(parts[:, BANDS].sum(axis=1), 1 / count)
+    parts[:, TONE] = (spectrum[:, 1:] + spectrum[:, :-1]).max(axis=1, initial=0)
     parts[:, SUSTAINED] = _sustained(scaled) if count >= BLOCK else power
 
     out = np.empty((len(traces), FEATURES), np.float32)
@@ -47,6 +51,12 @@ def measure(traces: Array, lost: Array) -> Array:
     out[:, PEAK_TIME] = peak_times / count
     out[:, LOST] = lost
     return out
+
+
+@lru_cache(maxsize=2)
+def _band_members(count: int) -> Array:
+    bands = np.searchsorted(BAND_EDGES, np.fft.rfftfreq(count), side="right") - 1
+    return np.eye(BANDS.stop, dtype=np.float32)[bands]
 
 
 def _sustained(traces: Array) -> Array:

@@ -45,7 +45,7 @@ def screen_gather(values: Array, live: Array) -> GatherScreening:
     features = np.zeros((*live.shape, FEATURES), np.float32)
     if not live.any():
         return GatherScreening(bad, repaired, features)
-    traces = values[live]
+    traces = values[live].astype(np.float32, copy=False)
     lost = np.zeros(len(traces))
     if traces.shape[1] >= BLOCK:
         neighbours = _neighbours(live.shape, live.tobytes())
@@ -54,7 +54,8 @@ def screen_gather(values: Array, live: Array) -> GatherScreening:
             found, mended = _despike(scaled, neighbours)
             if found.any():
                 traces[found] = mended[found] * unit
-                bad[live], repaired[live] = found, traces
+                bad[live] = found
+                repaired[bad] = traces[found]
                 lost = _lost_shares(mended, found, neighbours)
     features[live] = measure(traces, lost)
     return GatherScreening(bad, repaired, features)

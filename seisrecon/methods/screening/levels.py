@@ -22,10 +22,12 @@ class Levels:
     """Upper quartiles of the amplitude, as (traces, blocks), which hold for a block either way."""
 
     neighbours: Neighbours
+    quartiles: Array  # of each block alone
     own: Array
     beside: Array  # the median over the neighbours
     strengths: Array  # (traces,) the highest level, unless a burst could have made it
     negligible: Array  # (traces,) the size under which nothing is touched
+    at_source: Array  # (traces,) bool
 
     @classmethod
     def measure(cls, magnitudes: Array, neighbours: Neighbours) -> "Levels":
@@ -34,14 +36,17 @@ class Levels:
         beside = neighbours.median(own)
         highest, highest_beside = own.max(axis=1), beside.max(axis=1)
         strengths = np.minimum(highest, 3 * highest_beside)
-        negligible = NEGLIGIBLE * strengths
+        # Samples stored as integers flicker by their smallest step.
+        some = magnitudes[:: len(magnitudes) // 16 + 1]
+        step = some.min(where=some > 0, initial=strengths.max())
+        negligible = np.maximum(NEGLIGIBLE * strengths, max(2.5 * step, 1e-9))
         # A trace at the source towers over the strongest part of the gather, and comes first.
         at_source = (highest > 2 * highest_beside) & (highest_beside > 0.1 * highest_beside.max())
         at_source &= own.argmax(axis=1) <= beside.argmax(axis=1)
         # Its coda is strong too, as that of a burst is not.
         at_source &= np.count_nonzero(quartiles > 0.5 * highest_beside[:, None], axis=1) >= 2
-        negligible[at_source] = NEGLIGIBLE_AT_SOURCE * highest[at_source]
-        return cls(neighbours, own, beside, strengths, np.maximum(negligible, 1e-9))
+        negligible = np.maximum(negligible, NEGLIGIBLE_AT_SOURCE * highest * at_source)
+        return cls(neighbours, quartiles, own, beside, strengths, negligible, at_source)
 
 
 def borders_a_mute(traces: Array, rows: Array, first: Array, last: Array) -> Array:

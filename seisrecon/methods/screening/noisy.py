@@ -9,7 +9,15 @@ import math
 import numpy as np
 
 from seisrecon.geometry.grid import Grid
-from seisrecon.methods.screening.features import BANDS, PEAK_TIME, POWER, LOST, SUSTAINED, TONE
+from seisrecon.methods.screening.features import (
+    BANDS,
+    LOST,
+    PEAK_TIME,
+    POWER,
+    SUSTAINED,
+    TONE,
+    UPPER_HALF,
+)
 from seisrecon.methods.screening.neighbours import find_neighbours
 from seisrecon.traces import Array
 
@@ -17,12 +25,14 @@ MOST_LOST = 0.25  # of a trace
 NEAR, WIDE = 8, 24  # neighbours; the wide ring sees past a cluster of noisy traces
 FEWEST = 4  # traces that make a median worth comparing with
 LOUD = math.log(9)  # in the whole trace's power
+NEAREST_LOUD = math.log(16)  # allowed on top of that, nearest the source
 ODD = math.log(6)  # in a part's power, and in its share of the trace
-DEVIATIONS = 5  # either must also exceed the survey's own scatter so many times
+DEVIATIONS = 5  # loud and odd must also exceed the survey's own scatter so many times
 ALWAYS_ODD = math.log(15)  # where noise is common, it is most of that scatter
 FAINT = math.log(0.01)  # a channel that records only its own noise
 NOISE_SHARE = 0.2  # of a trace's power; with less noise, a replacement would be no better
 STEADY = math.log(0.15)  # the sustained share of the power, in a trace that is mostly noise
+WHITE = 0.3  # of the power above half the Nyquist frequency, where white noise has half
 STRONGEST_RECEIVER = math.log(36)
 OFFSET_BINS = 256
 SAMPLE = 50_000  # traces that survey-wide medians are taken from
@@ -56,7 +66,8 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
     limits = np.clip(DEVIATIONS * scatter, [ODD] * POWER + [LOUD], [ALWAYS_ODD] * POWER + [np.inf])
     shares = levels[:, :POWER] - levels[:, POWER, None]
     is_steady = shares[:, SUSTAINED] > STEADY
-    is_noisy = _is_noise(excess, shares, limits)
+    allowances = NEAREST_LOUD * _is_nearest(grid, ensembles, live)
+    is_noisy = _is_noise(excess, shares, limits, allowances)
 
     # Next to the source a trace is stronger and sharper than any other, but soon over.
     rows = np.repeat(np.arange(len(live)), np.count_nonzero(live, axis=1))
@@ -64,14 +75,15 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
     np.maximum.at(strongest, rows, beside[:, -2])
     is_apex = beside[:, -2] > strongest[rows] - math.log(30)
     is_early = measured[:, PEAK_TIME] <= beside[:, -1] + 0.02
-    is_noisy &= is_steady | ~(is_apex & is_early)
+    is_white = np.exp(shares[:, UPPER_HALF]).sum(axis=1) > WHITE
+    is_noisy &= is_steady | is_white | ~(is_apex & is_early)
 
     doubtful = is_steady & ~is_noisy
     excess = departures - gains - _neighbour_medians(shaped, departures, WIDE, doubtful)
-    return is_noisy | (doubtful & _is_noise(excess, shares, 1.5 * limits))
+    return is_noisy | (doubtful & _is_noise(excess, shares, 1.5 * limits, 2 * allowances))
 
 
-def _is_noise(excess: Array, shares: Array, limits: Array) -> Array:
+def _is_noise(excess: Array, shares: Array, limits: Array, allowances: Array) -> Array:
     """Whether a trace is far too loud, is much too strong in some part, or holds no signal."""
     part, total = excess[:, :POWER], excess[:, POWER]
     is_steady = shares[:, SUSTAINED] > STEADY
@@ -85,7 +97,15 @@ def _is_noise(excess: Array, shares: Array, limits: Array) -> Array:
     # Events that merely spread out also sustain a trace, but add no power.
     odd[:, SUSTAINED] *= is_faint | (total > math.log(2))
     noise = np.maximum(odd[:, BANDS].sum(axis=1), np.maximum(odd[:, TONE], odd[:, SUSTAINED]))
-    return (is_steady & (total > limits[POWER])) | (noise > NOISE_SHARE)
+    return (is_steady & (total > limits[POWER] + allowances)) | (noise > NOISE_SHARE)
+
+
+def _is_nearest(grid: Grid, ensembles: Array, live: Array) -> Array:
+    """The traces nearest their source, to which no neighbour gives an upper bound."""
+    if grid.kind not in ("shots", "gather"):
+        return np.zeros(np.count_nonzero(live), bool)
+    distances = np.where(live, grid.distances(ensembles), np.inf)
+    return (distances <= 1.01 * distances.min(axis=1, keepdims=True))[live]
 
 
 def _offset_trend(grid: Grid, ensembles: Array, live: Array, levels: Array) -> Array:

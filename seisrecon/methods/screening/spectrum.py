@@ -11,7 +11,9 @@ FLAT = 1.5  # the largest ratio between the thirds of a plateau
 LEAST_NOISE = 1e-3  # of the energy
 LEFT_OUT = 1e-5  # of the signal's energy
 LEAK_LEFT_OUT = 3e-4  # of the energy, where all that is left out is a faint floor or leakage
-ABOVE_NOISE = 0.15  # signal power that is worth solving for, as a share of the noise power
+NOISY_LEFT_OUT = 3e-3  # at most, of the signal in noisy data
+BURIED = 10.0  # a spectrum whose peak is under so many times its floor
+ABOVE_NOISE = 0.1  # signal power that is worth solving for, as a share of the noise power
 
 
 def noise_floor(power: Array) -> float:
@@ -36,11 +38,19 @@ def choose_band(power: Array) -> tuple[int, int]:
     first, last = _holding(power, LEFT_OUT)
     smooth = _smooth(power)
     if floor := noise_floor(power):
-        top = slice(int(PLATEAUS[1][0] * len(power)), None)
+        top = slice(*(int(edge * len(power)) for edge in PLATEAUS[1]))
         scatter = 1.48 * np.median(np.abs(power[top] - smooth[top])) / np.sqrt(_width(power))
         above = np.flatnonzero(smooth > floor + max(ABOVE_NOISE * floor, 4 * scatter))
         if len(above):
-            first, last = max(first, above[0]), min(last, above[-1])
+            signal = np.zeros_like(power)
+            signal[above] = np.maximum(power[above] - floor, 0)
+            # Signal far weaker than the noise that comes with it would not be recovered.
+            left_out = min(floor * len(power) / power.sum(), NOISY_LEFT_OUT)
+            first, last = _holding(signal, left_out) if signal.any() else (first, last)
+            if smooth.max() < BURIED * floor:
+                # The signal goes on under the noise, where many traces together still show it.
+                margin = (last - first) // 4
+                first, last = max(first - margin, 0), min(last + margin, len(power) - 1)
     elif level := _plateau(power):
         # A record that stops mid-event leaks like a step: as 1 / sin²(πf), f in cycles a sample.
         angles = np.linspace(0, np.pi / 2, len(power))

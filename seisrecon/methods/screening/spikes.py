@@ -27,12 +27,11 @@ from seisrecon.methods.screening.neighbours import Neighbours
 from seisrecon.methods.screening.pursuit import pursue
 from seisrecon.traces import Array
 
-LONGEST = 3  # consecutive samples; more are a burst
+LONGEST = 3  # samples, at most one apart; more are a burst
 UNPREDICTABLE = 12.0  # times the peak prediction error nearby
 CROWD = 2  # the most modest spikes nearby that chance explains
 WITNESSES = 4  # neighbours that make a spike an event if all of them have it too
 EVENT_SHARE = 0.1
-APPEALS = 3
 REFIT_SHARE = 5e-4  # of the samples; so many modest spikes will have blurred the model
 # In a gather with many spikes, one more of about their size needs less proof.
 MANY, MANY_SHARE = 4, 5e-4
@@ -52,10 +51,14 @@ def find_spikes(traces: Array, levels: Levels) -> tuple[Array, Array, Autoregres
 
     tall = above(TALL * usual)
     rows, times = locate(tall)
-    before, height, after = around(magnitudes, rows, times, 1).T
-    size = _common_size(height[np.maximum(before, after) < 0.2 * height], traces.size)
+    close = around(magnitudes, rows, times, 2)
+    is_isolated = close[:, [0, 1, 3, 4]].max(axis=1) < 0.2 * close[:, 2]
+    size = _common_size(close[is_isolated, 2], traces.size)
     if size:
-        tall |= above(np.maximum(2 * levels.own, size / 2))
+        # Lower ones count too, unless they are the smooth crest of an event.
+        rows, times = locate(above(np.maximum(2 * levels.quartiles, size / 2)) & ~tall)
+        is_sharp = np.abs(around(traces, rows, times, 1) @ [1, -2, 1]) > 0.7 * size
+        tall[rows[is_sharp], times[is_sharp]] = True
     model = Autoregression.fit(traces, tall, levels.strengths)
     found, repaired = _search(traces, tall, model, levels, size)
 
@@ -76,8 +79,11 @@ def _search(
     traces: Array, tall: Array, model: Autoregression, levels: Levels, size: float
 ) -> tuple[Array, Array]:
     rows, times = locate(tall)
-    _, lengths = runs(rows, times, 1)
+    _, lengths = runs(rows, times, 2)
     is_short = np.repeat(lengths <= LONGEST, lengths)
+    if size > 2 * levels.strengths.max():
+        # Dense spikes that dwarf the signal also come in longer runs.
+        is_short |= np.abs(traces[rows, times]) > size / 2
     found = np.zeros_like(tall)
     found[rows[is_short], times[is_short]] = True
     repaired = model.repair(traces, found)
@@ -88,9 +94,7 @@ def _search(
 
     # Each acquittal puts a sample back, which changes the evidence against those near it.
     rows, times = locate(found)
-    for _ in range(APPEALS):
-        if not len(rows):
-            break
+    while len(rows):
         is_sound = ~_is_spike(traces, repaired, errors, rows, times, model, levels, size)
         if not is_sound.any():
             break
@@ -123,6 +127,8 @@ def _is_spike(
     is_spike = np.minimum(change, height) > TOWERING * nearby
     is_spike |= is_alike & (change > TOWERING_IF_ALIKE * own)
 
+    if size:
+        is_alike |= (change > size) & ~levels.at_source[rows]
     modest = np.flatnonzero(~is_spike & (is_alike | (change > VISIBLE * own)))
     if len(modest):
         row, time = rows[modest], times[modest]

@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+
+from seisrecon.geometry.grid import Axis, Grid
+from seisrecon.methods.screening import confirm, noisy_traces, screen_gather
+from seisrecon.synthetic.damage import add_gaussian
+from seisrecon.synthetic.surveys import make_survey
+
+NAMES = {"shots": "sx rx", "rolling": "sx hx", "binned": "mx hx", "stack": "mx my"}
+
+
+def line(kind="shots", sources=8):
+    """A grid, and a little-noisy survey of (ensembles, channels, samples) for it."""
+    survey = make_survey("line", sources=sources, receivers=40)
+    grid = survey.grid.model_copy(
+        update={
+            "axes": tuple(
+                axis.model_copy(update={"name": name})
+                for axis, name in zip(survey.grid.axes, NAMES[kind].split(), strict=True)
+            )
+        }
+    )
+    shots = np.arange(sources) if kind == "shots" else np.zeros(sources, int)
+    return grid, add_gaussian(survey.traces(shots), 0.03, np.random.default_rng(0))
+
+
+def flagged(grid, values, live=None):
+    live = np.ones(values.shape[:-1], bool) if live is None else live
+    features = np.array([screen_gather(*pair).features for pair in zip(values, live, strict=True)])
+    rows = live.reshape(len(live), -1)
+    found = noisy_traces(grid, np.arange(len(rows)), rows, features.reshape(*rows.shape, -1))
+    return np.argwhere(found).tolist()
+
+
+def noise(low, high, count=200):
+    cycles = np.fft.rfftfreq(count)
+    white = np.fft.rfft(np.random.default_rng(3).standard_normal(count))
+    coloured = np.fft.irfft(white * ((low <= cycles) & (cycles <= high)), count)
+    return coloured / coloured.std()
+
+
+NOISES = {
+    "white": 30 * noise(0, 0.5),
+    "weak white": noise(0, 0.5),
+    "swell": 2 * noise(0, 0.012),
+    "hum": 2 * np.sin(1.26 * np.arange(200)),
+    "in band": 5 * noise(0.03, 0.12),
+}
+
+
+@pytest.mark.parametrize("kind", NAMES)
+def test_every_colour_of_noise_is_found_on_every_grid(kind):
+    grid, values = line(kind)
+    places = [[0, 0], [1, 39], [3, 17], [5, 8], [7, 25]]
+    for (ensemble, channel), added in zip(places, NOISES.values(), strict=True):
+        values[ensemble, channel] += values[ensemble, channel].std() * added
+    assert flagged(grid, values) == places
+    assert flagged(grid, values * np.float32(1e-20)) == places
+
+
+@pytest.mark.parametrize("name", NOISES)
+def test_a_single_gather_needs_no_other_shots(name):
+    grid, values = line(sources=1)
+    values[0, 22] += values[0, 22].std() * NOISES[name]
+    assert flagged(grid, values) == [[0, 22]]
+
+
+@pytest.mark.parametrize("fill", [1, 0.3])
+def test_shot_receiver_and_offset_strengths_are_not_noise(fill):
+    grid, values = line()
+    rng = np.random.default_rng(0)
+    values = add_gaussian(values, 1, rng)
+    values[2] *= 50
+    values[:, 11] *= 5
+    values /= (grid.distances(np.arange(8))[..., None] / 12.5 + 1) ** 2
+    live = rng.random((8, 40)) < fill
+    live[:, 11] = True
+    assert flagged(grid, values, live) == []
+
+
+def test_the_strong_short_trace_at_the_source_is_not_noise():
+    grid, values = line(sources=1)
+    lags = np.arange(100)
+    values[0, 19, 5:105] += 100 * np.exp(-lags / 10) * np.sin(0.9 * lags)
+    assert flagged(grid, values) == []
+
+
+@pytest.mark.parametrize("kind", ["shots", "rolling"])
+def test_a_channel_that_is_always_noisy_is_found(kind):
+    grid, values = line(kind)
+    values[:, 30] += values[:, 30].std() * NOISES["hum"]
+    assert flagged(grid, values) == [[ensemble, 30] for ensemble in range(8)]
+
+
+def test_a_cluster_and_a_channel_without_signal_are_found():
+    grid, values = line()
+    values[4, 10:17] += np.random.default_rng(0).standard_normal((7, 200))
+    values[6, 5] = 1e-4 * NOISES["hum"]
+    assert flagged(grid, values) == [*([4, channel] for channel in range(10, 17)), [6, 5]]
+
+
+def test_loud_traces_are_found_in_sparse_noisy_bins():
+    rng = np.random.default_rng(0)
+    grid = Grid(axes=tuple(Axis(name=name, count=6) for name in ("mx", "my", "hx", "hy")))
+    values = rng.standard_normal((36, 6, 6, 100), np.float32)
+    live = rng.random((36, 6, 6)) < 0.2
+    loud = live & (rng.random(live.shape) < 0.03)
+    values[loud] *= 30
+    assert flagged(grid, values, live) == np.argwhere(loud.reshape(36, 36)).tolist()
+
+
+def test_a_trace_whose_main_event_is_lost_to_a_burst_is_replaced():
+    grid, values = line(sources=1)
+    peak = np.abs(values[0, 8]).argmax()
+    values[0, 8, peak - 12 : peak + 12] += 20 * noise(0, 0.5, 24)
+    assert flagged(grid, values) == [[0, 8]]
+
+
+def test_confirm_readmits_only_what_the_model_fits():
+    rng = np.random.default_rng(0)
+    model = make_survey("line").traces(np.array([0]))[0]
+    recorded = add_gaussian(model, 0.1, rng)
+    live = np.arange(48) != 40
+    outliers, innocent = np.zeros((2, *model.shape), bool)
+    outliers[3, 50] = outliers[9, 70:80] = outliers[20] = True
+    recorded[outliers] += rng.standard_normal(outliers.sum()) + 0.5
+    recorded[9, 75] = model[9, 75]  # a burst stays whole
+    innocent[3, 90] = innocent[12, 30:40] = innocent[30] = innocent[40] = True
+    for unit in np.float32([1, 1e-30, 1e30]):
+        found = confirm(recorded * unit, model * unit, live, outliers | innocent)
+        np.testing.assert_array_equal(found, outliers)
