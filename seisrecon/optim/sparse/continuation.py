@@ -6,15 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seisrecon.optim.balls import L0Ball
 from seisrecon.optim.sparse.operators import length
-from seisrecon.optim.sparse.problem import Problem
+from seisrecon.optim.sparse.problem import Iterate, Problem
+from seisrecon.optim.sparse.proxes import Array
 
 # Thresholds, as shares of the largest coefficient of a first estimate.
 FIRST_SHARE = 0.5
 LAST_SHARE = 1e-4
-LAST_SHARE_WHEN_EXACT = 1e-2
+LAST_SHARE_WHEN_EXACT = 0.03
 FALLING_SHARE = 0.75  # of the iterations
 DATA_WEIGHT = 4.0  # ‖A‖²/η₂ over ‖C‖²/η₁
+MOST_STEPS_BEFORE_BALANCING = 200
+BALANCING_INTERVAL = 50
+WIDEST_FACTOR = 1e4
+SETTLING = 0.005  # the fall of a balanced η over the last iterations
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,8 @@ class Continuation:
     """η₁ falls geometrically from `first` to `last` over `steps` iterations, and then stays.
 
     η₂ is `ratio` times η₁. What is left as None is set from the scales of A, C and b.
-    `Continuation(1e-4, 1e-4, ratio=1)` holds η₁ = η₂ fixed.
+    `Continuation(1e-4, 1e-4, ratio=1)` holds η₁ = η₂ fixed. On a convex problem with no `last`,
+    `Multipliers` goes on adjusting η after the fall.
     """
 
     first: float | None = None
@@ -38,34 +45,61 @@ class Continuation:
             raise ValueError(f"η must not rise, as from {self.first} to {self.last}")
 
 
-@dataclass(frozen=True)
 class Schedule:
-    """A continuation with every choice made."""
+    """A continuation with every choice made. `eta` is the current η₁."""
 
-    first: float
-    last: float
-    steps: int
-    ratio: float
-    clearing: float  # the η₁ that would clear a first estimate: the problem's own scale
+    def __init__(self, given: Continuation, problem: Problem, iterations: int, exact: bool) -> None:
+        penalty = problem.penalty
+        self.clearing = _clearing_step(problem)  # the problem's own scale for η₁
+        stays_large = exact and penalty.is_convex
+        self.balances = stays_large and given.last is None and not isinstance(problem.ball, L0Ball)
+        last_share = LAST_SHARE_WHEN_EXACT if stays_large else LAST_SHARE
+        first = given.first or max(self.clearing * FIRST_SHARE**penalty.power, given.last or 0)
+        last = given.last or min(self.clearing * last_share**penalty.power, first)
+        steps = int(FALLING_SHARE * iterations)
+        if self.balances:
+            steps = min(steps, MOST_STEPS_BEFORE_BALANCING)
+        self.steps = 0 if first == last else given.steps or steps
+        self.first, self.last, self.iterations = float(first), float(last), iterations
+        norm_c, norm_a = problem.squared_norms
+        self.ratio = float(given.ratio or norm_a / (DATA_WEIGHT * norm_c))
+        self.last_balance = max(FALLING_SHARE * iterations, self.steps + 2 * BALANCING_INTERVAL)
+        self.eta = self.first
+        self._factor = 1.0
+        self._window: tuple[Iterate, Array, Array] | None = None  # its start, and the summed gaps
 
-    def eta(self, iteration: int) -> float:
-        if iteration >= self.steps:
-            return self.last
-        return self.first * (self.last / self.first) ** (iteration / self.steps)
+    def size(self, first: Array, second: Array) -> float:
+        """The norm that the relaxed objective puts on a pair like (w₁, w₂)."""
+        return math.hypot(length(first), length(second) / math.sqrt(self.ratio))
 
-    def etas(self, iterations: int) -> Iterator[float]:
-        return map(self.eta, range(iterations))
+    def etas(self) -> Iterator[float]:
+        for index in range(self.iterations):
+            progress = index / self.steps if index < self.steps else 1.0
+            self.eta = self._factor * self.first * (self.last / self.first) ** progress
+            if self.balances and index >= self.last_balance:
+                # A small η settles the last iterate, which a balanced one leaves swinging.
+                left = (self.iterations - index) / (self.iterations - self.last_balance)
+                self.eta *= SETTLING ** (1 - left)
+            yield self.eta
 
+    def balance(self, index: int, new: Iterate) -> None:
+        """Once η has fallen, steer it so that w and the multipliers move equally far.
 
-def make_schedule(given: Continuation, problem: Problem, iterations: int, exact: bool) -> Schedule:
-    penalty, clearing = problem.penalty, _clearing_step(problem)
-    last_share = LAST_SHARE_WHEN_EXACT if exact and penalty.is_convex else LAST_SHARE
-    first = given.first or max(clearing * FIRST_SHARE**penalty.power, given.last or 0)
-    last = given.last or min(clearing * last_share**penalty.power, first)
-    steps = 0 if first == last else given.steps or int(FALLING_SHARE * iterations)
-    norm_c, norm_a = problem.squared_norms
-    ratio = given.ratio or norm_a / (DATA_WEIGHT * norm_c)
-    return Schedule(float(first), float(last), steps, float(ratio), clearing)
+        A convex problem has the same solution at every η, but along a nearly flat face of the
+        objective w drifts at a speed in proportion to η.
+        """
+        if not self.balances or not self.steps <= index < self.last_balance:
+            return
+        if self._window is not None:
+            old, sum1, sum2 = self._window
+            sum1, sum2 = sum1 + (new.coefficients - new.w1), sum2 + (new.residual - new.w2)
+            if (index - self.steps) % BALANCING_INTERVAL:
+                self._window = old, sum1, sum2
+                return
+            moved, closed = self.size(new.w1 - old.w1, new.w2 - old.w2), self.size(sum1, sum2)
+            change = np.clip(math.sqrt(moved / closed), 0.5, 2) if closed else 1
+            self._factor = float(np.clip(self._factor * change, 1 / WIDEST_FACTOR, WIDEST_FACTOR))
+        self._window = new, 0 * new.w1, 0 * new.w2
 
 
 def _clearing_step(problem: Problem) -> float:

@@ -14,7 +14,7 @@ class Penalty(ABC):
     """Subclass this for a φ of your own, or give `Problem` a function `prox(values, step)`."""
 
     #: With multipliers, η stops falling early for a convex φ, which then converges fastest.
-    is_convex: ClassVar[bool] = True
+    is_convex: ClassVar[bool] = False
     #: The step goes as this power of the threshold that it sets.
     power: ClassVar[int] = 1
 
@@ -35,6 +35,8 @@ class Penalty(ABC):
 class L1(Penalty):
     """φ(w) = Σ|wᵢ|."""
 
+    is_convex = True
+
     def prox(self, values: Array, step: float) -> Array:
         return soft(values, step)
 
@@ -46,7 +48,6 @@ class L1(Penalty):
 class L0(Penalty):
     """φ(w) counts the entries that are not zero."""
 
-    is_convex = False
     power = 2
 
     def prox(self, values: Array, step: float) -> Array:
@@ -67,6 +68,7 @@ class ElasticNet(Penalty):
     [1.0, 0.0]
     """
 
+    is_convex = True
     ridge: float
 
     def __post_init__(self) -> None:
@@ -85,6 +87,7 @@ class ElasticNet(Penalty):
 class NuclearNorm(Penalty):
     """φ(w) sums the singular values of w, read in C order as a matrix of `shape`."""
 
+    is_convex = True
     shape: tuple[int, int]
 
     def prox(self, values: Array, step: float) -> Array:
@@ -112,8 +115,6 @@ class Garrote(Penalty):
 
     It is ℓ1 below t and grows as a logarithm above, so it sharpens as η falls.
     """
-
-    is_convex = False
 
     def prox(self, values: Array, step: float) -> Array:
         return garrote(values, step)

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seisrecon.optim.sparse.algorithms import Algorithm, Multipliers
-from seisrecon.optim.sparse.continuation import Continuation, make_schedule
-from seisrecon.optim.sparse.operators import length
+from seisrecon.optim.sparse.continuation import Continuation, Schedule
 from seisrecon.optim.sparse.problem import Iterate, Problem
 from seisrecon.optim.sparse.proxes import Array
 
@@ -64,20 +63,15 @@ def solve(
         raise ValueError(f"there must be at least one iteration, not {iterations}")
     if not tolerance >= 0:
         raise ValueError(f"the tolerance must be zero or more, not {tolerance}")
-    plan = make_schedule(continuation or Continuation(), problem, iterations, algorithm.is_exact)
+    plan = Schedule(continuation or Continuation(), problem, iterations, algorithm.is_exact)
     old = new = _first_iterate(problem, start, plan.first)
-
-    def size(first: Array, second: Array) -> float:
-        """The norm that the relaxed objective puts on a pair like (w₁, w₂)."""
-        return math.hypot(length(first), length(second) / math.sqrt(plan.ratio))
-
     reason: Reason = "iterations"
     rows = []
-    for index, new in enumerate(algorithm.iterate(problem, old, plan.etas(iterations), plan.ratio)):
-        eta, penalty = plan.eta(index), problem.penalty.value(new.w1, new.step)
-        scale = size(new.w1, problem.b + new.w2) or size(new.w1, problem.b) or 1.0
-        gap = size(new.coefficients - new.w1, new.residual - new.w2)
-        change = size(new.w1 - old.w1, new.w2 - old.w2) / scale
+    for index, new in enumerate(algorithm.iterate(problem, old, plan.etas(), plan.ratio)):
+        eta, penalty = plan.eta, problem.penalty.value(new.w1, new.step)
+        scale = plan.size(new.w1, problem.b + new.w2) or plan.size(new.w1, problem.b) or 1.0
+        gap = plan.size(new.coefficients - new.w1, new.residual - new.w2)
+        change = plan.size(new.w1 - old.w1, new.w2 - old.w2) / scale
         rows.append((penalty + gap * gap / (2 * eta), penalty, gap / scale, change, eta))
         # A small step moves w slowly however far it has to go, so judge the change against it.
         pace = min(1.0, new.step / plan.clearing) ** (1 / problem.penalty.power)
@@ -90,6 +84,7 @@ def solve(
             reason = "converged"
         if reason != "iterations":
             break
+        plan.balance(index, new)
         old = new
     return Result(new.x, new.w1, new.w2, History(*np.array(rows).T), reason)
 

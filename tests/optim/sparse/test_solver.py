@@ -35,6 +35,13 @@ def test_reaches_the_linear_programs_optimum(norm, sigma, C):
     assert BALLS[norm].norm(A @ result.x - b) <= sigma + 1e-2
 
 
+def test_does_not_stall_on_a_nearly_flat_face():
+    # On the line x₀ + 1.001 x₁ = 1, ‖x‖₁ falls by only a thousandth from one end to the other.
+    result = solve(Problem([[1.0, 1.001]], [1.0], L2Ball(0)))
+    assert result.reason == "converged"
+    np.testing.assert_allclose(result.x, [0, 1 / 1.001], atol=1e-5)
+
+
 @pytest.mark.parametrize("is_complex", [False, True])
 def test_matches_spgl1(is_complex):
     A, _, b = spike_problem(1, is_complex)
