@@ -7,7 +7,7 @@ import numpy as np
 
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.frame import Frame
-from seisrecon.geometry.points import centre, neighbour_distance, thin
+from seisrecon.geometry.points import central, neighbour_distance, thin
 from seisrecon.traces import Array
 
 MOST_CELLS = 2**33
@@ -43,10 +43,13 @@ def check_strays(
     some = thin(stations if len(stations) >= 4 else others, 20_000)
     if len(some) < 4:
         return
-    middle = centre(some) if len(stations) >= 4 else stations[np.bincount(which).argmax()]
+    middle = central(some, 1)[0]
+    core, most = np.quantile(np.abs(some - middle), [0.25, 0.7], method="higher")
+    if len(stations) < 4:
+        middle = stations[np.bincount(which).argmax()]
     distance = np.abs(stations - middle)
-    radius = float(np.quantile(np.abs(some - centre(some)), 0.7, method="lower"))
-    wild = distance > max(WILD * radius, 1000.0)
+    # The second test catches a survey that is split in two, as by a wrong scalar in many shots.
+    wild = distance > min(max(WILD * most, 1e3), max(10 * WILD * core, 1e5))
     if not wild.any():
         return
     traces = np.flatnonzero(wild[which])

@@ -7,6 +7,8 @@ import numpy as np
 from seisrecon.geometry.points import central, thin
 from seisrecon.traces import Array
 
+_FIRST_PATCH = 300  # points
+
 
 def line_angle(points: Array) -> float:
     """The principal direction in degrees. The cut at -89° keeps north-south lines clear of it."""
@@ -30,18 +32,21 @@ def grid_angle(points: Array, spacing: float, rounding: float) -> float:
     A patch at the centre is tried at every angle. Ever larger patches then narrow the search.
     """
     least_blur = max(0.15 * spacing, 0.4 * rounding)
-    angle, window, count = 0.0, math.pi / 4, 300
+    angle, window, count = 0.0, math.pi / 4, _FIRST_PATCH
     while True:
         patch = thin(central(points, count), 2000)
         patch = patch - patch.mean()
         radius = max(float(np.abs(patch).max()), least_blur)
-        blur = max(least_blur, radius * max(window / 1500, 2e-5))  # bounds the work
-        step = max(0.7 * blur / radius, window / 300)
+        blur = max(least_blur, radius * max(window / 400, 2e-5))  # bounds the work
+        if count > _FIRST_PATCH and blur > least_blur:
+            break  # the patch has leapt a wide gap, and its rows can no longer be told apart
+        step = 0.7 * blur / radius
         angles = angle + step * np.arange(-math.ceil(window / step), math.ceil(window / step) + 1)
         angle = float(angles[_sharpness(patch, angles, blur, radius).argmax()])
-        if count >= len(points) and step < blur / radius:
-            return (math.degrees(angle) + 44) % 90 - 44
+        if count >= len(points):
+            break
         window, count = min(window, 5 * step), count * 6
+    return (math.degrees(angle) + 44) % 90 - 44
 
 
 def _sharpness(points: Array, angles: Array, blur: float, radius: float) -> Array:

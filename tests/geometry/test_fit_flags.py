@@ -108,7 +108,7 @@ def test_a_wrong_scalar_in_half_of_the_shots_is_refused():
     traces = table(STATIONS[::4, None], STATIONS)
     traces.source[:205] *= 10
     traces.receiver[:205] *= 10
-    with pytest.raises(GeometryError, match="scalar"):
+    with pytest.raises(GeometryError, match=r"trace \d+ has its source.*scalar"):
         fit(traces)
 
 
@@ -178,3 +178,10 @@ def test_a_wild_source_in_a_single_gather_is_refused():
     traces.source[6] = 0
     with pytest.raises(GeometryError, match=r"trace 7 has its source at \(0, 0\).*blank header"):
         fit(traces)
+
+
+def test_two_surveys_in_one_file_are_refused():
+    patch = area(25.0 * np.arange(20), 25.0 * np.arange(20))
+    far = UTM + np.array([0, 90_000 + 20_000j])[:, None, None]
+    with pytest.raises(GeometryError, match="cells for"):
+        fit(table(far + patch[::37, None], far + patch), bin_by="midpoint-offset")
