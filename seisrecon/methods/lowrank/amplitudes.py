@@ -10,8 +10,9 @@ from seisrecon.methods.lowrank.lattice import directions, windows
 from seisrecon.optim.lowrank.outliers import class_medians
 from seisrecon.traces import Array
 
-SAMPLED = 1 << 22  # entries from which the levels are taken
-WIDEST = 1e3  # the ratio of the strongest level to the weakest
+SAMPLED = 1 << 21  # entries from which the levels are taken
+CONTRAST = 8.0
+WIDEST = 1e5  # the ratio of the strongest level to the weakest
 
 
 @lru_cache(maxsize=4)
@@ -48,9 +49,15 @@ def levels(data: Slice, live: Array) -> Array:
     return np.exp((sums[ring + half + 1] - sums[ring - half]) / (2 * half + 1))
 
 
-def ring_gains(ring_levels: Array, power: float) -> Array:
-    """Gains that bring the strongest ring to one, and with power 1 all the others too."""
-    return (ring_levels / ring_levels.max()) ** -power / ring_levels.max()
+def ring_gains(ring_levels: Array) -> Array:
+    """Gains that leave the strongest ring at one, and at most CONTRAST times the typical ring.
+
+    Full balance would lift the noise of weak offsets to the level of the best signal.
+    """
+    strongest = ring_levels.max()
+    contrast = max(strongest / np.median(ring_levels), CONTRAST)
+    power = 1 - np.log(CONTRAST) / np.log(contrast)
+    return (ring_levels / strongest) ** -power / strongest
 
 
 def spread(grid: Grid, by_ring: Array) -> Array:
@@ -61,7 +68,7 @@ def spread(grid: Grid, by_ring: Array) -> Array:
 def channel_correlation_length(data: Slice, live: Array) -> float:
     """Over how many channels the data stays alike: one over its typical wavenumber."""
     rows = np.flatnonzero(live.any(axis=1))
-    rows = rows[:: len(rows) * live.shape[1] * 16 // SAMPLED + 1]
+    rows = rows[:: len(rows) * live.shape[1] * 8 // SAMPLED + 1]
     values, used = (a[rows].reshape(-1, *data.grid.channel_shape) for a in (data.values, live))
     lengths = []
     for axis in range(1, values.ndim):

@@ -19,16 +19,14 @@ def _penalty(difference: sparse.sparray) -> sparse.csr_array:
     return sparse.csr_array(difference.T @ difference, dtype=np.float32)
 
 
-def along_axis(count: int, order: int, touching: Array | None = None) -> sparse.csr_array:
-    """Differences of neighbours; with `touching`, only those that involve a marked one."""
+def along_axis(count: int, order: int) -> sparse.csr_array:
+    """Differences between neighbours along one axis."""
     order = min(order, count - 1)
     if not order:
         return sparse.csr_array((count, count), dtype=np.float32)
     difference = sparse.diags_array(
         _stencil(order), offsets=range(order + 1), shape=(count - order, count), format="csr"
     )
-    if touching is not None:
-        difference = difference[np.flatnonzero(abs(difference) @ touching)]
     return _penalty(difference)
 
 
@@ -80,3 +78,13 @@ def on_first(penalty: sparse.sparray, second: int) -> sparse.csr_array:
 
 def on_second(first: int, penalty: sparse.sparray) -> sparse.csr_array:
     return sparse.csr_array(sparse.kron(sparse.eye_array(first), penalty), dtype=np.float32)
+
+
+def touching(first_differences: sparse.sparray, marked: Array) -> sparse.csr_array:
+    """The part of a first-difference penalty that ties a marked position to its neighbours."""
+    links = sparse.triu(first_differences, 1, format="coo")
+    kept = marked[links.row] | marked[links.col]
+    ends = np.stack([links.row[kept], links.col[kept]], axis=1)
+    rows = np.repeat(np.arange(len(ends)), 2)
+    taps = np.tile(_stencil(1), len(ends))
+    return _penalty(sparse.csr_array((taps, (rows, ends.ravel())), shape=(len(ends), len(marked))))

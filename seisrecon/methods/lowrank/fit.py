@@ -1,20 +1,22 @@
-"""One slice, one set of parameters: from recorded traces to factors."""
+"""One slice and one recipe: from recorded traces to a stored model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from copy import copy
 
 import numpy as np
 
-from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Controls, HoldOut, Slice
-from seisrecon.methods.lowrank import amplitudes
-from seisrecon.methods.lowrank.covariances import LONGEST, covariances
-from seisrecon.methods.lowrank.lattice import directions, windows
-from seisrecon.methods.lowrank.matricizations import ByMidpoint, Matricization, matricization
+from seisrecon.methods.lowrank import amplitudes, coverage, kriging
+from seisrecon.methods.lowrank.covariances import covariances
+from seisrecon.methods.lowrank.lattice import windows
+from seisrecon.methods.lowrank.matricizations import ByMidpoint, is_line
+from seisrecon.methods.lowrank.model import evaluate, store
+from seisrecon.methods.lowrank.recipe import Recipe, has_exact_midpoints, layout_of
 from seisrecon.optim.balls import BALLS
 from seisrecon.optim.lowrank.outliers import OutlierTest
 from seisrecon.optim.lowrank.priors import Prior, Roughness
 from seisrecon.optim.lowrank.residuals import InBall, Rule, exact
+from seisrecon.optim.lowrank.samples import Samples
 from seisrecon.optim.lowrank.solver import Solver, Sweep
 from seisrecon.traces import Array
 
@@ -22,35 +24,11 @@ OUTLIER_RATIO = 8.0  # times the median residual at its offset
 OUTLIER_FLOOR = 1.0  # times the median amplitude at its offset
 
 
-@dataclass(frozen=True)
-class Recipe:
-    """Everything that tuning can choose."""
-
-    matricization: str
-    rank: int
-    final_lambda: float
-    smooth: float
-    smooth_order: int
-    offset_smooth: float  # the correlation length across offsets, relative to the data's own
-    balance: float  # the power of the gain that evens out amplitudes by offset
-
-
-def has_exact_midpoints(grid: Grid, name: str, smooth: float) -> bool:
-    """Only the prior ties together midpoints closer than the source interval."""
-    if name != "midpoint-offset" or not smooth:
-        return False
-    return all(
-        max(d.midpoint_divisions * (d.ensembles + d.midpoint_shift.max()), len(d.offsets))
-        <= LONGEST
-        for d in directions(grid)
-    )
-
-
 def without(data: Slice, hold_out: HoldOut | None) -> Array:
     """The live traces that are not held out."""
     if hold_out is None:
         return data.live
-    live = data.live.copy()
+    live = np.array(data.live)
     live[hold_out.rows] &= ~hold_out.hidden
     return live
 
@@ -66,90 +44,109 @@ class Fit:
         recipe: Recipe,
         callback: Callable[[Sweep], None] | None = None,
     ) -> None:
-        self.data, self.controls, self.recipe = data, controls, recipe
+        self.data, self.live, self.controls, self.recipe = data, live, controls, recipe
         self.exact = has_exact_midpoints(data.grid, recipe.matricization, recipe.smooth)
-        self.layout = matricization(recipe.matricization, data.grid, self.exact)
+        self.layout = layout_of(data.grid, recipe)
         self.levels = amplitudes.levels(data, live)
-        self.ring_gains = amplitudes.ring_gains(self.levels, recipe.balance)
-        self.gains: Array | float = float(self.ring_gains[0])
-        if recipe.balance:
-            self.gains = amplitudes.spread(data.grid, self.ring_gains)
-        self.solver = Solver(
-            self.layout.samples(data, live, self.gains, controls.threads),
-            recipe.rank,
-            self._rule(live),
-            self._prior(live),
-            controls.seed,
-            callback,
-        )
+        self._ring_gains = amplitudes.ring_gains(self.levels)
+        self.gains: Array | float
+        if np.ptp(self._ring_gains) and (recipe.smooth or controls.budget.sigma is None):
+            self.gains = amplitudes.spread(data.grid, self._ring_gains)
+        else:  # scaling costs a pass over the data, and only extreme units need it
+            strongest = float(self.levels.max())
+            self.gains = 1.0 if 1e-4 < strongest < 1e4 else 1 / strongest
+            self._ring_gains = np.full(len(self.levels), self.gains)
+        self._length = amplitudes.channel_correlation_length(data, live) if self.exact else 0.0
+        samples = self.layout.samples(data, live, self.gains, controls.threads)
+        rule = self._rule(samples)
+        self.solver = Solver(samples, recipe.rank, rule, self._prior(), controls.seed, callback)
 
-    def _rule(self, live: Array) -> Rule:
-        data, budget = self.data, self.controls.budget
-        self.traces = self.layout.traces(live)
-        if budget.sigma is not None:
-            rows = range(len(live)) if budget.is_share else ()
-            kind, count = BALLS[budget.norm], int(np.count_nonzero(live))
-            # The norm of the ensembles' norms is the norm of the whole.
-            sizes = [kind.norm(data.values[i][live[i]]) for i in rows if budget.norm != "l0"]
-            ball = budget.ball(np.array(sizes), count)
-            if not budget.is_share and budget.norm in ("l1", "l2"):
-                share = count / np.count_nonzero(data.live)
-                ball = kind(ball.radius * share ** (1 if budget.norm == "l1" else 0.5))
-            return InBall(ball) if ball.radius else exact
-        if data.screened:
-            return exact
-        x, y, rings = self.layout.x, self.layout.y, amplitudes.rings(data.grid)
-        first = x.first[data.ensembles // y.ensembles], y.first[data.ensembles % y.ensembles]
-        corners = first[0] * rings.shape[1] + first[1]
-        rx, ry = np.divmod(np.arange(data.grid.channels), y.channels)
-        within = x.fineness * rx * rings.shape[1] + y.fineness * ry
-        traces = self.traces
+    def _rule(self, samples: Samples) -> Rule:
+        data, live, budget = self.data, self.live, self.controls.budget
+        if budget.sigma is None:
+            if data.screened:
+                return exact
+            spread = self.layout.reader(data, live, samples, amplitudes.rings(data.grid))
+            floors = OUTLIER_FLOOR * self.levels * self._ring_gains
+            return OutlierTest(spread, floors, OUTLIER_RATIO)
+        kind = BALLS[budget.norm]
+        # The norm of the ensembles' norms is the norm of the whole, and needs no large temporary.
+        rows = range(len(live)) if budget.is_share and budget.norm != "l0" else ()
+        sizes = np.array([kind.norm(data.values[row][live[row]]) for row in rows])
+        radius = budget.ball(sizes, samples.count).radius
+        if not budget.is_share and budget.norm in ("l1", "l2"):  # a hold-out takes its part along
+            share = samples.count / np.count_nonzero(data.live)
+            radius *= share if budget.norm == "l1" else share**0.5
+        return InBall(kind(radius)) if radius else exact
 
-        def classes(places: Array) -> Array:
-            row, channel = np.divmod(traces(places), data.grid.channels)
-            return rings.take(corners[row] + within[channel])
-
-        return OutlierTest(classes, OUTLIER_FLOOR * self.levels * self.ring_gains, OUTLIER_RATIO)
-
-    def _prior(self, live: Array) -> Prior:
+    def _prior(self) -> Prior:
         recipe, layout = self.recipe, self.layout
         if self.exact:
             assert isinstance(layout, ByMidpoint)
-            length = recipe.offset_smooth * amplitudes.channel_correlation_length(self.data, live)
+            length = recipe.offset_smooth * self._length
             return covariances(layout, recipe.smooth, recipe.smooth_order, length)
         if not recipe.smooth:
             return Roughness()
-        weight = np.float32(recipe.smooth)
-        rows, columns = (q if q is None else weight * q for q in layout.along(recipe.smooth_order))
+        penalties = coverage.penalties(layout, recipe.smooth_order, self.data.ensembles, self.live)
+        rows, columns = (q if q is None else np.float32(recipe.smooth) * q for q in penalties)
         return Roughness((rows, columns))
+
+    def run(self, falling: int, most: int, tolerance: float = 0.0) -> None:
+        self.solver.run(self.recipe.final_lambda, falling, most, tolerance, self.recipe.damping)
+
+    def branch(self, recipe: Recipe) -> "Fit":
+        """A fit that starts from this one's model, with another recipe for the same matrix."""
+        other = copy(self)
+        other.recipe = recipe
+        samples, rule = self.solver.samples, self.solver.rule
+        other.solver = Solver(samples, recipe.rank, rule, other._prior(), self.controls.seed)
+        other.solver.start_from(self.solver.factors)
+        return other
 
     def restore(self) -> None:
         """Put back the traces that were held out."""
-        live = self.data.live
-        self.solver.rule = self._rule(live)
-        self.solver.switch(self.layout.samples(self.data, live, self.gains, self.controls.threads))
+        self.live = self.data.live
+        samples = self.layout.samples(self.data, self.live, self.gains, self.controls.threads)
+        self.solver.rule = self._rule(samples)
+        if not self.exact:
+            self.solver.prior = self._prior()
+        self.solver.switch(samples)
+
+    def outliers(self) -> Array:
+        return self.layout.traces(self.live, self.solver.projection.freed())
+
+    def factored(self) -> dict[str, Array]:
+        """The stored form of the low-rank model alone."""
+        return store(self.recipe.matricization, self.exact, self.solver.factors, self.gains)
 
     def arrays(self) -> dict[str, Array]:
-        """What `evaluate` needs."""
-        left, right = self.solver.factors
-        scale = np.float32(1 / self.ring_gains[0]) if self.solver.top else np.float32(0)
-        arrays = {
-            "left": left * np.sqrt(scale),
-            "right": right * np.sqrt(scale),
-            "layout": np.array([NAMES.index(self.recipe.matricization), self.exact], np.int32),
-        }
-        if self.recipe.balance:
-            arrays["amplitudes"] = np.float32(self.ring_gains[0]) / self.gains
-        return arrays
+        """The stored form of the whole model."""
+        arrays = self.factored()
+        return arrays | self._correction(arrays) if self.recipe.kriging else arrays
 
-
-NAMES = ("sxrx", "midpoint-offset", "sxsy")
-
-
-def evaluate(grid: Grid, arrays: dict[str, Array], ensembles: Array) -> Array:
-    number, exact_midpoints = arrays["layout"]
-    layout: Matricization = matricization(NAMES[number], grid, bool(exact_midpoints))
-    model = layout.evaluate((np.asarray(arrays["left"]), np.asarray(arrays["right"])), ensembles)
-    if "amplitudes" in arrays:
-        model *= windows(np.asarray(arrays["amplitudes"]), layout.x, layout.y, ensembles)
-    return model.reshape(len(ensembles), grid.channels)
+    def _correction(self, arrays: dict[str, Array]) -> dict[str, Array]:
+        data, x, y = self.data, self.layout.x, self.layout.y
+        line = x if x.ensembles > 1 else y
+        recorded = np.zeros(data.grid.ensembles, bool)
+        recorded[data.ensembles] = self.live.any(axis=1)
+        if not (is_line(data.grid) and self.solver.top and kriging.applies(line, recorded.sum())):
+            return {}
+        everything = np.arange(data.grid.ensembles)
+        filled = evaluate(data.grid, arrays, everything)
+        trusted = np.array(self.live)
+        trusted.ravel()[self.outliers()] = False
+        values = data.values
+        if self.controls.budget.sigma is not None and self.controls.budget.norm != "l0":
+            residual = filled[data.ensembles] - values
+            if isinstance(self.solver.rule, InBall):
+                values = values + self.solver.rule.ball.apply(
+                    residual, self.solver.projection.level
+                )
+        filled[data.ensembles] = np.where(trusted, values, filled[data.ensembles])
+        table = amplitudes.spread(data.grid, self._ring_gains)
+        gains = windows(table, x, y, everything).reshape(filled.shape)
+        filled *= gains
+        noise = max(1e-5, 0.1 * self.solver.history[-1] ** 2)
+        change = (kriging.krige(filled, recorded, line, noise) - filled) / gains
+        correction = np.float32(self.recipe.kriging) * change[~recorded]
+        return {"corrected": np.flatnonzero(~recorded), "correction": correction}

@@ -13,6 +13,7 @@ from seisrecon.methods.lowrank.differences import along_axis, at_common_offset, 
 from seisrecon.methods.lowrank.lattice import directions, windows
 from seisrecon.optim.lowrank.blocks import Blocks
 from seisrecon.optim.lowrank.entries import Entries, entries_of
+from seisrecon.optim.lowrank.outliers import Spread
 from seisrecon.optim.lowrank.samples import Factors, Samples
 from seisrecon.traces import Array
 
@@ -29,15 +30,19 @@ class Matricization(ABC):
 
     @abstractmethod
     def cells(self, ensembles: Array) -> tuple[Array, Array]:
-        """The row and column of every trace; they broadcast to (ensembles, x channels, y channels)."""
+        """Every trace's row and column, which broadcast to (ensembles, x channels, y channels)."""
 
     @abstractmethod
     def samples(self, data: Slice, live: Array, gains: Array | float, threads: int) -> Samples:
         """The live data, scaled by a number or by a table over the offset lattice."""
 
     @abstractmethod
-    def traces(self, live: Array) -> Callable[[Array], Array]:
-        """The map from flat indices into the samples to flat indices into the slice's values."""
+    def traces(self, live: Array, places: Array) -> Array:
+        """Flat indices into the slice's values, from flat indices into its samples."""
+
+    @abstractmethod
+    def reader(self, data: Slice, live: Array, samples: Samples, classes: Array) -> Spread:
+        """How a value for each class reaches the samples, given a class for each offset."""
 
     @abstractmethod
     def evaluate(self, factors: Factors, ensembles: Array) -> Array:
@@ -47,30 +52,14 @@ class Matricization(ABC):
     def _along(self, order: int) -> Penalties: ...
 
     @abstractmethod
-    def across(self, order: int) -> Penalties:
-        """Roughness from one channel to the next."""
+    def across(self) -> Penalties:
+        """First differences from one channel to the next."""
 
     def along(self, order: int) -> Penalties:
         """Roughness from one ensemble to the next at the same offset."""
         if order not in self._penalties:
             self._penalties[order] = self._along(order)
         return self._penalties[order]
-
-    def occupied(self, ensembles: Array, live: Array | None) -> tuple[Array, Array]:
-        """Which rows and which columns hold a live trace of these ensembles, or any trace."""
-        marks = np.zeros(self.shape[0], bool), np.zeros(self.shape[1], bool)
-        block = (self.x.channels, self.y.channels)
-        run = max(1, (1 << 20) // self.grid.channels)
-        for start in range(0, len(ensembles), run):
-            cells = self.cells(ensembles[start : start + run])
-            for mark, index in zip(marks, cells, strict=True):
-                if live is None:
-                    mark[index] = True
-                    continue
-                flat = tuple(axis for axis in range(3) if index.shape[axis] == 1)
-                seen = live[start : start + run].reshape(-1, *block).any(flat, keepdims=True)
-                mark[index[seen]] = True
-        return marks
 
 
 class ByDirection(Matricization):
@@ -102,8 +91,18 @@ class ByDirection(Matricization):
             threads,
         )
 
-    def traces(self, live: Array) -> Callable[[Array], Array]:
-        return np.asarray
+    def traces(self, live: Array, places: Array) -> Array:
+        return places
+
+    def reader(self, data: Slice, live: Array, samples: Samples, classes: Array) -> Spread:
+        assert isinstance(samples, Blocks)
+        runs = samples.runs
+
+        def spread(by_class: Array) -> Callable[[int], Array]:
+            table = by_class[classes]
+            return lambda chunk: windows(table, self.x, self.y, data.ensembles[runs[chunk]])
+
+        return spread
 
     def evaluate(self, factors: Factors, ensembles: Array) -> Array:
         left = factors[0].reshape(self.x.ensembles, self.x.channels, -1)
@@ -118,8 +117,8 @@ class ByDirection(Matricization):
     def _along(self, order: int) -> Penalties:
         return at_common_offset(self.x, order), at_common_offset(self.y, order)
 
-    def across(self, order: int) -> Penalties:
-        x, y = (on_second(d.ensembles, along_axis(d.channels, order)) for d in (self.x, self.y))
+    def across(self) -> Penalties:
+        x, y = (on_second(d.ensembles, along_axis(d.channels, 1)) for d in (self.x, self.y))
         return x, y
 
 
@@ -133,8 +132,13 @@ class Scattered(Matricization):
             gains = windows(gains, self.x, self.y, data.ensembles)[used]
         return Entries(data.values[live], rows, columns, self.shape, gains)
 
-    def traces(self, live: Array) -> Callable[[Array], Array]:
-        return np.flatnonzero(live).take
+    def traces(self, live: Array, places: Array) -> Array:
+        return np.flatnonzero(live)[places]
+
+    def reader(self, data: Slice, live: Array, samples: Samples, classes: Array) -> Spread:
+        by_entry = windows(classes, self.x, self.y, data.ensembles).reshape(live.shape)[live]
+        chunks = np.split(by_entry, samples.starts[1:])
+        return lambda by_class: lambda chunk: by_class.take(chunks[chunk])
 
     def evaluate(self, factors: Factors, ensembles: Array) -> Array:
         rows, columns = np.broadcast_arrays(*self.cells(ensembles))
@@ -166,8 +170,8 @@ class ByEnsemble(Scattered):
             return None, None
         return _on_both((self.x.ensembles, self.y.ensembles), order), None
 
-    def across(self, order: int) -> Penalties:
-        return None, _on_both((self.x.channels, self.y.channels), order)
+    def across(self) -> Penalties:
+        return None, _on_both((self.x.channels, self.y.channels), 1)
 
 
 class ByMidpoint(Scattered):
@@ -197,8 +201,8 @@ class ByMidpoint(Scattered):
     def _along(self, order: int) -> Penalties:
         return _on_both(self._rows, order), None
 
-    def across(self, order: int) -> Penalties:
-        return None, _on_both(self._columns, order)
+    def across(self) -> Penalties:
+        return None, _on_both(self._columns, 1)
 
 
 MATRICIZATIONS: dict[str, type[Matricization]] = {

@@ -1,64 +1,156 @@
 """The low-rank method, as the pipeline sees it."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
 
 import numpy as np
 
+from seisrecon.errors import InputError
 from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Controls, HoldOut, Parameters, Slice, SliceSolution
-from seisrecon.methods.lowrank.fit import Fit, Recipe, evaluate, without
-from seisrecon.methods.lowrank.matricizations import is_line
+from seisrecon.methods.lowrank import coverage
+from seisrecon.methods.lowrank.fit import Fit, without
+from seisrecon.methods.lowrank.matricizations import MATRICIZATIONS, ByDirection, is_line
+from seisrecon.methods.lowrank.model import evaluate, store
+from seisrecon.methods.lowrank.recipe import (
+    candidates,
+    has_exact_midpoints,
+    layout_of,
+    rank_limit,
+    recipe_for,
+)
+from seisrecon.methods.lowrank.tuning import tune
+from seisrecon.optim.lowrank.blocks import MOST_CACHED
+from seisrecon.optim.lowrank.solver import Sweep
 from seisrecon.traces import Array
 
-
-def recipe_for(data: Slice, controls: Controls, parameters: Parameters) -> Recipe:
-    name = controls.matricization
-    if name == "auto":
-        large = data.values.size > 8e6 or controls.smooth == 0
-        name = "sxrx" if large and not is_line(data.grid) else "midpoint-offset"
-    line = is_line(data.grid)
-    return Recipe(
-        name,
-        min(controls.rank or 75, 75 if name == "sxrx" else 14),
-        controls.final_lambda or (1e-3 if line or name == "sxrx" else 2e-5),
-        0.1 if controls.smooth is None else controls.smooth,
-        controls.smooth_order or (2 if line or name == "sxrx" else 5),
-        1.0,
-        0.0,
-    )
+LARGEST_LEVEL = float(np.finfo(np.float32).max)
 
 
 class LowRank:
+    """Robust low-rank completion of one frequency slice; see `SliceMethod`."""
+
     def check(self, grid: Grid, ensembles: Array, live: Array, controls: Controls) -> list[str]:
+        if controls.matricization not in ("auto", *MATRICIZATIONS):
+            raise InputError(
+                f"low rank has no matricization '{controls.matricization}'; "
+                f"give --matricization {', '.join(MATRICIZATIONS)} or auto"
+            )
+        name = candidates(grid, len(ensembles), controls)[0]
+        if lost := _unreachable(grid, ensembles, live, controls):
+            raise InputError(
+                f"the {name} matrix has rows or columns that no recorded trace reaches, so "
+                f"{lost} of {grid.size} traces cannot be filled; "
+                + _way_out(grid, ensembles, live, controls)
+            )
+        limit = rank_limit(grid, name, controls)
+        if controls.rank is not None and limit < controls.rank:
+            rows, columns = layout_of(grid, recipe_for(grid, len(ensembles), controls, {})).shape
+            return [
+                f"--rank {controls.rank} is lowered to {limit}, "
+                f"the most for a {name} matrix of {rows} x {columns}"
+            ]
         return []
 
     def memory(self, grid: Grid, recorded_ensembles: int, controls: Controls) -> tuple[int, int]:
-        return 20 * recorded_ensembles * grid.channels + (1 << 26), 1 << 22
+        traces, peak, stored = recorded_ensembles * grid.channels, 0, 0
+        for name in candidates(grid, recorded_ensembles, controls):
+            recipe = recipe_for(grid, recorded_ensembles, controls, {"matricization": name})
+            layout = layout_of(grid, recipe)
+            rank = min(rank_limit(grid, name, controls), 2 * recipe.rank)  # the most tuning tries
+            factors = 8 * rank * sum(layout.shape)
+            table = 4 * len(layout.x.offsets) * len(layout.y.offsets)
+            correction = 8 * grid.size if is_line(grid) else 0
+            if isinstance(layout, ByDirection):
+                dense = controls.budget.sigma is not None and controls.budget.norm != "l0"
+                work = (21 if dense else 11) * traces + 16 * min(traces, MOST_CACHED)
+                work += 40 * rank**2 * max(layout.x.ensembles, layout.y.ensembles)
+            else:
+                work = 130 * traces + (24 if recipe.smooth else 32) * rank**2 * max(layout.shape)
+            spare = min(64 << 20, (4 << 20) + 1000 * traces)
+            peak = max(peak, work + 10 * factors + 8 * table + 12 * correction + spare)
+            stored = max(stored, factors + table + correction + 8 * grid.ensembles + 4096)
+        return peak, stored
 
     def tune(self, data: Slice, controls: Controls, solves: float) -> Parameters:
-        return asdict(recipe_for(data, controls, {}))
+        return asdict(tune(data, controls, solves))
 
     def solve(
-        self, data: Slice, controls: Controls, parameters: Parameters, hold_out: HoldOut | None
+        self,
+        data: Slice,
+        controls: Controls,
+        parameters: Parameters,
+        hold_out: HoldOut | None,
+        callback: Callable[[Sweep], None] | None = None,
     ) -> SliceSolution:
-        recipe = recipe_for(data, controls, parameters)
-        fit = Fit(data, without(data, hold_out), controls, recipe)
-        fit.solver.run(recipe.final_lambda, 6, 9)
+        """`callback` is told of every sweep."""
+        recipe = recipe_for(data.grid, len(data.ensembles), controls, parameters)
+        live = without(data, hold_out)
+        if not any(row[used].any() for row, used in zip(data.values, live, strict=True)):
+            if hold_out is None:
+                return _silence(data.grid, recipe.matricization, controls)
+            nothing = np.zeros(hold_out.hidden.shape, np.complex64)
+            return replace(self.solve(data, controls, parameters, None), predicted=nothing)
+        falling, most, finishing, tolerance = _schedule(controls, hold_out is not None)
+        fit = Fit(data, live, controls, recipe, callback)
+        del live
+        fit.run(falling, most, tolerance)
         predicted = None
         if hold_out is not None:
             predicted = evaluate(data.grid, fit.arrays(), data.ensembles[hold_out.rows])
             fit.restore()
-            fit.solver.run(recipe.final_lambda, 0, 3)
-        projection = fit.solver.projection
+            fit.run(0, finishing, tolerance)
+        solver = fit.solver
+        level = _level_of_radius_zero(controls) or solver.projection.level
+        arrays = fit.arrays()
+        sizes = np.linalg.norm(arrays["left"], axis=0) * np.linalg.norm(arrays["right"], axis=0)
         return SliceSolution(
-            fit.arrays(),
-            np.sort(fit.traces(projection.freed())),
-            projection.level,
-            predicted,
-            fit.solver.history,
-            fit.solver.singular_values,
+            arrays, fit.outliers(), level, predicted, solver.history, np.sort(sizes)[::-1]
         )
 
     def evaluate(self, grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
-        return evaluate(grid, dict(arrays), ensembles)
+        return evaluate(grid, arrays, ensembles)
+
+
+def _schedule(controls: Controls, holds_out: bool) -> tuple[int, int, int, float]:
+    """Sweeps with a falling λ, at most in all, and after a hold-out; and when to stop."""
+    if controls.iterations is not None:
+        finishing = max(1, controls.iterations // 4) * holds_out
+        most = max(1, controls.iterations - finishing)
+        return max(1, round(0.6 * most)), most, finishing, 0.0
+    if controls.smooth == 0 or (controls.budget.sigma and controls.budget.norm != "l0"):
+        return 12, 40, 10, 0.002  # without the prior, or with a dense z, progress is slower
+    return 6, 12, 3, 0.01
+
+
+def _silence(grid: Grid, name: str, controls: Controls) -> SliceSolution:
+    """The solution of a slice that is zero wherever it was recorded."""
+    layout = layout_of(grid, recipe_for(grid, 1, replace(controls, matricization=name), {}))
+    left, right = (np.zeros((size, 1), np.complex64) for size in layout.shape)
+    arrays = store(name, has_exact_midpoints(grid, name, controls.smooth), (left, right), 1.0)
+    return SliceSolution(arrays, np.zeros(0, np.int64), 0.0, None, [0.0], np.zeros(1))
+
+
+def _level_of_radius_zero(controls: Controls) -> float:
+    """These two balls keep what is above their level, and at radius zero must keep nothing."""
+    budget = controls.budget
+    return LARGEST_LEVEL if budget.sigma == 0 and budget.norm in ("l0", "l1") else 0.0
+
+
+def _unreachable(grid: Grid, ensembles: Array, live: Array, controls: Controls) -> int:
+    recipe = recipe_for(grid, len(ensembles), controls, {})
+    if has_exact_midpoints(grid, recipe.matricization, recipe.smooth):
+        return 0  # its prior ties every row and column to the next
+    layout = layout_of(grid, recipe)
+    prior = (None, None) if not recipe.smooth else coverage.penalties(layout, 1, ensembles, live)
+    return coverage.unreachable(layout, prior, ensembles, live)
+
+
+def _way_out(grid: Grid, ensembles: Array, live: Array, controls: Controls) -> str:
+    for smooth in dict.fromkeys((controls.smooth, None)):
+        for name in ("midpoint-offset",) if is_line(grid) else ("sxrx", "midpoint-offset"):
+            other = replace(controls, matricization=name, smooth=smooth)
+            if not _unreachable(grid, ensembles, live, other):
+                flags = f"--matricization {name}" + " --smooth auto" * (smooth != controls.smooth)
+                return f"{flags} can fill them"
+    return "try --method curvelet, or a coarser grid"

@@ -59,13 +59,10 @@ class Blocks(Samples):
     def data(self, chunk: int) -> Array:
         if self._cache:
             return self._cache[chunk]
-        scaled = self.values[self.runs[chunk]] * self.gain(chunk)
+        values, gain = self.values[self.runs[chunk]], self.gain(chunk)
         if not self._whole[chunk]:
-            scaled *= self._live[self.runs[chunk]]
-        return scaled
-
-    def writable(self, chunk: int) -> Array:
-        return self._cache[chunk].flatten() if self._cache else self.data(chunk).ravel()
+            gain = np.float32(gain) * self._live[self.runs[chunk]]
+        return values if isinstance(gain, float) and gain == 1 else values * gain
 
     def gain(self, chunk: int) -> Array | float:
         return self.gains(self.runs[chunk])

@@ -8,7 +8,10 @@ from seisrecon.optim.balls import Array
 from seisrecon.optim.lowrank.residuals import Large, Projection, free, largest
 from seisrecon.optim.lowrank.samples import Factors, Samples
 
-SAMPLED = 1 << 17  # residuals from which the medians are taken
+# From a value for each class to a function that gives a value for each entry of a chunk.
+Spread = Callable[[Array], Callable[[int], Array]]
+
+PROBED = 24  # chunks from which the medians are taken
 FEWEST = 8  # in a class, for its median to be believed
 
 
@@ -18,12 +21,16 @@ def class_medians(moduli: Array, classes: Array, count: int, fewest: int = FEWES
     >>> class_medians(np.array([1.0, 2, 90, 6]), np.array([0, 0, 0, 2]), 3, fewest=1).tolist()
     [2.0, 4.0, 6.0]
     """
-    moduli, classes = moduli[moduli > 0].astype(np.float32), classes[moduli > 0]
+    if not moduli.all():
+        moduli, classes = moduli[moduli > 0], classes[moduli > 0]
     if not len(moduli):
         return np.zeros(count)
     # Positive floats sort as their bits do, so one sort orders by class and then by size.
-    keys = np.sort(classes.astype(np.int64) << 32 | moduli.view(np.int32))
-    sizes = np.bincount(classes, minlength=count)
+    keys = classes.astype(np.int64)
+    keys <<= 32
+    keys |= moduli.astype(np.float32, copy=False).view(np.int32)
+    keys.sort()
+    sizes = np.diff(np.searchsorted(keys, np.arange(count + 1) << 32))
     known = np.flatnonzero(sizes >= fewest)
     if not len(known):
         return np.full(count, float(np.median(moduli)))
@@ -34,32 +41,25 @@ def class_medians(moduli: Array, classes: Array, count: int, fewest: int = FEWES
 class OutlierTest:
     """Free the entries whose residual is above `ratio` medians of their class, and above its floor.
 
-    `classes` maps flat indices to classes. Every sweep tests afresh, so an entry that the model
-    comes to fit is readmitted.
+    Every sweep tests afresh, so an entry that the model comes to fit is readmitted.
     """
 
-    def __init__(self, classes: Callable[[Array], Array], floors: Array, ratio: float) -> None:
-        self.classes, self.floors, self.ratio = classes, floors, ratio
-        self._lowest = ratio * float(floors.min())
+    def __init__(self, spread: Spread, floors: Array, ratio: float) -> None:
+        self.spread, self.floors, self.ratio = spread, floors, ratio
+        self._classes = spread(np.arange(len(floors), dtype=np.int32))
 
     def __call__(self, samples: Samples, factors: Factors | None) -> Projection:
-        stride = samples.count // SAMPLED * 2 + 1
-        floor = max(float(self.floors.min()), self._lowest / 3)
+        chunks = np.unique(np.linspace(0, len(samples.starts) - 1, PROBED).astype(int)).tolist()
+        probed = {chunk: samples.residual(chunk, factors) for chunk in chunks}
+        medians = class_medians(
+            np.concatenate([np.abs(probed[chunk][0]) for chunk in chunks]),
+            np.concatenate([self._classes(chunk).ravel() for chunk in chunks]),
+            len(self.floors),
+        )
+        limits = self.spread(np.maximum(self.ratio * medians, self.floors).astype(np.float32))
 
-        def measure(chunk: int) -> tuple[Large, Array, Array]:
-            residual, filling = samples.residual(chunk, factors)
-            moduli = np.abs(residual)
-            index = np.arange(chunk * 7919 % stride, len(moduli), stride)
-            index = index[moduli[index] > 0]
-            large = largest(residual, moduli, floor, filling)
-            return large, index + samples.starts[chunk], moduli[index]
+        def measure(chunk: int) -> Large:
+            residual, filling = probed.get(chunk) or samples.residual(chunk, factors)
+            return largest(residual, np.abs(residual), limits(chunk), filling)
 
-        found, index, moduli = zip(*samples.each(measure), strict=True)
-        classes = self.classes(np.concatenate(index))
-        medians = class_medians(np.concatenate(moduli), classes, len(self.floors))
-        limits = np.maximum(self.ratio * medians, self.floors)
-        self._lowest = float(limits.min())
-        places = np.concatenate([f.index + s for f, s in zip(found, samples.starts, strict=True)])
-        chosen = np.concatenate([f.moduli for f in found]) > limits[self.classes(places)]
-        ends = np.cumsum([len(f.index) for f in found])
-        return free(samples, list(found), np.split(chosen, ends[:-1]), 0.0)
+        return free(samples, list(samples.each(measure)))

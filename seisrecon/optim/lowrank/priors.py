@@ -21,6 +21,9 @@ class Prior(Protocol):
     def reduce(self, side: int, factor: Array) -> Array:
         """Φᵀ F."""
 
+    def coefficients(self, side: int, factor: Array) -> Array:
+        """An A for which Φ A is close to F."""
+
     def update(
         self, samples: Samples, side: int, unknowns: Factors, target: Target, lam: float
     ) -> Array:
@@ -46,6 +49,9 @@ class Roughness:
         return coefficients
 
     def reduce(self, side: int, factor: Array) -> Array:
+        return factor
+
+    def coefficients(self, side: int, factor: Array) -> Array:
         return factor
 
     def update(
@@ -87,6 +93,11 @@ class Basis:
         self.matrix = (vectors[:, kept] * np.sqrt(self.strengths) / root[:, None]).astype(
             np.float32
         )
+        self._weights = (root**2).astype(np.float32)
+
+    def inverse(self) -> Array:
+        """The least-squares inverse of Φ, damped where Φ is weak."""
+        return self.matrix.T * self._weights / (self.strengths[:, None] + np.float32(1e-4))
 
 
 @dataclass(frozen=True)
@@ -106,6 +117,9 @@ class Covariances:
 
     def reduce(self, side: int, factor: Array) -> Array:
         return _kronecker([basis.matrix.T for basis in self.bases[side]], factor)
+
+    def coefficients(self, side: int, factor: Array) -> Array:
+        return _kronecker([basis.inverse() for basis in self.bases[side]], factor)
 
     def update(
         self, samples: Samples, side: int, unknowns: Factors, target: Target, lam: float

@@ -1,6 +1,7 @@
 """The W step: the residual on the recorded entries and its projection, a chunk at a time."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,18 +32,18 @@ class Large(NamedTuple):
     rest: float  # the energy of the other entries
 
 
-def largest(residual: Array, moduli: Array, floor: float, filling: Array) -> Large:
+def largest(residual: Array, moduli: Array, floor: Array | float, filling: Array) -> Large:
     """Split off the entries with moduli above the floor. This uses up `residual`."""
-    index = np.flatnonzero(moduli > floor)
+    index = np.flatnonzero(moduli.reshape(np.shape(floor) or -1) > floor)
     large = residual[index]
     residual[index] = 0
     return Large(index, large, moduli[index], filling, _energy(residual))
 
 
-def free(samples: Samples, found: list[Large], chosen: list[Array], level: float) -> Projection:
-    """W is the model at the chosen entries, and the data elsewhere."""
-    patches = [(f.index[c], f.residual[c]) for f, c in zip(found, chosen, strict=True)]
-    energy = sum(f.rest + _energy(f.residual[~c]) for f, c in zip(found, chosen, strict=True))
+def free(samples: Samples, found: list[Large], level: float = 0.0) -> Projection:
+    """W is the model at the entries found, and the data elsewhere."""
+    patches = [(f.index, f.residual) for f in found]
+    energy = sum(f.rest for f in found)
     fillings = [f.filling for f in found]
 
     def target(chunk: int) -> Array:
@@ -66,8 +67,7 @@ def exact(samples: Samples, factors: Factors | None) -> Projection:
         residual, filling = samples.residual(chunk, factors)
         return Large(NOTHING, residual[:0].copy(), NOTHING, filling, _energy(residual))
 
-    found = list(samples.each(measure))
-    return free(samples, found, [np.zeros(0, bool)] * len(found), 0.0)
+    return free(samples, list(samples.each(measure)))
 
 
 class InBall:
@@ -111,7 +111,11 @@ class InBall:
         moduli = np.concatenate([f.moduli for f in found])
         ends = np.cumsum([len(f.index) for f in found])
         chosen = np.split(self.ball.project(moduli) > 0, ends[:-1])
-        return free(samples, found, chosen, self.ball.level(moduli))
+        kept = [
+            Large(f.index[c], f.residual[c], NOTHING, f.filling, f.rest + _energy(f.residual[~c]))
+            for f, c in zip(found, chosen, strict=True)
+        ]
+        return free(samples, kept, self.ball.level(moduli))
 
     def _dense(self, samples: Samples, factors: Factors | None, floors: list[float]) -> Projection:
         by_floor = isinstance(self.ball, L1Ball)
@@ -128,7 +132,7 @@ class InBall:
 
         stored, fillings, summaries = zip(*samples.each(measure), strict=True)
         level = self.ball.level(np.concatenate(summaries))
-        for before, floor in zip(floors, floors[1:], strict=False):
+        for before, floor in pairwise(floors):
             if not by_floor or level >= before:
                 break
             level = self.ball.level(np.concatenate([summary(np.abs(r), floor) for r in stored]))

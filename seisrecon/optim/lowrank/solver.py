@@ -19,6 +19,7 @@ from seisrecon.optim.lowrank.residuals import Projection, Rule, exact
 from seisrecon.optim.lowrank.samples import Factors, Samples
 
 FIRST_LAMBDA = 0.1
+HIGHEST_LAMBDA = 0.5
 
 
 class Sweep(NamedTuple):
@@ -78,6 +79,16 @@ class Solver:
         left, right = (self.prior.expand(side, self._unknowns[side]) for side in (0, 1))
         self.factors = left, right
 
+    def start_from(self, factors: Factors) -> None:
+        """Continue from another solver's model, cut to this one's rank."""
+        left, right = (
+            self.prior.coefficients(side, np.ascontiguousarray(factors[side][:, : self.rank]))
+            for side in (0, 1)
+        )
+        self._adopt((left, right))
+        self.projection = self.rule(self.samples, self.factors)
+        self.history.append(self.projection.misfit / self._size)
+
     def switch(self, samples: Samples) -> None:
         """Continue from the present model on other samples of the same matrix."""
         del self.projection
@@ -108,14 +119,30 @@ class Solver:
             self.callback(Sweep(self.factors, lam, self.history[-1], change, flops))
         return change
 
-    def run(self, final_lambda: float, falling: int, most: int, tolerance: float = 0.0) -> None:
-        """Lower λ and raise the rank for `falling` sweeps, then go on until the model settles."""
+    def run(
+        self,
+        final_lambda: float,
+        falling: int,
+        most: int,
+        tolerance: float = 0.0,
+        damping: float = 0.0,
+    ) -> None:
+        """Lower λ and raise the rank for `falling` sweeps, then go on until the model settles.
+
+        It has settled when a sweep changes it by less than `tolerance` times (1 + 10 misfit).
+        λ stays above `damping` times the misfit's energy over the model's. That is the weight of
+        the prior for noise as strong as the misfit, so noisy data is not overfitted.
+        """
         if not self.top:
             return
         first_rank = self.factors[0].shape[1]
         for sweep in range(most):
             progress = min(1, (sweep + 1) / max(falling, 1))
             lam = final_lambda * max(FIRST_LAMBDA / final_lambda, 1) ** (1 - progress)
+            if self.history:
+                noise = min(self.history[-1] ** 2, 0.99)
+                lam = max(lam, min(damping * noise / (1 - noise), HIGHEST_LAMBDA))
             rank = round(first_rank * (self.rank / first_rank) ** min(1, 1.25 * progress))
-            if self.sweep(lam, rank) < tolerance and progress == 1:
+            change = self.sweep(lam, rank)
+            if progress == 1 and change < tolerance * (1 + 10 * self.history[-1]):
                 break

@@ -1,0 +1,110 @@
+"""Sharpen the missing shots of a line with filters learned from the line itself.
+
+Small patches of a few shots by a few channels are taken as Gaussian, with one covariance for each
+band of offsets. Expectation-maximisation learns it from the recorded shots, starting from the
+low-rank model; the missing shots are then their expectation given their recorded neighbours.
+That follows what lines up at common receiver, such as ground roll, as well as at common offset.
+"""
+
+import numpy as np
+
+from seisrecon.methods.lowrank.lattice import Direction
+from seisrecon.traces import Array
+
+BANDS = np.array([4, 12, 36, 108])  # edges in channels, on each side of the source
+SEGMENT = 400  # shots that share their covariances
+ROUNDS = 5
+WIDEST_SPACING = 6  # of the recorded shots, beyond which patches hold too little
+FEWEST_RECORDED = 8
+MOST_PATCHES = 1 << 17  # in a segment
+
+
+def applies(line: Direction, recorded: int) -> bool:
+    enough = max(FEWEST_RECORDED, line.ensembles / WIDEST_SPACING)
+    return enough <= recorded < line.ensembles and line.channels >= 8
+
+
+def krige(filled: Array, recorded: Array, line: Direction, noise: float) -> Array:
+    """A new estimate of `filled`, (shots, channels), where its shots are not `recorded`.
+
+    `noise` is the share of the data's energy that no filter should try to follow.
+    """
+    reach = int(np.clip(round(len(recorded) / np.count_nonzero(recorded)), 2, 4))
+    # Between the shifts that keep the offset and the receiver, so that a patch holds both.
+    drift = -float(np.mean(np.diff(line.lead)))
+    shear = round(drift) - int(np.sign(round(drift)))
+    width = 3 if filled.size < 1e4 else 5
+    step = (line.offsets[-1] - line.offsets[0]) / (len(line.offsets) - 1) * line.fineness
+    offsets = line.offsets[line.points] / (abs(step) or 1)
+    bands = np.searchsorted(np.concatenate([-BANDS[::-1], [0], BANDS]) + 0.25, offsets)
+    result = filled.copy()
+    length = max(40, min(SEGMENT, MOST_PATCHES // line.channels))
+    for shots in np.array_split(np.arange(len(filled)), -(-len(filled) // length)):
+        part = slice(max(0, shots[0] - 2 * reach), shots[-1] + 1 + 2 * reach)
+        shape = (2 * reach + 1, width)
+        estimate = _segment(filled[part], recorded[part], bands[part], shape, shear, noise)
+        result[shots] = estimate[shots - part.start]
+    near = np.convolve(recorded, np.ones(2 * reach + 1), "same") > 0
+    return np.where((near & ~recorded)[:, None], result, filled)
+
+
+def _segment(
+    filled: Array, recorded: Array, bands: Array, shape: tuple[int, int], shear: int, noise: float
+) -> Array:
+    channels, size = filled.shape[1], shape[0] * shape[1]
+    down, along = np.divmod(np.arange(size), shape[1])
+    along += shear * down
+    first_channels = np.arange(-along.min(), channels - along.max())
+    if len(filled) < shape[0] or not len(first_channels):
+        return filled
+    cells = down * channels + along
+    neighbours = np.lib.stride_tricks.sliding_window_view(recorded, shape[0])
+    patterns, pattern = np.unique(neighbours, axis=0, return_inverse=True)
+    corners = np.arange(len(pattern))[:, None] * channels + first_channels
+    used, band = np.unique(bands.take(corners + cells[size // 2]), return_inverse=True)
+    keys = (band.reshape(corners.shape) * len(patterns) + pattern.reshape(-1, 1)).ravel()
+    counts = np.bincount(keys, minlength=len(used) * len(patterns))
+    groups = np.split(corners.ravel()[np.argsort(keys, kind="stable")], np.cumsum(counts)[:-1])
+    scatter = np.zeros((len(groups), size, size), np.complex64)
+    for key in np.flatnonzero(counts):
+        patches = filled.take(groups[key][:, None] + cells)
+        scatter[key] = patches.T @ patches.conj()
+    missing = np.repeat(~patterns, shape[1], axis=1)
+    filters, doubts = _learn(
+        scatter.reshape(len(used), -1, size, size), counts.reshape(len(used), -1), missing, noise
+    )
+    taper = np.outer(*(np.hanning(n + 2)[1:-1] for n in shape)).ravel()
+    weights = (taper / (doubts + 1e-6) ** 2).astype(np.float32)
+    total, weight = np.zeros(filled.size, np.complex64), np.zeros(filled.size, np.float32)
+    for key in np.flatnonzero(counts):
+        gaps = missing[key % len(patterns)]
+        index = groups[key][:, None] + cells
+        trust = weights[key, gaps]
+        estimates = filled.take(index) @ (trust[:, None] * filters[key, gaps]).T
+        np.add.at(total, index[:, gaps].ravel(), estimates.ravel())
+        np.add.at(weight, index[:, gaps].ravel(), np.tile(trust, len(index)))
+    estimate = (total / np.where(weight > 0, weight, 1)).reshape(filled.shape)
+    return np.where(weight.reshape(filled.shape) > 0, estimate, filled)
+
+
+def _learn(scatter: Array, counts: Array, missing: Array, noise: float) -> tuple[Array, Array]:
+    """For each band and pattern, the matrix that completes a patch, and its relative variances.
+
+    With precision Λ, the missing part m has covariance Σ = Λₘₘ⁻¹ and the completion is I − ΣΛ.
+    """
+    size = scatter.shape[-1]
+    identity = np.eye(size, dtype=np.float32)
+    both = missing[:, :, None] & missing[:, None, :]
+    share = (counts / counts.sum(axis=1, keepdims=True)).astype(np.float32)[..., None, None]
+    energy = np.trace(scatter.sum(axis=1), axis1=1, axis2=2).real / size
+    scatter = scatter / np.where(energy > 0, energy, 1)[:, None, None, None]
+    covariance = scatter.sum(axis=1)
+    for remaining in range(ROUNDS, -1, -1):
+        loaded = covariance * (1 + np.float32(noise) * identity) + np.float32(1e-5) * identity
+        precision = np.linalg.inv(loaded)[:, None]
+        doubt = np.linalg.inv(np.where(both, precision, identity)) * both
+        completion = identity - doubt @ precision
+        if remaining:
+            covariance = (completion @ scatter @ completion.conj().mT + share * doubt).sum(axis=1)
+    variances = np.abs(doubt.diagonal(0, 2, 3) / loaded.diagonal(0, 1, 2)[:, None])
+    return completion.reshape(-1, size, size), variances.reshape(-1, size)

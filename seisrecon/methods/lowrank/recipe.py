@@ -1,0 +1,106 @@
+"""The settings of one solve: defaults, then what tuning chose, then what the user fixed."""
+
+from dataclasses import dataclass, fields, replace
+
+from seisrecon.geometry.grid import Grid
+from seisrecon.methods.base import Controls, Parameters
+from seisrecon.methods.lowrank.covariances import LONGEST
+from seisrecon.methods.lowrank.lattice import directions
+from seisrecon.methods.lowrank.matricizations import Matricization, is_line, matricization
+
+MOST_SCATTERED = 8e6  # recorded traces; above this only whole blocks are fast enough
+MOST_GRAM_ENTRIES = 3e7  # in the Gram matrices of all rows, where each has its own
+
+
+@dataclass(frozen=True)
+class Recipe:
+    matricization: str
+    rank: int
+    final_lambda: float
+    damping: float  # holds λ above the noise; see Solver.run
+    smooth: float
+    smooth_order: int
+    offset_smooth: float  # the correlation length across offsets, relative to the data's own
+    kriging: float  # the weight of the learned filters in a line's missing shots
+
+
+def has_exact_midpoints(grid: Grid, name: str, smooth: float | None) -> bool:
+    """Only the prior ties together midpoints that are closer than the source interval."""
+    if name != "midpoint-offset" or smooth == 0:
+        return False
+    return all(
+        max(d.midpoint_divisions * (d.ensembles + d.midpoint_shift.max()), len(d.offsets))
+        <= LONGEST
+        for d in directions(grid)
+    )
+
+
+def layout_of(grid: Grid, recipe: Recipe) -> Matricization:
+    exact = has_exact_midpoints(grid, recipe.matricization, recipe.smooth)
+    return matricization(recipe.matricization, grid, exact)
+
+
+def candidates(grid: Grid, recorded_ensembles: int, controls: Controls) -> list[str]:
+    """The matricizations that `auto` may choose from, the likeliest first."""
+    if controls.matricization != "auto":
+        return [controls.matricization]
+    if is_line(grid):
+        return ["midpoint-offset"]
+    if (
+        grid.ensembles == 1
+        or recorded_ensembles * grid.channels > MOST_SCATTERED
+        or not has_exact_midpoints(grid, "midpoint-offset", controls.smooth)
+        or _highest_rank(grid, "midpoint-offset", controls.smooth) < 12
+    ):
+        return ["sxrx"]
+    return ["midpoint-offset", "sxrx"]
+
+
+def rank_limit(grid: Grid, name: str, controls: Controls) -> int:
+    """The user's bound, lowered to what the matrix can hold."""
+    return min(controls.rank or 200, _highest_rank(grid, name, controls.smooth))
+
+
+def _highest_rank(grid: Grid, name: str, smooth: float | None) -> int:
+    shape = matricization(name, grid, has_exact_midpoints(grid, name, smooth)).shape
+    if name == "sxrx" and not is_line(grid):
+        return min(shape)
+    return min(*shape, max(4, int((MOST_GRAM_ENTRIES / max(shape)) ** 0.5)))
+
+
+def recipe_for(
+    grid: Grid, recorded_ensembles: int, controls: Controls, parameters: Parameters
+) -> Recipe:
+    name = candidates(grid, recorded_ensembles, controls)[0]
+    if controls.matricization == "auto":
+        name = str(parameters.get("matricization", name))
+    recipe = _defaults(grid, recorded_ensembles * grid.channels, name, controls)
+    if parameters.get("matricization", name) == name:
+        for field in fields(Recipe)[1:]:
+            if field.name in parameters:
+                value = float(parameters[field.name])
+                recipe = replace(
+                    recipe, **{field.name: round(value) if field.type is int else value}
+                )
+    if controls.smooth is not None:
+        recipe = replace(
+            recipe, smooth=controls.smooth, kriging=recipe.kriging * (controls.smooth > 0)
+        )
+    if controls.smooth_order is not None:
+        recipe = replace(recipe, smooth_order=controls.smooth_order)
+    if controls.final_lambda is not None:
+        recipe = replace(recipe, final_lambda=max(controls.final_lambda, 1e-7), damping=0.0)
+    return replace(recipe, rank=max(1, min(recipe.rank, rank_limit(grid, name, controls))))
+
+
+def _defaults(grid: Grid, traces: int, name: str, controls: Controls) -> Recipe:
+    line = is_line(grid)
+    kriging = 0.75 * line
+    if controls.smooth == 0:
+        return Recipe(name, controls.rank or 30, 1e-3, 0.0, 0.0, 2, 1.0, 0.0)
+    if not has_exact_midpoints(grid, name, controls.smooth):
+        rank = round(min(60, 24 * (traces / 4e4) ** 0.15))
+        return Recipe(name, rank, 1e-3, 0.03, 0.1 if line else 0.03, 2, 1.0, kriging)
+    if line:
+        return Recipe(name, round(12 * (traces / 1e3) ** 0.2), 1e-5, 0.1, 1.0, 2, 1.0, kriging)
+    return Recipe(name, round(11 * (traces / 4e4) ** 0.18), 1e-5, 0.1, 0.1, 4, 1.0, kriging)
