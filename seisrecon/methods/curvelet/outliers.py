@@ -1,66 +1,102 @@
-"""Find erratic noise by comparing each trace with the recorded traces around it."""
+"""Find erratic noise by comparing each trace with the recorded traces around it.
+
+A sample is an outlier when the model misses it by far more than it misses the neighbours, and by
+more than the neighbours' own amplitude. The second test spares strong signal that is merely hard
+to predict, such as the traces next to a source.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from seisrecon.traces import Array
 
+
+class Limits(NamedTuple):
+    misfit: float  # times the neighbours' median misfit
+    amplitude: float  # times the neighbours' amplitude
+
+
+SPIKE, BURST = Limits(10, 3), Limits(4, 1.5)
+# Where erratic noise is proven to be widespread, less evidence is asked of each sample.
+LIKELY_SPIKE, LIKELY_BURST = Limits(6, 1), Limits(2.5, 0.7)
+WIDESPREAD = 0.04  # of the traces
+FEWEST_PROVEN = 5
+GROSS = 5  # times the neighbours' amplitude
 SIDE = 3  # neighbours on each side along each axis
 FEWEST_NEIGHBOURS = 4
-SPIKE = 10.0
-SPIKE_OVER = 3.0
-BURST = 5.0
-BURST_OVER = 2.0
-LOOSE = (6.0, 0.5, 3.0, 0.5)
-CONTAMINATED = 2e-3
-FAINT = 0.05
+FAINT = 0.1  # of the median amplitude; misfits under this are not worth a repair
+REACH = 3
 
 
 class OutlierTest:
     """Works on the live traces alone, as (traces, samples) in C order."""
 
     def __init__(self, live: Array, recorded: Array, period: float) -> None:
-        self.neighbours = _neighbours(live)
-        self.recorded = recorded
-        self.width = min(round(1.5 * period) | 1, recorded.shape[-1])
-        self.is_possible = len(recorded) > FEWEST_NEIGHBOURS and bool(self.neighbours)
-        self.is_slice = np.iscomplexobj(recorded)
-        if self.is_possible:
-            level = self._envelope(np.abs(recorded))
-            self.signal = self._beside(level, -2)
-            self.floor = FAINT * np.median(level, axis=None)
+        self._recorded, self._neighbours = recorded, _neighbours(live)
+        self._width = min(round(1.5 * period) | 1, recorded.shape[-1])
+        self._is_widespread = False
+        if not self._neighbours:
+            return
+        levels = [self._envelope(band) for band in self._bands(recorded)]
+        self._floor = FAINT * max(np.median(levels[0]), 0.1 * levels[0].mean())
+        self._typical, self._utmost = [], []
+        for level in levels:
+            self._typical.append(self._beside(level, -2)[0] + self._floor)
+            # An event may dip, and its amplitude may go on rising toward this trace.
+            reached = maximum_filter1d(level, REACH * self._width) + self._floor
+            median, largest = self._beside(reached, SIDE - 1, -1)
+            self._utmost.append(largest * largest / np.maximum(median, 1e-30))
 
     def gross(self) -> Array:
         """Entries that tower over their neighbours, found with no model."""
-        if not self.is_possible:
-            return np.zeros(self.recorded.shape, bool)
-        return np.abs(self.recorded) > 2 * SPIKE_OVER * (self.signal + self.floor)
+        if not self._neighbours:
+            return np.zeros(self._recorded.shape, bool)
+        return np.abs(self._recorded) > GROSS * self._typical[0]
 
     def __call__(self, model: Array) -> Array:
-        if not self.is_possible:
-            return np.zeros(self.recorded.shape, bool)
-        misfit = np.abs(self.recorded - model)
-        level = self._envelope(misfit)
-        usual = self._beside(level, SIDE) + self.floor
-        found = self._flag(misfit, level, usual, SPIKE, SPIKE_OVER, BURST, BURST_OVER)
-        if found.mean() > CONTAMINATED:
-            found = self._flag(misfit, level, usual, *LOOSE)
+        if not self._neighbours:
+            return np.zeros(self._recorded.shape, bool)
+        misfit = self._recorded - model
+        usual = [
+            self._beside(self._envelope(band), SIDE)[0] + self._floor
+            for band in self._bands(misfit)
+        ]
+        if not self._is_widespread:
+            found = self._flag(misfit, usual, self._utmost, SPIKE, BURST)
+            share = WIDESPREAD if found.shape[1] > 1 else WIDESPREAD / 40
+            if np.count_nonzero(found.any(axis=1)) < max(FEWEST_PROVEN, share * len(found)):
+                return found
+            self._is_widespread = True
+        return self._flag(misfit, usual, self._typical, LIKELY_SPIKE, LIKELY_BURST)
+
+    def _flag(
+        self, misfit: Array, usual: list[Array], signal: list[Array], spike: Limits, burst: Limits
+    ) -> Array:
+        found = np.abs(misfit) > np.maximum(spike.misfit * usual[0], spike.amplitude * signal[0])
+        if self._width > 1:
+            bursts = np.zeros_like(found)
+            for band, beside, level in zip(
+                self._bands(misfit * ~found), usual, signal, strict=True
+            ):
+                limit = np.maximum(burst.misfit * beside, burst.amplitude * level)
+                bursts |= self._envelope(band) > limit
+            found |= maximum_filter1d(bursts, self._width)
         return found
 
-    def _flag(self, misfit, level, usual, spike, spike_over, burst, burst_over) -> Array:
-        found = misfit > np.maximum(spike * usual, spike_over * self.signal)
-        if not self.is_slice:
-            rest = self._envelope(misfit * ~found)
-            bursts = rest > np.maximum(burst * usual, burst_over * self.signal)
-            found |= maximum_filter1d(bursts, self.width)
-        return found
+    def _bands(self, traces: Array) -> list[Array]:
+        """The traces, and their part below the signal's band, where swell noise stands out."""
+        if self._width == 1:
+            return [traces]
+        return [traces, uniform_filter1d(uniform_filter1d(traces, self._width), self._width)]
 
-    def _envelope(self, moduli: Array) -> Array:
-        return np.sqrt(np.maximum(uniform_filter1d(moduli * moduli, self.width), 0))
+    def _envelope(self, traces: Array) -> Array:
+        return np.sqrt(np.maximum(uniform_filter1d(np.abs(traces) ** 2, self._width), 0))
 
-    def _beside(self, level: Array, rank: int) -> Array:
-        """An order statistic of the neighbours, along whichever axis gives the most."""
-        ranked = [np.sort(level[rows], axis=1)[:, rank] for rows in self.neighbours]
+    def _beside(self, level: Array, *ranks: int) -> Array:
+        """Order statistics of the neighbours, each along whichever axis gives the most."""
+        ranked = [np.sort(level[rows.T], axis=0)[list(ranks)] for rows in self._neighbours]
         return np.max(ranked, axis=0)
 
 

@@ -8,26 +8,24 @@ FIRST_THRESHOLD = 2.0
 GUIDANCE = 0.6
 SHARE = 0.5
 WHOLE_FROM = 0.6  # of the sweeps
-TESTS_AT = (0.15, 0.3, 0.45)  # of the sweeps
-WARM = 4.0
+TESTS_AT = (0.04, 0.14, 0.27)  # of the sweeps
 
 
-def cold(count: int, last: float, share: float = SHARE, tests: bool = True) -> list[Sweep]:
-    """From nothing. Dip guidance picks events from aliases early on, then leaves the fit free."""
-    progress = np.linspace(1, 0, count)[::-1].tolist()
+def falling(
+    count: int, last: float, *, begin: float = 0, whole_from: float = WHOLE_FROM, tests: bool = True
+) -> list[Sweep]:
+    """Dip guidance picks events from aliases early on, and then leaves the fit free.
+
+    Progress runs from `begin`, which is above 0 for a warm start, to 1.
+    """
+    progress = np.linspace(1, begin, count)[::-1].tolist()
     tested = {int(at * count) for at in TESTS_AT if tests}
     return [
         Sweep(
             threshold=FIRST_THRESHOLD * (last / FIRST_THRESHOLD) ** done,
             guidance=GUIDANCE * (1 - done),
-            share=share if done >= WHOLE_FROM else 0.0,
+            share=SHARE if done >= whole_from else 0.0,
             tests=index in tested,
         )
         for index, done in enumerate(progress)
     ]
-
-
-def warm(count: int, last: float) -> list[Sweep]:
-    """From a solution that lacked a few traces."""
-    thresholds = np.geomspace(last, WARM * last, count)[::-1].tolist()
-    return [Sweep(t, 0.0, SHARE, index == 0) for index, t in enumerate(thresholds)]

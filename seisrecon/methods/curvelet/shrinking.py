@@ -1,4 +1,8 @@
-"""The w₁ step of Algorithm 3 and the way back: x ↦ Cᴴ shrink(Cx), for each frame in use."""
+"""The w₁ step of Algorithm 3 and the way back: x ↦ Cᴴ shrink(Cx).
+
+C stacks two tight frames, weighted so that it is tight too: local plane waves, and a frame that
+spans the block. Their errors differ, so together they beat either.
+"""
 
 import math
 from functools import cached_property
@@ -8,42 +12,24 @@ import numpy as np
 from seisrecon.methods.base import Parameters
 from seisrecon.methods.curvelet.canvas import Canvas
 from seisrecon.methods.curvelet.dips import dip_weights
-from seisrecon.optim.frames import CurveletFrame, Frame, fast_length, make_frame
-from seisrecon.optim.frames.local import LocalFourierFrame
-from seisrecon.optim.frames.resampled import ResampledFrame
+from seisrecon.optim.frames import (
+    CurveletFrame,
+    Frame,
+    LocalFourierFrame,
+    ResampledFrame,
+    fast_length,
+    make_frame,
+)
 from seisrecon.optim.sparse import proxes
 from seisrecon.traces import Array
 
 PROXES = {"soft": proxes.soft, "hard": proxes.hard, "garrote": proxes.garrote}
-PATCH_PERIODS = 3  # the hop in time
+HOP_PERIODS = 3  # from one patch to the next in time
 FAINTEST = 1e-12  # of the mean power
-SMOOTH_T = 0.15
-SMOOTH_K = 0.05
-POWER = 1.0
-CT = 1.0
-GUIDE_EVERY = 3
-
-
-def shrink(coefficients: Array, energy: Array, threshold: float | Array, shrinkage: str) -> Array:
-    """Shrink each coefficient as if its modulus were √energy. The arguments may be overwritten.
-
-    "wiener" is the factor e / (e + t²): reweighted least squares for the penalty log(e + t²).
-    """
-    if shrinkage != "wiener":
-        return PROXES[shrinkage](coefficients, threshold * np.abs(coefficients) / np.sqrt(energy))
-    if POWER != 1:
-        energy **= POWER
-        threshold = threshold**POWER
-    energy /= energy + threshold * threshold
-    coefficients *= energy
-    return coefficients
-
-
-def energy_of(coefficients: Array) -> Array:
-    energy = np.abs(coefficients)
-    energy *= energy
-    energy += FAINTEST
-    return energy
+POOL_TIMES = 0.15  # the share of a coefficient's energy that comes from each neighbour
+POOL_WAVENUMBERS = 0.05
+WHOLE_THRESHOLD = 0.7  # as a share of the local frame's
+GUIDE_EVERY = 3  # sweeps
 
 
 class Shrinker:
@@ -52,15 +38,15 @@ class Shrinker:
     def __init__(self, canvas: Canvas, frame: str, parameters: Parameters) -> None:
         self.canvas, self.frame, self.parameters = canvas, frame, parameters
         self.shrinkage = str(parameters["shrinkage"])
-        traces = canvas.block_shape[:-1]
-        hops = tuple(max(2, min(int(parameters["patch"]), length) // 2) for length in traces)
+        patch = int(parameters["patch"])
+        hops = tuple(max(2, min(patch, length + 4) // 2) for length in canvas.block_shape[:-1])
         if not canvas.is_slice:
-            hops += (math.ceil(PATCH_PERIODS * canvas.period),)
+            hops += (math.ceil(HOP_PERIODS * canvas.period),)
         self.local = LocalFourierFrame(
             canvas.shape, hops, is_complex=canvas.is_slice, top=canvas.top
         )
         self.has_whole = frame == "dct" or (frame == "curvelet" and len(canvas.shape) > 1)
-        self._dips: Array | None = None
+        self._dips = np.ones(1, np.float32)
         self._guided = 0
 
     @cached_property
@@ -72,7 +58,8 @@ class Shrinker:
         scales, wedges = int(self.parameters["scales"]), int(self.parameters["wedges"])
         if is_slice:
             return CurveletFrame(shape, is_complex=True, scales=scales, wedges=wedges)
-        kept = min(shape[-1], fast_length(math.ceil(2 * self.canvas.top * shape[-1]) + 2, 4))
+        # Rounded up to eighths, so that gathers of one survey share a plan.
+        kept = fast_length(math.ceil(math.ceil(16 * self.canvas.top) / 8 * shape[-1]), 4)
         inner = CurveletFrame((*shape[:-1], kept), scales=scales, wedges=wedges)
         return ResampledFrame(inner, shape[-1])
 
@@ -81,31 +68,52 @@ class Shrinker:
         model = self._locally(x, threshold, guidance)
         if share and self.has_whole:
             coefficients = self.whole.forward(x)
-            shrunk = shrink(coefficients, energy_of(coefficients), CT * threshold, self.shrinkage)
+            shrunk = self._shrink(
+                coefficients, energy_of(coefficients), WHOLE_THRESHOLD * threshold
+            )
             model = (1 - share) * model + share * self.whole.adjoint(shrunk)
         return model
 
     def _locally(self, x: Array, threshold: float, guidance: float) -> Array:
         coefficients = self.local.forward(x).reshape(self.local.layout)
         energy = energy_of(coefficients)
+        for axis in range(1, 2 * len(self.canvas.block_shape[:-1]), 2):
+            energy = pooled(energy, axis, POOL_WAVENUMBERS)
         if not self.canvas.is_slice:
-            energy = pooled(energy, energy.ndim - 2, SMOOTH_T)
-            if SMOOTH_K:
-                energy = pooled(energy, 1, SMOOTH_K)
+            energy = pooled(energy, energy.ndim - 2, POOL_TIMES)
             if guidance:
-                if self._dips is None or self._guided % GUIDE_EVERY == 0:
-                    self._dips = dip_weights(energy, self.local.hops[-1], self.canvas.period)
-                    self._dips **= guidance
+                if self._guided % GUIDE_EVERY == 0:
+                    weights = dip_weights(energy, self.local.hops[-1], self.canvas.period)
+                    self._dips = weights**guidance
                 self._guided += 1
                 energy *= self._dips
-        return self.local.adjoint(shrink(coefficients, energy, threshold, self.shrinkage))
+        return self.local.adjoint(self._shrink(coefficients, energy, threshold))
+
+    def _shrink(self, coefficients: Array, energy: Array, threshold: float) -> Array:
+        """Shrink each coefficient as if its modulus were √energy. Both arrays are overwritten.
+
+        "wiener" is the factor e / (e + t²): reweighted least squares for the penalty log(e + t²).
+        """
+        if self.shrinkage == "wiener":
+            energy /= energy + threshold**2
+            return np.multiply(coefficients, energy, out=coefficients)
+        thresholds = threshold * np.abs(coefficients) / np.sqrt(energy)
+        return PROXES[self.shrinkage](coefficients, thresholds)
+
+
+def energy_of(coefficients: Array) -> Array:
+    energy = np.abs(coefficients)
+    energy *= energy
+    energy += FAINTEST
+    return energy
 
 
 def pooled(energy: Array, axis: int, share: float) -> Array:
-    """Each entry with `share` of either neighbour along a circular axis."""
-    out = np.roll(energy, 1, axis)
-    out += np.roll(energy, -1, axis)
-    out *= share / (1 - 2 * share)
-    out += energy
-    out *= 1 - 2 * share
-    return out
+    """Each entry, with `share` of it taken from either neighbour along a circular axis."""
+    lines = energy.reshape(math.prod(energy.shape[:axis]), energy.shape[axis], -1)
+    out, given = (1 - 2 * share) * lines, share * lines
+    out[:, 1:] += given[:, :-1]
+    out[:, :-1] += given[:, 1:]
+    out[:, 0] += given[:, -1]
+    out[:, -1] += given[:, 0]
+    return out.reshape(energy.shape)

@@ -7,17 +7,21 @@ With the gather x as the unknown, the x step is diagonal. As η₂/η₁ → 0 a
     x  = b + w₂ where recorded, and m elsewhere
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from seisrecon.methods.base import Block, Controls, Parameters
 from seisrecon.methods.curvelet.canvas import Canvas
+from seisrecon.methods.curvelet.denoising import denoise
 from seisrecon.methods.curvelet.outliers import OutlierTest
 from seisrecon.methods.curvelet.shrinking import Shrinker
+from seisrecon.optim.balls import Ball
 from seisrecon.traces import Array
 
 MOMENTUM = 0.8
+GROWTH = {"l0": 1, "l1": 1, "l2": 0.5, "linf": 0}  # of a norm with the count of entries, as a power
 
 
 class Sweep(NamedTuple):
@@ -30,7 +34,9 @@ class Sweep(NamedTuple):
 class Solver:
     """Successive runs on one block, each starting where the last ended."""
 
-    def __init__(self, data: Block, controls: Controls, parameters: Parameters, live: Array):
+    def __init__(
+        self, data: Block, controls: Controls, parameters: Parameters, live: Array
+    ) -> None:
         """`live` marks the traces that the first run may see."""
         self.data, self.budget = data, controls.budget
         self.unit = float(np.abs(data.values[live]).max()) or 1.0
@@ -80,15 +86,27 @@ class Solver:
             ahead *= MOMENTUM
             ahead += x
             self.x = x
+        if ball is not None and self.budget.norm == "l0":
+            self.outliers[live] = ball.project(block(model)[live] * live_gain - recorded) != 0
         return block(model) * gain * self.unit
 
-    def _ball(self, live: Array):
+    def denoised(self) -> Array:
+        """The last x without its random noise, in the data's units."""
+        x = denoise(self.x, self.shrinker.local, float(self.data.live.mean()))
+        return self.canvas.block(x) * self.gain * self.unit
+
+    def cleaned(self) -> Block:
+        """The block, scaled to a peak near one, with b + w₂ in place of its values."""
+        values = self.canvas.block(self.x) * self.gain * self.data.live[..., None]
+        return replace(self.data, values=values, suspect=self.data.suspect | self.outliers)
+
+    def _ball(self, live: Array) -> Ball:
+        """The explicit ball, cut down to these traces and in the solver's units."""
         ball = self.budget.ball(self.data.values[self.data.live])
         part = live.sum() / self.data.live.sum()
         if self.budget.norm == "l0":
             return type(ball)(round(ball.radius * part))
-        growth = {"l1": 1, "l2": 0.5, "linf": 0}[self.budget.norm]
-        return type(ball)(float(ball.radius * part**growth / self.unit))
+        return type(ball)(float(ball.radius * part ** GROWTH[self.budget.norm] / self.unit))
 
     def _tamed(self, live: Array) -> Array:
         """The values at `live`, less the outliers that can be told without a model."""
@@ -96,7 +114,9 @@ class Solver:
         if self.budget.sigma is not None:
             if self.budget.norm in ("l0", "l1"):
                 recorded = recorded + self._ball(live).project(-recorded)
-        elif np.iscomplexobj(recorded):
-            self.outliers[live] |= OutlierTest(live, recorded, 1).gross()
-        tamed[live] = recorded * ~self.outliers[live]
+        else:
+            if np.iscomplexobj(recorded):  # slices are not screened beforehand
+                self.outliers[live] |= OutlierTest(live, recorded, 1).gross()
+            recorded = recorded * ~self.outliers[live]
+        tamed[live] = recorded
         return tamed

@@ -9,9 +9,19 @@ True
 
 from seisrecon.optim.frames.base import Frame, fast_length
 from seisrecon.optim.frames.curvelet import CurveletFrame, default_layout
+from seisrecon.optim.frames.local import LocalFourierFrame
+from seisrecon.optim.frames.resampled import ResampledFrame
 from seisrecon.optim.frames.trigonometric import CosineFrame, FourierFrame
 
-__all__ = ["CurveletFrame", "Frame", "default_layout", "fast_length", "make_frame"]
+__all__ = [
+    "CurveletFrame",
+    "Frame",
+    "LocalFourierFrame",
+    "ResampledFrame",
+    "default_layout",
+    "fast_length",
+    "make_frame",
+]
 
 
 def make_frame(

@@ -13,7 +13,7 @@ import numpy as np
 
 from seisrecon.optim.frames.base import Array, fast_length
 
-OVERLAP = 0.4  # of a wedge; the package's narrower default gives curvelets long tails
+OVERLAP = 0.3  # of a wedge; the package's narrower default gives curvelets long tails
 
 
 @dataclass(frozen=True)
