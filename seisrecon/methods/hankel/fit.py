@@ -1,41 +1,94 @@
-"""One window's recorded traces as a completion problem, and its solution."""
+"""The reconstruction of one window: a first model, the Hankel sweeps, and the finish."""
 
 import numpy as np
 
-from seisrecon.methods.base import Block, Controls, Parameters
+from seisrecon.methods.base import Block, Controls
+from seisrecon.methods.hankel.parameters import Choices
 from seisrecon.methods.hankel.slack import AutomaticSlack, ExplicitSlack
 from seisrecon.methods.hankel.spectrum import Spectrum
-from seisrecon.optim.hankel import Completion, HankelOperator, Shrinkage
+from seisrecon.methods.hankel.start import cautious_interpolation, follow_dips, interpolate
+from seisrecon.methods.hankel.wiener import model_error, quieten
 from seisrecon.traces import Array
 
 SWEEPS = 14
+SWEEPS_AFTER_DIPS = 9
 
 
-class Problem:
-    """The traces marked in `live`, scaled to a peak of one and transformed."""
+def sweeps_for(choices: Choices, controls: Controls) -> int:
+    return controls.iterations or (SWEEPS_AFTER_DIPS if choices.dip_passes else SWEEPS)
 
-    def __init__(self, block: Block, live: Array, controls: Controls, scale: float = 0.0) -> None:
-        recorded = block.values[live]
-        self.shape = live.shape
-        self.cells = np.flatnonzero(live)
-        self.scale = scale or float(np.abs(recorded).max(initial=0)) or 1.0
-        self.spectrum = Spectrum(block)
+
+def peak(values: Array) -> float:
+    """The unit in which a window is solved, so that single precision neither over- nor underflows."""
+    return float(np.abs(values).max(initial=0)) or 1.0
+
+
+class Fit:
+    """A model of the block from the traces marked in `live`; it never reads the others."""
+
+    def __init__(self, block: Block, live: Array, controls: Controls, choices: Choices) -> None:
+        self.block, self.controls, self.choices = block, controls, choices
+        self.shape, self.spectrum = live.shape, Spectrum(block)
+        self.scale = peak(block.values[live])
+        self._take(live, None)
+        self.guide = self._follow_dips(
+            cautious_interpolation(*self._trusted(), self.shape), choices.dip_passes
+        )
+        self.solver = choices.completion(self.shape, self.guide)
+        self._sweep(sweeps_for(choices, controls))
+        if choices.dip_share and self.slack.target.any():
+            moved = np.linalg.norm(self.slack.target - self.slack.data)
+            if moved > 0.03 * np.linalg.norm(self.slack.target):  # the guide saw the outliers
+                self.guide = self._follow_dips(self.solver.model, 1)
+
+    def extend(self, live: Array) -> None:
+        """Take in more traces, for about a third of the work so far."""
+        scale = peak(self.block.values[live])
+        model, self.scale = self.solver.model * (self.scale / scale), scale
+        self._take(live, model)
+        self.guide = self._follow_dips(model, min(self.choices.dip_passes, 1))
+        self.solver.restart(self.guide)
+        self._sweep(max(1, len(self.solver.history) // 3))
+
+    def result(self) -> tuple[Array, Array]:
+        """The model and the outliers, both like the block's values."""
+        choices, fitted = self.choices, self.solver.model
+        spectra = (1 - choices.dip_share - choices.linear_share) * fitted
+        spectra += choices.dip_share * self.guide
+        if choices.linear_share:
+            spectra += choices.linear_share * interpolate(*self._trusted(), self.shape)
+        # The other two models pass through the recorded traces, noise and all.
+        spectra[:, self.cells] = fitted[:, self.cells]
+        model = self.spectrum.backward(spectra).reshape(self.block.values.shape)
+        if not self.spectrum.is_slice:
+            residual = fitted[:, self.cells] - self.slack.target
+            error = model_error(
+                residual, self.solver.ranks, model.shape, choices.events == "steady"
+            )
+            model = quieten(model, error)
+        outliers = np.zeros(model.shape, bool)
+        outliers[self.live] = self.slack.outliers(model[self.live])
+        return model * self.scale, outliers
+
+    def _take(self, live: Array, model: Array | None) -> None:
+        self.live, self.cells = live, np.flatnonzero(live)
+        recorded, budget = self.block.values[live] / self.scale, self.controls.budget
         self.slack: AutomaticSlack | ExplicitSlack
-        if controls.budget.sigma is None:
-            scaled = recorded / self.scale
-            self.slack = AutomaticSlack(self.spectrum, scaled, block.suspect[live], live)
+        if budget.sigma is None:
+            known = None if model is None else model[:, self.cells]
+            suspect = self.block.suspect[live]
+            self.slack = AutomaticSlack(self.spectrum, recorded, suspect, live, known)
         else:
-            self.slack = ExplicitSlack(self.spectrum, recorded, self.scale, controls.budget)
+            self.slack = ExplicitSlack(self.spectrum, recorded, budget, self.scale)
+            if model is not None:
+                self.slack(model[:, self.cells] - self.slack.data)
 
+    def _trusted(self) -> tuple[Array, Array]:
+        return self.slack.target[:, self.slack.trusted], self.cells[self.slack.trusted]
 
-def completion(shape: tuple[int, ...], start: Array, parameters: Parameters) -> Completion:
-    """The solver that these parameters describe."""
-    rows = tuple(min(max(2, int(n * float(parameters["lag_share"]) + 0.5)), n) for n in shape)
-    shrinkage = Shrinkage(
-        rank=max(1, round(float(parameters["rank"]))),
-        damping=float(parameters["damping"]),
-        noise_margin=float(parameters["noise_margin"]),
-        final_lambda=float(parameters["final_lambda"]),
-        mirrored=parameters["events"] == "steady",
-    )
-    return Completion(HankelOperator(shape, rows), start, shrinkage)
+    def _follow_dips(self, rough: Array, passes: int) -> Array:
+        return follow_dips(*self._trusted(), self.shape, self.spectrum.bins, rough, passes)
+
+    def _sweep(self, sweeps: int) -> None:
+        stop_early = self.controls.iterations is None
+        self.solver.run(self.slack.data, self.cells, sweeps, self.slack, stop_early=stop_early)

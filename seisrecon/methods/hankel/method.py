@@ -5,10 +5,10 @@ from math import prod
 import numpy as np
 
 from seisrecon.methods.base import Block, BlockSolution, Controls, Parameters
-from seisrecon.methods.hankel.fit import SWEEPS, Problem, completion
-from seisrecon.methods.hankel.start import first_model
-from seisrecon.methods.hankel.tuning import defaults
-from seisrecon.methods.hankel.wiener import quieten
+from seisrecon.methods.hankel.fit import Fit
+from seisrecon.methods.hankel.parameters import HIGHEST_RANK, defaults
+from seisrecon.methods.hankel.spectrum import Spectrum
+from seisrecon.methods.hankel.tuning import tune
 from seisrecon.traces import Array
 
 
@@ -26,36 +26,28 @@ class Hankel:
 
     def memory(self, shape: tuple[int, ...], controls: Controls) -> int:
         """An upper bound on the bytes that a solve of a block of this shape takes."""
-        return 8 * prod(shape[:-1]) * (shape[-1] // 2 + 8) * 100
+        rank = min(controls.rank or HIGHEST_RANK, HIGHEST_RANK)
+        return 8 * prod(shape[:-1]) * (shape[-1] // 2 + 8) * (3 * rank + 40)
 
     def tune(self, data: Block, controls: Controls, solves: float) -> Parameters:
         """Choose on held-out data, in about the time of `solves` solves; 0 gives the defaults."""
-        return defaults(data.live.shape, controls)
+        return tune(data, controls, solves).parameters()
 
     def solve(
         self, data: Block, controls: Controls, parameters: Parameters, hidden: Array | None
     ) -> BlockSolution:
         """Predict the traces marked in `hidden` (like Block.live), then finish on all the data."""
-        parameters = defaults(data.live.shape, controls) | parameters
-        sweeps, stop_early = controls.iterations or SWEEPS, controls.iterations is None
-        problem = Problem(data, data.live if hidden is None else data.live & ~hidden, controls)
-        start = first_model(
-            problem.spectrum.forward(problem.slack.cleaned), problem.cells, problem.shape
-        )
-        solver = completion(problem.shape, start, parameters)
-        solver.run(problem.slack.data, problem.cells, sweeps, problem.slack, stop_early=stop_early)
-
-        def traces() -> Array:
-            model = problem.spectrum.backward(solver.model).reshape(data.values.shape)
-            strength = float(parameters["quieting"])
-            return quieten(model, strength) if strength else model
-
+        seen = data.live if hidden is None else data.live & ~hidden
+        if not (data.values[seen].any() and len(Spectrum(data).bins)):
+            nothing = np.zeros_like(data.values)
+            predicted = None if hidden is None else nothing[hidden]
+            if hidden is None or not data.values.any():
+                return BlockSolution(nothing, np.zeros(nothing.shape, bool), predicted, [])
+            whole = self.solve(data, controls, parameters, None)
+            return BlockSolution(whole.model, whole.outliers, predicted, whole.history)
+        fit = Fit(data, seen, controls, defaults(seen).updated(parameters, controls))
         predicted = None
         if hidden is not None:
-            predicted = traces()[hidden] * problem.scale
-            problem = Problem(data, data.live, controls, problem.scale)
-            solver.run(problem.slack.data, problem.cells, max(1, sweeps // 3), problem.slack)
-        model = traces()
-        outliers = np.zeros(model.shape, bool)
-        outliers[data.live] = problem.slack.outliers(model[data.live])
-        return BlockSolution(model * problem.scale, outliers, predicted, solver.history)
+            predicted = fit.result()[0][hidden]
+            fit.extend(data.live)
+        return BlockSolution(*fit.result(), predicted, fit.solver.history)

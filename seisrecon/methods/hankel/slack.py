@@ -1,4 +1,8 @@
-"""The residual ball, applied to a window's samples while its frequencies are being solved."""
+"""The residual ball, applied to a window's samples while its frequencies are being solved.
+
+Each kind holds `data`, the spectra that the solver fits, and `target`, those spectra plus the
+latest slack. `trusted` marks the traces that are fit to build a first model from.
+"""
 
 import numpy as np
 
@@ -7,23 +11,27 @@ from seisrecon.methods.hankel.outliers import OutlierTest
 from seisrecon.methods.hankel.spectrum import Spectrum
 from seisrecon.traces import Array
 
-SWEEPS_BETWEEN_TESTS = 5
+SWEEPS_BETWEEN_TESTS = 4
 
 
 class ExplicitSlack:
-    """The paper's ball on the recorded samples, (traces, samples), solved in units of `scale`."""
+    """The paper's ball on the recorded samples, (traces, samples), which were divided by `scale`."""
 
-    def __init__(self, spectrum: Spectrum, recorded: Array, scale: float, budget: Budget) -> None:
-        self.spectrum, self.recorded, self.scale = spectrum, recorded, scale
+    def __init__(self, spectrum: Spectrum, recorded: Array, budget: Budget, scale: float) -> None:
+        self.spectrum, self.recorded = spectrum, recorded
         self.ball = budget.ball(recorded)
-        self.cleaned = recorded / scale
+        if not budget.is_share and budget.norm != "l0":
+            self.ball = type(self.ball)(self.ball.radius / scale)
+        self.data = self.target = spectrum.forward(recorded)
+        self.trusted = np.ones(len(recorded), bool)
         if budget.norm in ("l0", "l1"):  # these free the largest samples, which must not be fitted
-            self.cleaned = (recorded - self.ball.project(recorded)) / scale
-        self.data = spectrum.forward(recorded / scale)
+            self.target = spectrum.forward(recorded - self.ball.project(recorded))
 
     def __call__(self, residual: Array) -> Array:
-        model = self.spectrum.backward(residual + self.data) * self.scale
-        return self.spectrum.forward(self.ball.project(model - self.recorded) / self.scale)
+        model = self.spectrum.backward(residual + self.data)
+        slack = self.spectrum.forward(self.ball.project(model - self.recorded))
+        self.target = self.data + slack
+        return slack
 
     def outliers(self, model: Array) -> Array:
         """None: the ball itself says what changes."""
@@ -33,26 +41,31 @@ class ExplicitSlack:
 class AutomaticSlack:
     """An ℓ0 ball that frees the suspect samples and those that fail a test of the residuals."""
 
-    def __init__(self, spectrum: Spectrum, recorded: Array, suspect: Array, live: Array) -> None:
+    def __init__(
+        self, spectrum: Spectrum, recorded: Array, suspect: Array, live: Array, model: Array | None
+    ) -> None:
+        """`model` holds the spectra of the recorded traces, if there is a model yet."""
         self.spectrum, self.recorded, self.suspect = spectrum, recorded, suspect
         self.test = OutlierTest(live)
-        self.rejected = self.test(recorded, np.zeros_like(recorded))
-        self.cleaned = np.where(self.rejected, 0, recorded)
-        self.data = spectrum.forward(self.cleaned)
+        guess = np.zeros_like(recorded) if model is None else spectrum.backward(model)
+        self.rejected = self.test(recorded, guess)
+        self.trusted = ~self.rejected.all(axis=1)
+        self.altered = self.rejected.any(axis=1)
+        self.data = self.target = spectrum.forward(np.where(self.rejected, guess, recorded))
         self.sweeps = 0
 
     def __call__(self, residual: Array) -> Array:
         self.sweeps += 1
         if self.sweeps % SWEEPS_BETWEEN_TESTS == 0:
             self.rejected = self.outliers(self.spectrum.backward(residual + self.data))
-        # Until the model is any good, a suspect sample's guess is the better value.
-        free = self.rejected | (self.suspect & (self.sweeps > SWEEPS_BETWEEN_TESTS))
-        rows = np.flatnonzero(free.any(axis=1) | (self.cleaned != self.recorded).any(axis=1))
+        free = self.rejected | self.suspect
+        rows = np.flatnonzero(free.any(axis=1) | self.altered)
         slack = np.zeros_like(residual)
         if len(rows):
             model = self.spectrum.backward(residual[:, rows] + self.data[:, rows])
             target = np.where(free[rows], model, self.recorded[rows])
             slack[:, rows] = self.spectrum.forward(target) - self.data[:, rows]
+        self.target = self.data + slack
         return slack
 
     def outliers(self, model: Array) -> Array:

@@ -1,35 +1,53 @@
-"""A first model: linear interpolation, at the frequencies where it predicts recorded traces."""
+"""First models, made without a Hankel matrix. Data is (frequencies, recorded) at flat `cells`."""
+
+from math import prod
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from seisrecon.methods.baseline import interpolate_block
+from seisrecon.methods.hankel.kriging import Kriging
 from seisrecon.traces import Array
 
 FOLDS = 4
+ENOUGH_FOR_ONE_FOLD = 200
+USELESS, TRUSTED = 0.2, 0.7  # coherences between left-out traces and their interpolation
+BELOW = (0.3, 0.45, 0.6, 0.75, 0.9)  # multiples of a frequency whose dips it borrows
+AROUND = (0.5, 0.7, 0.85, 1.0, 1.15)
 
 
 def interpolate(data: Array, cells: Array, shape: tuple[int, ...]) -> Array:
-    """Fill (frequencies, recorded) linearly, to (frequencies, all cells)."""
-    live = np.zeros(np.prod(shape), bool)
+    """Fill linearly, to (frequencies, all cells)."""
+    live = np.zeros(prod(shape), bool)
     live[cells] = True
     values = np.zeros((live.size, len(data)), data.dtype)
     values[cells] = data.T
-    filled = interpolate_block(values.reshape(*shape, -1), live.reshape(shape))
-    return np.ascontiguousarray(filled.reshape(live.size, -1).T)
+    filled = interpolate_block(values.reshape(*shape, len(data)), live.reshape(shape))
+    return np.ascontiguousarray(filled.reshape(live.size, len(data)).T)
 
 
-def first_model(data: Array, cells: Array, shape: tuple[int, ...]) -> Array:
-    """Linear interpolation, weighted at each frequency by how well it predicts left-out traces."""
+def cautious_interpolation(data: Array, cells: Array, shape: tuple[int, ...]) -> Array:
+    """Linear interpolation, faded out at frequencies where it does not predict left-out traces."""
+    if len(cells) < FOLDS:
+        return interpolate(data, cells, shape)
     agreement, power = np.zeros((2, len(data)))
-    for fold in range(FOLDS if len(cells) < 500 else 1):
+    for fold in range(FOLDS if len(cells) < ENOUGH_FOR_ONE_FOLD else 1):
         out = np.arange(len(cells)) % FOLDS == fold
         guess = interpolate(data[:, ~out], cells[~out], shape)[:, cells[out]]
-        agreement += (guess.conj() * data[:, out]).real.sum(axis=1)
+        agreement += np.vecdot(guess, data[:, out]).real
         power += (np.abs(guess) ** 2 + np.abs(data[:, out]) ** 2).sum(axis=1) / 2
     coherence = uniform_filter1d(agreement, 3) / uniform_filter1d(power, 3).clip(1e-30)
-    weight = ((coherence - LOW) / (HIGH - LOW)).clip(0, 1)
+    weight = ((coherence - USELESS) / (TRUSTED - USELESS)).clip(0, 1)
     return interpolate(data, cells, shape) * weight.astype(np.float32)[:, None]
 
 
-LOW, HIGH = 0.2, 0.7
+def follow_dips(
+    data: Array, cells: Array, shape: tuple[int, ...], bins: Array, rough: Array, passes: int
+) -> Array:
+    """Improve a rough model. Early passes listen only to lower frequencies, which alias less."""
+    kriging = Kriging(shape, cells, bins)
+    for left in range(passes, 0, -1):
+        rough = rough.copy()
+        rough[:, cells] = data
+        rough = kriging.estimate(data, kriging.spectrum(rough, BELOW if left > 2 else AROUND))
+    return rough

@@ -11,19 +11,13 @@ Since i + j never leaves the array, every product is a circular convolution of t
 [[[6.0, 9.0]]]
 """
 
-from functools import lru_cache, reduce
+from functools import reduce
 from math import prod
 
 import numpy as np
-import scipy.fft
 
 from seisrecon.optim.balls import Array
-
-# Up to this many cells, on one axis or on neighbouring axes together, a product with the DFT
-# matrix beats the FFT, since it skips the zero padding.
-LONGEST_DIRECT = 100
-
-Shape = tuple[int, ...]
+from seisrecon.optim.hankel.fourier import Shape, dft
 
 
 class HankelOperator:
@@ -50,66 +44,28 @@ class HankelOperator:
 
     def transform(self, arrays: Array) -> Array:
         """The spectra of (batch, size) arrays."""
-        return _transform(arrays, self.shape, self.shape, self.shape, -1)
+        return dft(arrays, self.shape, self.shape, self.shape, -1)
 
     def transform_left(self, left: Array) -> Array:
         """The conjugate spectra of left factors, padded to the array's shape."""
-        return _transform(left.conj(), self.rows, self.shape, self.shape, 1)
+        return dft(left.conj(), self.rows, self.shape, self.shape, 1)
 
     def transform_right(self, right: Array) -> Array:
         """The spectra of conjugated right factors, conjugated and padded likewise."""
-        return _transform(right, self.columns, self.shape, self.shape, 1)
+        return dft(right, self.columns, self.shape, self.shape, 1)
 
     def times(self, spectra: Array, right: Array) -> Array:
         """H(x) R, from the transforms of x and R."""
         product = right * (spectra / self.size)[:, None]
-        return _transform(product, self.shape, self.rows, self.shape, 1)
+        return dft(product, self.shape, self.rows, self.shape, 1)
 
     def adjoint_times(self, spectra: Array, left: Array) -> Array:
         """H(x)ᴴ L, from the transforms of x and L."""
         product = left * (spectra / self.size)[:, None]
-        return _transform(product, self.shape, self.columns, self.shape, 1).conj()
+        return dft(product, self.shape, self.columns, self.shape, 1).conj()
 
     def average(self, left: Array, right: Array) -> Array:
         """The array whose Hankel matrix is nearest to L Rᴴ, from the transforms of L and R."""
         summed = (left * right).sum(axis=1)
-        total = _transform(summed, self.shape, self.shape, self.shape, -1)
+        total = dft(summed, self.shape, self.shape, self.shape, -1)
         return total.conj() * (1 / (self.counts * self.size))
-
-
-def _transform(values: Array, given: Shape, kept: Shape, period: Shape, sign: int) -> Array:
-    """An unscaled DFT of the last axis, seen as a box of `given` cells, cut to `kept` cells."""
-    batch = values.shape[:-1]
-    for length, after, step in _plan(given, kept, period, sign):
-        values = values.reshape(-1, length, after)
-        if isinstance(step, tuple):
-            fft, norm = (scipy.fft.fft, "backward") if sign < 0 else (scipy.fft.ifft, "forward")
-            values = fft(values, step[0], axis=1, norm=norm)[:, : step[1]]
-        else:
-            values = values[..., 0] @ step.T if after == 1 else step @ values
-    return values.reshape(*batch, prod(kept))
-
-
-@lru_cache(maxsize=256)
-def _plan(
-    given: Shape, kept: Shape, period: Shape, sign: int
-) -> list[tuple[int, int, Array | tuple[int, int]]]:
-    """For each pass: its length, the cells behind it, and a DFT matrix or an FFT's two lengths."""
-    groups = [[0]]
-    for axis in range(1, len(period)):
-        if prod(period[groups[-1][0] : axis + 1]) <= LONGEST_DIRECT:
-            groups[-1].append(axis)
-        else:
-            groups.append([axis])
-    lengths, passes = list(given), []
-    # The last axis is one large product, so it is taken when the array is at its largest.
-    for group in groups if prod(kept) >= prod(given) else reversed(groups):
-        first, end = group[0], group[-1] + 1
-        step: Array | tuple[int, int] = (period[first], kept[first])
-        if period[first] <= LONGEST_DIRECT:
-            phases = [np.outer(range(kept[a]), range(given[a])) / period[a] for a in group]
-            matrices = [np.exp(sign * 2j * np.pi * phase) for phase in phases]
-            step = reduce(np.kron, matrices).astype(np.complex64)
-        passes.append((prod(given[first:end]), prod(lengths[end:]), step))
-        lengths[first:end] = kept[first:end]
-    return passes

@@ -23,7 +23,6 @@ from seisrecon.optim.hankel.operator import HankelOperator
 # From the residual P x − b, (batch, recorded), to z. `Ball.project` is one.
 Slack = Callable[[Array], Array]
 
-FIRST_LAMBDA = 0.4  # as a share of the top singular value
 FIRST_RANK = 4
 MOMENTUM = 0.6
 TOLERANCE = 0.01  # the relative change in a sweep at which an array has converged
@@ -37,7 +36,8 @@ class Shrinkage:
     rank: int  # an upper bound: the rank in use follows the values that pass λ
     damping: float = 2.0
     noise_margin: float = 1.0  # λ stays above this many times the residual's top singular value
-    final_lambda: float = 0.01  # and above this share of the model's
+    first_lambda: float = 0.4  # and above a share of the model's, which falls from this
+    final_lambda: float = 0.01  # to this
     mirrored: bool = False  # see Factors
 
 
@@ -54,6 +54,17 @@ class Completion:
             for first in range(0, len(start), size)
         ]
 
+    @property
+    def ranks(self) -> Array:
+        """Each model's rank, with a shrunken component counted in part."""
+        return np.concatenate([group.freedom for group in self._groups])
+
+    def restart(self, start: Array) -> None:
+        """Go on from another model, keeping the factors."""
+        self.model[...] = start
+        for group in self._groups:
+            group.ahead = group.model.copy()
+
     def run(
         self,
         data: Array,
@@ -68,7 +79,7 @@ class Completion:
         The first run lowers λ over most of its sweeps. A later one resumes at the final λ.
         """
         descent = 0 if self.history else max(1, round(0.8 * sweeps) - 1)
-        final = self._shrinkage.final_lambda
+        first, final = self._shrinkage.first_lambda, self._shrinkage.final_lambda
         energy = _energy(data) + TINY
         for group in self._groups:
             group.sample(cells)
@@ -80,7 +91,7 @@ class Completion:
                     moved = _energy(target[group.rows] - before[group.rows])
                     group.settled &= moved <= TOLERANCE**2 * _energy(target[group.rows])
             remaining = max(0, 1 - sweep / descent) if descent else 0
-            share = final * max(FIRST_LAMBDA / final, 1) ** remaining
+            share = final * max(first / max(final, 1e-6), 1) ** remaining
             for group in self._groups:
                 if not (stop_early and group.settled):
                     group.sweep(target[group.rows], share)
@@ -101,6 +112,7 @@ class _Group:
         self.factors = Factors(operator, len(self.model), shrinkage.mirrored)
         self.most = min(shrinkage.rank, *operator.matrix_shape)
         self.rank = min(FIRST_RANK, self.most)
+        self.freedom = np.zeros(len(self.model))
         self.settled = False
 
     def sample(self, cells: Array) -> None:
@@ -108,7 +120,11 @@ class _Group:
         rows, columns = self.operator.matrix_shape
         self.cells, self.settled = cells, False
         # A longer step makes up for sparse data; past 4/3 it is safe only while the rank is low.
-        self.step = min((self.operator.size / max(len(cells), 1)) ** STEP_POWER, LONGEST_STEP)
+        step = min((self.operator.size / max(len(cells), 1)) ** STEP_POWER, LONGEST_STEP)
+        counts = self.operator.counts
+        evening = counts**-FLAT
+        evening *= counts.sum() / (counts @ evening)
+        self.step = np.minimum(step * evening[cells], min(CLIP, CAP * step))
         # The top singular value of noise is about (√rows + √columns) times its rms entry.
         edge = (rows**0.5 + columns**0.5) ** 2 / (rows * columns)
         self.noise_weights = self.operator.counts[cells] * (edge * self.step**2)
@@ -123,8 +139,6 @@ class _Group:
 
         residual = np.abs(target - self.model[:, self.cells]) ** 2
         noise = shrinkage.noise_margin * np.sqrt(residual @ self.noise_weights)
-        if first:  # the residual still holds the signal
-            noise = np.minimum(noise, np.maximum(values[:, -1], FIRST_CUT * noise))
         level = np.maximum(noise, share * values[:, 0])
         gains = 1 - np.minimum(level[:, None] / values, 1) ** shrinkage.damping
         model = self.factors.average(gains)
@@ -133,16 +147,25 @@ class _Group:
         self.model[...] = model
         self.ahead = model if first else model + MOMENTUM * change
         used = int(np.count_nonzero(gains.any(axis=0)))
-        wanted = used + max(2, used // 2) if used == self.rank else used + 2
-        self.rank = min(wanted, self.most) if used == self.rank else min(wanted, self.rank)
+        spare = (
+            max(SPARE, used // 2) if used == self.rank else min(SPARE + used // 4, self.rank - used)
+        )
+        self.rank = min(used + spare, self.most)
+        self.freedom[...] = gains.sum(axis=1)
         at_rest = share <= shrinkage.final_lambda or bool((level <= noise).all())
-        still = _energy(change) <= TOLERANCE**2 * _energy(model)
+        rows, columns = self.operator.matrix_shape
+        doubt = _energy(noise) * self.operator.size / (rows * columns)
+        still = _energy(change) <= max(TOLERANCE**2 * _energy(model), NOISE_TOLERANCE * doubt)
         self.settled = at_rest and still and not first
 
 
 STEP_POWER = 0.5
 LONGEST_STEP = 2.0
-FIRST_CUT = 1.0
+FLAT = 0.6
+CLIP = 3.0
+CAP = 1.5
+SPARE = 2
+NOISE_TOLERANCE = 0.01
 
 
 def _energy(values: Array) -> float:

@@ -1,0 +1,79 @@
+"""The Hankel method's parameters, their defaults and the solver that they describe."""
+
+from dataclasses import asdict, dataclass, fields, replace
+
+import numpy as np
+
+from seisrecon.methods.base import Controls, Parameters
+from seisrecon.optim.hankel import Completion, HankelOperator, Shrinkage
+from seisrecon.traces import Array
+
+HIGHEST_RANK = 32  # past it a window is not sparse in plane waves, and time is wasted
+
+
+@dataclass(frozen=True)
+class Choices:
+    rank: int = 16  # an upper bound
+    lag_share: float = 0.3  # the box that indexes the matrix's rows, as a share of each axis
+    damping: float = 2.0
+    noise_margin: float = 1.0
+    final_lambda: float = 0.01
+    events: str = "varying"  # or "steady" in amplitude across the window
+    dip_passes: int = 3  # of kriging along dips, for the first model
+    dip_share: float = 0.0  # of that model in the missing traces
+    linear_share: float = 0.0  # likewise, of linear interpolation
+
+    def parameters(self) -> Parameters:
+        return asdict(self)
+
+    def updated(self, parameters: Parameters, controls: Controls) -> "Choices":
+        """With these parameters, then with whatever the user fixed."""
+        kinds = {field.name: type(getattr(self, field.name)) for field in fields(self)}
+        given = {name: kinds[name](parameters[name]) for name in kinds if name in parameters}
+        new = replace(self, **given)
+        final = new.final_lambda if controls.final_lambda is None else controls.final_lambda
+        rank = min(new.rank, controls.rank or HIGHEST_RANK, HIGHEST_RANK)
+        return replace(new, rank=rank, final_lambda=final)
+
+    def completion(self, shape: tuple[int, ...], start: Array) -> Completion:
+        rows = tuple(min(max(2, int(n * self.lag_share + 0.5)), n) for n in shape)
+        shrinkage = Shrinkage(
+            rank=self.rank,
+            damping=self.damping,
+            noise_margin=self.noise_margin,
+            first_lambda=FIRST if self.dip_passes else 0.4,  # a good start must not be cut away
+            final_lambda=self.final_lambda,
+            mirrored=self.events == "steady",
+        )
+        return Completion(HankelOperator(shape, rows), start, shrinkage)
+
+
+FIRST = 0.08
+
+
+def defaults(live: Array) -> Choices:
+    """The fewer the axes, the less one frequency can tell, and the more the dips must."""
+    if live.ndim == 1:
+        return Choices(lag_share=0.25, dip_share=0.5)
+    choices = Choices() if live.ndim == 2 else Choices(lag_share=0.5, damping=3.0, events="steady")
+    if is_regular(live):
+        return replace(choices, dip_share=0.25, linear_share=0.0)
+    return replace(choices, dip_passes=0)
+
+
+def is_regular(live: Array) -> bool:
+    """Whether the gaps form whole planes or a lattice, which a Hankel matrix cannot see past."""
+    if lacking_axis(live) is not None:
+        return True
+    wavenumbers = np.meshgrid(*(np.fft.fftfreq(n) for n in live.shape), indexing="ij")
+    aliases = np.abs(np.fft.fftn(live))[np.abs(wavenumbers).max(axis=0) >= 0.2]
+    return bool(aliases.max(initial=0) > 0.6 * np.count_nonzero(live))
+
+
+def lacking_axis(live: Array) -> int | None:
+    """The axis along which most whole planes are missing between recorded ones, if many are."""
+    shares = []
+    for axis in range(live.ndim):
+        planes = np.trim_zeros(np.moveaxis(live, axis, 0).reshape(live.shape[axis], -1).any(axis=1))
+        shares.append(1 - planes.mean() if len(planes) else 0.0)
+    return int(np.argmax(shares)) if max(shares) >= 0.2 else None
