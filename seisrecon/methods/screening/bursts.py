@@ -25,6 +25,7 @@ from seisrecon.traces import Array
 LONGEST = 48  # samples
 GAP = 4  # the longest step between the odd samples of one burst
 ROUGH = 8.0  # times the peak roughness nearby
+SMOOTH = 0.5  # roughness as a share of amplitude; in white noise it is about 1.4
 UNECHOED = 2.5  # times what any two neighbours reach within two blocks
 NEGLIGIBLE_BURST = 3  # times a negligible spike
 
@@ -45,10 +46,14 @@ def find_bursts(despiked: Array, spikes: Array, levels: Levels) -> Array | None:
     if not (is_tall | is_jagged).any():
         return None
     # A steep arrival, such as the air wave, shows only on the nearest traces, earlier and later.
-    is_tall &= peaks > UNECHOED * levels.neighbours.highest_but_one(widen(peaks, 2))
-    is_jagged &= rough_peaks > 2 * UNECHOED * levels.neighbours.highest_but_one(
-        widen(rough_peaks, 2)
-    )
+    is_tall &= peaks > UNECHOED * levels.neighbours.reached_by(2, widen(peaks, 2))
+    rough_reach = widen(rough_peaks, 2)
+    echoes = levels.neighbours.reached_by(2, rough_reach)
+    # Where it is weaker than the trace's signal, one of the two nearest is witness enough.
+    nearest = rough_reach[levels.neighbours.index[:, :2]].max(axis=1)
+    echoes = np.where(peaks < 0.5 * levels.strengths[:, None], np.maximum(echoes, nearest), echoes)
+    is_jagged &= rough_peaks > 2 * UNECHOED * echoes
+    is_tall &= (peaks > levels.strengths[:, None]) | (rough_peaks > UNECHOED * nearest)
     active = np.flatnonzero((is_tall | is_jagged).any(axis=1))
     if not len(active):
         return None
@@ -68,10 +73,12 @@ def find_bursts(despiked: Array, spikes: Array, levels: Levels) -> Array | None:
         place = active[rows], (first + last) // 2 // BLOCK
         own = peak_around(magnitudes * ~found, rows, first, last, REACH)
         nearby = np.maximum(own, 1.5 * beside[place])
-        is_towering = peak_around(magnitudes, rows, first, last, 0) > TOWERING * nearby
+        height, sharpness = (peak_around(v, rows, first, last, 0) for v in (magnitudes, rough))
+        # What is as smooth as signal must stand out twice as far.
+        is_towering = height > TOWERING * nearby * np.where(sharpness < SMOOTH * height, 2, 1)
         left = peak_around(rough * ~widen(found, 1), rows, first, last, REACH)
         needed = np.maximum(ROUGH * np.maximum(left, rough_beside[place]), VISIBLE * nearby)
-        is_rough = peak_around(rough, rows, first, last, 0) > needed
+        is_rough = sharpness > needed
         is_burst = is_towering | (is_rough & ~borders_a_mute(traces, rows, first, last))
         for run in np.flatnonzero(is_burst):
             row, span = active[rows[run]], slice(first[run], last[run] + 1)

@@ -32,7 +32,7 @@ def block_peaks(magnitudes: Array) -> Array:
 def roughness(traces: Array) -> Array:
     """How far each sample lies from the cubic through the four around it."""
     flat = traces.ravel()
-    out = np.empty_like(flat)
+    out: Array = np.empty_like(flat)
     inner = out[2:-2]
     np.add(flat[1:-3], flat[3:-1], out=inner)
     inner *= -4

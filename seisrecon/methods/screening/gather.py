@@ -76,7 +76,7 @@ def _is_calm(traces: Array, neighbours: Neighbours) -> bool:
         is_noisy = is_smooth.mean(axis=1) < 0.1
         if is_noisy.mean() > 0.1 or not is_smooth[~is_noisy].all():
             return False
-        is_low = peaks <= np.maximum(3 * widen(neighbours.highest_but_one(peaks), 1), 3 * floor)
+        is_low = peaks <= np.maximum(3 * widen(neighbours.reached_by(2, peaks), 1), 3 * floor)
     return bool(is_low[~is_noisy].all())
 
 

@@ -24,17 +24,20 @@ class Neighbours:
 
     def median(self, values: Array, rows: Array | slice = slice(None)) -> Array:
         """The upper median over the neighbours of each of `rows`, for (traces, m) values."""
-        gathered = values[self.index[rows]].transpose(0, 2, 1).copy()
-        gathered.sort()
-        return gathered[..., self.index.shape[1] // 2]
+        return self.reached_by((self.index.shape[1] + 1) // 2, values, rows)
 
-    def highest_but_one(self, values: Array) -> Array:
-        """What at least two neighbours reach."""
-        first = second = np.full_like(values, -np.inf)
-        for neighbour in self.index.T:
-            theirs = values[neighbour]
-            first, second = np.maximum(first, theirs), np.maximum(second, np.minimum(first, theirs))
-        return second
+    def reached_by(self, count: int, values: Array, rows: Array | slice = slice(None)) -> Array:
+        """The highest level that `count` of the neighbours reach."""
+        # Insertion by whole arrays is faster than sorting along so short an axis.
+        highest: list[Array] = []
+        for neighbour in self.index[rows].T:
+            theirs = values.take(neighbour, axis=0)
+            for rank, kept in enumerate(highest):
+                highest[rank] = np.maximum(kept, theirs)
+                np.minimum(kept, theirs, out=theirs)
+            if len(highest) < count:
+                highest.append(theirs)
+        return highest[-1]
 
     def median_at(self, values: Array, rows: Array, columns: Array) -> Array:
         """The upper median for single entries."""
@@ -69,9 +72,7 @@ def find_neighbours(live: Array, count: int) -> Neighbours:
 def _stencil(shape: tuple[int, ...], cells: int) -> Array:
     """Steps to the nearest `cells` cells, in opposite pairs, and lastly no step."""
     reach = [min(length - 1, max(cells // min(shape), math.isqrt(cells))) for length in shape]
-    steps = np.stack(np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1], -1).reshape(
-        -1, 2
-    )
+    steps = np.indices([2 * length + 1 for length in reach]).reshape(2, -1).T - reach
     forward = steps[len(steps) // 2 + 1 :]
     forward = forward[np.argsort((forward**2).sum(axis=1), kind="stable")[: cells // 2]]
     return np.concatenate([np.stack([forward, -forward], 1).reshape(-1, 2), [[0, 0]]])

@@ -26,7 +26,7 @@ def confirm(recorded: Array, model: Array, live: Array, suspect: Array) -> Array
     # Float64 holds the square of any float32.
     predicted = model[live].astype(np.float64)
     misfit = (recorded[live] - predicted) ** 2
-    whole = doubted.all(axis=1)
+    whole: Array = np.asarray(doubted.all(axis=1))
 
     rows, times = locate(doubted & ~whole[:, None])
     if len(rows):

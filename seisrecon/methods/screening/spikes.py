@@ -142,6 +142,8 @@ def _is_spike(
         is_spike[modest] = (
             (change[modest] * model.certainty[time] > needed)
             & (is_alike[modest] | (crowd <= CROWD))
+            # Ringing in the model is no reason to put a sample into silence.
+            & (np.abs(around(traces, row, time, 1)).max(axis=1) > 0.25 * change[modest])
             & ~borders_a_mute(traces, row, time, time)
         )
     is_spike &= change > levels.negligible[rows]

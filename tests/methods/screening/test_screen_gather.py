@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter1d
 
 from seisrecon.methods.screening import screen_gather
 from seisrecon.methods.screening.autoregression import Autoregression
@@ -48,7 +49,11 @@ def test_spikes_are_repaired_and_nothing_else_changes(kind, size, floor):
     spiked = add_spikes(clean, 0.01, size, np.random.default_rng(0))
     found = screen(spiked)
     assert snr(clean, found.repaired) > floor
-    assert np.count_nonzero(found.bad != (spiked != clean)) <= (0 if size > 1 else clean.size / 2e3)
+    planted = spiked != clean
+    assert found.bad[planted].mean() >= (1 if size > 1 else 0.98)
+    # A weak spike may be taken for a burst, with the few samples beside it.
+    allowed = maximum_filter1d(planted, 1 if size > 1 else 9)
+    assert not found.bad[~allowed].any()
     np.testing.assert_array_equal(found.repaired[~found.bad], spiked[~found.bad])
 
 
