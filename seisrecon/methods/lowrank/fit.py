@@ -7,6 +7,7 @@ import numpy as np
 
 from seisrecon.methods.base import Controls, HoldOut, Slice
 from seisrecon.methods.lowrank import amplitudes, coverage, kriging
+from seisrecon.methods.lowrank.alignment import alignment
 from seisrecon.methods.lowrank.covariances import covariances
 from seisrecon.methods.lowrank.lattice import windows
 from seisrecon.methods.lowrank.matricizations import ByMidpoint, is_line
@@ -20,6 +21,7 @@ from seisrecon.optim.lowrank.samples import Samples
 from seisrecon.optim.lowrank.solver import Solver, Sweep
 from seisrecon.traces import Array
 
+LOADING = 0.02  # of the learned covariances, relative to the noise
 OUTLIER_RATIO = 8.0  # times the median residual at its offset
 OUTLIER_FLOOR = 1.0  # times the median amplitude at its offset
 
@@ -100,7 +102,7 @@ class Fit:
         other.recipe = recipe
         samples, rule = self.solver.samples, self.solver.rule
         other.solver = Solver(samples, recipe.rank, rule, other._prior(), self.controls.seed)
-        other.solver.start_from(self.solver.factors)
+        other.solver.start_from(self.solver)
         return other
 
     def restore(self) -> None:
@@ -146,7 +148,11 @@ class Fit:
         table = amplitudes.spread(data.grid, self._ring_gains)
         gains = windows(table, x, y, everything).reshape(filled.shape)
         filled *= gains
-        noise = max(1e-5, 0.1 * self.solver.history[-1] ** 2)
+        noise = max(1e-5, LOADING * self.solver.noise)
+        if data.grid.kind == "shots":
+            turn = alignment(filled, recorded, line)
+            filled, gains = filled * turn, gains * turn
         change = (kriging.krige(filled, recorded, line, noise) - filled) / gains
-        correction = np.float32(self.recipe.kriging) * change[~recorded]
+        weight = self.recipe.kriging * kriging.weight(self.solver.noise)
+        correction = np.float32(weight) * change[~recorded]
         return {"corrected": np.flatnonzero(~recorded), "correction": correction}

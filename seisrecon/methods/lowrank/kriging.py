@@ -11,9 +11,11 @@ import numpy as np
 from seisrecon.methods.lowrank.lattice import Direction
 from seisrecon.traces import Array
 
-BANDS = np.array([4, 12, 36, 108])  # edges in channels, on each side of the source
+BANDS = np.array([2, 6, 16, 50])  # edges in channels, on each side of the source
 SEGMENT = 400  # shots that share their covariances
-ROUNDS = 5
+ROUNDS = 4
+REACH = 3  # the most shots on each side of a patch's middle
+SMALL = 1e4  # traces of a line too short to learn filters wider than three channels
 WIDEST_SPACING = 6  # of the recorded shots, beyond which patches hold too little
 FEWEST_RECORDED = 8
 MOST_PATCHES = 1 << 17  # in a segment
@@ -24,18 +26,22 @@ def applies(line: Direction, recorded: int) -> bool:
     return enough <= recorded < line.ensembles and line.channels >= 8
 
 
+def weight(noise: float) -> float:
+    """How far to trust the filters: little where low rank leaves nothing unexplained."""
+    return float(np.interp(np.log10(noise + 1e-12), [-4, -2, -1], [0.1, 0.6, 1]))
+
+
 def krige(filled: Array, recorded: Array, line: Direction, noise: float) -> Array:
     """A new estimate of `filled`, (shots, channels), where its shots are not `recorded`.
 
     `noise` is the share of the data's energy that no filter should try to follow.
     """
-    reach = int(np.clip(round(len(recorded) / np.count_nonzero(recorded)), 2, 4))
+    reach = int(np.clip(round(len(recorded) / np.count_nonzero(recorded)), 2, REACH))
     # Between the shifts that keep the offset and the receiver, so that a patch holds both.
     drift = -float(np.mean(np.diff(line.lead)))
     shear = round(drift) - int(np.sign(round(drift)))
-    width = 3 if filled.size < 1e4 else 5
-    step = (line.offsets[-1] - line.offsets[0]) / (len(line.offsets) - 1) * line.fineness
-    offsets = line.offsets[line.points] / (abs(step) or 1)
+    width = 3 if filled.size < SMALL else 5
+    offsets = line.offsets[line.points] / line.step
     bands = np.searchsorted(np.concatenate([-BANDS[::-1], [0], BANDS]) + 0.25, offsets)
     result = filled.copy()
     length = max(40, min(SEGMENT, MOST_PATCHES // line.channels))

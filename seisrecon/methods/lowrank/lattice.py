@@ -22,6 +22,8 @@ class Direction:
     lead: Array  # (ensembles,) the offset of channel 0 in channels, less the smallest such
     first: Array  # (ensembles,)
     fineness: int
+    step: float  # between channels, in the survey's units
+    ensemble_step: float
     offsets: Array  # of each lattice point, in the survey's units
     midpoint_shift: Array  # of each lattice point: midpoint − ensemble, in ensemble steps, from 0
 
@@ -42,7 +44,7 @@ class Direction:
         return MOST_DIVISIONS
 
 
-POINT = Direction(1, 1, np.zeros(1), np.zeros(1, int), 1, np.zeros(1), np.zeros(1))
+POINT = Direction(1, 1, np.zeros(1), np.zeros(1, int), 1, 1.0, 1.0, np.zeros(1), np.zeros(1))
 
 
 @lru_cache(maxsize=8)
@@ -63,7 +65,15 @@ def _direction(grid: Grid, number: int) -> Direction:
     offsets = ((start / step).min() + points / fineness) * step * (grid.kind != "stack")
     shift = offsets / (2 * ensemble.step) * (ensemble.name[0] == "s" and ensemble.count > 1)
     return Direction(
-        ensemble.count, channel.count, lead, first, fineness, offsets, shift - shift.min()
+        ensemble.count,
+        channel.count,
+        lead,
+        first,
+        fineness,
+        step,
+        ensemble.step,
+        offsets,
+        shift - shift.min(),
     )
 
 

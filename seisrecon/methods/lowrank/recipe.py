@@ -21,7 +21,7 @@ class Recipe:
     smooth: float
     smooth_order: int
     offset_smooth: float  # the correlation length across offsets, relative to the data's own
-    kriging: float  # the weight of the learned filters in a line's missing shots
+    kriging: float  # scales the weight of the learned filters in a line's missing shots
 
 
 def has_exact_midpoints(grid: Grid, name: str, smooth: float | None) -> bool:
@@ -95,12 +95,12 @@ def recipe_for(
 
 def _defaults(grid: Grid, traces: int, name: str, controls: Controls) -> Recipe:
     line = is_line(grid)
-    kriging = 0.75 * line
+    kriging = float(line)
     if controls.smooth == 0:
         return Recipe(name, controls.rank or 30, 1e-3, 0.0, 0.0, 2, 1.0, 0.0)
     if not has_exact_midpoints(grid, name, controls.smooth):
         rank = round(min(60, 24 * (traces / 4e4) ** 0.15))
-        return Recipe(name, rank, 1e-3, 0.03, 0.1 if line else 0.03, 2, 1.0, kriging)
+        return Recipe(name, rank, 1e-3, 0.02, 0.1 if line else 0.03, 2, 1.0, kriging)
     if line:
-        return Recipe(name, round(12 * (traces / 1e3) ** 0.2), 1e-5, 0.1, 1.0, 2, 1.0, kriging)
-    return Recipe(name, round(11 * (traces / 4e4) ** 0.18), 1e-5, 0.1, 0.1, 4, 1.0, kriging)
+        return Recipe(name, round(12 * (traces / 1e3) ** 0.2), 1e-5, 0.04, 1.0, 2, 1.0, kriging)
+    return Recipe(name, round(11 * (traces / 4e4) ** 0.18), 1e-5, 0.04, 0.1, 4, 1.0, kriging)

@@ -20,7 +20,7 @@ SOLVE_SWEEPS, BASE_SWEEPS, TRIAL_SWEEPS = 12, 7, 3
 MOST_TRACES = 150_000  # a larger slice is cropped
 CHEAP_SWEEPS = 2e6  # traces times sweeps that a lone slice may always spend
 MOST_TRIALS = 24
-WORTHWHILE = 0.1  # dB that each departure from the defaults must gain
+LUCK = 1.0  # dB by which one hidden shot may favour a recipe; a departure must gain more
 DEPARTURE = 1.0  # dB that another matricization must gain
 
 
@@ -102,12 +102,13 @@ def tune(data: Slice, controls: Controls, solves: float) -> Recipe:
 def _search(trials: list[Trial], start: Recipe, controls: Controls, count: int) -> Recipe:
     ladders = _ladders(trials[0].fit, controls)
     first = asdict(start)
+    worthwhile = 0.05 + LUCK / sum(len(trial.ensembles) for trial in trials) ** 0.5
 
     def score(parameters: Parameters) -> float:
         recipe = Recipe(**parameters)  # type: ignore[arg-type]
         predictions = [trial.predict(trial.branch(recipe).factored()) for trial in trials]
         departures = sum(parameters[name] != first[name] for name in ladders)
-        return _loss(trials, predictions) + WORTHWHILE * departures
+        return _loss(trials, predictions) + worthwhile * departures
 
     best = Recipe(**descend(score, ladders, first, count))  # type: ignore[arg-type]
     if not best.kriging:
@@ -118,8 +119,8 @@ def _search(trials: list[Trial], start: Recipe, controls: Controls, count: int) 
     ]
     losses = {
         weight: _loss(trials, [a + weight / best.kriging * (b - a) for a, b in ends])
-        + WORTHWHILE * abs(weight - best.kriging)
-        for weight in (0.0, 0.25, 0.5, 0.75, 1.0)
+        + worthwhile * (weight != best.kriging)
+        for weight in (1.0, 0.5, 0.0)
     }
     return replace(best, kriging=min(losses, key=losses.__getitem__))
 
@@ -140,7 +141,7 @@ def _ladders(fit: Fit, controls: Controls) -> dict[str, list[Any]]:
     ranks = {int(np.clip(round(recipe.rank * 1.4**step), 1, limit)) for step in range(-5, 3)}
     ladders["rank"] = sorted(ranks)
     if controls.final_lambda is None:
-        noise = fit.solver.history[-1] ** 2
+        noise = fit.solver.noise
         name = "damping" if recipe.damping * noise > recipe.final_lambda else "final_lambda"
         ladders[name] = [getattr(recipe, name) * 3.0**step for step in range(-3, 5)]
     if fit.exact:

@@ -26,8 +26,8 @@ class Prior(Protocol):
 
     def update(
         self, samples: Samples, side: int, unknowns: Factors, target: Target, lam: float
-    ) -> Array:
-        """The coefficients of one side, given those of the other."""
+    ) -> tuple[Array, float]:
+        """The coefficients of one side, given the other's, and roughly their degrees of freedom."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Roughness:
 
     def update(
         self, samples: Samples, side: int, unknowns: Factors, target: Target, lam: float
-    ) -> Array:
+    ) -> tuple[Array, float]:
         other = unknowns[1 - side]
         own, opposite = self.penalties[side], self.penalties[1 - side]
         shared = np.float32(lam) * np.eye(other.shape[1], dtype=np.complex64)
@@ -64,10 +64,10 @@ class Roughness:
             shared += _real_times(opposite, other).T @ other.conj()
         grams = samples.grams(side, other)
         operator = data_term = samples.normal(side, other, grams, shared)
-        grams += shared
+        blocks = grams + shared
         if own is not None:
             whole = other.T @ other.conj()
-            grams += own.diagonal().reshape(len(grams), -1).mean(axis=1)[:, None, None] * whole
+            blocks += own.diagonal().reshape(len(grams), -1).mean(axis=1)[:, None, None] * whole
 
             def operator(factor: Array) -> Array:
                 result = data_term(factor)
@@ -75,8 +75,10 @@ class Roughness:
                 return result
 
         wanted = samples.product(side, other, target)
-        inverse = by_group(np.linalg.inv(grams))
-        return conjugate_gradients(operator, inverse, wanted, unknowns[side], self.steps)
+        inverses = np.linalg.inv(blocks)
+        freedom = float(np.vdot(grams, inverses).real) * len(wanted) / len(grams)
+        start = unknowns[side]
+        return conjugate_gradients(operator, by_group(inverses), wanted, start, self.steps), freedom
 
 
 class Basis:
@@ -123,20 +125,21 @@ class Covariances:
 
     def update(
         self, samples: Samples, side: int, unknowns: Factors, target: Target, lam: float
-    ) -> Array:
+    ) -> tuple[Array, float]:
         other = self.expand(1 - side, unknowns[1 - side])
         grams = samples.grams(side, other)
         data_term = by_group(grams)
         sizes, axes = np.linalg.eigh(grams.mean(axis=0))
         strengths = reduce(np.outer, [basis.strengths for basis in self.bases[side]]).reshape(-1, 1)
         inverse, back = 1 / (strengths * np.maximum(sizes, 0) + np.float32(lam)), axes.conj().T
-        return conjugate_gradients(
+        solution = conjugate_gradients(
             lambda a: self.reduce(side, data_term(self.expand(side, a))) + np.float32(lam) * a,
             lambda a: (a @ axes * inverse) @ back,
             self.reduce(side, samples.product(side, other, target)),
             unknowns[side],
             self.steps,
         )
+        return solution, float(np.sum(1 - lam * inverse))
 
 
 def _real_times(matrix: Any, factor: Array) -> Array:

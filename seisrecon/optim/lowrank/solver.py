@@ -55,6 +55,7 @@ class Solver:
         self.samples, self.rule, self.callback = samples, rule, callback
         self.prior = prior = prior or Roughness()
         self.history: list[float] = []
+        self.noise = 0.0  # its share of the data's energy, by generalised cross-validation
         self._rng = np.random.default_rng(seed)
         self.projection: Projection = rule(samples, None)
         self._size = self.projection.misfit
@@ -79,15 +80,15 @@ class Solver:
         left, right = (self.prior.expand(side, self._unknowns[side]) for side in (0, 1))
         self.factors = left, right
 
-    def start_from(self, factors: Factors) -> None:
+    def start_from(self, other: "Solver") -> None:
         """Continue from another solver's model, cut to this one's rank."""
         left, right = (
-            self.prior.coefficients(side, np.ascontiguousarray(factors[side][:, : self.rank]))
+            self.prior.coefficients(side, np.ascontiguousarray(other.factors[side][:, : self.rank]))
             for side in (0, 1)
         )
         self._adopt((left, right))
         self.projection = self.rule(self.samples, self.factors)
-        self.history.append(self.projection.misfit / self._size)
+        self.noise = other.noise
 
     def switch(self, samples: Samples) -> None:
         """Continue from the present model on other samples of the same matrix."""
@@ -107,12 +108,14 @@ class Solver:
             left = np.hstack([left, length * self._random(len(left), extra)])
             right = np.pad(right, ((0, 0), (0, extra)))
         target = self.projection.target
-        right = self.prior.update(self.samples, 1, (left, right), target, lam * self.top)
-        left = self.prior.update(self.samples, 0, (left, right), target, lam * self.top)
+        right, first = self.prior.update(self.samples, 1, (left, right), target, lam * self.top)
+        left, second = self.prior.update(self.samples, 0, (left, right), target, lam * self.top)
         self._adopt((left, right))
         del target, self.projection  # a dense W is as large as the data
         self.projection = self.rule(self.samples, self.factors)
         self.history.append(self.projection.misfit / self._size)
+        unspent = max(1 - (first + second) / self.samples.count, 0.2)
+        self.noise = min((self.history[-1] / unspent) ** 2, 0.99)
         change = distance(before, self.factors)
         if self.callback:
             flops = 24.0 * self.samples.count * left.shape[1]
@@ -130,8 +133,8 @@ class Solver:
         """Lower λ and raise the rank for `falling` sweeps, then go on until the model settles.
 
         It has settled when a sweep changes it by less than `tolerance` times (1 + 10 misfit).
-        λ stays above `damping` times the misfit's energy over the model's. That is the weight of
-        the prior for noise as strong as the misfit, so noisy data is not overfitted.
+        λ stays above `damping` times the ratio of noise to signal, as the weight of a prior
+        should, so noisy data is not overfitted.
         """
         if not self.top:
             return
@@ -139,9 +142,7 @@ class Solver:
         for sweep in range(most):
             progress = min(1, (sweep + 1) / max(falling, 1))
             lam = final_lambda * max(FIRST_LAMBDA / final_lambda, 1) ** (1 - progress)
-            if self.history:
-                noise = min(self.history[-1] ** 2, 0.99)
-                lam = max(lam, min(damping * noise / (1 - noise), HIGHEST_LAMBDA))
+            lam = max(lam, min(damping * self.noise / (1 - self.noise), HIGHEST_LAMBDA))
             rank = round(first_rank * (self.rank / first_rank) ** min(1, 1.25 * progress))
             change = self.sweep(lam, rank)
             if progress == 1 and change < tolerance * (1 + 10 * self.history[-1]):
