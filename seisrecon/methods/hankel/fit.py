@@ -19,7 +19,7 @@ def sweeps_for(choices: Choices, controls: Controls) -> int:
 
 
 def peak(values: Array) -> float:
-    """The unit in which a window is solved, so that single precision neither over- nor underflows."""
+    """The unit in which a window is solved, which keeps single precision in range."""
     return float(np.abs(values).max(initial=0)) or 1.0
 
 

@@ -15,7 +15,7 @@ SWEEPS_BETWEEN_TESTS = 4
 
 
 class ExplicitSlack:
-    """The paper's ball on the recorded samples, (traces, samples), which were divided by `scale`."""
+    """The paper's ball on recorded (traces, samples) that were divided by `scale`."""
 
     def __init__(self, spectrum: Spectrum, recorded: Array, budget: Budget, scale: float) -> None:
         self.spectrum, self.recorded = spectrum, recorded

@@ -48,7 +48,7 @@ class Completion:
         self.model = np.array(start, np.complex64, order="C")
         self.history: list[float] = []  # the relative misfit after each sweep
         size = max(1, GROUP_CELLS // operator.size)
-        self._shrinkage = shrinkage
+        self._operator, self._shrinkage = operator, shrinkage
         self._groups = [
             _Group(operator, self.model, slice(first, first + size), shrinkage)
             for first in range(0, len(start), size)
@@ -57,13 +57,13 @@ class Completion:
     @property
     def ranks(self) -> Array:
         """Each model's rank, with a shrunken component counted in part."""
-        return np.concatenate([group.freedom for group in self._groups])
+        return np.concatenate([group.gains.sum(axis=1) for group in self._groups])
 
     def restart(self, start: Array) -> None:
         """Go on from another model, keeping the factors."""
         self.model[...] = start
         for group in self._groups:
-            group.ahead = group.model.copy()
+            group.change[...] = 0
 
     def run(
         self,
@@ -82,7 +82,8 @@ class Completion:
         first, final = self._shrinkage.first_lambda, self._shrinkage.final_lambda
         energy = _energy(data) + TINY
         for group in self._groups:
-            group.sample(cells)
+            group.settled = False
+        steps = _steps(self._operator, cells)
         target = data
         for sweep in range(sweeps):
             if slack is not None:
@@ -94,7 +95,7 @@ class Completion:
             share = final * max(first / max(final, 1e-6), 1) ** remaining
             for group in self._groups:
                 if not (stop_early and group.settled):
-                    group.sweep(target[group.rows], share)
+                    group.sweep(target[group.rows], cells, steps, share)
             self.history.append((_energy(self.model[:, cells] - target) / energy) ** 0.5)
             if stop_early and all(group.settled for group in self._groups):
                 break
@@ -108,62 +109,66 @@ class _Group:
     ) -> None:
         self.operator, self.rows, self.shrinkage = operator, rows, shrinkage
         self.model = models[rows]  # a view, updated in place
-        self.ahead = self.model.copy()  # the model carried on by momentum
+        self.change = np.zeros_like(self.model)  # in the last sweep
         self.factors = Factors(operator, len(self.model), shrinkage.mirrored)
         self.most = min(shrinkage.rank, *operator.matrix_shape)
         self.rank = min(FIRST_RANK, self.most)
-        self.freedom = np.zeros(len(self.model))
+        self.gains = np.zeros((len(self.model), 0), np.float32)
+        self.longest_step = LONGEST_STEP
         self.settled = False
 
-    def sample(self, cells: Array) -> None:
-        """Take a new sampling."""
-        rows, columns = self.operator.matrix_shape
-        self.cells, self.settled = cells, False
-        # A longer step makes up for sparse data; past 4/3 it is safe only while the rank is low.
-        step = min((self.operator.size / max(len(cells), 1)) ** STEP_POWER, LONGEST_STEP)
-        counts = self.operator.counts
-        evening = counts**-FLAT
-        evening *= counts.sum() / (counts @ evening)
-        self.step = np.minimum(step * evening[cells], min(CLIP, CAP * step))
-        # The top singular value of noise is about (√rows + √columns) times its rms entry.
-        edge = (rows**0.5 + columns**0.5) ** 2 / (rows * columns)
-        self.noise_weights = self.operator.counts[cells] * (edge * self.step**2)
-
-    def sweep(self, target: Array, share: float) -> None:
+    def sweep(self, target: Array, cells: Array, steps: Array, share: float) -> None:
         shrinkage, first = self.shrinkage, not self.factors.rank
-        filled = self.ahead.copy()
-        filled[:, self.cells] += self.step * (target - filled[:, self.cells])
+        rows, columns = self.operator.matrix_shape
+        # A step past the safe one converges only while the rank is a small part of the matrix.
+        boldness = max(0.0, 1 - BOLD * self.rank / min(rows, columns))
+        steps = np.minimum(steps, SAFE_STEP + boldness * (self.longest_step - SAFE_STEP))
+        ahead = self.model + MOMENTUM * self.change
+        filled = ahead.copy()
+        filled[:, cells] += steps * (target - ahead[:, cells])
         if self.rank != self.factors.rank:
-            self.factors.resize(self.rank, filled if first else filled - self.ahead)
+            self.factors.resize(self.rank, filled if first else filled - ahead)
         values = self.factors.update(filled)
 
-        residual = np.abs(target - self.model[:, self.cells]) ** 2
-        noise = shrinkage.noise_margin * np.sqrt(residual @ self.noise_weights)
+        # The top singular value of noise is about (√rows + √columns) times its rms entry.
+        residual = np.abs(target - self.model[:, cells]) ** 2
+        entry = np.sqrt(residual @ (self.operator.counts[cells] * steps**2) / (rows * columns))
+        noise = shrinkage.noise_margin * (rows**0.5 + columns**0.5) * entry
         level = np.maximum(noise, share * values[:, 0])
-        gains = 1 - np.minimum(level[:, None] / values, 1) ** shrinkage.damping
-        model = self.factors.average(gains)
+        self.gains = 1 - np.minimum(level[:, None] / values, 1) ** shrinkage.damping
+        model = self.factors.average(self.gains)
 
         change = model - self.model
+        if np.vdot(change, self.change).real < -0.7 * _energy(self.change):  # it overshoots
+            self.longest_step = (self.longest_step + SAFE_STEP) / 2
         self.model[...] = model
-        self.ahead = model if first else model + MOMENTUM * change
-        used = int(np.count_nonzero(gains.any(axis=0)))
-        spare = (
-            max(SPARE, used // 2) if used == self.rank else min(SPARE + used // 4, self.rank - used)
-        )
-        self.rank = min(used + spare, self.most)
-        self.freedom[...] = gains.sum(axis=1)
+        self.change = 0 * change if first else change
+        self._adapt_rank()
         at_rest = share <= shrinkage.final_lambda or bool((level <= noise).all())
-        rows, columns = self.operator.matrix_shape
-        doubt = _energy(noise) * self.operator.size / (rows * columns)
+        doubt = _energy(noise) * self.operator.size / (rows * columns)  # a wave at the noise level
         still = _energy(change) <= max(TOLERANCE**2 * _energy(model), NOISE_TOLERANCE * doubt)
         self.settled = at_rest and still and not first
 
+    def _adapt_rank(self) -> None:
+        """Keep a few vectors beyond those in use, for what may yet rise above λ."""
+        used = int(np.count_nonzero(self.gains.any(axis=0)))
+        if used == self.rank:
+            self.rank = min(used + max(SPARE, used * GROW // 2), self.most)
+        else:
+            self.rank = min(used + SPARE + used // 4, self.rank)
 
-STEP_POWER = 0.5
-LONGEST_STEP = 2.0
+
+def _steps(operator: HankelOperator, cells: Array) -> Array:
+    """Longer where data is sparse, and at the edges, which appear in the matrix less often."""
+    evening = operator.counts**-FLAT
+    evening *= operator.counts.sum() / (operator.counts @ evening)
+    return np.asarray(evening[cells] * min(operator.size / max(len(cells), 1), 4) ** 0.5)
+
+
+SAFE_STEP, LONGEST_STEP = 1.3, 3.0
+BOLD = 10
+GROW = 1
 FLAT = 0.6
-CLIP = 3.0
-CAP = 1.5
 SPARE = 2
 NOISE_TOLERANCE = 0.01
 
