@@ -120,6 +120,14 @@ def test_a_steep_rough_arrival_is_untouched():
     assert not screen(values).bad.any()
 
 
+def test_a_smooth_event_on_one_trace_must_stand_far_out():
+    values = add_gaussian(shot(), 0.2, np.random.default_rng(0))
+    wavelet = np.hanning(30) * np.sin(0.5 * np.arange(30)) * np.abs(values[:9, 330:]).max()
+    values[2, 350:380] += 4 * wavelet
+    values[40, 350:380] += 40 * wavelet
+    assert np.flatnonzero(screen(values).bad.any(axis=1)).tolist() == [40]
+
+
 @pytest.mark.parametrize("unit", [1e-24, 3e-9, 7e4, 1e30])
 def test_units_do_not_matter(unit):
     rng = np.random.default_rng(0)
