@@ -34,8 +34,8 @@ def gap_isolation(recorded: Array) -> Array:
 
 def hide_in_block(live: Array, rng: np.random.Generator, share: float = 0.1) -> Array | None:
     """Mark live cells to hide, favouring those that would be as isolated as the real gaps are."""
-    candidates = np.flatnonzero(live)
-    if len(candidates) < FEWEST_RECORDED:
+    candidates = np.flatnonzero(_inside_full_edges(live))
+    if np.count_nonzero(live) < FEWEST_RECORDED or not len(candidates):
         return None
     weights = np.ones(len(candidates))
     if not live.all():
@@ -45,7 +45,7 @@ def hide_in_block(live: Array, rng: np.random.Generator, share: float = 0.1) -> 
         weights = np.interp(own, centres, np.clip(ratio, 0.1, 3))
     # A weighted draw without replacement, then thinned so that hidden cells do not touch.
     order = candidates[np.argsort(rng.exponential(size=len(candidates)) / weights)]
-    wanted = max(1, round(share * len(candidates)))
+    wanted = max(1, round(share * np.count_nonzero(live)))
     hidden = np.zeros(live.shape, bool)
     spare = [live.sum(axis=_other_axes(live, axis)) for axis in range(live.ndim)]
     for cell in zip(*np.unravel_index(order, live.shape), strict=True):
@@ -97,6 +97,16 @@ def hide_in_slice(data: Slice, rng: np.random.Generator, share: float = 0.1) -> 
     rows = np.sort(rng.choice(len(data.live), count, replace=False))
     hidden = data.live[rows] & (rng.random((count, data.grid.channels), np.float32) < share)
     return HoldOut(rows, hidden) if hidden.any() else None
+
+
+def _inside_full_edges(live: Array) -> Array:
+    """Leave out an edge with no gap on it: hiding it would test an extrapolation never needed."""
+    inside = live.copy()
+    for axis in (axis for axis, length in enumerate(live.shape) if length > 2):
+        for end in (0, -1):
+            if np.take(live, end, axis).all():
+                np.moveaxis(inside, axis, 0)[end] = False
+    return inside
 
 
 def _other_axes(array: Array, axis: int) -> tuple[int, ...]:

@@ -86,9 +86,8 @@ def place_traces(reader: Reader, table: TraceTable, settings: Settings) -> Intak
         tables |= {f"{kind}_traces": traces, f"{kind}_cells": placement.cells[traces]}
     live = tables["live_traces"]
     if settings.nmo:
-        tables["offsets"] = _offsets(table)
+        tables["offsets"] = _offsets(table, placement.world)
     counts["merged"] = int(np.count_nonzero(np.diff(tables["live_cells"]) == 0))
-    counts["outside"] = counts["live"] - len(live)
     moved = placement.moved[live].astype(float)
     moves = {"rms": float(np.sqrt(np.mean(moved**2))), "largest": float(moved.max())}
     geometry = placement.description | {"moved_metres": moves}
@@ -111,8 +110,11 @@ def no_live_traces(reader: Reader) -> str:
     )
 
 
-def _offsets(table: TraceTable) -> Array:
-    distances = np.linalg.norm(table.receiver - table.source, axis=1)
-    if table.units == "degrees" or not distances.any():
+def _offsets(table: TraceTable, world: WorldMap) -> Array:
+    """In metres: from the coordinates where a trace has both ends, else from its offset word."""
+    has_both = world.source_known and table.receiver.any() and world.trends is None
+    if has_both and table.units != "degrees":
+        distances = np.linalg.norm(table.receiver - table.source, axis=1)
+    else:
         distances = np.abs(table.words["offset"])
-    return distances.astype(np.float32)
+    return (distances * world.frame.unit).astype(np.float32)

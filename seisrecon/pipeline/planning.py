@@ -168,5 +168,5 @@ def _far_moves(geometry: Mapping[str, Any], sampling: Sampling, power: Array) ->
     return [
         f"Traces moved {moved:.3g} m (rms) to reach their bins, over an eighth of a wavelength at "
         f"{hertz:.0f} Hz and {SLOWEST_EVENT} m/s, so steep events will blur above about "
-        f"{LARGEST_MOVE * SLOWEST_EVENT / moved:.0f} Hz. Use a finer grid, or --nmo."
+        f"{LARGEST_MOVE * SLOWEST_EVENT / moved:.0f} Hz. A finer grid helps, and so does --nmo."
     ]

@@ -81,7 +81,8 @@ class Work:
         """The offset in the header that each cell will be written with."""
         ensembles, channels = np.divmod(cells, self.grid.channels)
         unique, rows = np.unique(ensembles, return_inverse=True)
-        offsets = self.grid.distances(unique)[rows, channels]
+        sideways = self.plan.world.sides[1] - self.plan.world.sides[0]
+        offsets = np.hypot(self.grid.distances(unique)[rows, channels], sideways)
         for kind in ("dead", "live") if "offsets" in self.tables else ():
             owners, found = matches(self.tables[f"{kind}_cells"], cells)
             recorded = self.tables["offsets"][self.tables[f"{kind}_traces"][found]]

@@ -100,7 +100,7 @@ class Exhibits:
             cells = max(lines, key=lambda line: self._interest(line, marks))
             index = np.unravel_index(cells, grid.shape)
             fixed = [
-                f"{axis.name} = {axis.positions[index[a][0]]:g}"
+                f"{axis.name} = {round(axis.positions[index[a][0]], 1) + 0:g}"
                 for a, axis in enumerate(grid.axes)
                 if a != along and axis.count > 1
             ]

@@ -15,7 +15,6 @@ from seisrecon.report.maps import coverage_map
 from seisrecon.report.summary import chosen_ranges, summary_rows
 
 MOST_ROWS = 200
-UNITS = {"metres": "m", "feet": "ft"}
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1d2733; max-width: 1100px; margin: 2em auto;
@@ -53,7 +52,7 @@ def _opening(report: Mapping[str, Any]) -> Iterator[str]:
 
 def _pictures(report: Mapping[str, Any], exhibits: Exhibits) -> Iterator[str]:
     sampling, snr = exhibits.sampling, report["snr"]
-    unit = UNITS.get(report["geometry"].get("units"), "grid units")
+    unit = "m" if report["geometry"].get("units") in ("metres", "feet", "degrees") else "grid units"
     yield "<h2>Coverage</h2>" + _image(coverage_map(exhibits), "Recorded, new and repaired traces")
     if exhibits.sections:
         yield "<h2>Gathers</h2>"

@@ -7,7 +7,6 @@ SET_ASIDE = {
     "dead": "dead",
     "auxiliary": "auxiliary, set aside",
     "merged": "merged into a repeated position",
-    "outside": "outside the grid, left out",
 }
 
 

@@ -28,6 +28,12 @@ def test_hidden_cells_are_a_tenth_of_the_live_ones(shape):
     assert hidden.sum() == round(0.1 * live.sum())
 
 
+def test_the_ends_of_a_line_are_never_hidden():
+    live = np.arange(9) % 2 == 0
+    hidden = [hide_in_block(live, np.random.default_rng(seed)) for seed in range(30)]
+    assert np.any(hidden, axis=0).nonzero()[0].tolist() == [2, 4, 6]
+
+
 def test_hold_out_follows_the_pattern_of_the_gaps():
     rng = np.random.default_rng(0)
     shots = hide_in_slice(line_slice(np.arange(0, 30, 2), np.ones((15, 60), bool)), rng)
