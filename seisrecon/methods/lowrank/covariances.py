@@ -28,18 +28,22 @@ def midpoint_length(smooth: float) -> float:
     return 3.5 * smooth**0.25
 
 
-def covariances(layout: ByMidpoint, smooth: float, order: int, offset_length: float) -> Covariances:
-    """`offset_length` is in channels."""
+def covariances(
+    layout: ByMidpoint, smooth: float, order: int, offset_length: float, gap: float
+) -> Covariances:
+    """`offset_length` is in channels; `gap` is how many source intervals the data is away, at worst."""
     # Lengths are rounded so that neighbouring frequencies and trials share their bases.
     along, across = (
         2 ** (round(8 * np.log2(length)) / 8) for length in (midpoint_length(smooth), offset_length)
     )
+    # Without a part that lasts far along the survey, the model would fade to zero in wide gaps.
+    lasting = min(1, (gap / along / 1.5) ** 4) if gap > along / 2 else 0.0
     midpoints = [
-        _basis(_fold(index), along * divisions, order)
+        _basis(_fold(index), along * divisions, order, lasting)
         for index, divisions in zip(layout.midpoints, layout.divisions, strict=True)
     ]
     offsets = [
-        _basis(_fold(index), across * direction.fineness, order)
+        _basis(_fold(index), across * direction.fineness, order, 0.0)
         for index, direction in zip(layout.points, (layout.x, layout.y), strict=True)
     ]
     return Covariances((_longer_than_one(midpoints), _longer_than_one(offsets)))
@@ -54,9 +58,11 @@ def _fold(index: Array) -> tuple[int, ...]:
 
 
 @lru_cache(maxsize=16)
-def _basis(fold: tuple[int, ...], length: float, order: int) -> Basis:
+def _basis(fold: tuple[int, ...], length: float, order: int, lasting: float) -> Basis:
     positions = np.arange(len(fold))
     correlation = matern(positions / length, order)
-    correlation[correlation < 1e-12] = 0  # denormal numbers are slow
+    peak = correlation[np.abs(positions - len(fold) // 2)].sum()  # of the spectrum
+    correlation += lasting * (1 + matern(positions / (8 * length), order))
+    correlation = np.where(correlation < 1e-12, 0, correlation / peak)  # denormal numbers are slow
     weights = np.convolve(np.pad(fold, (2, 1), "edge"), np.ones(4), "valid")
     return Basis(correlation[np.abs(positions[:, None] - positions)], weights)

@@ -6,6 +6,7 @@ from copy import copy
 import numpy as np
 
 from seisrecon.methods.base import Controls, HoldOut, Slice
+from seisrecon.methods.holdout import gap_isolation, occupancy
 from seisrecon.methods.lowrank import amplitudes, coverage, kriging
 from seisrecon.methods.lowrank.alignment import alignment
 from seisrecon.methods.lowrank.covariances import covariances
@@ -59,6 +60,7 @@ class Fit:
             self.gains = 1.0 if 1e-4 < strongest < 1e4 else 1 / strongest
             self._ring_gains = np.full(len(self.levels), self.gains)
         self._length = amplitudes.channel_correlation_length(data, live) if self.exact else 0.0
+        self._gap = float(gap_isolation(occupancy(data)).max(initial=0)) if self.exact else 0.0
         samples = self.layout.samples(data, live, self.gains, controls.threads)
         rule = self._rule(samples)
         self.solver = Solver(samples, recipe.rank, rule, self._prior(), controls.seed, callback)
@@ -86,7 +88,7 @@ class Fit:
         if self.exact:
             assert isinstance(layout, ByMidpoint)
             length = recipe.offset_smooth * self._length
-            return covariances(layout, recipe.smooth, recipe.smooth_order, length)
+            return covariances(layout, recipe.smooth, recipe.smooth_order, length, self._gap)
         if not recipe.smooth:
             return Roughness()
         penalties = coverage.penalties(layout, recipe.smooth_order, self.data.ensembles, self.live)

@@ -100,7 +100,7 @@ def _defaults(grid: Grid, traces: int, name: str, controls: Controls) -> Recipe:
         return Recipe(name, controls.rank or 30, 1e-3, 0.0, 0.0, 2, 1.0, 0.0)
     if not has_exact_midpoints(grid, name, controls.smooth):
         rank = round(min(60, 24 * (traces / 4e4) ** 0.15))
-        return Recipe(name, rank, 1e-3, 0.02, 0.1 if line else 0.03, 2, 1.0, kriging)
+        return Recipe(name, rank, 1e-3, 0.1, 0.1, 2 if line else 3, 1.0, kriging)
     if line:
         return Recipe(name, round(12 * (traces / 1e3) ** 0.2), 1e-5, 0.04, 1.0, 2, 1.0, kriging)
-    return Recipe(name, round(11 * (traces / 4e4) ** 0.18), 1e-5, 0.04, 0.1, 4, 1.0, kriging)
+    return Recipe(name, round(11 * (traces / 4e4) ** 0.18), 2e-5, 0.05, 0.1, 4, 1.0, kriging)

@@ -17,6 +17,7 @@ from seisrecon.methods.search import descend
 from seisrecon.traces import Array
 
 SOLVE_SWEEPS, BASE_SWEEPS, TRIAL_SWEEPS = 12, 7, 3
+FEWEST_TRACES = 200
 MOST_TRACES = 150_000  # a larger slice is cropped
 CHEAP_SWEEPS = 2e6  # traces times sweeps that a lone slice may always spend
 MOST_TRIALS = 24
@@ -58,7 +59,7 @@ class Trial:
 def tune(data: Slice, controls: Controls, solves: float) -> Recipe:
     recorded = len(data.ensembles)
     default = recipe_for(data.grid, recorded, controls, {})
-    if solves <= 0:
+    if solves <= 0 or data.values.size < FEWEST_TRACES:
         return default
     part = crop(data, MOST_TRACES)
     traces = max(part.values.size, 1000)

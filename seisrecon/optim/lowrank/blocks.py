@@ -102,7 +102,9 @@ class Blocks(Samples):
         grams = (self.fill.T if side else self.fill) @ own
         return grams.view(np.complex64).reshape(-1, rank, rank)
 
-    def normal(self, side: int, other: Array, grams: Array, shared: Array) -> Operator:
+    def normal(
+        self, side: int, other: Array, grams: Array, shared: Array | None = None
+    ) -> Operator:
         if not self._masked:
             return super().normal(side, other, grams, shared)
 
@@ -111,6 +113,6 @@ class Blocks(Samples):
             product = self.product(
                 side, other, lambda i: self.model(i, factors) * self._live[self.runs[i]]
             )
-            return product + factor @ shared
+            return product if shared is None else product + factor @ shared
 
         return masked

@@ -11,6 +11,8 @@ from seisrecon.optim.balls import Array
 from seisrecon.optim.lowrank.factors import conjugate_gradients
 from seisrecon.optim.lowrank.samples import Factors, Samples, Target, by_group
 
+WEAKEST = 1e-5  # the variance below which a direction is left out of a basis
+
 
 class Prior(Protocol):
     """The unknowns are coefficients: L = Φ₀ A and R = Φ₁ B, and λ weighs ‖A‖² + ‖B‖²."""
@@ -82,17 +84,18 @@ class Roughness:
 
 
 class Basis:
-    """Φ with ΦΦᵀ = `covariance` up to scale, and Φᵀ diag(`weights`) Φ diagonal with largest 1.
+    """Φ with ΦΦᵀ = `covariance`, and Φᵀ diag(`weights`) Φ diagonal.
 
     The weights say roughly how much data each position has. They only speed up the solver.
+    A direction of variance one is penalised as in the paper's model.
     """
 
     def __init__(self, covariance: Array, weights: Array) -> None:
         root = np.sqrt(weights / weights.mean() + 0.02)
         strengths, vectors = np.linalg.eigh(root[:, None] * covariance * root)
-        kept = strengths > 1e-6 * strengths[-1]
-        self.strengths = (strengths[kept] / strengths[-1]).astype(np.float32)
-        self.matrix = (vectors[:, kept] * np.sqrt(self.strengths) / root[:, None]).astype(
+        kept = strengths > WEAKEST
+        self.strengths = strengths[kept].astype(np.float32)
+        self.matrix = (vectors[:, kept] * np.sqrt(strengths[kept]) / root[:, None]).astype(
             np.float32
         )
         self._weights = (root**2).astype(np.float32)
@@ -128,7 +131,7 @@ class Covariances:
     ) -> tuple[Array, float]:
         other = self.expand(1 - side, unknowns[1 - side])
         grams = samples.grams(side, other)
-        data_term = by_group(grams)
+        data_term = samples.normal(side, other, grams)
         sizes, axes = np.linalg.eigh(grams.mean(axis=0))
         strengths = reduce(np.outer, [basis.strengths for basis in self.bases[side]]).reshape(-1, 1)
         inverse, back = 1 / (strengths * np.maximum(sizes, 0) + np.float32(lam)), axes.conj().T

@@ -60,9 +60,11 @@ class Samples(ABC):
     def grams(self, side: int, other: Array) -> Array:
         """Σ Rⱼᵀ R̄ⱼ over the columns recorded in a row, for each equal group of rows."""
 
-    def normal(self, side: int, other: Array, grams: Array, shared: Array) -> Operator:
+    def normal(
+        self, side: int, other: Array, grams: Array, shared: Array | None = None
+    ) -> Operator:
         """F ↦ P(F Rᵀ) R̄ + F `shared`."""
-        return by_group(grams + shared)
+        return by_group(grams if shared is None else grams + shared)
 
     def each(self, work: Callable[[int], T]) -> Iterator[T]:
         """The results of `work` on every chunk, in order whatever the number of threads."""

@@ -62,14 +62,13 @@ class Solver:
         # One round of subspace iteration gives the start and the scale of λ.
         probes = [prior.reduce(s, np.zeros((samples.shape[s], 1), np.complex64)) for s in (0, 1)]
         self.rank = min(rank, *map(len, probes))
-        unknowns = self._random(len(probes[1]), min(self.rank, max(4, self.rank // 5)))
-        for side in (0, 1):
-            basis = np.linalg.qr(unknowns)[0]
-            product = samples.product(side, prior.expand(1 - side, basis), self.projection.target)
-            unknowns = prior.reduce(side, product)
-        fill = samples.count / (samples.shape[0] * samples.shape[1])
-        self._adopt((basis, unknowns / np.float32(fill)))
-        self.top = fill * float(self.singular_values[0]) if unknowns.any() else 0.0
+        right = self._random(len(probes[1]), min(self.rank, max(4, self.rank // 5)))
+        left = samples.product(0, prior.expand(1, right), self.projection.target)
+        left = np.linalg.qr(prior.expand(0, prior.reduce(0, left)))[0]
+        right = samples.product(1, left, self.projection.target)
+        self.top = float(np.linalg.norm(right.astype(complex), 2))
+        fill = np.float32(samples.count / (samples.shape[0] * samples.shape[1]))
+        self._adopt((prior.coefficients(0, left), prior.coefficients(1, right / fill)))
 
     def _random(self, rows: int, columns: int) -> Array:
         noise = self._rng.standard_normal((rows, 2 * columns), np.float32).view(np.complex64)
