@@ -12,7 +12,7 @@ from paper.volumes import Volume, factor_model, low_rank, strips
 from seisrecon.methods.base import Budget, Controls, Slice
 from seisrecon.traces import Array
 
-SWEEPS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32)
+SWEEPS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 32, 48)
 MARGIN = 0.1  # dB
 
 Point = tuple[int, float, float]  # iterations, seconds, SNR
@@ -46,7 +46,7 @@ def our_curve(volume: Volume, data: Slice, rank: int, enough: float) -> list[Poi
     return curve
 
 
-def measure(sources: int = 41, rank: int = 30, iterations: int = 150) -> list[tuple[str, str]]:
+def measure(sources: int = 36, rank: int = 30, iterations: int = 150) -> list[tuple[str, str]]:
     volume = Volume.make(sources)
     data = volume.record(0.8, has_outliers=False)
     theirs = baseline_curve(volume, data, rank, iterations)

@@ -23,7 +23,8 @@ GAIN = 3  # of the errors in the picture
 class Setup:
     sources: int
     rank: int
-    iterations: int = 150  # of SPG-LR; ours stops by its own test
+    iterations: int = 150  # of SPG-LR
+    sweeps: int = 50  # of ours, on the paper's model
 
 
 REDUCED = Setup(26, 25)
@@ -35,7 +36,7 @@ def run(setup: Setup) -> Outcome:
     rows, pictures = [], {}
     for task, damage in TASKS.items():
         data = volume.record(*damage)
-        # The picture is of the last task, at a missing shot near the centre.
+        # The picture is of the last task, at one missing shot.
         gaps = np.setdiff1d(np.arange(volume.grid.ensembles), data.ensembles)
         shot = gaps[len(gaps) // 2 :][:1]
         pictures = {"A missing shot": volume.truth[shot]}
@@ -51,7 +52,8 @@ def run(setup: Setup) -> Outcome:
     for each, (label, values) in zip(axes.flat, pictures.items(), strict=True):
         show(each, values.real.reshape(volume.grid.channel_shape), label, limit)
     return Outcome(
-        f"{volume.label}, rank {setup.rank}; SPG-LR runs up to {setup.iterations} iterations.",
+        f"{volume.label}, rank {setup.rank}. SPG-LR runs up to {setup.iterations} iterations, and "
+        f"the four norms {setup.sweeps} sweeps.",
         ["Task", "Norm, solver", "SNR (dB)", "SNR-W (dB)", "Time (s)"],
         rows,
         figure,
@@ -68,8 +70,10 @@ def _solutions(
 
     for name, label in NORMS.items():
         ball = BALLS[name](volume.noise_norm(data, BALLS[name]))
-        budget, start = Budget(name, ball.radius), time.perf_counter()
-        model, _ = low_rank(data, Controls(budget, "sxrx", rank=setup.rank, smooth=0))
+        budget = Budget(name, ball.radius)
+        controls = Controls(budget, "sxrx", rank=setup.rank, smooth=0, iterations=setup.sweeps)
+        start = time.perf_counter()
+        model, _ = low_rank(data, controls)
         yield label, time.perf_counter() - start, model, within_ball(model, data, ball)
 
     start = time.perf_counter()

@@ -26,7 +26,7 @@ def script(load, monkeypatch, tmp_path):
         "convergence": script.convergence.Setup(train, (1, 20)),
         "curvelet": script.curvelet.Setup(24, 64, 30),
         "singular-values": script.singular_values.Setup(7),
-        "low-rank": script.low_rank.Setup(7, 4, 20),
+        "low-rank": script.low_rank.Setup(7, 4, 20, 10),
     }
     for name, module in script.EXPERIMENTS.items():
         monkeypatch.setattr(module, "REDUCED", setups[name])
