@@ -3,7 +3,7 @@ import pytest
 import scipy.fft
 from curvelets.numpy import UDCT
 
-from seisrecon.optim.frames import CurveletFrame, make_frame
+from seisrecon.optim.frames import CurveletFrame, LocalFourierFrame, ResampledFrame, make_frame
 from seisrecon.optim.frames.wrapping import OVERLAP
 
 SHAPES = [(1, 1), (2, 3), (7, 1), (5, 64), (37, 101), (50, 25), (2, 2, 2), (9, 14, 21)]
@@ -77,3 +77,26 @@ def test_impossible_frames_are_refused(name, shape, layout, message):
 def test_a_real_frame_refuses_complex_data():
     with pytest.raises(ValueError, match="is_complex"):
         make_frame("fourier", (4, 4)).forward(np.ones((4, 4), complex))
+
+
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize("shape", [(1,), (9,), *SHAPES])
+def test_local_plane_waves_are_tight_and_pass_the_dot_test(shape, is_complex):
+    frame = LocalFourierFrame(shape, (3, 4, 5)[: len(shape)], is_complex=is_complex)
+    array, other = draw(shape, is_complex), draw((frame.size,), True, seed=1)
+    np.testing.assert_allclose(frame.adjoint(frame.forward(array)), array, atol=1e-5)
+    difference = np.vdot(frame.forward(array), other) - np.vdot(array, frame.adjoint(other))
+    assert abs(difference if is_complex else difference.real) < 1e-3
+
+
+def test_band_limited_frames_are_smaller_and_keep_what_is_in_their_band():
+    x, t = np.ogrid[:20, :240]
+    array = np.sin(2 * np.pi * t / 24 + x)
+    local = LocalFourierFrame(array.shape, (4, 40), top=0.15)
+    resampled = ResampledFrame(CurveletFrame((20, 60)), 240)
+    for frame in (local, resampled):
+        assert frame.size < array.size
+        np.testing.assert_allclose(frame.adjoint(frame.forward(array)), array, atol=0.02)
+        noise, other = draw(array.shape, False), draw((frame.size,), True)
+        products = np.vdot(frame.forward(noise), other).real, np.vdot(noise, frame.adjoint(other))
+        assert products[0] == pytest.approx(products[1], abs=1e-3)

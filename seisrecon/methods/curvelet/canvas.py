@@ -9,6 +9,9 @@ from seisrecon.optim.frames import fast_length
 from seisrecon.traces import Array
 
 MARGIN = 4  # unknown traces on each side, so that an event need not stop at the edge
+VOLUME_MARGIN = 2
+TIME_MARGIN = 1.5  # periods
+LONGEST_PERIOD = 64  # samples
 LEFT_OUT = 2e-5  # of the energy, above the top frequency
 BALANCE = 0.6  # the power of the local amplitude that is divided out
 QUIETEST = 1e-4  # of the mean power; anything weaker is not raised further
@@ -24,16 +27,22 @@ class Canvas:
         self.is_slice = np.iscomplexobj(values)
         self.block_shape = values.shape
         self.period, self.top = (1.0, 0.5) if self.is_slice else _spectrum(data, values[live])
-        self.shape = tuple(length + 2 * MARGIN for length in live.shape)
-        self.inside = tuple(slice(MARGIN, MARGIN + length) for length in live.shape)
+        margin = MARGIN if live.ndim == 1 or self.is_slice else VOLUME_MARGIN
+        self.shape = tuple(length + 2 * margin for length in live.shape)
+        self.inside = tuple(slice(margin, margin + length) for length in live.shape)
         if not self.is_slice:
-            samples, margin = values.shape[-1], round(1.5 * self.period)
+            samples, margin = values.shape[-1], round(TIME_MARGIN * self.period)
             self.shape += (fast_length(samples + 2 * margin, 4),)
             self.inside += (slice(margin, margin + samples),)
 
     def block(self, array: Array) -> Array:
         """The part of a canvas array that lies on the block, as a view."""
         return array[self.inside][..., None] if self.is_slice else array[self.inside]
+
+    def extended(self, array: Array) -> Array:
+        """An array like the block's values, carried out to the canvas's edges."""
+        pads = [(s.start, n - s.stop) for s, n in zip(self.inside, self.shape, strict=True)]
+        return np.pad(array[..., 0] if self.is_slice else array, pads, "edge")
 
     def gain(self, values: Array, live: Array) -> Array:
         """A smooth amplitude, like the values. Dividing by it gives them a mean power of one."""
@@ -42,7 +51,7 @@ class Canvas:
         mean = power.sum(dtype=float) / (live.sum() * values.shape[-1])
         if mean == 0:
             return np.ones(values.shape, np.float32)
-        local = _blur(power, live.ndim - 0, BALANCE_TRACES)
+        local = _blur(power, live.ndim, BALANCE_TRACES)
         support = _blur(weight, live.ndim, BALANCE_TRACES)
         # Far from any data, the level is that of the whole block at the same time.
         overall = power.sum(axis=tuple(range(live.ndim))) / np.float32(live.sum())
@@ -72,5 +81,7 @@ def _spectrum(data: Block, traces: Array) -> tuple[float, float]:
     top = frequencies[np.searchsorted(np.cumsum(power), (1 - LEFT_OUT) * power.sum())]
     # White noise would pull the mean up, so it is taken from what stands above the median.
     signal = np.maximum(power - np.median(power), 1e-6 * power)
-    period = np.clip(signal.sum() / (signal @ frequencies), 2, max(2, min(samples / 4, 64)))
+    period = np.clip(
+        signal.sum() / (signal @ frequencies), 2, max(2, min(samples / 4, LONGEST_PERIOD))
+    )
     return float(period), float(max(top, 1 / period))

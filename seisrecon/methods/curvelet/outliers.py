@@ -5,6 +5,7 @@ more than the neighbours' own amplitude. The second test spares strong signal th
 to predict, such as the traces next to a source.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ GROSS = 5  # times the neighbours' amplitude
 SIDE = 3  # neighbours on each side along each axis
 FEWEST_NEIGHBOURS = 4
 FAINT = 0.1  # of the median amplitude; misfits under this are not worth a repair
-REACH = 3
+REACH = 3  # envelope widths that an event may move between neighbours
 
 
 class OutlierTest:
@@ -37,23 +38,26 @@ class OutlierTest:
         self._recorded, self._neighbours = recorded, _neighbours(live)
         self._width = min(round(1.5 * period) | 1, recorded.shape[-1])
         self._is_widespread = False
+        self.gross = np.zeros(recorded.shape, bool)  # a slice's entries that need no model to tell
         if not self._neighbours:
             return
         levels = [self._envelope(band) for band in self._bands(recorded)]
-        self._floor = FAINT * max(np.median(levels[0]), 0.1 * levels[0].mean())
-        self._typical, self._utmost = [], []
-        for level in levels:
-            self._typical.append(self._beside(level, -2)[0] + self._floor)
-            # An event may dip, and its amplitude may go on rising toward this trace.
-            reached = maximum_filter1d(level, REACH * self._width) + self._floor
-            median, largest = self._beside(reached, SIDE - 1, -1)
-            self._utmost.append(largest * largest / np.maximum(median, 1e-30))
+        self._floor = FAINT * max(np.median(levels[0]), 0.1 * np.quantile(levels[0], 0.9))
+        if np.iscomplexobj(recorded):
+            for _ in range(2):  # outliers side by side hide each other at first
+                limit = self._beside(levels[0], -2)[0] + self._floor
+                self.gross = np.abs(recorded) > GROSS * limit
+                levels = [np.where(self.gross, limit, np.abs(recorded))]
+        self._typical = [self._beside(level, -2)[0] + self._floor for level in levels]
+        self._utmost = [self._most(level, _at_an_end(live)) for level in levels]
 
-    def gross(self) -> Array:
-        """Entries that tower over their neighbours, found with no model."""
-        if not self._neighbours:
-            return np.zeros(self._recorded.shape, bool)
-        return np.abs(self._recorded) > GROSS * self._typical[0]
+    def _most(self, level: Array, ends: Array) -> Array:
+        """The most that signal could reach: events dip, and amplitudes may go on rising."""
+        reached = maximum_filter1d(level, REACH * self._width) + self._floor
+        median, largest = self._beside(reached, SIDE - 1, -1)
+        # Past the last trace there is nothing to say when an event may arrive.
+        largest[ends] = largest[ends].max(axis=1, keepdims=True)
+        return largest * np.minimum(largest / np.maximum(median, 1e-20), 100)
 
     def __call__(self, model: Array) -> Array:
         if not self._neighbours:
@@ -92,12 +96,30 @@ class OutlierTest:
         return [traces, uniform_filter1d(uniform_filter1d(traces, self._width), self._width)]
 
     def _envelope(self, traces: Array) -> Array:
+        if self._width == 1:
+            return np.abs(traces)
         return np.sqrt(np.maximum(uniform_filter1d(np.abs(traces) ** 2, self._width), 0))
 
-    def _beside(self, level: Array, *ranks: int) -> Array:
+    def _beside(self, level: Array, *ranks: int) -> list[Array]:
         """Order statistics of the neighbours, each along whichever axis gives the most."""
-        ranked = [np.sort(level[rows.T], axis=0)[list(ranks)] for rows in self._neighbours]
-        return np.max(ranked, axis=0)
+        ranked = [_sorted([level[row] for row in rows.T]) for rows in self._neighbours]
+        return [reduce(np.maximum, [levels[rank] for levels in ranked]) for rank in ranks]
+
+
+def _sorted(arrays: list[Array]) -> list[Array]:
+    """Sort entry by entry, by odd-even exchanges: far quicker than `np.sort` on a short axis."""
+    for turn in range(len(arrays)):
+        for i in range(turn % 2, len(arrays) - 1, 2):
+            low = np.minimum(arrays[i], arrays[i + 1])
+            np.maximum(arrays[i], arrays[i + 1], out=arrays[i + 1])
+            arrays[i] = low
+    return arrays
+
+
+def _at_an_end(live: Array) -> Array:
+    """The live traces that no axis puts between two others."""
+    counts = [(np.cumsum(live, axis), live.sum(axis, keepdims=True)) for axis in range(live.ndim)]
+    return np.all([(place == 1) | (place == total) for place, total in counts], axis=0)[live]
 
 
 def _neighbours(live: Array) -> list[Array]:

@@ -24,7 +24,6 @@ from seisrecon.optim.sparse import proxes
 from seisrecon.traces import Array
 
 PROXES = {"soft": proxes.soft, "hard": proxes.hard, "garrote": proxes.garrote}
-HOP_PERIODS = 3  # from one patch to the next in time
 FAINTEST = 1e-12  # of the mean power
 POOL_TIMES = 0.15  # the share of a coefficient's energy that comes from each neighbour
 POOL_WAVENUMBERS = 0.05
@@ -38,15 +37,9 @@ class Shrinker:
     def __init__(self, canvas: Canvas, frame: str, parameters: Parameters) -> None:
         self.canvas, self.frame, self.parameters = canvas, frame, parameters
         self.shrinkage = str(parameters["shrinkage"])
-        patch = int(parameters["patch"])
-        hops = tuple(max(2, min(patch, length + 4) // 2) for length in canvas.block_shape[:-1])
-        if not canvas.is_slice:
-            hops += (math.ceil(HOP_PERIODS * canvas.period),)
-        self.local = LocalFourierFrame(
-            canvas.shape, hops, is_complex=canvas.is_slice, top=canvas.top
-        )
+        self.local = local_frame(canvas, parameters)
         self.has_whole = frame == "dct" or (frame == "curvelet" and len(canvas.shape) > 1)
-        self._dips = np.ones(1, np.float32)
+        self._dips: Array = np.ones(1, np.float32)
         self._guided = 0
 
     @cached_property
@@ -101,6 +94,14 @@ class Shrinker:
         return PROXES[self.shrinkage](coefficients, thresholds)
 
 
+def local_frame(canvas: Canvas, parameters: Parameters) -> LocalFourierFrame:
+    patch = int(parameters["patch"])
+    hops = tuple(max(2, min(patch, length + 4) // 2) for length in canvas.block_shape[:-1])
+    if not canvas.is_slice:
+        hops += (math.ceil(float(parameters["periods"]) * canvas.period / 2),)
+    return LocalFourierFrame(canvas.shape, hops, is_complex=canvas.is_slice, top=canvas.top)
+
+
 def energy_of(coefficients: Array) -> Array:
     energy = np.abs(coefficients)
     energy *= energy
@@ -110,10 +111,10 @@ def energy_of(coefficients: Array) -> Array:
 
 def pooled(energy: Array, axis: int, share: float) -> Array:
     """Each entry, with `share` of it taken from either neighbour along a circular axis."""
-    lines = energy.reshape(math.prod(energy.shape[:axis]), energy.shape[axis], -1)
-    out, given = (1 - 2 * share) * lines, share * lines
-    out[:, 1:] += given[:, :-1]
-    out[:, :-1] += given[:, 1:]
-    out[:, 0] += given[:, -1]
-    out[:, -1] += given[:, 0]
+    length = energy.shape[axis]
+    same = np.eye(length, dtype=np.float32)
+    matrix = (1 - 2 * share) * same + share * (np.roll(same, 1, 0) + np.roll(same, -1, 0))
+    lines = energy.reshape(math.prod(energy.shape[:axis]), length, -1)
+    # One product is quicker than the five passes of shifting and adding.
+    out = lines[..., 0] @ matrix if lines.shape[-1] == 1 else matrix @ lines
     return out.reshape(energy.shape)

@@ -42,8 +42,13 @@ class Solver:
         self.unit = float(np.abs(data.values[live]).max()) or 1.0
         self.values = data.values / self.unit
         self.outliers = np.zeros(data.values.shape, bool)
+        # An outlier may be so large that the squares of the signal would vanish beside it.
+        peak = float(np.abs(self._tamed(live)).max()) or 1.0
+        self.unit, self.values = self.unit * peak, self.values / peak
+        self.values[np.abs(self.values) < 1e-12] = 0  # denormal numbers are slow
         self.canvas = Canvas(data, self._tamed(live), live)
         self.shrinker = Shrinker(self.canvas, controls.frame, parameters)
+        self.may_skip = controls.iterations is None
         self.history: list[float] = []
         self.x = np.zeros(self.canvas.shape, data.values.dtype)
         self.gain = np.ones(data.values.shape, np.float32)
@@ -62,14 +67,15 @@ class Solver:
         if ball is None and any(sweep.tests for sweep in sweeps):
             test = OutlierTest(live, recorded, self.canvas.period)
         free = suspect | self.outliers[live]
-        if self.history:
-            block(self.x)[live] = np.where(free, block(self.x)[live], start[live] / live_gain)
-        else:
-            block(self.x)[live] = start[live] / live_gain
-        size = float(np.linalg.norm(start[live] / live_gain)) or 1.0
+        first = start[live] / live_gain
+        size = float(np.linalg.norm(first)) or 1.0
+        block(self.x)[live] = np.where(free, block(self.x)[live], first) if self.history else first
 
         ahead = model = self.x
-        for sweep in sweeps:
+        for index, sweep in enumerate(sweeps):
+            is_settled = self.may_skip and ball is None and live.all() and not free.any()
+            if is_settled and not sweep.tests and 0 < index < len(sweeps) - 1:
+                continue  # x is the data, whatever the threshold
             model = self.shrinker(ahead, sweep.threshold, sweep.guidance, sweep.share)
             fitted = block(model)[live]
             if ball is not None:
@@ -92,8 +98,14 @@ class Solver:
 
     def denoised(self) -> Array:
         """The last x without its random noise, in the data's units."""
-        x = denoise(self.x, self.shrinker.local, float(self.data.live.mean()))
-        return self.canvas.block(x) * self.gain * self.unit
+        # Noise is steadier in the data's own amplitudes than in the balanced ones.
+        x = self.x * self.canvas.extended(self.gain)
+        clean = denoise(x, self.shrinker.local, float(self.data.live.mean()))
+        return self.canvas.block(clean) * self.unit
+
+    def completed(self) -> Array:
+        """The last x on the block, in the data's units."""
+        return self.canvas.block(self.x) * self.gain * self.unit
 
     def cleaned(self) -> Block:
         """The block, scaled to a peak near one, with b + w₂ in place of its values."""
@@ -116,7 +128,7 @@ class Solver:
                 recorded = recorded + self._ball(live).project(-recorded)
         else:
             if np.iscomplexobj(recorded):  # slices are not screened beforehand
-                self.outliers[live] |= OutlierTest(live, recorded, 1).gross()
+                self.outliers[live] |= OutlierTest(live, recorded, 1).gross
             recorded = recorded * ~self.outliers[live]
         tamed[live] = recorded
         return tamed

@@ -1,4 +1,8 @@
-"""Choose the patch, the last threshold and the share of linear interpolation on held-out traces."""
+"""Choose a block's settings from the block itself.
+
+A held-out trace sits in a wider gap than the real ones, which favours long patches. So the patch is
+the one in which a first result is sparsest, and held-out traces settle only what they can judge.
+"""
 
 import math
 from dataclasses import replace
@@ -8,20 +12,27 @@ from scipy.ndimage import distance_transform_cdt
 
 from seisrecon.methods.base import Block, Budget, Controls, Parameters
 from seisrecon.methods.baseline import interpolate_block
-from seisrecon.methods.curvelet import schedule
-from seisrecon.methods.curvelet.solver import GROWTH, Solver
+from seisrecon.methods.curvelet import schedule, sizes
+from seisrecon.methods.curvelet.shrinking import energy_of, local_frame
+from seisrecon.methods.curvelet.solver import GROWTH, Solver, Sweep
 from seisrecon.methods.holdout import hide_in_block
 from seisrecon.methods.search import descend
 from seisrecon.traces import Array
 
 PATCHES = (8, 12, 16, 24, 32, 48)  # traces
-THRESHOLDS = (0.01, 0.03, 0.1, 0.3)
-TRIAL_SWEEPS = 14
-SOLVE_SWEEPS = 90  # what a solve costs, in sweeps of the local frame alone
+PERIODS = (6, 9, 14)  # a patch's length in time
+TRIAL_SWEEPS = 16
+TRIAL_THRESHOLD = 0.05
+SPREAD_THRESHOLD = 0.1
+SOLVE_SWEEPS = 70  # what a solve costs, in sweeps of the local frame alone
 CROP = 50_000  # samples
-FEWEST_TIMES = 256
-HIDDEN_SHARE = 0.15
-INERTIA = 0.03  # the relative gain that moving one rung from the default has to bring
+FEWEST_TIMES = 200
+FEWEST_TRACES = 20
+HIDDEN_SHARE = 0.12
+MOST_FOLDS = 4
+NOISE_TO_THRESHOLD = 0.17
+THRESHOLD_RANGE = (0.003, 0.08)
+LINEAR_TRUST = ((1.2, 1.8), (1.6, 0))  # its error over the model's, and the factor on its share
 
 
 def defaults(data: Block, controls: Controls) -> Parameters:
@@ -29,14 +40,16 @@ def defaults(data: Block, controls: Controls) -> Parameters:
     is_slice = np.iscomplexobj(data.values)
     is_volume = len(traces) > 1 and not is_slice
     patch = 12 if is_volume or max(traces) < 40 else 16 if max(traces) < 80 else 24
-    return {
+    chosen: Parameters = {
         "patch": max(patch, _patches(data.live)[0]),
+        "periods": 6,
         "threshold": 0.03,
         "linear": 0.0,
-        "scales": 3 if is_volume or min(traces) < 24 else 4,
-        "wedges": 3,
+        "scales": sizes.default_scales(data.values.shape),
+        "wedges": sizes.WEDGES,
         "shrinkage": "wiener",
-    } | fixed(controls)
+    }
+    return chosen | fixed(controls)
 
 
 def fixed(controls: Controls) -> Parameters:
@@ -46,45 +59,64 @@ def fixed(controls: Controls) -> Parameters:
 
 
 def tune(data: Block, controls: Controls, solves: float) -> Parameters:
-    """Trials are short, cropped in time and in the local frame alone."""
-    start = defaults(data, controls)
-    if data.live.all() or not data.values.any():
-        return start
+    """Runs are short, cropped in time and in the local frame alone."""
+    chosen = defaults(data, controls)
     crop = _crop(data)
-    trials = int(solves * SOLVE_SWEEPS / TRIAL_SWEEPS * data.values.size / crop.values.size)
-    hidden = hide_in_block(data.live, np.random.default_rng([controls.seed, 2]), HIDDEN_SHARE)
-    if not trials or hidden is None:
-        return start
-    controls = _scaled_budget(controls, crop.values.size / data.values.size)
+    part = crop.values.size / data.values.size
+    if solves <= 0 or not crop.values.any():
+        return chosen
+    # The first run also finds the outliers, so that no later one is fitted or scored on them.
+    pilot = Solver(crop, _scaled_budget(controls, part), chosen, crop.live)
+    pilot.run(crop.live, _short(tests=True))
+    ladders: dict[str, tuple[int, ...]] = {"patch": _patches(data.live)}
+    if not pilot.canvas.is_slice:
+        ladders["periods"] = PERIODS
+    chosen = descend(lambda trial: _spread(pilot, trial), ladders, chosen, trials=9)
+    if crop.live.all():
+        return chosen
+    folds = int(np.clip(solves * SOLVE_SWEEPS / (TRIAL_SWEEPS * part) - 2, 1, MOST_FOLDS))
+    return chosen | _held_out(pilot, replace(controls, budget=Budget()), chosen, folds)
 
-    # One run on every trace finds the outliers, so that no trial is fitted or scored on them.
-    solver = Solver(crop, controls, start, crop.live)
-    sweeps = schedule.falling(TRIAL_SWEEPS, float(start["threshold"]), whole_from=math.inf)
-    if controls.budget.sigma is None:
-        sweeps = sweeps[: TRIAL_SWEEPS // 2]
-    solver.run(crop.live, sweeps)
-    crop, controls = solver.cleaned(), replace(controls, budget=Budget())
-    seen, actual = crop.live & ~hidden, crop.values[hidden]
-    weights = ~crop.suspect[hidden] / solver.gain[hidden]
-    predictions = {}
 
-    def score(parameters: Parameters) -> float:
-        sweeps = schedule.falling(
-            TRIAL_SWEEPS, float(parameters["threshold"]), whole_from=math.inf, tests=False
-        )
-        predicted = Solver(crop, controls, parameters, seen).run(seen, sweeps)[hidden]
-        predictions[tuple(parameters.values())] = predicted
-        rungs = sum(abs(v.index(parameters[n]) - v.index(start[n])) for n, v in ladders.items())
-        return _energy((actual - predicted) * weights) * (1 + INERTIA * rungs)
+def _short(*, tests: bool) -> list[Sweep]:
+    return schedule.falling(TRIAL_SWEEPS, TRIAL_THRESHOLD, whole=False, tests=tests)
 
-    ladders: dict[str, tuple[float, ...]] = {"patch": _patches(data.live), "threshold": THRESHOLDS}
-    best = descend(score, ladders, start, trials)
-    if not predictions:
-        score(best)
-    predicted = predictions[tuple(best.values())]
-    step = (interpolate_block(crop.values, seen)[hidden] - predicted) * weights
-    toward = np.vdot(step, (actual - predicted) * weights).real
-    return best | {"linear": round(float(np.clip(toward / (_energy(step) or 1), 0, 1)), 2)}
+
+def _spread(pilot: Solver, parameters: Parameters) -> float:
+    """The penalty that the solver lowers, for the pilot's result in another local frame."""
+    coefficients = local_frame(pilot.canvas, parameters).forward(pilot.x)
+    return float(np.log1p(energy_of(coefficients) / SPREAD_THRESHOLD**2).sum(dtype=float))
+
+
+def _held_out(pilot: Solver, controls: Controls, chosen: Parameters, folds: int) -> Parameters:
+    """The last threshold and the share of linear interpolation."""
+    data, rng = pilot.cleaned(), np.random.default_rng([controls.seed, 2])
+    parts = []
+    for _ in range(folds):
+        hidden = hide_in_block(data.live, rng, HIDDEN_SHARE)
+        if hidden is None:
+            return {}
+        seen = data.live & ~hidden
+        model = Solver(data, controls, chosen, seen).run(seen, _short(tests=False))
+        candidates = [data.values, model, interpolate_block(data.values, seen)]
+        parts.append([(values * ~data.suspect / pilot.gain)[hidden] for values in candidates])
+    actual, predicted, linear = np.concatenate(parts, axis=1)
+    power, error, linear_error = (
+        _energies(v) for v in (actual, actual - predicted, actual - linear)
+    )
+    if not error.any() or not power.any():
+        return {}
+    # What cannot be predicted acts as noise. The easier traces are those most like real gaps.
+    unexplained = np.sqrt(np.quantile(error[power > 0] / power[power > 0], 0.25))
+    threshold = np.clip(NOISE_TO_THRESHOLD * unexplained, *THRESHOLD_RANGE)
+    # Wider gaps flatter any average, so linear interpolation must come close by itself to count.
+    step = linear - predicted
+    share = np.vdot(step, actual - predicted).real / (_energies(step).sum() or 1)
+    trust = np.interp(linear_error.sum() / error.sum(), *LINEAR_TRUST)
+    return {
+        "threshold": round(float(threshold), 3),
+        "linear": round(abs(float(np.clip(trust * share, 0, 1))), 2),
+    }
 
 
 def _patches(live: Array) -> tuple[int, ...]:
@@ -97,15 +129,23 @@ def _patches(live: Array) -> tuple[int, ...]:
 
 
 def _crop(data: Block) -> Block:
-    """The times with the most signal."""
-    length = max(FEWEST_TIMES, CROP // data.live.size)
-    if length >= data.values.shape[-1]:
-        return data
-    level = np.median(np.abs(data.values[data.live]), axis=0).astype(float)
-    totals = np.concatenate([[0], np.cumsum(level)])
-    first = int(np.argmax(totals[length:] - totals[:-length]))
-    times = slice(first, first + length)
-    return replace(data, values=data.values[..., times], suspect=data.suspect[..., times])
+    """A box of about CROP samples where the signal is strongest; times are cut first."""
+    *traces, samples = data.values.shape
+    times = min(samples, max(FEWEST_TIMES, CROP // data.live.size))
+    area = (CROP if samples > 1 else CROP / 3) / times
+    side = max(FEWEST_TRACES, area ** (1 / len(traces)), area / math.prod(sorted(traces)[:-1]))
+    level, box = np.sqrt(np.abs(data.values)), []  # the root keeps outliers from deciding
+    for axis, length in enumerate([*(min(n, int(side)) for n in traces), times]):
+        profile = (
+            np.moveaxis(level, axis, 0).reshape(level.shape[axis], -1).sum(axis=1, dtype=float)
+        )
+        first = int(np.argmax(np.convolve(profile, np.ones(length), "valid")))
+        box.append(slice(first, first + length))
+        level = level[(slice(None),) * axis + (box[-1],)]
+    within = tuple(box)
+    return replace(
+        data, values=data.values[within], live=data.live[within[:-1]], suspect=data.suspect[within]
+    )
 
 
 def _scaled_budget(controls: Controls, part: float) -> Controls:
@@ -117,5 +157,5 @@ def _scaled_budget(controls: Controls, part: float) -> Controls:
     )
 
 
-def _energy(values: Array) -> float:
-    return float(np.square(np.abs(values), dtype=float).sum())
+def _energies(traces: Array) -> Array:
+    return np.square(np.abs(traces), dtype=float).sum(axis=-1)
