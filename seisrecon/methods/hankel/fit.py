@@ -6,7 +6,7 @@ from seisrecon.methods.base import Block, Controls
 from seisrecon.methods.hankel.parameters import Choices
 from seisrecon.methods.hankel.slack import AutomaticSlack, ExplicitSlack
 from seisrecon.methods.hankel.spectrum import Spectrum
-from seisrecon.methods.hankel.start import cautious_interpolation, follow_dips, interpolate
+from seisrecon.methods.hankel.start import cautious_interpolation, follow_dips
 from seisrecon.methods.hankel.wiener import model_error, quieten
 from seisrecon.traces import Array
 
@@ -32,7 +32,7 @@ class Fit:
         self.scale = peak(block.values[live])
         self._take(live, None)
         self.guide = self._follow_dips(
-            cautious_interpolation(*self._trusted(), self.shape), choices.dip_passes
+            cautious_interpolation(*self._trusted(), self.shape)[0], choices.dip_passes
         )
         self.solver = choices.completion(self.shape, self.guide)
         self._sweep(sweeps_for(choices, controls))
@@ -45,18 +45,21 @@ class Fit:
         """Take in more traces, for about a third of the work so far."""
         scale = peak(self.block.values[live])
         model, self.scale = self.solver.model * (self.scale / scale), scale
+        fitted = self.cells
         self._take(live, model)
-        self.guide = self._follow_dips(model, min(self.choices.dip_passes, 1))
-        self.solver.restart(self.guide)
+        self.guide = self._follow_dips(model, self.choices.dip_passes // 2)
+        start = self.guide.copy()
+        start[:, fitted] = model[:, fitted]  # their residuals tell the solver the noise level
+        self.solver.restart(start)
         self._sweep(max(1, len(self.solver.history) // 3))
 
-    def result(self) -> tuple[Array, Array]:
-        """The model and the outliers, both like the block's values."""
+    def model(self) -> Array:
+        """The model everywhere, like the block's values."""
         choices, fitted = self.choices, self.solver.model
-        spectra = (1 - choices.dip_share - choices.linear_share) * fitted
-        spectra += choices.dip_share * self.guide
+        linear, trust = np.zeros((2, 1, 1), np.float32)
         if choices.linear_share:
-            spectra += choices.linear_share * interpolate(*self._trusted(), self.shape)
+            linear, trust = cautious_interpolation(*self._trusted(), self.shape)
+        spectra = choices.blended(fitted, self.guide, linear, trust)
         # The other two models pass through the recorded traces, noise and all.
         spectra[:, self.cells] = fitted[:, self.cells]
         model = self.spectrum.backward(spectra).reshape(self.block.values.shape)
@@ -66,9 +69,13 @@ class Fit:
                 residual, self.solver.ranks, model.shape, choices.events == "steady"
             )
             model = quieten(model, error)
+        return model * self.scale
+
+    def outliers(self, model: Array) -> Array:
+        """The samples that `model` rejects."""
         outliers = np.zeros(model.shape, bool)
-        outliers[self.live] = self.slack.outliers(model[self.live])
-        return model * self.scale, outliers
+        outliers[self.live] = self.slack.outliers(model[self.live] / self.scale)
+        return outliers
 
     def _take(self, live: Array, model: Array | None) -> None:
         self.live, self.cells = live, np.flatnonzero(live)

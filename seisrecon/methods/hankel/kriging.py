@@ -15,11 +15,9 @@ import numpy as np
 from seisrecon.optim.hankel.fourier import Shape, dft
 from seisrecon.traces import Array
 
-PADDING = 1.4
-STEPS = 16
-NOISE = 0.02
-TAPER = 0.5
-WARM = 1
+PADDING = 1.4  # of each axis, against wrap-around
+STEPS = 16  # of conjugate gradients
+NOISE = 0.02  # as a share of the signal's power
 TINY = 1e-20
 
 
@@ -29,7 +27,7 @@ class Kriging:
     def __init__(self, shape: Shape, cells: Array, bins: Array) -> None:
         self.shape, self.cells, self.bins = shape, cells, bins
         self.padded = tuple(ceil(PADDING * n) for n in shape)
-        tapers = [np.sin(np.pi * (np.arange(n) + 0.5) / n) ** TAPER for n in shape]
+        tapers = [np.sqrt(np.sin(np.pi * (np.arange(n) + 0.5) / n)) for n in shape]
         self.taper = reduce(np.multiply.outer, tapers).astype(np.float32).ravel()
         self.weights = np.zeros((len(bins), len(cells)), np.complex64)
 
@@ -57,7 +55,7 @@ class Kriging:
         weights, residual = self.weights, data.copy()
         if weights.any():
             image = self._filter(weights, spectrum)[:, self.cells] + NOISE * weights
-            fitting = WARM * _dot(weights, data) / _dot(weights, image)
+            fitting = _dot(weights, data) / _dot(weights, image)
             weights *= fitting
             residual -= fitting * image
         direction, size = np.zeros_like(data), np.float32(1)

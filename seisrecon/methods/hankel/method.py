@@ -9,7 +9,14 @@ from seisrecon.methods.hankel.fit import Fit
 from seisrecon.methods.hankel.parameters import HIGHEST_RANK, defaults
 from seisrecon.methods.hankel.spectrum import Spectrum
 from seisrecon.methods.hankel.tuning import tune
+from seisrecon.optim.hankel.solver import GROUP_CELLS
 from seisrecon.traces import Array
+
+# By the number of spatial axes: a window's length along each of them, and in time. Short windows
+# hold few, nearly plane events; a line needs the finer frequencies of a long one to follow dips.
+WINDOWS = {1: (40, 96), 2: (20, 48), 3: (12, 64), 4: (10, 96)}
+USUAL_FILL = 0.3
+MOST_CELLS = 21_000
 
 
 class Hankel:
@@ -17,17 +24,26 @@ class Hankel:
 
     def window(self, shape: tuple[int, ...], fill: float) -> list[tuple[int, int]]:
         """The window's length and overlap along each axis of (*space, samples)."""
-        axes = len(shape) - 1
-        lengths = [(32, 24, 14, 10)[axes - 1]] * axes + [64 if axes < 3 else 128]
-        return [
-            (n, 0) if n <= 1.25 * length else (length, length // 4)
+        side, samples = WINDOWS[len(shape) - 1]
+        # Sparse data needs a wider window to hold as many traces, within a bound on the cells.
+        widening = float(np.clip(USUAL_FILL / max(fill, 1e-3), 1, 2)) ** (1 / (len(shape) - 1))
+        lengths = [round(side * widening)] * (len(shape) - 1) + [samples]
+        part = 4 if len(shape) < 5 else 5  # each axis multiplies the cost of the overlap
+        sizes = [
+            (n, 0) if n <= 1.25 * length else (length, length // part)
             for n, length in zip(shape, lengths, strict=True)
         ]
+        for axis in np.argsort([-length for length, _ in sizes[:-1]], kind="stable"):
+            if prod(length for length, _ in sizes[:-1]) > MOST_CELLS and sizes[axis][0] > side:
+                sizes[axis] = (side, side // part)
+        return sizes
 
     def memory(self, shape: tuple[int, ...], controls: Controls) -> int:
         """An upper bound on the bytes that a solve of a block of this shape takes."""
         rank = min(controls.rank or HIGHEST_RANK, HIGHEST_RANK)
-        return 8 * prod(shape[:-1]) * (shape[-1] // 2 + 8) * (3 * rank + 40)
+        cells, frequencies = prod(shape[:-1]), shape[-1] // 2 + 1
+        kept = cells * frequencies * (2 * rank + 30)  # each frequency's factors and spectra
+        return 8 * (kept + 8 * rank * max(cells, GROUP_CELLS))
 
     def tune(self, data: Block, controls: Controls, solves: float) -> Parameters:
         """Choose on held-out data, in about the time of `solves` solves; 0 gives the defaults."""
@@ -48,6 +64,7 @@ class Hankel:
         fit = Fit(data, seen, controls, defaults(seen).updated(parameters, controls))
         predicted = None
         if hidden is not None:
-            predicted = fit.result()[0][hidden]
+            predicted = fit.model()[hidden]
             fit.extend(data.live)
-        return BlockSolution(*fit.result(), predicted, fit.solver.history)
+        model = fit.model()
+        return BlockSolution(model, fit.outliers(model), predicted, fit.solver.history)

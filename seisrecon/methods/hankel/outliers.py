@@ -9,8 +9,10 @@ from seisrecon.traces import Array
 NEIGHBOURS = 8
 FEWEST_TRACES = 5  # with fewer, nothing says which of them is the odd one
 OVER_RESIDUALS = 4.0  # an outlier is this many times the residuals around it
-OVER_SIGNAL = 1.5  # and this many times the signal, where a model is always least accurate
+OVER_SIGNAL = 2.0  # and this many times the signal, where a model is always least accurate
+SMOOTH_OVER_SIGNAL = 12.0
 OVER_MEDIAN = 9.0  # a lone sample is also this many times the window's median residual
+PARTS = 4  # of the window, in each of which an erratic trace is loud
 REACH = 6  # samples on each side that count as near in time
 
 
@@ -28,39 +30,50 @@ class OutlierTest:
         outliers = np.zeros(recorded.shape, bool)
         if self.neighbours is None:
             return outliers
-        misfit, signal = np.abs(recorded - model), np.abs(recorded)
-        if recorded.shape[1] > 1:
-            outliers[self._traces(misfit, signal)] = True
-        outliers[self._samples(recorded, misfit, signal)] = True
+        residual = recorded - model
+        if recorded.shape[1] >= 2 * PARTS:
+            outliers[_erratic_traces(residual, recorded, self.neighbours)] = True
+        outliers[_spikes(np.abs(residual), np.abs(recorded), self.neighbours)] = True
         return outliers
 
-    def _traces(self, misfit: Array, signal: Array) -> Array:
-        """Traces that are wrong for most of the window, which a local event is not."""
-        typical = np.median(misfit, axis=1)
-        misfits, signals = (np.sqrt(np.mean(a**2, axis=1)) for a in (misfit, signal))
-        return np.asarray(
-            (typical > 0.3 * misfits)
-            & (misfits > OVER_RESIDUALS * _runner_up(misfits[self.neighbours]))
-            & (misfits > OVER_SIGNAL * _runner_up(signals[self.neighbours]))
-            & (misfits > np.median(signals))
-        )
 
-    def _samples(self, recorded: Array, misfit: Array, signal: Array) -> tuple[Array, Array]:
-        assert self.neighbours is not None
-        floor = max(OVER_MEDIAN * np.median(misfit), OVER_SIGNAL * signal.mean())
-        trace, time = np.nonzero(misfit > floor)
-        size = misfit[trace, time]
-        wrong = np.ones(len(size), bool)
-        if len(size):
-            for values, factor in ((misfit, OVER_RESIDUALS), (signal, OVER_SIGNAL)):
-                envelope = maximum_filter1d(values, 2 * REACH + 1, axis=1)
-                wrong &= size > factor * _runner_up(envelope[self.neighbours[trace], time[:, None]])
-        last = recorded.shape[1] - 1
-        if last:  # a wavelet is smooth, even where only one trace of the window has it
-            before, after = (recorded[trace, (time + lag).clip(0, last)] for lag in (-1, 1))
-            bend = np.abs(2 * recorded[trace, time] - before - after)
-            wrong &= (bend > size) & (time > 0) & (time < last)
-        return trace[wrong], time[wrong]
+def _erratic_traces(residual: Array, recorded: Array, neighbours: Array) -> Array:
+    """Traces that are wrong throughout the window, which those with a local event are not."""
+    misfit, signal = _rms(residual), _rms(recorded)
+    quietest = np.min([_rms(part) for part in np.array_split(residual, PARTS, axis=1)], axis=0)
+    # Near a source a true trace can be several times its neighbours, but it is not broadband.
+    broadband = _rms(np.diff(residual, axis=1)) > misfit
+    over_signal = np.where(broadband, OVER_SIGNAL, SMOOTH_OVER_SIGNAL)
+    return np.asarray(
+        (quietest > 0.4 * misfit)
+        & (misfit > OVER_RESIDUALS * _runner_up(misfit[neighbours]))
+        & (np.minimum(misfit, signal) > over_signal * _runner_up(signal[neighbours]))
+        & (misfit > np.median(signal))
+    )
+
+
+def _spikes(misfit: Array, signal: Array, neighbours: Array) -> tuple[Array, Array]:
+    """The trace and time of samples that stand out from nearby traces and from their own."""
+    typical = np.median(misfit[:: len(misfit) // 512 + 1])
+    size = np.minimum(misfit, signal)  # a small sample is not to blame for a large model
+    trace, time = np.nonzero(size > max(OVER_MEDIAN * typical, OVER_SIGNAL * signal.mean()))
+    last = misfit.shape[1] - 1
+    if last:  # a wavelet spans several samples, even where only one trace of the window has it
+        beside = np.abs(last - np.abs(last - time[:, None] - [-3, -2, -1, 1, 2, 3])).clip(max=last)
+        alone = size[trace, time] > 3 * _runner_up(misfit[trace[:, None], beside])
+        alone &= (time > 0) & (time < last)  # a window's first or last may be a wavelet's edge
+        trace, time = trace[alone], time[alone]
+    wrong = np.ones(len(trace), bool)
+    if len(trace):
+        for values, factor in ((misfit, OVER_RESIDUALS), (signal, OVER_SIGNAL)):
+            envelope = maximum_filter1d(values, 2 * REACH + 1, axis=1)
+            around = _runner_up(envelope[neighbours[trace], time[:, None]])
+            wrong &= size[trace, time] > factor * around
+    return trace[wrong], time[wrong]
+
+
+def _rms(traces: Array) -> Array:
+    return np.asarray(np.sqrt(np.vecdot(traces, traces).real / traces.shape[1]))
 
 
 def _runner_up(values: Array) -> Array:

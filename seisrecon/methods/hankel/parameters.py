@@ -17,9 +17,10 @@ class Choices:
     lag_share: float = 0.3  # the box that indexes the matrix's rows, as a share of each axis
     damping: float = 2.0
     noise_margin: float = 1.0
+    first_lambda: float = 0.08  # low, so that a good first model is not cut away
     final_lambda: float = 0.01
     events: str = "varying"  # or "steady" in amplitude across the window
-    dip_passes: int = 3  # of kriging along dips, for the first model
+    dip_passes: int = 4  # of kriging along dips, for the first model
     dip_share: float = 0.0  # of that model in the missing traces
     linear_share: float = 0.0  # likewise, of linear interpolation
 
@@ -35,20 +36,22 @@ class Choices:
         rank = min(new.rank, controls.rank or HIGHEST_RANK, HIGHEST_RANK)
         return replace(new, rank=rank, final_lambda=final)
 
+    def blended(self, fitted: Array, dips: Array, linear: Array, trust: Array) -> Array:
+        """Mix the three models' spectra; `linear` is already multiplied by `trust`."""
+        rest = 1 - self.dip_share - self.linear_share * trust
+        return np.asarray(rest * fitted + self.dip_share * dips + self.linear_share * linear)
+
     def completion(self, shape: tuple[int, ...], start: Array) -> Completion:
         rows = tuple(min(max(2, int(n * self.lag_share + 0.5)), n) for n in shape)
         shrinkage = Shrinkage(
             rank=self.rank,
             damping=self.damping,
             noise_margin=self.noise_margin,
-            first_lambda=FIRST if self.dip_passes else 0.4,  # a good start must not be cut away
+            first_lambda=self.first_lambda,
             final_lambda=self.final_lambda,
             mirrored=self.events == "steady",
         )
         return Completion(HankelOperator(shape, rows), start, shrinkage)
-
-
-FIRST = 0.08
 
 
 def defaults(live: Array) -> Choices:
@@ -57,8 +60,8 @@ def defaults(live: Array) -> Choices:
         return Choices(lag_share=0.25, dip_share=0.5)
     choices = Choices() if live.ndim == 2 else Choices(lag_share=0.5, damping=3.0, events="steady")
     if is_regular(live):
-        return replace(choices, dip_share=0.25, linear_share=0.0)
-    return replace(choices, dip_passes=0)
+        return replace(choices, dip_share=0.5, linear_share=0.25)
+    return replace(choices, dip_passes=0, first_lambda=0.4)
 
 
 def is_regular(live: Array) -> bool:

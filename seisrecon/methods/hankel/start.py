@@ -26,10 +26,21 @@ def interpolate(data: Array, cells: Array, shape: tuple[int, ...]) -> Array:
     return np.ascontiguousarray(filled.reshape(live.size, len(data)).T)
 
 
-def cautious_interpolation(data: Array, cells: Array, shape: tuple[int, ...]) -> Array:
-    """Linear interpolation, faded out at frequencies where it does not predict left-out traces."""
+def cautious_interpolation(
+    data: Array, cells: Array, shape: tuple[int, ...]
+) -> tuple[Array, Array]:
+    """Linear interpolation times the trust in it at each frequency, and that trust."""
+    trust = _trust(data, cells, shape)[:, None]
+    model, useful = np.zeros((len(data), prod(shape)), np.complex64), trust[:, 0] > 0
+    if useful.any():
+        model[useful] = interpolate(data[useful], cells, shape) * trust[useful]
+    return model, trust
+
+
+def _trust(data: Array, cells: Array, shape: tuple[int, ...]) -> Array:
+    """From 1 where interpolation predicts left-out traces to 0 where they are noisy or aliased."""
     if len(cells) < FOLDS:
-        return interpolate(data, cells, shape)
+        return np.ones(len(data), np.float32)
     agreement, power = np.zeros((2, len(data)))
     for fold in range(FOLDS if len(cells) < ENOUGH_FOR_ONE_FOLD else 1):
         out = np.arange(len(cells)) % FOLDS == fold
@@ -37,14 +48,15 @@ def cautious_interpolation(data: Array, cells: Array, shape: tuple[int, ...]) ->
         agreement += np.vecdot(guess, data[:, out]).real
         power += (np.abs(guess) ** 2 + np.abs(data[:, out]) ** 2).sum(axis=1) / 2
     coherence = uniform_filter1d(agreement, 3) / uniform_filter1d(power, 3).clip(1e-30)
-    weight = ((coherence - USELESS) / (TRUSTED - USELESS)).clip(0, 1)
-    return interpolate(data, cells, shape) * weight.astype(np.float32)[:, None]
+    return np.asarray(((coherence - USELESS) / (TRUSTED - USELESS)).clip(0, 1), np.float32)
 
 
 def follow_dips(
     data: Array, cells: Array, shape: tuple[int, ...], bins: Array, rough: Array, passes: int
 ) -> Array:
     """Improve a rough model. Early passes listen only to lower frequencies, which alias less."""
+    if not passes:
+        return rough
     kriging = Kriging(shape, cells, bins)
     for left in range(passes, 0, -1):
         rough = rough.copy()

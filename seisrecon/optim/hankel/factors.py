@@ -44,11 +44,13 @@ class Factors:
         """Take U from H(x) V, then V from H(x)ᴴ U; return s, largest first."""
         operator = self.operator
         spectra = operator.transform(arrays)
-        scaled = operator.times(spectra, self._right_spectra)
-        left = _orthonormal(scaled)
-        if self.mirrored:
-            overlap = left @ left[..., ::-1].swapaxes(1, 2)
-            left = _orthonormal(scaled + overlap @ scaled[..., ::-1].conj())
+        left = operator.times(spectra, self._right_spectra)
+        if self.mirrored:  # add the mirror images, each turned to face the vector that it joins
+            mirror = left[..., ::-1].conj()
+            lengths = np.sqrt(np.vecdot(left, left).real) + TINY**0.5
+            overlap = np.vecdot(mirror[:, None], left[:, :, None])
+            left = left + (overlap / (lengths[:, None] * lengths[..., None])) @ mirror
+        left = _orthonormal(left)
         self._left_spectra = operator.transform_left(left)
         right = operator.adjoint_times(spectra, self._left_spectra)
         squares, rotation = np.linalg.eigh(_gram(right))
@@ -64,7 +66,9 @@ class Factors:
         """The arrays nearest to U diag(gains · s) Vᴴ, for gains that fall along each row."""
         used = int(np.count_nonzero(gains.any(axis=0)))
         mixing = (self._rotation * (gains * self._values)[..., None])[:, :used]
-        return self.operator.average(mixing @ self._left_spectra, self._right_spectra[:, :used])
+        left = mixing @ self._left_spectra
+        del self._left_spectra  # the next update makes its own; kept, it would double the memory
+        return self.operator.average(left, self._right_spectra[:, :used])
 
 
 def _gram(vectors: Array) -> Array:

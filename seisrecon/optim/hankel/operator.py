@@ -15,6 +15,7 @@ from functools import reduce
 from math import prod
 
 import numpy as np
+import scipy.fft
 
 from seisrecon.optim.balls import Array
 from seisrecon.optim.hankel.fourier import Shape, dft
@@ -43,29 +44,32 @@ class HankelOperator:
         self.counts: Array = reduce(np.multiply.outer, along).astype(np.float32).ravel()
 
     def transform(self, arrays: Array) -> Array:
-        """The spectra of (batch, size) arrays."""
-        return dft(arrays, self.shape, self.shape, self.shape, -1)
+        """The spectra of (batch, size) arrays, divided by their size."""
+        return self._whole(arrays)
 
     def transform_left(self, left: Array) -> Array:
-        """The conjugate spectra of left factors, padded to the array's shape."""
+        """The inverse transforms of conjugated left factors, padded to the array's shape."""
         return dft(left.conj(), self.rows, self.shape, self.shape, 1)
 
     def transform_right(self, right: Array) -> Array:
-        """The spectra of conjugated right factors, conjugated and padded likewise."""
+        """The inverse transforms of right factors, padded likewise."""
         return dft(right, self.columns, self.shape, self.shape, 1)
 
     def times(self, spectra: Array, right: Array) -> Array:
         """H(x) R, from the transforms of x and R."""
-        product = right * (spectra / self.size)[:, None]
+        product = right * spectra[:, None]
         return dft(product, self.shape, self.rows, self.shape, 1)
 
     def adjoint_times(self, spectra: Array, left: Array) -> Array:
         """H(x)ᴴ L, from the transforms of x and L."""
-        product = left * (spectra / self.size)[:, None]
+        product = left * spectra[:, None]
         return dft(product, self.shape, self.columns, self.shape, 1).conj()
 
     def average(self, left: Array, right: Array) -> Array:
         """The array whose Hankel matrix is nearest to L Rᴴ, from the transforms of L and R."""
-        summed = (left * right).sum(axis=1)
-        total = dft(summed, self.shape, self.shape, self.shape, -1)
-        return total.conj() * (1 / (self.counts * self.size))
+        return self._whole((left * right).sum(axis=1)).conj() * (1 / self.counts)
+
+    def _whole(self, arrays: Array) -> Array:
+        axes = range(1, len(self.shape) + 1)
+        spectra = scipy.fft.fftn(arrays.reshape(-1, *self.shape), axes=axes, norm="forward")
+        return np.asarray(spectra).reshape(arrays.shape)

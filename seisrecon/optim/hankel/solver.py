@@ -23,9 +23,11 @@ from seisrecon.optim.hankel.operator import HankelOperator
 # From the residual P x − b, (batch, recorded), to z. `Ball.project` is one.
 Slack = Callable[[Array], Array]
 
-FIRST_RANK = 4
+FIRST_RANK, SPARE_RANK = 4, 2
 MOMENTUM = 0.6
+SAFE_STEP, LONGEST_STEP = 1.3, 3.0
 TOLERANCE = 0.01  # the relative change in a sweep at which an array has converged
+NOISE_TOLERANCE = 0.04  # or the change's energy, as a share of the weakest wave that noise allows
 GROUP_CELLS = 12_000  # arrays are swept in groups that stay in the cache
 
 
@@ -121,7 +123,7 @@ class _Group:
         shrinkage, first = self.shrinkage, not self.factors.rank
         rows, columns = self.operator.matrix_shape
         # A step past the safe one converges only while the rank is a small part of the matrix.
-        boldness = max(0.0, 1 - BOLD * self.rank / min(rows, columns))
+        boldness = max(0.0, 1 - 6 * self.rank / min(rows, columns))
         steps = np.minimum(steps, SAFE_STEP + boldness * (self.longest_step - SAFE_STEP))
         ahead = self.model + MOMENTUM * self.change
         filled = ahead.copy()
@@ -153,24 +155,16 @@ class _Group:
         """Keep a few vectors beyond those in use, for what may yet rise above λ."""
         used = int(np.count_nonzero(self.gains.any(axis=0)))
         if used == self.rank:
-            self.rank = min(used + max(SPARE, used * GROW // 2), self.most)
+            self.rank = min(used + max(SPARE_RANK, used // 2), self.most)
         else:
-            self.rank = min(used + SPARE + used // 4, self.rank)
+            self.rank = min(used + SPARE_RANK + used // 4, self.rank)
 
 
 def _steps(operator: HankelOperator, cells: Array) -> Array:
     """Longer where data is sparse, and at the edges, which appear in the matrix less often."""
-    evening = operator.counts**-FLAT
+    evening = operator.counts**-0.6
     evening *= operator.counts.sum() / (operator.counts @ evening)
     return np.asarray(evening[cells] * min(operator.size / max(len(cells), 1), 4) ** 0.5)
-
-
-SAFE_STEP, LONGEST_STEP = 1.3, 3.0
-BOLD = 10
-GROW = 1
-FLAT = 0.6
-SPARE = 2
-NOISE_TOLERANCE = 0.01
 
 
 def _energy(values: Array) -> float:
