@@ -46,8 +46,14 @@ class Ball(ABC):
         return self.apply(values, self.level(np.abs(values).ravel()))
 
 
-def _rescaled(values: Array, old: Array, new: Array) -> Array:
-    return values * (new / np.where(old > 0, old, 1))
+def _share_within(values: Array, level: float) -> Array:
+    """min(1, level / |values|), in few passes; zero at level zero."""
+    moduli = np.abs(values)
+    moduli = moduli if moduli.dtype.kind == "f" and moduli.ndim else np.array(moduli, float)
+    if level < np.finfo(moduli.dtype).tiny:
+        return np.zeros_like(moduli)
+    level = min(level, float(np.finfo(moduli.dtype).max))
+    return np.divide(level, np.maximum(moduli, level, out=moduli), out=moduli)
 
 
 class L0Ball(Ball):
@@ -99,8 +105,8 @@ class L1Ball(Ball):
 
     @staticmethod
     def apply(values: Array, level: float) -> Array:
-        moduli = np.abs(values)
-        return _rescaled(values, moduli, np.maximum(moduli - level, 0))
+        share = _share_within(values, level)
+        return values * np.subtract(1, share, out=share)
 
 
 class L2Ball(Ball):
@@ -131,8 +137,7 @@ class LInfBall(Ball):
 
     @staticmethod
     def apply(values: Array, level: float) -> Array:
-        moduli = np.abs(values)
-        return _rescaled(values, moduli, np.minimum(moduli, level))
+        return values * _share_within(values, level)
 
 
 BALLS: dict[str, type[Ball]] = {"l0": L0Ball, "l1": L1Ball, "l2": L2Ball, "linf": LInfBall}

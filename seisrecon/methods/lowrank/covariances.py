@@ -31,7 +31,7 @@ def midpoint_length(smooth: float) -> float:
 def covariances(
     layout: ByMidpoint, smooth: float, order: int, offset_length: float, gap: float
 ) -> Covariances:
-    """`offset_length` is in channels; `gap` is how many source intervals the data is away, at worst."""
+    """`offset_length` is in channels; `gap` is the farthest from any data, in source intervals."""
     # Lengths are rounded so that neighbouring frequencies and trials share their bases.
     along, across = (
         2 ** (round(8 * np.log2(length)) / 8) for length in (midpoint_length(smooth), offset_length)

@@ -11,10 +11,12 @@ from seisrecon.methods.lowrank import amplitudes, coverage, kriging
 from seisrecon.methods.lowrank.alignment import alignment
 from seisrecon.methods.lowrank.covariances import covariances
 from seisrecon.methods.lowrank.lattice import windows
-from seisrecon.methods.lowrank.matricizations import ByMidpoint, is_line
+from seisrecon.methods.lowrank.matricizations import ByDirection, ByMidpoint, is_line
 from seisrecon.methods.lowrank.model import evaluate, store
 from seisrecon.methods.lowrank.recipe import Recipe, has_exact_midpoints, layout_of
+from seisrecon.methods.lowrank.stacking import offset_stack
 from seisrecon.optim.balls import BALLS
+from seisrecon.optim.lowrank.blocks import MOST_CACHED
 from seisrecon.optim.lowrank.outliers import OutlierTest
 from seisrecon.optim.lowrank.priors import Prior, Roughness
 from seisrecon.optim.lowrank.residuals import InBall, Rule, exact
@@ -23,8 +25,11 @@ from seisrecon.optim.lowrank.solver import Solver, Sweep
 from seisrecon.traces import Array
 
 LOADING = 0.02  # of the learned covariances, relative to the noise
+WORTH_A_PASS = 5  # the range of gains from which a large slice is balanced
+STACKED = 3.0  # the most that a trace in the starting stack may have, in medians of its offset
+FIRST_LENIENCY = 6.0
 OUTLIER_RATIO = 8.0  # times the median residual at its offset
-OUTLIER_FLOOR = 1.0  # times the median amplitude at its offset
+OUTLIER_FLOOR = 0.4  # times the median amplitude at its offset
 
 
 def without(data: Slice, hold_out: HoldOut | None) -> Array:
@@ -53,7 +58,9 @@ class Fit:
         self.levels = amplitudes.levels(data, live)
         self._ring_gains = amplitudes.ring_gains(self.levels)
         self.gains: Array | float
-        if np.ptp(self._ring_gains) and (recipe.smooth or controls.budget.sigma is None):
+        least = WORTH_A_PASS if data.values.size > MOST_CACHED else 1
+        uneven = self._ring_gains.max() > least * self._ring_gains.min()
+        if uneven and (recipe.smooth or controls.budget.sigma is None):
             self.gains = amplitudes.spread(data.grid, self._ring_gains)
         else:  # scaling costs a pass over the data, and only extreme units need it
             strongest = float(self.levels.max())
@@ -62,17 +69,24 @@ class Fit:
         self._length = amplitudes.channel_correlation_length(data, live) if self.exact else 0.0
         self._gap = float(gap_isolation(occupancy(data)).max(initial=0)) if self.exact else 0.0
         samples = self.layout.samples(data, live, self.gains, controls.threads)
-        rule = self._rule(samples)
-        self.solver = Solver(samples, recipe.rank, rule, self._prior(), controls.seed, callback)
+        rule = self._rule(samples, leniency=FIRST_LENIENCY)
+        start = None
+        if isinstance(self.layout, ByDirection) and recipe.smooth:
+            limits = amplitudes.spread(data.grid, STACKED * self.levels)
+            start = offset_stack(data, live, limits, self.gains, max(1, recipe.rank // 2))
+        self.is_stacked = start is not None
+        self.solver = Solver(
+            samples, recipe.rank, rule, self._prior(), controls.seed, callback, start
+        )
 
-    def _rule(self, samples: Samples) -> Rule:
+    def _rule(self, samples: Samples, leniency: float = 0.0) -> Rule:
         data, live, budget = self.data, self.live, self.controls.budget
         if budget.sigma is None:
             if data.screened:
                 return exact
             spread = self.layout.reader(data, live, samples, amplitudes.rings(data.grid))
             floors = OUTLIER_FLOOR * self.levels * self._ring_gains
-            return OutlierTest(spread, floors, OUTLIER_RATIO)
+            return OutlierTest(spread, floors, OUTLIER_RATIO, leniency)
         kind = BALLS[budget.norm]
         # The norm of the ensembles' norms is the norm of the whole, and needs no large temporary.
         rows = range(len(live)) if budget.is_share and budget.norm != "l0" else ()
@@ -102,9 +116,7 @@ class Fit:
         """A fit that starts from this one's model, with another recipe for the same matrix."""
         other = copy(self)
         other.recipe = recipe
-        samples, rule = self.solver.samples, self.solver.rule
-        other.solver = Solver(samples, recipe.rank, rule, other._prior(), self.controls.seed)
-        other.solver.start_from(self.solver)
+        other.solver = self.solver.branch(recipe.rank, other._prior())
         return other
 
     def restore(self) -> None:

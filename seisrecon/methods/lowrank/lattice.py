@@ -79,10 +79,10 @@ def _direction(grid: Grid, number: int) -> Direction:
 
 def windows(table: Array, x: Direction, y: Direction, ensembles: Array) -> Array:
     """A table over the lattice, read at every trace of these ensembles."""
-    sx, sy = np.divmod(ensembles, y.ensembles)
-    spans = [d.fineness * (d.channels - 1) + 1 for d in (x, y)]
+    spans = x.fineness * (x.channels - 1) + 1, y.fineness * (y.channels - 1) + 1
     if len(ensembles) == 1:  # a view, which spares large data a pass
-        i, j = x.first[sx[0]], y.first[sy[0]]
+        i, j = x.first[int(ensembles[0]) // y.ensembles], y.first[int(ensembles[0]) % y.ensembles]
         return table[None, i : i + spans[0] : x.fineness, j : j + spans[1] : y.fineness]
+    sx, sy = np.divmod(ensembles, y.ensembles)
     views = np.lib.stride_tricks.sliding_window_view(table, spans)
     return views[:, :, :: x.fineness, :: y.fineness][x.first[sx], y.first[sy]]

@@ -75,10 +75,13 @@ class ByDirection(Matricization):
         return sx * self.x.channels + rx, sy * self.y.channels + ry
 
     def samples(self, data: Slice, live: Array, gains: Array | float, threads: int) -> Samples:
+        # NumPy multiplies two complex arrays faster than it casts a real one.
+        table = gains if isinstance(gains, float) else gains.astype(np.complex64)
+
         def gain(run: slice) -> Array | float:
-            if isinstance(gains, float):
-                return gains
-            return windows(gains, self.x, self.y, data.ensembles[run])
+            if isinstance(table, float):
+                return table
+            return windows(table, self.x, self.y, data.ensembles[run])
 
         shape = (-1, self.x.channels, self.y.channels)
         return Blocks(
@@ -130,7 +133,7 @@ class Scattered(Matricization):
         rows, columns = (np.broadcast_to(i, used.shape)[used] for i in self.cells(data.ensembles))
         if not isinstance(gains, float):
             gains = windows(gains, self.x, self.y, data.ensembles)[used]
-        return Entries(data.values[live], rows, columns, self.shape, gains)
+        return Entries(data.values[live], rows, columns, self.shape, gains, threads)
 
     def traces(self, live: Array, places: Array) -> Array:
         return np.flatnonzero(live)[places]

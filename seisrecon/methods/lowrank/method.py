@@ -91,9 +91,9 @@ class LowRank:
                 return _silence(data.grid, recipe.matricization, controls)
             nothing = np.zeros(hold_out.hidden.shape, np.complex64)
             return replace(self.solve(data, controls, parameters, None), predicted=nothing)
-        falling, most, finishing, tolerance = _schedule(controls, hold_out is not None)
         fit = Fit(data, live, controls, recipe, callback)
         del live
+        falling, most, finishing, tolerance = _schedule(fit, hold_out is not None)
         fit.run(falling, most, tolerance)
         predicted = None
         if hold_out is not None:
@@ -112,15 +112,18 @@ class LowRank:
         return evaluate(grid, arrays, ensembles)
 
 
-def _schedule(controls: Controls, holds_out: bool) -> tuple[int, int, int, float]:
+def _schedule(fit: Fit, holds_out: bool) -> tuple[int, int, int, float]:
     """Sweeps with a falling λ, at most in all, and after a hold-out; and when to stop."""
+    controls = fit.controls
     if controls.iterations is not None:
         finishing = max(1, controls.iterations // 4) * holds_out
         most = max(1, controls.iterations - finishing)
         return max(1, round(0.6 * most)), most, finishing, 0.0
     if controls.smooth == 0 or (controls.budget.sigma and controls.budget.norm != "l0"):
         return 12, 40, 10, 0.002  # without the prior, or with a dense z, progress is slower
-    return 6, 12, 3, 0.01
+    if fit.data.values.size > MOST_CACHED:  # so much data that each sweep goes far
+        return 1 if fit.is_stacked else 4, 12, 1, 0.02
+    return 3 if fit.is_stacked else 6, 12, 3, 0.01
 
 
 def _silence(grid: Grid, name: str, controls: Controls) -> SliceSolution:

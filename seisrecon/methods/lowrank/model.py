@@ -36,7 +36,7 @@ def evaluate(grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array
     layout = matricization(list(MATRICIZATIONS)[number], grid, bool(exact))
     model = layout.evaluate((np.asarray(arrays["left"]), np.asarray(arrays["right"])), ensembles)
     if "amplitudes" in arrays:
-        table = np.asarray(arrays["amplitudes"])
+        table = np.asarray(arrays["amplitudes"], np.complex64)  # faster than casting each time
         step = max(1, (1 << 15) // grid.channels)
         for start in range(0, len(ensembles), step):
             part = slice(start, start + step)

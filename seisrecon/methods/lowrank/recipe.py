@@ -44,8 +44,10 @@ def candidates(grid: Grid, recorded_ensembles: int, controls: Controls) -> list[
     """The matricizations that `auto` may choose from, the likeliest first."""
     if controls.matricization != "auto":
         return [controls.matricization]
+    # With every shot present, a row for each follows what changes from one shot to the next.
+    by_shot = ["sxsy"] * (1 < recorded_ensembles == grid.ensembles and grid.size <= MOST_SCATTERED)
     if is_line(grid):
-        return ["midpoint-offset"]
+        return ["midpoint-offset", *by_shot]
     if (
         grid.ensembles == 1
         or recorded_ensembles * grid.channels > MOST_SCATTERED
@@ -53,7 +55,7 @@ def candidates(grid: Grid, recorded_ensembles: int, controls: Controls) -> list[
         or _highest_rank(grid, "midpoint-offset", controls.smooth) < 12
     ):
         return ["sxrx"]
-    return ["midpoint-offset", "sxrx"]
+    return ["midpoint-offset", "sxrx", *by_shot]
 
 
 def rank_limit(grid: Grid, name: str, controls: Controls) -> int:
@@ -100,7 +102,7 @@ def _defaults(grid: Grid, traces: int, name: str, controls: Controls) -> Recipe:
         return Recipe(name, controls.rank or 30, 1e-3, 0.0, 0.0, 2, 1.0, 0.0)
     if not has_exact_midpoints(grid, name, controls.smooth):
         rank = round(min(60, 24 * (traces / 4e4) ** 0.15))
-        return Recipe(name, rank, 1e-3, 0.1, 0.1, 2 if line else 3, 1.0, kriging)
+        return Recipe(name, rank, 1e-3, 0.1, 0.1, 2, 1.0, kriging)
     if line:
         return Recipe(name, round(12 * (traces / 1e3) ** 0.2), 1e-5, 0.04, 1.0, 2, 1.0, kriging)
     return Recipe(name, round(11 * (traces / 4e4) ** 0.18), 2e-5, 0.05, 0.1, 4, 1.0, kriging)

@@ -87,7 +87,9 @@ def tune(data: Slice, controls: Controls, solves: float) -> Recipe:
     for name in candidates(data.grid, recorded, controls)[1:]:
         if sweeps < 2 * BASE_SWEEPS:
             break
-        sweeps -= BASE_SWEEPS / 2  # whole blocks are about twice as fast
+        if name == "sxsy" and not data.live.any(axis=0).all():
+            continue  # it would leave a dead receiver to the prior alone
+        sweeps -= BASE_SWEEPS / (2 if name == "sxrx" else 1)  # whole blocks are faster
         rival = begin(name)
         own, other = (
             _loss(t, [u.predict(u.fit.factored()) for u in t]) for t in (trials, rival[1])

@@ -59,13 +59,17 @@ class Blocks(Samples):
     def data(self, chunk: int) -> Array:
         if self._cache:
             return self._cache[chunk]
-        values, gain = self.values[self.runs[chunk]], self.gain(chunk)
+        values, gain = self.values[self.runs[chunk]], self.gains(self.runs[chunk])
         if not self._whole[chunk]:
-            gain = np.float32(gain) * self._live[self.runs[chunk]]
+            return np.where(self._live[self.runs[chunk]], values * gain, 0)
         return values if isinstance(gain, float) and gain == 1 else values * gain
 
+    def writable(self, chunk: int) -> Array:
+        values = self.data(chunk)
+        return values.ravel() if values.base is None and not self._cache else values.flatten()
+
     def gain(self, chunk: int) -> Array | float:
-        return self.gains(self.runs[chunk])
+        return np.real(self.gains(self.runs[chunk]))
 
     def dead(self, chunk: int) -> Array | None:
         return None if self._whole[chunk] else np.flatnonzero(~self._live[self.runs[chunk]])

@@ -21,8 +21,9 @@ class Entries(Samples):
         columns: Array,
         shape: tuple[int, int],
         gains: Array | float = 1.0,
+        threads: int = 1,
     ) -> None:
-        self.shape, self.count = shape, len(values)
+        self.shape, self.count, self.threads = shape, len(values), threads
         self.places = (rows.astype(np.int32), columns.astype(np.int32))
         self._gains = np.broadcast_to(np.asarray(gains, np.float32), values.shape)
         self._values = (values * self._gains).astype(np.complex64, copy=False)
@@ -60,9 +61,14 @@ class Entries(Samples):
         rank = other.shape[1]
         padded = np.vstack([other, np.zeros((1, rank), np.complex64)])
         grams = np.zeros((self.shape[side], rank, rank), np.complex64)
-        for rows, partners in self._sides[side].batches:
+        batches = self._sides[side].batches
+
+        def form(batch: int) -> None:
+            rows, partners = batches[batch]
             gathered = padded.take(partners, axis=0)
             grams[rows] = gathered.mT @ gathered.conj()
+
+        list(self.each(form, len(batches)))
         return grams
 
 

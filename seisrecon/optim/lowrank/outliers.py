@@ -41,11 +41,14 @@ def class_medians(moduli: Array, classes: Array, count: int, fewest: int = FEWES
 class OutlierTest:
     """Free the entries whose residual is above `ratio` medians of their class, and above its floor.
 
-    Every sweep tests afresh, so an entry that the model comes to fit is readmitted.
+    Every sweep tests afresh, so an entry that the model comes to fit is readmitted. A freed entry
+    no longer pulls the model toward it, so while the model is young the floors are raised by
+    `leniency` times themselves, which halves at each test.
     """
 
-    def __init__(self, spread: Spread, floors: Array, ratio: float) -> None:
+    def __init__(self, spread: Spread, floors: Array, ratio: float, leniency: float = 0.0) -> None:
         self.spread, self.floors, self.ratio = spread, floors, ratio
+        self.leniency = leniency
         self._classes = spread(np.arange(len(floors), dtype=np.int32))
 
     def __call__(self, samples: Samples, factors: Factors | None) -> Projection:
@@ -56,7 +59,9 @@ class OutlierTest:
             np.concatenate([self._classes(chunk).ravel() for chunk in chunks]),
             len(self.floors),
         )
-        limits = self.spread(np.maximum(self.ratio * medians, self.floors).astype(np.float32))
+        floors = self.floors * (1 + self.leniency)
+        self.leniency /= 2
+        limits = self.spread(np.maximum(self.ratio * medians, floors).astype(np.float32))
 
         def measure(chunk: int) -> Large:
             residual, filling = probed.get(chunk) or samples.residual(chunk, factors)

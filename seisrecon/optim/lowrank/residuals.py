@@ -83,7 +83,7 @@ class InBall:
 
     def __call__(self, samples: Samples, factors: Factors | None) -> Projection:
         if self._level is None:
-            moduli = self._moduli(samples, 0, samples.residual(0, factors)[0])
+            moduli = _scaled(np.abs(samples.residual(0, factors)[0]), 1 / samples.gain(0))
             share = type(self.ball)(self.ball.radius * min(1, moduli.size / samples.count))
             self._level = share.level(moduli)
         floors = [self._level / 2, self._level / 8, self._level / 64, 0.0]
@@ -92,18 +92,13 @@ class InBall:
         self._level = projection.level
         return projection
 
-    @staticmethod
-    def _moduli(samples: Samples, chunk: int, residual: Array) -> Array:
-        moduli, gain = np.abs(residual), samples.gain(chunk)
-        moduli /= gain.ravel() if isinstance(gain, np.ndarray) else gain
-        return moduli
-
     def _sparse(self, samples: Samples, factors: Factors | None, floors: list[float]) -> Projection:
         for floor in floors:
 
             def measure(chunk: int, floor: float = floor) -> Large:
                 residual, filling = samples.residual(chunk, factors)
-                return largest(residual, self._moduli(samples, chunk, residual), floor, filling)
+                moduli = _scaled(np.abs(residual), 1 / samples.gain(chunk))
+                return largest(residual, moduli, floor, filling)
 
             found = list(samples.each(measure))
             if sum(len(f.index) for f in found) > self.ball.radius:
@@ -120,34 +115,43 @@ class InBall:
     def _dense(self, samples: Samples, factors: Factors | None, floors: list[float]) -> Projection:
         by_floor = isinstance(self.ball, L1Ball)
 
-        def summary(moduli: Array, floor: float) -> Array:
-            # The ℓ2 and ℓ∞ levels are the same for any vector of the same length.
-            return moduli[moduli > floor] if by_floor else np.linalg.norm(moduli, keepdims=True)
+        def summary(residual: Array, floor: float) -> Array:
+            if not by_floor:  # the ℓ2 and ℓ∞ levels are the same for any vector of this length
+                return np.array([_energy(residual) ** 0.5])
+            moduli = np.abs(residual)
+            return moduli[moduli > floor]
 
         def measure(chunk: int) -> tuple[Array, Array, Array]:
             residual, filling = samples.residual(chunk, factors)
-            gain = samples.gain(chunk)
-            residual *= 1 / (gain.ravel() if isinstance(gain, np.ndarray) else gain)
-            return residual, filling, summary(np.abs(residual), floors[0])
+            return residual, filling, summary(_scaled(residual, 1 / samples.gain(chunk)), floors[0])
 
         stored, fillings, summaries = zip(*samples.each(measure), strict=True)
         level = self.ball.level(np.concatenate(summaries))
         for before, floor in pairwise(floors):
             if not by_floor or level >= before:
                 break
-            level = self.ball.level(np.concatenate([summary(np.abs(r), floor) for r in stored]))
+            level = self.ball.level(np.concatenate([summary(r, floor) for r in stored]))
 
         def project(chunk: int) -> float:
-            gain = samples.gain(chunk)
-            gain = gain.ravel() if isinstance(gain, np.ndarray) else gain
-            z = self.ball.apply(stored[chunk], level)
-            energy = _energy((stored[chunk] - z) * gain)
-            z *= gain
+            residual = stored[chunk]
+            z = self.ball.apply(residual, level)
+            residual -= z
+            energy = _energy(_scaled(residual, samples.gain(chunk)))
+            z = _scaled(z, samples.gain(chunk))
             np.add(z, samples.data(chunk).ravel(), out=stored[chunk])
             _filled(samples, chunk, stored[chunk], fillings[chunk])
             return energy
 
         return Projection(stored.__getitem__, sum(samples.each(project)) ** 0.5, level)
+
+
+def _scaled(values: Array, scale: Array | float) -> Array:
+    """Multiply in place, sparing the pass when there is no gain."""
+    if isinstance(scale, np.ndarray):
+        values *= scale.ravel()
+    elif scale != 1:
+        values *= scale
+    return values
 
 
 def _filled(samples: Samples, chunk: int, values: Array, filling: Array) -> Array:

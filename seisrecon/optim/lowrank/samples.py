@@ -16,7 +16,7 @@ Factors = tuple[Array, Array]  # the model is left @ right.T, which makes the tw
 Target = Callable[[int], Array]  # W = b + z on one chunk
 
 CHUNK = 1 << 16  # entries; a chunk and its residual stay in the second-level cache
-THREADED_FROM = 1 << 21  # entries; below this, threads cost more than they save
+THREADED_FROM = 1 << 20  # entries; below this, threads cost more than they save
 
 
 class Samples(ABC):
@@ -66,13 +66,14 @@ class Samples(ABC):
         """F ↦ P(F Rᵀ) R̄ + F `shared`."""
         return by_group(grams if shared is None else grams + shared)
 
-    def each(self, work: Callable[[int], T]) -> Iterator[T]:
-        """The results of `work` on every chunk, in order whatever the number of threads."""
-        chunks = range(len(self.starts))
+    def each(self, work: Callable[[int], T], count: int | None = None) -> Iterator[T]:
+        """The results of `work` on every chunk, or on `count` numbers, always in order."""
+        chunks = range(len(self.starts) if count is None else count)
         if self.threads == 1 or self.count < THREADED_FROM:
             yield from map(work, chunks)
             return
-        batches = [chunks[i : i + 16] for i in chunks[::16]]
+        size = min(16, len(chunks) // (4 * self.threads) + 1)
+        batches = [chunks[i : i + size] for i in chunks[::size]]
         with _blas().limit(limits=1), ThreadPoolExecutor(self.threads) as pool:
             for results in pool.map(lambda batch: [work(i) for i in batch], batches):
                 yield from results

@@ -8,6 +8,7 @@ which has the stationary points of the paper's problem and never needs the dense
 """
 
 from collections.abc import Callable
+from copy import copy, deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from seisrecon.optim.lowrank.residuals import Projection, Rule, exact
 from seisrecon.optim.lowrank.samples import Factors, Samples
 
 FIRST_LAMBDA = 0.1
-HIGHEST_LAMBDA = 0.5
+MOST_NOISE = 2 / 3  # a high λ raises the misfit, which must not raise λ without end
 
 
 class Sweep(NamedTuple):
@@ -51,24 +52,37 @@ class Solver:
         prior: Prior | None = None,
         seed: int = 0,
         callback: Callable[[Sweep], None] | None = None,
+        start: Factors | None = None,
     ) -> None:
         self.samples, self.rule, self.callback = samples, rule, callback
         self.prior = prior = prior or Roughness()
         self.history: list[float] = []
         self.noise = 0.0  # its share of the data's energy, by generalised cross-validation
         self._rng = np.random.default_rng(seed)
-        self.projection: Projection = rule(samples, None)
+        columns = [np.zeros((size, 1), np.complex64) for size in samples.shape]
+        sizes = [len(prior.reduce(side, columns[side])) for side in (0, 1)]
+        self.rank = min(rank, *sizes)
+        fill = samples.count / (samples.shape[0] * samples.shape[1])
+        self.projection: Projection = rule(samples, start)
         self._size = self.projection.misfit
-        # One round of subspace iteration gives the start and the scale of λ.
-        probes = [prior.reduce(s, np.zeros((samples.shape[s], 1), np.complex64)) for s in (0, 1)]
-        self.rank = min(rank, *map(len, probes))
-        right = self._random(len(probes[1]), min(self.rank, max(4, self.rank // 5)))
-        left = samples.product(0, prior.expand(1, right), self.projection.target)
-        left = np.linalg.qr(prior.expand(0, prior.reduce(0, left)))[0]
-        right = samples.product(1, left, self.projection.target)
-        self.top = float(np.linalg.norm(right.astype(complex), 2))
-        fill = np.float32(samples.count / (samples.shape[0] * samples.shape[1]))
-        self._adopt((prior.coefficients(0, left), prior.coefficients(1, right / fill)))
+        if start is None:  # one round of subspace iteration on the data with zeros in its gaps
+            right = self._random(sizes[1], min(self.rank, max(4, self.rank // 5)))
+            left = samples.product(0, prior.expand(1, right), self.projection.target)
+            left = np.linalg.qr(prior.expand(0, prior.reduce(0, left)))[0]
+            start = left, samples.product(1, left, self.projection.target) / np.float32(fill)
+            values = balance(start)[1]
+        else:
+            start, values = balance(start)
+            self._size = float(np.sqrt(self._size**2 + fill * np.sum(values**2)))
+        self.top = fill * float(values[0]) if self._size else 0.0
+        self._begin(start)
+
+    def _begin(self, factors: Factors) -> None:
+        left, right = (
+            self.prior.coefficients(side, np.ascontiguousarray(factors[side][:, : self.rank]))
+            for side in (0, 1)
+        )
+        self._adopt((left, right))
 
     def _random(self, rows: int, columns: int) -> Array:
         noise = self._rng.standard_normal((rows, 2 * columns), np.float32).view(np.complex64)
@@ -79,15 +93,14 @@ class Solver:
         left, right = (self.prior.expand(side, self._unknowns[side]) for side in (0, 1))
         self.factors = left, right
 
-    def start_from(self, other: "Solver") -> None:
-        """Continue from another solver's model, cut to this one's rank."""
-        left, right = (
-            self.prior.coefficients(side, np.ascontiguousarray(other.factors[side][:, : self.rank]))
-            for side in (0, 1)
-        )
-        self._adopt((left, right))
-        self.projection = self.rule(self.samples, self.factors)
-        self.noise = other.noise
+    def branch(self, rank: int, prior: Prior) -> "Solver":
+        """A solver that continues from this one's model with another rank and prior."""
+        other = copy(self)
+        other.prior, other.history, other._rng = prior, [], deepcopy(self._rng)
+        sizes = [len(prior.reduce(side, self.factors[side][:, :1])) for side in (0, 1)]
+        other.rank = min(rank, *sizes)
+        other._begin(self.factors)
+        return other
 
     def switch(self, samples: Samples) -> None:
         """Continue from the present model on other samples of the same matrix."""
@@ -114,7 +127,7 @@ class Solver:
         self.projection = self.rule(self.samples, self.factors)
         self.history.append(self.projection.misfit / self._size)
         unspent = max(1 - (first + second) / self.samples.count, 0.2)
-        self.noise = min((self.history[-1] / unspent) ** 2, 0.99)
+        self.noise = min((self.history[-1] / unspent) ** 2, MOST_NOISE)
         change = distance(before, self.factors)
         if self.callback:
             flops = 24.0 * self.samples.count * left.shape[1]
@@ -141,7 +154,7 @@ class Solver:
         for sweep in range(most):
             progress = min(1, (sweep + 1) / max(falling, 1))
             lam = final_lambda * max(FIRST_LAMBDA / final_lambda, 1) ** (1 - progress)
-            lam = max(lam, min(damping * self.noise / (1 - self.noise), HIGHEST_LAMBDA))
+            lam = max(lam, min(damping * self.noise / (1 - self.noise), 0.5))
             rank = round(first_rank * (self.rank / first_rank) ** min(1, 1.25 * progress))
             change = self.sweep(lam, rank)
             if progress == 1 and change < tolerance * (1 + 10 * self.history[-1]):
