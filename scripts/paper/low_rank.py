@@ -27,7 +27,7 @@ class Setup:
     sweeps: int = 50  # of ours, on the paper's model
 
 
-REDUCED = Setup(26, 25)
+REDUCED = Setup(21, 20)
 FULL = Setup(101, 75)
 
 

@@ -30,6 +30,7 @@ def script(load, monkeypatch, tmp_path):
     }
     for name, module in script.EXPERIMENTS.items():
         monkeypatch.setattr(module, "REDUCED", setups[name])
+    monkeypatch.setattr(load("paper.volumes"), "TUNING_SOLVES", 0)
     shutil.copy(ROOT / "docs" / "paper.md", tmp_path)
     monkeypatch.setattr(script, "DOCS", tmp_path)
     return script

@@ -50,7 +50,7 @@ class Woodbury:
     """
 
     def prepare(self, problem: Problem, ratio: float) -> Inverse:
-        from scipy.linalg import cho_factor, cho_solve
+        from scipy.linalg import cho_factor, get_lapack_funcs
 
         A, rows = problem.A, problem.A.shape[0]
         diagonal = problem.C.gram_diagonal(problem.dtype)
@@ -69,11 +69,14 @@ class Woodbury:
             units = (np.eye(1, rows, row, problem.dtype)[0] for row in range(rows))
             gram = np.column_stack([A.forward(A.adjoint(unit) / diagonal) for unit in units])
         gram[np.diag_indices(rows)] += ratio
-        factor = cho_factor(gram, overwrite_a=True)
+        gram = gram.astype(np.result_type(gram, problem.dtype), copy=False)
+        factor, _ = cho_factor(gram, overwrite_a=True)
+        # cho_solve would spend longer on its checks than on a small system.
+        back_substitute = get_lapack_funcs("potrs", (factor,))
 
-        def inverse(right: Array, _: Array) -> Array:
+        def inverse(right: Array, previous: Array) -> Array:
             scaled = right / diagonal
-            small = cho_solve(factor, A.forward(scaled), check_finite=False)
+            small, _ = back_substitute(factor, A.forward(scaled))
             return scaled - A.adjoint(small) / diagonal
 
         return inverse

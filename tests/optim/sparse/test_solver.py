@@ -56,7 +56,7 @@ def test_matches_spgl1(is_complex):
 @pytest.mark.parametrize("algorithm", PAPER)
 def test_continuation_takes_the_papers_algorithms_to_the_optimum(algorithm):
     A, _, b = spike_problem(rows=12, columns=20)
-    result = solve(Problem(A, b, L1Ball(2.0)), algorithm, iterations=3000)
+    result = solve(Problem(A, b, L1Ball(2.0)), algorithm, iterations=1500)
     assert abs(result.w1).sum() == pytest.approx(linear_program(A, b, "l1", 2.0), rel=0.02)
     assert result.history.gap[-1] < 1e-3
 
@@ -95,6 +95,11 @@ def test_recovers_spikes_through_outliers(penalty, is_complex):
     result = solve(Problem(A, b, L0Ball(2), penalty=penalty))
     assert error(x, result.x) < 1e-4
     assert error(A @ x - b, result.w2) < 1e-4
+
+
+def test_takes_a_real_matrix_with_complex_data():
+    A, x, _ = spike_problem(3)
+    assert error((1 + 2j) * x, solve(Problem(A, (1 + 2j) * A @ x, L2Ball(0))).x) < 1e-4
 
 
 def test_completes_a_matrix():
