@@ -30,7 +30,7 @@ NOISE = 0.25  # of the peak amplitude
 NOISY_SHARE = 0.02
 PYDRR_DAMPING, PYDRR_ITERATIONS = 3, 10
 # Each synthetic's shape, with time last, and the share of its traces that is recorded.
-SYNTHETICS = [((32, 32, 128), 0.5), ((8, 8, 8, 8, 64), 0.3)]
+SYNTHETICS = [((32, 32, 64), 0.5), ((10, 10, 8, 8, 64), 0.3)]
 
 
 def plane_events(shape: tuple[int, ...], rng: np.random.Generator) -> Array:

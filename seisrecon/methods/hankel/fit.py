@@ -11,7 +11,7 @@ from seisrecon.methods.hankel.wiener import model_error, quieten
 from seisrecon.traces import Array
 
 SWEEPS = 14
-SWEEPS_AFTER_DIPS = 9
+SWEEPS_AFTER_DIPS = 8
 
 
 def sweeps_for(choices: Choices, controls: Controls) -> int:
@@ -36,22 +36,15 @@ class Fit:
         )
         self.solver = choices.completion(self.shape, self.guide)
         self._sweep(sweeps_for(choices, controls))
-        if choices.dip_share and self.slack.target.any():
-            moved = np.linalg.norm(self.slack.target - self.slack.data)
-            if moved > 0.03 * np.linalg.norm(self.slack.target):  # the guide saw the outliers
-                self.guide = self._follow_dips(self.solver.model, 1)
+        if choices.dip_passes and controls.iterations is None:
+            self._refine(self.solver.model, self.cells)
 
     def extend(self, live: Array) -> None:
         """Take in more traces, for about a third of the work so far."""
-        scale = peak(self.block.values[live])
+        scale, fitted = peak(self.block.values[live]), self.cells
         model, self.scale = self.solver.model * (self.scale / scale), scale
-        fitted = self.cells
         self._take(live, model)
-        self.guide = self._follow_dips(model, self.choices.dip_passes // 2)
-        start = self.guide.copy()
-        start[:, fitted] = model[:, fitted]  # their residuals tell the solver the noise level
-        self.solver.restart(start)
-        self._sweep(max(1, len(self.solver.history) // 3))
+        self._refine(model, fitted)
 
     def model(self) -> Array:
         """The model everywhere, like the block's values."""
@@ -76,6 +69,14 @@ class Fit:
         outliers = np.zeros(model.shape, bool)
         outliers[self.live] = self.slack.outliers(model[self.live] / self.scale)
         return outliers
+
+    def _refine(self, model: Array, fitted: Array) -> None:
+        """Follow the dips of a model that is rid of noise and outliers, and sweep again."""
+        self.guide = self._follow_dips(model, self.choices.dip_passes // 2)
+        start = self.guide.copy()
+        start[:, fitted] = model[:, fitted]  # their residuals tell the solver the noise level
+        self.solver.restart(start)
+        self._sweep(max(1, len(self.solver.history) // 3))
 
     def _take(self, live: Array, model: Array | None) -> None:
         self.live, self.cells = live, np.flatnonzero(live)

@@ -17,7 +17,6 @@ class Choices:
     lag_share: float = 0.3  # the box that indexes the matrix's rows, as a share of each axis
     damping: float = 2.0
     noise_margin: float = 1.0
-    first_lambda: float = 0.08  # low, so that a good first model is not cut away
     final_lambda: float = 0.01
     events: str = "varying"  # or "steady" in amplitude across the window
     dip_passes: int = 4  # of kriging along dips, for the first model
@@ -47,7 +46,6 @@ class Choices:
             rank=self.rank,
             damping=self.damping,
             noise_margin=self.noise_margin,
-            first_lambda=self.first_lambda,
             final_lambda=self.final_lambda,
             mirrored=self.events == "steady",
         )
@@ -61,7 +59,7 @@ def defaults(live: Array) -> Choices:
     choices = Choices() if live.ndim == 2 else Choices(lag_share=0.5, damping=3.0, events="steady")
     if is_regular(live):
         return replace(choices, dip_share=0.5, linear_share=0.25)
-    return replace(choices, dip_passes=0, first_lambda=0.4)
+    return replace(choices, dip_passes=0)
 
 
 def is_regular(live: Array) -> bool:

@@ -23,6 +23,7 @@ from seisrecon.optim.hankel.operator import HankelOperator
 # From the residual P x − b, (batch, recorded), to z. `Ball.project` is one.
 Slack = Callable[[Array], Array]
 
+FIRST_LAMBDA = 0.5  # as a share of the top singular value
 FIRST_RANK, SPARE_RANK = 4, 2
 MOMENTUM = 0.6
 SAFE_STEP, LONGEST_STEP = 1.3, 3.0
@@ -38,8 +39,7 @@ class Shrinkage:
     rank: int  # an upper bound: the rank in use follows the values that pass λ
     damping: float = 2.0
     noise_margin: float = 1.0  # λ stays above this many times the residual's top singular value
-    first_lambda: float = 0.4  # and above a share of the model's, which falls from this
-    final_lambda: float = 0.01  # to this
+    final_lambda: float = 0.01  # and above this share of the model's
     mirrored: bool = False  # see Factors
 
 
@@ -81,7 +81,7 @@ class Completion:
         The first run lowers λ over most of its sweeps. A later one resumes at the final λ.
         """
         descent = 0 if self.history else max(1, round(0.8 * sweeps) - 1)
-        first, final = self._shrinkage.first_lambda, self._shrinkage.final_lambda
+        final = self._shrinkage.final_lambda
         energy = _energy(data) + TINY
         for group in self._groups:
             group.settled = False
@@ -94,7 +94,7 @@ class Completion:
                     moved = _energy(target[group.rows] - before[group.rows])
                     group.settled &= moved <= TOLERANCE**2 * _energy(target[group.rows])
             remaining = max(0, 1 - sweep / descent) if descent else 0
-            share = final * max(first / max(final, 1e-6), 1) ** remaining
+            share = final * max(FIRST_LAMBDA / max(final, 1e-6), 1) ** remaining
             for group in self._groups:
                 if not (stop_early and group.settled):
                     group.sweep(target[group.rows], cells, steps, share)
