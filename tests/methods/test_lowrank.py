@@ -102,6 +102,12 @@ def test_a_choice_that_would_leave_zeros_is_refused(grid, pattern, controls, way
         Survey(grid, gaps(grid, pattern)).check(**controls)
 
 
+@pytest.mark.parametrize("budget", [Budget("l2", 1, is_share=True), Budget("l0", 5000)])
+def test_a_budget_that_frees_everything_is_refused(budget):
+    with pytest.raises(InputError, match="--sigma"):
+        Survey(LINE, jittered(LINE)).check(budget=budget)
+
+
 def test_a_rank_above_the_matrix_is_lowered_with_a_note():
     survey = Survey(LINE, jittered(LINE))
     assert "lowered to 63" in survey.check(rank=75)[0]

@@ -15,7 +15,7 @@ from tests.methods.lowrank_surveys import AREA, LINE, Survey, grid_of, jittered,
 
 def test_what_the_user_fixed_is_not_tuned():
     controls = Controls(matricization="sxrx", rank=5, smooth=0.4, smooth_order=1, final_lambda=0.02)
-    chosen = LowRank().tune(Survey(AREA, jittered(AREA)).data, controls, 1)
+    chosen = LowRank().tune(Survey(AREA, jittered(AREA)).data, controls, 2)
     assert chosen["rank"] <= 5 and chosen["damping"] == 0
     for name in ("matricization", "smooth", "smooth_order", "final_lambda"):
         assert chosen[name] == getattr(controls, name)

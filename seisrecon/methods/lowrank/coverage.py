@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from seisrecon.methods.lowrank.differences import touching
-from seisrecon.methods.lowrank.matricizations import Matricization, Penalties
+from seisrecon.methods.lowrank.matricizations import ByDirection, Matricization, Penalties
 from seisrecon.traces import Array
 
 RUN = 1 << 21  # traces looked at in one step
@@ -37,8 +37,12 @@ def unreachable(layout: Matricization, prior: Penalties, ensembles: Array, live:
         for q, n in zip(prior, layout.shape, strict=True)
     ]
     graph = abs(sparse.block_diag(blocks, format="csr"))
-    for rows, columns in _links(layout, ensembles, live):
-        graph += sparse.csr_array((np.ones(len(rows)), (rows, height + columns)), (size, size))
+    rows, columns = (
+        np.concatenate(ends) for ends in zip(*_links(layout, ensembles, live), strict=True)
+    )
+    graph += sparse.csr_array(
+        (np.ones(len(rows), np.float32), (rows, height + columns)), (size, size)
+    )
     groups = _components(graph)
     if not groups.any():
         return 0
@@ -60,15 +64,10 @@ def _links(layout: Matricization, ensembles: Array, live: Array) -> Iterator[tup
         part = ensembles[start : start + step]
         used = live[start : start + step].reshape(len(part), layout.x.channels, layout.y.channels)
         rows, columns = layout.cells(part)
-        if rows.shape[2] == columns.shape[1] == 1:  # in a whole block, one row and column will do
+        if isinstance(layout, ByDirection):  # of a whole block, one row and one column will do
             whole = used.all(axis=(1, 2))
-            edge = np.zeros(used.shape[1:], bool)
-            edge[0] = edge[:, 0] = True
-            yield tuple(
-                np.broadcast_to(i, used.shape)[:, *np.nonzero(edge)][whole].ravel()
-                for i in (rows, columns)
-            )  # type: ignore[misc]
-            if whole.all():
-                continue
-            used = used & ~whole[:, None, None]
+            down, along = rows[whole, :, 0], columns[whole, 0, :]
+            yield down.ravel(), np.repeat(along[:, 0], down.shape[1])
+            yield np.repeat(down[:, 0], along.shape[1]), along.ravel()
+            rows, columns, used = rows[~whole], columns[~whole], used[~whole]
         yield np.broadcast_to(rows, used.shape)[used], np.broadcast_to(columns, used.shape)[used]

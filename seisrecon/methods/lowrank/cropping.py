@@ -1,5 +1,7 @@
 """A small part of a large slice, on which to try settings."""
 
+from typing import Any
+
 import numpy as np
 
 from seisrecon.geometry.grid import Grid
@@ -35,10 +37,9 @@ def crop(data: Slice, traces: int) -> Slice:
     shifts = tuple(shift[span] for shift, span in zip(grid.offset_shifts, spans, strict=False))
     small = Grid(axes=axes, offset_shifts=shifts)
     moved = tuple(place[rows] - span.start for place, span in zip(places, spans, strict=False))
+    index: tuple[Any, ...] = (rows, *spans[grid.directions :])
     values, live = (
-        array.reshape(-1, *grid.channel_shape)[rows, *spans[grid.directions :]].reshape(
-            len(rows), -1
-        )
+        array.reshape(-1, *grid.channel_shape)[index].reshape(len(rows), -1)
         for array in (data.values, data.live)
     )
     ensembles = np.ravel_multi_index(moved, small.ensemble_shape)

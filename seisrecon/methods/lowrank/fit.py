@@ -27,7 +27,8 @@ from seisrecon.traces import Array
 LOADING = 0.02  # of the learned covariances, relative to the noise
 WORTH_A_PASS = 5  # the range of gains from which a large slice is balanced
 STACKED = 3.0  # the most that a trace in the starting stack may have, in medians of its offset
-FIRST_LENIENCY = 6.0
+# How much the floor is raised for traces that the model has not been fitted to yet.
+FIRST_LENIENCY, RESTORED_LENIENCY = 6.0, 2.0
 OUTLIER_RATIO = 8.0  # times the median residual at its offset
 OUTLIER_FLOOR = 0.4  # times the median amplitude at its offset
 
@@ -69,7 +70,7 @@ class Fit:
         self._length = amplitudes.channel_correlation_length(data, live) if self.exact else 0.0
         self._gap = float(gap_isolation(occupancy(data)).max(initial=0)) if self.exact else 0.0
         samples = self.layout.samples(data, live, self.gains, controls.threads)
-        rule = self._rule(samples, leniency=FIRST_LENIENCY)
+        rule = self._rule(samples, FIRST_LENIENCY)
         start = None
         if isinstance(self.layout, ByDirection) and recipe.smooth:
             limits = amplitudes.spread(data.grid, STACKED * self.levels)
@@ -79,7 +80,7 @@ class Fit:
             samples, recipe.rank, rule, self._prior(), controls.seed, callback, start
         )
 
-    def _rule(self, samples: Samples, leniency: float = 0.0) -> Rule:
+    def _rule(self, samples: Samples, leniency: float) -> Rule:
         data, live, budget = self.data, self.live, self.controls.budget
         if budget.sigma is None:
             if data.screened:
@@ -123,7 +124,7 @@ class Fit:
         """Put back the traces that were held out."""
         self.live = self.data.live
         samples = self.layout.samples(self.data, self.live, self.gains, self.controls.threads)
-        self.solver.rule = self._rule(samples)
+        self.solver.rule = self._rule(samples, RESTORED_LENIENCY)
         if not self.exact:
             self.solver.prior = self._prior()
         self.solver.switch(samples)

@@ -70,25 +70,25 @@ def _segment(
     used, band = np.unique(bands.take(corners + cells[size // 2]), return_inverse=True)
     keys = (band.reshape(corners.shape) * len(patterns) + pattern.reshape(-1, 1)).ravel()
     counts = np.bincount(keys, minlength=len(used) * len(patterns))
-    groups = np.split(corners.ravel()[np.argsort(keys, kind="stable")], np.cumsum(counts)[:-1])
-    scatter = np.zeros((len(groups), size, size), np.complex64)
-    for key in np.flatnonzero(counts):
-        patches = filled.take(groups[key][:, None] + cells)
-        scatter[key] = patches.T @ patches.conj()
+    index = corners.ravel()[np.argsort(keys, kind="stable"), None] + cells
+    patches, ends = filled.take(index), np.cumsum(counts).tolist()
+    groups = {key: slice(ends[key] - counts[key], ends[key]) for key in np.flatnonzero(counts)}
+    scatter = np.zeros((len(counts), size, size), np.complex64)
+    for key, group in groups.items():
+        scatter[key] = patches[group].T @ patches[group].conj()
     missing = np.repeat(~patterns, shape[1], axis=1)
     filters, doubts = _learn(
         scatter.reshape(len(used), -1, size, size), counts.reshape(len(used), -1), missing, noise
     )
+    # Every patch votes on each of its traces, the more the surer it is.
     taper = np.outer(*(np.hanning(n + 2)[1:-1] for n in shape)).ravel()
-    weights = (taper / (doubts + 1e-6) ** 2).astype(np.float32)
+    trust = (taper / (doubts + 1e-6) ** 2).astype(np.float32)
+    filters *= trust[..., None]
+    for key, group in groups.items():
+        patches[group] = patches[group] @ filters[key].T
     total, weight = np.zeros(filled.size, np.complex64), np.zeros(filled.size, np.float32)
-    for key in np.flatnonzero(counts):
-        gaps = missing[key % len(patterns)]
-        index = groups[key][:, None] + cells
-        trust = weights[key, gaps]
-        estimates = filled.take(index) @ (trust[:, None] * filters[key, gaps]).T
-        np.add.at(total, index[:, gaps].ravel(), estimates.ravel())
-        np.add.at(weight, index[:, gaps].ravel(), np.tile(trust, len(index)))
+    np.add.at(total, index.ravel(), patches.ravel())
+    np.add.at(weight, index.ravel(), np.repeat(trust, counts, axis=0).ravel())
     estimate = (total / np.where(weight > 0, weight, 1)).reshape(filled.shape)
     return np.where(weight.reshape(filled.shape) > 0, estimate, filled)
 

@@ -21,9 +21,12 @@ from seisrecon.methods.lowrank.recipe import (
 )
 from seisrecon.methods.lowrank.tuning import tune
 from seisrecon.optim.lowrank.blocks import MOST_CACHED
+from seisrecon.optim.lowrank.factors import balance
 from seisrecon.optim.lowrank.solver import Sweep
 from seisrecon.traces import Array
 
+# In blocks: the slice and two masks; a dense W for three norms; the large moduli for ℓ1.
+BYTES_PER_TRACE = {"auto": 11, "l0": 13, "l1": 30, "l2": 19, "linf": 19}
 LARGEST_LEVEL = float(np.finfo(np.float32).max)
 
 
@@ -35,6 +38,13 @@ class LowRank:
             raise InputError(
                 f"low rank has no matricization '{controls.matricization}'; "
                 f"give --matricization {', '.join(MATRICIZATIONS)} or auto"
+            )
+        budget = controls.budget
+        whole = 1 if budget.is_share else np.count_nonzero(live) if budget.norm == "l0" else np.inf
+        if budget.sigma is not None and budget.sigma >= whole:
+            raise InputError(
+                "--sigma frees all of the recorded data, so the model would be zero; "
+                "give a smaller one, or auto"
             )
         name = candidates(grid, len(ensembles), controls)[0]
         if lost := _unreachable(grid, ensembles, live, controls):
@@ -62,13 +72,15 @@ class LowRank:
             table = 4 * len(layout.x.offsets) * len(layout.y.offsets)
             correction = 8 * grid.size if is_line(grid) else 0
             if isinstance(layout, ByDirection):
-                dense = controls.budget.sigma is not None and controls.budget.norm != "l0"
-                work = (21 if dense else 11) * traces + 16 * min(traces, MOST_CACHED)
+                norm = "auto" if controls.budget.sigma is None else controls.budget.norm
+                work = BYTES_PER_TRACE[norm] * traces + 16 * min(traces, MOST_CACHED)
                 work += 40 * rank**2 * max(layout.x.ensembles, layout.y.ensembles)
             else:
                 work = 130 * traces + (24 if recipe.smooth else 32) * rank**2 * max(layout.shape)
+            # The learned filters hold 35 traces for each of a segment's, and a matrix per pattern.
+            filters = 8 * correction + min(1000 * correction, 300 << 20)
             spare = min(64 << 20, (4 << 20) + 1000 * traces)
-            peak = max(peak, work + 10 * factors + 8 * table + 12 * correction + spare)
+            peak = max(peak, work + 10 * factors + 8 * table + filters + spare)
             stored = max(stored, factors + table + correction + 8 * grid.ensembles + 4096)
         return peak, stored
 
@@ -103,10 +115,9 @@ class LowRank:
         solver = fit.solver
         level = _level_of_radius_zero(controls) or solver.projection.level
         arrays = fit.arrays()
-        sizes = np.linalg.norm(arrays["left"], axis=0) * np.linalg.norm(arrays["right"], axis=0)
-        return SliceSolution(
-            arrays, fit.outliers(), level, predicted, solver.history, np.sort(sizes)[::-1]
-        )
+        values = balance(solver.factors)[1] / np.min(fit.gains)
+        history = solver.history or [0.0]
+        return SliceSolution(arrays, fit.outliers(), level, predicted, history, values)
 
     def evaluate(self, grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
         return evaluate(grid, arrays, ensembles)

@@ -1,6 +1,7 @@
 """The settings of one solve: defaults, then what tuning chose, then what the user fixed."""
 
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Controls, Parameters
@@ -78,12 +79,12 @@ def recipe_for(
         name = str(parameters.get("matricization", name))
     recipe = _defaults(grid, recorded_ensembles * grid.channels, name, controls)
     if parameters.get("matricization", name) == name:
-        for field in fields(Recipe)[1:]:
-            if field.name in parameters:
-                value = float(parameters[field.name])
-                recipe = replace(
-                    recipe, **{field.name: round(value) if field.type is int else value}
-                )
+        tuned: dict[str, Any] = {
+            field.name: (round if field.type is int else float)(float(parameters[field.name]))
+            for field in fields(Recipe)[1:]
+            if field.name in parameters
+        }
+        recipe = replace(recipe, **tuned)
     if controls.smooth is not None:
         recipe = replace(
             recipe, smooth=controls.smooth, kriging=recipe.kriging * (controls.smooth > 0)

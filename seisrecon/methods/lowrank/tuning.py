@@ -62,10 +62,7 @@ def tune(data: Slice, controls: Controls, solves: float) -> Recipe:
     if solves <= 0 or data.values.size < FEWEST_TRACES:
         return default
     part = crop(data, MOST_TRACES)
-    traces = max(part.values.size, 1000)
-    sweeps = solves * SOLVE_SWEEPS * max(data.values.size / traces, 1)
-    sweeps = max(sweeps, CHEAP_SWEEPS / (traces + (2e4 if solves > 1 else 0)))
-    sweeps = min(sweeps, (3 if solves > 1 else 2) * CHEAP_SWEEPS / traces)
+    sweeps = _affordable_sweeps(data.values.size, part.values.size, solves)
     rng = np.random.default_rng(controls.seed)
     # A few hidden shots say little, so small slices are tried with several sets of them.
     folds = int(np.clip(min(sweeps // 40, 60 // len(part.ensembles) + 1), 1, 3))
@@ -100,6 +97,15 @@ def tune(data: Slice, controls: Controls, solves: float) -> Recipe:
     whole = recipe_for(data.grid, recorded, controls, {"matricization": start.matricization})
     rank = whole.rank * best.rank / start.rank
     return recipe_for(data.grid, recorded, controls, asdict(best) | {"rank": rank})
+
+
+def _affordable_sweeps(traces: int, cropped: int, solves: float) -> float:
+    """Counted rather than timed, so that the choice does not depend on the machine."""
+    asked = solves * SOLVE_SWEEPS * traces / cropped
+    if solves > 1:
+        return min(asked, 3 * CHEAP_SWEEPS / cropped)
+    # A lone slice: a small one gets more than it asked for, since that takes no time.
+    return float(np.clip(asked, CHEAP_SWEEPS / (cropped + 3e4), 2 * CHEAP_SWEEPS / cropped))
 
 
 def _search(trials: list[Trial], start: Recipe, controls: Controls, count: int) -> Recipe:

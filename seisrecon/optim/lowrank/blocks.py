@@ -69,7 +69,7 @@ class Blocks(Samples):
         return values.ravel() if values.base is None and not self._cache else values.flatten()
 
     def gain(self, chunk: int) -> Array | float:
-        return np.real(self.gains(self.runs[chunk]))
+        return self.gains(self.runs[chunk]).real
 
     def dead(self, chunk: int) -> Array | None:
         return None if self._whole[chunk] else np.flatnonzero(~self._live[self.runs[chunk]])

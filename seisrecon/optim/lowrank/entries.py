@@ -52,10 +52,18 @@ class Entries(Samples):
             for s in (0, 1)
         ]
 
+    @cached_property
+    def _matrices(self) -> list[sparse.coo_array]:
+        """The matrix and its transpose, kept because SciPy checks every new one."""
+        return [
+            sparse.coo_array((self._values, self.places[::step]), self.shape[::step])
+            for step in (1, -1)
+        ]
+
     def product(self, side: int, other: Array, target: Target) -> Array:
-        values = np.concatenate([target(chunk) for chunk in range(len(self.starts))])
-        matrix = sparse.coo_array((values, self.places), self.shape)
-        return (matrix.T if side else matrix) @ other.conj()
+        matrix = self._matrices[side]
+        matrix.data = np.concatenate([target(chunk) for chunk in range(len(self.starts))])
+        return matrix @ other.conj()
 
     def grams(self, side: int, other: Array) -> Array:
         rank = other.shape[1]

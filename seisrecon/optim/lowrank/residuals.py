@@ -25,7 +25,7 @@ Rule = Callable[[Samples, Factors | None], Projection]  # no factors stand for a
 class Large(NamedTuple):
     """What is kept of a chunk's residual when only its largest entries can be freed."""
 
-    index: Array
+    places: Array
     residual: Array
     moduli: Array
     filling: Array
@@ -42,7 +42,7 @@ def largest(residual: Array, moduli: Array, floor: Array | float, filling: Array
 
 def free(samples: Samples, found: list[Large], level: float = 0.0) -> Projection:
     """W is the model at the entries found, and the data elsewhere."""
-    patches = [(f.index, f.residual) for f in found]
+    patches = [(f.places, f.residual) for f in found]
     energy = sum(f.rest for f in found)
     fillings = [f.filling for f in found]
 
@@ -101,13 +101,13 @@ class InBall:
                 return largest(residual, moduli, floor, filling)
 
             found = list(samples.each(measure))
-            if sum(len(f.index) for f in found) > self.ball.radius:
+            if sum(len(f.places) for f in found) > self.ball.radius:
                 break
         moduli = np.concatenate([f.moduli for f in found])
-        ends = np.cumsum([len(f.index) for f in found])
+        ends = np.cumsum([len(f.places) for f in found])
         chosen = np.split(self.ball.project(moduli) > 0, ends[:-1])
         kept = [
-            Large(f.index[c], f.residual[c], NOTHING, f.filling, f.rest + _energy(f.residual[~c]))
+            Large(f.places[c], f.residual[c], NOTHING, f.filling, f.rest + _energy(f.residual[~c]))
             for f, c in zip(found, chosen, strict=True)
         ]
         return free(samples, kept, self.ball.level(moduli))
