@@ -133,7 +133,7 @@ def _schedule(fit: Fit, holds_out: bool) -> tuple[int, int, int, float]:
     if controls.smooth == 0 or (controls.budget.sigma and controls.budget.norm != "l0"):
         return 12, 40, 10, 0.002  # without the prior, or with a dense z, progress is slower
     if fit.data.values.size > MOST_CACHED:  # so much data that each sweep goes far
-        return 1 if fit.is_stacked else 4, 12, 1, 0.02
+        return 1 if fit.is_stacked else 4, 12, 3, 0.02
     return 3 if fit.is_stacked else 6, 12, 3, 0.01
 
 

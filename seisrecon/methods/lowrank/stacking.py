@@ -3,11 +3,13 @@
 import numpy as np
 
 from seisrecon.methods.base import Slice
-from seisrecon.methods.lowrank.lattice import directions, windows
+from seisrecon.methods.lowrank.lattice import Direction, directions, windows
+from seisrecon.optim.lowrank.factors import balance
 from seisrecon.optim.lowrank.samples import Factors
 from seisrecon.traces import Array
 
 FEWEST, MOST = 8, 200  # ensembles in the stack
+WAVES = 6
 LEAST_EXPLAINED = 0.5  # of the energy; a poorer stack is no start
 
 
@@ -16,7 +18,7 @@ def offset_stack(
 ) -> Factors | None:
     """Factors of the mean trace at each offset, leaving out traces above the `limits` there.
 
-    `limits` and `gains` are tables over the offset lattice.
+    `limits` and `gains` are tables over the offset lattice. The rank is at most twice `rank`.
     """
     x, y = directions(data.grid)
     rows = np.flatnonzero(live.any(axis=1))
@@ -38,4 +40,17 @@ def offset_stack(
     for _ in range(2):
         basis = mean @ (mean.conj().T @ np.linalg.qr(basis)[0])
     basis = np.linalg.qr(basis)[0]
-    return basis[x.points.ravel()], (mean.T @ basis.conj())[y.points.ravel()]
+    left, right = balance((basis, mean.T @ basis.conj()))[0]
+    return _with_lateral_change(left, x), _with_lateral_change(right, y)
+
+
+def _with_lateral_change(by_offset: Array, direction: Direction) -> Array:
+    """Add faint copies of the first columns that vary slowly with the source.
+
+    The solver then finds lateral change about a sweep sooner than from random columns.
+    """
+    factor = by_offset[direction.points]
+    angles = np.linspace(0, np.pi, direction.ensembles, dtype=np.float32)[:, None, None]
+    leading = factor[..., : factor.shape[-1] // WAVES]
+    copies = [0.1 * np.cos(wave * angles) * leading for wave in range(1, WAVES + 1)]
+    return np.concatenate([factor, *copies], axis=-1).reshape(direction.points.size, -1)

@@ -156,6 +156,8 @@ class Solver:
             lam = final_lambda * max(FIRST_LAMBDA / final_lambda, 1) ** (1 - progress)
             lam = max(lam, min(damping * self.noise / (1 - self.noise), 0.5))
             rank = round(first_rank * (self.rank / first_rank) ** min(1, 1.25 * progress))
+            # New columns take a sweep to find their direction, so that sweep's change says little.
+            settling = progress == 1 and rank == self.factors[0].shape[1] and bool(self.history)
             change = self.sweep(lam, rank)
-            if progress == 1 and change < tolerance * (1 + 10 * self.history[-1]):
+            if settling and change < tolerance * (1 + 10 * self.history[-1]):
                 break
