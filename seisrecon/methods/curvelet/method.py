@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import scipy.fft
+from threadpoolctl import threadpool_limits
 
 from seisrecon.methods.base import Block, BlockSolution, Controls, Parameters
 from seisrecon.methods.baseline import interpolate_block
@@ -28,12 +29,19 @@ class Curvelet:
         return sizes.memory(shape, controls)
 
     def tune(self, data: Block, controls: Controls, solves: float) -> Parameters:
-        return tuning.tune(data, controls, solves)
+        with threadpool_limits(1):
+            return tuning.tune(data, controls, solves)
 
     def solve(
         self, data: Block, controls: Controls, parameters: Parameters, hidden: Array | None
     ) -> BlockSolution:
         sizes.check(data.values.shape, controls)
+        with threadpool_limits(1):  # the matrix products are too small to share
+            return self._solve(data, controls, parameters, hidden)
+
+    def _solve(
+        self, data: Block, controls: Controls, parameters: Parameters, hidden: Array | None
+    ) -> BlockSolution:
         chosen = tuning.defaults(data, controls) | parameters | tuning.fixed(controls)
         count, last = controls.iterations or SWEEPS, float(chosen["threshold"])
         linear = float(chosen["linear"])

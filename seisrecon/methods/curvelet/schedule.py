@@ -23,7 +23,7 @@ def falling(
     return [
         Sweep(
             threshold=FIRST_THRESHOLD * (last / FIRST_THRESHOLD) ** done,
-            guidance=GUIDANCE * (1 - done),
+            guidance=GUIDANCE * (1 - done) if done < WHOLE_FROM else 0.0,
             share=SHARE if whole and done >= WHOLE_FROM else 0.0,
             tests=index in tested,
         )

@@ -28,7 +28,7 @@ FAINTEST = 1e-12  # of the mean power
 POOL_TIMES = 0.15  # the share of a coefficient's energy that comes from each neighbour
 POOL_WAVENUMBERS = 0.05
 WHOLE_THRESHOLD = 0.7  # as a share of the local frame's
-GUIDE_EVERY = 3  # sweeps
+GUIDE_EVERY = 4  # sweeps
 
 
 class Shrinker:

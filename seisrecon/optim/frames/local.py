@@ -46,8 +46,8 @@ class LocalFourierFrame(Frame):
             hop, matrix, length = self.hops[axis], self._matrices[axis], self.shape[axis]
             lines = array.reshape(math.prod(self.shape[:axis]), length, -1)
             end = self._patches[axis] * hop
-            ring = np.zeros((len(lines), end + hop, lines.shape[2]), lines.dtype)
-            ring[:, :length] = lines
+            ring = np.empty((len(lines), end + hop, lines.shape[2]), lines.dtype)
+            ring[:, :length], ring[:, length:end] = lines, 0
             ring[:, end:] = ring[:, :hop]
             patches = sliding_window_view(ring, 2 * hop, axis=1)[:, ::hop]
             if axis == len(self.shape) - 1:

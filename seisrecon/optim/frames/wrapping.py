@@ -22,8 +22,6 @@ class Band:
 
     start: int  # in the flat coefficients
     shape: tuple[int, ...]  # (wedges, *box)
-    scale: int  # 0 is the coarsest
-    centres: Array  # (wedges, axes): each wedge's mean frequency, in cycles per sample
 
     def of(self, coefficients: Array) -> Array:
         """This band's part of the flat coefficients, as a view."""
@@ -56,10 +54,9 @@ def plan_wrapping(shape: tuple[int, ...], scales: int, wedges: int, is_complex: 
     """The plan for a shape that `padded_shape` gave."""
     bands, frequencies, targets, windows = [], [], [], []
     size = 0
-    for scale, axis, group in _groups(shape, scales, wedges, is_complex):
+    for axis, group in _groups(shape, scales, wedges, is_complex):
         box = tuple(fast_length(int(n)) for n in np.max([_box(k, axis) for k, _ in group], axis=0))
-        centres = np.array([k @ window**2 / (window @ window) for k, window in group]) / shape
-        bands.append(Band(size, (len(group), *box), scale, centres))
+        bands.append(Band(size, (len(group), *box)))
         for k, window in group:
             frequencies.append(k)
             windows.append(window)
@@ -73,8 +70,8 @@ def plan_wrapping(shape: tuple[int, ...], scales: int, wedges: int, is_complex: 
 
 def _groups(
     shape: tuple[int, ...], scales: int, wedges: int, is_complex: bool
-) -> list[tuple[int, int, list[Wedge]]]:
-    """The scale, the axis and the wedges of each band."""
+) -> list[tuple[int, list[Wedge]]]:
+    """The axis and the wedges of each band."""
     from curvelets.numpy import UDCT
 
     counts = np.outer(wedges * 2 ** np.arange(scales - 1), np.ones(len(shape), int))
@@ -87,7 +84,7 @@ def _groups(
             for window in (window for window in windows if window.size):
                 k = np.array(np.unravel_index(window.indices, shape))
                 # The finest wedges run on past Nyquist, so each is unwrapped about its middle.
-                turns = np.angle(np.exp(2j * np.pi * k / lengths) @ window.values) / (2 * np.pi)
+                turns = _middle(k, window.values, shape)
                 if scale:
                     turns[axis] = -0.5
                 lowest = np.rint((turns[:, None] - 0.5) * lengths).astype(int)
@@ -97,8 +94,17 @@ def _groups(
                 else:  # a wedge of a real array stands for its mirror image too
                     group.append((k, window.values * (math.sqrt(2) if scale else 1)))
             if group:
-                groups.append((scale, axis, group))
+                groups.append((axis, group))
     return groups
+
+
+def _middle(k: Array, window: Array, shape: tuple[int, ...]) -> Array:
+    """The circular mean of a wedge's frequencies along each axis, in turns."""
+    means = [
+        np.bincount(along, window, n) @ np.exp(2j * np.pi * np.arange(n) / n)
+        for along, n in zip(k, shape, strict=True)
+    ]
+    return np.angle(means) / (2 * np.pi)
 
 
 def _box(k: Array, axis: int) -> list[int]:
@@ -119,6 +125,7 @@ def _locate(
     k: Array, window: Array, shape: tuple[int, ...], is_complex: bool
 ) -> tuple[Array, Array, Array]:
     """Flat indices into the stored spectrum, and the weights for each direction of travel."""
+    # The package's windows miss a sum of one by up to 1e-5, so they are normalised again.
     here, mirror = (np.ravel_multi_index(tuple(side), shape, mode="wrap") for side in (k, -k))
     energy = np.bincount(here, window**2, math.prod(shape))
     window = window / np.sqrt(energy[here] if is_complex else (energy[here] + energy[mirror]) / 2)
