@@ -3,12 +3,14 @@
     python scripts/benchmark_hankel.py [--data FOLDER]
 
 Needs the `bench` extra. FOLDER holds plane5d.mat (github.com/aaspip/data, by Y. Chen), on which
-pydrr takes many minutes. pydrr is told the true number of events and given the best of several
-damping factors for these inputs; seisrecon is told only the band, and its time is the whole job's.
+pydrr takes many minutes. pydrr is told the true number of events and damps with the power 2, which
+beat 3 and 4 on small inputs of this kind. seisrecon is told only the band, and its time is the
+whole job's.
 """
 
 import argparse
 import contextlib
+import importlib
 import io
 import time
 from collections.abc import Callable, Iterator
@@ -28,17 +30,17 @@ DT, BAND = 0.004, (5, 100)
 EVENTS = 3
 NOISE = 0.25  # of the peak amplitude
 NOISY_SHARE = 0.02
-PYDRR_DAMPING, PYDRR_ITERATIONS = 3, 10
+PYDRR_DAMPING, PYDRR_ITERATIONS = 2, 10
 # Each synthetic's shape, with time last, and the share of its traces that is recorded.
-SYNTHETICS = [((32, 32, 64), 0.5), ((10, 10, 8, 8, 64), 0.3)]
+SYNTHETICS = [((32, 32, 64), 0.5), ((10, 10, 10, 9, 32), 0.3)]
 
 
 def plane_events(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     """Ricker wavelets of 30 Hz along planes, with a peak of one."""
     *places, times = np.meshgrid(*(np.arange(n) - n / 2 for n in shape), indexing="ij", sparse=True)
-    total = np.zeros(shape)
+    total, steepest = np.zeros(shape), shape[-1] / 100
     for centre in np.linspace(-0.2, 0.2, EVENTS) * shape[-1]:
-        arrival = centre + sum(rng.uniform(-0.7, 0.7) * place for place in places)
+        arrival = centre + sum(rng.uniform(-steepest, steepest) * place for place in places)
         square = (np.pi * 30 * DT * (times - arrival)) ** 2
         total += (1 - 2 * square) * np.exp(-square)
     return total / total.max()
@@ -72,9 +74,7 @@ def run_seisrecon(recorded: Array) -> Array:
 def load_pydrr() -> Any:
     # Its release uses two names that NumPy 2 removed.
     vars(np).update(complex_=np.complex128, mat=np.asmatrix)
-    import pydrr
-
-    return pydrr
+    return importlib.import_module("pydrr")
 
 
 def run_pydrr(recorded: Array) -> Array:

@@ -62,5 +62,5 @@ def _hide(live: Array, rng: np.random.Generator) -> Array | None:
     if axis is None:
         return hide_in_block(live, rng, HIDDEN_SHARE)
     others = tuple(other for other in range(live.ndim) if other != axis)
-    planes = hide_in_block(live.any(axis=others), rng, HIDDEN_SHARE)
+    planes = hide_in_block(np.asarray(live.any(axis=others)), rng, HIDDEN_SHARE)
     return None if planes is None else live & np.expand_dims(planes, others)

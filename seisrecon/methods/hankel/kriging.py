@@ -58,7 +58,7 @@ class Kriging:
             fitting = _dot(weights, data) / _dot(weights, image)
             weights *= fitting
             residual -= fitting * image
-        direction, size = np.zeros_like(data), np.float32(1)
+        direction, size = np.zeros_like(data), np.ones((len(data), 1), np.float32)
         for _ in range(STEPS):
             before, size = size, _dot(residual, residual)
             direction = residual + size / before * direction

@@ -75,6 +75,6 @@ def lacking_axis(live: Array) -> int | None:
     """The axis along which most whole planes are missing between recorded ones, if many are."""
     shares = []
     for axis in range(live.ndim):
-        planes = np.trim_zeros(np.moveaxis(live, axis, 0).reshape(live.shape[axis], -1).any(axis=1))
-        shares.append(1 - planes.mean() if len(planes) else 0.0)
+        planes = np.unique(np.nonzero(live)[axis])
+        shares.append(1 - len(planes) / (np.ptp(planes) + 1) if len(planes) else 0.0)
     return int(np.argmax(shares)) if max(shares) >= 0.2 else None
