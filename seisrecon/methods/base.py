@@ -135,7 +135,10 @@ class BlockSolution:
 
 class BlockMethod(Protocol):
     def window(self, shape: tuple[int, ...], fill: float) -> list[tuple[int, int]]:
-        """The window's length and overlap along each axis of (*space, samples)."""
+        """The window's length and overlap along each axis of (*space, samples).
+
+        `fill` is the share of cells with data, lowered for the noise in them.
+        """
 
     def memory(self, shape: tuple[int, ...], controls: Controls) -> int:
         """An upper bound on the bytes that a solve of a block of this shape takes."""

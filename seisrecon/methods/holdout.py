@@ -34,6 +34,11 @@ def gap_isolation(recorded: Array) -> Array:
 
 def hide_in_block(live: Array, rng: np.random.Generator, share: float = 0.1) -> Array | None:
     """Mark live cells to hide, favouring those that would be as isolated as the real gaps are."""
+    if sum(length > 1 for length in live.shape) > 1 and (axis := lacking_axis(live)) is not None:
+        others = _other_axes(live, axis)
+        planes = hide_in_block(np.asarray(live.any(axis=others)), rng, share)
+        if planes is not None:  # whole planes are missing, so whole planes are hidden
+            return np.asarray(live & np.expand_dims(planes, others))
     candidates = np.flatnonzero(_inside_full_edges(live))
     if np.count_nonzero(live) < FEWEST_RECORDED or not len(candidates):
         return None
@@ -62,6 +67,15 @@ def hide_in_block(live: Array, rng: np.random.Generator, share: float = 0.1) -> 
         if not wanted:
             break
     return hidden if hidden.any() else None
+
+
+def lacking_axis(live: Array) -> int | None:
+    """The axis along which most whole planes are missing between recorded ones, if many are."""
+    shares = []
+    for axis in range(live.ndim):
+        planes = np.unique(np.nonzero(live)[axis])
+        shares.append(1 - len(planes) / (np.ptp(planes) + 1) if len(planes) else 0.0)
+    return int(np.argmax(shares)) if max(shares) >= 0.2 else None
 
 
 def lacks_ensembles(data: Slice) -> bool:

@@ -6,11 +6,19 @@ from typing import Any
 from seisrecon.errors import InputError
 from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Budget, Controls
+from seisrecon.settings.model import flag
 from seisrecon.settings.schedule import is_share, value_at
 from seisrecon.settings.solving import SolveOptions
 
 # Imported by name, so that a run loads only its own method.
 METHODS = {"lowrank": "LowRank", "curvelet": "Curvelet", "hankel": "Hankel"}
+# Options that only some methods use.
+OWN_OPTIONS = {
+    **dict.fromkeys(("smooth", "smooth_order"), ("lowrank",)),
+    **dict.fromkeys(("rank", "final_lambda"), ("lowrank", "hankel")),
+    **dict.fromkeys(("frame", "scales", "wedges", "shrinkage", "gathers"), ("curvelet",)),
+    "window": ("curvelet", "hankel"),
+}
 FEW_SHOTS = 6  # under this, a complete set of shots is better done one by one
 
 
@@ -36,6 +44,21 @@ def choose_method(options: SolveOptions, grid: Grid, recorded: int, is_slice: bo
     if options.method == "auto" and not is_slice and grid.kind in ("gather", "shots") and is_few:
         return "curvelet"
     return "lowrank" if grid.kind == "shots" else "hankel"
+
+
+def method_notes(method: str, options: SolveOptions) -> list[str]:
+    """Say which of the given options this method does not use as they stand."""
+    given = options.model_dump(exclude_defaults=True)
+    notes = []
+    if unused := [flag(name) for name in given if method not in OWN_OPTIONS.get(name, METHODS)]:
+        notes.append(f"The {method} method has no use for {', '.join(unused)}.")
+    if method == "hankel" and "rank" in given:
+        from seisrecon.methods.hankel.parameters import HIGHEST_RANK
+
+        ranks = options.rank.values() if isinstance(options.rank, dict) else [options.rank]
+        if max(ranks) > HIGHEST_RANK:
+            notes.append(f"The rank is lowered to {HIGHEST_RANK}, the most that a window can use.")
+    return notes
 
 
 def controls_at(options: SolveOptions, hertz: float, threads: int = 1) -> Controls:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.methods.registry import choose_method, controls_at, load_method
+from seisrecon.methods.registry import choose_method, controls_at, load_method, method_notes
 from seisrecon.methods.screening import choose_band, noise_floor
 from seisrecon.pipeline.examination import Examination, examine
 from seisrecon.pipeline.intake import Intake, names
@@ -41,6 +41,7 @@ def make_plan(
     usable = found.live & ~found.noisy if found.noisy.any() else found.live
     occupied = usable.any(axis=1)
     ensembles, usable = found.ensembles[occupied], usable if occupied.all() else usable[occupied]
+    noise = 0 if sampling.is_slice else noise_floor(found.balanced_power) * len(found.power)
     band = _band(source, sampling, found, settings)
     tables = {**survey.tables, **found.spikes, "recorded": found.ensembles, "power": found.power}
     rows, channels = np.nonzero(found.noisy) if found.noisy.any() else np.zeros((2, 0), int)
@@ -54,14 +55,14 @@ def make_plan(
             if method == "lowrank":
                 layout = _slices(survey, ensembles, usable, band, settings)
             else:
-                layout, tables["windows"] = tile(method, survey, tables, settings)
+                layout, tables["windows"] = tile(method, survey, tables, noise, settings)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     recorded = int(np.count_nonzero(found.live))
     counts = {"live": recorded} | intake.counts | {"cells": grid.size, "recorded": recorded}
     counts |= {"beyond": _beyond_stations(intake), "noisy": len(tables["noisy"])}
     counts["missing"] = grid.size - recorded - counts["beyond"]
-    notes = [*intake.notes, *layout.pop("notes")]
+    notes = [*intake.notes, *layout.pop("notes"), *method_notes(method, settings)]
     plan = Plan(
         grid=grid,
         world=intake.world,
@@ -69,9 +70,7 @@ def make_plan(
         method=method,
         band=band,
         screened=screen and not sampling.is_slice,
-        noise_share=0
-        if sampling.is_slice
-        else noise_floor(found.balanced_power) * len(found.power),
+        noise_share=noise,
         counts=counts,
         geometry=intake.geometry,
         format=survey.reader.description,

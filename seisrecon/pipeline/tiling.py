@@ -32,13 +32,18 @@ def window_spans(row: Array) -> list[Span]:
 
 
 def tile(
-    method_name: str, survey: Survey, tables: Mapping[str, Array], settings: Settings
+    method_name: str,
+    survey: Survey,
+    tables: Mapping[str, Array],
+    noise_share: float,
+    settings: Settings,
 ) -> tuple[dict[str, Any], Array]:
     """The plan's fields about tasks, and its table of windows. Empty windows are left out."""
     method: BlockMethod = load_method(method_name)
     grid, samples = survey.grid, survey.sampling.count
     name, view = _covering_view(method_name, survey, tables, settings)
-    fill = np.bitwise_count(tables["usable"]).sum() / grid.size
+    # A noisy trace tells less than a clean one, so a window needs more of them.
+    fill = np.bitwise_count(tables["usable"]).sum() / grid.size * (1 - min(noise_share, 1)) ** 2
     rows: list[list[int]] = []
     shapes: list[tuple[int, ...]] = []
     for gather in range(view.count):

@@ -60,6 +60,8 @@ def blind_scores(
         "uncertainty": float(np.linalg.norm([spread, 0.4 * correction, 0.5])),
         "baseline": pooled(plain),
         "held_out": pooled(raw),
+        "in_band": decibels(expected.sum(), expected @ ours),
+        "outside_band": float(outside_band),
         "blind_by_frequency": spectrum,
         "blind_by_offset": _curves(
             tallies, "offsets", scales, "offset", OFFSET_BINS, largest_offset

@@ -9,6 +9,7 @@ import numpy as np
 GRADES = ((20, "Excellent"), (12, "Good"), (6, "Fair"), (2, "Poor"))
 RECOVERABLE = 1.0  # dB
 WORTH_A_WARNING = 0.005  # a band's share of the energy
+BAND_COST = 1.0  # dB
 MANY_OUTLIERS = 0.1  # of the recorded samples
 
 
@@ -38,6 +39,11 @@ def verdict(report: Mapping[str, Any]) -> tuple[str, list[str]]:
         warnings.append(
             f"On held-out data this run did no better than plain interpolation between neighbours "
             f"({snr['blind']:.1f} dB against {snr['baseline']:.1f} dB)."
+        )
+    if snr["outside_band"] > WORTH_A_WARNING and snr["in_band"] > snr["blind"] + BAND_COST:
+        warnings.append(
+            f"{snr['outside_band']:.1%} of the energy lies outside the band, and the new traces lack "
+            f"it; within the band their SNR is {snr['in_band']:.1f} dB. --fmin and --fmax widen it."
         )
     if report["band"] and (bands := _lost_bands(snr["blind_by_frequency"])):
         warnings.append(

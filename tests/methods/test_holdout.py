@@ -34,6 +34,12 @@ def test_the_ends_of_a_line_are_never_hidden():
     assert np.any(hidden, axis=0).nonzero()[0].tolist() == [2, 4, 6]
 
 
+def test_whole_lines_are_hidden_where_whole_lines_are_missing():
+    live = np.tile(np.arange(21) % 2 == 0, (9, 1))
+    hidden = hide_in_block(live, np.random.default_rng(0))
+    assert hidden.any() and (hidden.any(axis=0) == hidden.all(axis=0)).all()
+
+
 def test_hold_out_follows_the_pattern_of_the_gaps():
     rng = np.random.default_rng(0)
     shots = hide_in_slice(line_slice(np.arange(0, 30, 2), np.ones((15, 60), bool)), rng)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisrecon.methods.hankel.parameters import lacking_axis
 from seisrecon.methods.hankel.start import cautious_interpolation, follow_dips
 from seisrecon.methods.holdout import hide_in_block
 from seisrecon.traces import Array
@@ -34,7 +33,7 @@ def make_fold(
     rng: np.random.Generator,
 ) -> Fold | None:
     """Split the `data` of the traces in `live`, keeping the frequencies in `rows`."""
-    hidden = _hide(live, rng)
+    hidden = hide_in_block(live, rng, HIDDEN_SHARE)
     if hidden is None:
         return None
     if not dip_passes:  # only dips need the other frequencies
@@ -54,13 +53,3 @@ def strong_frequencies(data: Array, count: int) -> tuple[Array, Array]:
     places = (np.arange(count) + 0.5) / count * amplitude.sum()
     rows, repeats = np.unique(np.searchsorted(np.cumsum(amplitude), places), return_counts=True)
     return rows, repeats / amplitude[rows]
-
-
-def _hide(live: Array, rng: np.random.Generator) -> Array | None:
-    """Mark some live cells: whole planes of them where whole planes are missing."""
-    axis = lacking_axis(live)
-    if axis is None:
-        return hide_in_block(live, rng, HIDDEN_SHARE)
-    others = tuple(other for other in range(live.ndim) if other != axis)
-    planes = hide_in_block(np.asarray(live.any(axis=others)), rng, HIDDEN_SHARE)
-    return None if planes is None else live & np.expand_dims(planes, others)

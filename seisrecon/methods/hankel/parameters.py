@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, fields, replace
 import numpy as np
 
 from seisrecon.methods.base import Controls, Parameters
+from seisrecon.methods.holdout import lacking_axis
 from seisrecon.optim.hankel import Completion, HankelOperator, Shrinkage
 from seisrecon.traces import Array
 
@@ -69,12 +70,3 @@ def is_regular(live: Array) -> bool:
     wavenumbers = np.meshgrid(*(np.fft.fftfreq(n) for n in live.shape), indexing="ij")
     aliases = np.abs(np.fft.fftn(live))[np.abs(wavenumbers).max(axis=0) >= 0.2]
     return bool(aliases.max(initial=0) > 0.6 * np.count_nonzero(live))
-
-
-def lacking_axis(live: Array) -> int | None:
-    """The axis along which most whole planes are missing between recorded ones, if many are."""
-    shares = []
-    for axis in range(live.ndim):
-        planes = np.unique(np.nonzero(live)[axis])
-        shares.append(1 - len(planes) / (np.ptp(planes) + 1) if len(planes) else 0.0)
-    return int(np.argmax(shares)) if max(shares) >= 0.2 else None
