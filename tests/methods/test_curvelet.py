@@ -119,6 +119,16 @@ def test_strong_early_traces_by_the_source_are_not_outliers(source, seed):
     assert not solve(truth, live, frame="fourier").outliers.any()
 
 
+def test_a_trace_on_the_source_is_spared_in_a_gather_and_in_a_slice():
+    x, t = np.ogrid[:48, :160]
+    offset = np.abs(x - 20)
+    truth = (ricker(t - 10 - 9 * offset) / (0.05 + offset)).astype(np.float32)
+    assert not solve(truth, np.arange(48) % 2 == 0, frame="fourier").outliers.any()
+    offset = np.abs(x - x.T)[..., None]
+    truth = (np.exp(1j * offset) / (0.02 + offset)).astype(np.complex64)
+    assert not solve(truth, np.outer(LIVE, ALL), frame="fourier").outliers.any()
+
+
 def test_replacing_recorded_traces_removes_noise_and_spares_clean_data():
     noisy = TRUTH + 0.1 * np.random.default_rng(0).standard_normal(TRUTH.shape, np.float32)
     assert snr(TRUTH, solve(noisy, ALL, replace_recorded=True).model) > snr(TRUTH, noisy) + 8

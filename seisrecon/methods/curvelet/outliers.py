@@ -5,12 +5,12 @@ more than the neighbours' own amplitude. The second test spares strong signal th
 to predict, such as the traces next to a source.
 """
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from seisrecon.methods.curvelet.neighbours import SIDE, Neighbours
 from seisrecon.traces import Array
 
 
@@ -25,8 +25,7 @@ LIKELY_SPIKE, LIKELY_BURST = Limits(6, 1), Limits(2.5, 0.7)
 WIDESPREAD = 0.04  # of the traces
 FEWEST_PROVEN = 5
 GROSS = 5  # times the neighbours' amplitude
-SIDE = 3  # neighbours on each side along each axis
-FEWEST_NEIGHBOURS = 4
+SUMMIT = 2.5  # the strength of a source's neighbours over the gather's median
 FAINT = 0.1  # of the median amplitude; misfits under this are not worth a repair
 REACH = 3  # envelope widths that an event may move between neighbours
 
@@ -35,7 +34,9 @@ class OutlierTest:
     """Works on the live traces alone, as (traces, samples) in C order."""
 
     def __init__(self, live: Array, recorded: Array, period: float) -> None:
-        self._recorded, self._neighbours = recorded, _neighbours(live)
+        is_slice = np.iscomplexobj(recorded)
+        self._recorded = recorded
+        self._neighbours = Neighbours(live, diagonal=is_slice and live.ndim == 2)
         self._width = min(round(1.5 * period) | 1, recorded.shape[-1])
         self._is_widespread = False
         self.gross = np.zeros(recorded.shape, bool)  # a slice's entries that need no model to tell
@@ -43,19 +44,27 @@ class OutlierTest:
             return
         levels = [self._envelope(band) for band in self._bands(recorded)]
         self._floor = FAINT * max(np.median(levels[0]), 0.1 * np.quantile(levels[0], 0.9))
-        if np.iscomplexobj(recorded):
+        self._spared = np.zeros(len(recorded), bool) if is_slice else self._summits()
+        if is_slice:
             for _ in range(2):  # outliers side by side hide each other at first
-                limit = self._beside(levels[0], -2)[0] + self._floor
+                limit = self._neighbours.ranked(levels[0], -2)[0] + self._floor
                 self.gross = np.abs(recorded) > GROSS * limit
                 levels = [np.where(self.gross, limit, np.abs(recorded))]
-        self._typical = [self._beside(level, -2)[0] + self._floor for level in levels]
-        self._utmost = [self._most(level, _at_an_end(live)) for level in levels]
+        self._typical = [self._neighbours.ranked(level, -2)[0] + self._floor for level in levels]
+        self._utmost = [self._most(level) for level in levels]
 
-    def _most(self, level: Array, ends: Array) -> Array:
+    def _summits(self) -> Array:
+        """Traces at a source: the gather rises steeply toward them, and nothing predicts them."""
+        strength = np.linalg.norm(self._recorded, axis=1)
+        median, strong = self._neighbours.ranked(strength, SIDE, -2)
+        return (strength > strong) & (median > SUMMIT * np.median(strength))
+
+    def _most(self, level: Array) -> Array:
         """The most that signal could reach: events dip, and amplitudes may go on rising."""
         reached = maximum_filter1d(level, REACH * self._width) + self._floor
-        median, largest = self._beside(reached, SIDE - 1, -1)
+        median, largest = self._neighbours.ranked(reached, SIDE - 1, -1)
         # Past the last trace there is nothing to say when an event may arrive.
+        ends = self._neighbours.ends
         largest[ends] = largest[ends].max(axis=1, keepdims=True)
         return largest * np.minimum(largest / np.maximum(median, 1e-20), 100)
 
@@ -64,7 +73,7 @@ class OutlierTest:
             return np.zeros(self._recorded.shape, bool)
         misfit = self._recorded - model
         usual = [
-            self._beside(self._envelope(band), SIDE)[0] + self._floor
+            self._neighbours.ranked(self._envelope(band), SIDE)[0] + self._floor
             for band in self._bands(misfit)
         ]
         if not self._is_widespread:
@@ -87,6 +96,7 @@ class OutlierTest:
                 limit = np.maximum(burst.misfit * beside, burst.amplitude * level)
                 bursts |= self._envelope(band) > limit
             found |= maximum_filter1d(bursts, self._width)
+        found[self._spared] = False
         return found
 
     def _bands(self, traces: Array) -> list[Array]:
@@ -99,44 +109,3 @@ class OutlierTest:
         if self._width == 1:
             return np.abs(traces)
         return np.sqrt(np.maximum(uniform_filter1d(np.abs(traces) ** 2, self._width), 0))
-
-    def _beside(self, level: Array, *ranks: int) -> list[Array]:
-        """Order statistics of the neighbours, each along whichever axis gives the most."""
-        ranked = [_sorted([level[row] for row in rows.T]) for rows in self._neighbours]
-        return [reduce(np.maximum, [levels[rank] for levels in ranked]) for rank in ranks]
-
-
-def _sorted(arrays: list[Array]) -> list[Array]:
-    """Sort entry by entry, by odd-even exchanges: far quicker than `np.sort` on a short axis."""
-    for turn in range(len(arrays)):
-        for i in range(turn % 2, len(arrays) - 1, 2):
-            low = np.minimum(arrays[i], arrays[i + 1])
-            np.maximum(arrays[i], arrays[i + 1], out=arrays[i + 1])
-            arrays[i] = low
-    return arrays
-
-
-def _at_an_end(live: Array) -> Array:
-    """The live traces that no axis puts between two others."""
-    counts = [(np.cumsum(live, axis), live.sum(axis, keepdims=True)) for axis in range(live.ndim)]
-    return np.all([(place == 1) | (place == total) for place, total in counts], axis=0)[live]
-
-
-def _neighbours(live: Array) -> list[Array]:
-    """For each axis, the (traces, 2·SIDE) rows of the nearest live traces on the same line."""
-    rows = np.cumsum(live).reshape(live.shape) - 1
-    tables = []
-    for axis in range(live.ndim):
-        lines = np.moveaxis(live, axis, -1)
-        order = np.moveaxis(rows, axis, -1)[lines]
-        counts = lines.sum(axis=-1).ravel()
-        count, first = (np.repeat(v, counts)[:, None] for v in (counts, np.cumsum(counts) - counts))
-        if counts.max() <= FEWEST_NEIGHBOURS:
-            continue
-        place = np.arange(len(order))[:, None] - first
-        # Near the end of a line, the run of neighbours slides inward.
-        run = np.clip(place - SIDE, 0, np.maximum(count - 2 * SIDE - 1, 0)) + np.arange(2 * SIDE)
-        table = np.empty((len(order), 2 * SIDE), np.intp)
-        table[order] = order[first + (run + (run >= place)) % count]
-        tables.append(table)
-    return tables

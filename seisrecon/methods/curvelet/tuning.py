@@ -29,10 +29,14 @@ CROP = 40_000  # samples
 FEWEST_TIMES = 200
 FEWEST_TRACES = 20
 HIDDEN_SHARE = 0.12
-MOST_FOLDS = 3
+FEWEST_HIDDEN = 8
+MOST_FOLDS = 4
 NOISE_TO_THRESHOLD = 0.17
 THRESHOLD_RANGE = (0.003, 0.08)
-LINEAR_TRUST = ((1.2, 1.8), (1.6, 0))  # its error over the model's, and the factor on its share
+LINEAR_TRUST = (
+    (1.0, 1.3, 1.8),
+    (2.0, 1.6, 0),
+)  # its error over the model's, and the factor on its share
 
 
 def defaults(data: Block, controls: Controls) -> Parameters:
@@ -74,7 +78,9 @@ def tune(data: Block, controls: Controls, solves: float) -> Parameters:
     chosen = descend(lambda trial: _spread(pilot, trial), ladders, chosen, trials=9)
     if crop.live.all():
         return chosen
-    folds = int(np.clip(solves * SOLVE_SWEEPS / (TRIAL_SWEEPS * part) - 2, 1, MOST_FOLDS))
+    affordable = int(solves * SOLVE_SWEEPS / (TRIAL_SWEEPS * part)) - 2
+    needed = math.ceil(FEWEST_HIDDEN / (HIDDEN_SHARE * crop.live.sum()))
+    folds = min(max(affordable, needed), MOST_FOLDS)
     return chosen | _held_out(pilot, replace(controls, budget=Budget()), chosen, folds)
 
 
