@@ -98,3 +98,10 @@ def test_ground_roll_is_filled_better_than_by_low_rank_alone():
     grid, truth = ground_roll()
     survey = Survey(grid, jittered(grid), truth)
     assert survey.score() > survey.score({"kriging": 0}) + 2
+
+
+def test_receiver_coupling_is_carried_to_new_shots_and_not_invented():
+    assert "receivers" not in Survey(AREA, jittered(AREA)).solve().arrays
+    coupling = np.exp(0.1 * np.random.default_rng(0).standard_normal((AREA.channels, 2)) @ [1, 1j])
+    survey = Survey(AREA, jittered(AREA), (wavefield(AREA) * coupling).astype(np.complex64))
+    assert survey.score() > snr(coupling, 1) + 4

@@ -9,6 +9,7 @@ from seisrecon.methods.base import Controls, HoldOut, Slice
 from seisrecon.methods.holdout import gap_isolation, occupancy
 from seisrecon.methods.lowrank import amplitudes, coverage, kriging
 from seisrecon.methods.lowrank.alignment import alignment
+from seisrecon.methods.lowrank.coupling import receiver_factors
 from seisrecon.methods.lowrank.covariances import covariances
 from seisrecon.methods.lowrank.lattice import windows
 from seisrecon.methods.lowrank.matricizations import ByDirection, ByMidpoint, is_line
@@ -139,7 +140,28 @@ class Fit:
     def arrays(self) -> dict[str, Array]:
         """The stored form of the whole model."""
         arrays = self.factored()
+        # Under an explicit budget the model must stay the one whose residual is in the ball.
+        if self.recipe.smooth and self.controls.budget.sigma is None:
+            arrays |= self._receivers(arrays)
         return arrays | self._correction(arrays) if self.recipe.kriging else arrays
+
+    def _receivers(self, arrays: dict[str, Array]) -> dict[str, Array]:
+        data, outliers = self.data, self.outliers()
+        if data.grid.names[-1][0] != "r":
+            return {}
+        table = amplitudes.spread(data.grid, 1 / self.levels)
+
+        def pair(rows: Array) -> tuple[Array, Array]:
+            ensembles = data.ensembles[rows]
+            weights = windows(table, self.layout.x, self.layout.y, ensembles).reshape(len(rows), -1)
+            weights = weights * self.live[rows]
+            for weight, first in zip(weights, rows * data.grid.channels, strict=True):
+                start, stop = np.searchsorted(outliers, [first, first + len(weight)])
+                weight[outliers[start:stop] - first] = 0
+            return weights * data.values[rows], weights * evaluate(data.grid, arrays, ensembles)
+
+        factors = receiver_factors(np.flatnonzero(self.live.any(axis=1)), pair)
+        return {} if factors is None else {"receivers": factors}
 
     def _correction(self, arrays: dict[str, Array]) -> dict[str, Array]:
         data, x, y = self.data, self.layout.x, self.layout.y

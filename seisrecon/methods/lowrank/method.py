@@ -9,8 +9,14 @@ from seisrecon.errors import InputError
 from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Controls, HoldOut, Parameters, Slice, SliceSolution
 from seisrecon.methods.lowrank import coverage
+from seisrecon.methods.lowrank.covariances import LONGEST
 from seisrecon.methods.lowrank.fit import Fit, without
-from seisrecon.methods.lowrank.matricizations import MATRICIZATIONS, ByDirection, is_line
+from seisrecon.methods.lowrank.matricizations import (
+    MATRICIZATIONS,
+    ByDirection,
+    ByMidpoint,
+    is_line,
+)
 from seisrecon.methods.lowrank.model import evaluate, store
 from seisrecon.methods.lowrank.recipe import (
     candidates,
@@ -77,11 +83,16 @@ class LowRank:
                 work += 40 * rank**2 * max(layout.x.ensembles, layout.y.ensembles)
             else:
                 work = 130 * traces + (24 if recipe.smooth else 32) * rank**2 * max(layout.shape)
+            if isinstance(layout, ByMidpoint) and recipe.smooth:
+                longest = max(int(index.max()) + 1 for index in (*layout.midpoints, *layout.points))
+                work += 110 * min(longest, LONGEST) ** 2  # making a basis, and those that are kept
             # The learned filters hold 35 traces for each of a segment's, and a matrix per pattern.
             filters = 8 * correction + min(1000 * correction, 300 << 20)
             spare = min(64 << 20, (4 << 20) + 1000 * traces)
             peak = max(peak, work + 10 * factors + 8 * table + filters + spare)
-            stored = max(stored, factors + table + correction + 8 * grid.ensembles + 4096)
+            stored = max(
+                stored, factors + table + correction + 8 * (grid.ensembles + grid.channels) + 4096
+            )
         return peak, stored
 
     def tune(self, data: Slice, controls: Controls, solves: float) -> Parameters:

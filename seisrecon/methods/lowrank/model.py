@@ -28,7 +28,7 @@ def store(name: str, exact: bool, factors: Factors, gains: Array | float) -> dic
 
 
 def evaluate(grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
-    """The product of the factors, plus the `correction` of those ensembles that are `corrected`."""
+    """The product of the factors times that of each receiver, plus any `correction`."""
     ensembles = np.asarray(ensembles)
     if not len(ensembles):
         return np.zeros((0, grid.channels), np.complex64)
@@ -42,6 +42,8 @@ def evaluate(grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array
             part = slice(start, start + step)
             model[part] *= windows(table, layout.x, layout.y, ensembles[part])
     model = model.reshape(len(ensembles), grid.channels)
+    if "receivers" in arrays:
+        model *= arrays["receivers"]
     if "corrected" in arrays:
         corrected = np.asarray(arrays["corrected"])
         rows = np.searchsorted(corrected, ensembles).clip(max=len(corrected) - 1)
