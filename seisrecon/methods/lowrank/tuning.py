@@ -22,7 +22,7 @@ MOST_TRACES = 150_000  # a larger slice is cropped
 CHEAP_SWEEPS = 2e6  # traces times sweeps that a lone slice may always spend
 MOST_TRIALS = 24
 LUCK = 1.0  # dB by which one hidden shot may favour a recipe; a departure must gain more
-DEPARTURE = 1.0  # dB that another matricization must gain
+DEPARTURE = 1.0  # dB that another matricization, or less kriging, must gain
 
 
 class Trial:
@@ -126,9 +126,10 @@ def _search(trials: list[Trial], start: Recipe, controls: Controls, count: int) 
     ends = [
         (t.predict(f.factored()), t.predict(f.arrays())) for t, f in zip(trials, fits, strict=True)
     ]
+    # Hidden shots lie in wider gaps than the real ones, which is hardest on these short filters.
     losses = {
         weight: _loss(trials, [a + weight / best.kriging * (b - a) for a, b in ends])
-        + worthwhile * (weight != best.kriging)
+        + DEPARTURE * (weight != best.kriging)
         for weight in (1.0, 0.5, 0.0)
     }
     return replace(best, kriging=min(losses, key=losses.__getitem__))
