@@ -42,8 +42,9 @@ def verdict(report: Mapping[str, Any]) -> tuple[str, list[str]]:
         )
     if snr["outside_band"] > WORTH_A_WARNING and snr["in_band"] > snr["blind"] + BAND_COST:
         warnings.append(
-            f"{snr['outside_band']:.1%} of the energy lies outside the band, and the new traces lack "
-            f"it; within the band their SNR is {snr['in_band']:.1f} dB. --fmin and --fmax widen it."
+            f"{snr['outside_band']:.1%} of the energy lies outside the band, and the new traces "
+            f"lack it; within the band their SNR is {snr['in_band']:.1f} dB. "
+            "--fmin and --fmax widen it."
         )
     if report["band"] and (bands := _lost_bands(snr["blind_by_frequency"])):
         warnings.append(

@@ -116,5 +116,5 @@ def test_spglr_finds_the_nuclear_norm_solution(load, dense):
 
 
 def test_the_benchmark_reports_both_ratios(load):
-    figures = load("benchmark_spglr").measure(sources=5, rank=3, iterations=10)
+    figures = load("benchmarks.spglr").measure(sources=5, rank=3, iterations=10)
     assert [" times (" in figure for _, figure in figures] == [False, True, True]

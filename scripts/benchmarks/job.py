@@ -1,0 +1,48 @@
+"""A whole SEG-Y job: where its time goes, and how it scales with cores and with size."""
+
+from pathlib import Path
+
+from benchmarks.running import Measured, Rows, report, seisrecon
+
+STAGES = {
+    "read": ("read",),
+    "plan": ("fit", "screen", "plan"),
+    "FFT": ("slice",),
+    "tune": ("tune",),
+    "solve": ("solve",),
+    "write": ("write",),
+}
+MAIN_JOB = "interpolate --norm l0 --rank 75 --report report.json in.segy out.segy"
+
+
+def damaged_survey(folder: Path, sizes: str, missing: str = "60%") -> None:
+    seisrecon(f"synth {sizes} out.segy", folder)
+    seisrecon(f"degrade --missing-shots {missing} --noisy-traces 1% out.segy in.segy", folder)
+    (folder / "out.segy").unlink()
+
+
+def stages(folder: Path) -> str:
+    timings = report(folder)["timings"]
+    sums = {name: sum(timings.get(part, 0) for part in parts) for name, parts in STAGES.items()}
+    return ", ".join(f"{name} {seconds:.1f}" for name, seconds in sums.items())
+
+
+def measure(folder: Path) -> Rows:
+    def job(sizes: str) -> Measured:
+        damaged_survey(folder, sizes)
+        return seisrecon(f"{MAIN_JOB} --jobs 2", folder)
+
+    base = job("--sources 13 --samples 192")
+    split = stages(folder)
+    traces = job("--sources 23 --samples 192")
+    samples = job("--sources 13 --samples 1920")
+    alone = seisrecon(f"{MAIN_JOB} --jobs 1", folder)
+    return [
+        ("13² x 25² traces of 192 samples, two cores", f"{base.seconds:.1f} s: {split}"),
+        ("10.1 times the traces", f"{traces.seconds / base.seconds:.1f} times as long"),
+        ("10 times the samples", f"{samples.seconds / base.seconds:.1f} times as long"),
+        (
+            "Two cores against one, on that last job",
+            f"{alone.seconds / samples.seconds:.2f} times as fast",
+        ),
+    ]

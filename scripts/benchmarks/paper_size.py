@@ -1,0 +1,109 @@
+"""The paper's slice: 101 x 101 sources, 201 x 201 receivers, 80% missing, 1% outliers."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import h5py
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.running import Rows, report, seisrecon
+from seisrecon import snr
+from seisrecon.methods.base import Budget, Controls, Slice
+from seisrecon.methods.lowrank import LowRank
+from seisrecon.optim.lowrank.solver import Sweep
+from seisrecon.pipeline.resources import allowed_cores
+from seisrecon.synthetic import damage
+from seisrecon.synthetic.surveys import make_survey
+
+RANK, HERTZ, SWEEPS = 75, 3.0, 10
+BUDGETS = {"l2": 0.05, "l0": 0.01, "l1": 0.05, "linf": 0.002}  # shares
+
+
+def fastest(step: Callable[[], object]) -> float:
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        step()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def write_slice(path: Path, data: Slice) -> None:
+    grid = data.grid
+    with h5py.File(path, "w") as file:
+        stored = file.create_dataset("data", grid.shape, "c8", chunks=(1, 1, *grid.channel_shape))
+        stored.attrs["axes"] = ",".join(grid.names)
+        for shot, values in zip(data.ensembles, data.values, strict=True):
+            stored[np.unravel_index(shot, grid.ensemble_shape)] = values.reshape(grid.channel_shape)
+        for axis in grid.axes:
+            file[axis.name] = axis.positions
+
+
+def sweep_seconds(data: Slice, norm: str) -> float:
+    """The median sweep at full rank, of the paper's model with an explicit ball."""
+    budget = Budget(norm, BUDGETS[norm], is_share=True)
+    controls = Controls(budget, "sxrx", RANK, smooth=0, iterations=SWEEPS, threads=allowed_cores())
+    marks: list[tuple[float, int]] = []
+
+    def mark(sweep: Sweep) -> None:
+        marks.append((time.perf_counter(), sweep.factors[0].shape[1]))
+
+    LowRank().solve(data, controls, {"rank": RANK}, None, mark)
+    times, ranks = np.transpose(marks)
+    return float(np.median(np.diff(times)[ranks[1:] == RANK]))
+
+
+def dense_sweep_seconds(side: int) -> float:
+    """The three products with the dense matrix that Algorithm 4 as printed needs."""
+    dense, factor = np.ones((side, side), np.complex64), np.ones((side, RANK), np.complex64)
+    return fastest(lambda: (dense @ factor) @ (factor.T @ dense))
+
+
+def measure(folder: Path, sources: int = 101) -> Rows:
+    survey, rng = make_survey("3d", sources=sources), np.random.default_rng(0)
+    assert survey.grid is not None
+    kept = damage.keep_mask(survey.grid.ensemble_shape, 0.8, "random", rng).ravel()
+    parts = np.array_split(np.flatnonzero(kept), sources)
+    values = np.concatenate(
+        [damage.add_spikes(survey.slice(p, HERTZ), 0.01, 1.5, rng) for p in parts]
+    )
+    data = Slice(survey.grid, np.flatnonzero(kept), values, values != 0)
+    write_slice(folder / "in.h5", data)
+    seconds, peak = seisrecon(
+        f"interpolate --norm l0 --rank {RANK} --report report.json in.h5 out.h5", folder
+    )
+    sample = rng.choice(np.flatnonzero(~kept), min(200, sources), replace=False)
+    with h5py.File(folder / "out.h5") as file:
+        found = np.array([file["data"][divmod(shot, sources)].ravel() for shot in sample])
+    (folder / "out.h5").unlink()
+    quality, rank = (
+        snr(survey.slice(sample, HERTZ), found),
+        report(folder)["tasks"][0]["parameters"]["rank"],
+    )
+    with threadpool_limits(allowed_cores()):
+        dense = dense_sweep_seconds(sources * (2 * sources - 1))
+        square = np.ones((3000, 3000), np.complex64)
+        gemm = 8 * 3000**3 / fastest(lambda: square @ square)
+        sweeps = {norm: sweep_seconds(data, norm) for norm in BUDGETS}
+    rate = 24 * values.size * RANK / sweeps["l0"]
+    return [
+        ("The paper's slice, whole command", f"{seconds:.1f} s, {quality:.1f} dB at rank {rank}"),
+        (
+            "Against 150 dense sweeps",
+            f"{150 * dense / seconds:.0f} times as fast ({dense:.1f} s each)",
+        ),
+        (
+            "Its peak memory",
+            f"{peak / 1e9:.2f} GB, for {values.nbytes / 1e9:.2f} GB of recorded data",
+        ),
+        (
+            f"A sweep with ℓ0 at rank {RANK}",
+            f"{sweeps['l0']:.2f} s, {rate / gemm:.0%} of a GEMM's {gemm / 1e9:.0f} Gflop/s",
+        ),
+        (
+            "A sweep's time over that with ℓ2",
+            ", ".join(f"{norm} {sweeps[norm] / sweeps['l2']:.2f}" for norm in list(BUDGETS)[1:]),
+        ),
+    ]

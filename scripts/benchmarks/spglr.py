@@ -1,0 +1,75 @@
+"""Our time to the SNR of SPG-LR, on a 4D slice with 80% of its sources missing.
+
+Both solve the paper's model at one rank with the ℓ2 ball, the only one that SPG-LR can take. The
+target is 0.1 dB under the best of SPG-LR, or our own best if that is lower. Scoring is not timed.
+"""
+
+import time
+
+from paper.spglr import spglr
+from paper.volumes import Volume, factor_model, low_rank, strips
+
+from seisrecon.methods.base import Budget, Controls, Slice
+from seisrecon.traces import Array
+
+SWEEPS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 32, 48)
+MARGIN = 0.1  # dB
+
+Point = tuple[int, float, float]  # iterations, seconds, SNR
+
+
+def baseline_curve(volume: Volume, data: Slice, rank: int, iterations: int) -> list[Point]:
+    curve: list[Point] = []
+    start = time.perf_counter()
+
+    def score(left: Array, right: Array) -> None:
+        nonlocal start
+        paused = time.perf_counter()
+        snr = volume.snr(factor_model(data.grid, left, right))
+        curve.append((len(curve) + 1, paused - start, snr))
+        start += time.perf_counter() - paused
+
+    spglr(strips(data), volume.matrix_shape, rank, 0.0, iterations, score)
+    return curve
+
+
+def our_curve(volume: Volume, data: Slice, rank: int, enough: float) -> list[Point]:
+    """Whole solves from nothing, with ever more sweeps."""
+    curve: list[Point] = []
+    for sweeps in SWEEPS:
+        controls = Controls(Budget("l2", 0.0), "sxrx", rank=rank, smooth=0, iterations=sweeps)
+        start = time.perf_counter()
+        model, _ = low_rank(data, controls)
+        curve.append((sweeps, time.perf_counter() - start, volume.snr(model)))
+        if curve[-1][2] >= enough:
+            break
+    return curve
+
+
+def measure(sources: int = 36, rank: int = 30, iterations: int = 150) -> list[tuple[str, str]]:
+    volume = Volume.make(sources)
+    data = volume.record(0.8, has_outliers=False)
+    theirs = baseline_curve(volume, data, rank, iterations)
+    their_best = max(snr for _, _, snr in theirs)
+    ours = our_curve(volume, data, rank, their_best - MARGIN)
+    target = min(their_best - MARGIN, max(snr for _, _, snr in ours))
+    (steps, sampled, _), (sweeps, seconds, _) = (
+        next(point for point in curve if point[2] >= target) for curve in (theirs, ours)
+    )
+    start = time.perf_counter()
+    spglr(strips(data, dense=True), volume.matrix_shape, rank, 0.0, steps)
+    dense = time.perf_counter() - start
+    return [
+        (
+            f"Low rank to {target:.1f} dB ({volume.label}, rank {rank})",
+            f"{seconds:.2f} s, {sweeps} sweeps; SPG-LR's best is {their_best:.1f} dB",
+        ),
+        (
+            "Speed against SPG-LR that forms LRᴴ",
+            f"{dense / seconds:.1f} times ({dense:.1f} s, {steps} iterations)",
+        ),
+        (
+            "Speed against SPG-LR given our products over recorded shots only",
+            f"{sampled / seconds:.1f} times ({sampled:.1f} s, {steps} iterations)",
+        ),
+    ]

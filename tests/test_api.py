@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+import seisrecon
+from tests import files
+
+BAND = {"fmin": 12, "fmax": 24}
+
+
+def test_the_public_names():
+    assert sorted(seisrecon.__all__) == [
+        *("InputError", "Reconstruction", "SeisreconError", "__version__", "denoise"),
+        *("denoise_files", "inspect", "interpolate", "interpolate_files", "run_job", "snr"),
+    ]
+    assert all(hasattr(seisrecon, name) for name in seisrecon.__all__)
+
+
+def test_arrays_in_any_axis_order_give_what_files_give(line):
+    cube = np.zeros((24 * 24, 96))
+    cube[files.rows_at("truth.segy", "in.segy")] = files.traces("in.segy")
+    turned = cube.reshape(24, 24, 96).transpose(2, 1, 0)
+    given = turned.copy()
+    result = seisrecon.interpolate(
+        turned, axes="t,rx,sx", dt=0.004, spacing={"sx": 12.5, "rx": 12.5}, **BAND
+    )
+    assert np.array_equal(turned, given)
+    assert np.array_equal(result.recorded, turned.any(axis=0))
+    expected = files.traces_at("reference.segy", "truth.segy")
+    assert seisrecon.snr(expected, result.data.T.reshape(-1, 96)) > 50
+    kept = seisrecon.denoise(turned, axes="t,rx,sx", dt=0.004, iterations=2, **BAND)
+    assert np.array_equal(kept.data.any(axis=0), result.recorded)
+
+
+def test_files(line, capsys):
+    report = seisrecon.interpolate_files("in.segy", "out.segy", truth="truth.segy", **BAND)
+    assert np.array_equal(files.traces("out.segy"), files.traces("reference.segy"))
+    assert report["counts"]["live"] == seisrecon.inspect(["in.segy"])["traces"]
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("keywords", "word"),
+    [
+        ({"axes": "rx,t"}, "--dt"),
+        ({"axes": "t", "dt": 1}, "axes"),
+        ({"axes": "rx,t", "dt": 1, "rnak": 3}, "'rank'"),
+        ({"axes": "rx,t", "dt": 1, "spacing": {"sx": 2}}, "spacing"),
+        ({"axes": "rx,t", "dt": 1, "mask": [True]}, "mask"),
+    ],
+)
+def test_bad_arguments(keywords, word):
+    with pytest.raises(seisrecon.InputError, match=word):
+        seisrecon.interpolate(np.ones((8, 32)), **keywords)

@@ -1,0 +1,61 @@
+"""The examples in the docs and in --help run."""
+
+import doctest
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from seisrecon.cli import COMMANDS
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize(
+        "page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.name
+    )
+
+
+@pages_with("sh")
+def test_commands_in_the_docs(line, run, page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    Path("job.yaml").write_text("".join(blocks(page, "yaml")))
+    if any(" synth " in text for text in lines):
+        for name in Path().glob("*.segy"):
+            name.unlink()
+    for text in lines:
+        assert text.startswith("seisrecon "), "fence other commands as console"
+        run(text.removeprefix("seisrecon ").partition("  #")[0])
+
+
+@pages_with("pycon")
+def test_python_in_the_docs(run, page):
+    text = "\n".join(blocks(page, "pycon"))
+    outcome = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
+    )
+    assert outcome.attempted and not outcome.failed
+
+
+def test_every_help_has_an_example_that_runs(run):
+    Path("job.yaml").write_text("input: in.segy\noutput: job.segy\n")
+    for name in dict.fromkeys(["synth", "degrade", *COMMANDS]):
+        run(re.search(rf"Example:\s+seisrecon ({name} .*)", run(f"{name} --help").stdout)[1])
+
+
+def test_the_reference_is_current():
+    script = runpy.run_path(str(ROOT / "scripts/write_reference.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["page"]()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
