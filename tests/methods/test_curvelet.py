@@ -163,6 +163,21 @@ def test_new_traces_keep_to_the_band():
     assert power[:, (hertz < 12) | (hertz > 33)].sum() < 0.01 * power.sum()
 
 
+def test_flat_events_carry_on_past_the_last_trace():
+    x, t = np.ogrid[:20, :100]
+    truth, live = ricker(t - 40 - 0.02 * x), np.isin(np.arange(20), [3, 4, 6, 9, 10, 13, 15])
+    assert snr(truth[~live], solve(truth, live).model[~live]) > 25
+
+
+@pytest.mark.parametrize("count", [5, 11, 19])
+def test_short_and_nearly_flat_gathers_do_not_lose_to_linear_interpolation(count):
+    x, t = np.ogrid[:count, :100]
+    truth, live = ricker(t - 40 - 0.3 * np.sin(x / 3)), np.arange(count) % 2 == 0
+    model = solve(truth, live, hidden=np.arange(count) == 2).model
+    linear = interpolate_block(truth, live)
+    assert snr(truth[~live], model[~live]) > snr(truth[~live], linear[~live]) - 0.3
+
+
 def test_a_volume_is_filled():
     x, y, t = np.ogrid[:12, :14, :64]
     truth = ricker(t - np.sqrt(400 + 6 * x**2 + 4 * y**2))

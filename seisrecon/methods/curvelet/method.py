@@ -16,6 +16,7 @@ SWEEPS = 40
 BLIND_SHARE = 0.55  # of the sweeps, to predict the hidden traces
 FINISH_SHARE = 0.8  # of the sweeps, on all the traces after that
 WARM_FROM = 0.15  # how far down the threshold's fall the finish starts
+FEWEST_TRACES = 7  # with fewer, nothing beats linear interpolation on flat events
 NEGLIGIBLE = 3e-3  # of the energy
 
 
@@ -73,6 +74,8 @@ def _finished(
     """The model, with its gaps moved toward linear interpolation and kept to the band."""
     data = solver.data
     recorded = model if everywhere else solver.completed()
+    if solver.is_flat and live.sum() < FEWEST_TRACES:
+        linear = 1.0
     if linear:
         model = model + linear * (interpolate_block(recorded, live) - model) * ~live[..., None]
     if data.band is None or data.dt is None:

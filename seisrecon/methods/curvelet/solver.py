@@ -21,6 +21,7 @@ from seisrecon.optim.balls import Ball
 from seisrecon.traces import Array
 
 MOMENTUM = 0.8
+FLAT = 0.7  # the most that the mean trace may leave, for a block to count as flat
 GROWTH = {"l0": 1, "l1": 1, "l2": 0.5, "linf": 0}  # of a norm with the count of entries, as a power
 
 
@@ -49,6 +50,7 @@ class Solver:
         self.canvas = Canvas(data, self._tamed(live), live)
         self.shrinker = Shrinker(self.canvas, controls.frame, parameters)
         self.may_skip = controls.iterations is None
+        self.is_flat = False
         self.history: list[float] = []
         self.x = np.zeros(self.canvas.shape, data.values.dtype)
         self.gain = np.ones(data.values.shape, np.float32)
@@ -58,7 +60,7 @@ class Solver:
         block, recorded = self.canvas.block, self.values[live]
         start = self._tamed(live)
         gain = self.canvas.gain(start, live)
-        block(self.x)[...] *= self.gain / gain
+        self.x *= self.canvas.extended(self.gain / gain)
         self.gain, live_gain = gain, gain[live]
         balanced = recorded / live_gain
         suspect = self.data.suspect[live]
@@ -71,12 +73,23 @@ class Solver:
         size = float(np.linalg.norm(first)) or 1.0
         block(self.x)[live] = np.where(free, block(self.x)[live], first) if self.history else first
 
+        flat = self._flat_part(start[live]) if ball is None else None
+        self.is_flat = flat is not None
+        level = 1.0  # of what is left to shrink
+        if flat is not None:
+            level = max(float(np.linalg.norm(first - block(flat)[live])) / size, 1e-3)
+            if not self.history:
+                self.x = flat.copy()
+                block(self.x)[live] = first
+
         ahead = model = self.x
         for index, sweep in enumerate(sweeps):
             is_settled = self.may_skip and ball is None and live.all() and not free.any()
             if is_settled and not sweep.tests and 0 < index < len(sweeps) - 1:
                 continue  # x is the data, whatever the threshold
-            model = self.shrinker(ahead, sweep.threshold, sweep.guidance, sweep.share)
+            rest = ahead if flat is None else ahead - flat
+            model = self.shrinker(rest, level * sweep.threshold, sweep.guidance, sweep.share)
+            model = model if flat is None else model + flat
             fitted = block(model)[live]
             if ball is not None:
                 allowed = (recorded + ball.project(fitted * live_gain - recorded)) / live_gain
@@ -111,6 +124,18 @@ class Solver:
         """The block, scaled to a peak near one, with b + w₂ in place of its values."""
         values = self.canvas.block(self.x) * self.gain * self.data.live[..., None]
         return replace(self.data, values=values, suspect=self.data.suspect | self.outliers)
+
+    def _flat_part(self, traces: Array) -> Array | None:
+        """The mean trace across the canvas, if that is most of the block, as at one offset.
+
+        Left out of the shrinkage, it carries on to the block's ends instead of fading.
+        """
+        if self.canvas.is_slice:
+            return None
+        mean = traces.mean(axis=0)
+        if np.linalg.norm(traces - mean) >= FLAT * np.linalg.norm(traces):
+            return None
+        return self.canvas.extended(mean / self.gain)
 
     def _ball(self, live: Array) -> Ball:
         """The explicit ball, cut down to these traces and in the solver's units."""

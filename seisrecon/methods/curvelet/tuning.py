@@ -29,14 +29,11 @@ CROP = 40_000  # samples
 FEWEST_TIMES = 200
 FEWEST_TRACES = 20
 HIDDEN_SHARE = 0.12
-FEWEST_HIDDEN = 8
+HIDDEN_TRACES = (8, 20)  # over all folds: the fewest to judge by, and enough
 MOST_FOLDS = 4
 NOISE_TO_THRESHOLD = 0.17
 THRESHOLD_RANGE = (0.003, 0.08)
-LINEAR_TRUST = (
-    (1.0, 1.3, 1.8),
-    (2.0, 1.6, 0),
-)  # its error over the model's, and the factor on its share
+LINEAR_TRUST = (1.3, 1.9), (2.2, 0)  # its error over the model's, and the factor on its share
 
 
 def defaults(data: Block, controls: Controls) -> Parameters:
@@ -79,8 +76,9 @@ def tune(data: Block, controls: Controls, solves: float) -> Parameters:
     if crop.live.all():
         return chosen
     affordable = int(solves * SOLVE_SWEEPS / (TRIAL_SWEEPS * part)) - 2
-    needed = math.ceil(FEWEST_HIDDEN / (HIDDEN_SHARE * crop.live.sum()))
-    folds = min(max(affordable, needed), MOST_FOLDS)
+    per_fold = HIDDEN_SHARE * crop.live.sum()
+    fewest, enough = (math.ceil(count / per_fold) for count in HIDDEN_TRACES)
+    folds = min(max(affordable, fewest), enough, MOST_FOLDS)
     return chosen | _held_out(pilot, replace(controls, budget=Budget()), chosen, folds)
 
 
