@@ -25,6 +25,7 @@ def install(extras: str = "") -> None:
         venv.create(FOLDER, with_pip=True)
     target = f".[{extras}]" if extras else "."
     run("python", "-m", "pip", "install", "--quiet", "--editable", target)
+    run("python", "-m", "compileall", "-q", "seisrecon")  # pip does not, for an editable install
     stamp.write_text(state)
 
 

@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 from click.testing import CliRunner
+from threadpoolctl import threadpool_limits
 
 from seisrecon.cli import main
 from tests.files import NARROW
@@ -12,6 +13,13 @@ def invoke(line, expect=0):
     result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
     assert result.exit_code == expect, result.output
     return result
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_thread():
+    """The tests already run on every core."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture

@@ -1,9 +1,9 @@
 """Run pydrr beside the Hankel matricization on the same inputs, one thread each.
 
-Needs the `bench` extra. The data folder holds plane5d.mat (github.com/aaspip/data, by Y. Chen), on which
-pydrr takes many minutes. pydrr is told the true number of events and damps with the power 2, which
-beat 3 and 4 on small inputs of this kind. seisrecon is told only the band, and its time is the
-whole job's.
+Needs the `bench` extra. The data folder holds plane5d.mat (github.com/aaspip/data, by Y. Chen), on
+which pydrr takes many minutes. pydrr is told the true number of events and damps with the power 2,
+which beat 3 and 4 on small inputs of this kind. seisrecon is told only the band, and its time is
+the whole job's.
 """
 
 import contextlib

@@ -21,7 +21,7 @@ def measure(folder: Path) -> Rows:
         rows.append(
             (
                 label,
-                f"{peak / 1e9:.2f} GB at peak, blind {blind:.0f} dB, {seconds:.0f} s: {stages(folder)}",
+                f"peak {peak / 1e9:.2f} GB, {blind:.0f} dB, {seconds:.0f} s: {stages(folder)}",
             )
         )
     return [*rows, ("Time for each GB, the larger over the smaller", f"{rates[1] / rates[0]:.2f}")]

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from seisrecon.allocator import keep_freed_memory
 from seisrecon.errors import InputError, SeisreconError
 from seisrecon.version import __version__
 
@@ -74,3 +75,4 @@ def main() -> None:
     Example:
       seisrecon interpolate --norm l0 --rank 75 in.segy out.segy
     """
+    keep_freed_memory()

@@ -25,7 +25,7 @@ def synth_command(output: Path, **values: Any) -> None:
 
     \b
     Example:
-      seisrecon synth --kind line --sources 24 truth.segy
+      seisrecon synth --kind line --sources 12 --samples 48 truth.segy
     """
     settings = settings_from(SynthSettings, values)
     from seisrecon.pipeline.monitor import Monitor

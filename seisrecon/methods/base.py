@@ -15,7 +15,7 @@ from seisrecon.optim.balls import BALLS, Ball
 from seisrecon.traces import Array
 
 # What tuning chose. Between frequencies, numbers are interpolated (geometrically where both are
-# positive) and text is taken from the nearest; between windows, the median or commonest is used.
+# positive) unless the text differs; between windows, the median or commonest is used.
 Parameters = dict[str, int | float | str]
 
 

@@ -11,8 +11,10 @@ from seisrecon.methods.base import Parameters
 def between(pilots: Sequence[tuple[float, Parameters]], position: float) -> Parameters:
     """Interpolate between the two pilots around `position`; pilots are sorted.
 
-    >>> between([(10, {"rank": 10, "layout": "a"}), (20, {"rank": 40, "layout": "b"})], 14)
+    >>> between([(10, {"rank": 10, "layout": "a"}), (20, {"rank": 40, "layout": "a"})], 14)
     {'rank': 17, 'layout': 'a'}
+    >>> between([(10, {"rank": 10, "layout": "a"}), (20, {"rank": 40, "layout": "b"})], 14)
+    {'rank': 10, 'layout': 'a'}
     """
     place = float(np.interp(position, [at for at, _ in pilots], range(len(pilots))))
     near, far = pilots[int(place)][1], pilots[min(int(place) + 1, len(pilots) - 1)][1]
@@ -20,6 +22,8 @@ def between(pilots: Sequence[tuple[float, Parameters]], position: float) -> Para
     if share > 0.5:
         near, far, share = far, near, 1 - share
     blended = dict(near)
+    if any(isinstance(value, str) and far.get(name) != value for name, value in near.items()):
+        return blended  # numbers that were tuned for different models do not mix
     for name, first in near.items():
         second = far.get(name, first)
         if isinstance(first, str) or isinstance(second, str) or first == second:

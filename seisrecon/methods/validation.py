@@ -49,6 +49,9 @@ def tally_slice(data: Slice, hold_out: HoldOut, solution: SliceSolution) -> Tall
         gaps = gap_isolation(occupied)
         occupied.reshape(-1)[ensembles] = False
         apart = isolation(ensembles, occupied)
+        if min(grid.ensemble_shape) > 1 and grid.directions == 2:
+            # Over an area, shots beyond the nearest count too, and the hold-out has thinned them.
+            apart *= (1 - len(rows) / len(data.ensembles)) ** -0.5
     else:  # neighbours at the same offset fill these, and hiding a few barely thins them
         gaps, apart = np.ones(1), np.ones(len(rows))
     return {

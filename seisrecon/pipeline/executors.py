@@ -13,6 +13,7 @@ from typing import Any, Protocol
 import loky
 from threadpoolctl import threadpool_limits
 
+from seisrecon.allocator import keep_freed_memory
 from seisrecon.methods.registry import load_method
 from seisrecon.pipeline.resources import Resources
 from seisrecon.pipeline.work import Work
@@ -22,7 +23,7 @@ Task = Callable[[Work, int, int], Any]  # of the work, the task's number and its
 Outcome = tuple[int, Any]  # the task's number, and its result or its exception
 
 SMALLEST_FOR_POOL = 300_000  # samples; under this, starting workers costs more than it saves
-SMALLEST_FOR_THREADS = 250_000_000  # bytes; threads only slow the small products of a small task
+SMALLEST_FOR_THREADS = 1_000_000  # traces; threads only slow the small products of a small task
 SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -73,7 +74,7 @@ class LocalExecutor:
         return min(tasks, self.resources.workers(work.plan.task_bytes, work.table_bytes))
 
     def _threads(self, work: Work) -> int:
-        return self.resources.cores if work.plan.task_bytes > SMALLEST_FOR_THREADS else 1
+        return self.resources.cores if work.plan.counts["recorded"] > SMALLEST_FOR_THREADS else 1
 
     def _in_pool(
         self, function: Task, work: Work, tasks: Sequence[int], workers: int
@@ -115,5 +116,6 @@ def _follow(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

@@ -22,8 +22,10 @@ class Recorded(NamedTuple):
 
 def is_alive(traces: Array) -> Array:
     """All-zero traces and those with a NaN or an infinity count as missing."""
-    if traces.shape[-1] == 1:
-        return (traces[..., 0] != 0) & np.isfinite(traces[..., 0])
+    if traces.dtype == np.complex64 and traces.shape[-1] == 1:  # complex tests are slow
+        parts = np.ascontiguousarray(traces).view(np.float32)
+        live = (parts != 0).view(np.uint16)[..., 0] != 0
+        return live if np.isfinite(parts).all() else live & np.isfinite(traces[..., 0])
     return np.asarray(traces.any(axis=-1) & np.isfinite(traces).all(axis=-1))
 
 

@@ -57,7 +57,10 @@ def blind_scores(
         spectrum = _listed("hertz", hertz[used], energies)
     return {
         "blind": pooled(ours),
-        "uncertainty": float(np.linalg.norm([spread, 0.4 * correction, 0.5])),
+        # The cleaner a result, the more its error sits in a few traces that a sample can miss.
+        "uncertainty": float(
+            np.linalg.norm([spread, 0.6 * correction, 0.5 + 0.04 * max(pooled(ours), 0)])
+        ),
         "baseline": pooled(plain),
         "held_out": pooled(raw),
         "in_band": decibels(expected.sum(), expected @ ours),

@@ -113,7 +113,7 @@ def _decoded(path: Path) -> str:
 
 def _compose(text: str, place: str) -> yaml.Node | None:
     # Text pasted from a web page has no-break spaces where YAML needs plain ones.
-    text = re.sub(r"(?m)(^[ -]*|:)\xa0[ \xa0]*", lambda gap: gap[0].replace("\xa0", " "), text)
+    text = re.sub(r"(?m)^[ \xa0-]+|:[ \xa0]+", lambda gap: gap[0].replace("\xa0", " "), text)
     try:
         node: yaml.Node | None = yaml.compose(re.sub(r"(?m)[ \t]+(?=\r?$)", "", text))
     except yaml.MarkedYAMLError as error:

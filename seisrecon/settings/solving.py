@@ -70,13 +70,15 @@ class SolveOptions(Options):
     frame: Annotated[Literal["curvelet", "fourier", "dct"], AnyCase] = Field(
         "curvelet", description="The frame of --method curvelet."
     )
-    scales: int | None = Field(None, ge=2, le=7, description="Curvelet scales; tuned if not given.")
+    scales: int | None = Field(
+        None, ge=2, le=7, description="Curvelet scales; by size if not given."
+    )
     wedges: int | None = Field(
         None,
         ge=3,
         le=24,
         multiple_of=3,
-        description="Curvelet wedges per direction, a multiple of 3; tuned if not given.",
+        description="Curvelet wedges per direction, a multiple of 3; by size if not given.",
     )
     shrinkage: Annotated[Literal["auto", "soft", "hard", "garrote"], AnyCase] = Field(
         "auto", description="How curvelet coefficients are shrunk."

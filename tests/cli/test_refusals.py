@@ -53,7 +53,7 @@ def test_refusals(line, run, arguments, word):
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys, seisrecon.cli as c; c.main(['--help'], standalone_mode=False); print(*sys.modules)"
+    code = "import sys, seisrecon.cli as c; c.main(['-h'], standalone_mode=0); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "interpolate" in loaded
     assert not {"numpy", "pydantic", "h5py"} & set(loaded.split())

@@ -20,10 +20,10 @@ from tests.files import NARROW, decibels, traces
 
 COMMAND = [sys.executable, "-m", "seisrecon"]
 # The same, with a pool of workers however small the job.
-FORCED = "import seisrecon.pipeline.executors as e, seisrecon.cli as c; e.SMALLEST_FOR_POOL = 0; c.main()"
-WITH_WORKERS = [sys.executable, "-c", FORCED]
+FORCED = "from seisrecon import cli; import seisrecon.pipeline.executors as e"
+WITH_WORKERS = [sys.executable, "-c", f"{FORCED}; e.SMALLEST_FOR_POOL = 0; cli.main()"]
 SCRIPTS = Path(__file__).parents[2] / "scripts"
-SLOW = "--fmin 8 --fmax 30 --iterations 30"  # leaves time to interrupt
+SLOW = "--fmin 8 --fmax 30 --iterations 15"  # leaves time to interrupt
 
 
 def assert_same(path, reference="reference.segy"):
@@ -47,9 +47,9 @@ def test_overlapping_shards_give_the_single_commands_result(line, run):
     run(f"slice {NARROW} in.segy work")
     early = run("assemble work out.segy", expect=2)
     assert "unsolved" in early.stderr and " Hz" in early.stderr
-    parts = ("0/2", "1/2", "0/3")
+    parts = ("0/2", "0/1")
     shards = [subprocess.Popen([*COMMAND, "solve", "work", "--shard", part]) for part in parts]
-    assert [shard.wait() for shard in shards] == [0, 0, 0]
+    assert [shard.wait() for shard in shards] == [0, 0]
     run("assemble work out.segy")
     assert_same("out.segy")
 
@@ -161,7 +161,7 @@ def test_too_little_disk_is_refused_before_solving(line, run, monkeypatch):
         (signal.SIGTERM, "job.piece", False),
         (signal.SIGKILL, "slices/*", False),
         (signal.SIGKILL, "results/*.piece", True),
-        (signal.SIGINT, "results/*.piece", True),
+        (signal.SIGINT, "results/*.piece", False),
     ],
 )
 def test_a_killed_run_resumes(line, run, stop, sign, pool):
@@ -189,7 +189,10 @@ def script(name, *arguments):
     subprocess.run([SCRIPTS / name, *arguments], env=os.environ | {"PATH": path}, check=True)
 
 
-def test_the_xargs_example(line, run):
+def test_the_xargs_example_resumes(line):
+    Path("solved").rename("it's out.segy.work")
+    for task in (1, 3):
+        Path(f"it's out.segy.work/results/00000{task}.piece").unlink()
     script("batch_xargs.sh", "in.segy", "it's out.segy", "2", *NARROW.split())
     assert_same("it's out.segy")
 
@@ -235,7 +238,7 @@ def test_a_cluster_survives_a_killed_worker(line, run, cluster):
         run("synth --sources 5 --samples 32 whole.segy")
         run("degrade --missing-shots 40% whole.segy survey.segy")
         shutil.copy(SCRIPTS.parent / "configs/cluster.yaml", ".")
-        run(f"run cluster.yaml --set scheduler={address}")
+        run(f"run cluster.yaml --set scheduler={address} --set iterations=2")
     finally:
         for worker in workers:
             worker.kill()

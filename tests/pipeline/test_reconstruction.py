@@ -97,11 +97,13 @@ def test_an_explicit_ball_can_hold_each_gathers_samples(line, run):
 
 
 def test_spikes_bursts_and_noisy_traces_go_in_one_run(line, run):
-    run("degrade --spikes 1% --bursts 1% --seed 2 in.segy spiked.segy")
+    run("degrade --bursts 1% --seed 2 in.segy bursts.segy")
+    run("degrade --spikes 1% --spike-size 0.2 --seed 3 bursts.segy spiked.segy")
     run("denoise --no-blind --noise noise.segy --report r.json --report r.csv spiked.segy out.segy")
     clean, spiked, out = map(traces, ("clean.segy", "spiked.segy", "out.segy"))
     assert decibels(clean, out) > 22
-    assert np.mean((out != spiked) & (spiked == clean)) < 0.002
+    only_spiked = (traces("bursts.segy") == clean).all(axis=1)
+    assert np.array_equal((out != spiked)[only_spiked], (spiked != clean)[only_spiked])
     assert np.array_equal(traces("noise.segy"), spiked - out)
     listed = np.genfromtxt("r.csv", delimiter=",", names=True)
     rows = listed["trace"].astype(int) - 1

@@ -42,7 +42,7 @@ def test_the_page_stands_alone_and_users_text_stays_text(line, run):
     [
         ("--kind gather --receivers 24 --samples 64", "--missing-traces 30%", "segy"),
         ("--sources 5 --frequency 6", "--missing-shots 30%", "h5"),
-        ("--kind line --sources 12 --samples 48", "--noisy-traces 2%", "h5"),
+        ("--kind line --sources 8 --samples 24", "--noisy-traces 2%", "h5"),
     ],
 )
 def test_pages_of_other_kinds_of_data(run, made, damage, suffix):

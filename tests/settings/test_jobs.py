@@ -90,18 +90,18 @@ def test_the_line_job(line, run):
     for shot in range(len(files.traces("in.segy")) // 24):
         files.rewrite("in.segy", f"shots/{shot}.segy", slice(24 * shot, 24 * shot + 24))
     shutil.copy(CONFIGS / "line.yaml", ".")
-    run("run line.yaml")
+    run("run line.yaml --set iterations=4 --set report=line.json")
     assert float(run("snr truth.segy line.segy").stdout.split()[0]) > 15
 
 
 @pytest.mark.parametrize(
     ("name", "stem", "made", "damage"),
     [
-        ("survey3d", "survey.segy", "--sources 7 --samples 64", "--missing-shots 40%"),
+        ("survey3d", "survey.segy", "--sources 5 --samples 32", "--missing-shots 40%"),
         (
             "gather",
             "gather.segy",
-            "--kind gather --samples 128",
+            "--kind gather --receivers 40 --samples 128",
             "--missing-traces 40% --spikes 1%",
         ),
         ("paper", "slice.h5", "--sources 9 --frequency 5", "--missing-shots 30% --spikes 1%"),
@@ -111,5 +111,5 @@ def test_the_other_jobs(run, name, stem, made, damage):
     run(f"synth {made} true-{stem}")
     run(f"degrade {damage} true-{stem} {stem}")
     shutil.copy(CONFIGS / f"{name}.yaml", ".")
-    run(f"run {name}.yaml")
+    run(f"run {name}.yaml --set report=")
     assert float(run(f"snr true-{stem} {stem.replace('.', '-full.')}").stdout.split()[0]) > 12

@@ -1,7 +1,5 @@
 """Time the curvelet method to the SNR that its peers reach on one synthetic gather.
 
-    python scripts/benchmark_curvelet.py
-
 Needs the `bench` extra. Half the traces are missing and there is no noise, since neither peer
 rejects outliers. `spgl1` solves basis pursuit in our curvelet frame, and PyLops runs its f-k
 interpolation with the best of three weights. A peer's time is that of the fewest iterations, on a
@@ -115,8 +113,3 @@ def measure() -> list[tuple[str, str]]:
             ratio = f"{peer.seconds / match.seconds:.1f} times faster" if match else "not reached"
             rows.append((f"Time to the SNR of {name}", f"{ratio} ({theirs})"))
     return rows
-
-
-if __name__ == "__main__":
-    for label, figure in measure():
-        print(f"{label}: {figure}")

@@ -1,0 +1,41 @@
+"""What earlier releases wrote still opens. The samples are our synthetics; never remake them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.files import decibels, volume
+
+
+@pytest.fixture(autouse=True)
+def version1(run):
+    shutil.copytree(Path(__file__).parent / "version1", ".", dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("name", ["line", "sxrx", "hankel"])
+def test_a_solved_work_folder_assembles(run, name):
+    run(f"assemble {name}.work out.h5")
+    assert decibels(volume(f"{name}-out.h5"), volume("out.h5")) > 80
+
+
+def test_a_half_solved_work_folder_is_finished(run):
+    Path("line.work/results/000001.piece").unlink()
+    assert "Solved 1 of 2" in run("solve line.work").stdout
+    run("assemble line.work out.h5")
+    assert decibels(volume("line-out.h5"), volume("out.h5")) > 20
+
+
+def test_an_hdf5_output_is_read(run):
+    found = json.loads(run("inspect --json line-out.h5").stdout)
+    assert (found["traces"], found["samples"], found["dt"]) == (144, 32, 0.004)
+    assert found["amplitude"]["max"] == volume("line-out.h5").max()
+
+
+def test_a_recorded_job_runs_and_its_report_keeps_its_keys(run):
+    old = json.loads(Path("line.json").read_text())
+    run("run --overwrite line.yaml")
+    new = json.loads(Path("line.json").read_text())
+    assert old.keys() <= new.keys()
+    assert all(old[part].keys() <= new[part].keys() for part in ("snr", "counts", "settings"))
