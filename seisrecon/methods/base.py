@@ -27,6 +27,12 @@ class Budget:
     sigma: float | None = None
     is_share: bool = False  # of the recorded entries for l0, else of the data's own norm
 
+    def part(self, share: float) -> "Budget":
+        """The budget for this share of the entries."""
+        if self.sigma is None or self.is_share:
+            return self
+        return Budget(self.norm, self.sigma * float(share) ** BALLS[self.norm].growth)
+
     def ball(self, recorded: Array, entries: int | None = None) -> Ball:
         """The explicit ball. Give `entries` when `recorded` is padded with zeros."""
         if self.sigma is None:

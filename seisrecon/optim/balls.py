@@ -9,7 +9,7 @@ its level, is known, so data too large for the cache can be projected block by b
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ class Ball(ABC):
     """The set ψ(z) ≤ radius."""
 
     radius: float
+    growth: ClassVar[float] = 1.0  # ψ of n like entries goes as n to this power
 
     def __post_init__(self) -> None:
         if not self.radius >= 0:
@@ -112,6 +113,8 @@ class L1Ball(Ball):
 class L2Ball(Ball):
     """The Euclidean length is at most `radius`."""
 
+    growth = 0.5
+
     @staticmethod
     def norm(values: Array) -> float:
         return float(np.sqrt(np.square(np.abs(values), dtype=np.float64).sum()))
@@ -127,6 +130,8 @@ class L2Ball(Ball):
 
 class LInfBall(Ball):
     """No modulus is above `radius`."""
+
+    growth = 0.0
 
     @staticmethod
     def norm(values: Array) -> float:

@@ -18,7 +18,6 @@ from seisrecon.traces import Array
 
 MOST_PILOTS = 3
 CANDIDATES = 24  # windows looked at when choosing pilots
-GROWTH = {"l0": 1, "l1": 1, "l2": 0.5, "linf": 0}  # of a norm with the count of entries, as a power
 
 
 class WindowTasks:
@@ -76,15 +75,11 @@ class WindowTasks:
     def _controls(self, block: Block, threads: int) -> Controls:
         work = self.work
         controls = work.controls(work.plan.centre_hertz, threads)
-        budget = controls.budget
-        if budget.sigma is None or budget.is_share:
-            return controls
         # The radius is that of a gather or a slice; the window gets its part of it.
         is_one = work.sampling.is_slice or work.grid.kind == "gather"
         traces = work.plan.counts["recorded"] / (1 if is_one else len(work.tables["recorded"]))
         part = block.live.sum() * block.values.shape[-1] / (traces * work.sampling.count)
-        radius = budget.sigma * float(part) ** GROWTH[budget.norm]
-        return replace(controls, budget=replace(budget, sigma=radius))
+        return replace(controls, budget=controls.budget.part(part))
 
     def _load(self, task: int) -> tuple[Block, Array]:
         work, row = self.work, self.windows[task]

@@ -78,6 +78,7 @@ class OutlierTest:
         ]
         if not self._is_widespread:
             found = self._flag(misfit, usual, self._utmost, SPIKE, BURST)
+            found |= self.gross & (np.abs(misfit) > SPIKE.misfit * usual[0])
             share = WIDESPREAD if found.shape[1] > 1 else WIDESPREAD / 40
             if np.count_nonzero(found.any(axis=1)) < max(FEWEST_PROVEN, share * len(found)):
                 return found

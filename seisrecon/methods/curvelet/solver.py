@@ -22,7 +22,6 @@ from seisrecon.traces import Array
 
 MOMENTUM = 0.8
 FLAT = 0.7  # the most that the mean trace may leave, for a block to count as flat
-GROWTH = {"l0": 1, "l1": 1, "l2": 0.5, "linf": 0}  # of a norm with the count of entries, as a power
 
 
 class Sweep(NamedTuple):
@@ -143,7 +142,7 @@ class Solver:
         part = live.sum() / self.data.live.sum()
         if self.budget.norm == "l0":
             return type(ball)(round(ball.radius * part))
-        return type(ball)(float(ball.radius * part ** GROWTH[self.budget.norm] / self.unit))
+        return type(ball)(float(ball.radius * part**ball.growth / self.unit))
 
     def _tamed(self, live: Array) -> Array:
         """The values at `live`, less the outliers that can be told without a model."""

@@ -14,7 +14,7 @@ from seisrecon.methods.base import Block, Budget, Controls, Parameters
 from seisrecon.methods.baseline import interpolate_block
 from seisrecon.methods.curvelet import schedule, sizes
 from seisrecon.methods.curvelet.shrinking import energy_of, local_frame
-from seisrecon.methods.curvelet.solver import GROWTH, Solver, Sweep
+from seisrecon.methods.curvelet.solver import Solver, Sweep
 from seisrecon.methods.holdout import hide_in_block
 from seisrecon.methods.search import descend
 from seisrecon.traces import Array
@@ -67,7 +67,7 @@ def tune(data: Block, controls: Controls, solves: float) -> Parameters:
     if solves <= 0 or not crop.values.any():
         return chosen
     # The first run also finds the outliers, so that no later one is fitted or scored on them.
-    pilot = Solver(crop, _scaled_budget(controls, part), chosen, crop.live)
+    pilot = Solver(crop, replace(controls, budget=controls.budget.part(part)), chosen, crop.live)
     pilot.run(crop.live, _short(tests=True))
     ladders: dict[str, tuple[int, ...]] = {"patch": _patches(data.live)}
     if not pilot.canvas.is_slice:
@@ -149,15 +149,6 @@ def _crop(data: Block) -> Block:
     within = tuple(box)
     return replace(
         data, values=data.values[within], live=data.live[within[:-1]], suspect=data.suspect[within]
-    )
-
-
-def _scaled_budget(controls: Controls, part: float) -> Controls:
-    budget = controls.budget
-    if budget.sigma is None or budget.is_share:
-        return controls
-    return replace(
-        controls, budget=replace(budget, sigma=budget.sigma * part ** GROWTH[budget.norm])
     )
 
 

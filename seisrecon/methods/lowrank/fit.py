@@ -95,8 +95,7 @@ class Fit:
         sizes = np.array([kind.norm(data.values[row][live[row]]) for row in rows])
         radius = budget.ball(sizes, samples.count).radius
         if not budget.is_share and budget.norm in ("l1", "l2"):  # a hold-out takes its part along
-            share = samples.count / np.count_nonzero(data.live)
-            radius *= share if budget.norm == "l1" else share**0.5
+            radius *= (samples.count / np.count_nonzero(data.live)) ** kind.growth
         return InBall(kind(radius)) if radius else exact
 
     def _prior(self) -> Prior:

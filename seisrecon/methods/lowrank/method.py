@@ -79,7 +79,9 @@ class LowRank:
             correction = 8 * grid.size if is_line(grid) else 0
             if isinstance(layout, ByDirection):
                 norm = "auto" if controls.budget.sigma is None else controls.budget.norm
-                work = BYTES_PER_TRACE[norm] * traces + 16 * min(traces, MOST_CACHED)
+                work = BYTES_PER_TRACE.get(norm, max(BYTES_PER_TRACE.values())) * traces + 16 * min(
+                    traces, MOST_CACHED
+                )
                 work += 40 * rank**2 * max(layout.x.ensembles, layout.y.ensembles)
             else:
                 work = 130 * traces + (24 if recipe.smooth else 32) * rank**2 * max(layout.shape)

@@ -23,6 +23,7 @@ from seisrecon.methods.screening.spikes import find_spikes
 from seisrecon.traces import Array
 
 NEIGHBOURS = 6
+SHORTEST_BURST, WIDEST_HOLE = 5, 2  # samples
 LONG_GAP = 12  # samples; the signal in a longer one is as good as lost
 
 
@@ -85,6 +86,8 @@ def _despike(traces: Array, neighbours: Neighbours) -> tuple[Array, Array]:
     levels = Levels.measure(np.abs(traces), neighbours)
     bad, repaired, model = find_spikes(traces, levels)
     bursts = find_bursts(repaired, bad, levels)
+    if (holes := _holes(bad if bursts is None else bad | bursts)).any():
+        bursts = holes if bursts is None else bursts | holes
     if bursts is not None:
         bad |= bursts
         rows = np.flatnonzero(bursts.any(axis=1))
@@ -94,6 +97,19 @@ def _despike(traces: Array, neighbours: Neighbours) -> tuple[Array, Array]:
         guesses = model.repair(traces[rows], bad[rows])
         repaired[rows] = np.where(bursts[rows], np.clip(guesses, -highest, highest), guesses)
     return bad, repaired
+
+
+def _holes(bad: Array) -> Array:
+    """Samples inside a burst that passed, because noise happened to be weak there."""
+    holes = np.zeros_like(bad)
+    rows, times = locate(bad)
+    if len(rows):
+        starts, sizes = runs(rows, times, WIDEST_HOLE + 1)
+        for start, size in zip(
+            starts[sizes >= SHORTEST_BURST], sizes[sizes >= SHORTEST_BURST], strict=True
+        ):
+            holes[rows[start], times[start] : times[start + size - 1]] = True
+    return holes & ~bad
 
 
 def _lost_shares(repaired: Array, bad: Array, neighbours: Neighbours) -> Array:

@@ -187,3 +187,12 @@ def test_neighbours_are_the_nearest_live_traces_of_the_ensemble(shape):
     assert is_full.mean() > 0.9
     np.testing.assert_allclose(found.distance[is_full], np.sort(distances)[is_full, 1:5])
     np.testing.assert_allclose(found.distance, np.take_along_axis(distances, found.index, 1))
+
+
+def test_a_weak_sample_inside_a_strong_burst_is_repaired_too():
+    clean = np.sin(0.3 * np.arange(200) + 0.2 * np.arange(8)[:, None]).astype(np.float32)
+    spoilt = clean.copy()
+    spoilt[3, 50:58] += [35, -28, -20, 48, 0.7, 24, 13, -13]
+    found = screen_gather(spoilt, np.ones(8, bool))
+    assert found.bad[3, 50:58].all()
+    assert np.abs(found.repaired - clean).max() < 0.2
