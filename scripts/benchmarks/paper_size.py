@@ -87,8 +87,11 @@ def measure(folder: Path, sources: int = 101) -> Rows:
         square = np.ones((3000, 3000), np.complex64)
         gemm = 8 * 3000**3 / fastest(lambda: square @ square)
         sweeps = {norm: sweep_seconds(data, norm) for norm in BUDGETS}
+    with threadpool_limits(1):
+        lone = 8 * 3000**3 / fastest(lambda: square @ square)
     rate = 24 * values.size * RANK / sweeps["l0"]
     return [
+        ("A large GEMM, all cores against one", f"{gemm / lone:.2f} times as fast"),
         ("The paper's slice, whole command", f"{seconds:.1f} s, {quality:.1f} dB at rank {rank}"),
         (
             "Against 150 dense sweeps",

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from seisrecon.optim.balls import BALLS, L2Ball
-from seisrecon.optim.lowrank import blocks, entries, samples
+from seisrecon.optim.balls import BALLS, L1Ball, L2Ball
+from seisrecon.optim.lowrank import blocks, entries, residuals, samples
 from seisrecon.optim.lowrank.blocks import Blocks
 from seisrecon.optim.lowrank.entries import Entries
 from seisrecon.optim.lowrank.factors import balance, distance
@@ -191,3 +191,15 @@ def test_balancing_keeps_the_product_and_gives_its_singular_values():
     assert relative(left @ right.T, matrix) < 1e-5
     np.testing.assert_allclose(values, np.linalg.svd(matrix)[1][:3], rtol=1e-2)
     assert distance((1.1 * left, right), factors) == pytest.approx(0.1, rel=1e-2)
+
+
+@pytest.mark.parametrize("share", [0.001, 0.3, 0.999, 2])
+def test_the_l1_level_of_large_data_matches_the_plain_projection(monkeypatch, share):
+    monkeypatch.setattr(residuals, "MOST_SAMPLED", 500)
+    rng = np.random.default_rng(0)
+    values = (rng.standard_t(2, (6, 160, 160)) + 0j).astype(np.complex64)
+    places = np.argwhere(np.ones((2, 3)))
+    samples = Blocks(values, np.ones(values.shape, bool), places, (2, 3))
+    ball = L1Ball(share * L1Ball.norm(values))
+    level = residuals.InBall(ball)(samples, None).level
+    assert level == pytest.approx(ball.level(np.abs(values).ravel()), rel=1e-3)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from seisrecon.optim.balls import Array
+from seisrecon.optim.lowrank.factors import adjoint_times
 from seisrecon.optim.lowrank.samples import CHUNK, Factors, Operator, Samples, Target
 
 MOST_IMPUTED = 0.03  # with more of the blocks' entries dead, filling them in converges too slowly
@@ -84,25 +85,30 @@ class Blocks(Samples):
         return self._part(0, chunk, factors[0]) @ self._part(1, chunk, factors[1]).mT
 
     def product(self, side: int, other: Array, target: Target) -> Array:
-        conjugate = other.conj()
+        conjugate = np.ascontiguousarray(other.conj(), np.complex64)
 
         def multiply(chunk: int) -> Array:
-            blocks = target(chunk).reshape(-1, *self.block)
-            parts = (blocks.mT if side else blocks) @ self._part(1 - side, chunk, conjugate)
-            return parts if side or len(parts) == 1 else parts.sum(axis=0, keepdims=True)
+            blocks = np.ascontiguousarray(target(chunk), np.complex64).reshape(-1, *self.block)
+            factor = self._part(1 - side, chunk, conjugate)
+            if side:  # as in adjoint_times, but the halves are joined once, after the sum
+                return (blocks.view(np.float32).mT @ factor.view(np.float32)).view(np.complex64)
+            parts = blocks @ factor
+            return parts if len(parts) == 1 else parts.sum(axis=0, keepdims=True)
 
-        total = np.zeros((self.grid[side], self.block[side], other.shape[1]), np.complex64)
+        rank = other.shape[1]
+        total = np.zeros((self.grid[side], (1 + side) * self.block[side], rank), np.complex64)
         for parts, run in zip(self.each(multiply), self.runs, strict=True):
             if len(parts) == 1:
                 total[self.places[run.start, side]] += parts[0]
             else:
                 total[self.places[run, side]] += parts
-        return total.reshape(self.shape[side], -1)
+        rows = total.reshape(-1, rank)
+        return rows[::2] + np.complex64(1j) * rows[1::2] if side else rows
 
     def grams(self, side: int, other: Array) -> Array:
         rank = other.shape[1]
         stacked = other.reshape(self.grid[1 - side], -1, rank)
-        own = (stacked.mT @ stacked.conj()).reshape(len(stacked), -1).view(np.float32)
+        own = adjoint_times(stacked, stacked).conj().reshape(len(stacked), -1).view(np.float32)
         grams = (self.fill.T if side else self.fill) @ own
         return grams.view(np.complex64).reshape(-1, rank, rank)
 

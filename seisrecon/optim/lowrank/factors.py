@@ -33,11 +33,19 @@ def conjugate_gradients(
     return solution
 
 
+def adjoint_times(first: Array, second: Array) -> Array:
+    """firstᴴ second. BLAS is twice as fast with a transposed matrix taken as real numbers."""
+    a = np.ascontiguousarray(first, np.complex64).view(np.float32)
+    b = a if second is first else np.ascontiguousarray(second, np.complex64).view(np.float32)
+    parts = (a.mT @ b).view(np.complex64)
+    return parts[..., ::2, :] - np.complex64(1j) * parts[..., 1::2, :]
+
+
 def balance(factors: Factors) -> tuple[Factors, Array]:
     """The same product as (U√S, V̄√S), which has the least ‖L‖² + ‖R‖²; and the singular values."""
     roots = []
     for factor in factors:
-        gram = (factor.conj().T @ factor).astype(np.complex128)
+        gram = adjoint_times(factor, factor).astype(np.complex128)
         # Columns differ in length by many orders, so the guard against rounding is per column.
         gram[np.diag_indices_from(gram)] = gram.diagonal().real * (1 + 2e-5) + 1e-30
         roots.append(np.linalg.cholesky(gram).conj().T)
@@ -53,7 +61,9 @@ def distance(first: Factors, second: Factors) -> float:
     """‖L₁R₁ᵀ − L₂R₂ᵀ‖ / ‖L₂R₂ᵀ‖, good to about 1e-3."""
 
     def inner(a: Factors, b: Factors) -> float:
-        return float(np.sum((a[0].conj().T @ b[0]) * (a[1].conj().T @ b[1]), dtype=complex).real)
+        return float(
+            np.sum(adjoint_times(a[0], b[0]) * adjoint_times(a[1], b[1]), dtype=complex).real
+        )
 
     size = inner(second, second)
     return float(np.sqrt(abs(inner(first, first) - 2 * inner(first, second) + size) / (size or 1)))

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from seisrecon.optim.balls import Array
-from seisrecon.optim.lowrank.factors import conjugate_gradients
+from seisrecon.optim.lowrank.factors import adjoint_times, conjugate_gradients
 from seisrecon.optim.lowrank.samples import Factors, Samples, Target, by_group
 
 WEAKEST = 1e-5  # the variance below which a direction is left out of a basis
@@ -63,12 +63,12 @@ class Roughness:
         own, opposite = self.penalties[side], self.penalties[1 - side]
         shared = np.float32(lam) * np.eye(other.shape[1], dtype=np.complex64)
         if opposite is not None:
-            shared += _real_times(opposite, other).T @ other.conj()
+            shared += adjoint_times(other, _real_times(opposite, other)).T
         grams = samples.grams(side, other)
         operator = data_term = samples.normal(side, other, grams, shared)
         blocks = grams + shared
         if own is not None:
-            whole = other.T @ other.conj()
+            whole = adjoint_times(other, other).T
             blocks += own.diagonal().reshape(len(grams), -1).mean(axis=1)[:, None, None] * whole
 
             def operator(factor: Array) -> Array:

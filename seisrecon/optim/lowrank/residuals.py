@@ -1,7 +1,6 @@
 """The W step: the residual on the recorded entries and its projection, a chunk at a time."""
 
-from collections.abc import Callable
-from itertools import pairwise
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,9 @@ from seisrecon.optim.balls import Array, Ball, L0Ball, L1Ball
 from seisrecon.optim.lowrank.samples import Factors, Samples, Target
 
 NOTHING = np.zeros(0, np.int64)
+MOST_SAMPLED = 1 << 20  # moduli from which a first ℓ1 level is taken
+MOST_NEWTON_STEPS = 50
+NEWTON_TOLERANCE = 0.005  # of the last step; the error left is about its square
 
 
 class Projection(NamedTuple):
@@ -73,8 +75,8 @@ def exact(samples: Samples, factors: Factors | None) -> Projection:
 class InBall:
     """z = proj(LRᵀ − b), measured without the gain.
 
-    The ℓ0 and ℓ1 levels depend only on the moduli above them, so a pass keeps just those above a
-    floor guessed from the sweep before, and is repeated if the guess was too high.
+    The ℓ0 level depends only on the moduli above it, so a pass keeps just those above a floor
+    guessed from the sweep before, and is repeated if the guess was too high.
     """
 
     def __init__(self, ball: Ball) -> None:
@@ -82,17 +84,21 @@ class InBall:
         self._level: float | None = None
 
     def __call__(self, samples: Samples, factors: Factors | None) -> Projection:
-        if self._level is None:
-            moduli = _scaled(np.abs(samples.residual(0, factors)[0]), 1 / samples.gain(0))
-            share = type(self.ball)(self.ball.radius * min(1, moduli.size / samples.count))
-            self._level = share.level(moduli)
-        floors = [self._level / 2, self._level / 8, self._level / 64, 0.0]
         project = self._sparse if isinstance(self.ball, L0Ball) else self._dense
-        projection = project(samples, factors, floors[3:] if len(samples.starts) == 1 else floors)
+        projection = project(samples, factors)
         self._level = projection.level
         return projection
 
-    def _sparse(self, samples: Samples, factors: Factors | None, floors: list[float]) -> Projection:
+    def _level_from(self, moduli: Array, count: int) -> float:
+        """An estimate from the moduli of a sample of `count` entries."""
+        return type(self.ball)(self.ball.radius * min(1, moduli.size / count)).level(moduli)
+
+    def _sparse(self, samples: Samples, factors: Factors | None) -> Projection:
+        guess = self._level
+        if guess is None:
+            first = _scaled(np.abs(samples.residual(0, factors)[0]), 1 / samples.gain(0))
+            guess = self._level_from(first, samples.count)
+        floors = [guess / 2, guess / 8, guess / 64, 0.0] if len(samples.starts) > 1 else [0.0]
         for floor in floors:
 
             def measure(chunk: int, floor: float = floor) -> Large:
@@ -112,25 +118,23 @@ class InBall:
         ]
         return free(samples, kept, self.ball.level(moduli))
 
-    def _dense(self, samples: Samples, factors: Factors | None, floors: list[float]) -> Projection:
-        by_floor = isinstance(self.ball, L1Ball)
-
-        def summary(residual: Array, floor: float) -> Array:
-            if not by_floor:  # the ℓ2 and ℓ∞ levels are the same for any vector of this length
-                return np.array([_energy(residual) ** 0.5])
-            moduli = np.abs(residual)
-            return moduli[moduli > floor]
+    def _dense(self, samples: Samples, factors: Factors | None) -> Projection:
+        is_l1, stride = isinstance(self.ball, L1Ball), samples.count // MOST_SAMPLED | 1
 
         def measure(chunk: int) -> tuple[Array, Array, Array]:
             residual, filling = samples.residual(chunk, factors)
-            return residual, filling, summary(_scaled(residual, 1 / samples.gain(chunk)), floors[0])
+            _scaled(residual, 1 / samples.gain(chunk))
+            # The ℓ2 and ℓ∞ levels are the same for any vector of this length.
+            moduli = np.abs(residual[::stride]) if is_l1 else np.array([_energy(residual) ** 0.5])
+            return residual, filling, moduli
 
         stored, fillings, summaries = zip(*samples.each(measure), strict=True)
-        level = self.ball.level(np.concatenate(summaries))
-        for before, floor in pairwise(floors):
-            if not by_floor or level >= before:
-                break
-            level = self.ball.level(np.concatenate([summary(r, floor) for r in stored]))
+        moduli = np.concatenate(summaries)
+        if is_l1 and stride > 1:
+            guess = self._level_from(moduli, sum(map(len, stored)))
+            level = _l1_level(samples, stored, self.ball.radius, guess)
+        else:
+            level = self.ball.level(moduli)
 
         def project(chunk: int) -> float:
             residual = stored[chunk]
@@ -143,6 +147,22 @@ class InBall:
             return energy
 
         return Projection(stored.__getitem__, sum(samples.each(project)) ** 0.5, level)
+
+
+def _l1_level(samples: Samples, residuals: Sequence[Array], radius: float, level: float) -> float:
+    """Newton's method on Σ max(|r| − level, 0) = radius, which needs only sums over chunks."""
+
+    def above(chunk: int) -> tuple[float, int]:
+        excess = np.abs(residuals[chunk])
+        excess -= level
+        return float(np.maximum(excess, 0, out=excess).sum()), int(np.count_nonzero(excess > 0))
+
+    for _ in range(MOST_NEWTON_STEPS):
+        total, count = np.sum(list(samples.each(above)), axis=0)
+        before, level = level, max(float(level + (total - radius) / count), 0.0) if count else 0.0
+        if abs(level - before) <= NEWTON_TOLERANCE * before:
+            break
+    return level
 
 
 def _scaled(values: Array, scale: Array | float) -> Array:
