@@ -12,6 +12,8 @@ from pathlib import Path
 from benchmarks import curvelet, files, hankel, job, memory, paper_size, spglr
 from benchmarks.running import Rows
 
+from seisrecon.allocator import keep_freed_memory
+
 
 def main() -> None:
     parts: dict[str, Callable[[Path], Rows]] = {
@@ -30,6 +32,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no part is called {', '.join(unknown)}")
+    keep_freed_memory()  # as the command does
     print("| Part | Measure | Figure |\n| --- | --- | --- |")
     for name in options.parts or parts:
         with tempfile.TemporaryDirectory(dir=options.scratch) as folder:

@@ -97,10 +97,10 @@ def inputs(data: Path | None) -> Iterator[tuple[str, Array, float]]:
 
 
 def timed(run: Callable[[Array], Array], recorded: Array, truth: Array) -> tuple[float, float]:
-    """The SNR on all traces, and the seconds taken."""
-    start = time.perf_counter()
+    """The SNR on all traces, and the CPU seconds taken."""
+    start = time.process_time()
     result = run(recorded)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     return seisrecon.snr(truth, result), seconds
 
 

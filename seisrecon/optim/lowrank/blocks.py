@@ -85,25 +85,26 @@ class Blocks(Samples):
         return self._part(0, chunk, factors[0]) @ self._part(1, chunk, factors[1]).mT
 
     def product(self, side: int, other: Array, target: Target) -> Array:
-        conjugate = np.ascontiguousarray(other.conj(), np.complex64)
+        rank, factor = other.shape[1], other if side else other.conj()
 
         def multiply(chunk: int) -> Array:
-            blocks = np.ascontiguousarray(target(chunk), np.complex64).reshape(-1, *self.block)
-            factor = self._part(1 - side, chunk, conjugate)
-            if side:  # as in adjoint_times, but the halves are joined once, after the sum
-                return (blocks.view(np.float32).mT @ factor.view(np.float32)).view(np.complex64)
-            parts = blocks @ factor
+            blocks, part = (
+                target(chunk).reshape(-1, *self.block),
+                self._part(1 - side, chunk, factor),
+            )
+            if side:  # Lᴴ W, which is transposed once, after the sum
+                return adjoint_times(part, blocks)
+            parts = blocks @ part
             return parts if len(parts) == 1 else parts.sum(axis=0, keepdims=True)
 
-        rank = other.shape[1]
-        total = np.zeros((self.grid[side], (1 + side) * self.block[side], rank), np.complex64)
+        shape = (rank, self.block[1]) if side else (self.block[0], rank)
+        total = np.zeros((self.grid[side], *shape), np.complex64)
         for parts, run in zip(self.each(multiply), self.runs, strict=True):
             if len(parts) == 1:
                 total[self.places[run.start, side]] += parts[0]
             else:
                 total[self.places[run, side]] += parts
-        rows = total.reshape(-1, rank)
-        return rows[::2] + np.complex64(1j) * rows[1::2] if side else rows
+        return np.ascontiguousarray(total.mT if side else total).reshape(-1, rank)
 
     def grams(self, side: int, other: Array) -> Array:
         rank = other.shape[1]
