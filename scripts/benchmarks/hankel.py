@@ -118,7 +118,7 @@ def measure(data: Path | None = None) -> list[tuple[str, str]]:
                 recorded = damage(truth, fill, noisy_share)
                 ours, our_time = timed(run_seisrecon, recorded, truth)
                 theirs, their_time = timed(run_pydrr, recorded, truth)
-                label = f"Hankel, {name}, {1 - fill:.0%} missing, {noisy_share:.0%} noisy traces"
+                label = f"{name}, {1 - fill:.0%} missing, {noisy_share:.0%} noisy traces"
                 figure = (
                     f"{ours:.1f} dB in {our_time:.2f} s; pydrr {theirs:.1f} dB in "
                     f"{their_time:.1f} s; {their_time / our_time:.0f} times as fast"
