@@ -2,6 +2,7 @@
 """Run every check: lint, format, types, the order of imports, and the tests."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 from environment import install, run
 
@@ -9,6 +10,8 @@ if __name__ == "__main__":
     install("dev")
     run("ruff", "check", ".")
     run("ruff", "format", "--check", ".")
-    run("mypy")
     run("lint-imports")
-    run("pytest", "-q", "--numprocesses=auto", "--maxprocesses=4", *sys.argv[1:])
+    with ThreadPoolExecutor() as pool:
+        types = pool.submit(run, "mypy")  # on its own it would leave all cores but one idle
+        run("pytest", "-q", "-n", "auto", "--maxprocesses=4", "--dist=worksteal", *sys.argv[1:])
+        types.result()
