@@ -17,6 +17,11 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
+def energy(values: Array) -> float:
+    """‖values‖², in their own precision."""
+    return float(np.vdot(values, values).real)
+
+
 @dataclass(frozen=True)
 class Ball(ABC):
     """The set ψ(z) ≤ radius."""

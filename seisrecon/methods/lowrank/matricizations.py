@@ -1,7 +1,6 @@
 """The ways in which a slice becomes a matrix. A new one is a class and a line in the table."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +10,7 @@ from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Slice
 from seisrecon.methods.lowrank.differences import along_axis, at_common_offset, on_first, on_second
 from seisrecon.methods.lowrank.lattice import directions, windows
-from seisrecon.optim.lowrank.blocks import Blocks
+from seisrecon.optim.lowrank.blocks import MOST_CACHED, Blocks, Windows
 from seisrecon.optim.lowrank.entries import Entries, entries_of
 from seisrecon.optim.lowrank.outliers import Spread
 from seisrecon.optim.lowrank.samples import Factors, Samples
@@ -75,22 +74,16 @@ class ByDirection(Matricization):
         return sx * self.x.channels + rx, sy * self.y.channels + ry
 
     def samples(self, data: Slice, live: Array, gains: Array | float, threads: int) -> Samples:
-        # NumPy multiplies two complex arrays faster than it casts a real one.
-        table = gains if isinstance(gains, float) else gains.astype(np.complex64)
-
-        def gain(run: slice) -> Array | float:
-            if isinstance(table, float):
-                return table
-            return windows(table, self.x, self.y, data.ensembles[run])
-
         shape = (-1, self.x.channels, self.y.channels)
-        return Blocks(
+        sx, sy = np.divmod(data.ensembles, self.y.ensembles)
+        return (_fastest_blocks() if data.values.size > MOST_CACHED else Blocks)(
             data.values.reshape(shape),
             live.reshape(shape),
-            np.stack(np.divmod(data.ensembles, self.y.ensembles), axis=1),
+            np.stack([sx, sy], axis=1),
             (self.x.ensembles, self.y.ensembles),
-            gain,
-            np.flatnonzero(live.any(axis=1)),
+            gains,
+            np.stack([self.x.first[sx], self.y.first[sy]], axis=1),
+            (self.x.fineness, self.y.fineness),
             threads,
         )
 
@@ -99,13 +92,7 @@ class ByDirection(Matricization):
 
     def reader(self, data: Slice, live: Array, samples: Samples, classes: Array) -> Spread:
         assert isinstance(samples, Blocks)
-        runs = samples.runs
-
-        def spread(by_class: Array) -> Callable[[int], Array]:
-            table = by_class[classes]
-            return lambda chunk: windows(table, self.x, self.y, data.ensembles[runs[chunk]])
-
-        return spread
+        return lambda by_class: Windows(by_class[classes], samples)
 
     def evaluate(self, factors: Factors, ensembles: Array) -> Array:
         left = factors[0].reshape(self.x.ensembles, self.x.channels, -1)
@@ -123,6 +110,15 @@ class ByDirection(Matricization):
     def across(self) -> Penalties:
         x, y = (on_second(d.ensembles, along_axis(d.channels, 1)) for d in (self.x, self.y))
         return x, y
+
+
+def _fastest_blocks() -> type[Blocks]:
+    """Only large data repays loading Numba."""
+    try:
+        from seisrecon.optim.lowrank import fused, kernels
+    except ImportError:  # it is installed only where it is known to pay
+        return Blocks
+    return fused.FusedBlocks if kernels.IS_FAST else Blocks
 
 
 class Scattered(Matricization):

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisrecon.optim.balls import Array
+from seisrecon.optim.balls import Array, energy
 from seisrecon.optim.hankel.factors import TINY, Factors
 from seisrecon.optim.hankel.operator import HankelOperator
 
@@ -82,7 +82,7 @@ class Completion:
         """
         descent = 0 if self.history else max(1, round(0.8 * sweeps) - 1)
         final = self._shrinkage.final_lambda
-        energy = _energy(data) + TINY
+        size = energy(data) + TINY
         for group in self._groups:
             group.settled = False
         steps = _steps(self._operator, cells)
@@ -91,14 +91,14 @@ class Completion:
             if slack is not None:
                 before, target = target, data + slack(self.model[:, cells] - data)
                 for group in self._groups:
-                    moved = _energy(target[group.rows] - before[group.rows])
-                    group.settled &= moved <= TOLERANCE**2 * _energy(target[group.rows])
+                    moved = energy(target[group.rows] - before[group.rows])
+                    group.settled &= moved <= TOLERANCE**2 * energy(target[group.rows])
             remaining = max(0, 1 - sweep / descent) if descent else 0
             share = final * max(FIRST_LAMBDA / max(final, 1e-6), 1) ** remaining
             for group in self._groups:
                 if not (stop_early and group.settled):
                     group.sweep(target[group.rows], cells, steps, share)
-            self.history.append((_energy(self.model[:, cells] - target) / energy) ** 0.5)
+            self.history.append((energy(self.model[:, cells] - target) / size) ** 0.5)
             if stop_early and all(group.settled for group in self._groups):
                 break
 
@@ -141,14 +141,14 @@ class _Group:
         model = self.factors.average(self.gains)
 
         change = model - self.model
-        if np.vdot(change, self.change).real < -0.7 * _energy(self.change):  # it overshoots
+        if np.vdot(change, self.change).real < -0.7 * energy(self.change):  # it overshoots
             self.longest_step = (self.longest_step + SAFE_STEP) / 2
         self.model[...] = model
         self.change = 0 * change if first else change
         self._adapt_rank()
         at_rest = share <= shrinkage.final_lambda or bool((level <= noise).all())
-        doubt = _energy(noise) * self.operator.size / (rows * columns)  # a wave at the noise level
-        still = _energy(change) <= max(TOLERANCE**2 * _energy(model), NOISE_TOLERANCE * doubt)
+        doubt = energy(noise) * self.operator.size / (rows * columns)  # a wave at the noise level
+        still = energy(change) <= max(TOLERANCE**2 * energy(model), NOISE_TOLERANCE * doubt)
         self.settled = at_rest and still and not first
 
     def _adapt_rank(self) -> None:
@@ -165,7 +165,3 @@ def _steps(operator: HankelOperator, cells: Array) -> Array:
     evening = operator.counts**-0.6
     evening *= operator.counts.sum() / (operator.counts @ evening)
     return np.asarray(evening[cells] * min(operator.size / max(len(cells), 1), 4) ** 0.5)
-
-
-def _energy(values: Array) -> float:
-    return float(np.vdot(values, values).real)

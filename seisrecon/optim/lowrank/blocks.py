@@ -1,23 +1,51 @@
 """A matrix recorded in whole blocks, so that all rows of a block row share one Gram matrix."""
 
-from collections.abc import Callable
-
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from seisrecon.optim.balls import Array
-from seisrecon.optim.lowrank.factors import adjoint_times
+from seisrecon.optim.lowrank.factors import adjoint_times, gram
 from seisrecon.optim.lowrank.samples import CHUNK, Factors, Operator, Samples, Target
 
 MOST_IMPUTED = 0.03  # with more of the blocks' entries dead, filling them in converges too slowly
 MOST_CACHED = 1 << 23  # entries whose scaled copy is kept
 
 
+class Windows:
+    """A value for each entry of the blocks: one number, or each block's window of one table."""
+
+    def __init__(self, table: Array | float, blocks: "Blocks") -> None:
+        self.table, self.corners = table, np.array(blocks.corners, np.int64)
+        self._runs, self._block = blocks.runs, blocks.block
+        if not isinstance(table, np.ndarray):
+            return
+        for axis, step in enumerate(blocks.steps):  # bring the entries of a window side by side
+            if self.corners[:, axis].max() + step * (self._block[axis] - 1) >= table.shape[axis]:
+                raise ValueError(f"the windows do not fit a table of {table.shape}")
+            order = np.argsort(np.arange(table.shape[axis]) % step, kind="stable")
+            table = table.take(order, axis)
+            self.corners[:, axis] = np.argsort(order)[self.corners[:, axis]]
+        self.table = np.ascontiguousarray(table, np.float32)
+        self._views = sliding_window_view(self.table, self._block)
+
+    def __call__(self, chunk: int) -> Array | float:
+        if isinstance(self.table, float):
+            return self.table
+        corners = self.corners[self._runs[chunk]]
+        if len(corners) == 1:  # a view, which spares large data a pass
+            return self._views[corners[0, 0], corners[0, 1], None]
+        return self._views[corners[:, 0], corners[:, 1]]
+
+
 class Blocks(Samples):
     """Block `i` of `values`, (blocks, height, width), lies at `places[i]` of a `grid` of blocks.
 
-    `places` is (blocks, 2), sorted by row. Only the blocks listed in `used` count, and only where
-    `live`. `gains(blocks)` scales a run of blocks as it is read, so large data is never copied.
+    `places` is (blocks, 2), sorted by row. Only `live` entries count. A block is scaled as it is
+    read, so large data is never copied: by `gains`, or by the window of that table which starts at
+    `corners[i]` and has these `steps`.
     """
+
+    gain: Windows
 
     def __init__(
         self,
@@ -25,16 +53,17 @@ class Blocks(Samples):
         live: Array,
         places: Array,
         grid: tuple[int, int],
-        gains: Callable[[slice], Array | float] = lambda blocks: 1.0,
-        used: Array | None = None,
+        gains: Array | float = 1.0,
+        corners: Array | None = None,
+        steps: tuple[int, int] = (1, 1),
         threads: int = 1,
     ) -> None:
-        self.values, self.places, self.grid, self.gains = values, places, grid, gains
-        self.threads = threads
-        self.block = values.shape[1:]
+        self.values, self._live, self.places, self.grid = values, live, places, grid
+        self.corners = np.zeros_like(places) if corners is None else corners
+        self.block, self.steps, self.threads = values.shape[1:], steps, threads
         self.shape = (grid[0] * self.block[0], grid[1] * self.block[1])
-        size = values[0].size
-        used = np.arange(len(values)) if used is None else used
+        size, counts = values[0].size, np.array([np.count_nonzero(block) for block in live])
+        self.used = used = np.flatnonzero(counts)
         breaks = np.flatnonzero((np.diff(used) > 1) | (np.diff(places[used, 0]) != 0)) + 1
         length = max(1, CHUNK // size)
         self.runs = [
@@ -43,16 +72,13 @@ class Blocks(Samples):
             for i in range(0, len(run), length)
         ]
         self.starts = [run.start * size for run in self.runs]
-        self._live = live
-        counts = np.array([np.count_nonzero(live[i]) for i in used])
+        self.gain = Windows(gains, self)
+        self.count, self._whole = int(counts.sum()), counts == size
+        self._is_whole = [bool(self._whole[run].all()) for run in self.runs]
+        self.is_masked = self.count < (1 - MOST_IMPUTED) * len(used) * size
+        self.imputes = not self.is_masked and not all(self._is_whole)
         self.fill = np.zeros(grid, np.float32)
-        self.fill[tuple(places[used].T)] = counts / size
-        self.count = int(counts.sum())
-        self._whole = [bool(np.all(self.fill[tuple(places[run].T)] == 1)) for run in self.runs]
-        self._masked = self.count < (1 - MOST_IMPUTED) * len(used) * size
-        self.imputes = not self._masked and not all(self._whole)
-        if not self._masked:
-            self.fill[tuple(places[used].T)] = 1
+        self.fill[tuple(places[used].T)] = counts[used] / size if self.is_masked else 1
         self._cache: list[Array] = []
         if len(used) * size <= MOST_CACHED:
             self._cache = [self.data(i) for i in range(len(self.runs))]
@@ -60,8 +86,8 @@ class Blocks(Samples):
     def data(self, chunk: int) -> Array:
         if self._cache:
             return self._cache[chunk]
-        values, gain = self.values[self.runs[chunk]], self.gains(self.runs[chunk])
-        if not self._whole[chunk]:
+        values, gain = self.values[self.runs[chunk]], self.gain(chunk)
+        if not self._is_whole[chunk]:
             return np.where(self._live[self.runs[chunk]], values * gain, 0)
         return values if isinstance(gain, float) and gain == 1 else values * gain
 
@@ -69,20 +95,19 @@ class Blocks(Samples):
         values = self.data(chunk)
         return values.ravel() if values.base is None and not self._cache else values.flatten()
 
-    def gain(self, chunk: int) -> Array | float:
-        return self.gains(self.runs[chunk]).real
-
     def dead(self, chunk: int) -> Array | None:
-        return None if self._whole[chunk] else np.flatnonzero(~self._live[self.runs[chunk]])
+        return None if self._is_whole[chunk] else np.flatnonzero(~self._live[self.runs[chunk]])
+
+    def _stacked(self, side: int, factor: Array) -> Array:
+        return factor.reshape(self.grid[side], self.block[side], factor.shape[1])
 
     def _part(self, side: int, chunk: int, factor: Array) -> Array:
         """The factor's rows that meet the chunk, as (1 or blocks, block size, rank)."""
-        index = self.places[self.runs[chunk], side]
-        stacked = factor.reshape(self.grid[side], self.block[side], -1)
+        index, stacked = self.places[self.runs[chunk], side], self._stacked(side, factor)
         return stacked[index] if side and len(index) > 1 else stacked[index[0], None]
 
-    def model(self, chunk: int, factors: Factors) -> Array:
-        return self._part(0, chunk, factors[0]) @ self._part(1, chunk, factors[1]).mT
+    def models(self, factors: Factors) -> Target:
+        return lambda chunk: self._part(0, chunk, factors[0]) @ self._part(1, chunk, factors[1]).mT
 
     def product(self, side: int, other: Array, target: Target) -> Array:
         rank, factor = other.shape[1], other if side else other.conj()
@@ -108,22 +133,21 @@ class Blocks(Samples):
 
     def grams(self, side: int, other: Array) -> Array:
         rank = other.shape[1]
-        stacked = other.reshape(self.grid[1 - side], -1, rank)
-        own = adjoint_times(stacked, stacked).conj().reshape(len(stacked), -1).view(np.float32)
+        stacked = self._stacked(1 - side, other)
+        parts = self.in_parts(lambda part: gram(stacked[part]).conj(), len(stacked))
+        own = np.concatenate(parts).reshape(len(stacked), -1).view(np.float32)
         grams = (self.fill.T if side else self.fill) @ own
         return grams.view(np.complex64).reshape(-1, rank, rank)
 
     def normal(
         self, side: int, other: Array, grams: Array, shared: Array | None = None
     ) -> Operator:
-        if not self._masked:
+        if not self.is_masked:
             return super().normal(side, other, grams, shared)
 
         def masked(factor: Array) -> Array:  # the Gram matrices are then only a preconditioner
-            factors = (other, factor) if side else (factor, other)
-            product = self.product(
-                side, other, lambda i: self.model(i, factors) * self._live[self.runs[i]]
-            )
+            models = self.models((other, factor) if side else (factor, other))
+            product = self.product(side, other, lambda i: models(i) * self._live[self.runs[i]])
             return product if shared is None else product + factor @ shared
 
         return masked

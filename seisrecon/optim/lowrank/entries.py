@@ -25,8 +25,9 @@ class Entries(Samples):
     ) -> None:
         self.shape, self.count, self.threads = shape, len(values), threads
         self.places = (rows.astype(np.int32), columns.astype(np.int32))
-        self._gains = np.broadcast_to(np.asarray(gains, np.float32), values.shape)
-        self._values = (values * self._gains).astype(np.complex64, copy=False)
+        each = np.broadcast_to(np.asarray(gains, np.float32), values.shape)
+        self.gain = lambda chunk: each[chunk * CHUNK : (chunk + 1) * CHUNK]
+        self._values = (values * each).astype(np.complex64, copy=False)
         self.starts = list(range(0, self.count, CHUNK))
 
     @classmethod
@@ -38,12 +39,8 @@ class Entries(Samples):
     def data(self, chunk: int) -> Array:
         return self._values[chunk * CHUNK : (chunk + 1) * CHUNK]
 
-    def gain(self, chunk: int) -> Array:
-        return self._gains[chunk * CHUNK : (chunk + 1) * CHUNK]
-
-    def model(self, chunk: int, factors: Factors) -> Array:
-        rows, columns = (place[chunk * CHUNK : (chunk + 1) * CHUNK] for place in self.places)
-        return entries_of(factors, rows, columns)
+    def models(self, factors: Factors) -> Target:
+        return lambda i: entries_of(factors, *(p[i * CHUNK : (i + 1) * CHUNK] for p in self.places))
 
     @cached_property
     def _sides(self) -> list["_Side"]:

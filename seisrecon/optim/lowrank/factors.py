@@ -41,14 +41,19 @@ def adjoint_times(first: Array, second: Array) -> Array:
     return parts[..., ::2, :] - np.complex64(1j) * parts[..., 1::2, :]
 
 
+def gram(factor: Array) -> Array:
+    """factorᴴ factor, of which BLAS computes only one triangle."""
+    return adjoint_times(factor, factor)
+
+
 def balance(factors: Factors) -> tuple[Factors, Array]:
     """The same product as (U√S, V̄√S), which has the least ‖L‖² + ‖R‖²; and the singular values."""
     roots = []
     for factor in factors:
-        gram = adjoint_times(factor, factor).astype(np.complex128)
+        square = gram(factor).astype(np.complex128)
         # Columns differ in length by many orders, so the guard against rounding is per column.
-        gram[np.diag_indices_from(gram)] = gram.diagonal().real * (1 + 2e-5) + 1e-30
-        roots.append(np.linalg.cholesky(gram).conj().T)
+        square[np.diag_indices_from(square)] = square.diagonal().real * (1 + 2e-5) + 1e-30
+        roots.append(np.linalg.cholesky(square).conj().T)
     u, values, vh = np.linalg.svd(roots[0] @ roots[1].T)
     left, right = (
         factor @ np.linalg.solve(root, basis * np.sqrt(values)).astype(np.complex64)

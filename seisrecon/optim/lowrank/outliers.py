@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from seisrecon.optim.balls import Array
-from seisrecon.optim.lowrank.residuals import Large, Projection, free, largest
-from seisrecon.optim.lowrank.samples import Factors, Samples
+from seisrecon.optim.lowrank.residuals import Projection, free, probes
+from seisrecon.optim.lowrank.samples import Factors, Samples, Scales
 
 # From a value for each class to a function that gives a value for each entry of a chunk.
-Spread = Callable[[Array], Callable[[int], Array]]
+Spread = Callable[[Array], Scales]
 
-PROBED = 24  # chunks from which the medians are taken
 FEWEST = 8  # in a class, for its median to be believed
 
 
@@ -52,19 +51,15 @@ class OutlierTest:
         self._classes = spread(np.arange(len(floors), dtype=np.int32))
 
     def __call__(self, samples: Samples, factors: Factors | None) -> Projection:
-        chunks = np.unique(np.linspace(0, len(samples.starts) - 1, PROBED).astype(int)).tolist()
-        probed = {chunk: samples.residual(chunk, factors) for chunk in chunks}
+        chunks, residuals = probes(samples), samples.residuals(factors)
         medians = class_medians(
-            np.concatenate([np.abs(probed[chunk][0]) for chunk in chunks]),
-            np.concatenate([self._classes(chunk).ravel() for chunk in chunks]),
+            np.concatenate(
+                list(samples.each(lambda i: np.abs(residuals(chunks[i])[0]), len(chunks)))
+            ),
+            np.concatenate([np.ravel(self._classes(chunk)) for chunk in chunks]),
             len(self.floors),
         )
         floors = self.floors * (1 + self.leniency)
         self.leniency /= 2
         limits = self.spread(np.maximum(self.ratio * medians, floors).astype(np.float32))
-
-        def measure(chunk: int) -> Large:
-            residual, filling = probed.get(chunk) or samples.residual(chunk, factors)
-            return largest(residual, np.abs(residual), limits(chunk), filling)
-
-        return free(samples, list(samples.each(measure)))
+        return free(samples, samples.large(factors, limits, 1.0))

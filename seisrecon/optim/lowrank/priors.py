@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from seisrecon.optim.balls import Array
-from seisrecon.optim.lowrank.factors import adjoint_times, conjugate_gradients
+from seisrecon.optim.lowrank.factors import adjoint_times, conjugate_gradients, gram
 from seisrecon.optim.lowrank.samples import Factors, Samples, Target, by_group
 
 WEAKEST = 1e-5  # the variance below which a direction is left out of a basis
@@ -68,7 +68,7 @@ class Roughness:
         operator = data_term = samples.normal(side, other, grams, shared)
         blocks = grams + shared
         if own is not None:
-            whole = adjoint_times(other, other).T
+            whole = gram(other).T
             blocks += own.diagonal().reshape(len(grams), -1).mean(axis=1)[:, None, None] * whole
 
             def operator(factor: Array) -> Array:
@@ -77,8 +77,10 @@ class Roughness:
                 return result
 
         wanted = samples.product(side, other, target)
-        inverses = np.linalg.inv(blocks)
+        inverses = np.concatenate(samples.in_parts(lambda i: np.linalg.inv(blocks[i]), len(blocks)))
         freedom = float(np.vdot(grams, inverses).real) * len(wanted) / len(grams)
+        if own is None and not samples.is_masked:
+            return by_group(inverses)(wanted), freedom
         start = unknowns[side]
         return conjugate_gradients(operator, by_group(inverses), wanted, start, self.steps), freedom
 

@@ -1,14 +1,16 @@
 """The W step: the residual on the recorded entries and its projection, a chunk at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from seisrecon.optim.balls import Array, Ball, L0Ball, L1Ball
-from seisrecon.optim.lowrank.samples import Factors, Samples, Target
+from seisrecon.optim.balls import Array, Ball, L0Ball, L1Ball, energy
+from seisrecon.optim.lowrank.samples import Factors, Large, Patched, Samples, Target
 
 NOTHING = np.zeros(0, np.int64)
+PROBED = 24  # chunks from which a level is estimated
+MARGINS = (1.25, 4.0, 32.0)  # on the ℓ0 radius, for the floor of each try
 MOST_SAMPLED = 1 << 20  # moduli from which a first ℓ1 level is taken
 MOST_NEWTON_STEPS = 50
 NEWTON_TOLERANCE = 0.005  # of the last step; the error left is about its square
@@ -24,109 +26,77 @@ class Projection(NamedTuple):
 Rule = Callable[[Samples, Factors | None], Projection]  # no factors stand for a zero model
 
 
-class Large(NamedTuple):
-    """What is kept of a chunk's residual when only its largest entries can be freed."""
-
-    places: Array
-    residual: Array
-    moduli: Array
-    filling: Array
-    rest: float  # the energy of the other entries
+def probes(samples: Samples) -> list[int]:
+    """A few chunks from all over the samples."""
+    return np.unique(np.linspace(0, len(samples.starts) - 1, PROBED).astype(int)).tolist()
 
 
-def largest(residual: Array, moduli: Array, floor: Array | float, filling: Array) -> Large:
-    """Split off the entries with moduli above the floor. This uses up `residual`."""
-    index = np.flatnonzero(moduli.reshape(np.shape(floor) or -1) > floor)
-    large = residual[index]
-    residual[index] = 0
-    return Large(index, large, moduli[index], filling, _energy(residual))
-
-
-def free(samples: Samples, found: list[Large], level: float = 0.0) -> Projection:
+def free(samples: Samples, found: Large, level: float = 0.0) -> Projection:
     """W is the model at the entries found, and the data elsewhere."""
-    patches = [(f.places, f.residual) for f in found]
-    energy = sum(f.rest for f in found)
-    fillings = [f.filling for f in found]
-
-    def target(chunk: int) -> Array:
-        index, change = patches[chunk]
-        if not len(index) and not len(fillings[chunk]):
-            return samples.data(chunk)
-        values = samples.writable(chunk)
-        values[index] += change
-        return _filled(samples, chunk, values, fillings[chunk])
-
-    def freed() -> Array:
-        return np.concatenate([p[0] + s for p, s in zip(patches, samples.starts, strict=True)])
-
-    return Projection(target, energy**0.5, level, freed)
+    target, ratios = Patched(samples, found.places, found.model), found.ratios
+    return Projection(target, found.rest**0.5, level, lambda: target.places[ratios >= 0])
 
 
 def exact(samples: Samples, factors: Factors | None) -> Projection:
     """The ball of radius zero: W is the data."""
-
-    def measure(chunk: int) -> Large:
-        residual, filling = samples.residual(chunk, factors)
-        return Large(NOTHING, residual[:0].copy(), NOTHING, filling, _energy(residual))
-
-    return free(samples, list(samples.each(measure)))
+    return free(samples, samples.large(factors, samples.gain, np.inf))
 
 
 class InBall:
     """z = proj(LRᵀ − b), measured without the gain.
 
     The ℓ0 level depends only on the moduli above it, so a pass keeps just those above a floor
-    guessed from the sweep before, and is repeated if the guess was too high.
+    guessed from a few chunks, and is repeated if the guess was too high.
     """
 
     def __init__(self, ball: Ball) -> None:
         self.ball = ball
-        self._level: float | None = None
 
     def __call__(self, samples: Samples, factors: Factors | None) -> Projection:
         project = self._sparse if isinstance(self.ball, L0Ball) else self._dense
-        projection = project(samples, factors)
-        self._level = projection.level
-        return projection
+        return project(samples, factors)
 
-    def _level_from(self, moduli: Array, count: int) -> float:
+    def _level_from(self, moduli: Array, count: int, margin: float = 1.0) -> float:
         """An estimate from the moduli of a sample of `count` entries."""
-        return type(self.ball)(self.ball.radius * min(1, moduli.size / count)).level(moduli)
+        radius = margin * self.ball.radius * min(1, moduli.size / count)
+        return type(self.ball)(radius).level(moduli)
+
+    def _floors(self, samples: Samples, factors: Factors | None) -> Iterator[float]:
+        chunks = probes(samples)
+        if len(chunks) < len(samples.starts):
+            residuals = samples.residuals(factors)
+
+            def measure(probe: int) -> Array:
+                return _scaled(np.abs(residuals(chunks[probe])[0]), 1 / samples.gain(chunks[probe]))
+
+            moduli = np.concatenate(list(samples.each(measure, len(chunks))))
+            yield from (self._level_from(moduli, samples.count, margin) for margin in MARGINS)
+        yield 0.0
 
     def _sparse(self, samples: Samples, factors: Factors | None) -> Projection:
-        guess = self._level
-        if guess is None:
-            first = _scaled(np.abs(samples.residual(0, factors)[0]), 1 / samples.gain(0))
-            guess = self._level_from(first, samples.count)
-        floors = [guess / 2, guess / 8, guess / 64, 0.0] if len(samples.starts) > 1 else [0.0]
-        for floor in floors:
-
-            def measure(chunk: int, floor: float = floor) -> Large:
-                residual, filling = samples.residual(chunk, factors)
-                moduli = _scaled(np.abs(residual), 1 / samples.gain(chunk))
-                return largest(residual, moduli, floor, filling)
-
-            found = list(samples.each(measure))
-            if sum(len(f.places) for f in found) > self.ball.radius:
+        for floor in self._floors(samples, factors):
+            found = samples.large(factors, samples.gain, floor)
+            if np.count_nonzero(found.ratios > 0) > self.ball.radius:
                 break
-        moduli = np.concatenate([f.moduli for f in found])
-        ends = np.cumsum([len(f.places) for f in found])
-        chosen = np.split(self.ball.project(moduli) > 0, ends[:-1])
-        kept = [
-            Large(f.places[c], f.residual[c], NOTHING, f.filling, f.rest + _energy(f.residual[~c]))
-            for f, c in zip(found, chosen, strict=True)
-        ]
-        return free(samples, kept, self.ball.level(moduli))
+        ratios = np.maximum(found.ratios, 0)
+        kept = (self.ball.project(ratios) > 0) | (found.ratios < 0)
+        rest = found.rest + energy(found.moduli[~kept])
+        columns = (
+            column[kept] for column in (found.places, found.model, found.moduli, found.ratios)
+        )
+        return free(samples, Large(*columns, rest), self.ball.level(ratios))
 
     def _dense(self, samples: Samples, factors: Factors | None) -> Projection:
         is_l1, stride = isinstance(self.ball, L1Ball), samples.count // MOST_SAMPLED | 1
+        residuals = samples.residuals(factors)
 
-        def measure(chunk: int) -> tuple[Array, Array, Array]:
-            residual, filling = samples.residual(chunk, factors)
+        def measure(chunk: int) -> tuple[Array, Array | None, Array]:
+            residual, model = residuals(chunk)
+            dead = samples.dead(chunk) if samples.imputes else None
             _scaled(residual, 1 / samples.gain(chunk))
             # The ℓ2 and ℓ∞ levels are the same for any vector of this length.
-            moduli = np.abs(residual[::stride]) if is_l1 else np.array([_energy(residual) ** 0.5])
-            return residual, filling, moduli
+            moduli = np.abs(residual[::stride]) if is_l1 else np.array([energy(residual) ** 0.5])
+            return residual, None if dead is None else model.take(dead), moduli
 
         stored, fillings, summaries = zip(*samples.each(measure), strict=True)
         moduli = np.concatenate(summaries)
@@ -140,11 +110,12 @@ class InBall:
             residual = stored[chunk]
             z = self.ball.apply(residual, level)
             residual -= z
-            energy = _energy(_scaled(residual, samples.gain(chunk)))
+            misfit = energy(_scaled(residual, samples.gain(chunk)))
             z = _scaled(z, samples.gain(chunk))
             np.add(z, samples.data(chunk).ravel(), out=stored[chunk])
-            _filled(samples, chunk, stored[chunk], fillings[chunk])
-            return energy
+            if fillings[chunk] is not None:
+                stored[chunk][samples.dead(chunk)] = fillings[chunk]
+            return misfit
 
         return Projection(stored.__getitem__, sum(samples.each(project)) ** 0.5, level)
 
@@ -172,13 +143,3 @@ def _scaled(values: Array, scale: Array | float) -> Array:
     elif scale != 1:
         values *= scale
     return values
-
-
-def _filled(samples: Samples, chunk: int, values: Array, filling: Array) -> Array:
-    if len(filling):
-        values[samples.dead(chunk)] = filling
-    return values
-
-
-def _energy(values: Array) -> float:
-    return float(np.vdot(values, values).real)

@@ -3,20 +3,43 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import cache
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from seisrecon.optim.balls import Array
+from seisrecon.optim.balls import Array, energy
 
 T = TypeVar("T")
 Operator = Callable[[Array], Array]
 Factors = tuple[Array, Array]  # the model is left @ right.T, which makes the two sides alike
 Target = Callable[[int], Array]  # W = b + z on one chunk
+Scales = Callable[[int], Array | float]  # a number for each entry of a chunk
 
 CHUNK = 1 << 16  # entries; a chunk and its residual stay in the second-level cache
 THREADED_FROM = 1 << 20  # entries; below this, threads cost more than they save
+PARTS = 16  # of work on the factors, whatever the threads, so that they cannot change the result
+
+
+@dataclass(frozen=True)
+class Large:
+    """What is kept of a residual when only its largest entries can be freed."""
+
+    KINDS: ClassVar = (np.int64, np.complex64, np.float32, np.float32)
+
+    places: Array  # sorted
+    model: Array
+    moduli: Array  # of the residual
+    ratios: Array  # those over their scales; −1 at a dead entry that is to be imputed
+    rest: float  # the energy of the other entries
+
+    @classmethod
+    def joined(cls, parts: list["Large"]) -> "Large":
+        columns = zip(*((p.places, p.model, p.moduli, p.ratios) for p in parts), strict=True)
+        places, model, moduli, ratios = map(np.concatenate, columns)
+        return cls(places, model, moduli, ratios, sum(part.rest for part in parts))
 
 
 class Samples(ABC):
@@ -30,6 +53,8 @@ class Samples(ABC):
     starts: list[int]
     count: int  # of recorded entries
     imputes = False  # whether `dead` entries must be filled from the model
+    is_masked = False  # whether `grams` are only near those of the recorded entries
+    gain: Scales  # what the values were multiplied by
     threads = 1
 
     @abstractmethod
@@ -40,17 +65,13 @@ class Samples(ABC):
         """The same, flat, for the caller to keep."""
         return self.data(chunk).flatten()
 
-    @abstractmethod
-    def gain(self, chunk: int) -> Array | float:
-        """What the values were multiplied by."""
-
     def dead(self, chunk: int) -> Array | None:
         """The flat indices in the chunk that were not recorded, if there are any."""
         return None
 
     @abstractmethod
-    def model(self, chunk: int, factors: Factors) -> Array:
-        """LRᵀ on the chunk, as a new array."""
+    def models(self, factors: Factors) -> Target:
+        """LRᵀ on any chunk, as a new array in the shape of its data."""
 
     @abstractmethod
     def product(self, side: int, other: Array, target: Target) -> Array:
@@ -72,25 +93,65 @@ class Samples(ABC):
         if self.threads == 1 or self.count < THREADED_FROM:
             yield from map(work, chunks)
             return
-        size = min(16, len(chunks) // (4 * self.threads) + 1)
+        size = min(16, len(chunks) // (16 * self.threads) + 1)
         batches = [chunks[i : i + size] for i in chunks[::size]]
         with _blas().limit(limits=1), ThreadPoolExecutor(self.threads) as pool:
             for results in pool.map(lambda batch: [work(i) for i in batch], batches):
                 yield from results
 
-    def residual(self, chunk: int, factors: Factors | None) -> tuple[Array, Array]:
-        """Flat model − data, zero where nothing was recorded; and the model at those places."""
-        if factors is None:
-            difference = -self.data(chunk).ravel()
-        else:
-            difference = self.model(chunk, factors).ravel()
-            difference -= self.data(chunk).ravel()
-        dead = self.dead(chunk)
-        if dead is None:
-            return difference, difference[:0].copy()
-        filling = difference[dead] if self.imputes else difference[:0].copy()
-        difference[dead] = 0
-        return difference, filling
+    def in_parts(self, work: Callable[[slice], T], count: int) -> list[T]:
+        """The results of `work` on slices of range(`count`), for work that is alike in each."""
+        step = count if self.count < THREADED_FROM else -(-count // PARTS)
+        return list(self.each(lambda i: work(slice(i * step, (i + 1) * step)), -(-count // step)))
+
+    def residuals(self, factors: Factors | None) -> Callable[[int], tuple[Array, Array]]:
+        """By chunk: flat model − data, zero where nothing was recorded; and the model."""
+        models = self.models(factors) if factors else lambda i: np.zeros_like(self.data(i))
+
+        def residual(chunk: int) -> tuple[Array, Array]:
+            model = models(chunk)
+            difference = (model - self.data(chunk)).ravel()
+            if (dead := self.dead(chunk)) is not None:
+                difference[dead] = 0
+            return difference, model
+
+        return residual
+
+    def large(self, factors: Factors | None, scales: Scales, floor: float) -> Large:
+        """The entries whose residual is above `floor` times their scale, and those to impute."""
+        residuals = self.residuals(factors)
+
+        def search(chunk: int) -> Large:
+            residual, model = residuals(chunk)
+            index, moduli, ratios = np.zeros(0, np.int64), residual[:0].real, residual[:0].real
+            if floor < np.inf or self.imputes:
+                moduli = np.abs(residual)
+                ratios = (moduli.reshape(model.shape) / scales(chunk)).ravel()
+                chosen = ratios > floor
+                if self.imputes and (dead := self.dead(chunk)) is not None:
+                    chosen[dead], ratios[dead] = True, -1
+                index = np.flatnonzero(chosen)
+                residual[index] = 0
+            places = index + self.starts[chunk]
+            return Large(places, model.take(index), moduli[index], ratios[index], energy(residual))
+
+        return Large.joined(list(self.each(search)))
+
+
+class Patched:
+    """The data, with other values at some sorted places: W when z is sparse."""
+
+    def __init__(self, samples: Samples, places: Array, values: Array) -> None:
+        self.samples, self.places, self.values = samples, places, values
+        self._edges = [*np.searchsorted(places, samples.starts).tolist(), len(places)]
+
+    def __call__(self, chunk: int) -> Array:
+        own = slice(self._edges[chunk], self._edges[chunk + 1])
+        if own.start == own.stop:
+            return self.samples.data(chunk)
+        values = self.samples.writable(chunk)
+        values[self.places[own] - self.samples.starts[chunk]] = self.values[own]
+        return values
 
 
 def by_group(matrices: Array) -> Operator:
