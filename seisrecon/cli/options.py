@@ -10,8 +10,8 @@ from typing import Any, Literal
 import click
 from pydantic.fields import FieldInfo
 
-from seisrecon.settings.base import Options
-from seisrecon.settings.model import Model, flag, validated
+from seisrecon.settings.base import Options, flag
+from seisrecon.settings.model import Model, validated
 
 FILE = click.Path(path_type=Path, readable=False)
 PLACEHOLDERS = {int: "N", float: "X", Path: "FILE"}

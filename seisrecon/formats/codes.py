@@ -6,6 +6,7 @@ from seisrecon.errors import InputError
 from seisrecon.formats.words import DELAY, TIME_SCALAR, TRACE_CODE, Word, scaled
 from seisrecon.traces import Array, Status
 
+DEAD_CODE, DUMMY_CODE = 2, 3
 INTERPOLATED = 16384  # revision 2 adds this to the trace code
 COMPONENTS = {
     1: "seismic", 11: "pressure", 12: "vertical", 13: "crossline", 14: "inline",
@@ -24,7 +25,7 @@ def trace_codes(headers: Array) -> Array:
 
 def statuses(codes: Array) -> Array:
     status = np.full(len(codes), Status.LIVE, np.uint8)
-    status[(codes == 2) | (codes == 3)] = Status.DEAD
+    status[(codes == DEAD_CODE) | (codes == DUMMY_CODE)] = Status.DEAD
     status[((codes >= 4) & (codes <= 10)) | ((codes >= 18) & (codes <= 21))] = Status.AUXILIARY
     return status
 

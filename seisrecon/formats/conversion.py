@@ -11,7 +11,7 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.base import Layout
-from seisrecon.formats.codes import MARK, MARK_WORD, is_live
+from seisrecon.formats.codes import DEAD_CODE, MARK, MARK_WORD, is_live
 from seisrecon.formats.factory import HeaderFactory
 from seisrecon.formats.grid_reader import GridReader
 from seisrecon.formats.opening import open_reader
@@ -24,7 +24,6 @@ from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Array, Positions
 
 Block = tuple[Array, Array | None, Array]  # the arguments of Writer.write
-DEAD = 2
 
 
 def convert(
@@ -126,6 +125,6 @@ def _grid_blocks(reader: GridReader, options: WriteOptions, with_headers: bool) 
         headers = None
         if with_headers:
             headers = factory.new(np.arange(rows.start, rows.stop), Positions())
-            TRACE_CODE.put(headers, DEAD, ~present)
+            TRACE_CODE.put(headers, DEAD_CODE, ~present)
             MARK_WORD.put(headers, 0, ~present)
         yield traces, headers, present if stated is None else present & stated

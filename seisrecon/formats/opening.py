@@ -14,6 +14,7 @@ from seisrecon.formats.raw import opened
 from seisrecon.formats.segy_part import SegyPart
 from seisrecon.formats.trace_reader import TraceReader
 from seisrecon.formats.words import WordMap
+from seisrecon.settings.base import flag
 from seisrecon.settings.reading import ReadOptions
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -50,7 +51,7 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
             )
     reader = reader or TraceReader(parts, options, word_map)
     idle = [
-        f"--{name.replace('_', '-')}"
+        flag(name)
         for name in ReadOptions.model_fields
         if getattr(options, name) not in (None, False) and not _applies(name, reader)
     ]

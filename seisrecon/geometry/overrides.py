@@ -10,12 +10,9 @@ from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.lattice import Lattice, with_step
 from seisrecon.geometry.limits import WILD
 from seisrecon.geometry.points import component
+from seisrecon.settings.base import flag
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def given(options: GridOptions, *prefixes: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 from seisrecon.errors import InputError
 from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Budget, Controls
-from seisrecon.settings.model import flag
+from seisrecon.settings.base import flag
 from seisrecon.settings.schedule import is_share, value_at
 from seisrecon.settings.solving import SolveOptions
 

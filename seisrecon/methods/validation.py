@@ -16,12 +16,14 @@ from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Block, BlockSolution, HoldOut, Slice, SliceSolution
 from seisrecon.methods.baseline import interpolate_block, interpolate_ensemble
 from seisrecon.methods.holdout import gap_isolation, isolation, lacks_ensembles, occupancy
+from seisrecon.optim.balls import energy
 from seisrecon.traces import Array
 
 ENERGIES = ("data", "error", "baseline error")
 OFFSET_BINS = 16
 FREQUENCY_BINS = 48
 MOST_UNITS = 64
+MOST_SAMPLED = 1 << 22  # entries from which a slice's mean power is taken
 Tally = dict[str, Array]
 
 
@@ -34,8 +36,9 @@ def tally_slice(data: Slice, hold_out: HoldOut, solution: SliceSolution) -> Tall
     grid, rows = data.grid, hold_out.rows
     known = data.live.copy()
     known.reshape(-1)[solution.outliers] = False
-    power = _energy(data.values) - _energy(data.values.reshape(-1)[solution.outliers])
-    count = int(np.count_nonzero(known))
+    some = slice(None, None, data.values.size // MOST_SAMPLED + 1)
+    power = np.square(np.abs(data.values[some][known[some]]), dtype=float)
+    expected = power.sum() / max(power.size, 1) * (grid.size - np.count_nonzero(known))
     scored = hold_out.hidden & known[rows]
     known[rows] &= ~hold_out.hidden
     ensembles = data.ensembles[rows]
@@ -58,7 +61,7 @@ def tally_slice(data: Slice, hold_out: HoldOut, solution: SliceSolution) -> Tall
         "units": np.column_stack([ensembles, np.log(apart), energies.sum(axis=1, dtype=float)]),
         "offsets": _by_offset(grid, grid.distances(ensembles).ravel(), energies.reshape(-1, 3)),
         "gaps": _quantiles(gaps),
-        "totals": _totals(power / max(count, 1) * (grid.size - count), actual, predicted),
+        "totals": _totals(expected, actual, predicted),
     }
 
 
@@ -124,19 +127,14 @@ def damp_block(data: Block, hidden: Array, solution: BlockSolution) -> Array:
     return model
 
 
-def _energy(values: Array) -> float:
-    parts = np.array_split(values.reshape(-1), values.size // 2**18 + 1)
-    return sum(float(np.square(np.abs(part), dtype=float).sum()) for part in parts)
-
-
 def _energies(actual: Array, predicted: Array, baseline: Array) -> Array:
     parts = (actual, actual - predicted, actual - baseline)
     return np.stack([np.square(np.abs(part), dtype=float) for part in parts], axis=-1)
 
 
 def _totals(expected: float, actual: Array, predicted: Array) -> Array:
-    agreement = np.vdot(predicted.astype(complex), actual).real
-    return np.array([expected, agreement, _energy(predicted)])
+    precise = predicted.astype(complex)
+    return np.array([expected, np.vdot(precise, actual).real, energy(precise)])
 
 
 def _quantiles(isolations: Array) -> Array:

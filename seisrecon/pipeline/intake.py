@@ -11,12 +11,14 @@ from seisrecon.errors import GeometryError, InputError
 from seisrecon.formats import open_reader
 from seisrecon.formats.base import Reader
 from seisrecon.geometry.fit import fit_grid
+from seisrecon.geometry.overrides import given
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.pipeline.monitor import Monitor
 from seisrecon.pipeline.resources import Resources
 from seisrecon.pipeline.survey import Survey, is_alive, trace_runs
-from seisrecon.settings.gridding import MIDPOINT_OFFSET, SOURCE_RECEIVER, GridOptions
-from seisrecon.settings.model import Settings, flag
+from seisrecon.settings.base import flag
+from seisrecon.settings.gridding import MIDPOINT_OFFSET, SOURCE_RECEIVER
+from seisrecon.settings.model import Settings
 from seisrecon.traces import Array, Status, TraceTable
 
 PLANNING_BYTES = 330  # for each trace: its header values, and the fit's working copies
@@ -63,7 +65,7 @@ def take_grid(reader: Reader, settings: Settings) -> Intake:
     """Take a gridded file as it is."""
     assert reader.grid is not None
 
-    if refitting := [flag(name) for name in settings.given(GridOptions) if name != "nmo"]:
+    if refitting := [flag(name) for name in given(settings, "") if name != "nmo"]:
         raise InputError(
             f"{names(reader.paths)} is already a grid, which {', '.join(refitting)} cannot change; "
             "leave that out, or convert the file to SEG-Y first"

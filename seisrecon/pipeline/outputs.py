@@ -10,16 +10,16 @@ import numpy as np
 
 from seisrecon.formats import HeaderFactory, open_writer
 from seisrecon.formats.base import Layout, Writer
+from seisrecon.formats.codes import DEAD_CODE
 from seisrecon.formats.output import output_format
 from seisrecon.formats.words import TRACE_CODE
 from seisrecon.pipeline.repair import Finished
 from seisrecon.pipeline.survey import is_alive, matches, trace_bytes, trace_runs
 from seisrecon.pipeline.work import Work
-from seisrecon.settings.model import PLAN_GROUPS, Settings, flag
+from seisrecon.settings.base import flag
+from seisrecon.settings.model import PLAN_NAMES, Settings
 from seisrecon.traces import Array
 from seisrecon.version import __version__
-
-DEAD = 2  # the trace identification code
 
 
 class Output(Protocol):
@@ -30,14 +30,13 @@ class Output(Protocol):
 
 
 def output_layout(work: Work, path: Path, *, denoise: bool) -> Layout:
-    reader, given = work.survey.reader, work.settings.given(*PLAN_GROUPS)
+    reader, given = work.survey.reader, work.settings.given()
     options = " ".join(f"{flag(name)} {value}" for name, value in given.items())
     history = [
         f"seisrecon {__version__} {'denoise' if denoise else 'interpolate'} {options}".strip()
     ]
     if band := work.plan.band_hertz:
         history.append(f"method {work.plan.method}, {band[0]:.4g} to {band[1]:.4g} Hz")
-    names = {name for group in PLAN_GROUPS for name in group.model_fields}
     as_read = denoise and reader.grid is None
     skipped = work.plan.counts["beyond"] if output_format(path) in ("SEG-Y", "SU") else 0
     return Layout(
@@ -46,7 +45,7 @@ def output_layout(work: Work, path: Path, *, denoise: bool) -> Layout:
         grid=None if as_read or skipped else work.grid,
         file_header=reader.file_header,
         history=tuple(history),
-        settings=work.settings.model_dump_json(include=names),
+        settings=work.settings.model_dump_json(include=PLAN_NAMES),
     )
 
 
@@ -91,7 +90,7 @@ class GridOutput:
         if self.headers:
             headers = self.headers(work.survey.cells_of(finished.ensembles)[listed])
             if empty is not None:
-                TRACE_CODE.put(headers, DEAD, empty[listed])
+                TRACE_CODE.put(headers, DEAD_CODE, empty[listed])
         for index, writer in enumerate(self.writers):
             values = finished.removed().reshape(traces.shape) if index else traces
             rows = listed if writer.needs_headers else slice(None)

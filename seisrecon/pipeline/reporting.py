@@ -21,7 +21,7 @@ from seisrecon.report.exhibits import Exhibits
 from seisrecon.report.repairs import MOST_LISTED, repair_columns, repair_csv
 from seisrecon.report.scores import Scores
 from seisrecon.report.verdict import verdict
-from seisrecon.settings.model import PLAN_GROUPS, Settings
+from seisrecon.settings.model import PLAN_NAMES, Settings
 from seisrecon.traces import Array, Positions
 from seisrecon.version import __version__
 
@@ -49,11 +49,9 @@ class Observer:
             )
 
     def add(self, finished: Finished) -> None:
-        channels, first = (
-            self.work.grid.channels,
-            int(finished.ensembles[0]) * self.work.grid.channels,
-        )
-        rows, columns = np.nonzero(finished.outliers.any(axis=-1))
+        channels = self.work.grid.channels
+        first = int(finished.ensembles[0]) * channels
+        rows, columns = np.divmod(np.flatnonzero(finished.outliers.any(axis=-1)), channels)
         cells = finished.ensembles[finished.rows[rows]] * channels + columns
         self.repaired.append(
             np.column_stack([cells, finished.outliers[rows, columns].sum(axis=-1)])
@@ -101,7 +99,6 @@ class Observer:
             "whole_traces": int(np.count_nonzero(repaired[:, 1] == plan.sampling.count)),
             "samples": int(repaired[:, 1].sum()),
         }
-        names = {name for group in PLAN_GROUPS for name in group.model_fields}
         report = {
             "version": REPORT_VERSION,
             "command": "denoise" if denoise else "interpolate",
@@ -116,7 +113,7 @@ class Observer:
             "band": plan.band_hertz,
             "grid": [axis.model_dump() for axis in plan.grid.axes],
             "geometry": plan.geometry,
-            "settings": work.settings.model_dump(mode="json", include=names),
+            "settings": work.settings.model_dump(mode="json", include=PLAN_NAMES),
             "tasks": tasks,
             "notes": plan.notes,
             "timings": plan.timings | work.tuning["timings"] | dict(timings),

@@ -20,7 +20,7 @@ from seisrecon.pipeline.tasks import tasks_of
 from seisrecon.pipeline.work import Work
 from seisrecon.pipeline.workfolder import WorkFolder
 from seisrecon.settings.jobfile import Job, job_text
-from seisrecon.settings.model import PLAN_GROUPS, Settings
+from seisrecon.settings.model import Settings
 
 
 def run_job(job: Job, monitor: Monitor) -> dict[str, Any]:
@@ -79,7 +79,7 @@ def assemble_job(
         inputs = work.survey.reader.paths
         check_destinations(inputs, output, settings)
         require_solved(work)
-        values = settings.model_dump(exclude_defaults=True) | work.settings.given(*PLAN_GROUPS)
+        values = settings.model_dump(exclude_defaults=True) | work.settings.given()
         command = "denoise" if denoise else "interpolate"
         job = Job.model_validate(values | {"input": inputs, "output": output, "command": command})
         truth, resources = open_truth(stack, work, settings), Resources.of(settings)

@@ -9,8 +9,9 @@ from seisrecon.methods.validation import tally_slice
 from seisrecon.pipeline.pieces import Piece, read_piece
 from seisrecon.pipeline.resources import BLOCK_BYTES
 from seisrecon.pipeline.slicing import usable_mask
-from seisrecon.pipeline.streaming import blocks
+from seisrecon.pipeline.streaming import blocks, in_order
 from seisrecon.pipeline.work import Work, prefixed
+from seisrecon.traces import Array
 
 MOST_PILOTS = 6
 HELD_OUT_SHARE = 0.1
@@ -36,10 +37,10 @@ class SliceTasks:
         ).tolist()
 
     def tune(self, task: int, solves: float, threads: int) -> Parameters:
-        return self.method.tune(self._load(task), self._controls(task, threads), solves)
+        return self.method.tune(self._load(task, threads), self._controls(task, threads), solves)
 
     def solve(self, task: int, threads: int) -> Piece:
-        work, data = self.work, self._load(task)
+        work, data = self.work, self._load(task, threads)
         work.cache.clear()
         parameters = between(work.pilots, task)
         hold_out = None
@@ -62,7 +63,7 @@ class SliceTasks:
     def _controls(self, task: int, threads: int) -> Controls:
         return self.work.controls(float(self.hertz[task]), threads)
 
-    def _load(self, task: int) -> Slice:
+    def _load(self, task: int, threads: int) -> Slice:
         work, ensembles = self.work, self.work.tables["ensembles"]
         if not work.sampling.is_slice:
             values = np.array(read_piece(work.folder.slice(task), work.stamp).arrays["values"])
@@ -70,8 +71,11 @@ class SliceTasks:
         if "slice" not in work.cache:  # kept from tuning for the solve
             values = np.empty((len(ensembles), work.grid.channels), np.complex64)
             length = max(1, BLOCK_BYTES // 8 // work.survey.ensemble_bytes)
-            for rows in blocks(np.arange(len(ensembles)), length):
+
+            def read(rows: Array) -> None:
                 found = work.survey.read_ensembles(ensembles[rows]).values
                 values[rows[0] : rows[-1] + 1] = found.reshape(len(rows), -1)
+
+            list(in_order(read, blocks(np.arange(len(ensembles)), length), threads))
             work.cache["slice"] = Slice(work.grid, ensembles, values, usable_mask(work))
         return work.cache["slice"]

@@ -17,7 +17,8 @@ from seisrecon.pipeline.pieces import (
     read_piece,
     write_piece,
 )
-from seisrecon.settings.model import PLAN_GROUPS, Settings, flag
+from seisrecon.settings.base import flag
+from seisrecon.settings.model import Settings
 from seisrecon.version import __version__
 
 WORK_VERSION = 1
@@ -68,12 +69,12 @@ class WorkFolder:
             raise InputError(
                 f"{path}: {error.strerror}; name a folder that you can write"
             ) from None
-        write_piece(path / "job.piece", "", job | {"settings": settings.given(*PLAN_GROUPS)}, {})
+        write_piece(path / "job.piece", "", job | {"settings": settings.given()}, {})
         return cls(path)
 
     def _resumed(self, inputs: Sequence[Path], settings: Settings) -> "WorkFolder":
         way_out = "name another folder, or pass --overwrite to start this one again"
-        old, new = self.settings.given(*PLAN_GROUPS), settings.given(*PLAN_GROUPS)
+        old, new = self.settings.given(), settings.given()
         if changed := [flag(name) for name in sorted(old | new) if old.get(name) != new.get(name)]:
             raise InputError(f"{self.path} was made with another {', '.join(changed)}; {way_out}")
         known = self.job["inputs"]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from seisrecon.errors import InputError
-from seisrecon.settings.base import Options
+from seisrecon.settings.base import Options, flag
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.settings.running import (
@@ -23,6 +23,7 @@ from seisrecon.settings.solving import SolveOptions
 Model = TypeVar("Model", bound=Options)
 
 PLAN_GROUPS = (SolveOptions, GridOptions, ReadOptions)  # these decide the result
+PLAN_NAMES = {name for group in PLAN_GROUPS for name in group.model_fields}
 OUTPUT_GROUPS = (OutputOptions, WriteOptions)
 RUN_GROUPS = (ResourceOptions, ClusterOptions, ResumeOptions, OverwriteOptions, MessageOptions)
 
@@ -39,14 +40,9 @@ class Settings(
     GridOptions,
     SolveOptions,
 ):
-    def given(self, *groups: type[Options]) -> dict[str, Any]:
-        """The options of these groups that differ from their defaults, as JSON values."""
-        names = {name for group in groups for name in group.model_fields}
-        return self.model_dump(mode="json", include=names, exclude_defaults=True)
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+    def given(self) -> dict[str, Any]:
+        """The plan's options that differ from their defaults, as JSON values."""
+        return self.model_dump(mode="json", include=PLAN_NAMES, exclude_defaults=True)
 
 
 def suggestion(word: str, valid: Iterable[str]) -> str:
