@@ -33,7 +33,7 @@ def tasks_of(work: Work) -> Tasks:
 
 def tune_task(work: Work, task: int, threads: int, *, pilots: int) -> Parameters:
     solves = min(TUNING_SHARE * work.plan.tasks / pilots, MOST_TUNING_SOLVES)
-    return tasks_of(work).tune(task, solves, threads)
+    return tasks_of(work).tune(task, solves * work.settings.tune, threads)
 
 
 def solve_task(work: Work, task: int, threads: int) -> None:

@@ -91,6 +91,7 @@ class SolveOptions(Options):
         description="Curvelet or Hankel window: traces along each axis, then samples.",
         examples=["N,...,SAMPLES"],
     )
+    tune: bool = Field(True, description="Choose what is not given on held-out data.")
     blind: bool = Field(True, description="Estimate the SNR on held-out data.")
     seed: int = Field(0, ge=0, lt=2**63, description="Seeds the hold-outs and starting points.")
 

@@ -10,7 +10,8 @@ from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Slice
 from seisrecon.methods.lowrank.differences import along_axis, at_common_offset, on_first, on_second
 from seisrecon.methods.lowrank.lattice import directions, windows
-from seisrecon.optim.lowrank.blocks import MOST_CACHED, Blocks, Windows
+from seisrecon.optim.lowrank import compiled
+from seisrecon.optim.lowrank.blocks import Blocks, Windows
 from seisrecon.optim.lowrank.entries import Entries, entries_of
 from seisrecon.optim.lowrank.outliers import Spread
 from seisrecon.optim.lowrank.samples import Factors, Samples
@@ -76,7 +77,7 @@ class ByDirection(Matricization):
     def samples(self, data: Slice, live: Array, gains: Array | float, threads: int) -> Samples:
         shape = (-1, self.x.channels, self.y.channels)
         sx, sy = np.divmod(data.ensembles, self.y.ensembles)
-        return (_fastest_blocks() if data.values.size > MOST_CACHED else Blocks)(
+        return compiled.blocks_for(data.values.size)(
             data.values.reshape(shape),
             live.reshape(shape),
             np.stack([sx, sy], axis=1),
@@ -110,15 +111,6 @@ class ByDirection(Matricization):
     def across(self) -> Penalties:
         x, y = (on_second(d.ensembles, along_axis(d.channels, 1)) for d in (self.x, self.y))
         return x, y
-
-
-def _fastest_blocks() -> type[Blocks]:
-    """Only large data repays loading Numba."""
-    try:
-        from seisrecon.optim.lowrank import fused, kernels
-    except ImportError:  # it is installed only where it is known to pay
-        return Blocks
-    return fused.FusedBlocks if kernels.IS_FAST else Blocks
 
 
 class Scattered(Matricization):

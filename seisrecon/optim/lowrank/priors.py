@@ -9,7 +9,7 @@ import numpy as np
 
 from seisrecon.optim.balls import Array
 from seisrecon.optim.lowrank.factors import adjoint_times, conjugate_gradients, gram
-from seisrecon.optim.lowrank.samples import Factors, Samples, Target, by_group
+from seisrecon.optim.lowrank.samples import Factors, Samples, Target
 
 WEAKEST = 1e-5  # the variance below which a direction is left out of a basis
 
@@ -79,10 +79,11 @@ class Roughness:
         wanted = samples.product(side, other, target)
         inverses = np.concatenate(samples.in_parts(lambda i: np.linalg.inv(blocks[i]), len(blocks)))
         freedom = float(np.vdot(grams, inverses).real) * len(wanted) / len(grams)
+        inverse = samples.by_group(inverses)
         if own is None and not samples.is_masked:
-            return by_group(inverses)(wanted), freedom
+            return inverse(wanted), freedom
         start = unknowns[side]
-        return conjugate_gradients(operator, by_group(inverses), wanted, start, self.steps), freedom
+        return conjugate_gradients(operator, inverse, wanted, start, self.steps), freedom
 
 
 class Basis:

@@ -85,7 +85,18 @@ class Samples(ABC):
         self, side: int, other: Array, grams: Array, shared: Array | None = None
     ) -> Operator:
         """F ↦ P(F Rᵀ) R̄ + F `shared`."""
-        return by_group(grams if shared is None else grams + shared)
+        return self.by_group(grams if shared is None else grams + shared)
+
+    def by_group(self, matrices: Array) -> Operator:
+        """Multiply each equal group of a factor's rows by its own matrix."""
+
+        def multiply(factor: Array) -> Array:
+            groups = factor.reshape(len(matrices), -1, factor.shape[1])
+            out = np.empty(groups.shape, np.complex64)
+            self.in_parts(lambda i: np.matmul(groups[i], matrices[i], out=out[i]), len(out))
+            return out.reshape(factor.shape)
+
+        return multiply
 
     def each(self, work: Callable[[int], T], count: int | None = None) -> Iterator[T]:
         """The results of `work` on every chunk, or on `count` numbers, always in order."""
@@ -152,12 +163,6 @@ class Patched:
         values = self.samples.writable(chunk)
         values[self.places[own] - self.samples.starts[chunk]] = self.values[own]
         return values
-
-
-def by_group(matrices: Array) -> Operator:
-    """Multiply each equal group of a factor's rows by its own matrix."""
-    groups, rank = matrices.shape[:2]
-    return lambda factor: (factor.reshape(groups, -1, rank) @ matrices).reshape(-1, rank)
 
 
 @cache

@@ -6,14 +6,14 @@ import pytest
 pytest.importorskip("numba")
 
 from seisrecon.optim.balls import BALLS
-from seisrecon.optim.lowrank import blocks, fused, samples
+from seisrecon.optim.lowrank import blocks, samples
 from seisrecon.optim.lowrank.blocks import Blocks, Windows
-from seisrecon.optim.lowrank.fused import FusedBlocks
+from seisrecon.optim.lowrank.compiled import blocks as compiled
+from seisrecon.optim.lowrank.compiled.blocks import CompiledBlocks
 from seisrecon.optim.lowrank.residuals import InBall
 from seisrecon.optim.lowrank.samples import Patched
 from seisrecon.optim.lowrank.solver import Solver
 
-pytestmark = pytest.mark.xdist_group("numba")  # so that only one worker compiles
 GRID = (3, 4)
 PLACES = np.array([[0, 0], [0, 2], [0, 3], [1, 1], [2, 0], [2, 2]])
 
@@ -22,7 +22,7 @@ PLACES = np.array([[0, 0], [0, 2], [0, 3], [1, 1], [2, 0], [2, 2]])
 def as_if_large(monkeypatch):
     monkeypatch.setattr(blocks, "MOST_CACHED", 0)
     monkeypatch.setattr(blocks, "CHUNK", 2000)
-    monkeypatch.setattr(fused, "BATCH", 20_000)
+    monkeypatch.setattr(compiled, "BATCH", 20_000)
     monkeypatch.setattr(samples, "THREADED_FROM", 0)
 
 
@@ -48,7 +48,7 @@ class Case:
         whole = (self.factors[0] @ self.factors[1].T).reshape(GRID[0], block[0], GRID[1], block[1])
         self.model = whole[PLACES[:, 0], :, PLACES[:, 1]]
 
-    def samples(self, kind=FusedBlocks, threads=2):
+    def samples(self, kind=CompiledBlocks, threads=2):
         return kind(self.values, self.live, PLACES, GRID, self.table, self.corners, (2, 3), threads)
 
 
@@ -73,7 +73,7 @@ def test_products_equal_those_of_the_dense_matrix(block, rank, dead):
 
 @pytest.mark.parametrize(("block", "rank"), SIZES)
 @pytest.mark.parametrize(("dead", "floor"), [(0, 0.0), (0.01, 3.1), (0.01, np.inf), (0.3, 2.3)])
-@pytest.mark.parametrize("kind", [Blocks, FusedBlocks])
+@pytest.mark.parametrize("kind", [Blocks, CompiledBlocks])
 def test_the_large_residuals_are_those_of_the_dense_matrix(block, rank, dead, floor, kind):
     case = Case(block, rank, dead)
     data = case.samples(kind)
@@ -92,7 +92,7 @@ def test_the_large_residuals_are_those_of_the_dense_matrix(block, rank, dead, fl
 def test_a_solve_is_that_of_blas_whatever_the_threads(norm, radius):
     case, models = Case((50, 45), 2, 0.01), []
     case.values = (case.model + 0.1 * case.values) / case.gains
-    for kind, threads in ((Blocks, 1), (FusedBlocks, 1), (FusedBlocks, 3)):
+    for kind, threads in ((Blocks, 1), (CompiledBlocks, 1), (CompiledBlocks, 3)):
         solver = Solver(case.samples(kind, threads), 2, InBall(BALLS[norm](radius)))
         solver.run(1e-2, 2, 4)
         models.append(solver.factors[0] @ solver.factors[1].T)
@@ -100,7 +100,7 @@ def test_a_solve_is_that_of_blas_whatever_the_threads(norm, radius):
     assert np.linalg.norm(models[1] - models[0]) < 1e-2 * np.linalg.norm(models[0])
 
 
-@pytest.mark.parametrize("kind", [Blocks, FusedBlocks])
+@pytest.mark.parametrize("kind", [Blocks, CompiledBlocks])
 def test_a_freed_entry_takes_the_model_however_large_its_outlier(kind):
     case = Case((7, 5), 3, 0)
     case.values[0, 2, 3] = 1e15

@@ -5,15 +5,16 @@ from functools import cached_property
 import numpy as np
 
 from seisrecon.optim.balls import Array
-from seisrecon.optim.lowrank import kernels
 from seisrecon.optim.lowrank.blocks import Blocks, Windows
+from seisrecon.optim.lowrank.compiled import block_loops as loops
+from seisrecon.optim.lowrank.compiled import tiles
 from seisrecon.optim.lowrank.samples import Factors, Large, Patched, Scales, Target
 
 BATCH = 1 << 20  # entries in one call, over which Python's part no longer counts
 
 
-class FusedBlocks(Blocks):
-    """As `Blocks`, to rounding. The kernels check no bounds, so shapes are checked here."""
+class CompiledBlocks(Blocks):
+    """As `Blocks`, to rounding. The loops check no bounds, so shapes are checked here."""
 
     @cached_property
     def _data(self) -> tuple[Array, ...]:
@@ -32,13 +33,13 @@ class FusedBlocks(Blocks):
 
     def _packed(self, parts: Array, *, conjugate: bool = False) -> Array:
         """(count, depth, columns) as (count, panels, depth, PANEL)."""
-        starts = range(0, parts.shape[2], kernels.PANEL)
-        panels = kernels.aligned(len(parts), len(starts), parts.shape[1], kernels.PANEL)
+        starts = range(0, parts.shape[2], tiles.PANEL)
+        panels = tiles.aligned(len(parts), len(starts), parts.shape[1], tiles.PANEL)
 
         def pack(some: slice) -> None:
             panels[some, -1] = 0
             for number, start in enumerate(starts):
-                columns = parts[some, :, start : start + kernels.PANEL]
+                columns = parts[some, :, start : start + tiles.PANEL]
                 panels[some, number, :, : columns.shape[2]] = columns
             if conjugate:
                 np.conjugate(panels[some], out=panels[some])
@@ -61,9 +62,9 @@ class FusedBlocks(Blocks):
 
         def model(chunk: int) -> Array:
             places = self.places[self.runs[chunk]].tolist()
-            out = np.empty((len(places), height, kernels.padded(width)), np.complex64)
+            out = np.empty((len(places), height, tiles.padded(width)), np.complex64)
             for block, (row, column) in zip(out, places, strict=True):
-                kernels.multiply(block, left[row], panels[column], keep=False)
+                tiles.multiply(block, left[row], panels[column], keep=False)
             return out[..., :width]
 
         return model
@@ -79,10 +80,10 @@ class FusedBlocks(Blocks):
         batches = np.array_split(work, min(len(work), self.count // BATCH + 1))
 
         def search(batch: int) -> Large:
-            model = kernels.aligned(kernels.STRIP, kernels.padded(width))
+            model = tiles.aligned(loops.STRIP, tiles.padded(width))
             squares, words = np.empty(2 * width, np.float32), np.zeros(width // 8 + 1, np.uint64)
             scratch = (
-                kernels.matrix(model),
+                tiles.matrix(model),
                 model.view(np.float32),
                 squares,
                 words.view("u1"),
@@ -91,8 +92,8 @@ class FusedBlocks(Blocks):
             rows, parts = batches[batch], []
             while len(rows):
                 found = tuple(np.empty(height * width + BATCH // 16, kind) for kind in Large.KINDS)
-                done, count, rest = kernels.find_large(
-                    kernels.matrix(left[0]), rows, panels.strides[1], data, test, found, scratch
+                done, count, rest = loops.find_large(
+                    tiles.matrix(left[0]), rows, panels.strides[1], data, test, found, scratch
                 )
                 parts.append(Large(*(column[:count] for column in found), rest))
                 rows = rows[done:]
@@ -112,18 +113,18 @@ class FusedBlocks(Blocks):
             work = np.column_stack([self.used, firsts, self._addresses(1 - side, panels)])
 
         def multiply(part: int) -> None:
-            out, chosen = kernels.aligned(self.block[side], kernels.padded(rank)), own == part
+            out, chosen = tiles.aligned(self.block[side], tiles.padded(rank)), own == part
             out[:] = 0
             if isinstance(target, Patched):
-                strip = kernels.aligned(kernels.STRIP, self.block[1]).view(np.float32)
+                strip = tiles.aligned(loops.STRIP, self.block[1]).view(np.float32)
                 patches, step = (target.places, target.values), panels.strides[1]
-                kernels.add_products(
-                    kernels.matrix(out), side, work[chosen], step, data, patches, strip
+                loops.add_products(
+                    tiles.matrix(out), side, work[chosen], step, data, patches, strip
                 )
             else:
                 for chunk in np.flatnonzero(chosen).tolist():
                     block = np.asarray(target(chunk), np.complex64).reshape(self.block)
-                    kernels.multiply(out, block.T if side else block, panels[met[chunk]], keep=True)
+                    tiles.multiply(out, block.T if side else block, panels[met[chunk]], keep=True)
             total[part] = out[:, :rank]
 
         list(self.each(multiply, len(total)))
