@@ -61,6 +61,7 @@ class Controls:
     wedges: int | None = None
     shrinkage: str = "auto"
     replace_recorded: bool = False  # the model will be written at recorded positions too
+    is_faint: bool = False  # a frequency that holds too little of the energy for the full effort
     seed: int = 0
     threads: int = 1  # cores that this task may use; the result must not depend on it
 

@@ -1,5 +1,7 @@
 """Tasks that each solve one frequency slice."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from seisrecon.methods.base import Controls, Parameters, Slice, SliceMethod
@@ -14,6 +16,7 @@ from seisrecon.pipeline.work import Work, prefixed
 from seisrecon.traces import Array
 
 MOST_PILOTS = 6
+FAINT = 3e-3  # of the strongest frequency's power
 HELD_OUT_SHARE = 0.1
 ENOUGH_HELD_OUT = 40  # shots
 
@@ -22,15 +25,15 @@ class SliceTasks:
     def __init__(self, work: Work) -> None:
         self.work = work
         self.method: SliceMethod = work.method
-        self.hertz = work.plan.frequencies[work.plan.band[0] : work.plan.band[1] + 1]
+        band = slice(work.plan.band[0], work.plan.band[1] + 1)
+        self.hertz, self.power = work.plan.frequencies[band], work.tables["power"][band]
 
     def label(self, task: int) -> str:
         return "the slice" if self.work.sampling.is_slice else f"{self.hertz[task]:.6g} Hz"
 
     def pilots(self) -> list[int]:
         """Spread over the band, closer together where the energy is."""
-        first, last = self.work.plan.band
-        weight = np.cumsum(self.work.tables["power"][first : last + 1] ** 0.25)
+        weight = np.cumsum(self.power**0.25)
         count = min(MOST_PILOTS, len(weight) // 6 + 1)
         return np.unique(
             np.searchsorted(weight, (np.arange(count) + 0.5) / count * weight[-1])
@@ -61,7 +64,8 @@ class SliceTasks:
         return Piece(facts, arrays)
 
     def _controls(self, task: int, threads: int) -> Controls:
-        return self.work.controls(float(self.hertz[task]), threads)
+        controls = self.work.controls(float(self.hertz[task]), threads)
+        return replace(controls, is_faint=bool(self.power[task] < FAINT * self.power.max()))
 
     def _load(self, task: int, threads: int) -> Slice:
         work, ensembles = self.work, self.work.tables["ensembles"]

@@ -7,10 +7,11 @@ from scipy import sparse
 from seisrecon.optim.balls import BALLS, L1Ball, L2Ball
 from seisrecon.optim.lowrank import blocks, entries, residuals, samples
 from seisrecon.optim.lowrank.blocks import Blocks
+from seisrecon.optim.lowrank.covariances import Basis, Covariances
 from seisrecon.optim.lowrank.entries import Entries
 from seisrecon.optim.lowrank.factors import balance, distance
 from seisrecon.optim.lowrank.outliers import OutlierTest
-from seisrecon.optim.lowrank.priors import Basis, Covariances, Roughness
+from seisrecon.optim.lowrank.priors import Roughness
 from seisrecon.optim.lowrank.reference import algorithm4
 from seisrecon.optim.lowrank.residuals import InBall
 from seisrecon.optim.lowrank.solver import Solver

@@ -7,7 +7,7 @@ mean makes traces of one offset alike from shot to shot.
 
 import numpy as np
 
-from seisrecon.methods.lowrank.lattice import Direction
+from seisrecon.methods.lowrank.lattice import Direction, at_same_offsets
 from seisrecon.traces import Array
 
 STRENGTHS = np.linspace(0, 1, 5)
@@ -36,10 +36,7 @@ def alignment(filled: Array, recorded: Array, line: Direction) -> Array:
 
 def _strength(filled: Array, shots: Array, line: Direction, phase: Array) -> float:
     """How much of the phase to take out, for neighbouring recorded shots to agree best."""
-    shifts = np.rint(line.lead[shots[:-1]] - line.lead[shots[1:]]).astype(int)
-    partners = np.arange(line.channels) + shifts[:, None]
-    inside = (partners >= 0) & (partners < line.channels)
-    here, there = shots[:-1], (shots[1:, None], partners.clip(0, line.channels - 1))
+    here, there, inside = at_same_offsets(line, shots)
     products = (filled[there] * filled[here].conj())[inside]
     turns = (phase[there] - phase[here])[inside].astype(np.float32)
     agreement = [np.sum(products * np.exp(-1j * np.float32(s) * turns)).real for s in STRENGTHS]

@@ -6,10 +6,11 @@ from math import factorial
 import numpy as np
 
 from seisrecon.methods.lowrank.matricizations import ByMidpoint
-from seisrecon.optim.lowrank.priors import Basis, Covariances
+from seisrecon.optim.lowrank.covariances import Basis, Covariances
 from seisrecon.traces import Array
 
 LONGEST = 1500  # positions along one axis; a basis costs the cube of its length
+STEPS = {1: 6, 2: 10}  # of conjugate gradients, on a line and over an area
 
 
 def matern(distances: Array, order: int) -> Array:
@@ -46,7 +47,8 @@ def covariances(
         _basis(_fold(index), across * direction.fineness, order, 0.0)
         for index, direction in zip(layout.points, (layout.x, layout.y), strict=True)
     ]
-    return Covariances((_longer_than_one(midpoints), _longer_than_one(offsets)))
+    bases = _longer_than_one(midpoints), _longer_than_one(offsets)
+    return Covariances(bases, STEPS[len(bases[0])])
 
 
 def _longer_than_one(bases: list[Basis]) -> list[Basis]:

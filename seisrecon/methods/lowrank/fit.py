@@ -16,6 +16,7 @@ from seisrecon.methods.lowrank.matricizations import ByDirection, ByMidpoint, is
 from seisrecon.methods.lowrank.model import evaluate, store
 from seisrecon.methods.lowrank.recipe import Recipe, has_exact_midpoints, layout_of
 from seisrecon.methods.lowrank.stacking import offset_stack
+from seisrecon.methods.lowrank.strengths import shot_factors
 from seisrecon.optim.balls import BALLS
 from seisrecon.optim.lowrank.blocks import MOST_CACHED
 from seisrecon.optim.lowrank.outliers import OutlierTest
@@ -183,12 +184,13 @@ class Fit:
         filled[data.ensembles] = np.where(trusted, values, filled[data.ensembles])
         table = amplitudes.spread(data.grid, self._ring_gains)
         gains = windows(table, x, y, everything).reshape(filled.shape)
-        filled *= gains
+        filled = even = filled * gains
         noise = max(1e-5, LOADING * self.solver.noise)
         if data.grid.kind == "shots":
             turn = alignment(filled, recorded, line)
             filled, gains = filled * turn, gains * turn
-        change = (kriging.krige(filled, recorded, line, noise) - filled) / gains
+            even = filled / shot_factors(filled, recorded, line)[:, None]
+        change = (kriging.krige(even, recorded, line, noise) - filled) / gains
         weight = self.recipe.kriging * kriging.weight(self.solver.noise)
         correction = np.float32(weight) * change[~recorded]
         return {"corrected": np.flatnonzero(~recorded), "correction": correction}

@@ -149,7 +149,11 @@ def _schedule(fit: Fit, holds_out: bool) -> tuple[int, int, int, float]:
         return 12, 40, 10, 0.002  # without the prior, or with a dense z, progress is slower
     if fit.data.values.size > MOST_CACHED:  # so much data that each sweep goes far
         return 1 if fit.is_stacked else 4, 12, 3, 0.02
-    return 3 if fit.is_stacked else 6, 12, 3, 0.01
+    if fit.exact and not is_line(fit.data.grid):  # the rank must grow slowly to be of use
+        return (6, 7, 2, 0.01) if controls.is_faint else (8, 12, 3, 0.007)
+    if controls.is_faint:
+        return 3 if fit.is_stacked else 4, 5, 2, 0.01
+    return 3 if fit.is_stacked else 6, 10, 3, 0.01
 
 
 def _silence(grid: Grid, name: str, controls: Controls) -> SliceSolution:

@@ -1,6 +1,7 @@
 """Choose a recipe by how well it predicts recorded traces that it was not shown."""
 
 from dataclasses import asdict, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,14 @@ from seisrecon.methods.lowrank.recipe import Recipe, candidates, rank_limit, rec
 from seisrecon.methods.search import descend
 from seisrecon.traces import Array
 
-SOLVE_SWEEPS, BASE_SWEEPS, TRIAL_SWEEPS = 12, 7, 3
+SOLVE_SWEEPS, BASE_SWEEPS, TRIAL_SWEEPS = 14, 8, 3
 FEWEST_TRACES = 200
-MOST_TRACES = 150_000  # a larger slice is cropped
-CHEAP_SWEEPS = 2e6  # traces times sweeps that a lone slice may always spend
+CROPPED = (15_000, 150_000)  # traces; between these, as many as leave time for WANTED_SWEEPS
+WANTED_SWEEPS = 30
+MOST_WORK = 5e6  # traces times sweeps, past which more trials gain nothing
 MOST_TRIALS = 24
-LUCK = 1.0  # dB by which one hidden shot may favour a recipe; a departure must gain more
+DOUBT = 1.2  # standard errors by which a recipe must beat the defaults
+LEAST_GAIN = 0.02  # dB
 DEPARTURE = 1.0  # dB that another matricization, or less kriging, must gain
 
 
@@ -31,7 +34,7 @@ class Trial:
     def __init__(self, data: Slice, hold_out: HoldOut, controls: Controls, recipe: Recipe) -> None:
         self.data, self.hold_out = data, hold_out
         self.fit = Fit(data, without(data, hold_out), controls, recipe)
-        self.fit.run(BASE_SWEEPS - 2, BASE_SWEEPS)
+        self.fit.run(BASE_SWEEPS - 1, BASE_SWEEPS)
         self.ensembles, self.truth = data.ensembles[hold_out.rows], data.values[hold_out.rows]
         table, layout = amplitudes.spread(data.grid, self.fit.levels), self.fit.layout
         levels = windows(table, layout.x, layout.y, self.ensembles).reshape(self.truth.shape)
@@ -50,10 +53,14 @@ class Trial:
         fit.run(0, TRIAL_SWEEPS)
         return fit
 
-    def errors(self, predicted: Array) -> Array:
-        """The energy missed with every offset counting equally, and as recorded."""
+    def losses(self, predicted: Array) -> Array:
+        """In dB for each hidden shot, since a sum would be that of the most isolated one.
+
+        It is the mean of the error as recorded and with every offset counting equally.
+        """
         balanced = (np.abs(predicted - self.truth) * self._scale) ** 2 * self._scored
-        return np.array([balanced.sum(dtype=float), (balanced * self._energy).sum(dtype=float)])
+        errors = [part.sum(axis=1, dtype=float) for part in (balanced, balanced * self._energy)]
+        return np.mean(10 * np.log10(np.add(errors, 1e-30)), axis=0)[self._scored.any(axis=1)]
 
 
 def tune(data: Slice, controls: Controls, solves: float) -> Recipe:
@@ -61,8 +68,10 @@ def tune(data: Slice, controls: Controls, solves: float) -> Recipe:
     default = recipe_for(data.grid, recorded, controls, {})
     if solves <= 0 or data.values.size < FEWEST_TRACES:
         return default
-    part = crop(data, MOST_TRACES)
-    sweeps = _affordable_sweeps(data.values.size, part.values.size, solves)
+    # Counted rather than timed, so that the choice does not depend on the machine.
+    work = min(solves * SOLVE_SWEEPS * data.values.size, MOST_WORK)
+    part = crop(data, int(np.clip(work / WANTED_SWEEPS, *CROPPED)))
+    sweeps = max(work / part.values.size, WANTED_SWEEPS)
     rng = np.random.default_rng(controls.seed)
     # A few hidden shots say little, so small slices are tried with several sets of them.
     folds = int(np.clip(min(sweeps // 40, 60 // len(part.ensembles) + 1), 1, 3))
@@ -88,10 +97,8 @@ def tune(data: Slice, controls: Controls, solves: float) -> Recipe:
             continue  # it would leave a dead receiver to the prior alone
         sweeps -= BASE_SWEEPS / (2 if name == "sxrx" else 1)  # whole blocks are faster
         rival = begin(name)
-        own, other = (
-            _loss(t, [u.predict(u.fit.factored()) for u in t]) for t in (trials, rival[1])
-        )
-        if other < own - DEPARTURE and all(trial.fit.solver.top for trial in rival[1]):
+        loss = _doubted(_losses(rival[1]) - _losses(trials))
+        if loss < -DEPARTURE and all(trial.fit.solver.top for trial in rival[1]):
             start, trials = rival
     best = _search(trials, start, controls, min(MOST_TRIALS, int(sweeps / TRIAL_SWEEPS)))
     whole = recipe_for(data.grid, recorded, controls, {"matricization": start.matricization})
@@ -99,46 +106,48 @@ def tune(data: Slice, controls: Controls, solves: float) -> Recipe:
     return recipe_for(data.grid, recorded, controls, asdict(best) | {"rank": rank})
 
 
-def _affordable_sweeps(traces: int, cropped: int, solves: float) -> float:
-    """Counted rather than timed, so that the choice does not depend on the machine."""
-    asked = solves * SOLVE_SWEEPS * traces / cropped
-    if solves > 1:
-        return min(asked, 3 * CHEAP_SWEEPS / cropped)
-    # A lone slice: a small one gets more than it asked for, since that takes no time.
-    return float(np.clip(asked, CHEAP_SWEEPS / (cropped + 3e4), 2 * CHEAP_SWEEPS / cropped))
-
-
 def _search(trials: list[Trial], start: Recipe, controls: Controls, count: int) -> Recipe:
-    ladders = _ladders(trials[0].fit, controls)
-    first = asdict(start)
-    worthwhile = 0.05 + LUCK / sum(len(trial.ensembles) for trial in trials) ** 0.5
+    ladders, first = _ladders(trials[0].fit, controls), asdict(start)
+
+    @cache
+    def predictions(recipe: Recipe) -> list[Array]:
+        return [trial.predict(trial.branch(recipe).factored()) for trial in trials]
+
+    usual = _losses(trials, predictions(start))
+    # A trial can seem to gain just by converging sooner, and by about as much as the start did.
+    worthwhile = LEAST_GAIN + max(float(np.mean(_losses(trials) - usual)), 0)
 
     def score(parameters: Parameters) -> float:
-        recipe = Recipe(**parameters)  # type: ignore[arg-type]
-        predictions = [trial.predict(trial.branch(recipe).factored()) for trial in trials]
+        losses = _losses(trials, predictions(Recipe(**parameters)))  # type: ignore[arg-type]
         departures = sum(parameters[name] != first[name] for name in ladders)
-        return _loss(trials, predictions) + worthwhile * departures
+        return _doubted(losses - usual) + worthwhile * departures
 
     best = Recipe(**descend(score, ladders, first, count))  # type: ignore[arg-type]
     if not best.kriging:
         return best
-    fits = [trial.branch(best) for trial in trials]
-    ends = [
-        (t.predict(f.factored()), t.predict(f.arrays())) for t, f in zip(trials, fits, strict=True)
-    ]
+    plain, kriged = predictions(best), [t.predict(t.branch(best).arrays()) for t in trials]
     # Hidden shots lie in wider gaps than the real ones, which is hardest on these short filters.
     losses = {
-        weight: _loss(trials, [a + weight / best.kriging * (b - a) for a, b in ends])
+        weight: _losses(
+            trials,
+            [a + weight / best.kriging * (b - a) for a, b in zip(plain, kriged, strict=True)],
+        ).mean()
         + DEPARTURE * (weight != best.kriging)
         for weight in (1.0, 0.5, 0.0)
     }
     return replace(best, kriging=min(losses, key=losses.__getitem__))
 
 
-def _loss(trials: list[Trial], predictions: list[Array]) -> float:
-    """In dB: the mean of the balanced and the raw error, so that neither is given up."""
-    errors = sum(t.errors(p) for t, p in zip(trials, predictions, strict=True))
-    return float(np.mean(10 * np.log10(errors + 1e-30)))
+def _losses(trials: list[Trial], predictions: list[Array] | None = None) -> Array:
+    """Of these predictions, or else of the trials' own fits."""
+    predictions = predictions or [trial.predict(trial.fit.factored()) for trial in trials]
+    return np.concatenate([t.losses(p) for t, p in zip(trials, predictions, strict=True)])
+
+
+def _doubted(changes: Array) -> float:
+    """The mean change in loss, plus what the luck of the hidden shots could have taken off."""
+    spread = changes.std(ddof=1) if len(changes) > 2 else np.abs(changes).max(initial=0)
+    return float((changes.sum() + DOUBT * spread * len(changes) ** 0.5) / max(len(changes), 1))
 
 
 def _ladders(fit: Fit, controls: Controls) -> dict[str, list[Any]]:
@@ -146,7 +155,7 @@ def _ladders(fit: Fit, controls: Controls) -> dict[str, list[Any]]:
     recipe = fit.recipe
     ladders: dict[str, list[Any]] = {}
     if controls.smooth is None:
-        ladders["smooth"] = [recipe.smooth * 6.0**step for step in range(-3, 4)]
+        ladders["smooth"] = [recipe.smooth * 4.0**step for step in range(-4, 5)]
     limit = rank_limit(fit.data.grid, recipe.matricization, controls)
     ranks = {int(np.clip(round(recipe.rank * 1.4**step), 1, limit)) for step in range(-5, 3)}
     ladders["rank"] = sorted(ranks)
@@ -155,7 +164,7 @@ def _ladders(fit: Fit, controls: Controls) -> dict[str, list[Any]]:
         name = "damping" if recipe.damping * noise > recipe.final_lambda else "final_lambda"
         ladders[name] = [getattr(recipe, name) * 3.0**step for step in range(-3, 5)]
     if fit.exact:
-        ladders["offset_smooth"] = [recipe.offset_smooth * 1.7**step for step in range(-3, 4)]
+        ladders["offset_smooth"] = [recipe.offset_smooth * 1.45**step for step in range(-3, 4)]
     if controls.smooth_order is None and recipe.smooth:
-        ladders["smooth_order"] = [1, 2, 4, 8] if fit.exact else [1, 2, 3]
+        ladders["smooth_order"] = sorted({1, 2, recipe.smooth_order, 8}) if fit.exact else [1, 2, 3]
     return ladders

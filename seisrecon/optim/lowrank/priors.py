@@ -1,8 +1,6 @@
 """What is assumed beyond low rank, and the update of one factor that follows from it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,8 +8,6 @@ import numpy as np
 from seisrecon.optim.balls import Array
 from seisrecon.optim.lowrank.factors import adjoint_times, conjugate_gradients, gram
 from seisrecon.optim.lowrank.samples import Factors, Samples, Target
-
-WEAKEST = 1e-5  # the variance below which a direction is left out of a basis
 
 
 class Prior(Protocol):
@@ -27,9 +23,19 @@ class Prior(Protocol):
         """An A for which Φ A is close to F."""
 
     def update(
-        self, samples: Samples, side: int, unknowns: Factors, target: Target, lam: float
+        self,
+        samples: Samples,
+        side: int,
+        unknowns: Factors,
+        target: Target,
+        lam: float,
+        *,
+        learn: bool = False,
     ) -> tuple[Array, float]:
-        """The coefficients of one side, given the other's, and roughly their degrees of freedom."""
+        """The coefficients of one side, given the other's, and roughly their degrees of freedom.
+
+        With `learn`, the model is far enough along for the prior to adapt to it.
+        """
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,14 @@ class Roughness:
         return factor
 
     def update(
-        self, samples: Samples, side: int, unknowns: Factors, target: Target, lam: float
+        self,
+        samples: Samples,
+        side: int,
+        unknowns: Factors,
+        target: Target,
+        lam: float,
+        *,
+        learn: bool = False,
     ) -> tuple[Array, float]:
         other = unknowns[1 - side]
         own, opposite = self.penalties[side], self.penalties[1 - side]
@@ -86,76 +99,6 @@ class Roughness:
         return conjugate_gradients(operator, inverse, wanted, start, self.steps), freedom
 
 
-class Basis:
-    """Φ with ΦΦᵀ = `covariance`, and Φᵀ diag(`weights`) Φ diagonal.
-
-    The weights say roughly how much data each position has. They only speed up the solver.
-    A direction of variance one is penalised as in the paper's model.
-    """
-
-    def __init__(self, covariance: Array, weights: Array) -> None:
-        root = np.sqrt(weights / weights.mean() + 0.02)
-        strengths, vectors = np.linalg.eigh(root[:, None] * covariance * root)
-        kept = strengths > WEAKEST
-        self.strengths = strengths[kept].astype(np.float32)
-        self.matrix = (vectors[:, kept] * np.sqrt(strengths[kept]) / root[:, None]).astype(
-            np.float32
-        )
-        self._weights = (root**2).astype(np.float32)
-
-    def inverse(self) -> Array:
-        """The least-squares inverse of Φ, damped where Φ is weak."""
-        return self.matrix.T * self._weights / (self.strengths[:, None] + np.float32(1e-4))
-
-
-@dataclass(frozen=True)
-class Covariances:
-    """Each column of a factor is a Gaussian process: Φ is a Kronecker product of bases.
-
-    The penalty is then the nuclear norm of Φ₀⁺ X Φ₁⁺ᵀ, which smooths a weak component more than a
-    strong one. The update of A solves Φ₀ᵀ P(Φ₀A Rᵀ) R̄ + λA = Φ₀ᵀ W R̄ by conjugate gradients,
-    preconditioned as if every row's Gram matrix were a multiple of their mean.
-    """
-
-    bases: tuple[Sequence[Basis], Sequence[Basis]]
-    steps: int = 6
-
-    def expand(self, side: int, coefficients: Array) -> Array:
-        return _kronecker([basis.matrix for basis in self.bases[side]], coefficients)
-
-    def reduce(self, side: int, factor: Array) -> Array:
-        return _kronecker([basis.matrix.T for basis in self.bases[side]], factor)
-
-    def coefficients(self, side: int, factor: Array) -> Array:
-        return _kronecker([basis.inverse() for basis in self.bases[side]], factor)
-
-    def update(
-        self, samples: Samples, side: int, unknowns: Factors, target: Target, lam: float
-    ) -> tuple[Array, float]:
-        other = self.expand(1 - side, unknowns[1 - side])
-        grams = samples.grams(side, other)
-        data_term = samples.normal(side, other, grams)
-        sizes, axes = np.linalg.eigh(grams.mean(axis=0))
-        strengths = reduce(np.outer, [basis.strengths for basis in self.bases[side]]).reshape(-1, 1)
-        inverse, back = 1 / (strengths * np.maximum(sizes, 0) + np.float32(lam)), axes.conj().T
-        solution = conjugate_gradients(
-            lambda a: self.reduce(side, data_term(self.expand(side, a))) + np.float32(lam) * a,
-            lambda a: (a @ axes * inverse) @ back,
-            self.reduce(side, samples.product(side, other, target)),
-            unknowns[side],
-            self.steps,
-        )
-        return solution, float(np.sum(1 - lam * inverse))
-
-
 def _real_times(matrix: Any, factor: Array) -> Array:
     """A real matrix times a complex one, in half the arithmetic of a complex product."""
     return (matrix @ factor.view(np.float32)).view(np.complex64)
-
-
-def _kronecker(matrices: Sequence[Array], factor: Array) -> Array:
-    values, done = np.ascontiguousarray(factor).view(np.float32), 1
-    for matrix in matrices:
-        values = matrix @ values.reshape(done, matrix.shape[1], -1)
-        done *= len(matrix)
-    return values.reshape(done, -1).view(np.complex64)

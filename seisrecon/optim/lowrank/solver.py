@@ -20,6 +20,8 @@ from seisrecon.optim.lowrank.residuals import Projection, Rule, exact
 from seisrecon.optim.lowrank.samples import Factors, Samples
 
 FIRST_LAMBDA = 0.1
+YOUTH = 2  # sweeps before the model says anything about the next
+OVER_RELAXATION = 1.6  # alternation creeps, so each update is carried on by this factor
 MOST_NOISE = 2 / 3  # a high λ raises the misfit, which must not raise λ without end
 
 
@@ -57,6 +59,7 @@ class Solver:
         self.samples, self.rule, self.callback = samples, rule, callback
         self.prior = prior = prior or Roughness()
         self.history: list[float] = []
+        self._age = self._steady = 0  # sweeps in all, and since the problem last changed
         self.noise = 0.0  # its share of the data's energy, by generalised cross-validation
         self._rng = np.random.default_rng(seed)
         columns = [np.zeros((size, 1), np.complex64) for size in samples.shape]
@@ -97,6 +100,7 @@ class Solver:
         """A solver that continues from this one's model with another rank and prior."""
         other = copy(self)
         other.prior, other.history, other._rng = prior, [], deepcopy(self._rng)
+        other._steady = 0
         sizes = [len(prior.reduce(side, self.factors[side][:, :1])) for side in (0, 1)]
         other.rank = min(rank, *sizes)
         other._begin(self.factors)
@@ -105,6 +109,7 @@ class Solver:
     def switch(self, samples: Samples) -> None:
         """Continue from the present model on other samples of the same matrix."""
         del self.projection
+        self._steady = 0
         growth = samples.count / self.samples.count
         self.samples, self.top, self._size = samples, self.top * growth, self._size * growth**0.5
         self.projection = self.rule(samples, self.factors)
@@ -119,11 +124,11 @@ class Solver:
             )
             left = np.hstack([left, length * self._random(len(left), extra)])
             right = np.pad(right, ((0, 0), (0, extra)))
-        target = self.projection.target
-        right, first = self.prior.update(self.samples, 1, (left, right), target, lam * self.top)
-        left, second = self.prior.update(self.samples, 0, (left, right), target, lam * self.top)
+        right, first = self._updated(1, (left, right), lam)
+        left, second = self._updated(0, (left, right), lam)
         self._adopt((left, right))
-        del target, self.projection  # a dense W is as large as the data
+        self._age, self._steady = self._age + 1, self._steady + 1
+        del self.projection  # a dense W is as large as the data
         self.projection = self.rule(self.samples, self.factors)
         self.history.append(self.projection.misfit / self._size)
         unspent = max(1 - (first + second) / self.samples.count, 0.2)
@@ -133,6 +138,15 @@ class Solver:
             flops = 24.0 * self.samples.count * left.shape[1]
             self.callback(Sweep(self.factors, lam, self.history[-1], change, flops))
         return change
+
+    def _updated(self, side: int, unknowns: Factors, lam: float) -> tuple[Array, float]:
+        is_grown, target = self._age >= YOUTH, self.projection.target
+        new, freedom = self.prior.update(
+            self.samples, side, unknowns, target, lam * self.top, learn=is_grown
+        )
+        if is_grown and self._steady:
+            new += np.float32(OVER_RELAXATION - 1) * (new - unknowns[side])
+        return new, freedom
 
     def run(
         self,
