@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import curvelet, files, hankel, job, memory, paper_size, spglr
+from benchmarks import curvelet, files, hankel, job, memory, paper_size, spglr, tuning
 from benchmarks.running import Rows
 
 from seisrecon.allocator import keep_freed_memory
@@ -21,6 +21,7 @@ def main() -> None:
         "spglr": lambda _: spglr.measure(),
         "curvelet": lambda _: curvelet.measure(),
         "hankel": lambda _: hankel.measure(options.data),
+        "tuning": lambda folder: tuning.measure(folder, options.data),
         "job": job.measure,
         "memory": memory.measure,
         "files": files.measure,
@@ -28,7 +29,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--scratch", type=Path, metavar="FOLDER", help="where large files go")
-    parser.add_argument("--data", type=Path, metavar="FOLDER", help="holds plane5d.mat, for hankel")
+    parser.add_argument(
+        "--data", type=Path, metavar="FOLDER", help="public data for hankel and tuning"
+    )
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no part is called {', '.join(unknown)}")

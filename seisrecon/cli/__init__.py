@@ -3,6 +3,8 @@
 import importlib
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -32,6 +34,28 @@ class Refusal(click.ClickException):
     exit_code = 2
 
 
+@contextmanager
+def _exiting_on_sigterm() -> Iterator[None]:
+    """A batch system ends a job with SIGTERM. Exiting by an exception removes partial files."""
+
+    def stop(number: int, frame: object) -> None:
+        # A library can swallow the exception, as some do while they load, so it is raised again.
+        signal.setitimer(signal.ITIMER_REAL, 0.2)
+        error = sys.exc_info()[1]
+        while error is not None and not isinstance(error, SystemExit):
+            error = error.__context__
+        if error is None:  # else the cleaning up is under way
+            sys.exit(128 + signal.SIGTERM)
+
+    before = {number: signal.signal(number, stop) for number in (signal.SIGTERM, signal.SIGALRM)}
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -48,10 +72,9 @@ class Commands(click.Group):
             formatter.write_dl([(name, line) for name, (_, line) in COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
-        # A batch system ends a job with SIGTERM. Exiting by an exception removes partial files.
-        previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
         try:
-            return super().invoke(ctx)
+            with _exiting_on_sigterm():
+                return super().invoke(ctx)
         except InputError as error:
             raise Refusal(str(error)) from None
         except BrokenPipeError:
@@ -60,8 +83,6 @@ class Commands(click.Group):
             raise click.ClickException(str(error)) from None
         except MemoryError:
             raise click.ClickException("out of memory; pass a lower --memory or --jobs") from None
-        finally:
-            signal.signal(signal.SIGTERM, previous)
 
 
 @click.group(

@@ -2,10 +2,10 @@
 
 A tally is a few small arrays, stored with the task's result and pooled by the report:
 
-    units     a row for each held-out shot or group of traces: id, log isolation, then ENERGIES
+    units     a row for each held-out shot or group of traces: id, exposure, then ENERGIES
     offsets   ENERGIES by offset bin
     spectrum  ENERGIES by frequency bin, for a window of time data
-    gaps      quantiles of the log isolation of the real gaps
+    gaps      the exposure of a sample of the real gaps
     totals    the energy expected in the gaps; <prediction, data>; <prediction, prediction>
 """
 
@@ -15,7 +15,8 @@ import scipy.fft
 from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Block, BlockSolution, HoldOut, Slice, SliceSolution
 from seisrecon.methods.baseline import interpolate_block, interpolate_ensemble
-from seisrecon.methods.holdout import gap_isolation, isolation, lacks_ensembles, occupancy
+from seisrecon.methods.exposure import exposure, gap_exposure, mean_spacing
+from seisrecon.methods.holdout import lacks_ensembles, occupancy
 from seisrecon.optim.balls import energy
 from seisrecon.traces import Array
 
@@ -23,6 +24,7 @@ ENERGIES = ("data", "error", "baseline error")
 OFFSET_BINS = 16
 FREQUENCY_BINS = 48
 MOST_UNITS = 64
+THINNING = 0.4  # a little under the power of the share of shots by which their spacing grows
 MOST_SAMPLED = 1 << 22  # entries from which a slice's mean power is taken
 Tally = dict[str, Array]
 
@@ -49,18 +51,18 @@ def tally_slice(data: Slice, hold_out: HoldOut, solution: SliceSolution) -> Tall
     energies = _energies(actual, predicted, np.array(baseline) * scored)
     if lacks_ensembles(data):
         occupied = occupancy(data)
-        gaps = gap_isolation(occupied)
+        gaps, spacing = gap_exposure(occupied), mean_spacing(occupied)
         occupied.reshape(-1)[ensembles] = False
-        apart = isolation(ensembles, occupied)
+        apart = exposure(ensembles, occupied, spacing)
         if min(grid.ensemble_shape) > 1 and grid.directions == 2:
             # Over an area, shots beyond the nearest count too, and the hold-out has thinned them.
-            apart *= (1 - len(rows) / len(data.ensembles)) ** -0.5
+            apart -= THINNING * np.log1p(-len(rows) / len(data.ensembles))
     else:  # neighbours at the same offset fill these, and hiding a few barely thins them
-        gaps, apart = np.ones(1), np.ones(len(rows))
+        gaps, apart = np.zeros(1), np.zeros(len(rows))
     return {
-        "units": np.column_stack([ensembles, np.log(apart), energies.sum(axis=1, dtype=float)]),
+        "units": np.column_stack([ensembles, apart, energies.sum(axis=1, dtype=float)]),
         "offsets": _by_offset(grid, grid.distances(ensembles).ravel(), energies.reshape(-1, 3)),
-        "gaps": _quantiles(gaps),
+        "gaps": gaps,
         "totals": _totals(expected, actual, predicted),
     }
 
@@ -76,7 +78,7 @@ def tally_block(
     baseline = interpolate_block(cleaned, known)[hidden]
     traces = [part * weights for part in (cleaned[hidden], solution.predicted, baseline)]
     energies = _energies(*traces).sum(axis=1, dtype=float)
-    apart = np.log(isolation(np.flatnonzero(hidden), known))
+    apart = exposure(np.flatnonzero(hidden), known, mean_spacing(data.live))
     groups = np.array_split(np.argsort(apart, kind="stable"), min(len(apart), MOST_UNITS))
     units = [[cells[hidden][g[0]], apart[g].mean(), *energies[g].sum(axis=0)] for g in groups]
     ensembles, channels = np.divmod(cells[hidden], grid.channels)
@@ -86,7 +88,7 @@ def tally_block(
     tally = {
         "units": np.array(units, float),
         "offsets": _by_offset(grid, grid.distances(unique)[row, channels], energies),
-        "gaps": _quantiles(gap_isolation(data.live)),
+        "gaps": gap_exposure(data.live),
         "totals": _totals(power * share, traces[0], traces[1]),
     }
     if data.dt is not None:
@@ -94,6 +96,17 @@ def tally_block(
         share_of_nyquist = 2 * scipy.fft.rfftfreq(data.values.shape[-1])
         tally["spectrum"] = _binned(share_of_nyquist, spectrum, FREQUENCY_BINS)
     return tally
+
+
+def joined(tallies: list[Tally]) -> Tally:
+    """One tally from those of several hold-outs of the same data."""
+    sums = {
+        name: np.sum([tally[name] for tally in tallies], axis=0)
+        for name in tallies[0].keys() - {"units"}
+    }
+    sums["totals"][0] /= len(tallies)
+    units = np.concatenate([tally["units"] for tally in tallies])
+    return dict(sorted(sums.items())) | {"units": units, "gaps": tallies[0]["gaps"]}
 
 
 def damping(agreement: Array, predicted: Array, reach: int = 2) -> Array:
@@ -111,13 +124,12 @@ def damping(agreement: Array, predicted: Array, reach: int = 2) -> Array:
     return np.clip(np.divide(2 * agreed, total, out=np.ones(len(total)), where=total > 0), 0, 1)
 
 
-def damp_block(data: Block, hidden: Array, solution: BlockSolution) -> Array:
-    """The model, with the missing traces damped at frequencies that were not predicted."""
-    assert solution.predicted is not None
-    cleaned = np.where(solution.outliers, solution.model, data.values)[hidden]
-    actual, predicted = (
-        scipy.fft.rfft(part.astype(float)) for part in (cleaned, solution.predicted)
-    )
+def damp_block(data: Block, folds: list[tuple[Array, BlockSolution]]) -> Array:
+    """The first model, with the missing traces damped at frequencies that were not predicted."""
+    solution = folds[0][1]
+    cleaned = np.where(solution.outliers, solution.model, data.values)
+    pairs = [(cleaned[hidden], np.asarray(found.predicted)) for hidden, found in folds]
+    actual, predicted = scipy.fft.rfft(np.concatenate(pairs, axis=1, dtype=float))
     agreement, power = (predicted.conj() * actual).real.sum(0), (np.abs(predicted) ** 2).sum(0)
     gains = damping(agreement, power, reach=max(2, len(power) // 24)).astype(np.float32)
     model = solution.model.copy()
@@ -135,10 +147,6 @@ def _energies(actual: Array, predicted: Array, baseline: Array) -> Array:
 def _totals(expected: float, actual: Array, predicted: Array) -> Array:
     precise = predicted.astype(complex)
     return np.array([expected, np.vdot(precise, actual).real, energy(precise)])
-
-
-def _quantiles(isolations: Array) -> Array:
-    return np.quantile(np.log(isolations), (np.arange(32) + 0.5) / 32)
 
 
 def _by_offset(grid: Grid, distances: Array, energies: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from seisrecon.methods.screening import noise_floor
 from seisrecon.methods.validation import largest_offset
 from seisrecon.pipeline.matching import Counterpart
 from seisrecon.pipeline.repair import Finished
@@ -88,6 +89,7 @@ class Observer:
             nyquist=float(plan.frequencies[-1]),
             largest_offset=largest_offset(plan.grid),
             outside_band=outside if is_sliced else 0,
+            noise_share=0 if plan.sampling.is_slice else min(noise_floor(power) / power.mean(), 1),
         )
         if self.truth:
             snr |= self._true_scores()

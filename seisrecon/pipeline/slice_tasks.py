@@ -34,7 +34,7 @@ class SliceTasks:
     def pilots(self) -> list[int]:
         """Spread over the band, closer together where the energy is."""
         weight = np.cumsum(self.power**0.25)
-        count = min(MOST_PILOTS, len(weight) // 6 + 1)
+        count = min(MOST_PILOTS, 2 * ((len(weight) + 14) // 20)) or 1  # even, as cores mostly are
         return np.unique(
             np.searchsorted(weight, (np.arange(count) + 0.5) / count * weight[-1])
         ).tolist()

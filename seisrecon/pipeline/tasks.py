@@ -12,7 +12,7 @@ from seisrecon.pipeline.slice_tasks import SliceTasks
 from seisrecon.pipeline.window_tasks import WindowTasks
 from seisrecon.pipeline.work import Work
 
-TUNING_SHARE = 0.55  # of the solves' time; validation takes most of the rest of a doubling
+TUNING_SHARE = 0.4  # of the solves' time, so that with validation a run stays within twice
 MOST_TUNING_SOLVES = 16
 
 

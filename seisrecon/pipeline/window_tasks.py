@@ -10,7 +10,7 @@ from seisrecon.geometry.views import make_view
 from seisrecon.methods.base import Block, BlockMethod, BlockSolution, Controls, Parameters
 from seisrecon.methods.blending import consensus
 from seisrecon.methods.holdout import hide_in_block
-from seisrecon.methods.validation import damp_block, tally_block
+from seisrecon.methods.validation import damp_block, joined, tally_block
 from seisrecon.pipeline.pieces import Piece
 from seisrecon.pipeline.tiling import is_usable, window_spans
 from seisrecon.pipeline.work import Work, prefixed
@@ -18,6 +18,8 @@ from seisrecon.traces import Array
 
 MOST_PILOTS = 3
 CANDIDATES = 24  # windows looked at when choosing pilots
+CHEAP_SAMPLES = 150_000  # are solved in less time than the command takes to start
+MOST_FOLDS = 5
 
 
 class WindowTasks:
@@ -50,18 +52,20 @@ class WindowTasks:
         *across, along = (span.taper() for span in window_spans(self.windows[task]))
         weights = reduce(np.multiply.outer, across).reshape(cells.shape)
         parameters = consensus([chosen for _, chosen in work.pilots])
-        hidden, tally = None, {}
+        controls, folds, tally = self._controls(block, threads), [], {}
         if block.live.size == 1 or not block.values.any():
             solution = BlockSolution(block.values, np.zeros(block.values.shape, bool), None, [])
         else:
-            if work.settings.blind and work.plan.counts["missing"] and not block.live.all():
-                rng = np.random.default_rng([work.settings.seed, task, 1])
-                hidden = hide_in_block(block.live, rng)
-            solution = self.method.solve(block, self._controls(block, threads), parameters, hidden)
+            folds = self._folds(task, block)
+            solution = self.method.solve(block, controls, parameters, folds[0] if folds else None)
         model, taper = solution.model, weights[..., None] * along
-        if hidden is not None:
-            tally = tally_block(block, hidden, solution, taper, cells, work.grid)
-            model = model if block.dt is None else damp_block(block, hidden, solution)
+        if folds:
+            others = [
+                self.method.solve(block, controls, parameters, hidden) for hidden in folds[1:]
+            ]
+            pairs = list(zip(folds, [solution, *others], strict=True))
+            tally = joined([tally_block(block, *pair, taper, cells, work.grid) for pair in pairs])
+            model = model if block.dt is None else damp_block(block, pairs)
         order = np.argsort(cells, axis=None)
         arrays = {
             "cells": cells.ravel()[order],
@@ -71,6 +75,16 @@ class WindowTasks:
         }
         facts = {"parameters": parameters, "history": solution.history}
         return Piece(facts, arrays | prefixed("tally", tally))
+
+    def _folds(self, task: int, block: Block) -> list[Array]:
+        """The traces to hide. A few say little, so a small job hides several sets in turn."""
+        work = self.work
+        if not (work.settings.blind and work.plan.counts["missing"]) or block.live.all():
+            return []
+        count = int(np.clip(CHEAP_SAMPLES // (work.grid.size * work.sampling.count), 1, MOST_FOLDS))
+        rng = np.random.default_rng([work.settings.seed, task, 1])
+        drawn = (hide_in_block(block.live, rng) for _ in range(count))
+        return [hidden for hidden in drawn if hidden is not None]
 
     def _controls(self, block: Block, threads: int) -> Controls:
         work = self.work

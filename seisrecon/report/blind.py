@@ -1,7 +1,7 @@
 """Estimate the SNR of the missing traces from held-out ones, without the truth.
 
 A hidden trace lies further from its neighbours than most real gaps do. Relative error is taken to
-grow as isolation ** slope, and is carried from the hidden traces' isolation to that of the gaps.
+grow as exp(slope · exposure), and is carried from the hidden traces' exposure to that of the gaps.
 The slope starts from what is usual at that SNR (steep for smooth data, flat for noise) and is
 corrected by regression over all tasks. The hold-outs are drawn apart from those used for tuning.
 """
@@ -15,10 +15,12 @@ from seisrecon.methods.validation import FREQUENCY_BINS, OFFSET_BINS, Tally
 from seisrecon.report.scores import decibels
 from seisrecon.traces import Array
 
-ID, ISOLATION, DATA, ERROR, BASELINE = range(5)  # columns of a tally's units
-DECIBELS_PER_SLOPE = 6.0
-STEEPEST = 4.0
-SLOPE_SPREAD = 0.8  # of the true slope about the usual one
+ID, EXPOSURE, DATA, ERROR, BASELINE = range(5)  # columns of a tally's units
+DECIBELS_PER_SLOPE = 7.0
+IN_WINDOWS = 1.6  # times as steep, because a wider gap also aliases more of the band
+STEEPEST = 8.0
+SLOPE_SPREAD = 1.2  # of the true slope about the usual one
+NOISE_DOUBT = 0.03
 RESAMPLES = 200
 TINY = 1e-12
 
@@ -30,8 +32,9 @@ def blind_scores(
     nyquist: float,
     largest_offset: float,
     outside_band: float,
+    noise_share: float = 0.0,
 ) -> dict[str, Any]:
-    """`hertz` is each tally's frequency, or None for windows."""
+    """`hertz` is each tally's frequency, or None for windows. Shares are of the recorded energy."""
     used = [
         i for i, t in enumerate(tallies) if t and t["totals"][0] * t["units"][:, DATA].sum() > 0
     ]
@@ -39,8 +42,9 @@ def blind_scores(
         return {"blind": None, "baseline": None}
     tallies = [tallies[i] for i in used]
     expected = np.array([tally["totals"][0] for tally in tallies])
-    raw, ours = _relative_errors(tallies, ERROR)
-    plain = _relative_errors(tallies, BASELINE)[1]
+    steepness = (IN_WINDOWS if hertz is None else 1) / DECIBELS_PER_SLOPE
+    raw, ours = _relative_errors(tallies, ERROR, steepness)
+    plain = _relative_errors(tallies, BASELINE, steepness)[1]
 
     def pooled(errors: Array) -> float:
         inside = float(expected @ errors / expected.sum())
@@ -65,6 +69,8 @@ def blind_scores(
         "held_out": pooled(raw),
         "in_band": decibels(expected.sum(), expected @ ours),
         "outside_band": float(outside_band),
+        "noise_share": float(noise_share),
+        "noise_free": _noise_free(pooled(ours), noise_share),
         "blind_by_frequency": spectrum,
         "blind_by_offset": _curves(
             tallies, "offsets", scales, "offset", OFFSET_BINS, largest_offset
@@ -72,32 +78,40 @@ def blind_scores(
     }
 
 
+def _noise_free(blind: float, noise: float) -> float:
+    """Against the signal alone, and on the low side: the noise is known only to a few percent."""
+    error = max(10 ** (-blind / 10) - noise, 0) + NOISE_DOUBT * noise
+    return max(decibels(1 - noise, error) or 0.0, blind)
+
+
 def _raw(tallies: Sequence[Tally], column: int) -> Array:
     sums = np.array([tally["units"].sum(axis=0) for tally in tallies])
     return np.maximum(sums[:, column] / sums[:, DATA], TINY)
 
 
-def _relative_errors(tallies: Sequence[Tally], column: int) -> tuple[Array, Array]:
+def _relative_errors(
+    tallies: Sequence[Tally], column: int, steepness: float
+) -> tuple[Array, Array]:
     """For each task, as measured and as expected in the real gaps."""
     raw = _raw(tallies, column)
-    usual = np.clip(-10 * np.log10(raw) / DECIBELS_PER_SLOPE, 0, STEEPEST)
+    usual = np.clip(-10 * np.log10(raw) * steepness, 0, STEEPEST)
     slopes = usual * _slope_factor(tallies, column, usual, raw)
     factors = []
     for tally, slope in zip(tallies, np.minimum(slopes, STEEPEST), strict=True):
         units = tally["units"]
-        hidden = np.average(np.exp(slope * units[:, ISOLATION]), weights=units[:, DATA])
+        hidden = np.average(np.exp(slope * units[:, EXPOSURE]), weights=units[:, DATA])
         factors.append(np.exp(slope * tally["gaps"]).mean() / hidden)
     # No gap, however wide, is predicted much worse than by zeros.
     return raw, np.minimum(raw * factors, np.maximum(raw, 1))
 
 
 def _slope_factor(tallies: Sequence[Tally], column: int, usual: Array, raw: Array) -> float:
-    """Regress log error on log isolation within each task, shrunk toward the usual slope."""
+    """Regress log error on exposure within each task, shrunk toward the usual slope."""
     xs, ys, weights, ids = [], [], [], []
     for tally, slope, error in zip(tallies, usual, raw, strict=True):
         units = tally["units"][tally["units"][:, DATA] > 0]
         share = units[:, DATA] / units[:, DATA].sum()
-        x, y = slope * units[:, ISOLATION], np.log(units[:, column] / units[:, DATA] + TINY)
+        x, y = slope * units[:, EXPOSURE], np.log(units[:, column] / units[:, DATA] + TINY)
         xs.append(x - share @ x)
         ys.append(y - share @ y)
         weights.append(share * error * tally["totals"][0])

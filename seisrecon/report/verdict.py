@@ -10,6 +10,7 @@ GRADES = ((20, "Excellent"), (12, "Good"), (6, "Fair"), (2, "Poor"))
 RECOVERABLE = 1.0  # dB
 WORTH_A_WARNING = 0.005  # a band's share of the energy
 BAND_COST = 1.0  # dB
+NOISE_COST = 2.0  # dB
 MANY_OUTLIERS = 0.1  # of the recorded samples
 
 
@@ -51,11 +52,18 @@ def verdict(report: Mapping[str, Any]) -> tuple[str, list[str]]:
             f"Held-out data could not be predicted at {', '.join(bands)}: it is noise or aliased "
             "there, and the new traces should not be trusted in that band."
         )
-    grade = next((word for floor, word in GRADES if snr["blind"] >= floor), "Not recoverable")
+    is_noisy = snr["noise_free"] > snr["blind"] + NOISE_COST
+    quality = snr["noise_free" if is_noisy else "blind"]
+    grade = next((word for floor, word in GRADES if quality >= floor), "Not recoverable")
     conclusion = (
         f"{grade}: the new traces have an estimated SNR of {snr['blind']:.1f} ± "
         f"{snr['uncertainty']:.1f} dB; plain interpolation gives {snr['baseline']:.1f} dB."
     )
+    if is_noisy:
+        conclusion += (
+            f" Both count random noise as error, and it is {snr['noise_share']:.0%} of the energy; "
+            f"against the signal alone the new traces have about {quality:.0f} dB or more."
+        )
     return conclusion, warnings
 
 

@@ -20,7 +20,7 @@ from seisrecon.methods.search import descend
 from seisrecon.traces import Array
 
 PATCHES = (8, 12, 16, 24, 32, 48)  # traces
-PERIODS = (6, 9, 14)  # a patch's length in time
+PERIODS = (6, 9)  # a patch's length in time
 TRIAL_SWEEPS = 16
 TRIAL_THRESHOLD = 0.05
 SPREAD_THRESHOLD = 0.1
@@ -31,8 +31,8 @@ FEWEST_TRACES = 20
 HIDDEN_SHARE = 0.12
 HIDDEN_TRACES = (8, 20)  # over all folds: the fewest to judge by, and enough
 MOST_FOLDS = 4
-NOISE_TO_THRESHOLD = 0.17
-THRESHOLD_RANGE = (0.003, 0.08)
+NOISE_TO_THRESHOLD = 0.23
+THRESHOLD_RANGE = (0.004, 0.15)
 LINEAR_TRUST = (1.3, 1.9), (2.2, 0)  # its error over the model's, and the factor on its share
 
 

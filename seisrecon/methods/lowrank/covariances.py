@@ -1,27 +1,16 @@
 """The prior of the midpoint-offset matrix: factors that vary smoothly with midpoint and offset."""
 
 from functools import lru_cache
-from math import factorial
 
 import numpy as np
 
 from seisrecon.methods.lowrank.matricizations import ByMidpoint
+from seisrecon.methods.matern import matern
 from seisrecon.optim.lowrank.covariances import Basis, Covariances
 from seisrecon.traces import Array
 
 LONGEST = 1500  # positions along one axis; a basis costs the cube of its length
 STEPS = {1: 6, 2: 10}  # of conjugate gradients, on a line and over an area
-
-
-def matern(distances: Array, order: int) -> Array:
-    """The correlation of a process whose differences of this order are white at short range.
-
-    >>> matern(np.array([0.0, 1.0]), 1).round(3).tolist()
-    [1.0, 0.368]
-    """
-    p, scaled = order - 1, np.sqrt(2 * order - 1) * np.abs(distances)
-    terms = [factorial(p + i) / factorial(i) / factorial(p - i) for i in range(order)]
-    return np.polyval(terms, 2 * scaled) / terms[-1] * np.exp(-scaled)
 
 
 def midpoint_length(smooth: float) -> float:

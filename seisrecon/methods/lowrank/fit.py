@@ -190,7 +190,8 @@ class Fit:
             turn = alignment(filled, recorded, line)
             filled, gains = filled * turn, gains * turn
             even = filled / shot_factors(filled, recorded, line)[:, None]
-        change = (kriging.krige(even, recorded, line, noise) - filled) / gains
+        rounds = 1 if self.controls.is_faint else kriging.ROUNDS
+        change = (kriging.krige(even, recorded, line, noise, rounds) - filled) / gains
         weight = self.recipe.kriging * kriging.weight(self.solver.noise)
         correction = np.float32(weight) * change[~recorded]
         return {"corrected": np.flatnonzero(~recorded), "correction": correction}

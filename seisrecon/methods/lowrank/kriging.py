@@ -13,7 +13,7 @@ from seisrecon.traces import Array
 
 BANDS = np.array([2, 6, 16, 50])  # edges in channels, on each side of the source
 SEGMENT = 400  # shots that share their covariances
-ROUNDS = 4
+ROUNDS = 4  # of expectation-maximisation
 REACH = 3  # the most shots on each side of a patch's middle
 SMALL = 1e4  # traces of a line too short to learn filters wider than three channels
 WIDEST_SPACING = 6  # of the recorded shots, beyond which patches hold too little
@@ -31,7 +31,9 @@ def weight(noise: float) -> float:
     return float(np.interp(np.log10(noise + 1e-12), [-4, -2, -1], [0.1, 0.6, 1]))
 
 
-def krige(filled: Array, recorded: Array, line: Direction, noise: float) -> Array:
+def krige(
+    filled: Array, recorded: Array, line: Direction, noise: float, rounds: int = ROUNDS
+) -> Array:
     """A new estimate of `filled`, (shots, channels), where its shots are not `recorded`.
 
     `noise` is the share of the data's energy that no filter should try to follow.
@@ -48,14 +50,21 @@ def krige(filled: Array, recorded: Array, line: Direction, noise: float) -> Arra
     for shots in np.array_split(np.arange(len(filled)), -(-len(filled) // length)):
         part = slice(max(0, shots[0] - 2 * reach), shots[-1] + 1 + 2 * reach)
         shape = (2 * reach + 1, width)
-        estimate = _segment(filled[part], recorded[part], bands[part], shape, shear, noise)
+        estimate = _segment(
+            filled[part], recorded[part], bands[part], shape, shear, (noise, rounds)
+        )
         result[shots] = estimate[shots - part.start]
     near = np.convolve(recorded, np.ones(2 * reach + 1), "same") > 0
     return np.where((near & ~recorded)[:, None], result, filled)
 
 
 def _segment(
-    filled: Array, recorded: Array, bands: Array, shape: tuple[int, int], shear: int, noise: float
+    filled: Array,
+    recorded: Array,
+    bands: Array,
+    shape: tuple[int, int],
+    shear: int,
+    learning: tuple[float, int],
 ) -> Array:
     channels, size = filled.shape[1], shape[0] * shape[1]
     down, along = np.divmod(np.arange(size), shape[1])
@@ -78,7 +87,10 @@ def _segment(
         scatter[key] = patches[group].T @ patches[group].conj()
     missing = np.repeat(~patterns, shape[1], axis=1)
     filters, doubts = _learn(
-        scatter.reshape(len(used), -1, size, size), counts.reshape(len(used), -1), missing, noise
+        scatter.reshape(len(used), -1, size, size),
+        counts.reshape(len(used), -1),
+        missing,
+        *learning,
     )
     # Every patch votes on each of its traces, the more the surer it is.
     taper = np.outer(*(np.hanning(n + 2)[1:-1] for n in shape)).ravel()
@@ -93,7 +105,9 @@ def _segment(
     return np.where(weight.reshape(filled.shape) > 0, estimate, filled)
 
 
-def _learn(scatter: Array, counts: Array, missing: Array, noise: float) -> tuple[Array, Array]:
+def _learn(
+    scatter: Array, counts: Array, missing: Array, noise: float, rounds: int
+) -> tuple[Array, Array]:
     """For each band and pattern, the matrix that completes a patch, and its relative variances.
 
     With precision Λ, the missing part m has covariance Σ = Λₘₘ⁻¹ and the completion is I − ΣΛ.
@@ -105,7 +119,7 @@ def _learn(scatter: Array, counts: Array, missing: Array, noise: float) -> tuple
     energy = np.trace(scatter.sum(axis=1), axis1=1, axis2=2).real / size
     scatter = scatter / np.where(energy > 0, energy, 1)[:, None, None, None]
     covariance = scatter.sum(axis=1)
-    for remaining in range(ROUNDS, -1, -1):
+    for remaining in range(rounds, -1, -1):
         loaded = covariance * (1 + np.float32(noise) * identity) + np.float32(1e-5) * identity
         precision = np.linalg.inv(loaded)[:, None]
         doubt = np.linalg.inv(np.where(both, precision, identity)) * both

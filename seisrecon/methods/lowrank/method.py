@@ -150,7 +150,7 @@ def _schedule(fit: Fit, holds_out: bool) -> tuple[int, int, int, float]:
     if fit.data.values.size > MOST_CACHED:  # so much data that each sweep goes far
         return 1 if fit.is_stacked else 4, 12, 3, 0.02
     if fit.exact and not is_line(fit.data.grid):  # the rank must grow slowly to be of use
-        return (6, 7, 2, 0.01) if controls.is_faint else (8, 12, 3, 0.007)
+        return (6, 7, 2, 0.01) if controls.is_faint else (8, 11, 3, 0.01)
     if controls.is_faint:
         return 3 if fit.is_stacked else 4, 5, 2, 0.01
     return 3 if fit.is_stacked else 6, 10, 3, 0.01

@@ -33,8 +33,8 @@ def _white_part(steps: Array, distances: Array) -> Array:
     parts, costs = [], []
     for drift in DRIFTS:
         bands = np.stack([2 + drift * distances, np.full(len(distances), -1.0)])
-        root = cholesky_banded(bands, lower=True)
-        solved = cho_solve_banded((root, True), steps)
+        root = cholesky_banded(bands, lower=True, check_finite=False)
+        solved = cho_solve_banded((root, True), steps, check_finite=False)
         misfit = np.sum(steps * solved, axis=0) + 1e-30
         costs.append(len(steps) / 2 * np.log(misfit) + np.log(root[0]).sum())
         parts.append(-np.diff(solved, axis=0, prepend=0, append=0))

@@ -12,6 +12,7 @@ from seisrecon.methods.lowrank import amplitudes
 from seisrecon.methods.lowrank.cropping import crop
 from seisrecon.methods.lowrank.fit import Fit, without
 from seisrecon.methods.lowrank.lattice import windows
+from seisrecon.methods.lowrank.matricizations import is_line
 from seisrecon.methods.lowrank.model import evaluate
 from seisrecon.methods.lowrank.recipe import Recipe, candidates, rank_limit, recipe_for
 from seisrecon.methods.search import descend
@@ -25,6 +26,7 @@ MOST_WORK = 5e6  # traces times sweeps, past which more trials gain nothing
 MOST_TRIALS = 24
 DOUBT = 1.2  # standard errors by which a recipe must beat the defaults
 LEAST_GAIN = 0.02  # dB
+LEAST_ON_A_LINE = 0.4  # where hiding a shot doubles its gap, which favours smoothing
 DEPARTURE = 1.0  # dB that another matricization, or less kriging, must gain
 
 
@@ -115,7 +117,8 @@ def _search(trials: list[Trial], start: Recipe, controls: Controls, count: int) 
 
     usual = _losses(trials, predictions(start))
     # A trial can seem to gain just by converging sooner, and by about as much as the start did.
-    worthwhile = LEAST_GAIN + max(float(np.mean(_losses(trials) - usual)), 0)
+    worthwhile = max(float(np.mean(_losses(trials) - usual)), 0)
+    worthwhile += LEAST_ON_A_LINE if is_line(trials[0].data.grid) else LEAST_GAIN
 
     def score(parameters: Parameters) -> float:
         losses = _losses(trials, predictions(Recipe(**parameters)))  # type: ignore[arg-type]

@@ -79,9 +79,12 @@ class Covariances:
         if learn:
             ridges /= _variances(start, ridges / (evidence + ridges))
         usual = np.exp(np.log(ridges).mean(axis=1, keepdims=True))
-        scale = np.sqrt((evidence + usual) / (evidence + ridges)).astype(np.complex64)
+        freedom = float(np.sum(evidence / (evidence + ridges)))
         sizes, axes = np.linalg.eigh(mean)
+        scale = np.sqrt((evidence + usual) / (evidence + ridges))
         inverse, back = 1 / (strengths * np.maximum(sizes, 0) + usual), axes.conj().T
+        # NumPy multiplies two complex arrays faster than it casts a real one.
+        ridges, scale, inverse = (part.astype(np.complex64) for part in (ridges, scale, inverse))
         solution = conjugate_gradients(
             lambda a: self.reduce(side, data_term(self.expand(side, a))) + ridges * a,
             lambda a: ((a * scale) @ axes * inverse) @ back * scale,
@@ -89,7 +92,7 @@ class Covariances:
             start,
             self.steps,
         )
-        return solution, float(np.sum(evidence / (evidence + ridges)))
+        return solution, freedom
 
 
 def _variances(coefficients: Array, unseen: Array) -> Array:

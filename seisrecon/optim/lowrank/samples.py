@@ -112,7 +112,9 @@ class Samples(ABC):
 
     def in_parts(self, work: Callable[[slice], T], count: int) -> list[T]:
         """The results of `work` on slices of range(`count`), for work that is alike in each."""
-        step = count if self.count < THREADED_FROM else -(-count // PARTS)
+        if self.count < THREADED_FROM:
+            return [work(slice(0, count))]
+        step = -(-count // PARTS)
         return list(self.each(lambda i: work(slice(i * step, (i + 1) * step)), -(-count // step)))
 
     def residuals(self, factors: Factors | None) -> Callable[[int], tuple[Array, Array]]:
