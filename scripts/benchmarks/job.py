@@ -1,5 +1,7 @@
 """A whole SEG-Y job: where its time goes, and how it scales with cores and with size."""
 
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from benchmarks.running import Measured, Rows, report, seisrecon
@@ -27,13 +29,27 @@ def stages(folder: Path) -> str:
     return ", ".join(f"{name} {seconds:.1f}" for name, seconds in sums.items())
 
 
+def machine_scaling(folder: Path) -> float:
+    """What a second core gives two jobs that share nothing: the most that one job could get."""
+
+    def lone(number: int) -> None:
+        seisrecon(f"interpolate --jobs 1 in.segy lone{number}.segy", folder)
+
+    start = time.perf_counter()
+    lone(0)
+    middle = time.perf_counter()
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lone, (0, 1)))
+    return 2 * (middle - start) / (time.perf_counter() - middle)
+
+
 def measure(folder: Path) -> Rows:
     def job(sizes: str) -> Measured:
         damaged_survey(folder, sizes)
         return seisrecon(f"{MAIN_JOB} --jobs 2", folder)
 
     base = job("--sources 13 --samples 192")
-    split = stages(folder)
+    split, ceiling = stages(folder), machine_scaling(folder)
     traces = job("--sources 23 --samples 192")
     samples = job("--sources 13 --samples 1920")
     alone = seisrecon(f"{MAIN_JOB} --jobs 1", folder)
@@ -45,4 +61,5 @@ def measure(folder: Path) -> Rows:
             "Two cores against one, on that last job",
             f"{alone.seconds / samples.seconds:.2f} times as fast",
         ),
+        ("Two separate jobs at once, against one after the other", f"{ceiling:.2f} times as fast"),
     ]

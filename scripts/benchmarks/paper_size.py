@@ -17,7 +17,7 @@ from seisrecon.pipeline.resources import allowed_cores
 from seisrecon.synthetic import damage
 from seisrecon.synthetic.surveys import make_survey
 
-RANK, HERTZ, SWEEPS = 75, 3.0, 10
+RANK, HERTZ, SWEEPS = 75, 3.0, 12
 BUDGETS = {"l2": 0.05, "l0": 0.01, "l1": 0.05, "linf": 0.002}  # shares
 
 
@@ -41,18 +41,34 @@ def write_slice(path: Path, data: Slice) -> None:
             file[axis.name] = axis.positions
 
 
-def sweep_seconds(data: Slice, norm: str) -> float:
-    """The median sweep at full rank, of the paper's model with an explicit ball."""
+def gemm_rate(side: int = 2500) -> float:
+    square = np.random.default_rng(0).standard_normal((side, 2 * side), "f4").view(np.complex64)
+    out = square.copy()
+    start = time.perf_counter()
+    np.matmul(square, square, out=out)
+    return 8 * side**3 / (time.perf_counter() - start)
+
+
+def sweep_cost(data: Slice, norm: str) -> tuple[float, float]:
+    """Seconds and share of a GEMM's rate: medians at full rank, of the paper's model and ball.
+
+    A shared machine changes speed from second to second, so a GEMM runs after every sweep.
+    """
     budget = Budget(norm, BUDGETS[norm], is_share=True)
     controls = Controls(budget, "sxrx", RANK, smooth=0, iterations=SWEEPS, threads=allowed_cores())
-    marks: list[tuple[float, int]] = []
+    start, before, costs = 0.0, 0.0, []
 
     def mark(sweep: Sweep) -> None:
-        marks.append((time.perf_counter(), sweep.factors[0].shape[1]))
+        nonlocal start, before
+        seconds, after = time.perf_counter() - start, gemm_rate()
+        if sweep.factors[0].shape[1] == RANK:
+            costs.append((seconds, sweep.flops / seconds / ((before + after) / 2)))
+        time.sleep(0.1)  # until BLAS's threads have stopped spinning
+        start, before = time.perf_counter(), after
 
     LowRank().solve(data, controls, {"rank": RANK}, None, mark)
-    times, ranks = np.transpose(marks)
-    return float(np.median(np.diff(times)[ranks[1:] == RANK]))
+    seconds, share = np.median(costs, axis=0)
+    return float(seconds), float(share)
 
 
 def dense_sweep_seconds(side: int) -> float:
@@ -84,14 +100,9 @@ def measure(folder: Path, sources: int = 101) -> Rows:
     )
     with threadpool_limits(allowed_cores()):
         dense = dense_sweep_seconds(sources * (2 * sources - 1))
-        square = np.ones((3000, 3000), np.complex64)
-        gemm = 8 * 3000**3 / fastest(lambda: square @ square)
-        sweeps = {norm: sweep_seconds(data, norm) for norm in BUDGETS}
-    with threadpool_limits(1):
-        lone = 8 * 3000**3 / fastest(lambda: square @ square)
-    rate = 24 * values.size * RANK / sweeps["l0"]
+        costs = {norm: sweep_cost(data, norm) for norm in BUDGETS}
+    shares = {norm: share for norm, (_, share) in costs.items()}
     return [
-        ("A large GEMM, all cores against one", f"{gemm / lone:.2f} times as fast"),
         ("The paper's slice, whole command", f"{seconds:.1f} s, {quality:.1f} dB at rank {rank}"),
         (
             "Against 150 dense sweeps",
@@ -103,10 +114,10 @@ def measure(folder: Path, sources: int = 101) -> Rows:
         ),
         (
             f"A sweep with ℓ0 at rank {RANK}",
-            f"{sweeps['l0']:.2f} s, {rate / gemm:.0%} of a GEMM's {gemm / 1e9:.0f} Gflop/s",
+            f"{costs['l0'][0]:.2f} s, {shares['l0']:.0%} of a GEMM's rate",
         ),
         (
             "A sweep's time over that with ℓ2",
-            ", ".join(f"{norm} {sweeps[norm] / sweeps['l2']:.2f}" for norm in list(BUDGETS)[1:]),
+            ", ".join(f"{norm} {shares['l2'] / shares[norm]:.2f}" for norm in list(BUDGETS)[1:]),
         ),
     ]
