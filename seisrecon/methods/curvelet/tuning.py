@@ -34,6 +34,7 @@ MOST_FOLDS = 4
 NOISE_TO_THRESHOLD = 0.23
 THRESHOLD_RANGE = (0.004, 0.15)
 LINEAR_TRUST = (1.3, 1.9), (2.2, 0)  # its error over the model's, and the factor on its share
+LINEAR_LEAST = (1.3, 1.6), (0.7, 0)  # the same ratio, and the share that few traces cannot refute
 
 
 def defaults(data: Block, controls: Controls) -> Parameters:
@@ -116,10 +117,11 @@ def _held_out(pilot: Solver, controls: Controls, chosen: Parameters, folds: int)
     # Wider gaps flatter any average, so linear interpolation must come close by itself to count.
     step = linear - predicted
     share = np.vdot(step, actual - predicted).real / (_energies(step).sum() or 1)
-    trust = np.interp(linear_error.sum() / error.sum(), *LINEAR_TRUST)
+    ratio = linear_error.sum() / error.sum()
+    share *= np.interp(ratio, *LINEAR_TRUST)
     return {
         "threshold": round(float(threshold), 3),
-        "linear": round(abs(float(np.clip(trust * share, 0, 1))), 2),
+        "linear": round(abs(float(np.clip(share, np.interp(ratio, *LINEAR_LEAST), 1))), 2),
     }
 
 
