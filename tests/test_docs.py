@@ -5,9 +5,12 @@ import re
 import runpy
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
 
 from seisrecon.cli import COMMANDS
+from tests import files
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,8 +26,33 @@ def pages_with(language):
     )
 
 
+def land_survey(run):
+    run("synth --kind orthogonal --sources 4 --receivers 6 --samples 32 whole.segy")
+    run("degrade --missing-traces 20% whole.segy land.segy")
+
+
+def files_of_other_kinds(run):
+    head, records = Path("in.segy").read_bytes()[:3600], files.records("in.segy")
+    Path("line.sgy").write_bytes(head + records.tobytes())
+    for shot in (1, 2):
+        Path(f"shot{shot}.su").write_bytes(records[24 * shot : 24 * shot + 24].tobytes())
+    records[:, 180:188] = records[:, 72:80].copy().view(">i4").astype(">f4").view(np.uint8)
+    Path("odd.sgy").write_bytes(head + records.tobytes())
+    traces = files.traces("truth.segy")[:36, :32] * (np.arange(36) % 5 != 2)[:, None]
+    np.save("cube.npy", traces.reshape(6, 6, -1))
+    with h5py.File("shot.mat", "w", userblock_size=512) as file:
+        file.create_dataset("D", data=traces[:24]).attrs["MATLAB_class"] = np.bytes_("single")
+    with Path("shot.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+
+
+INPUTS = {"formats.md": files_of_other_kinds, "geometry.md": land_survey, "hankel.md": land_survey}
+
+
 @pages_with("sh")
 def test_commands_in_the_docs(line, run, page):
+    if page.name in INPUTS:
+        INPUTS[page.name](run)
     lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
     Path("job.yaml").write_text("".join(blocks(page, "yaml")))
     if any(" synth " in text for text in lines):
