@@ -95,6 +95,7 @@ class SliceSolution:
     predicted: Array | None  # (m, channels) for the hold-out's rows, made without its entries
     history: list[float]  # the relative misfit after each sweep
     singular_values: Array = field(default_factory=lambda: np.zeros(0))
+    parameters: Parameters = field(default_factory=dict)  # as used, within the user's bounds
 
 
 class SliceMethod(Protocol):

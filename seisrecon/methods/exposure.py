@@ -43,7 +43,7 @@ def exposure(points: Array, recorded: Array, spacing: float) -> Array:
 
 def mean_spacing(recorded: Array) -> float:
     axes = max(recorded.squeeze().ndim, 1)
-    return float(recorded.size / max(np.count_nonzero(recorded), 1)) ** (1 / axes)
+    return (recorded.size / max(int(np.count_nonzero(recorded)), 1)) ** (1 / axes)
 
 
 def gap_exposure(recorded: Array) -> Array:

@@ -2,11 +2,13 @@
 
 A tally is a few small arrays, stored with the task's result and pooled by the report:
 
-    units     a row for each held-out shot or group of traces: id, exposure, then ENERGIES
-    offsets   ENERGIES by offset bin
-    spectrum  ENERGIES by frequency bin, for a window of time data
+    units     a row for each held-out shot or group of traces: id, exposure, then the energies
+    offsets   the energies by offset bin
+    spectrum  the energies by frequency bin, for a window of time data
     gaps      the exposure of a sample of the real gaps
     totals    the energy expected in the gaps; <prediction, data>; <prediction, prediction>
+
+The energies are those of the data, of our error and of plain interpolation's.
 """
 
 import numpy as np
@@ -20,11 +22,10 @@ from seisrecon.methods.holdout import lacks_ensembles, occupancy
 from seisrecon.optim.balls import energy
 from seisrecon.traces import Array
 
-ENERGIES = ("data", "error", "baseline error")
 OFFSET_BINS = 16
 FREQUENCY_BINS = 48
 MOST_UNITS = 64
-THINNING = 0.4  # a little under the power of the share of shots by which their spacing grows
+THINNING = 0.6  # spacing goes as the power ½ of the shots' number, and the finish converges further
 MOST_SAMPLED = 1 << 22  # entries from which a slice's mean power is taken
 Tally = dict[str, Array]
 

@@ -24,9 +24,7 @@ class Examination:
     ensembles: Array  # those with live traces
     live: Array  # (ensembles, channels)
     noisy: Array  # like live
-    spikes: dict[
-        str, Array
-    ]  # spike_cells (sorted), spike_samples and the spike_values to put there
+    spikes: dict[str, Array]  # spike_cells (sorted), spike_samples, and spike_values to put there
     power: Array  # the mean spectrum of good traces
     balanced_power: Array  # the same with each trace at unit energy
 

@@ -42,11 +42,12 @@ def inspect_files(
             raise InputError(f"{map_path}: a map's name must end in .png, .pdf or .svg")
         check_destination(map_path, inputs, settings.overwrite)
     with open_input(inputs, settings) as reader:
-        found = _describe(reader, monitor)
+        alive = None if reader.grid else np.zeros(reader.count, bool)
+        found = _describe(reader, monitor, alive)
         table = intake = None
         try:
             if reader.grid is None:
-                table = read_table(reader, resources, monitor)
+                table = read_table(reader, resources, monitor, alive)
                 found["counts"] = count_statuses(table)
             intake = place_traces(reader, table, settings) if table else take_grid(reader, settings)
             grid = intake.survey.grid
@@ -73,12 +74,15 @@ def dry_run_job(job: Job, monitor: Monitor) -> dict[str, Any]:
         return _cost(plan, tables, resources, reader, job.output)
 
 
-def _describe(reader: Reader, monitor: Monitor) -> dict[str, Any]:
+def _describe(reader: Reader, monitor: Monitor, flags: Array | None) -> dict[str, Any]:
+    """`flags` is filled with whether each trace is alive."""
     low, high, alive = np.inf, -np.inf, 0
     with monitor.stage("scan", reader.count) as advance:
         for run in trace_runs(reader):
             values = reader.read(run)
             live = is_alive(values)
+            if flags is not None:
+                flags[run] = live
             alive += int(np.count_nonzero(live))
             values = values[live] if reader.grid else values
             values = np.abs(values) if reader.sampling.is_slice else values

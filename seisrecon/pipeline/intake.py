@@ -44,15 +44,21 @@ def open_input(paths: Sequence[Path], settings: Settings) -> Reader:
     return open_reader(paths, settings, words)
 
 
-def read_table(reader: Reader, resources: Resources, monitor: Monitor) -> TraceTable:
-    """The header table of a trace file, with all-zero and NaN traces marked dead."""
+def read_table(
+    reader: Reader, resources: Resources, monitor: Monitor, alive: Array | None = None
+) -> TraceTable:
+    """The header table of a trace file, with all-zero and NaN traces marked dead.
+
+    `alive` spares the samples a second reading.
+    """
     resources.require(reader.count * PLANNING_BYTES, f"{names(reader.paths)}: placing its traces")
     with monitor.stage("read", reader.count) as advance:
         table = reader.table()
         assert table is not None
         status = table.status.copy()
         for run in trace_runs(reader):
-            status[run][(status[run] == Status.LIVE) & ~is_alive(reader.read(run))] = Status.DEAD
+            live = is_alive(reader.read(run)) if alive is None else alive[run]
+            status[run][(status[run] == Status.LIVE) & ~live] = Status.DEAD
             advance(run.stop - run.start)
     return replace(table, status=status)
 

@@ -60,8 +60,8 @@ class SliceTasks:
         }
         if hold_out is not None:
             arrays |= prefixed("tally", tally_slice(data, hold_out, solution))
-        facts = {"parameters": parameters, "history": solution.history, "level": solution.level}
-        return Piece(facts, arrays)
+        facts = {"history": solution.history, "level": solution.level}
+        return Piece(facts | {"parameters": solution.parameters}, arrays)
 
     def _controls(self, task: int, threads: int) -> Controls:
         controls = self.work.controls(float(self.hertz[task]), threads)

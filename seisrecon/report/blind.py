@@ -142,7 +142,10 @@ def _sampling_spread(tallies: Sequence[Tally], errors: Array) -> float:
     index %= 2000  # folding many units together keeps their spread
     by_unit = np.stack([np.bincount(index, w) for w in np.concatenate(weights).T], axis=1)
     drawn = np.random.default_rng(0).exponential(size=(RESAMPLES, len(by_unit))) @ by_unit
-    return float(np.std(10 * np.log10((drawn[:, 0] + 1e-300) / (drawn[:, 1] + 1e-300))))
+    spread = float(np.std(10 * np.log10((drawn[:, 0] + 1e-300) / (drawn[:, 1] + 1e-300))))
+    # The real gaps are a sample too, and on a gather no larger than this one.
+    gaps = max(len(tally["gaps"]) for tally in tallies)
+    return spread * (1 + min(len(by_unit) / gaps, 1) * (gaps > 1)) ** 0.5
 
 
 def _curves(

@@ -38,12 +38,8 @@ class Exhibits:
         peak_bin: int,
     ) -> None:
         """`marks` are cells known to need repair, and `peak_bin` the frequency to show."""
-        self.grid, self.sampling, self.is_usable, self.peak_bin = (
-            grid,
-            sampling,
-            is_usable,
-            peak_bin,
-        )
+        self.grid, self.sampling = grid, sampling
+        self.is_usable, self.peak_bin = is_usable, peak_bin
         self.sections = [] if sampling.is_slice else self._choose_sections(marks)
         for section in self.sections:
             section.before, section.after = np.zeros((2, len(section.cells), sampling.count), "f4")

@@ -1,13 +1,17 @@
 """Bad input: exit 2, one message with the cause and the way out, and nothing written or lost."""
 
 import json
+import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from seisrecon.cli import _exiting_on_sigterm
 from tests import files
 
 
@@ -85,3 +89,11 @@ def test_convert_there_and_back(line, run):
     run("convert in.h5 back.segy")
     assert Path("back.segy").read_bytes() == Path("in.segy").read_bytes()
     run("convert in.h5 back.segy", expect=2)
+
+
+def test_sigterm_ends_a_run_even_if_a_library_swallows_it():
+    with pytest.raises(SystemExit) as stop, _exiting_on_sigterm():
+        with suppress(SystemExit):
+            signal.raise_signal(signal.SIGTERM)
+        time.sleep(30)
+    assert stop.value.code == 128 + signal.SIGTERM

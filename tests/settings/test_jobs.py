@@ -113,3 +113,10 @@ def test_the_other_jobs(run, name, stem, made, damage):
     shutil.copy(CONFIGS / f"{name}.yaml", ".")
     run(f"run {name}.yaml --set report=")
     assert float(run(f"snr true-{stem} {stem.replace('.', '-full.')}").stdout.split()[0]) > 12
+
+
+def test_no_tune_solves_every_frequency_with_the_defaults(line, run, monkeypatch):
+    monkeypatch.setattr("seisrecon.methods.lowrank.tuning.Trial", None)
+    run(f"interpolate {files.NARROW} --no-tune --jobs 1 --report r.json in.segy out.segy")
+    first, *others = (t["parameters"] for t in json.loads(Path("r.json").read_text())["tasks"])
+    assert first["rank"] > 1 and others and all(other == first for other in others)

@@ -10,7 +10,7 @@ from seisrecon.optim.lowrank.covariances import Basis, Covariances
 from seisrecon.traces import Array
 
 LONGEST = 1500  # positions along one axis; a basis costs the cube of its length
-STEPS = {1: 6, 2: 10}  # of conjugate gradients, on a line and over an area
+STEPS = {1: 6, 2: 12}  # of conjugate gradients, on a line and over an area
 
 
 def midpoint_length(smooth: float) -> float:

@@ -7,16 +7,12 @@ import numpy as np
 
 from seisrecon.methods.base import Controls, HoldOut, Slice
 from seisrecon.methods.holdout import gap_isolation, occupancy
-from seisrecon.methods.lowrank import amplitudes, coverage, kriging
-from seisrecon.methods.lowrank.alignment import alignment
-from seisrecon.methods.lowrank.coupling import receiver_factors
+from seisrecon.methods.lowrank import amplitudes, coverage
 from seisrecon.methods.lowrank.covariances import covariances
-from seisrecon.methods.lowrank.lattice import windows
-from seisrecon.methods.lowrank.matricizations import ByDirection, ByMidpoint, is_line
-from seisrecon.methods.lowrank.model import evaluate, store
+from seisrecon.methods.lowrank.matricizations import ByDirection, ByMidpoint
+from seisrecon.methods.lowrank.model import store
 from seisrecon.methods.lowrank.recipe import Recipe, has_exact_midpoints, layout_of
 from seisrecon.methods.lowrank.stacking import offset_stack
-from seisrecon.methods.lowrank.strengths import shot_factors
 from seisrecon.optim.balls import BALLS
 from seisrecon.optim.lowrank.blocks import MOST_CACHED
 from seisrecon.optim.lowrank.outliers import OutlierTest
@@ -26,7 +22,6 @@ from seisrecon.optim.lowrank.samples import Samples
 from seisrecon.optim.lowrank.solver import Solver, Sweep
 from seisrecon.traces import Array
 
-LOADING = 0.02  # of the learned covariances, relative to the noise
 WORTH_A_PASS = 5  # the range of gains from which a large slice is balanced
 STACKED = 3.0  # the most that a trace in the starting stack may have, in medians of its offset
 # How much the floor is raised for traces that the model has not been fitted to yet.
@@ -59,16 +54,16 @@ class Fit:
         self.exact = has_exact_midpoints(data.grid, recipe.matricization, recipe.smooth)
         self.layout = layout_of(data.grid, recipe)
         self.levels = amplitudes.levels(data, live)
-        self._ring_gains = amplitudes.ring_gains(self.levels)
+        self.ring_gains = amplitudes.ring_gains(self.levels)
         self.gains: Array | float
         least = WORTH_A_PASS if data.values.size > MOST_CACHED else 1
-        uneven = self._ring_gains.max() > least * self._ring_gains.min()
+        uneven = self.ring_gains.max() > least * self.ring_gains.min()
         if uneven and (recipe.smooth or controls.budget.sigma is None):
-            self.gains = amplitudes.spread(data.grid, self._ring_gains)
+            self.gains = amplitudes.spread(data.grid, self.ring_gains)
         else:  # scaling costs a pass over the data, and only extreme units need it
             strongest = float(self.levels.max())
             self.gains = 1.0 if 1e-4 < strongest < 1e4 else 1 / strongest
-            self._ring_gains = np.full(len(self.levels), self.gains)
+            self.ring_gains = np.full(len(self.levels), self.gains)
         self._length = amplitudes.channel_correlation_length(data, live) if self.exact else 0.0
         self._gap = float(gap_isolation(occupancy(data)).max(initial=0)) if self.exact else 0.0
         samples = self.layout.samples(data, live, self.gains, controls.threads)
@@ -88,7 +83,7 @@ class Fit:
             if data.screened:
                 return exact
             spread = self.layout.reader(data, live, samples, amplitudes.rings(data.grid))
-            floors = OUTLIER_FLOOR * self.levels * self._ring_gains
+            floors = OUTLIER_FLOOR * self.levels * self.ring_gains
             return OutlierTest(spread, floors, OUTLIER_RATIO, leniency)
         kind = BALLS[budget.norm]
         # The norm of the ensembles' norms is the norm of the whole, and needs no large temporary.
@@ -136,62 +131,3 @@ class Fit:
     def factored(self) -> dict[str, Array]:
         """The stored form of the low-rank model alone."""
         return store(self.recipe.matricization, self.exact, self.solver.factors, self.gains)
-
-    def arrays(self) -> dict[str, Array]:
-        """The stored form of the whole model."""
-        arrays = self.factored()
-        # Under an explicit budget the model must stay the one whose residual is in the ball.
-        if self.recipe.smooth and self.controls.budget.sigma is None:
-            arrays |= self._receivers(arrays)
-        return arrays | self._correction(arrays) if self.recipe.kriging else arrays
-
-    def _receivers(self, arrays: dict[str, Array]) -> dict[str, Array]:
-        data, outliers = self.data, self.outliers()
-        if data.grid.names[-1][0] != "r":
-            return {}
-        table = amplitudes.spread(data.grid, 1 / self.levels)
-
-        def pair(rows: Array) -> tuple[Array, Array]:
-            ensembles = data.ensembles[rows]
-            weights = windows(table, self.layout.x, self.layout.y, ensembles).reshape(len(rows), -1)
-            weights = weights * self.live[rows]
-            for weight, first in zip(weights, rows * data.grid.channels, strict=True):
-                start, stop = np.searchsorted(outliers, [first, first + len(weight)])
-                weight[outliers[start:stop] - first] = 0
-            return weights * data.values[rows], weights * evaluate(data.grid, arrays, ensembles)
-
-        factors = receiver_factors(np.flatnonzero(self.live.any(axis=1)), pair)
-        return {} if factors is None else {"receivers": factors}
-
-    def _correction(self, arrays: dict[str, Array]) -> dict[str, Array]:
-        data, x, y = self.data, self.layout.x, self.layout.y
-        line = x if x.ensembles > 1 else y
-        recorded = np.zeros(data.grid.ensembles, bool)
-        recorded[data.ensembles] = self.live.any(axis=1)
-        if not (is_line(data.grid) and self.solver.top and kriging.applies(line, recorded.sum())):
-            return {}
-        everything = np.arange(data.grid.ensembles)
-        filled = evaluate(data.grid, arrays, everything)
-        trusted = np.array(self.live)
-        trusted.ravel()[self.outliers()] = False
-        values = data.values
-        if self.controls.budget.sigma is not None and self.controls.budget.norm != "l0":
-            residual = filled[data.ensembles] - values
-            if isinstance(self.solver.rule, InBall):
-                values = values + self.solver.rule.ball.apply(
-                    residual, self.solver.projection.level
-                )
-        filled[data.ensembles] = np.where(trusted, values, filled[data.ensembles])
-        table = amplitudes.spread(data.grid, self._ring_gains)
-        gains = windows(table, x, y, everything).reshape(filled.shape)
-        filled = even = filled * gains
-        noise = max(1e-5, LOADING * self.solver.noise)
-        if data.grid.kind == "shots":
-            turn = alignment(filled, recorded, line)
-            filled, gains = filled * turn, gains * turn
-            even = filled / shot_factors(filled, recorded, line)[:, None]
-        rounds = 1 if self.controls.is_faint else kriging.ROUNDS
-        change = (kriging.krige(even, recorded, line, noise, rounds) - filled) / gains
-        weight = self.recipe.kriging * kriging.weight(self.solver.noise)
-        correction = np.float32(weight) * change[~recorded]
-        return {"corrected": np.flatnonzero(~recorded), "correction": correction}

@@ -50,9 +50,7 @@ def krige(
     for shots in np.array_split(np.arange(len(filled)), -(-len(filled) // length)):
         part = slice(max(0, shots[0] - 2 * reach), shots[-1] + 1 + 2 * reach)
         shape = (2 * reach + 1, width)
-        estimate = _segment(
-            filled[part], recorded[part], bands[part], shape, shear, (noise, rounds)
-        )
+        estimate = _segment(filled[part], recorded[part], bands[part], shape, shear, noise, rounds)
         result[shots] = estimate[shots - part.start]
     near = np.convolve(recorded, np.ones(2 * reach + 1), "same") > 0
     return np.where((near & ~recorded)[:, None], result, filled)
@@ -64,7 +62,8 @@ def _segment(
     bands: Array,
     shape: tuple[int, int],
     shear: int,
-    learning: tuple[float, int],
+    noise: float,
+    rounds: int,
 ) -> Array:
     channels, size = filled.shape[1], shape[0] * shape[1]
     down, along = np.divmod(np.arange(size), shape[1])
@@ -90,7 +89,8 @@ def _segment(
         scatter.reshape(len(used), -1, size, size),
         counts.reshape(len(used), -1),
         missing,
-        *learning,
+        noise,
+        rounds,
     )
     # Every patch votes on each of its traces, the more the surer it is.
     taper = np.outer(*(np.hanning(n + 2)[1:-1] for n in shape)).ravel()

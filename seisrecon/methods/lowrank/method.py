@@ -25,6 +25,7 @@ from seisrecon.methods.lowrank.recipe import (
     rank_limit,
     recipe_for,
 )
+from seisrecon.methods.lowrank.refinement import refined
 from seisrecon.methods.lowrank.tuning import tune
 from seisrecon.optim.lowrank.blocks import MOST_CACHED
 from seisrecon.optim.lowrank.compiled import LOADED_BYTES
@@ -115,7 +116,8 @@ class LowRank:
         live = without(data, hold_out)
         if not any(row[used].any() for row, used in zip(data.values, live, strict=True)):
             if hold_out is None:
-                return _silence(data.grid, recipe.matricization, controls)
+                silence = _silence(data.grid, recipe.matricization, controls)
+                return replace(silence, parameters=asdict(recipe))
             nothing = np.zeros(hold_out.hidden.shape, np.complex64)
             return replace(self.solve(data, controls, parameters, None), predicted=nothing)
         fit = Fit(data, live, controls, recipe, callback)
@@ -124,15 +126,16 @@ class LowRank:
         fit.run(falling, most, tolerance)
         predicted = None
         if hold_out is not None:
-            predicted = evaluate(data.grid, fit.arrays(), data.ensembles[hold_out.rows])
+            predicted = evaluate(data.grid, refined(fit), data.ensembles[hold_out.rows])
             fit.restore()
             fit.run(0, finishing, tolerance)
         solver = fit.solver
         level = _level_of_radius_zero(controls) or solver.projection.level
-        arrays = fit.arrays()
+        arrays = refined(fit)
         values = balance(solver.factors)[1] / np.min(fit.gains)
         history = solver.history or [0.0]
-        return SliceSolution(arrays, fit.outliers(), level, predicted, history, values)
+        used = asdict(recipe)
+        return SliceSolution(arrays, fit.outliers(), level, predicted, history, values, used)
 
     def evaluate(self, grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
         return evaluate(grid, arrays, ensembles)
@@ -150,7 +153,7 @@ def _schedule(fit: Fit, holds_out: bool) -> tuple[int, int, int, float]:
     if fit.data.values.size > MOST_CACHED:  # so much data that each sweep goes far
         return 1 if fit.is_stacked else 4, 12, 3, 0.02
     if fit.exact and not is_line(fit.data.grid):  # the rank must grow slowly to be of use
-        return (6, 7, 2, 0.01) if controls.is_faint else (8, 11, 3, 0.01)
+        return (5, 6, 2, 0.01) if controls.is_faint else (8, 9 if holds_out else 11, 3, 0.01)
     if controls.is_faint:
         return 3 if fit.is_stacked else 4, 5, 2, 0.01
     return 3 if fit.is_stacked else 6, 10, 3, 0.01

@@ -108,4 +108,4 @@ def _defaults(grid: Grid, traces: int, name: str, controls: Controls) -> Recipe:
         return Recipe(name, round(12 * (traces / 1e3) ** 0.2), 1e-5, 0.04, 1.0, 3, 1.0, kriging)
     # The correlation length follows the spacing of the recorded shots.
     smooth = min(max(0.01 * (grid.size / traces) ** 2, 0.03), 1.2)
-    return Recipe(name, round(11 * (traces / 4e4) ** 0.12), 2.5e-6, 0.04, smooth, 4, 1.4, kriging)
+    return Recipe(name, round(10 * (traces / 4e4) ** 0.12), 2.5e-6, 0.04, smooth, 4, 1.4, kriging)

@@ -15,18 +15,20 @@ from seisrecon.methods.lowrank.lattice import windows
 from seisrecon.methods.lowrank.matricizations import is_line
 from seisrecon.methods.lowrank.model import evaluate
 from seisrecon.methods.lowrank.recipe import Recipe, candidates, rank_limit, recipe_for
+from seisrecon.methods.lowrank.refinement import refined
 from seisrecon.methods.search import descend
 from seisrecon.traces import Array
 
-SOLVE_SWEEPS, BASE_SWEEPS, TRIAL_SWEEPS = 14, 8, 3
+SOLVE_SWEEPS, BASE_SWEEPS, TRIAL_SWEEPS = 12, 8, 3
 FEWEST_TRACES = 200
 CROPPED = (15_000, 150_000)  # traces; between these, as many as leave time for WANTED_SWEEPS
-WANTED_SWEEPS = 30
+WANTED_SWEEPS = 26
 MOST_WORK = 5e6  # traces times sweeps, past which more trials gain nothing
 MOST_TRIALS = 24
 DOUBT = 1.2  # standard errors by which a recipe must beat the defaults
 LEAST_GAIN = 0.02  # dB
 LEAST_ON_A_LINE = 0.4  # where hiding a shot doubles its gap, which favours smoothing
+WELL_FITTED = 1e-3  # of the energy unexplained by midpoints and offsets, when blocks are no rival
 DEPARTURE = 1.0  # dB that another matricization, or less kriging, must gain
 
 
@@ -95,6 +97,8 @@ def tune(data: Slice, controls: Controls, solves: float) -> Recipe:
     for name in candidates(data.grid, recorded, controls)[1:]:
         if sweeps < 2 * BASE_SWEEPS:
             break
+        if name == "sxrx" and trials[0].fit.solver.noise < WELL_FITTED:
+            continue
         if name == "sxsy" and not data.live.any(axis=0).all():
             continue  # it would leave a dead receiver to the prior alone
         sweeps -= BASE_SWEEPS / (2 if name == "sxrx" else 1)  # whole blocks are faster
@@ -128,7 +132,7 @@ def _search(trials: list[Trial], start: Recipe, controls: Controls, count: int) 
     best = Recipe(**descend(score, ladders, first, count))  # type: ignore[arg-type]
     if not best.kriging:
         return best
-    plain, kriged = predictions(best), [t.predict(t.branch(best).arrays()) for t in trials]
+    plain, kriged = predictions(best), [t.predict(refined(t.branch(best))) for t in trials]
     # Hidden shots lie in wider gaps than the real ones, which is hardest on these short filters.
     losses = {
         weight: _losses(

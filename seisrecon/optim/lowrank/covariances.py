@@ -75,7 +75,8 @@ class Covariances:
         grams = samples.grams(side, other)
         data_term, mean = samples.normal(side, other, grams), grams.mean(axis=0)
         strengths = reduce(np.outer, [basis.strengths for basis in self.bases[side]]).reshape(-1, 1)
-        evidence, ridges = strengths * mean.diagonal().real, np.full(start.shape, lam, np.float32)
+        evidence = strengths * mean.diagonal().real
+        ridges: Array = np.full(start.shape, lam, np.float32)
         if learn:
             ridges /= _variances(start, ridges / (evidence + ridges))
         usual = np.exp(np.log(ridges).mean(axis=1, keepdims=True))

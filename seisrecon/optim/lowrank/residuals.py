@@ -80,11 +80,7 @@ class InBall:
                 break
         ratios = np.maximum(found.ratios, 0)
         kept = (self.ball.project(ratios) > 0) | (found.ratios < 0)
-        rest = found.rest + energy(found.moduli[~kept])
-        columns = (
-            column[kept] for column in (found.places, found.model, found.moduli, found.ratios)
-        )
-        return free(samples, Large(*columns, rest), self.ball.level(ratios))
+        return free(samples, found.only(kept, energy(found.moduli[~kept])), self.ball.level(ratios))
 
     def _dense(self, samples: Samples, factors: Factors | None) -> Projection:
         is_l1, stride = isinstance(self.ball, L1Ball), samples.count // MOST_SAMPLED | 1

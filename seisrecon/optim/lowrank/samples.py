@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
-from typing import ClassVar, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -27,13 +27,21 @@ PARTS = 16  # of work on the factors, whatever the threads, so that they cannot 
 class Large:
     """What is kept of a residual when only its largest entries can be freed."""
 
-    KINDS: ClassVar = (np.int64, np.complex64, np.float32, np.float32)
-
     places: Array  # sorted
     model: Array
     moduli: Array  # of the residual
     ratios: Array  # those over their scales; −1 at a dead entry that is to be imputed
     rest: float  # the energy of the other entries
+
+    def only(self, kept: Array | slice, rest: float) -> "Large":
+        """These entries, with `rest` added to the energy of the others."""
+        columns = self.places[kept], self.model[kept], self.moduli[kept], self.ratios[kept]
+        return Large(*columns, self.rest + rest)
+
+    @classmethod
+    def room(cls, count: int) -> "Large":
+        places, model = np.empty(count, np.int64), np.empty(count, np.complex64)
+        return cls(places, model, np.empty(count, np.float32), np.empty(count, np.float32), 0.0)
 
     @classmethod
     def joined(cls, parts: list["Large"]) -> "Large":

@@ -85,7 +85,7 @@ def find_large(
                 is_large = square > limit * limit
                 marks[j] = (used & is_large) | (imputes & ~used)
                 energy += square if used & ~is_large else np.float32(0)
-            rest += energy
+            rest += float(energy)
             for word in range(len(words)):
                 if not words[word]:
                     continue

@@ -91,11 +91,12 @@ class CompiledBlocks(Blocks):
             )
             rows, parts = batches[batch], []
             while len(rows):
-                found = tuple(np.empty(height * width + BATCH // 16, kind) for kind in Large.KINDS)
+                room = Large.room(height * width + BATCH // 16)
+                found = room.places, room.model, room.moduli, room.ratios
                 done, count, rest = loops.find_large(
                     tiles.matrix(left[0]), rows, panels.strides[1], data, test, found, scratch
                 )
-                parts.append(Large(*(column[:count] for column in found), rest))
+                parts.append(room.only(slice(count), rest))
                 rows = rows[done:]
             return Large.joined(parts)
 
