@@ -24,8 +24,10 @@ def install(extras: str = "") -> None:
     if not (FOLDER / "pyvenv.cfg").exists():
         venv.create(FOLDER, with_pip=True)
     target = f".[{extras}]" if extras else "."
-    run("python", "-m", "pip", "install", "--quiet", "--editable", target)
-    run("python", "-m", "compileall", "-q", "seisrecon")  # pip does not, for an editable install
+    run("python", "-m", "pip", "install", "--quiet", "--no-compile", "--editable", target)
+    # pip would use one core, compile the libraries' own tests, and leave out an editable package.
+    options = ["-qq", "-j0", "-x", "site-packages.*/tests/", "seisrecon", str(FOLDER / "lib")]
+    subprocess.run([PROGRAMS / "python", "-m", "compileall", *options], cwd=ROOT, check=False)
     stamp.write_text(state)
 
 
