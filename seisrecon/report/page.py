@@ -106,6 +106,9 @@ def _table(rows: Iterable[Sequence[Any]], heading: Sequence[str] = ()) -> str:
 
 def _image(figure: Figure, description: str) -> str:
     content = io.BytesIO()
+    if layout := figure.get_layout_engine():  # savefig would draw everything twice for this
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(content, format="png", dpi=100)
     encoded = base64.b64encode(content.getvalue()).decode()
     return f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'
