@@ -1,10 +1,12 @@
 """Tuning, cropping, differences and the learned filters of the low-rank method."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from seisrecon.methods.base import Controls
-from seisrecon.methods.lowrank import LowRank
+from seisrecon.methods.lowrank import LowRank, tuning
 from seisrecon.methods.lowrank.alignment import alignment
 from seisrecon.methods.lowrank.cropping import crop
 from seisrecon.methods.lowrank.differences import at_common_offset
@@ -129,3 +131,13 @@ def test_learning_the_spectra_fills_an_area_better(monkeypatch):
     learned = survey.score()
     monkeypatch.setattr(covariances, "_variances", lambda coefficients, unseen: 1)
     assert learned > survey.score() + 0.4
+
+
+@pytest.mark.parametrize(("glimpse", "is_lowered"), [(0, True), (1, False)])
+def test_a_small_crop_does_not_lower_the_rank_of_the_whole(monkeypatch, glimpse, is_lowered):
+    monkeypatch.setattr(tuning, "CROPPED", (1500, 1500))
+    monkeypatch.setattr(tuning, "GLIMPSE", glimpse)
+    monkeypatch.setattr(tuning, "_search", lambda trials, start, *_: replace(start, rank=2))
+    data = Survey(AREA, jittered(AREA)).data
+    tuned, default = (LowRank().tune(data, Controls(), solves)["rank"] for solves in (1, 0))
+    assert (tuned < default) == is_lowered

@@ -151,7 +151,7 @@ def _schedule(fit: Fit, holds_out: bool) -> tuple[int, int, int, float]:
     if controls.smooth == 0 or (controls.budget.sigma and controls.budget.norm != "l0"):
         return 12, 40, 10, 0.002  # without the prior, or with a dense z, progress is slower
     if fit.data.values.size > MOST_CACHED:  # so much data that each sweep goes far
-        return 1 if fit.is_stacked else 4, 12, 3, 0.02
+        return 1 if fit.is_stacked else 4, 12, 3, 0.01
     if fit.exact and not is_line(fit.data.grid):  # the rank must grow slowly to be of use
         return (5, 6, 2, 0.01) if controls.is_faint else (8, 9 if holds_out else 11, 3, 0.01)
     if controls.is_faint:

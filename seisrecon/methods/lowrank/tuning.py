@@ -23,6 +23,7 @@ SOLVE_SWEEPS, BASE_SWEEPS, TRIAL_SWEEPS = 12, 8, 3
 FEWEST_TRACES = 200
 CROPPED = (15_000, 150_000)  # traces; between these, as many as leave time for WANTED_SWEEPS
 WANTED_SWEEPS = 26
+GLIMPSE = 0.02  # a crop under this share of its slice cannot show that the slice needs less rank
 MOST_WORK = 5e6  # traces times sweeps, past which more trials gain nothing
 MOST_TRIALS = 24
 DOUBT = 1.2  # standard errors by which a recipe must beat the defaults
@@ -108,7 +109,8 @@ def tune(data: Slice, controls: Controls, solves: float) -> Recipe:
             start, trials = rival
     best = _search(trials, start, controls, min(MOST_TRIALS, int(sweeps / TRIAL_SWEEPS)))
     whole = recipe_for(data.grid, recorded, controls, {"matricization": start.matricization})
-    rank = whole.rank * best.rank / start.rank
+    is_glimpse = part.values.size < GLIMPSE * data.values.size
+    rank = whole.rank * max(best.rank / start.rank, is_glimpse)
     return recipe_for(data.grid, recorded, controls, asdict(best) | {"rank": rank})
 
 
