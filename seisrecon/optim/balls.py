@@ -47,6 +47,14 @@ class Ball(ABC):
     def apply(values: Array, level: float) -> Array:
         """The projection of any part of the vector, given its level."""
 
+    @staticmethod
+    def clipping(level: float) -> tuple[float, float, float] | None:
+        """(t, a, b) if `apply` is a · (values with moduli clipped at t) + b · values.
+
+        A ball that gives these is projected by a compiled loop when the data is large.
+        """
+        return None
+
     def project(self, values: Array) -> Array:
         """The nearest point of the ball."""
         return self.apply(values, self.level(np.abs(values).ravel()))
@@ -114,6 +122,10 @@ class L1Ball(Ball):
         share = _share_within(values, level)
         return values * np.subtract(1, share, out=share)
 
+    @staticmethod
+    def clipping(level: float) -> tuple[float, float, float]:
+        return level, -1.0, 1.0
+
 
 class L2Ball(Ball):
     """The Euclidean length is at most `radius`."""
@@ -132,6 +144,10 @@ class L2Ball(Ball):
     def apply(values: Array, level: float) -> Array:
         return values * level
 
+    @staticmethod
+    def clipping(level: float) -> tuple[float, float, float]:
+        return 0.0, 0.0, level
+
 
 class LInfBall(Ball):
     """No modulus is above `radius`."""
@@ -148,6 +164,10 @@ class LInfBall(Ball):
     @staticmethod
     def apply(values: Array, level: float) -> Array:
         return values * _share_within(values, level)
+
+    @staticmethod
+    def clipping(level: float) -> tuple[float, float, float]:
+        return level, 1.0, 0.0
 
 
 BALLS: dict[str, type[Ball]] = {"l0": L0Ball, "l1": L1Ball, "l2": L2Ball, "linf": LInfBall}

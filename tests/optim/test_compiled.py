@@ -11,8 +11,8 @@ from seisrecon.optim.lowrank.blocks import Blocks, Windows
 from seisrecon.optim.lowrank.compiled import blocks as compiled
 from seisrecon.optim.lowrank.compiled.blocks import CompiledBlocks
 from seisrecon.optim.lowrank.residuals import InBall
-from seisrecon.optim.lowrank.samples import Patched
 from seisrecon.optim.lowrank.solver import Solver
+from seisrecon.optim.lowrank.targets import Dense, Patched
 
 GRID = (3, 4)
 PLACES = np.array([[0, 0], [0, 2], [0, 3], [1, 1], [2, 0], [2, 2]])
@@ -66,7 +66,11 @@ def test_products_equal_those_of_the_dense_matrix(block, rank, dead):
     dense[PLACES[:, 0], :, PLACES[:, 1]] = case.data
     for side, matrix in enumerate((dense.reshape(data.shape), dense.reshape(data.shape).T)):
         other = case.factors[1 - side]
-        for form in (target, target.__call__):
+        for form in (
+            target,
+            target.__call__,
+            Dense(target(i).ravel() for i in range(len(data.runs))),
+        ):
             found = data.product(side, other, form)
             np.testing.assert_allclose(found, matrix @ other.conj(), atol=2e-4)
 

@@ -18,6 +18,7 @@ class Windows:
         self.table, self.corners = table, np.array(blocks.corners, np.int64)
         self._runs, self._block = blocks.runs, blocks.block
         if not isinstance(table, np.ndarray):
+            self._row, self.row_step = np.full(self._block[1], table, np.float32), 0
             return
         for axis, step in enumerate(blocks.steps):  # bring the entries of a window side by side
             if self.corners[:, axis].max() + step * (self._block[axis] - 1) >= table.shape[axis]:
@@ -27,6 +28,13 @@ class Windows:
             self.corners[:, axis] = np.argsort(order)[self.corners[:, axis]]
         self.table = np.ascontiguousarray(table, np.float32)
         self._views = sliding_window_view(self.table, self._block)
+        self.row_step = self.table.strides[0]
+
+    def addresses(self) -> Array:
+        """Where each block's window starts in memory. Its rows are `row_step` bytes apart."""
+        if isinstance(self.table, float):
+            return np.full(len(self.corners), self._row.ctypes.data)
+        return self.table.ctypes.data + self.corners @ self.table.strides
 
     def __call__(self, chunk: int) -> Array | float:
         if isinstance(self.table, float):
@@ -73,8 +81,8 @@ class Blocks(Samples):
         ]
         self.starts = [run.start * size for run in self.runs]
         self.gain = Windows(gains, self)
-        self.count, self._whole = int(counts.sum()), counts == size
-        self._is_whole = [bool(self._whole[run].all()) for run in self.runs]
+        self.count = int(counts.sum())
+        self._is_whole = [bool(counts[run].min() == size) for run in self.runs]
         self.is_masked = self.count < (1 - MOST_IMPUTED) * len(used) * size
         self.imputes = not self.is_masked and not all(self._is_whole)
         self.fill = np.zeros(grid, np.float32)
@@ -131,6 +139,11 @@ class Blocks(Samples):
                 total[self.places[run, side]] += parts
         return np.ascontiguousarray(total.mT if side else total).reshape(-1, rank)
 
+    def model_product(self, side: int, other: Array, factors: Factors) -> Array:
+        """The `product` with the model on the recorded entries."""
+        models = self.models(factors)
+        return self.product(side, other, lambda i: models(i) * self._live[self.runs[i]])
+
     def grams(self, side: int, other: Array) -> Array:
         rank = other.shape[1]
         stacked = self._stacked(1 - side, other)
@@ -146,8 +159,7 @@ class Blocks(Samples):
             return super().normal(side, other, grams, shared)
 
         def masked(factor: Array) -> Array:  # the Gram matrices are then only a preconditioner
-            models = self.models((other, factor) if side else (factor, other))
-            product = self.product(side, other, lambda i: models(i) * self._live[self.runs[i]])
+            product = self.model_product(side, other, (other, factor) if side else (factor, other))
             return product if shared is None else product + factor @ shared
 
         return masked

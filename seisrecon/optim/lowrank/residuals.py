@@ -1,12 +1,13 @@
 """The W step: the residual on the recorded entries and its projection, a chunk at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from seisrecon.optim.balls import Array, Ball, L0Ball, L1Ball, energy
-from seisrecon.optim.lowrank.samples import Factors, Large, Patched, Samples, Target
+from seisrecon.optim.lowrank.samples import Factors, Large, Samples, Target, scaled
+from seisrecon.optim.lowrank.targets import Dense, Patched
 
 NOTHING = np.zeros(0, np.int64)
 PROBED = 24  # chunks from which a level is estimated
@@ -67,7 +68,7 @@ class InBall:
             residuals = samples.residuals(factors)
 
             def measure(probe: int) -> Array:
-                return _scaled(np.abs(residuals(chunks[probe])[0]), 1 / samples.gain(chunks[probe]))
+                return scaled(np.abs(residuals(chunks[probe])[0]), 1 / samples.gain(chunks[probe]))
 
             moduli = np.concatenate(list(samples.each(measure, len(chunks))))
             yield from (self._level_from(moduli, samples.count, margin) for margin in MARGINS)
@@ -83,59 +84,26 @@ class InBall:
         return free(samples, found.only(kept, energy(found.moduli[~kept])), self.ball.level(ratios))
 
     def _dense(self, samples: Samples, factors: Factors | None) -> Projection:
-        is_l1, stride = isinstance(self.ball, L1Ball), samples.count // MOST_SAMPLED | 1
-        residuals = samples.residuals(factors)
+        stored, size = samples.stored_residuals(factors)
+        if isinstance(self.ball, L1Ball):
+            level = self._l1_level(samples, stored)
+        else:  # the ℓ2 and ℓ∞ levels are the same for any vector of this length
+            level = self.ball.level(np.array([size**0.5]))
+        return Projection(Dense(stored), samples.project(stored, self.ball, level) ** 0.5, level)
 
-        def measure(chunk: int) -> tuple[Array, Array | None, Array]:
-            residual, model = residuals(chunk)
-            dead = samples.dead(chunk) if samples.imputes else None
-            _scaled(residual, 1 / samples.gain(chunk))
-            # The ℓ2 and ℓ∞ levels are the same for any vector of this length.
-            moduli = np.abs(residual[::stride]) if is_l1 else np.array([energy(residual) ** 0.5])
-            return residual, None if dead is None else model.take(dead), moduli
-
-        stored, fillings, summaries = zip(*samples.each(measure), strict=True)
-        moduli = np.concatenate(summaries)
-        if is_l1 and stride > 1:
-            guess = self._level_from(moduli, sum(map(len, stored)))
-            level = _l1_level(samples, stored, self.ball.radius, guess)
-        else:
-            level = self.ball.level(moduli)
-
-        def project(chunk: int) -> float:
-            residual = stored[chunk]
-            z = self.ball.apply(residual, level)
-            residual -= z
-            misfit = energy(_scaled(residual, samples.gain(chunk)))
-            z = _scaled(z, samples.gain(chunk))
-            np.add(z, samples.data(chunk).ravel(), out=stored[chunk])
-            if fillings[chunk] is not None:
-                stored[chunk][samples.dead(chunk)] = fillings[chunk]
-            return misfit
-
-        return Projection(stored.__getitem__, sum(samples.each(project)) ** 0.5, level)
-
-
-def _l1_level(samples: Samples, residuals: Sequence[Array], radius: float, level: float) -> float:
-    """Newton's method on Σ max(|r| − level, 0) = radius, which needs only sums over chunks."""
-
-    def above(chunk: int) -> tuple[float, int]:
-        excess = np.abs(residuals[chunk])
-        excess -= level
-        return float(np.maximum(excess, 0, out=excess).sum()), int(np.count_nonzero(excess > 0))
-
-    for _ in range(MOST_NEWTON_STEPS):
-        total, count = np.sum(list(samples.each(above)), axis=0)
-        before, level = level, max(float(level + (total - radius) / count), 0.0) if count else 0.0
-        if abs(level - before) <= NEWTON_TOLERANCE * before:
-            break
-    return level
-
-
-def _scaled(values: Array, scale: Array | float) -> Array:
-    """Multiply in place, sparing the pass when there is no gain."""
-    if isinstance(scale, np.ndarray):
-        values *= scale.ravel()
-    elif scale != 1:
-        values *= scale
-    return values
+    def _l1_level(self, samples: Samples, stored: list[Array]) -> float:
+        """Of large data, by Newton's method on Σ max(|r| − level, 0) = radius, from a sample's."""
+        stride, chunks = samples.count // MOST_SAMPLED | 1, range(len(stored))
+        if stride == 1:
+            return self.ball.level(np.concatenate([samples.moduli(stored, i) for i in chunks]))
+        some = np.abs(np.concatenate([residual[::stride] for residual in stored]))
+        level = self._level_from(some, sum(map(len, stored)))
+        for _ in range(MOST_NEWTON_STEPS):
+            total, count = samples.excess(stored, level)
+            before, level = (
+                level,
+                max(level + (total - self.ball.radius) / count, 0.0) if count else 0.0,
+            )
+            if abs(level - before) <= NEWTON_TOLERANCE * before:
+                break
+        return level

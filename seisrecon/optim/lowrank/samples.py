@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from seisrecon.optim.balls import Array, energy
+from seisrecon.optim.balls import Array, Ball, energy
 
 T = TypeVar("T")
 Operator = Callable[[Array], Array]
@@ -158,21 +158,67 @@ class Samples(ABC):
 
         return Large.joined(list(self.each(search)))
 
+    def stored_residuals(self, factors: Factors | None) -> tuple[list[Array], float]:
+        """The flat residual of each chunk without the gain, and the energy of them all.
 
-class Patched:
-    """The data, with other values at some sorted places: W when z is sparse."""
+        A dead entry holds what W is there: the model if it is imputed, or else zero.
+        """
+        residuals = self.residuals(factors)
 
-    def __init__(self, samples: Samples, places: Array, values: Array) -> None:
-        self.samples, self.places, self.values = samples, places, values
-        self._edges = [*np.searchsorted(places, samples.starts).tolist(), len(places)]
+        def measure(chunk: int) -> tuple[Array, float]:
+            residual, model = residuals(chunk)
+            size = energy(scaled(residual, 1 / self.gain(chunk)))
+            if self.imputes and (dead := self.dead(chunk)) is not None:
+                residual[dead] = model.take(dead)
+            return residual, size
 
-    def __call__(self, chunk: int) -> Array:
-        own = slice(self._edges[chunk], self._edges[chunk + 1])
-        if own.start == own.stop:
-            return self.samples.data(chunk)
-        values = self.samples.writable(chunk)
-        values[self.places[own] - self.samples.starts[chunk]] = self.values[own]
-        return values
+        stored, sizes = zip(*self.each(measure), strict=True)
+        return list(stored), sum(sizes)
+
+    def moduli(self, stored: list[Array], chunk: int) -> Array:
+        """Of a stored residual; zero where nothing was recorded."""
+        moduli = np.abs(stored[chunk])
+        if self.imputes and (dead := self.dead(chunk)) is not None:
+            moduli[dead] = 0
+        return moduli
+
+    def excess(self, stored: list[Array], level: float) -> tuple[float, int]:
+        """Σ max(|r| − level, 0) over stored residuals, and how many of its terms are not zero."""
+
+        def above(chunk: int) -> tuple[float, int]:
+            excess = self.moduli(stored, chunk)
+            excess -= level
+            return float(np.maximum(excess, 0, out=excess).sum()), np.count_nonzero(excess > 0)
+
+        total, count = np.sum(list(self.each(above)), axis=0)
+        return float(total), int(count)
+
+    def project(self, stored: list[Array], ball: Ball, level: float) -> float:
+        """Overwrite stored residuals with W, and return ‖W − LRᵀ‖²."""
+
+        def overwrite(chunk: int) -> float:
+            residual, gain = stored[chunk], self.gain(chunk)
+            dead = self.dead(chunk) if self.imputes else None
+            if dead is not None:
+                filling, residual[dead] = residual[dead], 0
+            z = ball.apply(residual, level)
+            residual -= z
+            misfit = energy(scaled(residual, gain))
+            np.add(scaled(z, gain), self.data(chunk).ravel(), out=residual)
+            if dead is not None:
+                residual[dead] = filling
+            return misfit
+
+        return sum(self.each(overwrite))
+
+
+def scaled(values: Array, scale: Array | float) -> Array:
+    """Multiply in place, sparing the pass when there is no gain."""
+    if isinstance(scale, np.ndarray):
+        values *= scale.ravel()
+    elif scale != 1:
+        values *= scale
+    return values
 
 
 @cache

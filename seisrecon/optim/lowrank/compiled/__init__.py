@@ -10,7 +10,7 @@ def blocks_for(entries: int) -> type[Blocks]:
     if entries <= MOST_CACHED:
         return Blocks
     try:
-        from seisrecon.optim.lowrank.compiled import blocks, tiles
+        from seisrecon.optim.lowrank.compiled import blocks, lanes
     except ImportError:  # Numba is installed only on the systems where it is known to pay
         return Blocks
-    return blocks.CompiledBlocks if tiles.IS_FAST else Blocks
+    return blocks.CompiledBlocks if lanes.IS_FAST else Blocks

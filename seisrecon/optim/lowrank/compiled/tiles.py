@@ -1,143 +1,166 @@
-"""A compiled complex product for many small matrices.
+"""A compiled complex product for many small matrices, in three real products instead of four.
+
+A matrix is held as three planes: its real part, its imaginary part, and their sum. If the products
+of like planes are P, Q and S, the complex product is P − Q + i(S − P − Q).
 
 BLAS copies both matrices into a layout of its own at every call, which for a few hundred rows costs
-a third of its speed. Here the right matrix comes laid out in panels of PANEL columns, the left one
-is read where it lies, and a tile of the product stays in registers.
+a third of its speed. Here they are read where they lie, and a tile of the result stays in registers.
 """
 
-import zlib
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
+from numba import boolean, int64, void
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from seisrecon.optim.balls import Array
+from seisrecon.optim.lowrank.compiled.lanes import (
+    LANES,
+    VECTOR,
+    WHOLE,
+    WORD,
+    call,
+    inner,
+    operation,
+    spread,
+)
 
-_FEATURES = (numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()).split(",")
-IS_FAST = "+fma" in _FEATURES  # elsewhere BLAS knows the processor better
-# Floats in a register, and rows of a tile. Its sums then take three quarters of the registers.
-LANES, ROWS = (16, 6) if "+avx512f" in _FEATURES else (8, 3)
-PANEL = LANES  # complex columns, which are two registers
-DEPTH = 104  # terms summed at a time, so that their part of a panel stays in the first-level cache
-FETCHED = 8  # bytes of what comes next that are asked for with each term
+# Rows and most registers along a tile. Its sums and one row of each operand fill the registers.
+ROWS, WIDEST = (5, 5) if LANES == 16 else (4, 3)
+DEPTH = 80  # terms summed at a time, so that the right operand stays in the first-level cache
+FETCHED = 16  # bytes of what comes next that are asked for with each term
 ALIGNMENT = 64
 
-Matrix = tuple[int, ...]  # its address, rows and columns, and its steps down and along in bytes
-Panels = tuple[int, int]  # their address, and the step from one to the next
+
+class Planes(NamedTuple):
+    """Three real matrices in memory. Steps are in bytes."""
+
+    address: int
+    rows: int
+    columns: int
+    down: int
+    along: int
+    plane: int
 
 
-def compiled(function: Callable[..., Any]) -> Any:
-    # Numba's cache follows only a function's own file, so its name has to follow this one.
-    function.__qualname__ += f"_{zlib.crc32(Path(__file__).read_bytes()):x}"
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    options["fastmath"] = {"reassoc", "contract"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # there is no folder that it may keep the code in
-        return numba.njit(**options)(function)
+@operation(void, *[int64] * 11, boolean)
+def _tile(
+    code: Any,
+    out: Any,
+    out_down: Any,
+    left: Any,
+    down: Any,
+    along: Any,
+    right: Any,
+    right_down: Any,
+    rows: Any,
+    registers: Any,
+    terms: Any,
+    ahead: Any,
+    keep: Any,
+) -> None:
+    """out = keep · out + left @ right, on up to ROWS rows and WIDEST registers."""
 
-
-def _write_tile(context: Any, code: Any, signature: Any, arguments: list[Any]) -> None:
-    out, out_step, left, down, along, rows, panel, terms, keep, ahead = arguments
-    whole, word, byte = ir.IntType(64), ir.IntType(32), ir.IntType(8)
-    vector = ir.VectorType(ir.FloatType(), LANES)
-
-    def call(name: str, returns: Any, *values: Any) -> Any:
-        kind = ir.FunctionType(returns, [value.type for value in values])
-        return code.call(cgutils.get_or_insert_function(code.module, kind, name), values)
-
-    def fma(*values: Any) -> Any:
-        return call(f"llvm.fmuladd.v{LANES}f32", vector, *values)
-
-    def at(start: Any, index: Any, step: Any, extra: int, kind: Any = vector) -> Any:
-        offset = code.add(code.mul(index, step), whole(extra))
-        place = code.gep(code.inttoptr(start, byte.as_pointer()), [offset])
+    def at(start: Any, index: Any, step: Any, extra: int = 0, kind: Any = VECTOR) -> Any:
+        offset = code.add(code.mul(index, step), WHOLE(extra))
+        place = code.gep(code.inttoptr(start, ir.IntType(8).as_pointer()), [offset])
         return code.bitcast(place, kind.as_pointer())
 
-    def shuffled(values: Any, lanes: list[int]) -> Any:
-        return code.shuffle_vector(values, values, ir.VectorType(word, LANES)(lanes))
-
-    exists = [code.icmp_signed("<", whole(row), rows) for row in range(ROWS)]
-    numbers = [code.select(exists[row], whole(row), whole(0)) for row in range(ROWS)]
+    exists = [code.icmp_signed("<", WHOLE(row), rows) for row in range(ROWS)]
+    numbers = [code.select(exists[row], WHOLE(row), WHOLE(0)) for row in range(ROWS)]
     lines = [code.add(left, code.mul(number, down)) for number in numbers]
-    # For each row: the sums over the left's real and imaginary parts, by half of the panel.
-    sums = {key: cgutils.alloca_once_value(code, vector(None)) for key in np.ndindex(ROWS, 2, 2)}
-    with cgutils.for_range(code, terms) as loop:
-        k, to_second_level = loop.index, (word(0), word(2), word(1))
-        call(
-            "llvm.prefetch.p0",
-            ir.VoidType(),
-            at(ahead, k, whole(FETCHED), 0, byte),
-            *to_second_level,
+
+    def write(width: int) -> None:
+        sums = np.array(
+            [[cgutils.alloca_once_value(code, VECTOR(None)) for _ in range(width)] for _ in lines]
         )
-        right = [code.load(at(panel, k, whole(8 * PANEL), 4 * LANES * h), align=4) for h in (0, 1)]
-        for (row, part, half), total in sums.items():
-            value = code.load(at(lines[row], k, along, 4 * part, ir.FloatType()))
-            spread = shuffled(code.insert_element(vector(None), value, whole(0)), [0] * LANES)
-            code.store(fma(spread, right[half], code.load(total)), total)
-    signs, swap = vector([-1.0, 1.0] * (LANES // 2)), [lane ^ 1 for lane in range(LANES)]
-    for row, half in np.ndindex(ROWS, 2):
-        with code.if_then(exists[row]):
-            real, imaginary = (code.load(sums[row, part, half]) for part in (0, 1))
-            place = at(out, whole(row), out_step, 4 * LANES * half)
-            before = code.select(keep, code.load(place, align=4), vector(None))
-            code.store(
-                fma(shuffled(imaginary, swap), signs, code.fadd(before, real)), place, align=4
-            )
+        with cgutils.for_range(code, terms) as loop:
+            k, to_second_level = loop.index, (WORD(0), WORD(2), WORD(1))
+            wanted = at(ahead, k, WHOLE(FETCHED), kind=ir.IntType(8))
+            call(code, "prefetch.p0", ir.VoidType(), wanted, *to_second_level)
+            parts = [
+                code.load(at(right, k, right_down, 4 * LANES * j), align=4) for j in range(width)
+            ]
+            for line, totals in zip(lines, sums, strict=True):
+                value = spread(code, code.load(at(line, k, along, kind=VECTOR.element)))
+                for part, total in zip(parts, totals, strict=True):
+                    added = call(
+                        code, f"fmuladd.v{LANES}f32", VECTOR, value, part, code.load(total)
+                    )
+                    code.store(added, total)
+        for row, totals in enumerate(sums):
+            with code.if_then(exists[row]):
+                for j, total in enumerate(totals):
+                    place = at(out, WHOLE(row), out_down, 4 * LANES * j)
+                    before = code.select(keep, code.load(place, align=4), VECTOR(None))
+                    code.store(code.fadd(before, code.load(total)), place, align=4)
+
+    for width in range(1, WIDEST + 1):
+        with code.if_then(code.icmp_signed("==", registers, WHOLE(width))):
+            write(width)
 
 
-@intrinsic
-def _tile(typing, out, out_step, left, down, along, rows, panel, terms, keep, ahead):  # type: ignore[no-untyped-def]
-    """out = keep · out + left @ panel on up to ROWS rows. Places and steps are in bytes."""
-    return numba.void(*[numba.int64] * 8, numba.boolean, numba.int64), _write_tile
+@inner
+def multiply(out: Planes, left: Planes, right: Planes, keep: bool, ahead: int) -> None:
+    """out = keep · out + left @ right by plane, while the memory from `ahead` on is fetched.
+
+    The rows of `out` and `right` are whole registers long. `left` may have any steps.
+    """
+    registers = out.columns // LANES
+    panels = (registers + WIDEST - 1) // WIDEST
+    for plane in range(3):
+        for panel in range(panels):
+            start, end = registers * panel // panels, registers * (panel + 1) // panels
+            for first in range(0, left.columns, DEPTH):
+                terms = left.columns - first if left.columns - first < DEPTH else DEPTH
+                for row in range(0, left.rows, ROWS):
+                    _tile(
+                        out.address + plane * out.plane + row * out.down + 4 * LANES * start,
+                        out.down,
+                        left.address + plane * left.plane + row * left.down + first * left.along,
+                        left.down,
+                        left.along,
+                        right.address
+                        + plane * right.plane
+                        + first * right.down
+                        + 4 * LANES * start,
+                        right.down,
+                        left.rows - row,
+                        end - start,
+                        terms,
+                        ahead,
+                        keep or first > 0,
+                    )
+                    ahead += FETCHED * terms
 
 
-@compiled
-def multiply_at(out: Matrix, left: Matrix, right: Panels, keep: bool, ahead: int) -> None:
-    """out = keep · out + left @ right, while the memory from `ahead` on is fetched."""
-    target, _, columns, out_step, _ = out
-    source, rows, depth, down, along = left
-    for panel in range(columns // PANEL):
-        for first in range(0, depth, DEPTH):
-            terms = depth - first if depth - first < DEPTH else DEPTH
-            for row in range(0, rows, ROWS):
-                _tile(
-                    target + row * out_step + 8 * PANEL * panel,
-                    out_step,
-                    source + row * down + first * along,
-                    down,
-                    along,
-                    rows - row,
-                    right[0] + panel * right[1] + 8 * PANEL * first,
-                    terms,
-                    keep or first > 0,
-                    ahead,
-                )
-                ahead += FETCHED * terms
-
-
-def aligned(*shape: int) -> Array:
-    """An empty complex array. A register's load is slower where it straddles two cache lines."""
-    size = 8 * int(np.prod(shape))
+def empty_planes(count: int, rows: int, columns: int) -> Array:
+    """(count, 3, rows, whole registers). A load is slower where it straddles two cache lines."""
+    shape = count, 3, rows, -(-columns // LANES) * LANES
+    size = 4 * int(np.prod(shape))
     spare = np.empty(size + ALIGNMENT, np.uint8)
-    return spare[-spare.ctypes.data % ALIGNMENT :][:size].view(np.complex64).reshape(shape)
+    return spare[-spare.ctypes.data % ALIGNMENT :][:size].view(np.float32).reshape(shape)
 
 
-def padded(columns: int) -> int:
-    return -(-columns // PANEL) * PANEL
+def split(matrices: Array, out: Array, *, conjugate: bool) -> None:
+    """Write complex matrices into their planes."""
+    real, imaginary, both = out.swapaxes(0, 1)
+    columns = matrices.shape[2]
+    out[:, :2, :, columns:] = 0
+    real[..., :columns], imaginary[..., :columns] = matrices.real, matrices.imag
+    if conjugate:
+        np.negative(imaginary, out=imaginary)
+    np.add(real, imaginary, out=both)
 
 
-def matrix(array: Array) -> Matrix:
+def join(products: Array, out: Array) -> None:
+    """Write the complex product, given those of the planes."""
+    first, second, third = products[..., : out.shape[1]]
+    out.real, out.imag = first - second, third - first - second
+
+
+def describe(planes: Array, columns: int | None = None) -> Planes:
     """Valid only while the array lives."""
-    return (array.ctypes.data, *array.shape, *array.strides)
-
-
-def multiply(out: Array, left: Array, panels: Array, *, keep: bool) -> None:
-    """out = keep · out + left @ right. `left` may have any strides."""
-    right = panels.ctypes.data
-    multiply_at(matrix(out), matrix(left), (right, panels.strides[0]), keep, right)
+    (_, rows, padded), (plane, down, along) = planes.shape, planes.strides
+    return Planes(planes.ctypes.data, rows, columns or padded, down, along, plane)
