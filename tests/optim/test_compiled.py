@@ -20,7 +20,6 @@ PLACES = np.array([[0, 0], [0, 2], [0, 3], [1, 1], [2, 0], [2, 2]])
 
 @pytest.fixture(autouse=True)
 def as_if_large(monkeypatch):
-    monkeypatch.setattr(blocks, "MOST_CACHED", 0)
     monkeypatch.setattr(blocks, "CHUNK", 2000)
     monkeypatch.setattr(compiled, "BATCH", 20_000)
     monkeypatch.setattr(samples, "THREADED_FROM", 0)

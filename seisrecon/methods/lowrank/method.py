@@ -28,7 +28,7 @@ from seisrecon.methods.lowrank.recipe import (
 from seisrecon.methods.lowrank.refinement import refined
 from seisrecon.methods.lowrank.tuning import tune
 from seisrecon.optim.lowrank.blocks import MOST_CACHED
-from seisrecon.optim.lowrank.compiled import LOADED_BYTES
+from seisrecon.optim.lowrank.compiled import COMPILED_FROM, LOADED_BYTES
 from seisrecon.optim.lowrank.factors import balance
 from seisrecon.optim.lowrank.solver import Sweep
 from seisrecon.traces import Array
@@ -85,7 +85,7 @@ class LowRank:
                     traces, MOST_CACHED
                 )
                 work += 40 * rank**2 * max(layout.x.ensembles, layout.y.ensembles)
-                work += LOADED_BYTES * (traces > MOST_CACHED)
+                work += LOADED_BYTES * (traces >= COMPILED_FROM)
             else:
                 work = 130 * traces + (24 if recipe.smooth else 32) * rank**2 * max(layout.shape)
             if isinstance(layout, ByMidpoint) and recipe.smooth:

@@ -54,6 +54,7 @@ class Blocks(Samples):
     """
 
     gain: Windows
+    _caches = True
 
     def __init__(
         self,
@@ -88,7 +89,7 @@ class Blocks(Samples):
         self.fill = np.zeros(grid, np.float32)
         self.fill[tuple(places[used].T)] = counts[used] / size if self.is_masked else 1
         self._cache: list[Array] = []
-        if len(used) * size <= MOST_CACHED:
+        if self._caches and len(used) * size <= MOST_CACHED:
             self._cache = [self.data(i) for i in range(len(self.runs))]
 
     def data(self, chunk: int) -> Array:

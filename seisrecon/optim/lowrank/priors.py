@@ -6,7 +6,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from seisrecon.optim.balls import Array
-from seisrecon.optim.lowrank.factors import adjoint_times, conjugate_gradients, gram
+from seisrecon.optim.lowrank.factors import (
+    adjoint_times,
+    conjugate_gradients,
+    gram,
+    inverted,
+    times,
+)
 from seisrecon.optim.lowrank.samples import Factors, Samples, Target
 
 
@@ -86,11 +92,11 @@ class Roughness:
 
             def operator(factor: Array) -> Array:
                 result = data_term(factor)
-                result += _real_times(own, factor) @ whole
+                result += times(_real_times(own, factor), whole, samples.in_parts)
                 return result
 
         wanted = samples.product(side, other, target)
-        inverses = np.concatenate(samples.in_parts(lambda i: np.linalg.inv(blocks[i]), len(blocks)))
+        inverses = np.concatenate(samples.in_parts(lambda i: inverted(blocks[i]), len(blocks)))
         freedom = float(np.vdot(grams, inverses).real) * len(wanted) / len(grams)
         inverse = samples.by_group(inverses)
         if own is None and not samples.is_masked:

@@ -2,25 +2,26 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from seisrecon.optim.balls import Array, Ball, energy
+from seisrecon.optim.lowrank.threads import shared_out, single_threaded_blas
 
 T = TypeVar("T")
 Operator = Callable[[Array], Array]
 Factors = tuple[Array, Array]  # the model is left @ right.T, which makes the two sides alike
 Target = Callable[[int], Array]  # W = b + z on one chunk
 Scales = Callable[[int], Array | float]  # a number for each entry of a chunk
+InParts = Callable[[Callable[..., Any], int], list[Any]]  # as `Samples.in_parts`
 
 CHUNK = 1 << 16  # entries; a chunk and its residual stay in the second-level cache
 THREADED_FROM = 1 << 20  # entries; below this, threads cost more than they save
-PARTS = 16  # of work on the factors, whatever the threads, so that they cannot change the result
+WAVE = 256  # chunks whose results are held at a time
+PART = 2560  # rows of a factor; not set by the threads, so that they cannot change the result
 
 
 @dataclass(frozen=True)
@@ -106,23 +107,29 @@ class Samples(ABC):
 
         return multiply
 
+    def holding_cores(self) -> AbstractContextManager[object]:
+        """Keep BLAS to one thread if `each` has its own. Its idle ones spin, and slow ours."""
+        return single_threaded_blas() if self._is_threaded else nullcontext()
+
+    @property
+    def _is_threaded(self) -> bool:
+        return self.threads > 1 and self.count >= THREADED_FROM
+
     def each(self, work: Callable[[int], T], count: int | None = None) -> Iterator[T]:
         """The results of `work` on every chunk, or on `count` numbers, always in order."""
         chunks = range(len(self.starts) if count is None else count)
-        if self.threads == 1 or self.count < THREADED_FROM:
+        if not self._is_threaded:
             yield from map(work, chunks)
             return
-        size = min(16, len(chunks) // (16 * self.threads) + 1)
-        batches = [chunks[i : i + size] for i in chunks[::size]]
-        with _blas().limit(limits=1), ThreadPoolExecutor(self.threads) as pool:
-            for results in pool.map(lambda batch: [work(i) for i in batch], batches):
-                yield from results
+        with self.holding_cores():
+            for first in chunks[::WAVE]:
+                yield from shared_out(work, chunks[first : first + WAVE], self.threads)
 
     def in_parts(self, work: Callable[[slice], T], count: int) -> list[T]:
         """The results of `work` on slices of range(`count`), for work that is alike in each."""
         if self.count < THREADED_FROM:
-            return [work(slice(0, count))]
-        step = -(-count // PARTS)
+            return at_once(work, count)
+        step = -(-count // (max(self.shape) // PART + 1))
         return list(self.each(lambda i: work(slice(i * step, (i + 1) * step)), -(-count // step)))
 
     def residuals(self, factors: Factors | None) -> Callable[[int], tuple[Array, Array]]:
@@ -212,6 +219,11 @@ class Samples(ABC):
         return sum(self.each(overwrite))
 
 
+def at_once(work: Callable[[slice], T], count: int) -> list[T]:
+    """`Samples.in_parts`, in one part."""
+    return [work(slice(0, count))]
+
+
 def scaled(values: Array, scale: Array | float) -> Array:
     """Multiply in place, sparing the pass when there is no gain."""
     if isinstance(scale, np.ndarray):
@@ -219,8 +231,3 @@ def scaled(values: Array, scale: Array | float) -> Array:
     elif scale != 1:
         values *= scale
     return values
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")

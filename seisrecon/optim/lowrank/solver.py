@@ -92,7 +92,7 @@ class Solver:
         return noise * np.float32((2 * rows) ** -0.5)
 
     def _adopt(self, unknowns: Factors) -> None:
-        self._unknowns, self.singular_values = balance(unknowns)
+        self._unknowns, self.singular_values = balance(unknowns, self.samples.in_parts)
         left, right = (self.prior.expand(side, self._unknowns[side]) for side in (0, 1))
         self.factors = left, right
 
@@ -116,7 +116,17 @@ class Solver:
 
     def sweep(self, lam: float, rank: int | None = None) -> float:
         """Update L, R and W, with λ a share of the top singular value. Return the change."""
-        before, (left, right) = self.factors, self._unknowns
+        before = self.factors
+        with self.samples.holding_cores():
+            self._alternate(lam, rank)
+            change = distance(before, self.factors)
+        if self.callback:
+            flops = 24.0 * self.samples.count * self.factors[0].shape[1]
+            self.callback(Sweep(self.factors, lam, self.history[-1], change, flops))
+        return change
+
+    def _alternate(self, lam: float, rank: int | None) -> None:
+        left, right = self._unknowns
         extra = (rank or self.rank) - left.shape[1]
         if extra > 0:
             length = np.float32(
@@ -133,11 +143,6 @@ class Solver:
         self.history.append(self.projection.misfit / self._size)
         unspent = max(1 - (first + second) / self.samples.count, 0.2)
         self.noise = min((self.history[-1] / unspent) ** 2, MOST_NOISE)
-        change = distance(before, self.factors)
-        if self.callback:
-            flops = 24.0 * self.samples.count * left.shape[1]
-            self.callback(Sweep(self.factors, lam, self.history[-1], change, flops))
-        return change
 
     def _updated(self, side: int, unknowns: Factors, lam: float) -> tuple[Array, float]:
         is_grown, target = self._age >= YOUTH, self.projection.target
@@ -145,7 +150,9 @@ class Solver:
             self.samples, side, unknowns, target, lam * self.top, learn=is_grown
         )
         if is_grown and self._steady:
-            new += np.float32(OVER_RELAXATION - 1) * (new - unknowns[side])
+            new -= unknowns[side]
+            new *= np.float32(OVER_RELAXATION)
+            new += unknowns[side]
         return new, freedom
 
     def run(

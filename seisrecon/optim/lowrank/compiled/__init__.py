@@ -1,13 +1,14 @@
 """The passes over a large matrix's blocks, compiled by Numba."""
 
-from seisrecon.optim.lowrank.blocks import MOST_CACHED, Blocks
+from seisrecon.optim.lowrank.blocks import Blocks
 
+COMPILED_FROM = 1 << 20  # entries
 LOADED_BYTES = 140_000_000  # Numba and LLVM
 
 
 def blocks_for(entries: int) -> type[Blocks]:
     """Only large data repays the second that it takes to load the loops."""
-    if entries <= MOST_CACHED:
+    if entries < COMPILED_FROM:
         return Blocks
     try:
         from seisrecon.optim.lowrank.compiled import blocks, lanes

@@ -112,6 +112,11 @@ def store(code: Any, address: Any, value: Any) -> None:
     code.store(value, code.inttoptr(address, VECTOR.as_pointer()), align=4)
 
 
+@operation(void, int64, float32)
+def store_one(code: Any, address: Any, value: Any) -> None:
+    code.store(value, code.inttoptr(address, VECTOR.element.as_pointer()))
+
+
 @operation(types.UniTuple(lanes, 2), int64, int64)
 def load_complex(code: Any, address: Any, mask: Any) -> Any:
     """The real and the imaginary parts, zero outside the mask."""
@@ -155,6 +160,13 @@ def above(code: Any, first: Any, second: Any) -> Any:
 @operation(lanes, int64, lanes, lanes)
 def choose(code: Any, mask: Any, inside: Any, outside: Any) -> Any:
     return code.select(_flags(code, mask), inside, outside)
+
+
+@operation(int64, int64)
+def leading(code: Any, count: Any) -> Any:
+    """The mask of the first `count` lanes, or of all."""
+    some = code.sub(code.shl(WHOLE(1), count), WHOLE(1))
+    return code.select(code.icmp_signed("<", count, WHOLE(LANES)), some, WHOLE(ALL))
 
 
 @operation(int64, int64)

@@ -4,7 +4,7 @@ A matrix is held as three planes: its real part, its imaginary part, and their s
 of like planes are P, Q and S, the complex product is P − Q + i(S − P − Q).
 
 BLAS copies both matrices into a layout of its own at every call, which for a few hundred rows costs
-a third of its speed. Here they are read where they lie, and a tile of the result stays in registers.
+a third of its speed. Here they are read in place, and a tile of the result stays in registers.
 """
 
 from typing import Any, NamedTuple
@@ -16,21 +16,28 @@ from numba.core import cgutils
 
 from seisrecon.optim.balls import Array
 from seisrecon.optim.lowrank.compiled.lanes import (
+    ALL,
     LANES,
     VECTOR,
     WHOLE,
     WORD,
     call,
+    compiled,
     inner,
+    leading,
+    load,
+    load_complex,
     operation,
     spread,
+    store,
+    store_one,
 )
 
 # Rows and most registers along a tile. Its sums and one row of each operand fill the registers.
 ROWS, WIDEST = (5, 5) if LANES == 16 else (4, 3)
 DEPTH = 80  # terms summed at a time, so that the right operand stays in the first-level cache
 FETCHED = 16  # bytes of what comes next that are asked for with each term
-ALIGNMENT = 64
+ALIGNMENT = 64  # a load is slower where it straddles two cache lines
 
 
 class Planes(NamedTuple):
@@ -105,62 +112,95 @@ def _tile(
 def multiply(out: Planes, left: Planes, right: Planes, keep: bool, ahead: int) -> None:
     """out = keep · out + left @ right by plane, while the memory from `ahead` on is fetched.
 
-    The rows of `out` and `right` are whole registers long. `left` may have any steps.
+    The rows of `out` and `right` must be padded to whole registers. `left` may have any steps.
     """
-    registers = out.columns // LANES
-    panels = (registers + WIDEST - 1) // WIDEST
+    registers = (out.columns + LANES - 1) // LANES
+    panels, layers = (registers + WIDEST - 1) // WIDEST, (left.columns + DEPTH - 1) // DEPTH
     for plane in range(3):
         for panel in range(panels):
             start, end = registers * panel // panels, registers * (panel + 1) // panels
-            for first in range(0, left.columns, DEPTH):
-                terms = left.columns - first if left.columns - first < DEPTH else DEPTH
+            target = out.address + plane * out.plane + 4 * LANES * start
+            source = right.address + plane * right.plane + 4 * LANES * start
+            for layer in range(layers):
+                first, last = left.columns * layer // layers, left.columns * (layer + 1) // layers
                 for row in range(0, left.rows, ROWS):
                     _tile(
-                        out.address + plane * out.plane + row * out.down + 4 * LANES * start,
+                        target + row * out.down,
                         out.down,
                         left.address + plane * left.plane + row * left.down + first * left.along,
                         left.down,
                         left.along,
-                        right.address
-                        + plane * right.plane
-                        + first * right.down
-                        + 4 * LANES * start,
+                        source + first * right.down,
                         right.down,
                         left.rows - row,
                         end - start,
-                        terms,
+                        last - first,
                         ahead,
                         keep or first > 0,
                     )
-                    ahead += FETCHED * terms
+                    ahead += FETCHED * (last - first)
 
 
-def empty_planes(count: int, rows: int, columns: int) -> Array:
-    """(count, 3, rows, whole registers). A load is slower where it straddles two cache lines."""
-    shape = count, 3, rows, -(-columns // LANES) * LANES
-    size = 4 * int(np.prod(shape))
-    spare = np.empty(size + ALIGNMENT, np.uint8)
-    return spare[-spare.ctypes.data % ALIGNMENT :][:size].view(np.float32).reshape(shape)
+@inner
+def rows_of(like: Planes, address: int, start: int, rows: int) -> Planes:
+    """Some rows of the planes at this address."""
+    return Planes(
+        address + start * like.down, rows, like.columns, like.down, like.along, like.plane
+    )
 
 
-def split(matrices: Array, out: Array, *, conjugate: bool) -> None:
-    """Write complex matrices into their planes."""
-    real, imaginary, both = out.swapaxes(0, 1)
-    columns = matrices.shape[2]
-    out[:, :2, :, columns:] = 0
-    real[..., :columns], imaginary[..., :columns] = matrices.real, matrices.imag
-    if conjugate:
-        np.negative(imaginary, out=imaginary)
-    np.add(real, imaginary, out=both)
+@inner
+def put_one(planes: Planes, row: int, column: int, value: complex) -> None:
+    place = planes.address + row * planes.down + 4 * column
+    store_one(place, value.real)
+    store_one(place + planes.plane, value.imag)
+    store_one(place + 2 * planes.plane, value.real + value.imag)
 
 
-def join(products: Array, out: Array) -> None:
-    """Write the complex product, given those of the planes."""
-    first, second, third = products[..., : out.shape[1]]
-    out.real, out.imag = first - second, third - first - second
+@inner
+def put(planes: Planes, row: int, column: int, real: Any, imaginary: Any) -> None:
+    """Write a register's worth of complex entries."""
+    place = planes.address + row * planes.down + 4 * column
+    store(place, real)
+    store(place + planes.plane, imaginary)
+    store(place + 2 * planes.plane, real + imaginary)
 
 
-def describe(planes: Array, columns: int | None = None) -> Planes:
-    """Valid only while the array lives."""
-    (_, rows, padded), (plane, down, along) = planes.shape, planes.strides
-    return Planes(planes.ctypes.data, rows, columns or padded, down, along, plane)
+@inner
+def joined(products: Planes, row: int, column: int) -> tuple[Any, Any]:
+    """The real and imaginary parts of a register's worth of a product."""
+    place = products.address + row * products.down + 4 * column
+    first, second = load(place, ALL), load(place + products.plane, ALL)
+    return first - second, load(place + 2 * products.plane, ALL) - first - second
+
+
+@compiled
+def split(matrices: Array, out: Planes, sign: float) -> None:
+    """Write contiguous matrices, or with a sign of −1 their conjugates, as planes from `out` on."""
+    count, rows, columns = matrices.shape
+    for number in range(count):
+        for i in range(rows):
+            source = matrices.ctypes.data + 8 * (number * rows + i) * columns
+            for j in range(0, columns, LANES):
+                real, imaginary = load_complex(source + 8 * j, leading(columns - j))
+                put(out, 3 * number * rows + i, j, real, imaginary * spread(sign))
+
+
+class Held:
+    """Memory for `count` matrices as planes. What `planes` gives is valid while this lives."""
+
+    def __init__(self, count: int, rows: int, columns: int, *, zeros: bool = False) -> None:
+        down = -(-columns // LANES) * 4 * LANES
+        self.step = 3 * rows * down
+        self._memory = (np.zeros if zeros else np.empty)(count * self.step + ALIGNMENT, np.uint8)
+        self.address = -(-self._memory.ctypes.data // ALIGNMENT) * ALIGNMENT
+        self._form = rows, columns, down, 4, rows * down
+
+    def planes(self, number: int = 0) -> Planes:
+        return Planes(self.address + number * self.step, *self._form)
+
+
+def strip_for(height: int, width: int) -> Held:
+    """Room for a strip of a block, such that its strips are whole tiles and about equal."""
+    strips = -(-height // DEPTH)
+    return Held(1, -(-height // (strips * ROWS)) * ROWS, width)
