@@ -16,7 +16,8 @@ from seisrecon.optim.lowrank.targets import Dense, Patched
 
 T = TypeVar("T")
 
-BATCH = 1 << 18  # entries in one call, over which Python's part no longer counts
+BATCH = 1 << 20  # entries in one call, over which Python's part no longer counts
+FEWEST_BATCHES = 8
 
 
 class CompiledBlocks(Blocks):
@@ -48,7 +49,7 @@ class CompiledBlocks(Blocks):
 
     def _in_batches(self, work: Callable[[Array, Layout], T], jobs: Array) -> list[T]:
         """The results of `work` on runs of the jobs. Those of one total are kept together."""
-        step = max(1, BATCH // self.values[0].size)
+        step = max(1, min(BATCH // self.values[0].size, -(-len(jobs) // FEWEST_BATCHES)))
         starts = np.arange(0, len(jobs), step)
         if jobs["total"].any():
             starts = np.unique(np.searchsorted(jobs["total"], jobs["total"][starts]))
