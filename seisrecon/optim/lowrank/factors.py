@@ -94,7 +94,7 @@ def balance(factors: Factors, in_parts: InParts = at_once) -> tuple[Factors, Arr
     roots = []
     for factor in factors:
         parts = in_parts(lambda rows, factor=factor: gram(factor[rows]), len(factor))
-        square = np.sum(parts, axis=0, dtype=np.complex128)
+        square = np.array(parts, np.complex128).sum(axis=0)
         # Columns differ in length by many orders, so the guard against rounding is per column.
         square[np.diag_indices_from(square)] = square.diagonal().real * (1 + 2e-5) + 1e-30
         roots.append(np.linalg.cholesky(square).conj().T)

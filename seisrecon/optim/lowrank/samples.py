@@ -192,12 +192,12 @@ class Samples(ABC):
     def excess(self, stored: list[Array], level: float) -> tuple[float, int]:
         """Σ max(|r| − level, 0) over stored residuals, and how many of its terms are not zero."""
 
-        def above(chunk: int) -> tuple[float, int]:
+        def above(chunk: int) -> tuple[Any, Any]:
             excess = self.moduli(stored, chunk)
             excess -= level
-            return float(np.maximum(excess, 0, out=excess).sum()), np.count_nonzero(excess > 0)
+            return np.maximum(excess, 0, out=excess).sum(), np.count_nonzero(excess > 0)
 
-        total, count = np.sum(list(self.each(above)), axis=0)
+        total, count = np.sum(list(self.each(above)), axis=0, dtype=float)
         return float(total), int(count)
 
     def project(self, stored: list[Array], ball: Ball, level: float) -> float:
