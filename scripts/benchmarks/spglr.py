@@ -1,7 +1,8 @@
 """Our time to the SNR of SPG-LR, on a 4D slice with 80% of its sources missing.
 
 Both solve the paper's model at one rank with the ℓ2 ball, the only one that SPG-LR can take. The
-target is 0.1 dB under the best of SPG-LR, or our own best if that is lower. Scoring is not timed.
+target is 0.1 dB under the best of SPG-LR, or our own best if that is lower. Scoring is not timed,
+and our compiled loops are loaded by the first and shortest solve. Both use every core.
 """
 
 import time
@@ -10,6 +11,7 @@ from paper.spglr import spglr
 from paper.volumes import Volume, factor_model, low_rank, strips
 
 from seisrecon.methods.base import Budget, Controls, Slice
+from seisrecon.pipeline.resources import allowed_cores
 from seisrecon.traces import Array
 
 SWEEPS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 32, 48)
@@ -37,7 +39,9 @@ def our_curve(volume: Volume, data: Slice, rank: int, enough: float) -> list[Poi
     """Whole solves from nothing, with ever more sweeps."""
     curve: list[Point] = []
     for sweeps in SWEEPS:
-        controls = Controls(Budget("l2", 0.0), "sxrx", rank=rank, smooth=0, iterations=sweeps)
+        budget, cores = Budget("l2", 0.0), allowed_cores()
+        controls = Controls(budget, "sxrx", rank, smooth=0, iterations=sweeps, threads=cores)
+        time.sleep(0.2)  # until BLAS's threads have stopped spinning from the scoring
         start = time.perf_counter()
         model, _ = low_rank(data, controls)
         curve.append((sweeps, time.perf_counter() - start, volume.snr(model)))
@@ -69,7 +73,7 @@ def measure(sources: int = 36, rank: int = 30, iterations: int = 150) -> list[tu
             f"{dense / seconds:.1f} times ({dense:.1f} s, {steps} iterations)",
         ),
         (
-            "Speed against SPG-LR given our products over recorded shots only",
+            "Speed against SPG-LR that multiplies over recorded shots only",
             f"{sampled / seconds:.1f} times ({sampled:.1f} s, {steps} iterations)",
         ),
     ]

@@ -11,6 +11,7 @@ from seisrecon.optim.lowrank.outliers import class_medians
 from seisrecon.traces import Array
 
 SAMPLED = 1 << 21  # entries from which the levels are taken
+FEW_ENSEMBLES = 16
 CONTRAST = 8.0
 WIDEST = 1e5  # the ratio of the strongest level to the weakest
 
@@ -31,11 +32,12 @@ def rings(grid: Grid) -> Array:
     return np.rint(radii(grid)).astype(np.int32)
 
 
-def levels(data: Slice, live: Array) -> Array:
+def levels(data: Slice, live: Array, roughly: bool = False) -> Array:
     """The median amplitude in each ring, which outliers cannot move. All one if there is none."""
     table = rings(data.grid)
     rows = np.flatnonzero(live.any(axis=1))
-    rows = rows[:: len(rows) * live.shape[1] // SAMPLED + 1]
+    step = len(rows) * live.shape[1] // SAMPLED + 1
+    rows = rows[:: max(step, len(rows) // FEW_ENSEMBLES * roughly)]
     classes = windows(table, *directions(data.grid), data.ensembles[rows]).ravel()
     moduli = (np.abs(data.values[rows]) * live[rows]).ravel()
     medians = class_medians(moduli, classes, table.max() + 1, fewest=5)

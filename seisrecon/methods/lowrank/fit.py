@@ -53,12 +53,13 @@ class Fit:
         self.data, self.live, self.controls, self.recipe = data, live, controls, recipe
         self.exact = has_exact_midpoints(data.grid, recipe.matricization, recipe.smooth)
         self.layout = layout_of(data.grid, recipe)
-        self.levels = amplitudes.levels(data, live)
+        may_balance = bool(recipe.smooth) or controls.budget.sigma is None
+        self.levels = amplitudes.levels(data, live, roughly=not may_balance)
         self.ring_gains = amplitudes.ring_gains(self.levels)
         self.gains: Array | float
         least = WORTH_A_PASS if data.values.size > MOST_CACHED else 1
         uneven = self.ring_gains.max() > least * self.ring_gains.min()
-        if uneven and (recipe.smooth or controls.budget.sigma is None):
+        if uneven and may_balance:
             self.gains = amplitudes.spread(data.grid, self.ring_gains)
         else:  # scaling costs a pass over the data, and only extreme units need it
             strongest = float(self.levels.max())

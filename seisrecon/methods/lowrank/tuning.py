@@ -41,7 +41,8 @@ class Trial:
         self.fit = Fit(data, without(data, hold_out), controls, recipe)
         self.fit.run(BASE_SWEEPS - 1, BASE_SWEEPS)
         self.ensembles, self.truth = data.ensembles[hold_out.rows], data.values[hold_out.rows]
-        table, layout = amplitudes.spread(data.grid, self.fit.levels), self.fit.layout
+        layout = self.fit.layout
+        table = amplitudes.spread(data.grid, amplitudes.levels(data, self.fit.live))
         levels = windows(table, layout.x, layout.y, self.ensembles).reshape(self.truth.shape)
         self._scale = 1 / levels
         self._scored = hold_out.hidden.copy()

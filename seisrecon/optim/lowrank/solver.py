@@ -65,11 +65,17 @@ class Solver:
         columns = [np.zeros((size, 1), np.complex64) for size in samples.shape]
         sizes = [len(prior.reduce(side, columns[side])) for side in (0, 1)]
         self.rank = min(rank, *sizes)
+        with samples.holding_cores():
+            self._begin(self._first_model(start, sizes[1]))
+
+    def _first_model(self, start: Factors | None, unknown_rows: int) -> Factors:
+        """The start, or one from the data; which also gives the sizes that λ and misfit go by."""
+        samples, prior = self.samples, self.prior
         fill = samples.count / (samples.shape[0] * samples.shape[1])
-        self.projection: Projection = rule(samples, start)
+        self.projection: Projection = self.rule(samples, start)
         self._size = self.projection.misfit
         if start is None:  # one round of subspace iteration on the data with zeros in its gaps
-            right = self._random(sizes[1], min(self.rank, max(4, self.rank // 5)))
+            right = self._random(unknown_rows, min(self.rank, max(4, self.rank // 5)))
             left = samples.product(0, prior.expand(1, right), self.projection.target)
             left = np.linalg.qr(prior.expand(0, prior.reduce(0, left)))[0]
             start = left, samples.product(1, left, self.projection.target) / np.float32(fill)
@@ -78,7 +84,7 @@ class Solver:
             start, values = balance(start)
             self._size = float(np.sqrt(self._size**2 + fill * np.sum(values**2)))
         self.top = fill * float(values[0]) if self._size else 0.0
-        self._begin(start)
+        return start
 
     def _begin(self, factors: Factors) -> None:
         left, right = (
