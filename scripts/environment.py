@@ -23,10 +23,13 @@ def install(extras: str = "") -> None:
     print(f"Installing into {FOLDER} ...", flush=True)
     if not (FOLDER / "pyvenv.cfg").exists():
         venv.create(FOLDER, with_pip=True)
+        # The pip of Python 3.11 takes twice as long to choose among the libraries' releases.
+        run("python", "-m", "pip", "install", "--quiet", "pip>=26")
     target = f".[{extras}]" if extras else "."
     run("python", "-m", "pip", "install", "--quiet", "--no-compile", "--editable", target)
-    # pip would use one core, compile the libraries' own tests, and leave out an editable package.
-    options = ["-qq", "-j0", "-x", "site-packages.*/tests/", "seisrecon", str(FOLDER / "lib")]
+    # pip would use one core, compile much that is never run, and leave out an editable package.
+    unused = "site-packages/(.*/tests|mypyc?|setuptools|pygments/lexers|fontTools)/"
+    options = ["-qq", "-j0", "-x", unused, "seisrecon", str(FOLDER / "lib")]
     subprocess.run([PROGRAMS / "python", "-m", "compileall", *options], cwd=ROOT, check=False)
     stamp.write_text(state)
 

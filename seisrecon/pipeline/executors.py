@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import loky
-from threadpoolctl import threadpool_limits
 
 from seisrecon.allocator import keep_freed_memory
+from seisrecon.blas import blas_threads
 from seisrecon.methods.registry import load_method
 from seisrecon.pipeline.resources import Resources
 from seisrecon.pipeline.work import Work
@@ -57,7 +57,7 @@ class LocalExecutor:
             return
         for task in tasks:
             try:
-                with threadpool_limits(threads := self._threads(work)):
+                with blas_threads(threads := self._threads(work)):
                     result = function(work, task, threads)
             except Exception as error:
                 result = error
@@ -97,7 +97,7 @@ class LocalExecutor:
 def run_elsewhere(function: Task, folder: Path, stamp: str, task: int) -> Any:
     """Run a task in a worker, which is given only a path."""
     work = _opened(folder, stamp, threading.get_ident())
-    threadpool_limits(1)  # not undone, since other threads of this worker may be mid-task
+    blas_threads(1)  # not undone, since other threads of this worker may be mid-task
     return function(work, task, 1)
 
 

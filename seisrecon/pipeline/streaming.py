@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
-
+from seisrecon.blas import blas_threads
 from seisrecon.traces import Array
 
 Item = TypeVar("Item")
@@ -21,7 +20,7 @@ def in_order(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Iterator[Result]:
     """`map` on threads, never more than one block a thread ahead of the consumer."""
-    with threadpool_limits(1):
+    with blas_threads(1):
         if threads == 1:
             yield from map(function, items)
             return

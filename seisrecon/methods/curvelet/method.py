@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import scipy.fft
-from threadpoolctl import threadpool_limits
 
+from seisrecon.blas import blas_threads
 from seisrecon.methods.base import Block, BlockSolution, Controls, Parameters
 from seisrecon.methods.baseline import interpolate_block
 from seisrecon.methods.curvelet import schedule, sizes, tuning
@@ -30,14 +30,14 @@ class Curvelet:
         return sizes.memory(shape, controls)
 
     def tune(self, data: Block, controls: Controls, solves: float) -> Parameters:
-        with threadpool_limits(1):
+        with blas_threads(1):
             return tuning.tune(data, controls, solves)
 
     def solve(
         self, data: Block, controls: Controls, parameters: Parameters, hidden: Array | None
     ) -> BlockSolution:
         sizes.check(data.values.shape, controls)
-        with threadpool_limits(1):  # the matrix products are too small to share
+        with blas_threads(1):  # the matrix products are too small to share
             return self._solve(data, controls, parameters, hidden)
 
     def _solve(

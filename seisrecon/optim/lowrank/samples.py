@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from seisrecon.blas import blas_threads
 from seisrecon.optim.balls import Array, Ball, energy
-from seisrecon.optim.lowrank.threads import shared_out, single_threaded_blas
+from seisrecon.optim.lowrank.threads import shared_out
 
 T = TypeVar("T")
 Operator = Callable[[Array], Array]
@@ -109,7 +110,7 @@ class Samples(ABC):
 
     def holding_cores(self) -> AbstractContextManager[object]:
         """Keep BLAS to one thread if `each` has its own. Its idle ones spin, and slow ours."""
-        return single_threaded_blas() if self._is_threaded else nullcontext()
+        return blas_threads(1) if self._is_threaded else nullcontext()
 
     @property
     def _is_threaded(self) -> bool:

@@ -3,11 +3,8 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
 from functools import cache
 from typing import TypeVar
-
-from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
@@ -39,10 +36,6 @@ def shared_out(work: Callable[[int], T], numbers: range, threads: int) -> list[T
     return [results[number] for number in numbers]
 
 
-def single_threaded_blas() -> AbstractContextManager[object]:
-    return _blas().limit(limits=1)
-
-
 def _next(turns: deque[int]) -> int | None:
     try:
         return turns.popleft()
@@ -53,8 +46,3 @@ def _next(turns: deque[int]) -> int | None:
 @cache
 def _pool(helpers: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(helpers)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
