@@ -23,15 +23,24 @@ def install(extras: str = "") -> None:
     print(f"Installing into {FOLDER} ...", flush=True)
     if not (FOLDER / "pyvenv.cfg").exists():
         venv.create(FOLDER, with_pip=True)
-        # The pip of Python 3.11 takes twice as long to choose among the libraries' releases.
-        run("python", "-m", "pip", "install", "--quiet", "pip>=26")
     target = f".[{extras}]" if extras else "."
-    run("python", "-m", "pip", "install", "--quiet", "--no-compile", "--editable", target)
+    if not _install_with_uv(target):
+        run("python", "-m", "pip", "install", "--quiet", "--no-compile", "--editable", target)
     # pip would use one core, compile much that is never run, and leave out an editable package.
     unused = "site-packages/(.*/tests|mypyc?|setuptools|pygments/lexers|fontTools)/"
     options = ["-qq", "-j0", "-x", unused, "seisrecon", str(FOLDER / "lib")]
     subprocess.run([PROGRAMS / "python", "-m", "compileall", *options], cwd=ROOT, check=False)
     stamp.write_text(state)
+
+
+def _install_with_uv(target: str) -> bool:
+    """uv is several times as fast as pip, but would not know of an index that pip is set to."""
+    pip, uv = ([PROGRAMS / "python", "-m", *words] for words in (["pip"], ["uv", "pip"]))
+    settings = subprocess.run([*pip, "config", "list"], capture_output=True, check=False).stdout
+    if b".index-url=" in settings or b".no-index=" in settings:
+        return False
+    steps = [*pip, "install", "--quiet", "uv"], [*uv, "install", "--quiet", "--editable", target]
+    return not any(subprocess.run(step, cwd=ROOT, check=False).returncode for step in steps)
 
 
 def run(program: str, *arguments: str, folder: Path = ROOT) -> None:
