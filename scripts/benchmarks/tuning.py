@@ -115,7 +115,7 @@ def errors(case: Case, found: dict[str, Any]) -> Callable[[dict[str, Any] | None
             block = Block(values, case.kept, np.zeros(values.shape, bool), DT, found["band"])
             return method.solve(block, Controls(), parameters, None).model
         shots = values[case.kept].reshape(-1, grid.channels)
-        data = Slice(grid, np.flatnonzero(case.kept), shots, shots != 0, screened=True)
+        data = Slice(grid, np.flatnonzero(case.kept), shots, shots != 0)
         arrays = method.solve(data, Controls(), parameters, None).arrays
         return method.evaluate(grid, arrays, np.arange(grid.ensembles)).reshape(values.shape)
 

@@ -74,7 +74,6 @@ class Slice:
     ensembles: Array  # (n,) sorted flat indices of the ensembles that have data
     values: Array  # (n, channels) complex64, zero where not live
     live: Array  # (n, channels) bool
-    screened: bool = False  # outliers were already removed in time, so auto need not look
 
 
 @dataclass(frozen=True)

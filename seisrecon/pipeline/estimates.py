@@ -14,6 +14,7 @@ from seisrecon.pipeline.work import Work, under
 from seisrecon.traces import Array
 
 MOST_MAPPED = 128  # results held open at once; each takes a file handle
+MOST_VOTES = 32  # frequencies that say whether a screened trace is an outlier after all
 
 
 class Estimate(NamedTuple):
@@ -47,13 +48,20 @@ class SliceEstimates:
         self.work, self.results = work, results
         self.bins = slice(work.plan.band[0], work.plan.band[1] + 1)
         totals, outliers = np.zeros((work.plan.tasks, 3)), []
+        votes = np.ones(work.plan.tasks, int)
+        if work.plan.screened:  # where there is little signal, a misfit says little
+            weight = np.cumsum(np.sqrt(work.tables["power"][self.bins]))
+            voters = np.searchsorted(
+                weight, (np.arange(MOST_VOTES) + 0.5) / MOST_VOTES * weight[-1]
+            )
+            votes = np.bincount(voters, minlength=work.plan.tasks)
         for task in range(work.plan.tasks):
             arrays = results[task].arrays
             totals[task] = arrays.get("tally/totals", 0)
-            outliers.append(np.array(arrays["outliers"]))
+            outliers.append(arrays["outliers"].repeat(votes[task]))
         self.gains = damping(totals[:, 1], totals[:, 2]).astype(np.float32)
         cells, counts = np.unique(np.concatenate(outliers), return_counts=True)
-        self.noisy_cells = cells[2 * counts > work.plan.tasks]
+        self.noisy_cells = cells[2 * counts > votes.sum()]
 
     def __call__(self, ensembles: Array) -> Estimate:
         """The model, damped in the ensembles that were not recorded."""

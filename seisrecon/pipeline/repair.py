@@ -7,7 +7,7 @@ import numpy as np
 
 from seisrecon.geometry.moveout import undo_nmo
 from seisrecon.methods.registry import budget_at
-from seisrecon.methods.screening import confirm
+from seisrecon.methods.screening import confirm, unexplained
 from seisrecon.optim.balls import BALLS
 from seisrecon.pipeline.estimates import Estimate, Results, SliceEstimates, WindowEstimates
 from seisrecon.pipeline.streaming import blocks
@@ -124,6 +124,11 @@ class Finisher:
                 gather = (recorded[row].reshape(shape), model[row].reshape(shape))
                 doubts = (live[row].reshape(shape[:-1]), suspect[row].reshape(shape))
                 outliers[row] |= confirm(*gather, *doubts).reshape(recorded.shape[1:])
+            if isinstance(self.estimates, SliceEstimates):
+                doubted = np.isin(cells, self.estimates.noisy_cells).reshape(live.shape)
+                for row in np.flatnonzero(doubted.any(axis=1)).tolist():
+                    despiked = np.where(spikes[row], model[row], recorded[row])
+                    outliers[row, unexplained(despiked, model[row], doubted[row], live[row])] = True
             if work.plan.view == "slices" and spikes.any() and not work.settings.nmo:
                 # The slices were made from the screen's guesses, so the model adds nothing to them.
                 best = np.where(spikes, self._read(ensembles, prepared=True)[0], model)

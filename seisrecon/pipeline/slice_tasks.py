@@ -71,7 +71,7 @@ class SliceTasks:
         work, ensembles = self.work, self.work.tables["ensembles"]
         if not work.sampling.is_slice:
             values = np.array(read_piece(work.folder.slice(task), work.stamp).arrays["values"])
-            return Slice(work.grid, ensembles, values, usable_mask(work), work.plan.screened)
+            return Slice(work.grid, ensembles, values, usable_mask(work))
         if "slice" not in work.cache:  # kept from tuning for the solve
             values = np.empty((len(ensembles), work.grid.channels), np.complex64)
             length = max(1, BLOCK_BYTES // 8 // work.survey.ensemble_bytes)

@@ -21,6 +21,7 @@ IN_WINDOWS = 1.6  # times as steep, because a wider gap also aliases more of the
 STEEPEST = 8.0
 SLOPE_SPREAD = 1.2  # of the true slope about the usual one
 NOISE_DOUBT = 0.03
+WORST = 2.0  # relative error; a worse prediction is damped, and must not outweigh the other tasks
 RESAMPLES = 200
 TINY = 1e-12
 
@@ -44,6 +45,7 @@ def blind_scores(
     expected = np.array([tally["totals"][0] for tally in tallies])
     steepness = (IN_WINDOWS if hertz is None else 1) / DECIBELS_PER_SLOPE
     raw, ours = _relative_errors(tallies, ERROR, steepness)
+    ours = np.minimum(ours, WORST)
     plain = _relative_errors(tallies, BASELINE, steepness)[1]
 
     def pooled(errors: Array) -> float:

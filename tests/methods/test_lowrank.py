@@ -1,7 +1,6 @@
 """The low-rank method on slices whose truth is known."""
 
 import tracemalloc
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -231,7 +230,6 @@ def test_any_ensembles_evaluate_as_they_do_among_all(grid, name):
 @each_layout
 def test_memory_is_an_upper_bound(grid, name):
     survey = Survey(grid, jittered(grid))
-    survey.data = replace(survey.data, screened=False)
     peak, stored = LowRank().memory(grid, len(survey.data.ensembles), Controls(matricization=name))
     tracemalloc.start()
     solution = survey.solve(matricization=name)

@@ -43,4 +43,4 @@ def crop(data: Slice, traces: int) -> Slice:
         for array in (data.values, data.live)
     )
     ensembles = np.ravel_multi_index(moved, small.ensemble_shape)
-    return Slice(small, ensembles, values, live, data.screened)
+    return Slice(small, ensembles, values, live)

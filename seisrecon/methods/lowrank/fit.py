@@ -81,8 +81,6 @@ class Fit:
     def _rule(self, samples: Samples, leniency: float) -> Rule:
         data, live, budget = self.data, self.live, self.controls.budget
         if budget.sigma is None:
-            if data.screened:
-                return exact
             spread = self.layout.reader(data, live, samples, amplitudes.rings(data.grid))
             floors = OUTLIER_FLOOR * self.levels * self.ring_gains
             return OutlierTest(spread, floors, OUTLIER_RATIO, leniency)

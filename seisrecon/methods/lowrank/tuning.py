@@ -45,10 +45,10 @@ class Trial:
         table = amplitudes.spread(data.grid, amplitudes.levels(data, self.fit.live))
         levels = windows(table, layout.x, layout.y, self.ensembles).reshape(self.truth.shape)
         self._scale = 1 / levels
-        self._scored = hold_out.hidden.copy()
-        if not data.screened:  # outliers among the hidden traces would drown the score
-            misses = np.abs(self.predict(self.fit.factored()) - self.truth) * self._scale
-            self._scored &= misses <= max(2.0, 8 * float(np.median(misses[self._scored])))
+        # Outliers among the hidden traces would drown the score.
+        misses = np.abs(self.predict(self.fit.factored()) - self.truth) * self._scale
+        most = max(2.0, 8 * float(np.median(misses[hold_out.hidden])))
+        self._scored = hold_out.hidden & (misses <= most)
         self._energy = (levels / levels.max()) ** 2
 
     def predict(self, arrays: dict[str, Array]) -> Array:

@@ -2,7 +2,7 @@
 
 from seisrecon.methods.screening.gather import GatherScreening, screen_gather
 from seisrecon.methods.screening.noisy import noisy_traces
-from seisrecon.methods.screening.readmit import confirm
+from seisrecon.methods.screening.readmit import confirm, unexplained
 from seisrecon.methods.screening.spectrum import choose_band, noise_floor
 
 __all__ = [
@@ -12,4 +12,5 @@ __all__ = [
     "noise_floor",
     "noisy_traces",
     "screen_gather",
+    "unexplained",
 ]

@@ -58,7 +58,7 @@ def screen_gather(values: Array, live: Array) -> GatherScreening:
                 bad[live] = found
                 repaired[bad] = traces[found]
                 lost = _lost_shares(mended, found, neighbours)
-    features[live] = measure(traces, lost)
+    features[live] = measure(traces, lost, live)
     return GatherScreening(bad, repaired, features)
 
 

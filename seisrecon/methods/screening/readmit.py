@@ -11,6 +11,9 @@ SAMPLE_MISFIT = 4.0  # times their mean square
 TRACE_MISFIT = 1.5  # times the mean square misfit of the trusted traces nearby
 CLOSE_FIT = 0.1  # a squared misfit under this share of the model's power always passes
 NEIGHBOURS = 6
+WIDEST_GAIN = 6.0  # of a sound trace over the model, or under it
+SAME_SHOT = 0.5  # the correlation with the model of a shot that differs only in strength
+UNEXPLAINED = 0.5  # of a trace's energy
 
 
 def confirm(recorded: Array, model: Array, live: Array, suspect: Array) -> Array:
@@ -48,3 +51,19 @@ def confirm(recorded: Array, model: Array, live: Array, suspect: Array) -> Array
         doubted[rows, times] = stays
     confirmed[live] = doubted
     return confirmed
+
+
+def unexplained(recorded: Array, model: Array, doubted: Array, live: Array) -> Array:
+    """The `doubted` traces of one ensemble, (traces, samples), that are no multiple of the model.
+
+    A strong shot or a well-planted receiver does not fit a smooth model either, but is sound.
+    """
+    data, predicted = recorded[live].astype(np.float64), model[live].astype(np.float64)
+    shared, power = np.vecdot(data, predicted), np.vecdot(predicted, predicted)
+    found, energy = np.zeros_like(doubted), np.vecdot(data, data)
+    likeness = shared / np.sqrt(power * energy + 1e-300)
+    if doubted[live].mean() > 0.5 and np.median(likeness) > SAME_SHOT:
+        return found
+    gains = np.clip(shared / (power + 1e-300), 1 / WIDEST_GAIN, WIDEST_GAIN)
+    found[live] = gains * (2 * shared - gains * power) < (1 - UNEXPLAINED) * energy
+    return found & doubted
