@@ -1,6 +1,7 @@
 """Make the plan: the method, the band, the tasks and their cost."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,26 +39,25 @@ def make_plan(
     by_gather = settings.sigma_per == "gather" and not sampling.is_slice
     screen = not dry and (settings.sigma == "auto" or by_gather)
     found = examine(survey, resources, monitor, screen=screen)
-    usable = found.live & ~found.noisy if found.noisy.any() else found.live
-    occupied = usable.any(axis=1)
-    ensembles, usable = found.ensembles[occupied], usable if occupied.all() else usable[occupied]
     noise = 0 if sampling.is_slice else noise_floor(found.balanced_power) * len(found.power)
     band = _band(source, sampling, found, settings)
-    tables = {**survey.tables, **found.spikes, "recorded": found.ensembles, "power": found.power}
-    rows, channels = np.nonzero(found.noisy) if found.noisy.any() else np.zeros((2, 0), int)
-    tables["noisy"] = found.ensembles[rows] * grid.channels + channels
-    tables |= {"ensembles": ensembles, "usable": np.packbits(usable, axis=1)}
+    warnings = [*survey.reader.notes, *_far_moves(intake.geometry, sampling, found.power)]
     try:
-        if np.count_nonzero(usable) < 2:
-            raise InputError("one live trace is too few to reconstruct from; give a whole gather")
-        method = choose_method(settings, grid, len(found.ensembles), sampling.is_slice)
         with monitor.stage("plan"):
-            if method == "lowrank":
-                layout = _slices(survey, ensembles, usable, band, settings)
-            else:
-                layout, tables["windows"] = tile(method, survey, tables, noise, settings)
+            try:
+                layout, tables = _lay_out(survey, found, band, noise, settings)
+            except InputError as error:
+                if not (whole := _wholly_noisy(found)).any():
+                    raise
+                found = replace(found, noisy=found.noisy & ~whole)
+                layout, tables = _lay_out(survey, found, band, noise, settings)
+                warnings.append(
+                    f"{np.count_nonzero(whole)} traces of wholly noisy shots or channels stay in "
+                    f"the solve, since without them {error}."
+                )
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    method = layout["method"]
     recorded = int(np.count_nonzero(found.live))
     counts = {"live": recorded} | intake.counts | {"cells": grid.size, "recorded": recorded}
     counts |= {"beyond": _beyond_stations(intake), "noisy": len(tables["noisy"])}
@@ -67,7 +67,6 @@ def make_plan(
         grid=grid,
         world=intake.world,
         sampling=sampling,
-        method=method,
         band=band,
         screened=screen and not sampling.is_slice,
         noise_share=noise,
@@ -75,12 +74,42 @@ def make_plan(
         geometry=intake.geometry,
         format=survey.reader.description,
         notes=notes,
-        warnings=[*survey.reader.notes, *_far_moves(intake.geometry, sampling, found.power)],
+        warnings=warnings,
         **layout,
     )
     if not dry:
         resources.require(plan.task_bytes, f"{source}: one {method} task")
     return plan, tables
+
+
+def _lay_out(
+    survey: Survey, found: Examination, band: tuple[int, int], noise: float, settings: Settings
+) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The plan's fields about the method and its tasks, and the tables."""
+    grid = survey.grid
+    usable = found.live & ~found.noisy if found.noisy.any() else found.live
+    occupied = usable.any(axis=1)
+    ensembles, usable = found.ensembles[occupied], usable if occupied.all() else usable[occupied]
+    tables = {**survey.tables, **found.spikes, "recorded": found.ensembles, "power": found.power}
+    rows, channels = np.nonzero(found.noisy) if found.noisy.any() else np.zeros((2, 0), int)
+    tables["noisy"] = found.ensembles[rows] * grid.channels + channels
+    tables |= {"ensembles": ensembles, "usable": np.packbits(usable, axis=1)}
+    if np.count_nonzero(usable) < 2:
+        raise InputError("one live trace is too few to reconstruct from; give a whole gather")
+    method = choose_method(settings, grid, len(found.ensembles), survey.sampling.is_slice)
+    if method == "lowrank":
+        layout = _slices(survey, ensembles, usable, band, settings)
+    else:
+        layout, tables["windows"] = tile(method, survey, tables, noise, settings)
+    return layout | {"method": method}, tables
+
+
+def _wholly_noisy(found: Examination) -> Array:
+    """The traces of ensembles and channels that have none left, which not every method can fill."""
+    if not found.noisy.any():
+        return found.noisy
+    usable = found.live & ~found.noisy
+    return found.noisy & ~(usable.any(axis=1, keepdims=True) & usable.any(axis=0))
 
 
 def check_sampling(source: str, sampling: Sampling, settings: Settings) -> None:

@@ -39,7 +39,8 @@ FAINT = math.log(0.01)  # a channel that records only its own noise
 NOISE_SHARE = 0.2  # of a trace's power; with less noise, a replacement would be no better
 FEWEST_SHOTS = 8  # that show how much one shot may differ from another
 MOSTLY = 0.75  # of a shot's traces, past which the rest are suspect too
-TOO_STRONG = math.log(100)  # whatever the trace looks like: its gain is wrong
+TOO_STRONG = math.log(64)  # whatever the trace looks like: its gain is wrong
+ALIKE = math.log(3)  # the most that a part's share differs, in a trace that is only stronger
 STEADY = math.log(0.15)  # the sustained share of the power, in a trace that is mostly noise
 WHITE = 0.3  # of the power above half the Nyquist frequency, where white noise has half
 
@@ -72,7 +73,6 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
     is_steady = shares[:, SUSTAINED] > STEADY
     allowances = NEAREST_LOUD * _is_nearest(grid, ensembles, live)
     is_noisy = _is_noise(excess, shares, limits, allowances, gains[:, 0])
-    is_noisy |= excess[:, POWER] > max(TOO_STRONG, 2 * limits[POWER]) + 2 * allowances
 
     # Next to the source a trace is stronger and sharper than any other, but soon over.
     rows = np.repeat(np.arange(len(live)), np.count_nonzero(live, axis=1))
@@ -82,6 +82,9 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
     is_early = measured[:, PEAK_TIME] <= beside[:, -1] + 0.02
     is_white = np.exp(shares[:, UPPER_HALF]).sum(axis=1) > WHITE
     is_noisy &= is_steady | is_white | ~(is_apex & is_early)
+    is_too_strong = excess[:, POWER] > max(TOO_STRONG, limits[POWER]) + 2 * allowances
+    is_alike = np.abs(excess[:, :POWER] - excess[:, POWER, None]).max(axis=1) < ALIKE
+    is_noisy |= is_too_strong & (is_alike | ~(is_apex & is_early))
 
     doubtful = is_steady & ~is_noisy
     excess = departures - gains - neighbour_medians(shaped, departures, WIDE, doubtful)
