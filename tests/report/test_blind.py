@@ -33,6 +33,17 @@ def test_only_a_hold_out_that_is_harder_than_the_gaps_is_corrected():
     assert harder["blind"] > 22 and harder["uncertainty"] > alike["uncertainty"]
 
 
+def test_one_wild_frequency_does_not_outweigh_the_rest():
+    found = blind_scores(
+        [tally(0.01)] * 99 + [tally(1e9)],
+        np.arange(100.0),
+        nyquist=125,
+        largest_offset=1,
+        outside_band=0,
+    )
+    assert 14 < found["blind"] < 17  # zeros at that frequency would give 17
+
+
 def test_folds_pool_their_energies_and_count_the_gaps_once():
     both = joined([tally(0.01), tally(0.19)])
     assert scores(both)["blind"] == pytest.approx(10) and both["totals"].tolist() == [5, 2, 2]

@@ -6,12 +6,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from seisrecon.traces import Array
 
 WITNESSES = 3  # pairs of traces on each side that must show what agreement looks like here
-ALIKE = 0.5  # the least correlation of the negated trace with each neighbour
+OWN = slice(WITNESSES, WITNESSES + 2)
+ALIKE, ALIKE_AT_AN_END = 0.5, 0.75  # the least correlation of the negated trace with a neighbour
 MARGIN = 0.1  # between a correlation's peak and its trough, for its sign to count
 
 
 def reversed_traces(spectra: Array, samples: int, live: Array) -> Array:
-    """Which of the `live` traces match both neighbours only when negated, where others agree.
+    """Which of the `live` traces match their neighbours only when negated, where others agree.
 
     `spectra` are their real FFTs. Correlations are taken at the best lag, so dip does not matter.
     """
@@ -25,29 +26,37 @@ def reversed_traces(spectra: Array, samples: int, live: Array) -> Array:
     ordered[:, 0] = 0
     sizes = np.sqrt(2 / samples * np.einsum("ij,ij->i", *[ordered.view(np.float32)] * 2))
     correlations = irfft(ordered[1:] * ordered[:-1].conj(), samples)
-    scales = (np.diff(lines) == 0) / (sizes[1:] * sizes[:-1] + 1e-30)
+    is_pair = np.diff(lines) == 0
+    scales = is_pair / (sizes[1:] * sizes[:-1] + 1e-30)
     troughs = -correlations.min(axis=1) * scales
     agreement = correlations.max(axis=1) * scales - troughs
 
-    is_opposed = (agreement < -MARGIN) & (troughs > ALIKE)
-    pairs = np.flatnonzero(is_opposed[:-1] & is_opposed[1:])  # each with the pair after it
-    width, own = 2 * WITNESSES + 2, [WITNESSES, WITNESSES + 1]
-    agreements, gaps, on_line = (
-        sliding_window_view(np.pad(column, WITNESSES), width)[pairs]
-        for column in (agreement, np.diff(places), np.where(np.diff(lines), 0, lines[1:] + 1))
+    # Row i holds the pairs around trace i, with its own two in the middle.
+    agreements, likenesses, gaps = (
+        sliding_window_view(np.pad(column, WITNESSES + 1), 2 * WITNESSES + 2)
+        for column in (agreement, troughs, np.diff(places) * is_pair)
     )
-    for pair, nearby, gap, line in zip(pairs, agreements, gaps, on_line, strict=True):
-        is_witness = line == line[WITNESSES]
-        is_witness[own] = False
-        if np.count_nonzero(is_witness) < WITNESSES:
-            continue
-        usual = np.median(nearby[is_witness])
-        # Across a wider gap than any that agrees, dispersion alone can turn the phase.
-        widest = gap[is_witness & (nearby > MARGIN)].max(initial=0)
-        is_clear = usual > MARGIN and nearby[own].max() < -usual / 2
-        is_alone = min(nearby[WITNESSES - 1], nearby[WITNESSES + 2]) >= 0
-        is_reversed[order[pair + 1]] = is_clear and is_alone and gap[own].min() <= widest
+    least = np.where(gaps[:, OWN].all(axis=1, keepdims=True), ALIKE, ALIKE_AT_AN_END)
+    is_opposed = (agreements[:, OWN] < -MARGIN) & (likenesses[:, OWN] > least)
+    for trace in np.flatnonzero((is_opposed == (gaps[:, OWN] > 0)).all(1) & is_opposed.any(1)):
+        is_reversed[order[trace]] = _is_odd_one_out(agreements[trace], gaps[trace])
     return is_reversed
+
+
+def _is_odd_one_out(agreements: Array, gaps: Array) -> bool:
+    """Whether nearby pairs agree as clearly as a trace's own do not. A line ends at gap 0."""
+    line = np.cumsum(gaps == 0)
+    is_witness = (line == line[WITNESSES]) & (gaps > 0)
+    is_witness[OWN] = False
+    if np.count_nonzero(is_witness) < WITNESSES:
+        return False
+    own, usual = gaps[OWN] > 0, np.median(agreements[is_witness])
+    # Dispersion turns the phase with distance, so a pair about as far apart must agree.
+    spans = gaps[is_witness & (agreements > MARGIN)] / gaps[OWN][own].min()
+    is_shown = ((spans >= 1) & (spans < 1.5)).any()
+    is_clear = usual > MARGIN and agreements[OWN][own].max() < -usual / 2
+    beside = [WITNESSES - 1, WITNESSES + 2]
+    return bool(is_shown and is_clear and (agreements * is_witness)[beside].min() >= 0)
 
 
 def _along_longest_axis(live: Array) -> tuple[Array, Array, Array]:

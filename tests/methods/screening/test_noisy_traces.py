@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from seisrecon.geometry.grid import Axis, Grid
-from seisrecon.methods.screening import confirm, noisy_traces, screen_gather
+from seisrecon.methods.screening import confirm, noisy_traces, screen_gather, unexplained
+from seisrecon.methods.screening.features import REVERSED
 from seisrecon.synthetic.damage import add_gaussian
 from seisrecon.synthetic.surveys import make_survey
 
@@ -114,6 +115,79 @@ def test_a_trace_whose_main_event_is_lost_to_a_burst_is_replaced():
     peak = np.abs(values[0, 8]).argmax()
     values[0, 8, peak - 12 : peak + 12] += 20 * noise(0, 0.5, 24)
     assert flagged(grid, values) == [[0, 8]]
+
+
+@pytest.mark.parametrize("kind", NAMES)
+@pytest.mark.parametrize("factor", [-1, 30])
+def test_a_reversed_or_amplified_trace_is_found_on_every_grid(kind, factor):
+    grid, values = line(kind)
+    places = [[0, 9], [3, 25], [7, 30]]  # none is the nearest to its source
+    values[tuple(np.transpose(places))] *= factor
+    assert flagged(grid, values) == places
+
+
+def dipping(shape, dip, turn=0.0):
+    """One event, `dip` samples later and `turn` radians on at each channel of the longest axis."""
+    channel = np.indices(shape)[np.argmax(shape)][..., None]
+    lag = np.arange(256) - 30 - dip * channel
+    return np.float32(np.exp(-((lag / 4) ** 2)) * np.cos(0.5 * lag + turn * channel))
+
+
+def reversed_in(values, live):
+    return np.argwhere(screen_gather(values, live).features[..., REVERSED]).tolist()
+
+
+@pytest.mark.parametrize("dip", [0, 2, 6.3])  # the last is half a period, so aliased
+@pytest.mark.parametrize(
+    ("shape", "place"), [((30,), [11]), ((3, 30), [1, 11]), ((30, 2), [11, 0])]
+)
+def test_polarity_is_told_at_any_dip_along_either_axis(dip, shape, place):
+    values, live = dipping(shape, dip), np.ones(shape, bool)
+    live.reshape(-1)[::13] = False
+    assert reversed_in(values, live) == []
+    values[tuple(place)] *= -1
+    assert reversed_in(values, live) == [place]
+
+
+@pytest.mark.parametrize("turn", [0, np.pi / 2, np.pi])
+def test_dispersion_across_gaps_and_a_sign_change_at_the_source_are_not_reversals(turn):
+    values = dipping((40,), 1, turn)
+    values[20:] *= 1 if turn else -1
+    for seed in range(20):
+        assert reversed_in(values, np.random.default_rng(seed).random(40) < 0.6) == []
+
+
+@pytest.mark.parametrize("name", ["white", "in band", "swell"])
+@pytest.mark.parametrize("channels", [range(40), range(5, 25)], ids=["shot", "zone"])
+def test_a_noisy_shot_or_a_wide_zone_is_found(name, channels):
+    grid, values = line(sources=12)
+    for channel in channels:
+        values[4, channel] += 2 * values[4].std(axis=1).min() * np.roll(NOISES[name], 37 * channel)
+    found = {40 * ensemble + channel - 160 for ensemble, channel in flagged(grid, values)}
+    assert set(channels[1:-1]) <= found <= set(channels)
+
+
+def test_a_shot_that_did_not_fire_is_found():
+    grid, values = line(sources=12)
+    values[7] = 0.02 * values.std() * np.random.default_rng(0).standard_normal((40, 200))
+    assert flagged(grid, values) == [[7, channel] for channel in range(40)]
+
+
+def test_a_station_s_gain_does_not_excuse_its_hum():
+    grid, values = line()
+    values[:, 30] += 4 * values[:, 30].std() * np.sin(0.45 * np.arange(200))  # amid the signal
+    assert flagged(grid, values) == [[ensemble, 30] for ensemble in range(8)]
+
+
+def test_only_doubted_traces_that_no_modest_gain_explains_are_given_up():
+    model = make_survey("line").traces(np.array([0]))[0]
+    live, doubted, recorded = np.arange(48) != 6, np.arange(48) < 7, model.copy()
+    recorded[:8] *= np.float32([-1, 50, 0.01, 1, 4, 0.25, -1, -1])[:, None]
+    for unit in np.float32([1, 1e-30, 1e30]):
+        found = unexplained(recorded * unit, model * unit, doubted, live)
+        assert np.flatnonzero(found).tolist() == [0, 1, 2]
+    assert not unexplained(50 * model, model, live, live).any()
+    assert (unexplained(-model, model, live, live) == live).all()
 
 
 def test_confirm_readmits_only_what_the_model_fits():
