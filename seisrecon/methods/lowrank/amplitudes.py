@@ -12,6 +12,7 @@ from seisrecon.traces import Array
 
 SAMPLED = 1 << 21  # entries from which the levels are taken
 FEW_ENSEMBLES = 16
+STRONG, EVEN = 0.85, 1.3  # a quantile of the ensembles' strengths, and its size on even ground
 CONTRAST = 8.0
 WIDEST = 1e5  # the ratio of the strongest level to the weakest
 
@@ -35,11 +36,7 @@ def rings(grid: Grid) -> Array:
 def levels(data: Slice, live: Array, roughly: bool = False) -> Array:
     """The median amplitude in each ring, which outliers cannot move. All one if there is none."""
     table = rings(data.grid)
-    rows = np.flatnonzero(live.any(axis=1))
-    step = len(rows) * live.shape[1] // SAMPLED + 1
-    rows = rows[:: max(step, len(rows) // FEW_ENSEMBLES * roughly)]
-    classes = windows(table, *directions(data.grid), data.ensembles[rows]).ravel()
-    moduli = (np.abs(data.values[rows]) * live[rows]).ravel()
+    moduli, classes = (part.ravel() for part in _sample(data, live, table, roughly))
     medians = class_medians(moduli, classes, table.max() + 1, fewest=5)
     if not medians.any():
         return np.ones(len(medians))
@@ -49,6 +46,28 @@ def levels(data: Slice, live: Array, roughly: bool = False) -> Array:
     half = np.minimum(ring // 4, ring[::-1])
     sums = np.concatenate([[0], np.cumsum(logarithms)])
     return np.exp((sums[ring + half + 1] - sums[ring - half]) / (2 * half + 1))
+
+
+def unevenness(data: Slice, live: Array, ring_levels: Array) -> float:
+    """How far above the levels the survey's strong part lies. A few odd ensembles make no part."""
+    moduli, usual = _sample(data, live, ring_levels.astype(np.float32)[rings(data.grid)], True)
+    counts = np.count_nonzero(moduli, axis=1)
+    sums = np.log(np.where(moduli > 0, moduli / usual, 1)).sum(axis=1)
+    strengths = sums[counts > 0] / counts[counts > 0]
+    if not len(strengths):
+        return 1.0
+    return max(1.0, float(np.exp(np.quantile(strengths, STRONG, method="lower"))) / EVEN)
+
+
+def _sample(data: Slice, live: Array, table: Array, roughly: bool) -> tuple[Array, Array]:
+    """Some ensembles' moduli, zero where not live, and their values in a table over the lattice."""
+    rows = np.flatnonzero(live.any(axis=1))
+    step = len(rows) * live.shape[1] // SAMPLED + 1
+    rows = rows[:: max(step, len(rows) // FEW_ENSEMBLES * roughly)]
+    moduli = np.abs(data.values[rows]) * live[rows]
+    return moduli, windows(table, *directions(data.grid), data.ensembles[rows]).reshape(
+        moduli.shape
+    )
 
 
 def ring_gains(ring_levels: Array) -> Array:

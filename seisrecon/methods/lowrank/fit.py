@@ -83,6 +83,7 @@ class Fit:
         if budget.sigma is None:
             spread = self.layout.reader(data, live, samples, amplitudes.rings(data.grid))
             floors = OUTLIER_FLOOR * self.levels * self.ring_gains
+            floors *= amplitudes.unevenness(data, live, self.levels)
             return OutlierTest(spread, floors, OUTLIER_RATIO, leniency)
         kind = BALLS[budget.norm]
         # The norm of the ensembles' norms is the norm of the whole, and needs no large temporary.

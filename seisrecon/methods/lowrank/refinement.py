@@ -31,16 +31,17 @@ def _receivers(fit: Fit, arrays: dict[str, Array]) -> dict[str, Array]:
         return {}
     table = amplitudes.spread(data.grid, 1 / fit.levels)
 
-    def pair(rows: Array) -> tuple[Array, Array]:
+    def compare(rows: Array) -> tuple[Array, Array, Array]:
         ensembles = data.ensembles[rows]
         weights = windows(table, fit.layout.x, fit.layout.y, ensembles).reshape(len(rows), -1)
         weights = weights * fit.live[rows]
-        for weight, first in zip(weights, rows * data.grid.channels, strict=True):
-            start, stop = np.searchsorted(outliers, [first, first + len(weight)])
-            weight[outliers[start:stop] - first] = 0
-        return weights * data.values[rows], weights * evaluate(data.grid, arrays, ensembles)
+        freed = np.zeros(weights.shape, bool)
+        for row, first in zip(freed, rows * data.grid.channels, strict=True):
+            start, stop = np.searchsorted(outliers, [first, first + len(row)])
+            row[outliers[start:stop] - first] = True
+        return weights * data.values[rows], weights * evaluate(data.grid, arrays, ensembles), freed
 
-    factors = receiver_factors(np.flatnonzero(fit.live.any(axis=1)), pair)
+    factors = receiver_factors(np.flatnonzero(fit.live.any(axis=1)), compare)
     return {} if factors is None else {"receivers": factors}
 
 
