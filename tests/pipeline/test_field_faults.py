@@ -44,11 +44,22 @@ def test_a_fault_is_repaired_and_nothing_else_changes(name):
     assert result.report["counts"]["changed"] == hurt.sum()
 
 
-def test_a_far_stronger_shot_is_kept_and_does_not_spread():
-    data = damaged(np.s_[9], lambda traces: 50 * traces)
-    found = seisrecon.interpolate(data, **OPTIONS).data
-    assert (found[~MISSING] == data[~MISSING]).all()
-    assert decibels(TRUTH[MISSING], found[MISSING]) > 20
+QUIRKS = {  # with the dB that the new shots must reach
+    "one far stronger shot": (np.s_[9], lambda traces: 50 * traces, 40),
+    "a stronger source from here on": (np.s_[15:], lambda traces: 8 * traces, 15),  # a step
+    "a well-planted receiver": (np.s_[:, 10], lambda traces: 3 * traces, 30),
+    "a late receiver": (np.s_[:, 10], lambda traces: np.roll(traces, 2, axis=-1), 30),
+}
+
+
+@pytest.mark.parametrize("name", QUIRKS)
+def test_odd_but_sound_data_is_kept_and_the_new_shots_fit_in(name):
+    where, change, least = QUIRKS[name]
+    truth = TRUTH.copy()
+    truth[where] = change(truth[where])
+    found = seisrecon.interpolate(truth * ~MISSING[:, None, None], **OPTIONS).data
+    assert (found[~MISSING] == truth[~MISSING]).all()
+    assert decibels(truth[MISSING], found[MISSING]) > least
 
 
 def test_a_noisy_shot_that_the_method_cannot_fill_is_kept_with_a_warning():

@@ -24,6 +24,7 @@ def receiver_factors(
         return None
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, MOST).astype(int))]
     data, model, freed = compare(rows)
+    fitted = 1 - freed.mean(axis=0)
     # A receiver far from the usual is an outlier in every shot, but in the same way.
     odd = np.flatnonzero(np.count_nonzero(freed, axis=0) >= FEWEST_OUTLIERS)
     theirs, ours = data[:, odd].astype(complex), model[:, odd].astype(complex)
@@ -36,8 +37,9 @@ def receiver_factors(
         if not energy.any():
             return None
         shared = np.sum((data[half] - model[half]) * model[half].conj(), axis=0)
-        halves.append(shared / (energy + 0.1 * energy.mean()))
-    first, second = (half - half.mean() for half in halves)
+        halves.append(shared / (energy + 0.02 * energy.mean()))
+    # The model has taken up the mean factor of the receivers that it was fitted to.
+    first, second = (half - np.average(half, weights=fitted + 1e-6) for half in halves)
     mean = (first + second) / 2
     agreement = np.vdot(first, second).real / (np.vdot(mean, mean).real or 1)
     if agreement < LEAST_AGREEMENT or agreement * np.std(mean) < WEAKEST:
