@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from seisrecon.methods.screening.envelopes import BLOCK, blocks
-from seisrecon.methods.screening.polarity import reversed_traces
+from seisrecon.methods.screening.polarity import compare_neighbours
 from seisrecon.traces import Array
 
 BAND_EDGES = (0, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 3 / 8)  # cycles per sample
@@ -18,7 +18,8 @@ POWER = SUSTAINED + 1
 PEAK_TIME = POWER + 1  # as a share of the record
 LOST = PEAK_TIME + 1  # the share of the trace that spikes and bursts took
 REVERSED = LOST + 1  # one if the trace has the opposite sign to its neighbours
-FEATURES = REVERSED + 1
+LIKENESS = REVERSED + 1  # its best correlation with a neighbour
+FEATURES = LIKENESS + 1
 LEAST_SHARE = 0.004  # of a trace's power; how far below this a part lies does not matter
 SILENT = -200.0  # the log power of a trace of zeros, below that of any float32
 
@@ -36,7 +37,7 @@ def measure(traces: Array, lost: Array, live: Array) -> Array:
     scaled -= 1e-9
 
     spectra = rfft(scaled)
-    is_reversed = reversed_traces(spectra, count, live)
+    likeness, is_reversed = compare_neighbours(spectra, count, live)
     squares = spectra.view(np.float32)
     squares *= squares
     spectrum = squares[:, ::2] + squares[:, 1::2]
@@ -53,7 +54,7 @@ def measure(traces: Array, lost: Array, live: Array) -> Array:
         out[:, POWER] = np.maximum(np.log(power) + 2 * np.log(peaks), SILENT)
     out[:, :POWER] = np.log(parts / power[:, None] + LEAST_SHARE) + out[:, POWER, None]
     out[:, PEAK_TIME] = peak_times / count
-    out[:, LOST], out[:, REVERSED] = lost, is_reversed
+    out[:, LOST], out[:, REVERSED], out[:, LIKENESS] = lost, is_reversed, likeness
     return out
 
 

@@ -18,6 +18,7 @@ from seisrecon.methods.screening.expectations import (
 )
 from seisrecon.methods.screening.features import (
     BANDS,
+    LIKENESS,
     LOST,
     PEAK_TIME,
     POWER,
@@ -38,6 +39,7 @@ ALWAYS_ODD = math.log(15)  # where noise is common, it is most of that scatter
 FAINT = math.log(0.01)  # a channel that records only its own noise
 NOISE_SHARE = 0.2  # of a trace's power; with less noise, a replacement would be no better
 FEWEST_SHOTS = 8  # that show how much one shot may differ from another
+INCOHERENT = 0.9  # of the likeness that neighbours usually have at that offset
 MOSTLY = 0.75  # of a shot's traces, past which the rest are suspect too
 TOO_STRONG = math.log(64)  # whatever the trace looks like: its gain is wrong
 ALIKE = math.log(3)  # the most that a part's share differs, in a trace that is only stronger
@@ -90,17 +92,24 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
     excess = departures - gains - neighbour_medians(shaped, departures, WIDE, doubtful)
     is_noisy |= doubtful & _is_noise(excess, shares, 1.5 * limits, 2 * allowances, gains[:, 0])
     if grid.kind == "shots" and len(ensembles) >= FEWEST_SHOTS:
-        is_noisy |= is_steady & _in_noisy_zone(departures, beside[:, :-2], shares)
+        # Another source or other ground also changes a shot's spectrum, but leaves it coherent.
+        likeness = measured[:, [LIKENESS]]
+        usual = offset_trend(grid, ensembles, live, likeness)
+        around = neighbour_medians(shaped, likeness, NEAR, is_steady)
+        doubtful = is_steady & (around < INCOHERENT * usual)[:, 0]
+        is_noisy[doubtful] |= _in_noisy_zone(departures, beside[:, :-2], shares, doubtful)
         is_noisy |= (np.bincount(rows, is_noisy) > MOSTLY * np.bincount(rows).clip(NEAR))[rows]
     return is_noisy
 
 
-def _in_noisy_zone(departures: Array, beside: Array, shares: Array) -> Array:
-    """Whether a trace and its neighbours hold noise that other shots lack at that offset.
+def _in_noisy_zone(departures: Array, beside: Array, shares: Array, asked: Array) -> Array:
+    """Whether each trace `asked` about and its neighbours hold noise that other shots lack at that offset.
 
     A shot may have any strength, so only the shape of its traces counts.
     """
-    limits = np.maximum(DEVIATIONS * _scatter(beside[:, :POWER] - beside[:, POWER, None]), ODD)
+    some = some_rows(beside)
+    limits = np.maximum(DEVIATIONS * _scatter(some[:, :POWER] - some[:, POWER, None]), ODD)
+    departures, beside, shares = departures[asked], beside[asked], shares[asked]
     theirs = shares + (beside - departures)[:, :POWER] - (beside - departures)[:, POWER, None]
     own, around = _noise_share(departures, shares, limits), _noise_share(beside, theirs, limits)
     return np.minimum(own, around) > NOISE_SHARE

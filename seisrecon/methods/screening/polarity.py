@@ -1,4 +1,4 @@
-"""Find traces that were recorded with their polarity reversed."""
+"""How well each trace matches those beside it, and whether its polarity is reversed."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,16 +11,17 @@ ALIKE, ALIKE_AT_AN_END = 0.5, 0.75  # the least correlation of the negated trace
 MARGIN = 0.1  # between a correlation's peak and its trough, for its sign to count
 
 
-def reversed_traces(spectra: Array, samples: int, live: Array) -> Array:
-    """Which of the `live` traces match their neighbours only when negated, where others agree.
+def compare_neighbours(spectra: Array, samples: int, live: Array) -> tuple[Array, Array]:
+    """Each `live` trace's best correlation with a neighbour, and whether it is reversed.
 
     `spectra` are their real FFTs. Correlations are taken at the best lag, so dip does not matter.
+    A reversed trace matches its neighbours only when negated, where others agree.
     """
     from scipy.fft import irfft
 
-    is_reversed = np.zeros(len(spectra), bool)
+    best, is_reversed = np.zeros(len(spectra), np.float32), np.zeros(len(spectra), bool)
     if len(spectra) <= 2 * WITNESSES:
-        return is_reversed
+        return best, is_reversed
     order, lines, places = _along_longest_axis(live)
     ordered = spectra[order]
     ordered[:, 0] = 0
@@ -40,7 +41,8 @@ def reversed_traces(spectra: Array, samples: int, live: Array) -> Array:
     is_opposed = (agreements[:, OWN] < -MARGIN) & (likenesses[:, OWN] > least)
     for trace in np.flatnonzero((is_opposed == (gaps[:, OWN] > 0)).all(1) & is_opposed.any(1)):
         is_reversed[order[trace]] = _is_odd_one_out(agreements[trace], gaps[trace])
-    return is_reversed
+    best[order] = (likenesses[:, OWN] + agreements[:, OWN].clip(0)).max(axis=1)
+    return best, is_reversed
 
 
 def _is_odd_one_out(agreements: Array, gaps: Array) -> bool:

@@ -33,9 +33,9 @@ def flagged(grid, values, live=None):
     return np.argwhere(found).tolist()
 
 
-def noise(low, high, count=200):
+def noise(low, high, count=200, seed=3):
     cycles = np.fft.rfftfreq(count)
-    white = np.fft.rfft(np.random.default_rng(3).standard_normal(count))
+    white = np.fft.rfft(np.random.default_rng(seed).standard_normal(count))
     coloured = np.fft.irfft(white * ((low <= cycles) & (cycles <= high)), count)
     return coloured / coloured.std()
 
@@ -157,14 +157,21 @@ def test_dispersion_across_gaps_and_a_sign_change_at_the_source_are_not_reversal
         assert reversed_in(values, np.random.default_rng(seed).random(40) < 0.6) == []
 
 
-@pytest.mark.parametrize("name", ["white", "in band", "swell"])
+@pytest.mark.parametrize("band", [(0, 0.5), (0.03, 0.12), (0, 0.06)])
 @pytest.mark.parametrize("channels", [range(40), range(5, 25)], ids=["shot", "zone"])
-def test_a_noisy_shot_or_a_wide_zone_is_found(name, channels):
+def test_a_noisy_shot_or_a_wide_zone_is_found(band, channels):
     grid, values = line(sources=12)
-    for channel in channels:
-        values[4, channel] += 2 * values[4].std(axis=1).min() * np.roll(NOISES[name], 37 * channel)
+    values[4, channels] += [5 * values[4].std() * noise(*band, seed=seed) for seed in channels]
     found = {40 * ensemble + channel - 160 for ensemble, channel in flagged(grid, values)}
     assert set(channels[1:-1]) <= found <= set(channels)
+
+
+def test_shots_from_a_source_of_another_spectrum_are_not_noise():
+    grid, values = line(sources=12)
+    for shot in range(12):  # reflections all the way down, as after a gain
+        series = noise(0.01, 0.04, seed=shot) if shot in (3, 4) else noise(0.01, 0.3, seed=shot)
+        values[shot] = [np.roll(series, channel) for channel in range(40)]
+    assert flagged(grid, values) == []
 
 
 def test_a_shot_that_did_not_fire_is_found():
