@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from seisrecon.methods.screening import noise_floor
+from seisrecon.methods.screening import is_most_of, noise_floor
 from seisrecon.methods.validation import largest_offset
 from seisrecon.pipeline.matching import Counterpart
 from seisrecon.pipeline.repair import Finished
@@ -35,7 +35,7 @@ class Observer:
         self.work, self.truth, self.lists_repairs = work, truth, bool(settings.report)
         self.scores = {part: Scores(work.sampling) for part in ("all", "missing")}
         self.repaired: list[Array] = [np.zeros((0, 2), np.int64)]  # rows of (cell, samples)
-        self.changed = self.unfilled = 0
+        self.changed = self.unfilled = self.whole_shots = 0
         self.exhibits = None
         if any(path.suffix.lower().startswith(".htm") for path in settings.report):
             marks = np.concatenate([work.tables["noisy"], work.tables["spike_cells"][:100_000]])
@@ -54,9 +54,11 @@ class Observer:
         first = int(finished.ensembles[0]) * channels
         rows, columns = np.divmod(np.flatnonzero(finished.outliers.any(axis=-1)), channels)
         cells = finished.ensembles[finished.rows[rows]] * channels + columns
-        self.repaired.append(
-            np.column_stack([cells, finished.outliers[rows, columns].sum(axis=-1)])
-        )
+        samples = finished.outliers[rows, columns].sum(axis=-1)
+        self.repaired.append(np.column_stack([cells, samples]))
+        if self.work.grid.kind == "shots":
+            shots, lost = np.unique(rows[samples == self.work.sampling.count], return_counts=True)
+            self.whole_shots += int(np.sum(is_most_of(lost, finished.live[shots].sum(axis=1))))
         self.changed += int(np.count_nonzero(finished.changed.any(axis=-1)))
         self.unfilled += 0 if finished.unfilled is None else int(finished.unfilled.sum())
         if self.exhibits:
@@ -99,6 +101,7 @@ class Observer:
         outliers = {
             "traces": len(repaired),
             "whole_traces": int(np.count_nonzero(repaired[:, 1] == plan.sampling.count)),
+            "whole_shots": self.whole_shots,
             "samples": int(repaired[:, 1].sum()),
         }
         report = {

@@ -27,6 +27,11 @@ def verdict(report: Mapping[str, Any]) -> tuple[str, list[str]]:
         warnings.append(
             f"{share:.0%} of the recorded samples were replaced; check them with --noise."
         )
+    if shots := report["outliers"].get("whole_shots"):
+        warnings.append(
+            f"{shots:,} of the recorded shots did not fit the survey and had to be rebuilt; "
+            "a .csv report lists their traces, and --noise keeps what was removed."
+        )
     if not counts["missing"]:
         return "No traces were missing, so there is no blind SNR to give.", warnings
     if snr["blind"] is None:

@@ -1,7 +1,7 @@
 """Find erratic noise in time, before any method runs: spikes, bursts and noisy traces."""
 
 from seisrecon.methods.screening.gather import GatherScreening, screen_gather
-from seisrecon.methods.screening.noisy import noisy_traces
+from seisrecon.methods.screening.noisy import is_most_of, noisy_traces
 from seisrecon.methods.screening.readmit import confirm, unexplained
 from seisrecon.methods.screening.spectrum import choose_band, noise_floor
 
@@ -9,6 +9,7 @@ __all__ = [
     "GatherScreening",
     "choose_band",
     "confirm",
+    "is_most_of",
     "noise_floor",
     "noisy_traces",
     "screen_gather",

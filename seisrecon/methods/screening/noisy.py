@@ -40,7 +40,7 @@ FAINT = math.log(0.01)  # a channel that records only its own noise
 NOISE_SHARE = 0.2  # of a trace's power; with less noise, a replacement would be no better
 FEWEST_SHOTS = 8  # that show how much one shot may differ from another
 INCOHERENT = 0.9  # of the likeness that neighbours usually have at that offset
-MOSTLY = 0.75  # of a shot's traces, past which the rest are suspect too
+MOSTLY = 0.75
 TOO_STRONG = math.log(64)  # whatever the trace looks like: its gain is wrong
 ALIKE = math.log(3)  # the most that a part's share differs, in a trace that is only stronger
 STEADY = math.log(0.15)  # the sustained share of the power, in a trace that is mostly noise
@@ -56,6 +56,11 @@ def noisy_traces(grid: Grid, ensembles: Array, live: Array, features: Array) -> 
         is_noisy |= _stand_out(grid, ensembles, live, measured)
     noisy[live] = is_noisy
     return noisy
+
+
+def is_most_of(noisy: Array, traces: Array) -> Array:
+    """Whether so many of a shot's traces are noisy that the shot itself is."""
+    return noisy > MOSTLY * np.maximum(traces, NEAR)
 
 
 def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Array:
@@ -98,7 +103,7 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
         around = neighbour_medians(shaped, likeness, NEAR, is_steady)
         doubtful = is_steady & (around < INCOHERENT * usual)[:, 0]
         is_noisy[doubtful] |= _in_noisy_zone(departures, beside[:, :-2], shares, doubtful)
-        is_noisy |= (np.bincount(rows, is_noisy) > MOSTLY * np.bincount(rows).clip(NEAR))[rows]
+        is_noisy |= is_most_of(np.bincount(rows, is_noisy), np.bincount(rows))[rows]
     return is_noisy
 
 
