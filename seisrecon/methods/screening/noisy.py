@@ -108,7 +108,7 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
 
 
 def _in_noisy_zone(departures: Array, beside: Array, shares: Array, asked: Array) -> Array:
-    """Whether each trace `asked` about and its neighbours hold noise that other shots lack at that offset.
+    """Whether each trace `asked` about, and its neighbours, hold noise that other shots lack.
 
     A shot may have any strength, so only the shape of its traces counts.
     """

@@ -12,6 +12,7 @@ from seisrecon.optim.lowrank.samples import Factors, Samples, Scales
 Spread = Callable[[Array], Scales]
 
 FEWEST = 8  # in a class, for its median to be believed
+ENOUGH = 1000  # for it to be good to a few percent
 
 
 def class_medians(moduli: Array, classes: Array, count: int, fewest: int = FEWEST) -> Array:
@@ -49,17 +50,25 @@ class OutlierTest:
         self.spread, self.floors, self.ratio = spread, floors, ratio
         self.leniency = leniency
         self._classes = spread(np.arange(len(floors), dtype=np.int32))
+        self._sample: tuple[list[Array], Array] | None = None
 
     def __call__(self, samples: Samples, factors: Factors | None) -> Projection:
         chunks, residuals = probes(samples), samples.residuals(factors)
-        medians = class_medians(
-            np.concatenate(
-                list(samples.each(lambda i: np.abs(residuals(chunks[i])[0]), len(chunks)))
-            ),
-            np.concatenate([np.ravel(self._classes(chunk)) for chunk in chunks]),
-            len(self.floors),
+        known = dict(
+            zip(chunks, samples.each(lambda i: residuals(chunks[i]), len(chunks)), strict=True)
         )
+        picks, classes = self._sample = self._sample or self._pick(chunks)
+        some = [known[chunk][0].take(places) for chunk, places in zip(chunks, picks, strict=True)]
+        medians = class_medians(np.abs(np.concatenate(some)), classes, len(self.floors))
         floors = self.floors * (1 + self.leniency)
         self.leniency /= 2
         limits = self.spread(np.maximum(self.ratio * medians, floors).astype(np.float32))
-        return free(samples, samples.large(factors, limits, 1.0))
+        return free(samples, samples.large(factors, limits, 1.0, known))
+
+    def _pick(self, chunks: list[int]) -> tuple[list[Array], Array]:
+        """The places in each chunk that the medians are taken from, and all their classes."""
+        classes = [np.ravel(self._classes(chunk)).astype(np.int32) for chunk in chunks]
+        sizes = np.sum([np.bincount(part, minlength=len(self.floors)) for part in classes], axis=0)
+        rng = np.random.default_rng(0)
+        picks = [np.flatnonzero(rng.random(len(part)) * sizes[part] < ENOUGH) for part in classes]
+        return picks, np.concatenate(list(map(np.take, classes, picks)))

@@ -16,6 +16,7 @@ T = TypeVar("T")
 Operator = Callable[[Array], Array]
 Factors = tuple[Array, Array]  # the model is left @ right.T, which makes the two sides alike
 Target = Callable[[int], Array]  # W = b + z on one chunk
+Known = dict[int, tuple[Array, Array]]  # residual and model, by chunk
 Scales = Callable[[int], Array | float]  # a number for each entry of a chunk
 InParts = Callable[[Callable[..., Any], int], list[Any]]  # as `Samples.in_parts`
 
@@ -146,12 +147,17 @@ class Samples(ABC):
 
         return residual
 
-    def large(self, factors: Factors | None, scales: Scales, floor: float) -> Large:
-        """The entries whose residual is above `floor` times their scale, and those to impute."""
+    def large(
+        self, factors: Factors | None, scales: Scales, floor: float, known: Known | None = None
+    ) -> Large:
+        """The entries whose residual is above `floor` times their scale, and those to impute.
+
+        It uses up any chunks of `residuals` that are already `known`.
+        """
         residuals = self.residuals(factors)
 
         def search(chunk: int) -> Large:
-            residual, model = residuals(chunk)
+            residual, model = (known or {}).pop(chunk, None) or residuals(chunk)
             index, moduli, ratios = np.zeros(0, np.int64), residual[:0].real, residual[:0].real
             if floor < np.inf or self.imputes:
                 moduli = np.abs(residual)

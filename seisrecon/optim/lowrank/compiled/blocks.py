@@ -11,7 +11,7 @@ from seisrecon.optim.lowrank.blocks import Blocks, Windows
 from seisrecon.optim.lowrank.compiled import product_loops, residual_loops
 from seisrecon.optim.lowrank.compiled.jobs import JOB, Layout, masks
 from seisrecon.optim.lowrank.compiled.tiles import Held, Planes, split, strip_for
-from seisrecon.optim.lowrank.samples import Factors, Large, Scales, Target
+from seisrecon.optim.lowrank.samples import Factors, Known, Large, Scales, Target
 from seisrecon.optim.lowrank.targets import Dense, Patched
 
 T = TypeVar("T")
@@ -77,9 +77,11 @@ class CompiledBlocks(Blocks):
         held = self._operand(jobs, "left", 0, left), self._operand(jobs, "right", 1, right)
         return lambda: (held[0].planes(), held[1].planes())
 
-    def large(self, factors: Factors | None, scales: Scales, floor: float) -> Large:
+    def large(
+        self, factors: Factors | None, scales: Scales, floor: float, known: Known | None = None
+    ) -> Large:
         if not isinstance(scales, Windows):
-            return super().large(factors, scales, floor)
+            return super().large(factors, scales, floor, known)
         jobs, test = self._jobs(), (scales.row_step, np.float32(floor))
         jobs["scales"] = scales.addresses()[self.used]
         model = self._model(jobs, factors)
