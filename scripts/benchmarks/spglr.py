@@ -2,7 +2,7 @@
 
 Both solve the paper's model at one rank with the ℓ2 ball, the only one that SPG-LR can take. The
 target is 0.1 dB under the best of SPG-LR, or our own best if that is lower. Scoring is not timed,
-and our compiled loops are loaded by the first and shortest solve. Both use every core.
+and our compiled loops are loaded during the shortest solves. Both use every core.
 """
 
 import time
@@ -15,6 +15,7 @@ from seisrecon.pipeline.resources import allowed_cores
 from seisrecon.traces import Array
 
 SWEEPS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 32, 48)
+REPEATS = 5  # one solve is too short to time on a shared machine
 MARGIN = 0.1  # dB
 
 Point = tuple[int, float, float]  # iterations, seconds, SNR
@@ -43,8 +44,8 @@ def our_curve(volume: Volume, data: Slice, rank: int, enough: float) -> list[Poi
         controls = Controls(budget, "sxrx", rank, smooth=0, iterations=sweeps, threads=cores)
         time.sleep(0.2)  # until BLAS's threads have stopped spinning from the scoring
         start = time.perf_counter()
-        model, _ = low_rank(data, controls)
-        curve.append((sweeps, time.perf_counter() - start, volume.snr(model)))
+        models = [low_rank(data, controls)[0] for _ in range(REPEATS)]
+        curve.append((sweeps, (time.perf_counter() - start) / REPEATS, volume.snr(models[0])))
         if curve[-1][2] >= enough:
             break
     return curve

@@ -14,7 +14,7 @@ from seisrecon.pipeline.work import Work, under
 from seisrecon.traces import Array
 
 MOST_MAPPED = 128  # results held open at once; each takes a file handle
-MOST_VOTES = 32  # frequencies that say whether a screened trace is an outlier after all
+MOST_VOTES = 32  # on whether a trace that passed the screen is an outlier after all
 
 
 class Estimate(NamedTuple):
@@ -43,18 +43,23 @@ def _within(cells: Array, first: int, count: int) -> slice:
     return slice(*np.searchsorted(cells, [first, first + count]).tolist())
 
 
+def _votes(power: Array, band: slice) -> Array:
+    """Each frequency's say on whole traces, by its signal. A narrow band cannot speak for them."""
+    weight = np.cumsum(np.sqrt(power[band]))
+    voters = np.searchsorted(weight, (np.arange(MOST_VOTES) + 0.5) / MOST_VOTES * weight[-1])
+    return np.bincount(voters, minlength=len(weight)) * (power[band].sum() > power.sum() / 2)
+
+
 class SliceEstimates:
     def __init__(self, work: Work, results: Results) -> None:
         self.work, self.results = work, results
         self.bins = slice(work.plan.band[0], work.plan.band[1] + 1)
         totals, outliers = np.zeros((work.plan.tasks, 3)), []
-        votes = np.ones(work.plan.tasks, int)
-        if work.plan.screened:  # where there is little signal, a misfit says little
-            weight = np.cumsum(np.sqrt(work.tables["power"][self.bins]))
-            voters = np.searchsorted(
-                weight, (np.arange(MOST_VOTES) + 0.5) / MOST_VOTES * weight[-1]
-            )
-            votes = np.bincount(voters, minlength=work.plan.tasks)
+        votes = (
+            _votes(work.tables["power"], self.bins)
+            if work.plan.screened
+            else np.ones(work.plan.tasks, int)
+        )
         for task in range(work.plan.tasks):
             arrays = results[task].arrays
             totals[task] = arrays.get("tally/totals", 0)

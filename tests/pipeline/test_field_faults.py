@@ -46,6 +46,12 @@ def test_a_fault_is_repaired_and_nothing_else_changes(name):
     assert any("rebuilt" in line for line in result.report["warnings"]) == name.endswith("shot")
 
 
+def test_a_narrow_band_does_not_condemn_whole_traces():
+    data = damaged(*FAULTS["reversed shot"])
+    result = seisrecon.interpolate(data, fmin=17, fmax=19, **OPTIONS)
+    assert (result.data[~MISSING] == data[~MISSING]).all()
+
+
 QUIRKS = {  # with the dB that the new shots must reach
     "one far stronger shot": (np.s_[9], lambda traces: 50 * traces, 40),
     "a stronger source from here on": (np.s_[15:], lambda traces: 8 * traces, 15),  # a step

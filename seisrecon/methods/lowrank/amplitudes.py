@@ -52,7 +52,7 @@ def unevenness(data: Slice, live: Array, ring_levels: Array) -> float:
     """How far above the levels the survey's strong part lies. A few odd ensembles make no part."""
     moduli, usual = _sample(data, live, ring_levels.astype(np.float32)[rings(data.grid)], True)
     counts = np.count_nonzero(moduli, axis=1)
-    sums = np.log(np.where(moduli > 0, moduli / usual, 1)).sum(axis=1)
+    sums = (np.log(np.where(moduli > 0, moduli, usual)) - np.log(usual)).sum(axis=1)
     strengths = sums[counts > 0] / counts[counts > 0]
     if not len(strengths):
         return 1.0
@@ -65,9 +65,8 @@ def _sample(data: Slice, live: Array, table: Array, roughly: bool) -> tuple[Arra
     step = len(rows) * live.shape[1] // SAMPLED + 1
     rows = rows[:: max(step, len(rows) // FEW_ENSEMBLES * roughly)]
     moduli = np.abs(data.values[rows]) * live[rows]
-    return moduli, windows(table, *directions(data.grid), data.ensembles[rows]).reshape(
-        moduli.shape
-    )
+    values = windows(table, *directions(data.grid), data.ensembles[rows])
+    return moduli, values.reshape(moduli.shape)
 
 
 def ring_gains(ring_levels: Array) -> Array:

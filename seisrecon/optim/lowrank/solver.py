@@ -120,12 +120,12 @@ class Solver:
         self.samples, self.top, self._size = samples, self.top * growth, self._size * growth**0.5
         self.projection = self.rule(samples, self.factors)
 
-    def sweep(self, lam: float, rank: int | None = None) -> float:
-        """Update L, R and W, with λ a share of the top singular value. Return the change."""
+    def sweep(self, lam: float, rank: int | None = None, measure: bool = True) -> float:
+        """Update L, R and W, with λ a share of the top singular value. `measure` the change."""
         before = self.factors
         with self.samples.holding_cores():
             self._alternate(lam, rank)
-            change = distance(before, self.factors)
+            change = distance(before, self.factors) if measure or self.callback else np.inf
         if self.callback:
             flops = 24.0 * self.samples.count * self.factors[0].shape[1]
             self.callback(Sweep(self.factors, lam, self.history[-1], change, flops))
@@ -185,6 +185,6 @@ class Solver:
             rank = round(first_rank * (self.rank / first_rank) ** min(1, 1.25 * progress))
             # New columns take a sweep to find their direction, so that sweep's change says little.
             settling = progress == 1 and rank == self.factors[0].shape[1] and bool(self.history)
-            change = self.sweep(lam, rank)
+            change = self.sweep(lam, rank, measure=settling and tolerance > 0)
             if settling and change < tolerance * (1 + 10 * self.history[-1]):
                 break
