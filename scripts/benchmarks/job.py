@@ -52,14 +52,15 @@ def measure(folder: Path) -> Rows:
     split, ceiling = stages(folder), machine_scaling(folder)
     traces = job("--sources 23 --samples 192")
     samples = job("--sources 13 --samples 1920")
-    alone = seisrecon(f"{MAIN_JOB} --jobs 1", folder)
+    # A shared machine drifts, so the run on one core lies between two on both.
+    alone, again = (seisrecon(f"{MAIN_JOB} --jobs {jobs}", folder) for jobs in (1, 2))
     return [
         ("13² x 25² traces of 192 samples, two cores", f"{base.seconds:.1f} s: {split}"),
         ("10.1 times the traces", f"{traces.seconds / base.seconds:.1f} times as long"),
         ("10 times the samples", f"{samples.seconds / base.seconds:.1f} times as long"),
         (
             "Two cores against one, on that last job",
-            f"{alone.seconds / samples.seconds:.2f} times as fast",
+            f"{2 * alone.seconds / (samples.seconds + again.seconds):.2f} times as fast",
         ),
         ("Two separate jobs at once, against one after the other", f"{ceiling:.2f} times as fast"),
     ]

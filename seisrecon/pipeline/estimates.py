@@ -26,14 +26,17 @@ class Estimate(NamedTuple):
 
 
 class Results:
-    """The tasks' results, kept mapped while that is cheap and otherwise opened for each use."""
+    """The tasks' results, kept where there is room and otherwise opened for each use."""
 
     def __init__(self, work: Work, spare_memory: int) -> None:
         self.work = work
         self.kept: dict[int, Piece] = {}
         sizes = [work.folder.result(task).stat().st_size for task in range(work.plan.tasks)]
-        if len(sizes) <= MOST_MAPPED and sum(sizes) < spare_memory:
-            self.kept = {task: work.result(task) for task in range(len(sizes))}
+        for task in range(len(sizes) if sum(sizes) < spare_memory else 0):
+            facts, arrays = work.result(task)
+            if len(sizes) > MOST_MAPPED:
+                arrays = {name: array.copy() for name, array in arrays.items()}
+            self.kept[task] = Piece(facts, arrays)
 
     def __getitem__(self, task: int) -> Piece:
         return self.kept.get(task) or self.work.result(task)

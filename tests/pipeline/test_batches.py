@@ -9,12 +9,15 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 
 import psutil
 import pytest
 
-from seisrecon.pipeline import executors, pieces, slice_tasks
+from seisrecon.pipeline import estimates, executors, pieces, slice_tasks
+from seisrecon.pipeline.work import Work
+from seisrecon.pipeline.workfolder import WorkFolder
 from tests import files
 from tests.files import NARROW, decibels, traces
 
@@ -69,6 +72,18 @@ def test_workers_and_memory_do_not_change_the_result(line, run, monkeypatch):
     run(f"interpolate {NARROW} --jobs 1 --memory 200MB in.segy lean.segy")
     assert_same("pool.segy")
     assert_same("lean.segy")
+
+
+def test_many_results_are_kept_without_holding_their_files_open(line, run, monkeypatch):
+    monkeypatch.setattr(estimates, "MOST_MAPPED", 2)
+    with closing(Work(WorkFolder(Path("solved")))) as work:
+        results = estimates.Results(work, 1 << 30)
+        assert len(results.kept) == 5
+        assert not [
+            f for f in psutil.Process().open_files() if f"{Path.cwd()}/solved/res" in f.path
+        ]
+    run("assemble solved out.segy")
+    assert_same("out.segy")
 
 
 @pytest.mark.parametrize("name", ["job", "plan", "tuning", "slices/000003", "results/000001"])
