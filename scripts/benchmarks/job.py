@@ -35,12 +35,14 @@ def machine_scaling(folder: Path) -> float:
     def lone(number: int) -> None:
         seisrecon(f"interpolate --jobs 1 in.segy lone{number}.segy", folder)
 
-    start = time.perf_counter()
-    lone(0)
-    middle = time.perf_counter()
-    with ThreadPoolExecutor() as pool:
-        list(pool.map(lone, (0, 1)))
-    return 2 * (middle - start) / (time.perf_counter() - middle)
+    def seconds(jobs: int) -> float:
+        start = time.perf_counter()
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(lone, range(jobs)))
+        return time.perf_counter() - start
+
+    times = [seconds(jobs) for jobs in (1, 2, 2, 1)]  # in this order a steady drift cancels
+    return 2 * (times[0] + times[3]) / (times[1] + times[2])
 
 
 def measure(folder: Path) -> Rows:

@@ -29,7 +29,7 @@ def receiver_factors(
     odd = np.flatnonzero(np.count_nonzero(freed, axis=0) >= FEWEST_OUTLIERS)
     theirs, ours = data[:, odd].astype(complex), model[:, odd].astype(complex)
     sizes = np.linalg.norm(theirs, axis=0) * np.linalg.norm(ours, axis=0)
-    freed[:, odd[np.abs(np.vecdot(ours, theirs, axis=0)) > COHERENT * sizes]] = False
+    freed[:, odd[np.abs(np.vecdot(ours.T, theirs.T)) > COHERENT * sizes]] = False
     data[freed] = model[freed] = 0
     halves = []
     for half in (np.s_[::2], np.s_[1::2]):

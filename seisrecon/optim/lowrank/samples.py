@@ -157,7 +157,7 @@ class Samples(ABC):
         residuals = self.residuals(factors)
 
         def search(chunk: int) -> Large:
-            residual, model = (known or {}).pop(chunk, None) or residuals(chunk)
+            residual, model = known.pop(chunk) if known and chunk in known else residuals(chunk)
             index, moduli, ratios = np.zeros(0, np.int64), residual[:0].real, residual[:0].real
             if floor < np.inf or self.imputes:
                 moduli = np.abs(residual)
