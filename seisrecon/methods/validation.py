@@ -26,6 +26,7 @@ OFFSET_BINS = 16
 FREQUENCY_BINS = 48
 MOST_UNITS = 64
 THINNING = 0.6  # spacing goes as the power ½ of the shots' number, and the finish converges further
+GROSS = 1.5  # times the prediction; a reversed trace misses by two
 MOST_SAMPLED = 1 << 22  # entries from which a slice's mean power is taken
 Tally = dict[str, Array]
 
@@ -34,7 +35,9 @@ def largest_offset(grid: Grid) -> float:
     return float(np.linalg.norm([np.abs(grid.offsets(d)).max() for d in range(grid.directions)]))
 
 
-def tally_slice(data: Slice, hold_out: HoldOut, solution: SliceSolution) -> Tally:
+def tally_slice(
+    data: Slice, hold_out: HoldOut, solution: SliceSolution, screened: bool = False
+) -> Tally:
     assert solution.predicted is not None
     grid, rows = data.grid, hold_out.rows
     known = data.live.copy()
@@ -43,6 +46,9 @@ def tally_slice(data: Slice, hold_out: HoldOut, solution: SliceSolution) -> Tall
     power = np.square(np.abs(data.values[some][known[some]]), dtype=float)
     expected = power.sum() / max(power.size, 1) * (grid.size - np.count_nonzero(known))
     scored = hold_out.hidden & known[rows]
+    if screened:  # then a modest miss is the model's fault, though the solve has freed it
+        misses = np.abs(data.values[rows] - solution.predicted)
+        scored |= hold_out.hidden & (misses < GROSS * np.abs(solution.predicted))
     known[rows] &= ~hold_out.hidden
     ensembles = data.ensembles[rows]
     baseline = [

@@ -59,7 +59,7 @@ class SliceTasks:
             "singular_values": np.asarray(solution.singular_values),
         }
         if hold_out is not None:
-            arrays |= prefixed("tally", tally_slice(data, hold_out, solution))
+            arrays |= prefixed("tally", tally_slice(data, hold_out, solution, work.plan.screened))
         facts = {"history": solution.history, "level": solution.level}
         return Piece(facts | {"parameters": solution.parameters}, arrays)
 

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from seisrecon.geometry.grid import Axis, Grid
+from seisrecon.methods.base import HoldOut, Slice, SliceSolution
 from seisrecon.methods.exposure import exposure
-from seisrecon.methods.validation import joined
-from seisrecon.report.blind import blind_scores
+from seisrecon.methods.validation import joined, tally_slice
+from seisrecon.report.blind import ERROR, blind_scores
 from seisrecon.report.verdict import verdict
 
 
@@ -42,6 +44,17 @@ def test_one_wild_frequency_does_not_outweigh_the_rest():
         outside_band=0,
     )
     assert 14 < found["blind"] < 17  # zeros at that frequency would give 17
+
+
+@pytest.mark.parametrize(("screened", "error"), [(True, 0.25), (False, 0.0)])
+def test_a_modest_miss_on_screened_data_counts_even_if_the_solve_freed_it(screened, error):
+    grid = Grid(axes=(Axis(name="sx", count=8), Axis(name="rx", count=8)))
+    values, live = np.ones((6, 8), np.complex64), np.ones((6, 8), bool)
+    values[2, :2] = 1.5, -1
+    data = Slice(grid, np.array([0, 1, 3, 4, 6, 7]), values, live)
+    solution = SliceSolution({}, np.array([16, 17]), 0.0, np.ones((1, 8)), [0.0], np.ones(1))
+    found = tally_slice(data, HoldOut(np.array([2]), live[:1]), solution, screened)
+    assert found["units"][0, ERROR] == error
 
 
 def test_folds_pool_their_energies_and_count_the_gaps_once():
