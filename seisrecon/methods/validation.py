@@ -35,9 +35,7 @@ def largest_offset(grid: Grid) -> float:
     return float(np.linalg.norm([np.abs(grid.offsets(d)).max() for d in range(grid.directions)]))
 
 
-def tally_slice(
-    data: Slice, hold_out: HoldOut, solution: SliceSolution, screened: bool = False
-) -> Tally:
+def tally_slice(data: Slice, hold_out: HoldOut, solution: SliceSolution, screened: bool) -> Tally:
     assert solution.predicted is not None
     grid, rows = data.grid, hold_out.rows
     known = data.live.copy()

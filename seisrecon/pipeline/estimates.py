@@ -32,7 +32,9 @@ class Results:
         self.work = work
         self.kept: dict[int, Piece] = {}
         sizes = [work.folder.result(task).stat().st_size for task in range(work.plan.tasks)]
-        for task in range(len(sizes) if sum(sizes) < spare_memory else 0):
+        if sum(sizes) >= spare_memory:
+            return
+        for task in range(len(sizes)):
             facts, arrays = work.result(task)
             if len(sizes) > MOST_MAPPED:
                 arrays = {name: array.copy() for name, array in arrays.items()}

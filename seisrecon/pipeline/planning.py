@@ -57,12 +57,11 @@ def make_plan(
                 )
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    method = layout["method"]
     recorded = int(np.count_nonzero(found.live))
     counts = {"live": recorded} | intake.counts | {"cells": grid.size, "recorded": recorded}
     counts |= {"beyond": _beyond_stations(intake), "noisy": len(tables["noisy"])}
     counts["missing"] = grid.size - recorded - counts["beyond"]
-    notes = [*intake.notes, *layout.pop("notes"), *method_notes(method, settings)]
+    notes = [*intake.notes, *layout.pop("notes"), *method_notes(layout["method"], settings)]
     plan = Plan(
         grid=grid,
         world=intake.world,
@@ -78,7 +77,7 @@ def make_plan(
         **layout,
     )
     if not dry:
-        resources.require(plan.task_bytes, f"{source}: one {method} task")
+        resources.require(plan.task_bytes, f"{source}: one {plan.method} task")
     return plan, tables
 
 

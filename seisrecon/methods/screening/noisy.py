@@ -40,7 +40,7 @@ FAINT = math.log(0.01)  # a channel that records only its own noise
 NOISE_SHARE = 0.2  # of a trace's power; with less noise, a replacement would be no better
 FEWEST_SHOTS = 8  # that show how much one shot may differ from another
 INCOHERENT = 0.9  # of the likeness that neighbours usually have at that offset
-MOSTLY = 0.75
+MOSTLY = 0.75  # of a shot's traces
 TOO_STRONG = math.log(64)  # whatever the trace looks like: its gain is wrong
 ALIKE = math.log(3)  # the most that a part's share differs, in a trace that is only stronger
 STEADY = math.log(0.15)  # the sustained share of the power, in a trace that is mostly noise
@@ -67,10 +67,11 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
     levels = measured[:, : POWER + 1]
     departures = levels - offset_trend(grid, ensembles, live, levels)
     shaped = live.reshape(len(live), *grid.channel_shape)
-    table = np.column_stack([departures, measured[:, [POWER, PEAK_TIME]]])
+    table = np.column_stack([departures, measured[:, [POWER, PEAK_TIME, LIKENESS]]])
     everywhere = np.ones(len(table), bool)
-    beside = neighbour_medians(shaped, table, NEAR, everywhere)
-    excess = departures - beside[:, :-2]
+    medians = neighbour_medians(shaped, table, NEAR, everywhere)
+    beside, (power_beside, peak_beside, likeness_beside) = medians[:, :-3], medians[:, -3:].T
+    excess = departures - beside
     gains = receiver_gains(grid, ensembles, live, excess[:, POWER])[:, None]
     excess -= gains
 
@@ -84,9 +85,9 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
     # Next to the source a trace is stronger and sharper than any other, but soon over.
     rows = np.repeat(np.arange(len(live)), np.count_nonzero(live, axis=1))
     strongest = np.full(len(live), -np.inf, np.float32)
-    np.maximum.at(strongest, rows, beside[:, -2])
-    is_apex = beside[:, -2] > strongest[rows] - math.log(30)
-    is_early = measured[:, PEAK_TIME] <= beside[:, -1] + 0.02
+    np.maximum.at(strongest, rows, power_beside)
+    is_apex = power_beside > strongest[rows] - math.log(30)
+    is_early = measured[:, PEAK_TIME] <= peak_beside + 0.02
     is_white = np.exp(shares[:, UPPER_HALF]).sum(axis=1) > WHITE
     is_noisy &= is_steady | is_white | ~(is_apex & is_early)
     is_too_strong = excess[:, POWER] > max(TOO_STRONG, limits[POWER]) + 2 * allowances
@@ -98,11 +99,9 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
     is_noisy |= doubtful & _is_noise(excess, shares, 1.5 * limits, 2 * allowances, gains[:, 0])
     if grid.kind == "shots" and len(ensembles) >= FEWEST_SHOTS:
         # Another source or other ground also changes a shot's spectrum, but leaves it coherent.
-        likeness = measured[:, [LIKENESS]]
-        usual = offset_trend(grid, ensembles, live, likeness)
-        around = neighbour_medians(shaped, likeness, NEAR, is_steady)
-        doubtful = is_steady & (around < INCOHERENT * usual)[:, 0]
-        is_noisy[doubtful] |= _in_noisy_zone(departures, beside[:, :-2], shares, doubtful)
+        usual = offset_trend(grid, ensembles, live, measured[:, [LIKENESS]])[:, 0]
+        doubtful = is_steady & (likeness_beside < INCOHERENT * usual)
+        is_noisy[doubtful] |= _in_noisy_zone(departures, beside, shares, doubtful)
         is_noisy |= is_most_of(np.bincount(rows, is_noisy), np.bincount(rows))[rows]
     return is_noisy
 
