@@ -14,17 +14,21 @@ def version1(run):
     shutil.copytree(Path(__file__).parent / "version1", ".", dirs_exist_ok=True)
 
 
-@pytest.mark.parametrize("name", ["line", "sxrx", "hankel"])
+@pytest.mark.parametrize("name", ["line", "sxrx", "hankel", "curvelet"])
 def test_a_solved_work_folder_assembles(run, name):
     run(f"assemble {name}.work out.h5")
     assert decibels(volume(f"{name}-out.h5"), volume("out.h5")) > 80
 
 
-def test_a_half_solved_work_folder_is_finished(run):
-    Path("line.work/results/000001.piece").unlink()
-    assert "Solved 1 of 2" in run("solve line.work").stdout
-    run("assemble line.work out.h5")
-    assert decibels(volume("line-out.h5"), volume("out.h5")) > 20
+@pytest.mark.parametrize(
+    ("name", "whole"), [("line", "line"), ("curvelet", "curvelet"), ("hankel", "hankel-half")]
+)
+def test_a_half_solved_work_folder_is_finished(run, name, whole):
+    status = json.loads(run(f"status --json {name}-half.work").stdout)
+    assert 0 < status["solved"] < status["tasks"]
+    assert f"Solved {len(status['unsolved'])} of" in run(f"solve {name}-half.work").stdout
+    run(f"assemble {name}-half.work out.h5")
+    assert decibels(volume(f"{whole}-out.h5"), volume("out.h5")) > 20
 
 
 def test_an_hdf5_output_is_read(run):
