@@ -11,10 +11,10 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
+from seisrecon.commands.inspection import inspect_files
 from seisrecon.errors import InputError
 from seisrecon.pipeline import runs
-from seisrecon.pipeline.inspection import inspect_files
-from seisrecon.pipeline.monitor import Monitor
+from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.report.scores import decibels
 from seisrecon.settings.jobfile import Job, read_job, with_record
 from seisrecon.settings.model import Settings, validated

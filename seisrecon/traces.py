@@ -26,6 +26,16 @@ class Sampling:
 
 
 @dataclass(frozen=True)
+class Traces:
+    """Traces at their true positions."""
+
+    positions: Array  # (n, 4) float64: source x and y, receiver x and y, in one unit of length
+    values: Array  # (n, samples) float32, or (n, 1) complex64 for a frequency slice
+    sampling: Sampling
+    unknown: Array | None = None  # like values, bool: muted samples, and the guesses at spikes
+
+
+@dataclass(frozen=True)
 class TraceTable:
     """The header values that place traces, a row for each. Scalars are already applied."""
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seisrecon.formats import Layout, convert, open_reader, open_writer
+from seisrecon.formats import FileLayout, convert, open_reader, open_writer
 from seisrecon.formats.raw import blocks
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Sampling
@@ -25,7 +25,9 @@ def write(path: Path, count: int, samples: int) -> None:
     traces = np.random.default_rng(0).standard_normal((64, samples), np.float32)
     traces = np.resize(traces, (runs[0].stop, samples))
     headers, recorded = np.zeros((len(traces), 240), np.uint8), np.ones(len(traces), bool)
-    with open_writer(path, Layout(count, Sampling(samples, 0.002), None), WriteOptions()) as writer:
+    with open_writer(
+        path, FileLayout(count, Sampling(samples, 0.002), None), WriteOptions()
+    ) as writer:
         for run in runs:
             size = run.stop - run.start
             writer.write(traces[:size], headers[:size], recorded[:size])

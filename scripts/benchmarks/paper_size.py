@@ -13,7 +13,7 @@ from seisrecon import snr
 from seisrecon.methods.base import Budget, Controls, Slice
 from seisrecon.methods.lowrank import LowRank
 from seisrecon.optim.lowrank.solver import Sweep
-from seisrecon.pipeline.resources import allowed_cores
+from seisrecon.pipeline.execute.resources import allowed_cores
 from seisrecon.synthetic import damage
 from seisrecon.synthetic.surveys import make_survey
 

@@ -11,7 +11,7 @@ from paper.spglr import spglr
 from paper.volumes import Volume, factor_model, low_rank, strips
 
 from seisrecon.methods.base import Budget, Controls, Slice
-from seisrecon.pipeline.resources import allowed_cores
+from seisrecon.pipeline.execute.resources import allowed_cores
 from seisrecon.traces import Array
 
 SWEEPS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24, 32, 48)

@@ -32,7 +32,7 @@ def slice_command(inputs: tuple[Path, ...], folder: Path, **values: Any) -> None
       seisrecon slice --rank 75 in.segy work
     """
     settings = settings_from(Settings, values)
-    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.pipeline.execute.monitor import Monitor
     from seisrecon.pipeline.runs import slice_job
 
     _print_status(slice_job(inputs, folder, settings, Monitor(settings)))
@@ -55,7 +55,7 @@ def solve_command(folder: Path, shard: str | None, frequency: float | None, **va
     found = re.fullmatch(r"(\d{1,9})/(\d{1,9})", "0/1" if shard is None else shard.strip())
     if not found or int(found[1]) >= int(found[2]):
         raise InputError(f"--shard {shard}: expected I/N with I from 0 to N - 1, such as 0/4")
-    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.pipeline.execute.monitor import Monitor
     from seisrecon.pipeline.runs import solve_job
 
     part = (int(found[1]), int(found[2]))
@@ -101,7 +101,7 @@ def assemble_command(folder: Path, output: Path, denoise: bool, **values: Any) -
       seisrecon assemble work assembled.segy --report qc.html
     """
     settings = settings_from(Settings, values)
-    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.pipeline.execute.monitor import Monitor
     from seisrecon.pipeline.runs import assemble_job
 
     report = assemble_job(folder, output, settings, Monitor(settings), denoise=denoise)

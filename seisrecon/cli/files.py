@@ -28,8 +28,8 @@ def inspect_command(
       seisrecon inspect --map map.png in.segy
     """
     settings = settings_from(Settings, values)
-    from seisrecon.pipeline.inspection import inspect_files
-    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.commands.inspection import inspect_files
+    from seisrecon.pipeline.execute.monitor import Monitor
 
     found = inspect_files(inputs, settings, Monitor(settings), map_path)
     if as_json:
@@ -50,7 +50,7 @@ def convert_command(inputs: tuple[Path, ...], output: Path, **values: Any) -> No
     """
     settings = settings_from(Settings, values)
     from seisrecon.formats import check_output, convert
-    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.pipeline.execute.monitor import Monitor
 
     check_output(output, inputs, settings.overwrite)
     with Monitor(settings).stage("convert") as advance:

@@ -38,7 +38,7 @@ def print_report(report: Mapping[str, Any], *, verbose: bool) -> None:
 
 def print_findings(found: Mapping[str, Any], *, quiet: bool) -> None:
     """What `inspect` or a dry run found."""
-    from seisrecon.pipeline.resources import size_text
+    from seisrecon.pipeline.execute.resources import size_text
     from seisrecon.report.summary import grid_text
 
     rows = _file_rows(found) if "format" in found else []

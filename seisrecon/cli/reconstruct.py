@@ -61,8 +61,8 @@ def run_command(path: Path, overrides: tuple[str, ...], dry_run: bool, **switche
     if not dry_run:
         _run(job)
         return
-    from seisrecon.pipeline.inspection import dry_run_job
-    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.commands.inspection import dry_run_job
+    from seisrecon.pipeline.execute.monitor import Monitor
 
     print_findings(dry_run_job(job, Monitor(job)), quiet=job.quiet)
     if job.verbose:
@@ -70,7 +70,7 @@ def run_command(path: Path, overrides: tuple[str, ...], dry_run: bool, **switche
 
 
 def _run(job: Job) -> None:
-    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.pipeline.execute.monitor import Monitor
     from seisrecon.pipeline.runs import run_job
 
     print_report(run_job(job, Monitor(job)), verbose=job.verbose)

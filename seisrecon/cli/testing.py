@@ -28,8 +28,8 @@ def synth_command(output: Path, **values: Any) -> None:
       seisrecon synth --kind line --sources 12 --samples 48 truth.segy
     """
     settings = settings_from(SynthSettings, values)
-    from seisrecon.pipeline.monitor import Monitor
-    from seisrecon.pipeline.synthesis import synthesise
+    from seisrecon.commands.synthesis import synthesise
+    from seisrecon.pipeline.execute.monitor import Monitor
 
     layout = synthesise(output, settings, Monitor(settings))
     print_rows(
@@ -48,8 +48,8 @@ def degrade_command(source: Path, output: Path, **values: Any) -> None:
       seisrecon degrade --missing-shots 50% --noisy-traces 1% truth.segy in.segy
     """
     settings = settings_from(DegradeSettings, values)
-    from seisrecon.pipeline.degradation import degrade
-    from seisrecon.pipeline.monitor import Monitor
+    from seisrecon.commands.degradation import degrade
+    from seisrecon.pipeline.execute.monitor import Monitor
 
     kept, total = degrade(source, output, settings, Monitor(settings))
     print_rows([("Output", f"{output}: {kept:,} of {total:,} traces kept")])
@@ -67,7 +67,7 @@ def snr_command(truth: Path, estimate: Path, as_json: bool, **values: Any) -> No
       seisrecon snr truth.segy out.segy
     """
     options = settings_from(ReadOptions, values)
-    from seisrecon.pipeline.comparison import compare
+    from seisrecon.commands.comparison import compare
 
     found = compare(truth, estimate, options)
     if found["snr"] is None:

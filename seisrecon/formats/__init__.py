@@ -1,16 +1,16 @@
 """SEG-Y, SU, HDF5 and NumPy files behind one reader and one writer interface."""
 
 from seisrecon.formats.atomic import atomic_path
-from seisrecon.formats.base import FileHeader, Layout, Reader, Writer
+from seisrecon.formats.base import FileHeader, FileLayout, Reader, Writer
 from seisrecon.formats.conversion import convert
-from seisrecon.formats.factory import HeaderFactory
+from seisrecon.formats.headers.factory import HeaderFactory
 from seisrecon.formats.opening import open_reader
 from seisrecon.formats.output import check_destination, check_output, open_writer, output_bytes
 
 __all__ = [
     "FileHeader",
+    "FileLayout",
     "HeaderFactory",
-    "Layout",
     "Reader",
     "Writer",
     "atomic_path",

@@ -59,7 +59,7 @@ class Reader(ABC):
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """What a writer must know before the first trace."""
 
     count: int

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.base import Layout
-from seisrecon.formats.codes import DEAD_CODE, MARK, MARK_WORD, is_live
-from seisrecon.formats.factory import HeaderFactory
+from seisrecon.formats.base import FileLayout
 from seisrecon.formats.grid_reader import GridReader
+from seisrecon.formats.headers.codes import DEAD_CODE, MARK, MARK_WORD, is_live
+from seisrecon.formats.headers.factory import HeaderFactory
+from seisrecon.formats.headers.words import HEADER_BYTES, TRACE_CODE
 from seisrecon.formats.opening import open_reader
 from seisrecon.formats.output import check_output, output_format, writer_class
 from seisrecon.formats.raw import blocks
-from seisrecon.formats.samples import IBM, IEEE, SampleFormat
+from seisrecon.formats.segy.samples import IBM, IEEE, SampleFormat
 from seisrecon.formats.trace_reader import TraceReader, check_length
-from seisrecon.formats.words import HEADER_BYTES, TRACE_CODE
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Array, Positions
 
@@ -37,7 +37,7 @@ def convert(
     check_output(output, paths, overwrite=True)
     name = output_format(output)
     with open_reader(paths, options) as reader:
-        layout = Layout(reader.count, reader.sampling, reader.grid, reader.file_header)
+        layout = FileLayout(reader.count, reader.sampling, reader.grid, reader.file_header)
         notes, kind = list(reader.notes), writer_class(output, layout)
         if isinstance(reader, TraceReader):
             form = _kept_format(reader, name, notes)

@@ -8,12 +8,12 @@ from pathlib import Path
 from seisrecon.errors import InputError
 from seisrecon.formats.base import Reader
 from seisrecon.formats.grid_reader import GridReader
+from seisrecon.formats.headers.words import WordMap
 from seisrecon.formats.npy import open_npy
 from seisrecon.formats.parts import Part
 from seisrecon.formats.raw import opened
-from seisrecon.formats.segy_part import SegyPart
+from seisrecon.formats.segy.part import SegyPart
 from seisrecon.formats.trace_reader import TraceReader
-from seisrecon.formats.words import WordMap
 from seisrecon.settings.base import flag
 from seisrecon.settings.reading import ReadOptions
 
@@ -53,7 +53,7 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
     idle = [
         flag(name)
         for name in ReadOptions.model_fields
-        if getattr(options, name) not in (None, False) and not _applies(name, reader)
+        if getattr(options, name) not in (None, False, ()) and not _applies(name, reader)
     ]
     if idle:
         reader.notes.append(f"{paths[0]}: this kind of file has no use for {', '.join(idle)}.")
@@ -91,7 +91,7 @@ def _open(path: Path, options: ReadOptions, words: WordMap) -> Part | GridReader
         offsets = [0, *(512 << power for power in range(8))]
         is_hdf5 = any(os.pread(descriptor, 8, offset) == HDF5_SIGNATURE for offset in offsets)
     if is_hdf5:
-        from seisrecon.formats.hdf5_part import open_hdf5
+        from seisrecon.formats.hdf5.part import open_hdf5
 
         return open_hdf5(path, options)
     if head.startswith(b"\x93NUMPY"):

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from seisrecon.errors import InputError
-from seisrecon.formats.base import Layout, Writer
+from seisrecon.formats.base import FileLayout, Writer
 from seisrecon.formats.npy import NpyWriter
-from seisrecon.formats.segy_writer import SegyWriter
+from seisrecon.formats.segy.su_writer import SuWriter
+from seisrecon.formats.segy.writer import SegyWriter
 from seisrecon.formats.staged import StagedWriter
-from seisrecon.formats.su_writer import SuWriter
 from seisrecon.settings.reading import WriteOptions
 
 EXTENSIONS = {
@@ -26,10 +26,10 @@ def output_format(path: Path) -> str:
     return name
 
 
-def writer_class(path: Path, layout: Layout) -> type[StagedWriter]:
+def writer_class(path: Path, layout: FileLayout) -> type[StagedWriter]:
     name = output_format(path)
     if name == "HDF5":
-        from seisrecon.formats.hdf5_writer import Hdf5GridWriter, Hdf5ListWriter
+        from seisrecon.formats.hdf5.writer import Hdf5GridWriter, Hdf5ListWriter
 
         return Hdf5GridWriter if layout.grid else Hdf5ListWriter
     writers: dict[str, type[StagedWriter]] = {
@@ -38,12 +38,12 @@ def writer_class(path: Path, layout: Layout) -> type[StagedWriter]:
     return writers[name]
 
 
-def open_writer(path: Path, layout: Layout, options: WriteOptions) -> Writer:
+def open_writer(path: Path, layout: FileLayout, options: WriteOptions) -> Writer:
     """A writer for the format that the extension names. Nothing is created until it is entered."""
     return writer_class(path, layout)(path, layout, options)
 
 
-def output_bytes(path: Path, layout: Layout) -> int:
+def output_bytes(path: Path, layout: FileLayout) -> int:
     """About how large the file will be; InputError if its format cannot hold the layout."""
     return writer_class(path, layout)(path, layout, WriteOptions()).size()
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from seisrecon.formats.base import FileHeader
-from seisrecon.formats.samples import SampleFormat
+from seisrecon.formats.segy.samples import SampleFormat
 from seisrecon.traces import Array
 
 

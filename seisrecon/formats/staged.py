@@ -8,8 +8,8 @@ from typing import Self
 
 from seisrecon.errors import SeisreconError
 from seisrecon.formats.atomic import atomic_path
-from seisrecon.formats.base import Layout, Writer
-from seisrecon.formats.samples import SampleFormat
+from seisrecon.formats.base import FileLayout, Writer
+from seisrecon.formats.segy.samples import SampleFormat
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.traces import Array
 
@@ -18,7 +18,11 @@ class StagedWriter(Writer):
     """With `exact`, traces arrive as that format's stored values, and are kept as they are."""
 
     def __init__(
-        self, path: Path, layout: Layout, options: WriteOptions, exact: SampleFormat | None = None
+        self,
+        path: Path,
+        layout: FileLayout,
+        options: WriteOptions,
+        exact: SampleFormat | None = None,
     ) -> None:
         self.path, self.layout, self.options, self.exact = path, layout, options, exact
         self.written = 0

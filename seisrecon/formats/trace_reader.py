@@ -7,13 +7,9 @@ import numpy as np
 
 from seisrecon.errors import GeometryError, InputError
 from seisrecon.formats.base import FileHeader, Reader
-from seisrecon.formats.binary import BinaryHeader
-from seisrecon.formats.codes import delay_words, delays, is_live, parse_component
-from seisrecon.formats.framing import probe_indices
-from seisrecon.formats.parts import Part
-from seisrecon.formats.raw import as_indices, blocks, pieces, sorting
-from seisrecon.formats.table import HeaderValues, build_table
-from seisrecon.formats.words import (
+from seisrecon.formats.headers.codes import delay_words, delays, is_live, parse_component
+from seisrecon.formats.headers.scan import HeaderValues, build_table
+from seisrecon.formats.headers.words import (
     DELAY,
     HEADER_BYTES,
     INTERVAL,
@@ -21,6 +17,10 @@ from seisrecon.formats.words import (
     TIME_SCALAR,
     WordMap,
 )
+from seisrecon.formats.parts import Part
+from seisrecon.formats.raw import as_indices, blocks, pieces, sorting
+from seisrecon.formats.segy.binary import BinaryHeader
+from seisrecon.formats.segy.framing import probe_indices
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling, TraceTable
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from seisrecon.geometry.numbering import regress
-from seisrecon.geometry.points import group_means
+from seisrecon.geometry.planar import group_means
 from seisrecon.traces import Array
 
 

@@ -62,6 +62,7 @@ class Controls:
     shrinkage: str = "auto"
     replace_recorded: bool = False  # the model will be written at recorded positions too
     is_faint: bool = False  # a frequency that holds too little of the energy for the full effort
+    paper: bool = False  # none of our additions; an automatic budget only sets the ball's radius
     seed: int = 0
     threads: int = 1  # cores that this task may use; the result must not depend on it
 

@@ -22,15 +22,18 @@ OWN_OPTIONS = {
 FEW_SHOTS = 6  # under this, a complete set of shots is better done one by one
 
 
-def load_method(name: str) -> Any:
-    return getattr(importlib.import_module(f"seisrecon.methods.{name}"), METHODS[name])()
+def load_method(name: str, paper: bool = False) -> Any:
+    package = "paper" if paper else name
+    return getattr(importlib.import_module(f"seisrecon.methods.{package}"), METHODS[name])()
 
 
 def choose_method(options: SolveOptions, grid: Grid, recorded: int, is_slice: bool) -> str:
     """`recorded` counts the ensembles that have data."""
     if options.method == "curvelet":
         return "curvelet"
-    if options.matricization == "hankel":
+    if options.paper:
+        return "lowrank"
+    if "hankel" in (options.method, options.matricization):
         return "hankel"
     if options.matricization != "auto":
         if grid.kind in ("gather", "stack"):
@@ -76,6 +79,7 @@ def controls_at(options: SolveOptions, hertz: float, threads: int = 1) -> Contro
         wedges=options.wedges,
         shrinkage=options.shrinkage,
         replace_recorded=options.replace_recorded,
+        paper=options.paper,
         seed=options.seed,
         threads=threads,
     )

@@ -10,14 +10,14 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats import output_bytes
 from seisrecon.pipeline.destinations import write_text
+from seisrecon.pipeline.execute.monitor import Monitor
+from seisrecon.pipeline.execute.resources import Resources, require_disk
+from seisrecon.pipeline.execute.streaming import blocks, in_order
 from seisrecon.pipeline.matching import Counterpart, open_beside
-from seisrecon.pipeline.monitor import Monitor
 from seisrecon.pipeline.outputs import open_output, output_layout
 from seisrecon.pipeline.repair import Finisher
 from seisrecon.pipeline.reporting import Observer
-from seisrecon.pipeline.resources import Resources, require_disk
 from seisrecon.pipeline.steps import listed, unsolved
-from seisrecon.pipeline.streaming import blocks, in_order
 from seisrecon.pipeline.work import Work
 from seisrecon.settings.model import Settings
 

@@ -8,7 +8,7 @@ import scipy.fft
 
 from seisrecon.methods.validation import damping
 from seisrecon.optim.balls import BALLS
-from seisrecon.pipeline.pieces import Piece
+from seisrecon.pipeline.store.pieces import Piece
 from seisrecon.pipeline.tiling import window_spans
 from seisrecon.pipeline.work import Work, under
 from seisrecon.traces import Array

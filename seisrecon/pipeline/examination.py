@@ -7,12 +7,12 @@ import numpy as np
 import scipy.fft
 
 from seisrecon.errors import InputError
-from seisrecon.methods.screening import noisy_traces, screen_gather
+from seisrecon.pipeline.execute.monitor import Monitor
+from seisrecon.pipeline.execute.resources import Resources
+from seisrecon.pipeline.execute.streaming import blocks, in_order
 from seisrecon.pipeline.intake import no_live_traces
-from seisrecon.pipeline.monitor import Monitor
-from seisrecon.pipeline.resources import Resources
-from seisrecon.pipeline.streaming import blocks, in_order
 from seisrecon.pipeline.survey import Survey
+from seisrecon.screening import noisy_traces, screen_gather
 from seisrecon.traces import Array
 
 SPECTRUM_VALUES = 4_000_000  # the spectrum is taken on a sample of about this many

@@ -10,11 +10,11 @@ import numpy as np
 from seisrecon.errors import GeometryError, InputError
 from seisrecon.formats import open_reader
 from seisrecon.formats.base import Reader
-from seisrecon.geometry.fit import fit_grid
-from seisrecon.geometry.overrides import given
+from seisrecon.geometry.gridding.fit import fit_grid
+from seisrecon.geometry.gridding.overrides import given
 from seisrecon.geometry.placement import WorldMap
-from seisrecon.pipeline.monitor import Monitor
-from seisrecon.pipeline.resources import Resources
+from seisrecon.pipeline.execute.monitor import Monitor
+from seisrecon.pipeline.execute.resources import Resources
 from seisrecon.pipeline.survey import Survey, is_alive, trace_runs
 from seisrecon.settings.base import flag
 from seisrecon.settings.gridding import MIDPOINT_OFFSET, SOURCE_RECEIVER

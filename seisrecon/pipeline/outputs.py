@@ -1,18 +1,19 @@
 """Write finished ensembles: as the whole grid, or as the input's own traces."""
 
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
-from seisrecon.formats import HeaderFactory, open_writer
-from seisrecon.formats.base import Layout, Writer
-from seisrecon.formats.codes import DEAD_CODE
+from seisrecon.formats import open_writer
+from seisrecon.formats.base import FileLayout, Writer
+from seisrecon.formats.headers.codes import DEAD_CODE
+from seisrecon.formats.headers.output import GridHeaders
+from seisrecon.formats.headers.words import TRACE_CODE
 from seisrecon.formats.output import output_format
-from seisrecon.formats.words import TRACE_CODE
 from seisrecon.pipeline.repair import Finished
 from seisrecon.pipeline.survey import is_alive, matches, trace_bytes, trace_runs
 from seisrecon.pipeline.work import Work
@@ -29,7 +30,7 @@ class Output(Protocol):
     def finish(self) -> None: ...
 
 
-def output_layout(work: Work, path: Path, *, denoise: bool) -> Layout:
+def output_layout(work: Work, path: Path, *, denoise: bool) -> FileLayout:
     reader, given = work.survey.reader, work.settings.given()
     options = " ".join(f"{flag(name)} {value}" for name, value in given.items())
     history = [
@@ -39,7 +40,7 @@ def output_layout(work: Work, path: Path, *, denoise: bool) -> Layout:
         history.append(f"method {work.plan.method}, {band[0]:.4g} to {band[1]:.4g} Hz")
     as_read = denoise and reader.grid is None
     skipped = work.plan.counts["beyond"] if output_format(path) in ("SEG-Y", "SU") else 0
-    return Layout(
+    return FileLayout(
         count=reader.count if as_read else work.grid.size - skipped,
         sampling=work.sampling,
         grid=None if as_read or skipped else work.grid,
@@ -73,7 +74,8 @@ class GridOutput:
     ) -> None:
         self.work, self.writers, self.denoise = work, writers, denoise
         needed = any(writer.needs_headers for writer in writers)
-        self.headers = _cell_headers(work, settings) if needed else None
+        self.headers = _grid_headers(work, settings) if needed else None
+        self.written = 0
 
     def add(self, finished: Finished) -> None:
         work, recorded = self.work, finished.was_recorded.ravel()
@@ -88,7 +90,12 @@ class GridOutput:
             listed = work.plan.world.spanned(work.grid, work.survey.cells_of(finished.ensembles))
             traces[~listed] = 0
         if self.headers:
-            headers = self.headers(work.survey.cells_of(finished.ensembles)[listed])
+            cells = work.survey.cells_of(finished.ensembles)[listed]
+            with work.survey.lock:
+                headers = self.headers.make(
+                    cells, _own(work, cells), ~recorded[listed], self.written
+                )
+            self.written += len(cells)
             if empty is not None:
                 TRACE_CODE.put(headers, DEAD_CODE, empty[listed])
         for index, writer in enumerate(self.writers):
@@ -100,33 +107,17 @@ class GridOutput:
         """All is written already."""
 
 
-def _factory(work: Work, settings: Settings) -> HeaderFactory:
+def _grid_headers(work: Work, settings: Settings) -> GridHeaders:
     cells = work.tables.get("cells")
-    return HeaderFactory(work.survey.reader, work.settings, settings, work.grid, cells)
+    return GridHeaders(work.reader, work.settings, settings, work.grid, work.plan.world, cells)
 
 
-def _cell_headers(work: Work, settings: Settings) -> Callable[[Array], Array]:
-    """Headers by cell: a live trace's own, else a dead trace's own, else new ones."""
-    survey, tables = work.survey, work.tables
-    factory = _factory(work, settings)
-    kinds = ("live", "dead") if "cells" in tables else ()
-
-    def headers_of(cells: Array) -> Array:
-        headers, left = np.empty((len(cells), 240), np.uint8), np.arange(len(cells))
-        for kind in kinds:
-            owners, rows = matches(tables[f"{kind}_cells"], cells[left])
-            owners, firsts = np.unique(owners, return_index=True)
-            if len(owners):
-                with survey.lock:
-                    own = survey.reader.headers(tables[f"{kind}_traces"][rows[firsts]])
-                assert own is not None
-                headers[left[owners]] = factory.revive(own) if kind == "dead" else own
-                left = np.delete(left, owners)
-        if len(left):
-            headers[left] = factory.new(cells[left], work.plan.world.locate(work.grid, cells[left]))
-        return headers
-
-    return headers_of
+def _own(work: Work, cells: Array) -> Array:
+    own = np.full(len(cells), -1)
+    for kind in ("dead", "live") if "cells" in work.tables else ():
+        owners, rows = matches(work.tables[f"{kind}_cells"], cells)
+        own[owners[::-1]] = work.tables[f"{kind}_traces"][rows[::-1]]
+    return own
 
 
 class TraceOutput:
@@ -135,7 +126,7 @@ class TraceOutput:
     def __init__(
         self, stack: ExitStack, work: Work, writers: Sequence[Writer], settings: Settings
     ) -> None:
-        self.factory = _factory(work, settings)
+        self.factory = _grid_headers(work, settings).factory
         self.work, self.writers, self.reader = work, writers, work.survey.reader
         self.scratch = stack.enter_context(tempfile.TemporaryFile(dir=work.folder.path))  # noqa: SIM115
         self.is_live = np.zeros(self.reader.count, bool)

@@ -8,15 +8,15 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.methods.registry import choose_method, controls_at, load_method, method_notes
-from seisrecon.methods.screening import choose_band, noise_floor
 from seisrecon.pipeline.examination import Examination, examine
+from seisrecon.pipeline.execute.monitor import Monitor
+from seisrecon.pipeline.execute.resources import BLOCK_COPIES, Resources
+from seisrecon.pipeline.execute.streaming import blocks
 from seisrecon.pipeline.intake import Intake, names
-from seisrecon.pipeline.monitor import Monitor
 from seisrecon.pipeline.plan import Plan
-from seisrecon.pipeline.resources import BLOCK_COPIES, Resources
-from seisrecon.pipeline.streaming import blocks
 from seisrecon.pipeline.survey import Survey
 from seisrecon.pipeline.tiling import tile
+from seisrecon.screening import choose_band, noise_floor
 from seisrecon.settings.model import Settings
 from seisrecon.traces import Array, Sampling
 
@@ -37,7 +37,7 @@ def make_plan(
         streamed = survey.ensemble_bytes * BLOCK_COPIES + 3 * candidates * grid.channels
         resources.require(streamed, f"{source}: reading one of its gathers")
     by_gather = settings.sigma_per == "gather" and not sampling.is_slice
-    screen = not dry and (settings.sigma == "auto" or by_gather)
+    screen = not (dry or settings.paper) and (settings.sigma == "auto" or by_gather)
     found = examine(survey, resources, monitor, screen=screen)
     noise = 0 if sampling.is_slice else noise_floor(found.balanced_power) * len(found.power)
     band = _band(source, sampling, found, settings)
@@ -157,7 +157,7 @@ def _band(
 def _slices(
     survey: Survey, ensembles: Array, usable: Array, band: tuple[int, int], settings: Settings
 ) -> dict[str, Any]:
-    method, grid, sampling = load_method("lowrank"), survey.grid, survey.sampling
+    method, grid, sampling = load_method("lowrank", settings.paper), survey.grid, survey.sampling
     step = 1 / (sampling.count * sampling.dt) if sampling.dt else 0
     controls = [controls_at(settings, index * step) for index in range(band[0], band[1] + 1)]
     largest = max(controls, key=lambda c: c.rank or 0)

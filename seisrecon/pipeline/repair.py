@@ -7,11 +7,11 @@ import numpy as np
 
 from seisrecon.geometry.moveout import undo_nmo
 from seisrecon.methods.registry import budget_at
-from seisrecon.methods.screening import confirm, unexplained
 from seisrecon.optim.balls import BALLS
 from seisrecon.pipeline.estimates import Estimate, Results, SliceEstimates, WindowEstimates
-from seisrecon.pipeline.streaming import blocks
+from seisrecon.pipeline.execute.streaming import blocks
 from seisrecon.pipeline.work import Work
+from seisrecon.screening.mending import Suspicions, mend_gather
 from seisrecon.traces import Array
 
 PEAK_OVER_RMS = 3  # of Gaussian noise, for the l-infinity radius
@@ -50,7 +50,11 @@ class Finisher:
         kind = SliceEstimates if work.plan.view == "slices" else WindowEstimates
         self.estimates = kind(work, Results(work, spare_memory))
         is_explicit = self.budget.sigma is not None
-        self.by_slice = is_explicit and kind is SliceEstimates and not work.plan.screened
+        self.by_slice = (
+            (is_explicit or work.settings.paper)
+            and kind is SliceEstimates
+            and not work.plan.screened
+        )
         is_one = work.sampling.is_slice or work.grid.kind == "gather"
         self.level = self._shared_level() if is_explicit and is_one and not self.by_slice else None
 
@@ -62,7 +66,7 @@ class Finisher:
         if not len(rows):
             moved, changed = recorded, np.zeros(recorded.shape, bool)
             outliers = changed
-        elif self.budget.sigma is None:
+        elif self.budget.sigma is None and not self.by_slice:
             rejected = None if estimate.rejected is None else estimate.rejected[rows]
             moved, changed, outliers = self._automatic(
                 ensembles[rows], recorded, live, model, rejected
@@ -118,20 +122,24 @@ class Finisher:
         if work.plan.screened:
             cells = self.survey.cells_of(ensembles)
             spikes = work.spike_mask(cells).reshape(recorded.shape)
-            suspect = spikes | np.isin(cells, work.tables["noisy"]).reshape(*live.shape, 1)
-            shape = (*work.grid.channel_shape, -1)
-            for row in np.flatnonzero(suspect.any(axis=(1, 2))).tolist():
-                gather = (recorded[row].reshape(shape), model[row].reshape(shape))
-                doubts = (live[row].reshape(shape[:-1]), suspect[row].reshape(shape))
-                outliers[row] |= confirm(*gather, *doubts).reshape(recorded.shape[1:])
-            if isinstance(self.estimates, SliceEstimates):
-                doubted = np.isin(cells, self.estimates.noisy_cells).reshape(live.shape)
-                for row in np.flatnonzero(doubted.any(axis=1)).tolist():
-                    despiked = np.where(spikes[row], model[row], recorded[row])
-                    outliers[row, unexplained(despiked, model[row], doubted[row], live[row])] = True
+            noisy = np.isin(cells, work.tables["noisy"]).reshape(live.shape)
+            doubted = np.isin(cells, getattr(self.estimates, "noisy_cells", ())).reshape(live.shape)
+            guesses, best = model, model.copy()
             if work.plan.view == "slices" and spikes.any() and not work.settings.nmo:
                 # The slices were made from the screen's guesses, so the model adds nothing to them.
-                best = np.where(spikes, self._read(ensembles, prepared=True)[0], model)
+                guesses = self._read(ensembles, prepared=True)[0]
+            shape = work.grid.channel_shape
+            for row in np.flatnonzero((spikes.any(axis=2) | noisy | doubted).any(axis=1)).tolist():
+                gather = [
+                    a[row].reshape(*shape, *a.shape[2:])
+                    for a in (recorded, model, live, spikes, guesses, noisy, doubted)
+                ]
+                mended = mend_gather(
+                    gather[0], gather[1], gather[2], Suspicions(*gather[3:]), work.settings
+                )
+                found = mended.outliers.reshape(recorded.shape[1:])
+                outliers[row] |= found
+                np.copyto(best[row], mended.values.reshape(found.shape), where=found)
         if self.budget.norm == "l0":
             return best, outliers, outliers
         correction = (best - recorded) * live[..., None]

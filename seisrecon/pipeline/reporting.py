@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from seisrecon.methods.screening import is_most_of, noise_floor
 from seisrecon.methods.validation import largest_offset
 from seisrecon.pipeline.matching import Counterpart
 from seisrecon.pipeline.repair import Finished
@@ -22,6 +21,7 @@ from seisrecon.report.exhibits import Exhibits
 from seisrecon.report.repairs import MOST_LISTED, repair_columns, repair_csv
 from seisrecon.report.scores import Scores
 from seisrecon.report.verdict import verdict
+from seisrecon.screening import is_most_of, noise_floor
 from seisrecon.settings.model import PLAN_NAMES, Settings
 from seisrecon.traces import Array, Positions
 from seisrecon.version import __version__

@@ -8,10 +8,10 @@ from seisrecon.methods.base import Controls, Parameters, Slice, SliceMethod
 from seisrecon.methods.blending import between
 from seisrecon.methods.holdout import hide_in_slice, lacks_ensembles
 from seisrecon.methods.validation import tally_slice
-from seisrecon.pipeline.pieces import Piece, read_piece
-from seisrecon.pipeline.resources import BLOCK_BYTES
+from seisrecon.pipeline.execute.resources import BLOCK_BYTES
+from seisrecon.pipeline.execute.streaming import blocks, in_order
 from seisrecon.pipeline.slicing import usable_mask
-from seisrecon.pipeline.streaming import blocks, in_order
+from seisrecon.pipeline.store.pieces import Piece, read_piece
 from seisrecon.pipeline.work import Work, prefixed
 from seisrecon.traces import Array
 
@@ -47,7 +47,7 @@ class SliceTasks:
         work.cache.clear()
         parameters = between(work.pilots, task)
         hold_out = None
-        if work.settings.blind and work.plan.counts["missing"]:
+        if work.settings.blind and not work.settings.paper and work.plan.counts["missing"]:
             # Each frequency hides other shots, so the pooled score covers most of the survey.
             rng = np.random.default_rng([work.settings.seed, task, 1])
             enough = ENOUGH_HELD_OUT / len(data.ensembles) if lacks_ensembles(data) else 1

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
-from seisrecon.pipeline.monitor import Monitor
-from seisrecon.pipeline.pieces import PieceWriter
-from seisrecon.pipeline.resources import Resources
-from seisrecon.pipeline.streaming import blocks, in_order
+from seisrecon.pipeline.execute.monitor import Monitor
+from seisrecon.pipeline.execute.resources import Resources
+from seisrecon.pipeline.execute.streaming import blocks, in_order
+from seisrecon.pipeline.store.pieces import PieceWriter
 from seisrecon.pipeline.work import Work
 from seisrecon.traces import Array
 

@@ -8,17 +8,17 @@ from functools import partial
 
 from seisrecon.errors import InputError, SeisreconError
 from seisrecon.formats.base import Reader
-from seisrecon.pipeline.cluster import ClusterExecutor
-from seisrecon.pipeline.executors import Executor, LocalExecutor
+from seisrecon.pipeline.execute.cluster import ClusterExecutor
+from seisrecon.pipeline.execute.local import Executor, LocalExecutor
+from seisrecon.pipeline.execute.monitor import Monitor
+from seisrecon.pipeline.execute.resources import Resources
 from seisrecon.pipeline.intake import take_in
-from seisrecon.pipeline.monitor import Monitor
-from seisrecon.pipeline.pieces import is_whole, write_piece
 from seisrecon.pipeline.planning import make_plan
-from seisrecon.pipeline.resources import Resources
 from seisrecon.pipeline.slicing import cut_slices, is_sliced
+from seisrecon.pipeline.store.folder import WorkFolder
+from seisrecon.pipeline.store.pieces import is_whole, write_piece
 from seisrecon.pipeline.tasks import solve_task, tasks_of, tune_task
 from seisrecon.pipeline.work import Work
-from seisrecon.pipeline.workfolder import WorkFolder
 from seisrecon.settings.running import ClusterOptions
 
 MOST_LISTED = 12

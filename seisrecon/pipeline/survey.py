@@ -8,7 +8,7 @@ import numpy as np
 
 from seisrecon.formats.base import Reader
 from seisrecon.geometry.grid import Grid
-from seisrecon.pipeline.resources import BLOCK_BYTES
+from seisrecon.pipeline.execute.resources import BLOCK_BYTES
 from seisrecon.traces import Array, Sampling
 
 # Changes traces, given the cell of each and its row in the input.

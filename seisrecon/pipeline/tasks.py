@@ -7,8 +7,8 @@ import numpy as np
 
 from seisrecon.errors import SeisreconError
 from seisrecon.methods.base import Parameters
-from seisrecon.pipeline.pieces import Piece, is_whole, write_piece
 from seisrecon.pipeline.slice_tasks import SliceTasks
+from seisrecon.pipeline.store.pieces import Piece, is_whole, write_piece
 from seisrecon.pipeline.window_tasks import WindowTasks
 from seisrecon.pipeline.work import Work
 

@@ -39,7 +39,7 @@ def tile(
     settings: Settings,
 ) -> tuple[dict[str, Any], Array]:
     """The plan's fields about tasks, and its table of windows. Empty windows are left out."""
-    method: BlockMethod = load_method(method_name)
+    method: BlockMethod = load_method(method_name, settings.paper)
     grid, samples = survey.grid, survey.sampling.count
     name, view = _covering_view(method_name, survey, tables, settings)
     # A noisy trace tells less than a clean one, so a window needs more of them.

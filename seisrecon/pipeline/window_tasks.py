@@ -11,7 +11,7 @@ from seisrecon.methods.base import Block, BlockMethod, BlockSolution, Controls, 
 from seisrecon.methods.blending import consensus
 from seisrecon.methods.holdout import hide_in_block
 from seisrecon.methods.validation import damp_block, joined, tally_block
-from seisrecon.pipeline.pieces import Piece
+from seisrecon.pipeline.store.pieces import Piece
 from seisrecon.pipeline.tiling import is_usable, window_spans
 from seisrecon.pipeline.work import Work, prefixed
 from seisrecon.traces import Array
@@ -79,7 +79,8 @@ class WindowTasks:
     def _folds(self, task: int, block: Block) -> list[Array]:
         """The traces to hide. A few say little, so a small job hides several sets in turn."""
         work = self.work
-        if not (work.settings.blind and work.plan.counts["missing"]) or block.live.all():
+        is_wanted = work.settings.blind and not work.settings.paper and work.plan.counts["missing"]
+        if not is_wanted or block.live.all():
             return []
         count = int(np.clip(CHEAP_SAMPLES // (work.grid.size * work.sampling.count), 1, MOST_FOLDS))
         rng = np.random.default_rng([work.settings.seed, task, 1])

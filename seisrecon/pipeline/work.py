@@ -3,20 +3,31 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from seisrecon.errors import InputError
+from seisrecon.formats.base import Reader
 from seisrecon.geometry.moveout import apply_nmo
 from seisrecon.methods.base import Budget, Controls, Parameters
 from seisrecon.methods.registry import controls_at, load_method
 from seisrecon.pipeline.intake import open_input
-from seisrecon.pipeline.pieces import DamagedPiece, Piece, read_piece
 from seisrecon.pipeline.plan import Plan
+from seisrecon.pipeline.store.folder import WorkFolder, digest
+from seisrecon.pipeline.store.pieces import DamagedPiece, Piece, read_piece
 from seisrecon.pipeline.survey import Adjustment, Survey, matches
-from seisrecon.pipeline.workfolder import WorkFolder, digest
 from seisrecon.traces import Array
+
+
+class Demand(NamedTuple):
+    """What an executor must know to share the work out."""
+
+    tasks: int
+    task_bytes: int  # the most memory that one takes
+    held_bytes: int  # by every process that has the work open
+    samples: int  # in the output
+    traces: int  # that one task may read
 
 
 class Work:
@@ -44,7 +55,7 @@ class Work:
 
     @cached_property
     def method(self) -> Any:
-        return load_method(self.plan.method)
+        return load_method(self.plan.method, self.settings.paper)
 
     @cached_property
     def tuning(self) -> dict[str, Any]:
@@ -57,6 +68,25 @@ class Work:
     @property
     def table_bytes(self) -> int:
         return sum(table.nbytes for table in self.tables.values())
+
+    @property
+    def reader(self) -> Reader:
+        return self.survey.reader
+
+    @property
+    def task_count(self) -> int:
+        return self.plan.tasks
+
+    @property
+    def demand(self) -> Demand:
+        plan, samples = self.plan, self.plan.counts["cells"] * self.sampling.count
+        return Demand(
+            plan.tasks, plan.task_bytes, self.table_bytes, samples, plan.counts["recorded"]
+        )
+
+    def load_methods(self) -> None:
+        """Import what the tasks need, and with it the numerical libraries."""
+        self.method  # noqa: B018
 
     def controls(self, hertz: float, threads: int) -> Controls:
         controls = controls_at(self.settings, hertz, threads)

@@ -5,7 +5,8 @@ API. Its description is the flag's help. Flags arrive as text, so every field ac
 form; `examples[0]`, where given, is shown as the flag's placeholder.
 """
 
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
@@ -28,5 +29,12 @@ def _split(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | Path) else value
+
+
 AnyCase = BeforeValidator(_lower)
 CommaSeparated = BeforeValidator(_split)
+Paths = Annotated[tuple[Path, ...], BeforeValidator(_listed)]
+# YAML and Python callers give a byte position or a trace code as a number.
+Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]

@@ -43,6 +43,12 @@ Velocities = Annotated[tuple[tuple[float, float], ...], BeforeValidator(_pairs)]
 class GridOptions(Options):
     """Grid"""
 
+    regularize: bool = Field(
+        False, description="Write every trace exactly on its grid node or bin centre."
+    )
+    crop: bool = Field(
+        False, description="Write only the given grid, though it leaves out recorded traces."
+    )
     source_spacing: Spacing | None = Field(
         None,
         description="Source spacing, in the file's unit of length. May be finer than recorded.",
@@ -95,6 +101,13 @@ class GridOptions(Options):
         None,
         description="First and last offset of a rolling spread or of the offset bins.",
         examples=["X0,X1[,Y0,Y1]"],
+    )
+    azimuth_sectors: int | None = Field(
+        None,
+        ge=1,
+        le=72,
+        description="With --regularize, bin by offset length and this many sectors of azimuth, "
+        "not by offset-vector tile; 1 gives offset classes.",
     )
     nmo: Velocities | None = Field(
         None,

@@ -12,15 +12,14 @@ import yaml
 from pydantic import Field
 
 from seisrecon.errors import InputError
-from seisrecon.settings.base import AnyCase
-from seisrecon.settings.model import Settings, validated
-from seisrecon.settings.running import Paths
+from seisrecon.settings.base import AnyCase, Paths
+from seisrecon.settings.model import SIDE_INPUTS, Settings, validated
 
 JOB_VERSION = 1
 LARGEST_JOB = 4_000_000  # bytes
 DEEPEST_VALUE = 3
 RECORD_HEADING = "# Recorded by seisrecon. Repeat the run with: seisrecon run --overwrite THIS_FILE"
-PATH_KEYS = ("input", "output", "truth", "report", "noise", "record", "work")
+PATH_KEYS = ("input", "output", "truth", "report", "noise", "record", "work", *SIDE_INPUTS)
 BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -10,6 +10,7 @@ from seisrecon.errors import InputError
 from seisrecon.settings.base import Options, flag
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.settings.reading import ReadOptions, WriteOptions
+from seisrecon.settings.repairing import RepairOptions
 from seisrecon.settings.running import (
     ClusterOptions,
     MessageOptions,
@@ -19,10 +20,13 @@ from seisrecon.settings.running import (
     ResumeOptions,
 )
 from seisrecon.settings.solving import SolveOptions
+from seisrecon.settings.targets import FlowOptions, TargetOptions
 
 Model = TypeVar("Model", bound=Options)
 
-PLAN_GROUPS = (SolveOptions, GridOptions, ReadOptions)  # these decide the result
+# These decide the result.
+PLAN_GROUPS = (SolveOptions, TargetOptions, GridOptions, FlowOptions, RepairOptions, ReadOptions)
+SIDE_INPUTS = ("at", "outline", "sps", "keep", "kill")  # the files among them
 PLAN_NAMES = {name for group in PLAN_GROUPS for name in group.model_fields}
 OUTPUT_GROUPS = (OutputOptions, WriteOptions)
 RUN_GROUPS = (ResourceOptions, ClusterOptions, ResumeOptions, OverwriteOptions, MessageOptions)
@@ -37,7 +41,10 @@ class Settings(
     WriteOptions,
     OutputOptions,
     ReadOptions,
+    RepairOptions,
+    FlowOptions,
     GridOptions,
+    TargetOptions,
     SolveOptions,
 ):
     def given(self) -> dict[str, Any]:

@@ -2,12 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from seisrecon.settings.base import AnyCase, CommaSeparated, Options
+from seisrecon.settings.base import AnyCase, CommaSeparated, Options, Paths, Text
 
-# YAML and Python callers give a byte position or a trace code as a number.
-Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 ByteOrder = Annotated[Literal["big", "little"], AnyCase]
 SampleFormatName = Literal[
     "ibm", "ieee", "float64",
@@ -33,6 +31,15 @@ class ReadOptions(Options):
     )
     delay: float | None = Field(
         None, description="The time of every trace's first sample.", examples=["SECONDS"]
+    )
+    tmin: float | None = Field(
+        None, description="Keep only the samples from this time on.", examples=["SECONDS"]
+    )
+    tmax: float | None = Field(
+        None, description="Keep only the samples up to this time.", examples=["SECONDS"]
+    )
+    sps: Paths = Field(
+        (), description="Place traces by record and channel: repeat for the S, R and X files."
     )
     samples: int | None = Field(
         None, gt=0, description="The samples in each SEG-Y or SU trace.", examples=["N"]
@@ -86,6 +93,16 @@ class WriteOptions(Options):
         False,
         description="Add SEG-Y revision 2's 16384 to the code of new traces. "
         "Older software drops such traces.",
+    )
+    tile_word: Text | None = Field(
+        None,
+        description="Write the number of each binned trace's offset tile or class in this word.",
+        examples=["WORD"],
+    )
+    azimuth_word: Text | None = Field(
+        None,
+        description="Write each trace's azimuth, in degrees clockwise from north, in this word.",
+        examples=["WORD"],
     )
     su_byte_order: ByteOrder | None = Field(
         None, description="The byte order of SU output. Default: that of SU input, or else big."

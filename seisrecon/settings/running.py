@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from seisrecon.settings.base import Options
+from seisrecon.settings.base import CommaSeparated, Options, Paths, Text
 
 
 def _bytes(value: Any) -> Any:
@@ -19,18 +19,24 @@ def _bytes(value: Any) -> Any:
     return round(float(found[1]) * base ** " kmgt".index(found[2] or " "))
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | Path) else value
-
-
-Paths = Annotated[tuple[Path, ...], BeforeValidator(_listed)]
-
-
 class OutputOptions(Options):
     """Results"""
 
     truth: Path | None = Field(None, description="Score against this complete data.")
-    report: Paths = Field((), description="Write a .json or .html report. May be repeated.")
+    report: Paths = Field((), description="Write a .json, .html or .csv report. May be repeated.")
+    show: Annotated[tuple[int, ...], Field(max_length=6), CommaSeparated] = Field(
+        (),
+        description="The gathers that an .html report shows: record numbers, or inlines of bins.",
+        examples=["N,..."],
+    )
+    quality_word: Text | None = Field(
+        None,
+        description="Write each new trace's estimated SNR, in whole dB, in this header word.",
+        examples=["WORD"],
+    )
+    min_snr: float | None = Field(
+        None, description="Leave out the new traces estimated below this.", examples=["DB"]
+    )
     noise: Path | None = Field(None, description="Write what was removed from recorded traces.")
     record: Path | None = Field(None, description="Write a YAML job that repeats this run.")
 

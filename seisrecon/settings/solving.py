@@ -28,8 +28,13 @@ class SolveOptions(Options):
         description="Whether an explicit low-rank ball holds a frequency slice or the time "
         "samples of a gather.",
     )
-    method: Annotated[Literal["auto", "lowrank", "curvelet"], AnyCase] = Field(
-        "auto", description="Low rank suits many shots, curvelets one gather."
+    method: Annotated[Literal["auto", "lowrank", "curvelet", "hankel", "kriging"], AnyCase] = Field(
+        "auto", description="auto compares those that suit the data on hidden traces."
+    )
+    paper: bool = Field(
+        False,
+        description="Run the paper's Algorithm 4 at exactly --rank, or its Algorithm 3 with "
+        "--method curvelet, with none of our additions.",
     )
     matricization: Matricization = Field("auto", description="How a slice becomes a matrix.")
     rank: Rank = Field(

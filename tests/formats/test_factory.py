@@ -3,7 +3,7 @@ import pytest
 import segyio
 from numpy.testing import assert_allclose, assert_array_equal
 
-from seisrecon.formats import HeaderFactory, Layout, open_writer
+from seisrecon.formats import FileLayout, HeaderFactory, open_writer
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Positions
@@ -38,7 +38,9 @@ def make(tmp_path):
         headers = factory.new(CELLS, positions(CELLS))
         for cells in (CELLS[:0], CELLS[7:8], CELLS[::-4]):
             assert_array_equal(factory.new(cells, positions(cells)), headers[cells])
-        with open_writer(tmp_path / "out.sgy", Layout(30, reader.sampling, grid), writing) as out:
+        with open_writer(
+            tmp_path / "out.sgy", FileLayout(30, reader.sampling, grid), writing
+        ) as out:
             out.write(counts(30), headers, np.zeros(30, bool))
         with segyio.open(tmp_path / "out.sgy", ignore_geometry=True) as file:
             return {byte: file.attributes(byte)[:] for byte in segyio.tracefield.keys.values()}

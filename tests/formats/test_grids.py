@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from seisrecon.errors import InputError
-from seisrecon.formats import Layout, grid_reader, npy, open_writer, output_bytes
+from seisrecon.formats import FileLayout, grid_reader, npy, open_writer, output_bytes
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.traces import Sampling
@@ -69,7 +69,7 @@ def test_any_layout_reads_in_cell_order_and_is_written_back(tmp_path, monkeypatc
         picks = rng.integers(0, reader.count, 9)
         for pick in (slice(None), slice(1, None), picks, np.sort(picks), picks[:0]):
             assert_array_equal(reader.read(pick), traces[pick])
-        layout = Layout(reader.count, reader.sampling, reader.grid, reader.file_header)
+        layout = FileLayout(reader.count, reader.sampling, reader.grid, reader.file_header)
     recorded = rng.random(len(traces)) < 0.5
     write(target, layout, traces, recorded, int(rng.integers(1, 4)) * layout.grid.channels)
     assert target.stat().st_size <= output_bytes(target, layout)
@@ -99,7 +99,7 @@ def test_a_fitted_grid_survives_hdf5(tmp_path, sizes, axes):
         for name, n in sizes.items()
     ]
     grid = Grid(axes=parts, offset_shifts=((0.5, -1.0),) if axes == "sx,hx,t" else ())
-    layout = Layout(grid.size, Sampling(5, 0.002, 0.1), grid, settings='{"rank": 3}')
+    layout = FileLayout(grid.size, Sampling(5, 0.002, 0.1), grid, settings='{"rank": 3}')
     traces = noise(grid.size, 5)
     write(tmp_path / "a.HDF5", layout, traces, np.zeros(grid.size, bool), grid.channels)
     with opened(tmp_path / "a.HDF5") as reader:
@@ -116,7 +116,7 @@ def test_the_mask_of_large_ensembles(path, tmp_path, axes):
     order = ["sx,rx,ry".split(",").index(name) for name in axes.split(",")]  # noqa: SIM905
     data = noise(3, 70, 60) + 0j
     with opened(hdf5(path, data.transpose(order), {"axes": axes, "frequency": 5.0})) as reader:
-        layout = Layout(reader.count, reader.sampling, reader.grid, reader.file_header)
+        layout = FileLayout(reader.count, reader.sampling, reader.grid, reader.file_header)
     mask = np.stack([np.ones((70, 60), bool), np.zeros((70, 60), bool), noise(70, 60) > 0])
     write(tmp_path / "out.h5", layout, data.reshape(-1, 1), mask.ravel(), 8400)
     with h5py.File(tmp_path / "out.h5") as file:

@@ -6,7 +6,7 @@ import segyio
 from numpy.testing import assert_array_equal
 
 from seisrecon.errors import InputError
-from seisrecon.formats.samples import from_ibm, to_ibm
+from seisrecon.formats.segy.samples import from_ibm, to_ibm
 from seisrecon.traces import Sampling
 from tests.formats.builders import CODES, counts, everything, ibm_word, noise, opened, segy, su
 

@@ -8,18 +8,18 @@ import segyio
 from numpy.testing import assert_array_equal
 
 from seisrecon.errors import InputError, SeisreconError
-from seisrecon.formats import Layout, atomic_path, check_output, open_writer, output_bytes
+from seisrecon.formats import FileLayout, atomic_path, check_output, open_writer, output_bytes
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.traces import Sampling
 from tests.formats.builders import TEXT, counts, everything, noise, opened, segy
 
 SUFFIXES = [".sgy", ".su", ".h5", ".npy"]
-SMALL = Layout(4, Sampling(5, 0.002), None)
+SMALL = FileLayout(4, Sampling(5, 0.002), None)
 
 
 def rewrite(source, target, history=(), **options):
     with opened(source) as reader:
-        layout = Layout(reader.count, reader.sampling, None, reader.file_header, history)
+        layout = FileLayout(reader.count, reader.sampling, None, reader.file_header, history)
         traces, headers = reader.read(slice(None)), reader.headers(slice(None))
     before = traces.copy(), headers.copy()
     with open_writer(target, layout, WriteOptions(**options)) as writer:
@@ -139,10 +139,10 @@ import resource, sys
 from pathlib import Path
 import numpy as np
 from seisrecon.errors import SeisreconError
-from seisrecon.formats import Layout, open_writer
+from seisrecon.formats import FileLayout, open_writer
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.traces import Sampling
-layout = Layout(99, Sampling(999, 0.002), None)
+layout = FileLayout(99, Sampling(999, 0.002), None)
 for limit in (0, 3000, 100_000):
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
     for name in sys.argv[1:]:

@@ -1,9 +1,9 @@
-"""Survey layouts with known truth. Points are complex numbers."""
+"""Acquisition layouts with known truth. Points are complex numbers."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from seisrecon.geometry.fit import fit_grid
+from seisrecon.geometry.gridding.fit import fit_grid
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import TraceTable
 

@@ -8,7 +8,7 @@ import pytest
 from pydantic import ValidationError
 
 from seisrecon.errors import GeometryError
-from seisrecon.geometry.limits import check_size
+from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Status
 from tests.geometry.layouts import UTM, area, fit, in_world, scatter, table, worst_miss

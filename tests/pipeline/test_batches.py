@@ -15,15 +15,17 @@ from pathlib import Path
 import psutil
 import pytest
 
-from seisrecon.pipeline import estimates, executors, pieces, slice_tasks
+from seisrecon.pipeline import estimates, slice_tasks
+from seisrecon.pipeline.execute import local as executors
+from seisrecon.pipeline.store import pieces
+from seisrecon.pipeline.store.folder import WorkFolder
 from seisrecon.pipeline.work import Work
-from seisrecon.pipeline.workfolder import WorkFolder
 from tests import files
 from tests.files import NARROW, decibels, traces
 
 COMMAND = [sys.executable, "-m", "seisrecon"]
 # The same, with a pool of workers however small the job.
-FORCED = "from seisrecon import cli; import seisrecon.pipeline.executors as e"
+FORCED = "from seisrecon import cli; import seisrecon.pipeline.execute.local as e"
 WITH_WORKERS = [sys.executable, "-c", f"{FORCED}; e.SMALLEST_FOR_POOL = 0; cli.main()"]
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 SLOW = "--fmin 8 --fmax 30 --iterations 15"  # leaves time to interrupt

@@ -1,6 +1,6 @@
 import pytest
 
-from seisrecon.pipeline import resources
+from seisrecon.pipeline.execute import resources
 
 
 @pytest.fixture

@@ -1,0 +1,59 @@
+"""Write a synthetic survey."""
+
+from pathlib import Path
+
+import numpy as np
+
+from seisrecon.errors import InputError
+from seisrecon.formats import check_output, open_writer, output_bytes
+from seisrecon.formats.base import FileHeader, FileLayout
+from seisrecon.formats.headers.fresh import fresh_headers
+from seisrecon.pipeline.execute.monitor import Monitor
+from seisrecon.pipeline.execute.resources import BLOCK_BYTES, Resources, require_disk
+from seisrecon.pipeline.execute.streaming import blocks, in_order
+from seisrecon.pipeline.survey import trace_bytes
+from seisrecon.settings.reading import WriteOptions
+from seisrecon.settings.running import ResourceOptions
+from seisrecon.settings.synthesis import SynthSettings
+from seisrecon.synthetic.surveys import make_survey
+from seisrecon.traces import Array, Sampling
+
+
+def synthesise(output: Path, settings: SynthSettings, monitor: Monitor) -> FileLayout:
+    check_output(output, [], settings.overwrite)
+    sizes = settings.model_dump(
+        include={"sources", "receivers", "samples", "dt", "peak_hertz", "seed"}
+    )
+    survey, hertz = make_survey(settings.kind, **sizes), settings.frequency
+    if hertz and survey.grid is None:
+        raise InputError("an orthogonal survey has no grid to slice; leave out --frequency")
+    layout = FileLayout(
+        count=survey.shots * survey.channels,
+        sampling=Sampling(1, None, is_slice=True) if hertz else survey.sampling,
+        grid=survey.grid,
+        file_header=FileHeader(attributes={"frequency": hertz} if hertz else {}),
+        history=(f"seisrecon synth --kind {settings.kind} --seed {settings.seed}",),
+    )
+    require_disk((output, output_bytes(output, layout)))
+    resources = Resources.of(ResourceOptions())
+    shot_bytes = survey.channels * trace_bytes(layout.sampling)
+    resources.require(4 * shot_bytes, f"{output}: one shot")
+
+    def make(shots: Array) -> tuple[Array, Array]:
+        traces = survey.slice(shots, hertz) if hertz else survey.traces(shots)
+        return shots, traces.reshape(-1, layout.sampling.count)
+
+    runs = blocks(np.arange(survey.shots), max(1, BLOCK_BYTES // 4 // shot_bytes))
+    threads = resources.streaming(shot_bytes)[1]
+    with (
+        open_writer(output, layout, WriteOptions()) as writer,
+        monitor.stage("synth", survey.shots) as advance,
+    ):
+        for shots, traces in in_order(make, runs, threads):
+            first = int(shots[0]) * survey.channels
+            headers = (
+                fresh_headers(first, survey.positions(shots)) if writer.needs_headers else None
+            )
+            writer.write(traces, headers, np.ones(len(traces), bool))
+            advance(len(shots))
+    return layout

@@ -1,0 +1,164 @@
+"""The header scan: positions and status of every trace, and the checks that need them all."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from seisrecon.errors import GeometryError, InputError
+from seisrecon.formats.headers.codes import (
+    describe_component,
+    parse_component,
+    statuses,
+    trace_codes,
+)
+from seisrecon.formats.headers.coordinates import ARC_SECONDS, DMS, LENGTH, UNIT_CODES, to_degrees
+from seisrecon.formats.headers.words import (
+    COORDINATE_SCALAR,
+    COORDINATE_UNITS,
+    COORDINATES,
+    WordMap,
+    scaled,
+)
+from seisrecon.settings.reading import ReadOptions
+from seisrecon.traces import Array, Status, TraceTable
+
+POINTS = ("source", "receiver", "midpoint")
+LATE_WORDS = ("midpoint_x", "midpoint_y", "inline", "crossline")
+
+
+class HeaderValues:
+    """Reads values from raw headers as the user's options ask."""
+
+    def __init__(self, options: ReadOptions, words: WordMap) -> None:
+        self.options, self.words = options, words
+
+    def scalars(self, headers: Array) -> Array:
+        if self.options.coordinate_scalar is None:
+            return COORDINATE_SCALAR.get(headers)
+        return np.full(len(headers), self.options.coordinate_scalar)
+
+    def units(self, headers: Array) -> Array:
+        if self.options.units:
+            return np.full(len(headers), UNIT_CODES[self.options.units])
+        codes = COORDINATE_UNITS.get(headers)
+        return np.where((codes >= ARC_SECONDS) & (codes <= DMS), codes, LENGTH)
+
+    def get(self, name: str, headers: Array) -> Array:
+        if self.words.is_displaced(name):
+            return np.zeros(len(headers), np.int64)
+        values = self.words[name].get(headers)
+        if not self.words.is_coordinate(name):
+            return values
+        with np.errstate(over="ignore", invalid="ignore"):
+            return to_degrees(scaled(values, self.scalars(headers)), self.units(headers))
+
+    def point(self, name: str, headers: Array) -> Array:
+        return np.stack([self.get(f"{name}_{axis}", headers) for axis in "xy"], axis=1)
+
+    def unused_by_su(self, headers: Array) -> list[str]:
+        """The words past byte 180 that hold SU's own floats here, rather than SEG-Y's values.
+
+        SU's d1 and f1 do not vary between traces, and a float is huge when read as an integer.
+        """
+        x, y, inline, crossline = (self.words[name].get(headers) for name in LATE_WORDS)
+        floats = max(np.abs(inline).max(), np.abs(crossline).max()) >= 1 << 24
+        constant = not (np.ptp(x) or np.ptp(y))
+        unused = LATE_WORDS if floats else LATE_WORDS[:2] if constant else ()
+        return [name for name in unused if name not in self.words.chosen]
+
+
+def build_table(
+    path: Path,
+    count: int,
+    header_blocks: Iterable[tuple[slice, Array]],
+    values: HeaderValues,
+    ignored: list[str],
+    feet: bool,
+) -> TraceTable:
+    words = values.words
+    points = {name: np.zeros((count, 2)) for name in POINTS}
+    columns = {f"{p}_{axis}": points[p][:, i] for p in POINTS for i, axis in enumerate("xy")}
+    numbers = {
+        name: np.zeros(count, float if words[name].is_float or words.is_coordinate(name) else int)
+        for name in words.numbers
+    }
+    codes, scalars, units = np.zeros((3, count), np.int16)
+    for rows, headers in header_blocks:
+        for name, column in [*columns.items(), *numbers.items()]:
+            if name not in ignored:
+                column[rows] = values.get(name, headers)
+        codes[rows] = trace_codes(headers)
+        scalars[rows], units[rows] = values.scalars(headers), values.units(headers)
+
+    status = _status(path, codes, parse_component(values.options.component))
+    live = status == Status.LIVE
+    for name, column in [*columns.items(), *numbers.items()]:
+        if not (finite := np.abs(column) < 1e19).all():
+            if (bad := live & ~finite).any():
+                raise GeometryError(
+                    f"{path}: {name} of trace {bad.argmax() + 1} is not a usable number. Check "
+                    f"the position and type of the word at byte {words[name].byte}."
+                )
+            column[~finite] = 0
+    placed = live & np.any([column != 0 for column in columns.values()], axis=0)
+    unit = _unit_name(path, units[placed], points, placed, feet)
+    steps = scaled(np.ones(1), scalars[placed].astype(int))
+    steps[np.isin(units[placed], (ARC_SECONDS, DMS))] /= 3600
+    resolution = max(
+        _resolution(words[name].type, columns[name][placed], steps) for name in COORDINATES
+    )
+    source, receiver, midpoint = points.values()
+    return TraceTable(source, receiver, midpoint, status, numbers, unit, resolution)
+
+
+def _status(path: Path, codes: Array, component: int | None) -> Array:
+    status = statuses(codes)
+    found, counts = np.unique(codes[status == Status.LIVE], return_counts=True)
+    listing = ", ".join(
+        f"{count} of code {describe_component(code)}"
+        for code, count in zip(found.tolist()[:8], counts, strict=False)
+    )
+    if component is None:
+        if len(found) > 1:
+            raise GeometryError(
+                f"{path}: the traces are of several components, which must not be mixed: "
+                f"{listing}. Choose one with --component."
+            )
+        return status
+    if not (codes == component).any():
+        raise InputError(
+            f"{path}: no trace has code {describe_component(component)}; there are "
+            f"{listing or 'no live traces'}. Choose another with --component."
+        )
+    status[status == Status.LIVE] = Status.AUXILIARY
+    status[codes == component] = Status.LIVE
+    return status
+
+
+def _unit_name(
+    path: Path, units: Array, points: dict[str, Array], placed: Array, feet: bool
+) -> Literal["metres", "feet", "degrees"]:
+    if (units == LENGTH).all():
+        return "feet" if feet else "metres"
+    if (units == LENGTH).any():
+        raise GeometryError(
+            f"{path}: some traces give their coordinates as lengths and others as angles "
+            "(byte 89). Say which they are with --units."
+        )
+    if any((np.abs(point[placed]) > (360, 90)).any() for point in points.values()):
+        raise GeometryError(
+            f"{path}: the coordinates are said to be angles, but are too large for a longitude "
+            "and latitude. Give --units or --coordinate-scalar."
+        )
+    return "degrees"
+
+
+def _resolution(kind: str, column: Array, steps: Array) -> float:
+    if not column.any():
+        return 0.0
+    if "int" in kind:
+        return float(steps.max())
+    bits = {"float64": 52, "ibm": 20}.get(kind, 23)
+    return float(np.abs(column).max()) * 2.0**-bits

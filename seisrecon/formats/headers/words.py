@@ -1,0 +1,183 @@
+"""Trace header words: where they lie, what they are called, and their values in raw headers.
+
+Raw headers are (n, 240) uint8 arrays, always big-endian. Bytes count from 1.
+"""
+
+import difflib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seisrecon.errors import InputError
+from seisrecon.formats.segy.samples import from_ibm, to_ibm
+from seisrecon.settings.reading import ReadOptions
+from seisrecon.traces import Array
+
+HEADER_BYTES = 240
+TYPES = {
+    "int16": "i2", "uint16": "u2", "int32": "i4", "uint32": "u4", "int64": "i8",
+    "float32": "f4", "ieee": "f4", "float64": "f8", "ibm": "u4",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Word:
+    byte: int
+    type: str = "int32"
+
+    @cached_property
+    def size(self) -> int:
+        return int(TYPES[self.type][1])
+
+    @cached_property
+    def span(self) -> slice:
+        return slice(self.byte - 1, self.byte - 1 + self.size)
+
+    @property
+    def is_float(self) -> bool:
+        return "int" not in self.type
+
+    def overlaps(self, other: "Word") -> bool:
+        return self.span.start < other.span.stop and other.span.start < self.span.stop
+
+    def get(self, headers: Array, order: str = ">") -> Array:
+        """The word's values as int64 or float64."""
+        values = headers[:, self.span].view(order + TYPES[self.type])[:, 0]
+        if not self.is_float:
+            return values.astype(np.int64)
+        with np.errstate(invalid="ignore"):
+            return (from_ibm(values) if self.type == "ibm" else values).astype(np.float64)
+
+    def holds(self, values: Array) -> Array:
+        if self.is_float:
+            return np.isfinite(values)
+        limits = np.iinfo(self.type)
+        return (np.rint(values) >= limits.min) & (np.rint(values) <= limits.max)
+
+    def put(self, headers: Array, values: Array | float, rows: Array | slice = slice(None)) -> None:
+        array = np.atleast_1d(values)
+        if not (fits := self.holds(array)).all():
+            raise InputError(
+                f"The value {array[~fits][0]:g} does not fit the {self.type} header word at byte "
+                f"{self.byte}. Write HDF5 instead."
+            )
+        if self.type == "ibm":
+            array = to_ibm(array)
+        elif not self.is_float and array.dtype.kind == "f":
+            array = np.rint(array)
+        headers[:, self.span].view(">" + TYPES[self.type])[rows, 0] = array
+
+
+def word_run(first: int, stop: int, type: str) -> list[Word]:
+    return [Word(byte, type) for byte in range(first, stop, Word(first, type).size)]
+
+
+_SHARED = [
+    *word_run(1, 29, "int32"), *word_run(29, 37, "int16"), *word_run(37, 69, "int32"),
+    *word_run(69, 73, "int16"), *word_run(73, 89, "int32"), *word_run(89, 181, "int16"),
+]  # fmt: skip
+SEGY_WORDS = (
+    *_SHARED, *word_run(181, 201, "int32"), *word_run(201, 205, "int16"), Word(205),
+    *word_run(209, 219, "int16"), Word(219), Word(223, "int16"), Word(225),
+    *word_run(229, 233, "int16"), Word(233), Word(237),
+)  # fmt: skip
+SU_WORDS = (*_SHARED, *word_run(181, 209, "int32"), *word_run(209, 241, "int16"))
+
+LINE_SEQUENCE, FILE_SEQUENCE, SOURCE_POINT = Word(1), Word(5), Word(17)
+TRACE_CODE = Word(29, "int16")
+ELEVATION_SCALAR, COORDINATE_SCALAR = Word(69, "int16"), Word(71, "int16")
+COORDINATE_UNITS = Word(89, "int16")
+DELAY, TIME_SCALAR = Word(109, "int16"), Word(215, "int16")
+SAMPLE_COUNT, INTERVAL = Word(115, "uint16"), Word(117, "uint16")
+
+NUMBERS = {
+    "offset": Word(37), "channel": Word(13), "record": Word(9),
+    "cdp": Word(21), "inline": Word(189), "crossline": Word(193),
+}  # fmt: skip
+COORDINATES = {
+    "source_x": Word(73), "source_y": Word(77), "receiver_x": Word(81), "receiver_y": Word(85),
+    "midpoint_x": Word(181), "midpoint_y": Word(185),
+}  # fmt: skip
+
+
+def scaled(values: Array, scalars: Array) -> Array:
+    """Apply SEG-Y scalars: a negative one divides, and zero means one."""
+    return values * np.maximum(scalars, 1) / np.maximum(-scalars, 1)
+
+
+def parse_word(text: str) -> Word:
+    """A word from its name, segyio's or SU's, or from BYTE[:TYPE].
+
+    >>> parse_word("sx"), parse_word("197:ieee")
+    (Word(byte=73, type='int32'), Word(byte=197, type='ieee'))
+    """
+    place, _, kind = (part.strip() for part in text.lower().partition(":"))
+    byte = int(place) if place.isdecimal() else _named_byte(place)
+    if kind and kind not in TYPES:
+        raise InputError(f"Header word '{text}': the type must be one of {', '.join(TYPES)}.")
+    usual = next((word for word in SEGY_WORDS if word.byte == byte), Word(byte))
+    word = Word(byte, kind) if kind else usual
+    if byte < 1 or word.span.stop > HEADER_BYTES:
+        raise InputError(f"Header word '{text}' does not lie within bytes 1 to {HEADER_BYTES}.")
+    return word
+
+
+def _named_byte(name: str) -> int:
+    import segyio.su.words
+
+    known = dict(segyio.tracefield.keys)
+    known |= {
+        key: value
+        for key, value in vars(segyio.su.words).items()
+        if isinstance(value, int) and value <= HEADER_BYTES
+    }
+    known |= {key: word.byte for key, word in (NUMBERS | COORDINATES).items()}
+    known = {key.lower().replace("_", ""): byte for key, byte in known.items()}
+    key = name.replace("_", "").replace("-", "")
+    if key not in known:
+        near = "".join(f" Did you mean {n}?" for n in difflib.get_close_matches(key, known, 1))
+        raise InputError(
+            f"No header word is called '{name}'.{near} Give a segyio or SU name, or BYTE:TYPE "
+            "such as 189:int32."
+        )
+    return known[key]
+
+
+class WordMap:
+    """Where this survey keeps each value, given the user's overrides and extra words."""
+
+    def __init__(self, options: ReadOptions, extra: Sequence[str] = ()) -> None:
+        given = {name: getattr(options, f"{name}_word", None) for name in NUMBERS | COORDINATES}
+        self.chosen = {name: parse_word(text) for name, text in given.items() if text}
+        self._words = NUMBERS | COORDINATES | self.chosen
+        self.chosen |= {text: self[text] for text in extra}
+        self.numbers = tuple(dict.fromkeys([*NUMBERS, *extra]))
+
+    def __getitem__(self, name: str) -> Word:
+        return self._words.get(name.lower()) or parse_word(name)
+
+    def is_coordinate(self, name: str) -> bool:
+        """Whether the coordinate scalar and units apply."""
+        return name not in NUMBERS and any(self[name] == self[other] for other in COORDINATES)
+
+    def is_displaced(self, name: str) -> bool:
+        """Whether the user put another value in this one's usual place."""
+        return name not in self.chosen and any(
+            self[name].overlaps(word)
+            for other, word in self.chosen.items()
+            if other in self._words or word != self[name]
+        )
+
+
+def byte_swap(words: Iterable[Word], chosen: Iterable[Word] = (), size: int = 240) -> Array:
+    """The permutation that reverses each word's bytes. Chosen words replace those they overlap."""
+    chosen = set(chosen)
+    for word in chosen:
+        if any(word.overlaps(other) and word.span != other.span for other in chosen):
+            raise InputError(f"The header word at byte {word.byte} overlaps another chosen word.")
+    order = np.arange(size)
+    for word in [*(w for w in words if not any(map(w.overlaps, chosen))), *chosen]:
+        order[word.span] = np.arange(size)[word.span][::-1]
+    return order

@@ -1,0 +1,156 @@
+"""The stations of a survey, in the frame that suits them."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seisrecon.geometry.frame import Frame
+from seisrecon.geometry.gridding import orientation
+from seisrecon.geometry.gridding.limits import check_strays
+from seisrecon.geometry.gridding.selection import Selection
+from seisrecon.geometry.gridding.track import fit_track
+from seisrecon.geometry.planar import distinct, neighbour_distance, thin, used
+from seisrecon.traces import Array
+
+_METRES_IN_A_DEGREE = 111_320
+
+
+@dataclass(frozen=True)
+class Side:
+    """The sources, or the receivers."""
+
+    plane: Array  # the distinct stations
+    local: Array
+    which: Array  # each trace's station
+    near: float  # the usual distance to the next station; for receivers, within one shot
+
+    @property
+    def traces(self) -> Array:
+        return self.local[self.which]
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    frame: Frame
+    sources: Side
+    receivers: Side
+    rounding: float  # metres
+    directions: int = 2  # 1 for a line
+    feathered: bool = False  # a line whose cable swings, and is taken as straight behind the source
+
+    def __len__(self) -> int:
+        return len(self.sources.which)
+
+    def turned(self, frame: Frame) -> "Acquisition":
+        sources = replace(self.sources, local=frame.to_local(self.sources.plane))
+        receivers = replace(self.receivers, local=frame.to_local(self.receivers.plane))
+        return replace(self, frame=frame, sources=sources, receivers=receivers)
+
+    def at_angle(self, angle: float) -> "Acquisition":
+        return self.turned(self.frame.model_copy(update={"angle": angle}))
+
+    def offsets(self) -> Array:
+        """Receiver minus source, for each trace."""
+        offsets = self.receivers.traces
+        offsets -= self.sources.traces
+        return np.copysign(np.abs(offsets), offsets.real) + 0j if self.feathered else offsets
+
+    def fullest_shot(self) -> Array:
+        """The receiver stations of the shot that has most traces; all, if no shot has three."""
+        shot = np.bincount(self.sources.which).argmax()
+        stations = used(self.receivers.which[self.sources.which == shot])
+        return stations if len(stations) >= 3 else np.arange(len(self.receivers.plane))
+
+    def receivers_move(self) -> bool:
+        """Whether few receiver positions are used by more than one shot."""
+        return len(self.sources.plane) > 1 and len(self.receivers.plane) > 0.6 * len(self)
+
+
+def read_survey(
+    traces: Selection, first: str | None, second: str, angle: float | None
+) -> Acquisition:
+    """The survey whose sources and receivers are these columns of the table.
+
+    Without `first` it has one source, on its first receiver.
+    """
+    frame = traces.frame(second)
+    sides, rounding = [], 10.0
+    for role in (first, second):
+        if role is None:
+            stations, which = np.zeros(1, complex), np.zeros(len(traces), np.int32)
+        else:
+            stations, which = distinct(frame.to_plane(traces.coordinates(role)))
+            rounding = min(rounding, _rounding(frame.from_plane(thin(stations, 2000))))
+        sides.append(Side(stations, stations, which, 0.0))
+    for role, side, other in zip((first, second), sides, sides[::-1], strict=True):
+        check_strays(role or "", side.plane, side.which, other.plane, traces.rows, frame)
+    if frame.units == "degrees":
+        rounding = traces.table.resolution * _METRES_IN_A_DEGREE
+    else:
+        rounding = max(rounding, traces.table.resolution) * frame.unit
+    survey = Acquisition(frame, sides[0], sides[1], rounding)
+    shot = survey.receivers.plane[survey.fullest_shot()]
+    near = neighbour_distance(shot) or neighbour_distance(survey.sources.plane) or 1.0
+    survey = replace(
+        survey,
+        sources=replace(sides[0], near=neighbour_distance(sides[0].plane) or near),
+        receivers=replace(sides[1], near=near),
+    )
+    return _as_line(survey, shot, angle) or _as_area(survey, shot, angle)
+
+
+def _rounding(coordinates: Array) -> float:
+    """Coordinates are often rounded more coarsely than their scalar demands."""
+    for step in (10.0, 1.0, 0.1):
+        if np.abs(coordinates / step - np.rint(coordinates / step)).max() < 1e-4:
+            return step
+    return 0.0
+
+
+def _as_line(survey: Acquisition, shot: Array, angle: float | None) -> Acquisition | None:
+    if not orientation.is_curve(shot):
+        return None
+    sources, receivers = survey.sources, survey.receivers
+
+    def along(points: Array, near: float) -> Acquisition:
+        points = thin(points, 20_000)
+        heading = orientation.line_angle(points) if angle is None else angle
+        track = fit_track(orientation.turn(points, heading), near, survey.rounding)
+        frame = survey.frame.model_copy(update={"angle": heading, "track": track})
+        return replace(survey.turned(frame), directions=1)
+
+    def keeps_to_line(side: Side, near: float) -> bool:
+        across = side.local.imag
+        stray = np.quantile(np.abs(across - np.median(across)), 0.85)
+        return bool(stray < 0.45 * near + 0.3 * survey.rounding)
+
+    # With nodes on the sea floor it is the sources that draw the line.
+    dense = len(sources.plane) > 3 * len(receivers.plane) and orientation.is_curve(sources.plane)
+    guide = sources if dense else receivers
+    line = along(guide.plane, guide.near)
+    if keeps_to_line(line.receivers, receivers.near):
+        # Land shots are often set off to one side by a station or two.
+        room = max(sources.near, receivers.near) if len(sources.plane) > 3 else receivers.near
+        return line if keeps_to_line(line.sources, room) else None
+    if not survey.receivers_move() or not orientation.is_curve(sources.plane):
+        return None
+    line = along(sources.plane, sources.near)
+    offsets = line.offsets()
+    trailing = np.abs(offsets.imag).mean() < 0.4 * np.abs(offsets.real).mean()
+    return replace(line, feathered=True) if trailing else None
+
+
+def _as_area(survey: Acquisition, shot: Array, angle: float | None) -> Acquisition:
+    if angle is not None:
+        return survey.at_angle(angle)
+    sources, receivers = survey.sources, survey.receivers
+    # Cables swing about, but the boat keeps its course.
+    by_sources = survey.receivers_move() and len(sources.plane) >= 10
+    guide = sources if by_sources or len(receivers.plane) < 4 <= len(sources.plane) else receivers
+    angle = orientation.grid_angle(guide.plane, guide.near, survey.rounding)
+    # The x axis runs along the receiver lines, where there are any.
+    along, across = (neighbour_distance(orientation.turn(shot, angle), d) for d in (0, 1))
+    if 0 < 1.4 * across < (along or math.inf):
+        angle = (angle + 90 + 89) % 180 - 89
+    return survey.at_angle(angle)

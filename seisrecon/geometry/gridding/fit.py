@@ -1,0 +1,62 @@
+"""Fit a grid to the trace headers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seisrecon.errors import GeometryError
+from seisrecon.geometry.gridding import overrides
+from seisrecon.geometry.gridding.layout import Layout
+from seisrecon.geometry.gridding.prestack import place_prestack
+from seisrecon.geometry.gridding.recognition import coordinate_kind
+from seisrecon.geometry.gridding.recorded_numbering import continue_numbering
+from seisrecon.geometry.gridding.sections import fit_points, place_cmp_gather, place_stack
+from seisrecon.geometry.gridding.selection import Selection, live_traces, with_dead
+from seisrecon.geometry.gridding.unplaced import place_by_named_words, place_unplaced
+from seisrecon.geometry.placement import Placement
+from seisrecon.settings.gridding import MIDPOINT_OFFSET, SOURCE_RECEIVER, GridOptions
+from seisrecon.traces import Status, TraceTable
+
+
+def fit_grid(table: TraceTable, options: GridOptions, prefer_bins: bool = False) -> Placement:
+    """Find the regular grid that the traces lie on, and each trace's cell.
+
+    `prefer_bins` bins by midpoint and offset unless sources and receivers are on dense grids.
+    Raises GeometryError, with the cause and the way out, if there is no sensible grid.
+    """
+    traces, layout = _place(live_traces(table), options, prefer_bins)
+    world, notes = continue_numbering(traces, layout)
+    if lost := np.count_nonzero(table.status != Status.AUXILIARY) - len(traces):
+        notes.append(f"{lost:,} dead traces have no believable position, and get no place.")
+    if table.units == "degrees" and (world.trends is None or world.trends):
+        notes.append("Coordinates are in degrees, and were projected to metres on WGS 84.")
+    cells, moved = np.full(len(table), -1, np.int64), np.zeros(len(table), np.float32)
+    cells[traces.rows], moved[traces.rows] = layout.cells, layout.moved
+    description = {"layout": layout.name, "units": table.units, **layout.details}
+    return Placement(layout.grid, cells, moved, world, layout.notes + notes, description)
+
+
+def _place(live: Selection, options: GridOptions, prefer_bins: bool) -> tuple[Selection, Layout]:
+    by_coordinates = options.bin_by in ((MIDPOINT_OFFSET,), (SOURCE_RECEIVER,))
+    if options.bin_by and not by_coordinates:
+        return place_by_named_words(live, options.bin_by, options)
+    traces = with_dead(live, ("source", "receiver"), ())
+    # Dead traces have a say only where a lone live shot or trace would mislead.
+    kind = coordinate_kind(live) or (coordinate_kind(traces) if len(live) == 1 else None)
+    if kind is None and by_coordinates:
+        raise GeometryError(
+            f"--bin-by {(options.bin_by or ())[0]} needs source and receiver coordinates, and "
+            "the headers have none that differ. Name header words instead, or say where the "
+            "coordinates are."
+        )
+    if kind is None:
+        return place_unplaced(live, options)
+    if kind == "common midpoint" and not by_coordinates:
+        return traces, place_cmp_gather(traces, options)
+    if kind == "common offset" and not by_coordinates and not overrides.given(options, "source_"):
+        table = replace(live.table, midpoint=(live.table.source + live.table.receiver) / 2)
+        section = Selection(table, traces.rows)
+        layout = place_stack(section, fit_points(section, "midpoint", options), options)
+        layout.notes.insert(0, "Each shot has one trace at one offset: taken as a section.")
+        return traces, layout
+    return traces, place_prestack(traces, kind, options, prefer_bins)

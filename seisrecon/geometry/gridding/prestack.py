@@ -1,0 +1,136 @@
+"""Place traces that have source and receiver coordinates: as shots, or in bins."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seisrecon.errors import GeometryError
+from seisrecon.geometry.gridding import overrides
+from seisrecon.geometry.gridding.acquisition import Acquisition, read_survey
+from seisrecon.geometry.gridding.bins import place_bins, reason_to_bin
+from seisrecon.geometry.gridding.layout import Layout
+from seisrecon.geometry.gridding.recognition import Kind
+from seisrecon.geometry.gridding.selection import Selection
+from seisrecon.geometry.gridding.shots import place_shots
+from seisrecon.geometry.gridding.spreads import choose_spread
+from seisrecon.geometry.gridding.stations import fit_stations
+from seisrecon.settings.gridding import MIDPOINT_OFFSET, SOURCE_RECEIVER, GridOptions
+
+_SHOT_FLAGS = ("source_", "receiver_", "spread")
+_BIN_FLAGS = ("bin_spacing", "bin_origin", "bin_count", "offset_spacing")
+_EITHER = ("grid_angle", "offset_range")
+
+
+def place_prestack(
+    traces: Selection, kind: Kind, options: GridOptions, prefer_bins: bool
+) -> Layout:
+    binned = options.bin_by == (MIDPOINT_OFFSET,)
+    if not options.bin_by:
+        binned = bool(overrides.given(options, *_BIN_FLAGS))
+    reciprocal = kind == "common receiver" and not binned
+    roles = ("receiver", "source") if reciprocal else ("source", "receiver")
+    first = None if kind == "receivers only" else roles[0]
+    if first is None and (binned or options.nmo):
+        raise GeometryError("binning and --nmo need source coordinates, and the headers have none.")
+    survey = read_survey(traces, first, roles[1], options.grid_angle)
+    _check_rounding(traces, survey)
+    if options.grid_angle is not None and survey.directions == 2 and not binned:
+        _check_angle(traces, first, roles[1], options.grid_angle)
+    fitted = fit_stations(survey, options.grid_angle is not None)
+    survey = fitted.survey
+    if binned:
+        overrides.refuse_others(options, "in midpoint and offset bins", *_BIN_FLAGS, *_EITHER)
+        layout = place_bins(fitted, options, None)
+    else:
+        overrides.refuse_others(options, "by source and receiver", *_SHOT_FLAGS, *_EITHER)
+        spread = choose_spread(fitted, _as_receivers(options) if reciprocal else options)
+        settled = options.bin_by == (SOURCE_RECEIVER,) or overrides.given(options, *_SHOT_FLAGS)
+        reason = None if settled else reason_to_bin(fitted, spread, prefer_bins)
+        layout = place_bins(fitted, options, reason) if reason else place_shots(survey, spread)
+    if reciprocal:
+        swap = {"source": "receiver", "receiver": "source"}
+        details = {swap[k.split("_")[0]] + k[k.index("_") :]: v for k, v in layout.details.items()}
+        world = layout.world.model_copy(update={"reciprocal": True})
+        notes = [note.replace("receiver", "source") for note in layout.notes]
+        layout = replace(
+            layout, name="common-receiver gather", world=world, details=details, notes=notes
+        )
+    if first is None:
+        layout.world = layout.world.model_copy(update={"source_known": False})
+        layout.notes.append("The source has no coordinates; traces were placed by receiver.")
+        del layout.details["source_origin"]
+    frame = survey.frame
+    layout.details |= {"angle": round(frame.angle, 4) + 0.0, "crooked": bool(_bend(survey))}
+    layout.notes += _survey_notes(survey)
+    return layout
+
+
+def _as_receivers(options: GridOptions) -> GridOptions:
+    """In a common-receiver gather the sources lie along the grid's receiver axis."""
+    moved: dict[str, object] = {}
+    for name in overrides.given(options, "source_"):
+        moved |= {name: None, name.replace("source", "receiver"): getattr(options, name)}
+    return options.model_copy(update=moved)
+
+
+def _check_rounding(traces: Selection, survey: Acquisition) -> None:
+    """Refuse coordinates so coarse that neighbouring stations have the same ones."""
+    if survey.receivers.near > 1.5 * survey.rounding:
+        return
+    pairs = survey.sources.which.astype(np.int64) * len(survey.receivers.plane)
+    pairs += survey.receivers.which
+    records, channels = traces.word("record"), traces.word("channel")
+    order = np.lexsort((channels, records, pairs))
+    repeated = (np.diff(pairs[order]) == 0) & (np.diff(records[order]) == 0)
+    neighbours = repeated & (np.diff(channels[order]) != 0)
+    # Without channel numbers, only a coarse scalar tells such traces from repeated shots.
+    coarse = traces.table.units == "degrees" or traces.table.resolution >= 1
+    if neighbours.sum() > 0.1 * len(pairs) or (coarse and repeated.sum() > 0.7 * len(pairs)):
+        raise GeometryError(
+            f"coordinates are rounded to {survey.rounding:.3g} m, and {np.mean(repeated):.0%} of "
+            "the traces share their position with another, so the stations are probably closer "
+            "than that. Use --bin-by record,channel, or correct the scalar (byte 71)."
+        )
+
+
+def _check_angle(traces: Selection, first: str | None, second: str, angle: float) -> None:
+    """A line that crosses the grid's axes would become a nearly empty area."""
+    natural = read_survey(traces, first, second, None)
+    if natural.directions == 1:
+        raise GeometryError(
+            f"--grid-angle is {angle:g}, but the survey is a line at {natural.frame.angle:.3f} "
+            "degrees. Give that angle or its opposite, or leave the flag out."
+        )
+
+
+def _bend(survey: Acquisition) -> float:
+    return float(np.ptp(np.array(survey.frame.track)[:, 2])) if survey.frame.track else 0.0
+
+
+def _survey_notes(survey: Acquisition) -> list[str]:
+    notes = []
+    if _bend(survey):
+        notes.append(
+            f"The line is crooked by {_bend(survey):.3g} m; positions are measured along it."
+        )
+    elif survey.frame.track:
+        notes.append(
+            "The station interval drifts along the line; positions are counted by station."
+        )
+    if survey.feathered:
+        swing = np.abs(survey.receivers.local.imag).max()
+        notes.append(
+            f"The cable swings up to {swing:,.0f} m off the line. Traces were placed by the "
+            "length of their offsets, and new ones lie straight behind the source."
+        )
+    elif survey.directions == 1 and len(survey.sources.local) > 1:
+        across = survey.sources.local.imag
+        stray = np.abs(across - np.median(across)).max()
+        if stray > 0.5 * survey.receivers.near + survey.rounding:
+            notes.append(f"Shots stand up to {stray:.3g} m to the side, and were taken as on line.")
+    if not 0.05 <= survey.receivers.near <= 1500:
+        notes.append(
+            f"Receivers are {survey.receivers.near:.3g} m apart. If that is wrong, so is the "
+            "coordinates' scalar (byte 71) or their unit (byte 89)."
+        )
+    return notes

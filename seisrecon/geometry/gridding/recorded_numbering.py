@@ -1,0 +1,73 @@
+"""Teach a world map how the recorded traces are numbered."""
+
+import numpy as np
+
+from seisrecon.geometry.gridding.layout import Layout
+from seisrecon.geometry.gridding.selection import Selection
+from seisrecon.geometry.numbering import Basis, Numbering, fit_numbering
+from seisrecon.geometry.placement import WorldMap, counted_from_one
+from seisrecon.geometry.planar import sample_by_cell
+from seisrecon.traces import Array, Status
+
+
+def continue_numbering(traces: Selection, layout: Layout) -> tuple[WorldMap, list[str]]:
+    """A map whose words agree with the recorded ones wherever those follow a rule."""
+    world, grid = layout.world, layout.grid
+    live = np.flatnonzero(traces.take(traces.table.status) == Status.LIVE)
+    some = live[sample_by_cell(layout.cells[live], 20_000)]
+    traces, cells = Selection(traces.table, traces.rows[some]), layout.cells[some]
+    index = list(np.unravel_index(cells, grid.shape))
+    bases: dict[Basis, list[Array]] = {"index": index}
+    own = counted_from_one(grid) if world.numbering is None else world.numbering
+    rules: dict[str, Numbering] = {rule.word: rule for rule in own}
+    names, notes = ["inline", "crossline", "cdp"], []
+    if grid.kind != "binned":  # a bin gathers traces from any channel
+        names.append("channel")
+    if world.trends is None:
+        source, receiver = world.local(grid, index)
+        bases["midpoint"] = [(source + receiver).real / 2, (source + receiver).imag / 2]
+        sign = _offset_sign(traces, (receiver - source).real, grid.directions)
+        world = world.model_copy(update={"offset_sign": sign})
+    else:  # the words that placed the traces are settled
+        names = [name for name in (*names, "offset") if name not in rules]
+    learnt = set(rules) if world.trends is not None else set()
+    for name in filter(traces.has, names):
+        if name == "cdp" and {"inline", "crossline"} <= learnt:
+            bases["lines"] = [traces.word("inline"), traces.word("crossline")]
+        rule = fit_numbering(name, traces.word(name).astype(np.float64), bases)
+        if rule:
+            rules[name] = rule
+            learnt.add(name)
+        elif name != "offset":
+            fate = "are numbered by their place in the grid" if name in rules else "do not get one"
+            notes.append(f"The recorded {name} numbers follow no even pattern; new traces {fate}.")
+    ordered = sorted(rules.values(), key=lambda rule: rule.basis == "lines")
+    return world.model_copy(update={"numbering": tuple(ordered)}), notes + _scale_notes(
+        traces, world
+    )
+
+
+def _offset_sign(traces: Selection, forward: Array, directions: int) -> int:
+    offsets = traces.word("offset")
+    if not offsets.any():
+        return 1 if directions == 1 else 0
+    if offsets.min() >= 0:
+        return 0
+    return 1 if np.sum(np.sign(offsets) * np.sign(forward)) >= 0 else -1
+
+
+def _scale_notes(traces: Selection, world: WorldMap) -> list[str]:
+    """No scalar applies to the offset word, so it is a check on the coordinates' scalar."""
+    offsets = np.abs(traces.word("offset"))
+    if world.trends is not None or not world.source_known or not traces.varies("offset"):
+        return []
+    frame = world.frame
+    vectors = frame.to_plane(traces.coordinates("receiver"))
+    vectors -= frame.to_plane(traces.coordinates("source"))
+    ratio = float(np.abs(vectors).mean() / frame.unit / offsets.mean())
+    if 0.7 < ratio < 1.4:
+        return []
+    return [
+        f"The coordinates give offsets {ratio:.3g} times those in the offset word, so their "
+        "scalar or unit may be wrong. The coordinates were used."
+    ]

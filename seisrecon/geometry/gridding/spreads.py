@@ -1,0 +1,118 @@
+"""Decide whether receivers stay, roll along their stations, or move with the shot."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from seisrecon.errors import GeometryError
+from seisrecon.geometry.gridding import overrides
+from seisrecon.geometry.gridding.lattice import Lattice
+from seisrecon.geometry.gridding.limits import MOST_ALONG_AXIS, check_size
+from seisrecon.geometry.gridding.stations import Fitted, receiver_lattices
+from seisrecon.geometry.planar import component, thin
+from seisrecon.settings.gridding import GridOptions
+
+SIZE_ADVICE = (
+    "The likely cause is a spacing that is too fine, a wrong scalar (byte 71) in some traces, or "
+    "stations that lie on no common grid. Check --source-spacing and --receiver-spacing, or "
+    "use --bin-by midpoint-offset."
+)
+
+
+@dataclass(frozen=True)
+class Spread:
+    kind: Literal["fixed", "rolling", "moving"]
+    sources: list[Lattice]
+    channels: list[Lattice]  # receivers if fixed; otherwise offsets
+    receivers: list[Lattice]  # the stations; empty if they move
+    # For a rolling spread, per direction and source: the station that its first channel is on.
+    first_stations: tuple[np.ndarray, ...] = ()
+
+    @property
+    def regular(self) -> bool:
+        return all(each.regular for each in self.sources + (self.receivers or self.channels))
+
+    @property
+    def width(self) -> int:
+        return math.prod(lattice.count for lattice in self.channels)
+
+
+def choose_spread(fitted: Fitted, options: GridOptions) -> Spread:
+    survey, frame = fitted.survey, fitted.survey.frame
+    sources = overrides.override(fitted.sources, survey.sources.local, "source", options, frame)
+    stations = overrides.override(
+        fitted.receivers, survey.receivers.local, "receiver", options, frame
+    )
+    fixed = Spread("fixed", sources, stations, stations)
+    if max(lattice.count for lattice in sources + stations) > MOST_ALONG_AXIS:
+        check_size([lattice.count for lattice in sources + stations], len(survey), SIZE_ADVICE)
+    wants_fixed = options.spread == "fixed" or options.receiver_origin or options.receiver_count
+    wants_rolling = options.spread == "rolling" or options.offset_range
+    if wants_fixed and wants_rolling:
+        raise GeometryError(
+            "--receiver-origin, --receiver-count and --spread fixed describe a fixed spread, but "
+            "--offset-range and --spread rolling describe a rolling one. Choose one kind."
+        )
+    if wants_fixed or (all(each.count == 1 for each in sources) and not wants_rolling):
+        return fixed
+    rolling, unrecorded = _rolling(fitted, sources, stations, options)
+    on_stations = all(lattice.regular for lattice in fitted.receivers) and not survey.feathered
+    rolls = rolling.width < fixed.width or unrecorded > 0.1
+    if on_stations and not rolls and not wants_rolling:
+        return fixed
+    moving, error = _moving(fitted, sources, options)
+    if all(lattice.regular for lattice in moving.channels) or survey.feathered:
+        closer = error < 0.5 * max(lattice.error for lattice in fitted.receivers) - 1e-3
+        if not on_stations or closer or moving.width < 0.8 * rolling.width:
+            return moving
+    if survey.receivers_move() and not on_stations:
+        return moving
+    return rolling if rolls or wants_rolling else fixed
+
+
+def _rolling(
+    fitted: Fitted, sources: list[Lattice], stations: list[Lattice], options: GridOptions
+) -> tuple[Spread, float]:
+    """Also returns the share of a fixed spread that lies past the recorded offsets."""
+    survey = fitted.survey
+    channels, firsts, covered = [], [], 1.0
+    for d, (source, station) in enumerate(zip(sources, stations, strict=True)):
+        if not station.step:  # one receiver line
+            station = Lattice(station.origin, source.step or survey.receivers.near, 1)
+        place = (source.at(np.arange(source.count)) - station.origin) / station.step
+        # Cut where no source stands, so that sources halfway between stations all round alike.
+        phases = np.sort(place % 1)
+        gaps = np.diff(phases, append=phases[0] + 1)
+        widest = int(np.argmax(gaps.round(3)))
+        middle = (phases[widest] + gaps[widest] / 2) % 1 - 0.5
+        nearest = np.rint(place - middle).astype(np.int64)
+        shot = np.clip(source.index(component(survey.sources.local, d)), 0, source.count - 1)
+        steps = stations[d].index(component(survey.receivers.local, d))[survey.receivers.which]
+        steps -= nearest[shot][survey.sources.which]
+        low, high = int(steps.min()), int(steps.max())
+        ends = np.clip([nearest[shot] + low, nearest[shot] + high + 1], 0, station.count)
+        covered *= float(np.mean(ends[1] - ends[0])) / station.count
+        axis = Lattice((low - middle) * station.step, station.step, high - low + 1)
+        wide = overrides.widened(axis, overrides.offset_limits(options, d, survey.frame.unit), d)
+        channels.append(wide)
+        firsts.append(nearest + low - round((axis.origin - wide.origin) / axis.step))
+    return Spread("rolling", sources, channels, stations, tuple(firsts)), 1 - covered
+
+
+def _moving(fitted: Fitted, sources: list[Lattice], options: GridOptions) -> tuple[Spread, float]:
+    """Also returns how far the offsets miss their own lattice."""
+    survey = fitted.survey
+    offsets = survey.offsets()
+    some = np.zeros(len(survey.sources.local), bool)
+    some[thin(np.arange(len(some)), max(3, 50_000 * len(some) // len(survey)))] = True
+    lattices = receiver_lattices(survey, offsets[some[survey.sources.which]])
+    error = max(lattice.error for lattice in lattices)
+    lattices = [lattice.spanning(component(offsets, d)) for d, lattice in enumerate(lattices)]
+    lattices = overrides.override(lattices, offsets, "receiver", options, survey.frame)
+    channels = [
+        overrides.widened(lattice, overrides.offset_limits(options, d, survey.frame.unit), d)
+        for d, lattice in enumerate(lattices)
+    ]
+    return Spread("moving", sources, channels, []), error

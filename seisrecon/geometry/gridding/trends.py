@@ -1,0 +1,135 @@
+"""Coordinates for grids whose axes are counts, learnt from the traces that have them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from seisrecon.geometry.frame import Frame
+from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.gridding.selection import Selection
+from seisrecon.geometry.landmarks import Trend
+from seisrecon.geometry.placement import Role, WorldMap
+from seisrecon.geometry.planar import sample_by_cell
+from seisrecon.traces import Array
+
+_ROLES: tuple[Role, ...] = ("midpoint", "receiver", "source")
+
+
+def trend_map(
+    traces: Selection, grid: Grid, cells: Array, by_midpoint_and_offset: bool = False
+) -> WorldMap:
+    """A map with a trend for each kind of coordinate that the traces have."""
+    some = sample_by_cell(cells, 50_000)
+    traces = Selection(traces.table, traces.rows[some])
+    index = list(np.unravel_index(cells[some], grid.shape))
+    known = {}
+    for role in _ROLES:
+        coordinates = traces.coordinates(role)
+        finite = np.isfinite(coordinates).all(axis=1)
+        if coordinates[finite].any():
+            known[role] = finite
+    if not known:
+        return WorldMap(trends={}, numbering=())
+    first = next(iter(known))
+    frame = Selection(traces.table, traces.rows[known[first]]).frame(first)
+    points = {role: frame.to_plane(traces.coordinates(role)) for role in known}
+    if by_midpoint_and_offset and ("midpoint" in points or len(points) == 2):
+        trends = _about_midpoint(points, index, grid)
+    else:
+        bent = _line_axis(grid)
+        trends = {role: _robust(index, points[role], bent) for role in points}
+    return WorldMap(frame=frame, trends=trends, numbering=())
+
+
+def distance_from_trend(traces: Selection, world: WorldMap, grid: Grid, cells: Array) -> Array:
+    """Metres from each recorded midpoint to its cell's; 0 where there is no midpoint."""
+    if not world.trends or "midpoint" not in world.trends or not traces.has("midpoint"):
+        return np.zeros(len(cells), np.float32)
+    coordinates = traces.coordinates("midpoint")
+    miss = world.trends["midpoint"].evaluate(list(np.unravel_index(cells, grid.shape)))
+    miss -= world.frame.to_plane(coordinates)
+    return np.where(coordinates.any(axis=1) & np.isfinite(miss), np.abs(miss), 0).astype(np.float32)
+
+
+def with_exact_midpoints(world: WorldMap, frame: Frame, grid: Grid) -> WorldMap:
+    """Put midpoints on the nodes of a post-stack grid whose axes are lengths in this frame."""
+    if not world.trends or "midpoint" not in world.trends:
+        return world
+    x, y = grid.axes
+    nodes = frame.from_local(x.origin + 1j * y.origin + np.array([0, x.step, 1j * y.step]))
+    nodes = world.frame.to_plane(frame.from_plane(nodes))
+    trend = Trend.of(np.r_[nodes[0], nodes[1:] - nodes[0]])
+    return world.model_copy(update={"trends": world.trends | {"midpoint": trend}})
+
+
+def in_metres(grid: Grid, world: WorldMap) -> Grid:
+    """Turn axes that count ensembles or stacked traces into lengths, where coordinates allow."""
+    trend = (world.trends or {}).get("source" if grid.names[0] == "sx" else "midpoint")
+    if trend is None:
+        return grid
+    axes = [
+        axis.model_copy(update={"origin": 0.0, "step": round(abs(slope), 6)})
+        if axis.name[0] in "sm" and abs(slope) > 1e-3
+        else axis
+        for axis, slope in zip(grid.axes, trend.slopes.tolist(), strict=True)
+    ]
+    return Grid(axes=tuple(axes))
+
+
+def describe_bins(world: WorldMap, grid: Grid) -> dict[str, Any]:
+    """Where the first bin is, and the distance and direction to the next ones."""
+    trend = (world.trends or {}).get("midpoint")
+    if trend is None:
+        return {}
+    pairs = zip(grid.names, trend.slopes.tolist(), strict=True)
+    slopes = [slope for name, slope in pairs if name[0] == "m" and slope]
+    if not slopes:
+        return {}
+    first = trend.evaluate([np.zeros(1, np.int64)] * len(grid.axes))
+    return {
+        "angle": round(math.degrees(np.angle(slopes[0])), 4),
+        "bin_origin": world.frame.printable(first),
+        "bin_spacing": [round(abs(slope) / world.frame.unit, 3) for slope in slopes],
+    }
+
+
+def _line_axis(grid: Grid) -> int | None:
+    """The axis that runs along a line, which may be crooked; None in 3D."""
+    if len(grid.axes) == 2 and grid.shape[0] == 1:
+        return 1
+    return 0 if len(grid.axes) == 2 and grid.kind != "stack" else None
+
+
+def _robust(index: list[Array], points: Array, bent_axis: int | None) -> Trend:
+    """Fit without the points whose headers are blank or wild."""
+    good = np.isfinite(points)
+    distance = np.abs(points - np.median(points[good].real) - 1j * np.median(points[good].imag))
+    good &= distance <= 30 * np.quantile(distance[good], 0.7) + 1000
+    return Trend.fit([along[good] for along in index], points[good], bent_axis)
+
+
+def _about_midpoint(points: dict[Role, Array], index: list[Array], grid: Grid) -> dict[Role, Trend]:
+    """Sources and receivers half an offset from the midpoint, at the usual azimuth."""
+    paired = "source" in points and "receiver" in points
+    middle = points.get("midpoint")
+    if middle is None:
+        middle = (points["source"] + points["receiver"]) / 2
+    at = grid.names.index("hx")
+    offset, fixed = grid.axes[at], [along * (d < at) for d, along in enumerate(index)]
+    midpoint = _robust(fixed, middle, 0 if grid.directions == 1 else None)
+    if not paired:
+        return {"midpoint": midpoint}
+    vectors = np.nan_to_num(points["receiver"] - points["source"])
+    heading = np.exp(0.5j * np.angle(np.sum(vectors**2)))
+    if np.sum((vectors / heading).real * offset.positions[index[at]]) < 0:
+        heading = -heading
+    half = np.zeros(len(grid.axes) + 1, complex)
+    half[[0, at + 1]] = heading * offset.origin / 2, heading * offset.step / 2
+
+    terms = midpoint.terms
+    return {
+        "midpoint": midpoint,
+        "source": Trend.of(terms - half, midpoint.bent_axis, midpoint.bends),
+        "receiver": Trend.of(terms + half, midpoint.bent_axis, midpoint.bends),
+    }

@@ -1,0 +1,1 @@
+"""Where tasks run, with what resources, and what the user sees of it."""

@@ -1,0 +1,17 @@
+"""Find erratic noise in time, before any method runs: spikes, bursts and noisy traces."""
+
+from seisrecon.screening.gather import GatherScreening, screen_gather
+from seisrecon.screening.noisy import is_most_of, noisy_traces
+from seisrecon.screening.readmit import confirm, unexplained
+from seisrecon.screening.spectrum import choose_band, noise_floor
+
+__all__ = [
+    "GatherScreening",
+    "choose_band",
+    "confirm",
+    "is_most_of",
+    "noise_floor",
+    "noisy_traces",
+    "screen_gather",
+    "unexplained",
+]

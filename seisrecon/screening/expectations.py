@@ -1,0 +1,83 @@
+"""What a trace's levels are expected to be: from its offset, its neighbours and its station."""
+
+import math
+
+import numpy as np
+
+from seisrecon.geometry.grid import Grid
+from seisrecon.screening.neighbours import find_neighbours
+from seisrecon.traces import Array
+
+FEWEST = 4  # traces that make a median worth comparing with
+STRONGEST_RECEIVER = math.log(36)
+OFFSET_BINS = 256
+SAMPLE = 50_000  # traces that survey-wide medians are taken from
+CHUNK = 16_384  # cells whose neighbours are found at once
+
+
+def offset_trend(grid: Grid, ensembles: Array, live: Array, levels: Array) -> Array:
+    """The survey's median levels at each trace's offset, where enough ensembles share it."""
+    overall = np.median(some_rows(levels), axis=0)
+    if grid.kind == "stack" or len(ensembles) < FEWEST:
+        return overall
+    distances = grid.distances(ensembles)[live]
+    # Bins are finest near the source, where the levels change fastest.
+    bins = np.rint(OFFSET_BINS * np.sqrt(distances / (distances.max() or 1))).astype(np.int16)
+    order = np.argsort(bins, kind="stable")
+    starts = [0]
+    for start in np.flatnonzero(np.diff(bins[order])) + 1:
+        if start - starts[-1] >= FEWEST and len(bins) - start >= FEWEST:
+            starts.append(int(start))
+    groups = np.split(order, starts[1:])
+    curve = np.array([np.median(levels[some_rows(group, 400)], axis=0) for group in groups])
+    if len(curve) > 2:
+        # A streamer channel that is always noisy has an offset to itself.
+        curve[1:-1] = np.median([curve[:-2], curve[1:-1], curve[2:]], axis=0)
+    trend = np.empty_like(levels)
+    trend[order] = np.repeat(curve, [len(group) for group in groups], axis=0)
+    return trend
+
+
+def neighbour_medians(live: Array, table: Array, count: int, wanted: Array) -> Array:
+    """Medians of the table over each wanted trace's neighbours, or the survey if it has few."""
+    out = np.empty_like(table)
+    out[:] = np.median(some_rows(table), axis=0)
+    firsts = np.r_[0, np.cumsum(live.reshape(len(live), -1).sum(axis=1))]
+    step = max(CHUNK // live[0].size, 1)
+    for start in range(0, len(live), step):
+        part = slice(firsts[start], firsts[min(start + step, len(live))])
+        if wanted[part].any():
+            neighbours = find_neighbours(live[start : start + step], count)
+            rows = np.flatnonzero(wanted[part] & (neighbours.found >= FEWEST))
+            out[part][rows] = neighbours.median(table[part], rows)
+    return out
+
+
+def receiver_gains(grid: Grid, ensembles: Array, live: Array, excess: Array) -> Array:
+    """How much louder than its neighbours each trace's station is in most shots."""
+    if grid.kind != "shots":
+        return np.zeros_like(excess)
+    rows, channels = np.nonzero(live)
+    shot_index = np.unravel_index(ensembles[rows], grid.ensemble_shape)
+    channel_index = np.unravel_index(channels, grid.channel_shape)
+    stations = np.zeros(len(rows), np.int64)
+    for direction, (shot, channel) in enumerate(zip(shot_index, channel_index, strict=True)):
+        places = grid.axes[direction].positions[:, None] + grid.offsets(direction)
+        steps = (places - places.min()) / (abs(grid.axes[grid.directions + direction].step) or 1)
+        numbers = np.rint(steps).astype(np.int64)
+        stations = stations * (numbers.max() + 1) + numbers[shot, channel]
+    gains = np.clip(excess, 0, STRONGEST_RECEIVER)
+    # One sort orders the traces by station and, within it, by gain.
+    order = np.argsort(stations + gains / (2 * STRONGEST_RECEIVER))
+    starts = np.flatnonzero(np.diff(stations[order], prepend=-1))
+    counts = np.diff(starts, append=len(order))
+    medians = gains[order[starts + (counts - 1) // 2]] * (counts >= FEWEST)
+    gains[order] = np.repeat(medians, counts)
+    return gains
+
+
+def some_rows(values: Array, count: int = SAMPLE) -> Array:
+    """At most `count` rows, at steps that no spread length is in phase with."""
+    if len(values) <= count:
+        return values
+    return values[(np.arange(count) * 0.6180339887498949 % 1 * len(values)).astype(np.intp)]

@@ -1,0 +1,157 @@
+"""Decide, once for the survey, which traces are so noisy that they are better replaced.
+
+Each log power of a trace is expected to be the survey's median at its offset, plus the median
+departure from that of its neighbours in the gather, which carries the shot's strength.
+"""
+
+import math
+
+import numpy as np
+
+from seisrecon.geometry.grid import Grid
+from seisrecon.screening.expectations import (
+    FEWEST,
+    neighbour_medians,
+    offset_trend,
+    receiver_gains,
+    some_rows,
+)
+from seisrecon.screening.features import (
+    BANDS,
+    LIKENESS,
+    LOST,
+    PEAK_TIME,
+    POWER,
+    REVERSED,
+    SUSTAINED,
+    TONE,
+    UPPER_HALF,
+)
+from seisrecon.traces import Array
+
+MOST_LOST = 0.25  # of a trace
+NEAR, WIDE = 8, 24  # neighbours; the wide ring sees past a cluster of noisy traces
+LOUD = math.log(9)  # in the whole trace's power
+NEAREST_LOUD = math.log(16)  # allowed on top of that, nearest the source
+ODD = math.log(6)  # in a part's power, and in its share of the trace
+DEVIATIONS = 5  # loud and odd must also exceed the survey's own scatter so many times
+ALWAYS_ODD = math.log(15)  # where noise is common, it is most of that scatter
+FAINT = math.log(0.01)  # a channel that records only its own noise
+NOISE_SHARE = 0.2  # of a trace's power; with less noise, a replacement would be no better
+FEWEST_SHOTS = 8  # that show how much one shot may differ from another
+INCOHERENT = 0.9  # of the likeness that neighbours usually have at that offset
+MOSTLY = 0.75  # of a shot's traces
+TOO_STRONG = math.log(64)  # whatever the trace looks like: its gain is wrong
+ALIKE = math.log(3)  # the most that a part's share differs, in a trace that is only stronger
+STEADY = math.log(0.15)  # the sustained share of the power, in a trace that is mostly noise
+WHITE = 0.3  # of the power above half the Nyquist frequency, where white noise has half
+
+
+def noisy_traces(grid: Grid, ensembles: Array, live: Array, features: Array) -> Array:
+    """The traces to replace whole, as (ensembles, channels) bool like `live`."""
+    noisy = np.zeros(live.shape, bool)
+    measured = features[live]
+    is_noisy = (measured[:, LOST] > MOST_LOST) | (measured[:, REVERSED] > 0)
+    if len(measured) > FEWEST:
+        is_noisy |= _stand_out(grid, ensembles, live, measured)
+    noisy[live] = is_noisy
+    return noisy
+
+
+def is_most_of(noisy: Array, traces: Array) -> Array:
+    """Whether so many of a shot's traces are noisy that the shot itself is."""
+    return noisy > MOSTLY * np.maximum(traces, NEAR)
+
+
+def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Array:
+    levels = measured[:, : POWER + 1]
+    departures = levels - offset_trend(grid, ensembles, live, levels)
+    shaped = live.reshape(len(live), *grid.channel_shape)
+    table = np.column_stack([departures, measured[:, [POWER, PEAK_TIME, LIKENESS]]])
+    everywhere = np.ones(len(table), bool)
+    medians = neighbour_medians(shaped, table, NEAR, everywhere)
+    beside, (power_beside, peak_beside, likeness_beside) = medians[:, :-3], medians[:, -3:].T
+    excess = departures - beside
+    gains = receiver_gains(grid, ensembles, live, excess[:, POWER])[:, None]
+    excess -= gains
+
+    scatter = _scatter(excess)
+    limits = np.clip(DEVIATIONS * scatter, [ODD] * POWER + [LOUD], [ALWAYS_ODD] * POWER + [np.inf])
+    shares = levels[:, :POWER] - levels[:, POWER, None]
+    is_steady = shares[:, SUSTAINED] > STEADY
+    allowances = NEAREST_LOUD * _is_nearest(grid, ensembles, live)
+    is_noisy = _is_noise(excess, shares, limits, allowances, gains[:, 0])
+
+    # Next to the source a trace is stronger and sharper than any other, but soon over.
+    rows = np.repeat(np.arange(len(live)), np.count_nonzero(live, axis=1))
+    strongest = np.full(len(live), -np.inf, np.float32)
+    np.maximum.at(strongest, rows, power_beside)
+    is_apex = power_beside > strongest[rows] - math.log(30)
+    is_early = measured[:, PEAK_TIME] <= peak_beside + 0.02
+    is_white = np.exp(shares[:, UPPER_HALF]).sum(axis=1) > WHITE
+    is_noisy &= is_steady | is_white | ~(is_apex & is_early)
+    is_too_strong = excess[:, POWER] > max(TOO_STRONG, limits[POWER]) + 2 * allowances
+    is_alike = np.abs(excess[:, :POWER] - excess[:, POWER, None]).max(axis=1) < ALIKE
+    is_noisy |= is_too_strong & (is_alike | ~(is_apex & is_early))
+
+    doubtful = is_steady & ~is_noisy
+    excess = departures - gains - neighbour_medians(shaped, departures, WIDE, doubtful)
+    is_noisy |= doubtful & _is_noise(excess, shares, 1.5 * limits, 2 * allowances, gains[:, 0])
+    if grid.kind == "shots" and len(ensembles) >= FEWEST_SHOTS:
+        # Another source or other ground also changes a shot's spectrum, but leaves it coherent.
+        usual = offset_trend(grid, ensembles, live, measured[:, [LIKENESS]])[:, 0]
+        doubtful = is_steady & (likeness_beside < INCOHERENT * usual)
+        is_noisy[doubtful] |= _in_noisy_zone(departures, beside, shares, doubtful)
+        is_noisy |= is_most_of(np.bincount(rows, is_noisy), np.bincount(rows))[rows]
+    return is_noisy
+
+
+def _in_noisy_zone(departures: Array, beside: Array, shares: Array, asked: Array) -> Array:
+    """Whether each trace `asked` about, and its neighbours, hold noise that other shots lack.
+
+    A shot may have any strength, so only the shape of its traces counts.
+    """
+    some = some_rows(beside)
+    limits = np.maximum(DEVIATIONS * _scatter(some[:, :POWER] - some[:, POWER, None]), ODD)
+    departures, beside, shares = departures[asked], beside[asked], shares[asked]
+    theirs = shares + (beside - departures)[:, :POWER] - (beside - departures)[:, POWER, None]
+    own, around = _noise_share(departures, shares, limits), _noise_share(beside, theirs, limits)
+    return np.minimum(own, around) > NOISE_SHARE
+
+
+def _scatter(values: Array) -> Array:
+    """A standard deviation for each column, which outliers cannot move."""
+    sample = some_rows(values)
+    return 1.48 * np.median(np.abs(sample - np.median(sample, axis=0)), axis=0)
+
+
+def _is_noise(
+    excess: Array, shares: Array, limits: Array, allowances: Array, excused: Array
+) -> Array:
+    """Whether a trace is far too loud, is much too strong in some part, or holds no signal."""
+    is_loud = (shares[:, SUSTAINED] > STEADY) & (excess[:, POWER] > limits[POWER] + allowances)
+    return is_loud | (_noise_share(excess, shares, limits, excused) > NOISE_SHARE)
+
+
+def _noise_share(excess: Array, shares: Array, limits: Array, excused: Array | float = 0) -> Array:
+    """Of a trace's power, in parts that are too strong. Its station's gain has been `excused`."""
+    part, total = excess[:, :POWER], excess[:, POWER]
+    is_steady = shares[:, SUSTAINED] > STEADY
+    # The trace's own gain is read from the bands where its neighbours have their signal.
+    expected = shares[:, BANDS] - part[:, BANDS]
+    weights = np.exp(expected - expected.max(axis=1, keepdims=True))
+    gain = (weights * np.minimum(part[:, BANDS], total[:, None])).sum(axis=1) / weights.sum(axis=1)
+    is_faint = is_steady & (total < FAINT)
+    gain = np.where(is_faint, total, np.maximum(gain, -excused))
+    odd = np.exp(shares) * (part - gain[:, None] > limits[:POWER])
+    # Events that merely spread out also sustain a trace, but add no power.
+    odd[:, SUSTAINED] *= is_faint | (total + excused > math.log(2))
+    return np.maximum(odd[:, BANDS].sum(axis=1), np.maximum(odd[:, TONE], odd[:, SUSTAINED]))
+
+
+def _is_nearest(grid: Grid, ensembles: Array, live: Array) -> Array:
+    """The traces nearest their source, to which no neighbour gives an upper bound."""
+    if grid.kind not in ("shots", "gather"):
+        return np.zeros(np.count_nonzero(live), bool)
+    distances = np.where(live, grid.distances(ensembles), np.inf)
+    return (distances <= 1.01 * distances.min(axis=1, keepdims=True))[live]

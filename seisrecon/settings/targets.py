@@ -1,0 +1,36 @@
+"""Options that say where traces are wanted, and what a flow has done to the recorded ones."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from seisrecon.settings.base import AnyCase, Options, Paths
+
+
+class TargetOptions(Options):
+    """Output positions"""
+
+    at: Paths = Field(
+        (),
+        description="Write exactly these positions, in this order: a table of sx sy rx ry or of "
+        "mx my [hx hy], a SEG-Y or SU template, or, repeated, the three SPS files.",
+    )
+    outline: Path | None = Field(
+        None, description="Write only the new traces whose midpoints lie in this polygon of X, Y."
+    )
+
+
+class FlowOptions(Options):
+    """Statics and mutes"""
+
+    statics: Annotated[Literal["auto", "headers", "none"], AnyCase] = Field(
+        "auto",
+        description="Take the statics of bytes 99 and 101 out for the solve and put them back. "
+        "auto does so, in either sign, if hidden traces gain.",
+    )
+    mutes: Annotated[Literal["auto", "headers", "none"], AnyCase] = Field(
+        "auto",
+        description="Take muted samples as unknown, and mute new traces alike. auto reads bytes "
+        "111 and 113, or else each trace's leading zeros.",
+    )

@@ -1,0 +1,1 @@
+"""Hide recorded traces, predict them, and score, tune and choose by the result."""
