@@ -108,6 +108,9 @@ class SliceMethod(Protocol):
     def tune(self, data: Slice, controls: Controls, solves: float) -> Parameters:
         """Choose on held-out data, in about the time of `solves` solves; 0 gives the defaults."""
 
+    def fit(self, data: Slice, controls: Controls, parameters: Parameters) -> SliceSolution:
+        """Model all the data. What `parameters` leaves out takes its default."""
+
     def solve(
         self, data: Slice, controls: Controls, parameters: Parameters, hold_out: HoldOut | None
     ) -> SliceSolution:
@@ -153,6 +156,9 @@ class BlockMethod(Protocol):
 
     def tune(self, data: Block, controls: Controls, solves: float) -> Parameters:
         """Choose on held-out data, in about the time of `solves` solves; 0 gives the defaults."""
+
+    def fit(self, data: Block, controls: Controls, parameters: Parameters) -> BlockSolution:
+        """Model all the data. What `parameters` leaves out takes its default."""
 
     def solve(
         self, data: Block, controls: Controls, parameters: Parameters, hidden: Array | None

@@ -33,6 +33,9 @@ class Curvelet:
         with blas_threads(1):
             return tuning.tune(data, controls, solves)
 
+    def fit(self, data: Block, controls: Controls, parameters: Parameters) -> BlockSolution:
+        return self.solve(data, controls, parameters, None)
+
     def solve(
         self, data: Block, controls: Controls, parameters: Parameters, hidden: Array | None
     ) -> BlockSolution:

@@ -49,6 +49,9 @@ class Hankel:
         """Choose on held-out data, in about the time of `solves` solves; 0 gives the defaults."""
         return tune(data, controls, solves).parameters()
 
+    def fit(self, data: Block, controls: Controls, parameters: Parameters) -> BlockSolution:
+        return self.solve(data, controls, parameters, None)
+
     def solve(
         self, data: Block, controls: Controls, parameters: Parameters, hidden: Array | None
     ) -> BlockSolution:

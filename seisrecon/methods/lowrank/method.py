@@ -103,6 +103,9 @@ class LowRank:
     def tune(self, data: Slice, controls: Controls, solves: float) -> Parameters:
         return asdict(tune(data, controls, solves))
 
+    def fit(self, data: Slice, controls: Controls, parameters: Parameters) -> SliceSolution:
+        return self.solve(data, controls, parameters, None)
+
     def solve(
         self,
         data: Slice,
