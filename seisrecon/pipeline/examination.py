@@ -102,7 +102,7 @@ def _conclude(
     whole = _Findings(*map(np.concatenate, zip(*findings.values(), strict=True)))
     rows = np.searchsorted(ensembles, screened)
     features = whole.features.reshape(len(rows), survey.grid.channels, -1)
-    noisy[rows] = noisy_traces(survey.grid, screened, live[rows], features) & live[rows]
+    noisy[rows] = noisy_traces(survey.grid, screened, live[rows], features) != 0
 
     def is_good(cells: Array) -> Array:
         ensemble, channel = np.divmod(cells, survey.grid.channels)

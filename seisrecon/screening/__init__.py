@@ -3,10 +3,12 @@
 from seisrecon.screening.gather import GatherScreening, screen_gather
 from seisrecon.screening.noisy import is_most_of, noisy_traces
 from seisrecon.screening.readmit import confirm, unexplained
+from seisrecon.screening.reasons import Reason
 from seisrecon.screening.spectrum import choose_band, noise_floor
 
 __all__ = [
     "GatherScreening",
+    "Reason",
     "choose_band",
     "confirm",
     "is_most_of",

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from seisrecon.geometry.grid import Grid
 from seisrecon.screening.neighbours import find_neighbours
+from seisrecon.screening.spread import Spread
 from seisrecon.traces import Array
 
 FEWEST = 4  # traces that make a median worth comparing with
@@ -15,12 +15,12 @@ SAMPLE = 50_000  # traces that survey-wide medians are taken from
 CHUNK = 16_384  # cells whose neighbours are found at once
 
 
-def offset_trend(grid: Grid, ensembles: Array, live: Array, levels: Array) -> Array:
+def offset_trend(spread: Spread, levels: Array) -> Array:
     """The survey's median levels at each trace's offset, where enough ensembles share it."""
     overall = np.median(some_rows(levels), axis=0)
-    if grid.kind == "stack" or len(ensembles) < FEWEST:
+    distances = spread.offsets
+    if distances is None or len(spread.live) < FEWEST:
         return overall
-    distances = grid.distances(ensembles)[live]
     # Bins are finest near the source, where the levels change fastest.
     bins = np.rint(OFFSET_BINS * np.sqrt(distances / (distances.max() or 1))).astype(np.int16)
     order = np.argsort(bins, kind="stable")
@@ -53,19 +53,11 @@ def neighbour_medians(live: Array, table: Array, count: int, wanted: Array) -> A
     return out
 
 
-def receiver_gains(grid: Grid, ensembles: Array, live: Array, excess: Array) -> Array:
+def receiver_gains(spread: Spread, excess: Array) -> Array:
     """How much louder than its neighbours each trace's station is in most shots."""
-    if grid.kind != "shots":
+    stations = spread.stations
+    if stations is None:
         return np.zeros_like(excess)
-    rows, channels = np.nonzero(live)
-    shot_index = np.unravel_index(ensembles[rows], grid.ensemble_shape)
-    channel_index = np.unravel_index(channels, grid.channel_shape)
-    stations = np.zeros(len(rows), np.int64)
-    for direction, (shot, channel) in enumerate(zip(shot_index, channel_index, strict=True)):
-        places = grid.axes[direction].positions[:, None] + grid.offsets(direction)
-        steps = (places - places.min()) / (abs(grid.axes[grid.directions + direction].step) or 1)
-        numbers = np.rint(steps).astype(np.int64)
-        stations = stations * (numbers.max() + 1) + numbers[shot, channel]
     gains = np.clip(excess, 0, STRONGEST_RECEIVER)
     # One sort orders the traces by station and, within it, by gain.
     order = np.argsort(stations + gains / (2 * STRONGEST_RECEIVER))

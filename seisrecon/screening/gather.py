@@ -20,6 +20,7 @@ from seisrecon.screening.features import FEATURES, measure
 from seisrecon.screening.levels import NEGLIGIBLE, Levels
 from seisrecon.screening.neighbours import Neighbours, find_neighbours
 from seisrecon.screening.spikes import find_spikes
+from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
 
 NEIGHBOURS = 6
@@ -34,7 +35,11 @@ class GatherScreening:
     features: Array  # (*channel_shape, FEATURES) float32, for `noisy_traces`
 
 
-def screen_gather(values: Array, live: Array) -> GatherScreening:
+def screen_gather(
+    values: Array,
+    live: Array,
+    options: RepairOptions = RepairOptions(),  # noqa: B008
+) -> GatherScreening:
     """Screen (*channel_shape, samples) values. Only `live` traces are read; they must be finite.
 
     >>> values = np.sin(0.3 * np.arange(200) + np.arange(8)[:, None]).astype(np.float32)

@@ -1,26 +1,15 @@
 """After the solve, decide what becomes of each suspect sample of one gather."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
 from seisrecon.screening.readmit import confirm, unexplained
+from seisrecon.screening.reasons import Reason
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
 
-
-class Reason(IntEnum):
-    """Why a trace was changed or filled. Reports give the name in lower case, with spaces."""
-
-    NONE = 0
-    FILLED = 1
-    KILLED = 2
-    MERGED = 3
-    WITHIN_BALL = 4
-    REPLACED_BY_MODEL = 5
-    SPIKES = 6
-    NOISY = 7
+__all__ = ["Mended", "Reason", "Suspicions", "mend_gather"]
 
 
 @dataclass(frozen=True)

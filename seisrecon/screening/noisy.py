@@ -27,6 +27,9 @@ from seisrecon.screening.features import (
     TONE,
     UPPER_HALF,
 )
+from seisrecon.screening.reasons import Reason, is_sought
+from seisrecon.screening.spread import Spread
+from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
 
 MOST_LOST = 0.25  # of a trace
@@ -47,14 +50,26 @@ STEADY = math.log(0.15)  # the sustained share of the power, in a trace that is 
 WHITE = 0.3  # of the power above half the Nyquist frequency, where white noise has half
 
 
-def noisy_traces(grid: Grid, ensembles: Array, live: Array, features: Array) -> Array:
-    """The traces to replace whole, as (ensembles, channels) bool like `live`."""
-    noisy = np.zeros(live.shape, bool)
+def noisy_traces(
+    grid: Grid,
+    ensembles: Array,
+    live: Array,
+    features: Array,
+    options: RepairOptions = RepairOptions(),  # noqa: B008
+    positions: Array | None = None,
+) -> Array:
+    """The suspected Reason of each trace, or 0, as (ensembles, channels) uint8 like `live`.
+
+    With `positions`, (live traces, 4), the grid is only a table with a row for each shot.
+    """
     measured = features[live]
-    is_noisy = (measured[:, LOST] > MOST_LOST) | (measured[:, REVERSED] > 0)
+    reasons = np.zeros(len(measured), np.uint8)
     if len(measured) > FEWEST:
-        is_noisy |= _stand_out(grid, ensembles, live, measured)
-    noisy[live] = is_noisy
+        reasons[_stand_out(Spread.of(grid, ensembles, live, positions), measured)] = Reason.NOISY
+    reasons[measured[:, LOST] > MOST_LOST] = Reason.BURST
+    reasons[measured[:, REVERSED] > 0] = Reason.REVERSED
+    noisy = np.zeros(live.shape, np.uint8)
+    noisy[live] = reasons * is_sought(reasons, options)
     return noisy
 
 
@@ -63,30 +78,27 @@ def is_most_of(noisy: Array, traces: Array) -> Array:
     return noisy > MOSTLY * np.maximum(traces, NEAR)
 
 
-def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Array:
+def _stand_out(spread: Spread, measured: Array) -> Array:
     levels = measured[:, : POWER + 1]
-    departures = levels - offset_trend(grid, ensembles, live, levels)
-    shaped = live.reshape(len(live), *grid.channel_shape)
+    departures = levels - offset_trend(spread, levels)
+    shaped, rows = spread.live, spread.rows
     table = np.column_stack([departures, measured[:, [POWER, PEAK_TIME, LIKENESS]]])
     everywhere = np.ones(len(table), bool)
     medians = neighbour_medians(shaped, table, NEAR, everywhere)
     beside, (power_beside, peak_beside, likeness_beside) = medians[:, :-3], medians[:, -3:].T
     excess = departures - beside
-    gains = receiver_gains(grid, ensembles, live, excess[:, POWER])[:, None]
+    gains = receiver_gains(spread, excess[:, POWER])[:, None]
     excess -= gains
 
     scatter = _scatter(excess)
     limits = np.clip(DEVIATIONS * scatter, [ODD] * POWER + [LOUD], [ALWAYS_ODD] * POWER + [np.inf])
     shares = levels[:, :POWER] - levels[:, POWER, None]
     is_steady = shares[:, SUSTAINED] > STEADY
-    allowances = NEAREST_LOUD * _is_nearest(grid, ensembles, live)
+    allowances = NEAREST_LOUD * _is_nearest(spread)
     is_noisy = _is_noise(excess, shares, limits, allowances, gains[:, 0])
 
     # Next to the source a trace is stronger and sharper than any other, but soon over.
-    rows = np.repeat(np.arange(len(live)), np.count_nonzero(live, axis=1))
-    strongest = np.full(len(live), -np.inf, np.float32)
-    np.maximum.at(strongest, rows, power_beside)
-    is_apex = power_beside > strongest[rows] - math.log(30)
+    is_apex = power_beside > -spread.least(-power_beside) - math.log(30)
     is_early = measured[:, PEAK_TIME] <= peak_beside + 0.02
     is_white = np.exp(shares[:, UPPER_HALF]).sum(axis=1) > WHITE
     is_noisy &= is_steady | is_white | ~(is_apex & is_early)
@@ -97,9 +109,9 @@ def _stand_out(grid: Grid, ensembles: Array, live: Array, measured: Array) -> Ar
     doubtful = is_steady & ~is_noisy
     excess = departures - gains - neighbour_medians(shaped, departures, WIDE, doubtful)
     is_noisy |= doubtful & _is_noise(excess, shares, 1.5 * limits, 2 * allowances, gains[:, 0])
-    if grid.kind == "shots" and len(ensembles) >= FEWEST_SHOTS:
+    if spread.stations is not None and len(shaped) >= FEWEST_SHOTS:
         # Another source or other ground also changes a shot's spectrum, but leaves it coherent.
-        usual = offset_trend(grid, ensembles, live, measured[:, [LIKENESS]])[:, 0]
+        usual = offset_trend(spread, measured[:, [LIKENESS]])[:, 0]
         doubtful = is_steady & (likeness_beside < INCOHERENT * usual)
         is_noisy[doubtful] |= _in_noisy_zone(departures, beside, shares, doubtful)
         is_noisy |= is_most_of(np.bincount(rows, is_noisy), np.bincount(rows))[rows]
@@ -149,9 +161,8 @@ def _noise_share(excess: Array, shares: Array, limits: Array, excused: Array | f
     return np.maximum(odd[:, BANDS].sum(axis=1), np.maximum(odd[:, TONE], odd[:, SUSTAINED]))
 
 
-def _is_nearest(grid: Grid, ensembles: Array, live: Array) -> Array:
+def _is_nearest(spread: Spread) -> Array:
     """The traces nearest their source, to which no neighbour gives an upper bound."""
-    if grid.kind not in ("shots", "gather"):
-        return np.zeros(np.count_nonzero(live), bool)
-    distances = np.where(live, grid.distances(ensembles), np.inf)
-    return (distances <= 1.01 * distances.min(axis=1, keepdims=True))[live]
+    if spread.offsets is None or not spread.is_around_source:
+        return np.zeros(len(spread.rows), bool)
+    return spread.offsets <= 1.01 * spread.least(spread.offsets)
