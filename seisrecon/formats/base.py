@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.placement import WorldMap
 from seisrecon.traces import Array, Sampling, TraceTable
 
 
@@ -28,6 +29,8 @@ class Reader(ABC):
     sampling: Sampling
     # Set when the file is itself a grid. Trace i is then cell i, whatever the file's axis order.
     grid: Grid | None
+    world: WorldMap | None = None  # where that grid lies on the map, if the file says
+    working_bytes = 0  # the memory that any read takes beside its result, such as a whole chunk
     file_header: FileHeader
     description: dict[str, Any]  # the format as detected, for people and JSON
     notes: list[str]  # warnings for the user
@@ -68,6 +71,8 @@ class FileLayout:
     file_header: FileHeader = field(default_factory=FileHeader)
     history: tuple[str, ...] = ()  # lines of processing history
     settings: str = ""  # JSON
+    world: WorldMap | None = None  # where the grid lies on the map
+    has_quality: bool = False  # whether `Writer.write` will be given each trace's quality
 
 
 class Writer(ABC):
@@ -76,8 +81,13 @@ class Writer(ABC):
     needs_headers: bool  # whether `write` uses trace headers
 
     @abstractmethod
-    def write(self, traces: Array, headers: Array | None, recorded: Array) -> None:
-        """Append (n, samples) traces, whole ensembles on a grid; `recorded` is (n,) bool."""
+    def write(
+        self, traces: Array, headers: Array | None, recorded: Array, quality: Array | None = None
+    ) -> None:
+        """Append (n, samples) traces, whole ensembles on a grid; `recorded` is (n,) bool.
+
+        `quality` is (n,) float32: the estimated SNR in dB of new traces, and NaN for the others.
+        """
 
     @abstractmethod
     def __enter__(self) -> Self: ...

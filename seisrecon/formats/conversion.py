@@ -37,7 +37,9 @@ def convert(
     check_output(output, paths, overwrite=True)
     name = output_format(output)
     with open_reader(paths, options) as reader:
-        layout = FileLayout(reader.count, reader.sampling, reader.grid, reader.file_header)
+        layout = FileLayout(
+            reader.count, reader.sampling, reader.grid, reader.file_header, world=reader.world
+        )
         notes, kind = list(reader.notes), writer_class(output, layout)
         if isinstance(reader, TraceReader):
             form = _kept_format(reader, name, notes)
@@ -124,7 +126,9 @@ def _grid_blocks(reader: GridReader, options: WriteOptions, with_headers: bool) 
         stated = reader.recorded(rows)
         headers = None
         if with_headers:
-            headers = factory.new(np.arange(rows.start, rows.stop), Positions())
+            cells = np.arange(rows.start, rows.stop)
+            placed = reader.world.locate(reader.grid, cells) if reader.world else Positions()
+            headers = factory.new(cells, placed)
             TRACE_CODE.put(headers, DEAD_CODE, ~present)
             MARK_WORD.put(headers, 0, ~present)
         yield traces, headers, present if stated is None else present & stated

@@ -60,7 +60,9 @@ class StagedWriter(Writer):
             self._stack = stack.pop_all()
         return self
 
-    def write(self, traces: Array, headers: Array | None, recorded: Array) -> None:
+    def write(
+        self, traces: Array, headers: Array | None, recorded: Array, quality: Array | None = None
+    ) -> None:
         count = len(traces)
         if (
             traces.shape != (count, self.layout.sampling.count)

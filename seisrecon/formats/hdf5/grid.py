@@ -21,6 +21,8 @@ from seisrecon.formats.hdf5.file import (
     number,
     plain,
 )
+from seisrecon.formats.hdf5.placing import read_map
+from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.geometry.grid import Grid
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling
@@ -66,7 +68,12 @@ class Hdf5GridReader(GridReader):
                 f"{path}: with the axes in MATLAB's order, {data.name[1:]} is {grid.size} traces "
                 f"of {sampling.count} samples."
             )
-        header = FileHeader(stored_axes=axes, attributes=carried_attributes(data))
+        self.world, binary = read_map(path, data, grid, notes), BinaryHeader(b"")
+        binary.update(measurement=2)
+        in_feet = self.world is not None and self.world.frame.units == "feet"
+        header = FileHeader(
+            "", bytes(binary) if in_feet else b"", (), axes, carried_attributes(data)
+        )
         description = {
             "format": "MATLAB v7.3" if matlab else "HDF5",
             "dataset": data.name,

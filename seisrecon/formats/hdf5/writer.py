@@ -5,6 +5,7 @@ import json
 import math
 import zlib
 from contextlib import nullcontext
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats.axes import Arrangement
 from seisrecon.formats.hdf5.file import FORMAT_VERSION, OWN_ATTRIBUTES, TRACE_LIST_AXES
+from seisrecon.formats.hdf5.placing import POINT_BYTES, listed_points, map_bytes
 from seisrecon.formats.headers.words import HEADER_BYTES
 from seisrecon.formats.segy.samples import IBM, from_ibm, to_ibm
 from seisrecon.formats.segy.text import TEXT_BYTES
@@ -86,10 +88,25 @@ class Hdf5Writer(StagedWriter):
     def _create_mask(self, file: h5py.File, shape: tuple[int, ...], **storage: Any) -> None:
         self._mask = file.create_dataset("mask", shape, bool, **storage)
         self._mask.attrs["meaning"] = "recorded"
+        if self.layout.has_quality:
+            snr = file.create_dataset("snr", shape, np.float32, fillvalue=np.nan)
+            snr.attrs["units"] = "dB"
 
-    def write(self, traces: Array, headers: Array | None, recorded: Array) -> None:
+    def _put_by_trace(self, name: str, start: int, values: Array) -> None:
+        self._data.parent[name][start : start + len(values)] = values
+
+    @property
+    def _quality_bytes(self) -> int:
+        return 4 * self.layout.count * self.layout.has_quality
+
+    def write(
+        self, traces: Array, headers: Array | None, recorded: Array, quality: Array | None = None
+    ) -> None:
+        start = self.written
         super().write(traces, headers, recorded)
         with self._reporting():
+            if self.layout.has_quality and quality is not None and len(quality):
+                self._put_by_trace("snr", start, np.asarray(quality, np.float32))
             self._check()
 
     def _check(self) -> None:
@@ -118,7 +135,13 @@ class Hdf5GridWriter(Hdf5Writer):
     def size(self) -> int:
         count, samples = self.layout.count, self.layout.sampling.count
         mask = count // 50 if self._mask_is_chunked else count
-        return OVERHEAD_BYTES + count * samples * self._dtype.itemsize + mask
+        placing = len(map_bytes(self.layout)) + POINT_BYTES * count * len(self._points)
+        beside = OVERHEAD_BYTES + mask + placing + self._quality_bytes
+        return beside + count * samples * self._dtype.itemsize
+
+    @cached_property
+    def _points(self) -> list[str]:
+        return listed_points(self.layout)
 
     def _open(self, temporary: Path) -> None:
         grid, sampling = self._grid, self.layout.sampling
@@ -142,11 +165,25 @@ class Hdf5GridWriter(Hdf5Writer):
             storage = {"chunks": cells.chunks(grid.channels), "compression": "gzip"}
             self._all_recorded = zlib.compress(b"\1" * grid.channels)
         self._create_mask(file, cells.shape, **storage)
+        if world := self.layout.world:
+            if text := map_bytes(self.layout):
+                file["world"] = np.frombuffer(text, np.uint8)
+            for name in (f"{role}_{part}" for role in self._points for part in "xy"):
+                file.create_dataset(name, cells.shape, float).attrs["units"] = world.frame.units
+
+    def _put_by_trace(self, name: str, start: int, values: Array) -> None:
+        for box, view in self._cells.views(start, np.ascontiguousarray(values)[:, None]):
+            self._data.parent[name][box] = view
 
     def _append(self, traces: Array, headers: Array | None, recorded: Array) -> None:
         block = np.ascontiguousarray(traces, self._dtype)
         for box, view in self._arrangement.views(self.written, block):
             self._data.write_direct(np.ascontiguousarray(view), None, box)
+        if self.layout.world and self._points:
+            found = self.layout.world.locate(self._grid, self.written + np.arange(len(block)))
+            for role in self._points:
+                for part, values in zip("xy", getattr(found, role).T, strict=True):
+                    self._put_by_trace(f"{role}_{part}", self.written, values)
         flags = np.ascontiguousarray(recorded, bool)[:, None]
         channels = self._grid.channels
         if self._mask_is_chunked and not (self.written % channels or len(flags) % channels):
@@ -172,7 +209,7 @@ class Hdf5ListWriter(Hdf5Writer):
             raise InputError(f"{self.path}: a frequency slice can be written only as a grid.")
         trace = layout.sampling.count * self._dtype.itemsize + HEADER_BYTES + 1
         text = TEXT_BYTES * len(layout.file_header.extended_text)
-        return OVERHEAD_BYTES + text + layout.count * trace
+        return OVERHEAD_BYTES + text + layout.count * trace + self._quality_bytes
 
     def _open(self, temporary: Path) -> None:
         count, header = self.layout.count, self.layout.file_header
