@@ -1,6 +1,6 @@
 """Check every file that a run will write, before any work starts."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -13,7 +13,8 @@ REPORT_SUFFIXES = (".json", ".html", ".htm", ".csv")
 
 
 def check_destinations(inputs: Sequence[Path], output: Path, settings: Settings) -> None:
-    sources = [*inputs, settings.truth] if settings.truth else list(inputs)
+    sources = [*inputs, *(file for _, file in settings.side_inputs())]
+    sources += [settings.truth] if settings.truth else []
     for path in filter(None, (output, settings.noise)):
         check_output(path, sources, settings.overwrite)
     for path in settings.report:
@@ -29,6 +30,22 @@ def check_destinations(inputs: Sequence[Path], output: Path, settings: Settings)
     for place in places:
         if places.count(place) > 1:
             raise InputError(f"{place} is named for two outputs; give each its own name")
+
+
+def write_side_files(files: Iterable[tuple[Path, Callable[[], Iterable[str]]]]) -> list[str]:
+    """Write each file whole or not at all, and return a warning for each that was lost.
+
+    Call it once the output has its name: no report is worth the output.
+    """
+    warnings = []
+    for path, parts in files:
+        try:
+            with ExitStack() as stack:
+                write_text(stack, path, parts())
+        except Exception as error:  # a fault in drawing a figure, too
+            cause = getattr(error, "strerror", None) or repr(error)
+            warnings.append(f"{path} could not be written ({cause}). The output is whole.")
+    return warnings
 
 
 def write_text(stack: ExitStack, path: Path, parts: Iterable[str]) -> None:

@@ -2,7 +2,8 @@
 
 import difflib
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, Self, TypeVar
 
 from pydantic import ValidationError
 
@@ -50,6 +51,22 @@ class Settings(
     def given(self) -> dict[str, Any]:
         """The plan's options that differ from their defaults, as JSON values."""
         return self.model_dump(mode="json", include=PLAN_NAMES, exclude_defaults=True)
+
+    def side_inputs(self) -> list[tuple[str, Path]]:
+        """Each file that an option of the plan names, with that option."""
+        values = {name: getattr(self, name) or () for name in SIDE_INPUTS}
+        return [
+            (name, file)
+            for name, value in values.items()
+            for file in (value if isinstance(value, tuple) else [value])
+        ]
+
+    def with_side_inputs(self, files: Iterable[tuple[str, Path]]) -> Self:
+        values: dict[str, Any] = {}
+        for name, file in files:
+            is_repeated = isinstance(getattr(self, name), tuple)
+            values[name] = (*values.get(name, ()), file) if is_repeated else file
+        return self.model_copy(update=values)
 
 
 def suggestion(word: str, valid: Iterable[str]) -> str:

@@ -2,26 +2,26 @@
 
 import hashlib
 import json
-import os
-import zlib
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from seisrecon.errors import InputError
-from seisrecon.pipeline.store.pieces import (
-    CHUNK_BYTES,
-    PARTIAL,
-    DamagedPiece,
-    is_whole,
-    read_piece,
-    write_piece,
+from seisrecon.pipeline.store.fingerprints import (
+    Fingerprint,
+    fingerprint,
+    matches,
+    place_of,
+    places,
 )
+from seisrecon.pipeline.store.pieces import PARTIAL, DamagedPiece, is_whole, read_piece, write_piece
 from seisrecon.settings.base import flag
-from seisrecon.settings.model import Settings
+from seisrecon.settings.model import SIDE_INPUTS, Settings
 from seisrecon.version import __version__
 
-WORK_VERSION = 1
+WORK_VERSION = 2
 PIECES = ("job.piece", "plan.piece", "tuning.piece")
 SUBFOLDERS = ("slices", "results", "failures")
 
@@ -40,8 +40,13 @@ class WorkFolder:
             ) from None
         if self.job["version"] > WORK_VERSION:
             raise InputError(f"{path} was made by a newer seisrecon; upgrade, or slice again")
-        self.settings = Settings.model_validate(self.job["settings"])
+        # Pairs of an option and its file, which is known by its content and not by its name.
+        self._sides: list[tuple[str, Fingerprint]] = self.job.get("side inputs", [])
+        self.settings = Settings.model_validate(self.job["settings"]).with_side_inputs(
+            (name, self._likely_place(known)) for name, known in self._sides
+        )
         contents = [(file["size"], file["content"]) for file in self.job["inputs"]]
+        contents += [(name, file["content"]) for name, file in self._sides]
         self.stamp = digest([contents, self.job["settings"]])
 
     @classmethod
@@ -54,6 +59,10 @@ class WorkFolder:
         """
         if path.exists() and not (path.is_dir() and _is_ours_or_empty(path)):
             raise InputError(f"{path} exists and is not a work folder; name a new or empty one")
+        for name, file in settings.side_inputs():
+            if not file.is_file():
+                cause = "not a plain file" if file.exists() else "no such file"
+                raise InputError(f"{file}: {cause}; check the name given to {flag(name)}")
         if path.is_dir() and is_whole(path / "job.piece", ""):
             try:
                 return cls(path)._resumed(inputs, settings)
@@ -61,46 +70,107 @@ class WorkFolder:
                 if not (is_scratch or settings.overwrite):
                     raise
                 _empty(path)
-        files = [_fingerprint(file, path, by_content=not is_scratch) for file in inputs]
-        job = {"version": WORK_VERSION, "made by": __version__, "inputs": files}
+        job = {
+            "version": WORK_VERSION,
+            "made by": __version__,
+            "inputs": [fingerprint(file, path, quick=is_scratch) for file in inputs],
+            "side inputs": [
+                (name, fingerprint(file, path, quick=is_scratch))
+                for name, file in settings.side_inputs()
+            ],
+            "settings": _without_files(settings),
+        }
         try:
             path.mkdir(parents=True, exist_ok=True)
         except (PermissionError, NotADirectoryError) as error:
             raise InputError(
                 f"{path}: {error.strerror}; name a folder that you can write"
             ) from None
-        write_piece(path / "job.piece", "", job | {"settings": settings.given()}, {})
-        return cls(path)
+        write_piece(path / "job.piece", "", job, {})
+        return cls(path)._naming_files_as(settings)
 
     def _resumed(self, inputs: Sequence[Path], settings: Settings) -> "WorkFolder":
         way_out = "name another folder, or pass --overwrite to start this one again"
-        old, new = self.settings.given(), settings.given()
-        if changed := [flag(name) for name in sorted(old | new) if old.get(name) != new.get(name)]:
-            raise InputError(f"{self.path} was made with another {', '.join(changed)}; {way_out}")
-        known = self.job["inputs"]
-        if len(known) != len(inputs) or not all(map(_matches, inputs, known)):
-            raise InputError(
-                f"{self.path} was made from other input ({known[0]['path']}); {way_out}"
-            )
-        files = [old | _place(file, self.path) for file, old in zip(inputs, known, strict=True)]
-        if files != known:  # the same data, moved or touched
-            self.job["inputs"] = files
+        old, new = _without_files(self.settings), _without_files(settings)
+        changed = [name for name in old | new if old.get(name) != new.get(name)]
+        for name in SIDE_INPUTS:
+            files = [file for option, file in settings.side_inputs() if option == name]
+            if not _are_known(files, [known for option, known in self._sides if option == name]):
+                changed.append(name)
+        if changed:
+            flags = ", ".join(map(flag, sorted(changed)))
+            raise InputError(f"{self.path} was made with another {flags}; {way_out}")
+        if not _are_known(inputs, self.job["inputs"]):
+            first = self.job["inputs"][0]["path"]
+            raise InputError(f"{self.path} was made from other input ({first}); {way_out}")
+        before = digest(self.job)
+        files = [*inputs, *(file for _, file in settings.side_inputs())]
+        for file, known in zip(files, self._sources, strict=True):
+            known.update(place_of(file, self.path))
+        if digest(self.job) != before:  # the same data, moved or touched
             write_piece(self.path / "job.piece", "", self.job, {})
+        return self._naming_files_as(settings)
+
+    def _naming_files_as(self, settings: Settings) -> "WorkFolder":
+        """Messages then name the side inputs as the user did."""
+        self.settings = self.settings.with_side_inputs(settings.side_inputs())
         return self
+
+    @property
+    def _sources(self) -> list[Fingerprint]:
+        return [*self.job["inputs"], *(known for _, known in self._sides)]
+
+    def _found(self, known: Fingerprint) -> Path | None:
+        place = next((place for place in places(known, self.path) if matches(place, known)), None)
+        if place is not None:
+            known.update(place_of(place, self.path))  # spares reading it through again
+        return place
+
+    def _likely_place(self, known: Fingerprint) -> Path:
+        return self._found(known) or Path(known["path"])
 
     def inputs(self) -> list[Path]:
         """The input files, where they were or moved along with this folder, and unchanged."""
         found = []
-        for known in self.job["inputs"]:
-            places = (Path(known["path"]), self.path / known["relative"])
-            place = next((place for place in places if _matches(place, known)), None)
-            if place is None:
+        for known in self._sources:
+            if (place := self._found(known)) is None:
                 raise InputError(
                     f"{known['path']} is gone or has changed since {self.path} was made from it; "
-                    "put it back, or run 'seisrecon slice' again"
+                    "put it back, or start the job again"
                 )
             found.append(place)
-        return found
+        return found[: len(self.job["inputs"])]
+
+    def require_unchanged(self) -> None:
+        """InputError if an input or a side input is not as it was when the folder was made."""
+        self.inputs()
+
+    @contextmanager
+    def watching_inputs(self) -> Iterator[None]:
+        """Stop if an input is rewritten meanwhile, and drop the pieces that may mix old and new.
+
+        That is then the error to report, whatever else it has led to.
+        """
+        start = time.time() - 1  # file systems keep coarse times
+        watched = [known for known in self._sources if Path(known["path"]).exists()]
+        states = [place_of(Path(known["path"]), self.path) for known in watched]
+        try:
+            yield
+        finally:
+            for known, state in zip(watched, states, strict=True):
+                file = Path(known["path"])
+                if file.exists() and place_of(file, self.path) != state and not self._found(known):
+                    self._drop_pieces_since(start)
+                    raise InputError(
+                        f"{file} has changed during the run; run it again when nothing is "
+                        "writing to that file"
+                    ) from None
+
+    def _drop_pieces_since(self, moment: float) -> None:
+        for piece in _pieces(self.path):
+            with suppress(OSError):
+                if piece.stat().st_mtime >= moment:
+                    piece.unlink()
 
     def slice(self, task: int) -> Path:
         return self.path / "slices" / f"{task:06}.piece"
@@ -126,6 +196,14 @@ def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
 
 
+def _without_files(settings: Settings) -> dict[str, Any]:
+    return {name: value for name, value in settings.given().items() if name not in SIDE_INPUTS}
+
+
+def _are_known(files: Sequence[Path], known: Sequence[Fingerprint]) -> bool:
+    return len(files) == len(known) and all(map(matches, files, known))
+
+
 def _is_ours_or_empty(path: Path) -> bool:
     if any((path / name).exists() for name in PIECES):
         return True
@@ -134,38 +212,11 @@ def _is_ours_or_empty(path: Path) -> bool:
 
 def _empty(path: Path) -> None:
     """Delete our own files and no others. The job goes last, so the folder stays known as ours."""
-    for pattern in ("slices/*.piece*", "results/*.piece*", "failures/[0-9]*.txt", *PIECES[::-1]):
-        for file in path.glob(pattern):
-            file.unlink()
+    for file in [*_pieces(path), *path.glob("failures/[0-9]*.txt"), path / "job.piece"]:
+        file.unlink(missing_ok=True)
 
 
-def _place(file: Path, folder: Path) -> dict[str, Any]:
-    return {
-        "path": str(file.resolve()),
-        "relative": os.path.relpath(file.resolve(), folder.resolve()),
-        "modified": file.stat().st_mtime_ns,
-    }
-
-
-def _fingerprint(file: Path, folder: Path, *, by_content: bool) -> dict[str, Any]:
-    place = _place(file, folder)
-    content = _checksum(file) if by_content else f"{place['path']} at {place['modified']}"
-    return place | {"size": file.stat().st_size, "content": content}
-
-
-def _matches(file: Path, known: dict[str, Any]) -> bool:
-    if not file.is_file() or file.stat().st_size != known["size"]:
-        return False
-    is_untouched = (str(file.resolve()), file.stat().st_mtime_ns) == (
-        known["path"],
-        known["modified"],
-    )
-    return is_untouched or _checksum(file) == known["content"]
-
-
-def _checksum(path: Path) -> str:
-    checksum = 0
-    with path.open("rb") as file:
-        while chunk := file.read(CHUNK_BYTES):
-            checksum = zlib.crc32(chunk, checksum)
-    return f"crc32 {checksum:08x}"
+def _pieces(path: Path) -> list[Path]:
+    """All that is worked out from the job."""
+    found = [*path.glob("*.piece"), *path.glob("*/[0-9]*.piece*")]
+    return [piece for piece in found if piece.name != "job.piece"]
