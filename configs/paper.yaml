@@ -2,10 +2,8 @@
 input: slice.h5
 output: slice-full.h5
 
+paper: true           # Algorithm 4 with none of our additions
 norm: l0
 sigma: 1%             # the paper knows how many outliers it added
-matricization: sxrx
 rank: 75
-smooth: 0             # no common-offset prior
 iterations: 150
-blind: false

@@ -16,11 +16,16 @@ WindowLength = Annotated[int, Field(ge=4)]
 class SolveOptions(Options):
     """Method"""
 
-    norm: Norm = Field("l0", description="The ball that holds the residual.")
+    norm: Norm = Field(
+        "l0",
+        description="The ball that holds the residual. Under --sigma auto it governs only how "
+        "recorded traces are repaired, not the new ones, unless --paper is given.",
+    )
     sigma: Radius = Field(
         "auto",
         description="The ball's radius. For l0, a count or a share of the recorded entries; "
-        "otherwise a value or a share of the data's norm. By frequency: HZ:X,HZ:X.",
+        "otherwise a value or a share of the data's norm. By frequency: HZ:X,HZ:X. auto finds "
+        "the outliers by screening and by testing residuals, and leaves them out of the fit.",
         examples=["auto|X|X%"],
     )
     sigma_per: Annotated[Literal["slice", "gather"], AnyCase] = Field(
@@ -29,17 +34,20 @@ class SolveOptions(Options):
         "samples of a gather.",
     )
     method: Annotated[Literal["auto", "lowrank", "curvelet", "hankel", "kriging"], AnyCase] = Field(
-        "auto", description="auto compares those that suit the data on hidden traces."
+        "auto",
+        description="auto compares those that suit the data on hidden traces. To the paper, "
+        "lowrank adds a prior on neighbouring shots, and curvelet adds local plane waves.",
     )
     paper: bool = Field(
         False,
         description="Run the paper's Algorithm 4 at exactly --rank, or its Algorithm 3 with "
-        "--method curvelet, with none of our additions.",
+        "--method curvelet, with none of our additions. --sigma auto then only sets the radius.",
     )
     matricization: Matricization = Field("auto", description="How a slice becomes a matrix.")
     rank: Rank = Field(
         "auto",
-        description="An upper bound on the rank. By frequency: HZ:K,HZ:K.",
+        description="An upper bound on the rank, which is often far lower; with --paper, the "
+        "rank itself, and auto is 30. By frequency: HZ:K,HZ:K.",
         examples=["auto|K"],
     )
     smooth: Weight = Field(
@@ -67,13 +75,19 @@ class SolveOptions(Options):
         examples=["HZ"],
     )
     iterations: int | None = Field(
-        None, ge=1, le=1_000_000, description="A fixed budget; until converged if not given."
+        None,
+        ge=1,
+        le=1_000_000,
+        description="Exactly this many sweeps. If not given, the method's own short schedule, "
+        "which does not wait for convergence.",
     )
     replace_recorded: bool = Field(
         False, description="Write the model at recorded positions too, which removes random noise."
     )
     frame: Annotated[Literal["curvelet", "fourier", "dct"], AnyCase] = Field(
-        "curvelet", description="The frame of --method curvelet."
+        "curvelet",
+        description="The frame of --method curvelet. It joins local plane waves in the last "
+        "fifth of the sweeps, and fourier leaves them alone; with --paper it is the only frame.",
     )
     scales: int | None = Field(
         None, ge=2, le=7, description="Curvelet scales; by size if not given."
@@ -86,27 +100,54 @@ class SolveOptions(Options):
         description="Curvelet wedges per direction, a multiple of 3; by size if not given.",
     )
     shrinkage: Annotated[Literal["auto", "soft", "hard", "garrote"], AnyCase] = Field(
-        "auto", description="How curvelet coefficients are shrunk."
+        "auto",
+        description="How curvelet coefficients are shrunk. auto is a Wiener gain; with --paper, "
+        "soft.",
     )
     gathers: Annotated[Literal["auto", "shot", "receiver", "offset"], AnyCase] = Field(
         "auto", description="The gathers that curvelets work on when there are many shots."
     )
     window: Annotated[tuple[WindowLength, ...], CommaSeparated] | None = Field(
         None,
-        description="Curvelet or Hankel window: traces along each axis, then samples.",
+        description="Curvelet or Hankel window: traces along each axis, then samples. For "
+        "kriging, the product of all but the last is the number of neighbours.",
         examples=["N,...,SAMPLES"],
     )
-    tune: bool = Field(True, description="Choose what is not given on held-out data.")
-    blind: bool = Field(True, description="Estimate the SNR on held-out data.")
+    tune: bool = Field(
+        True,
+        description="Use hidden traces to choose the settings that are not given, to compare "
+        "methods, and to damp frequencies that cannot be predicted.",
+    )
+    blind: bool = Field(
+        True, description="Estimate the SNR on hidden traces. It changes only the report."
+    )
     seed: int = Field(0, ge=0, lt=2**63, description="Seeds the hold-outs and starting points.")
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
         if self.fmin is not None and self.fmax is not None and self.fmin >= self.fmax:
             raise ValueError("fmin must be below fmax")
-        if self.method == "curvelet" and self.matricization != "auto":
-            raise ValueError("matricization belongs to the low-rank method, not to curvelets")
+        own = ("auto", "hankel") if self.method == "hankel" else ("auto",)
+        if self.method not in ("auto", "lowrank") and self.matricization not in own:
+            raise ValueError(
+                f"matricization {self.matricization} belongs to the low-rank method, "
+                f"not to {self.method}; leave one of them out"
+            )
+        if self.paper and (addition := self._addition()):
+            raise ValueError(f"paper cannot go with {addition}, which is ours; leave one out")
         radii = self.sigma.values() if isinstance(self.sigma, Mapping) else [self.sigma]
         if self.norm == "l0" and any(isinstance(r, float) and r % 1 for r in radii):
             raise ValueError("sigma counts entries under l0: give a whole number or a share, as 1%")
         return self
+
+    def _addition(self) -> str | None:
+        """A choice that the paper's algorithms do not have."""
+        weights = self.smooth.values() if isinstance(self.smooth, Mapping) else [self.smooth]
+        chosen = {
+            f"method {self.method}": self.method in ("hankel", "kriging"),
+            "matricization hankel": self.matricization == "hankel",
+            "the prior of smooth": any(weight not in ("auto", 0) for weight in weights),
+            "the prior of smooth_order": self.smooth_order is not None,
+            "sigma_per gather": self.sigma_per == "gather" and self.method != "curvelet",
+        }
+        return next((name for name, is_chosen in chosen.items() if is_chosen), None)

@@ -5,14 +5,12 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from seisrecon.errors import InputError
 from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Controls, HoldOut, Parameters, Slice, SliceSolution
-from seisrecon.methods.lowrank import coverage
+from seisrecon.methods.lowrank.checks import check_controls, require_reach
 from seisrecon.methods.lowrank.covariances import LONGEST
 from seisrecon.methods.lowrank.fit import Fit, without
 from seisrecon.methods.lowrank.matricizations import (
-    MATRICIZATIONS,
     ByDirection,
     ByMidpoint,
     is_line,
@@ -42,33 +40,9 @@ class LowRank:
     """Robust low-rank completion of one frequency slice; see `SliceMethod`."""
 
     def check(self, grid: Grid, ensembles: Array, live: Array, controls: Controls) -> list[str]:
-        if controls.matricization not in ("auto", *MATRICIZATIONS):
-            raise InputError(
-                f"low rank has no matricization '{controls.matricization}'; "
-                f"give --matricization {', '.join(MATRICIZATIONS)} or auto"
-            )
-        budget = controls.budget
-        whole = 1 if budget.is_share else np.count_nonzero(live) if budget.norm == "l0" else np.inf
-        if budget.sigma is not None and budget.sigma >= whole:
-            raise InputError(
-                "--sigma frees all of the recorded data, so the model would be zero; "
-                "give a smaller one, or auto"
-            )
-        name = candidates(grid, len(ensembles), controls)[0]
-        if lost := _unreachable(grid, ensembles, live, controls):
-            raise InputError(
-                f"the {name} matrix has rows or columns that no recorded trace reaches, so "
-                f"{lost} of {grid.size} traces cannot be filled; "
-                + _way_out(grid, ensembles, live, controls)
-            )
-        limit = rank_limit(grid, name, controls)
-        if controls.rank is not None and limit < controls.rank:
-            rows, columns = layout_of(grid, recipe_for(grid, len(ensembles), controls, {})).shape
-            return [
-                f"--rank {controls.rank} is lowered to {limit}, "
-                f"the most for a {name} matrix of {rows} x {columns}"
-            ]
-        return []
+        notes = check_controls(grid, ensembles, live, controls)
+        require_reach(grid, ensembles, live, controls)
+        return notes
 
     def memory(self, grid: Grid, recorded_ensembles: int, controls: Controls) -> tuple[int, int]:
         traces, peak, stored = recorded_ensembles * grid.channels, 0, 0
@@ -174,22 +148,3 @@ def _level_of_radius_zero(controls: Controls) -> float:
     """These two balls keep what is above their level, and at radius zero must keep nothing."""
     budget = controls.budget
     return LARGEST_LEVEL if budget.sigma == 0 and budget.norm in ("l0", "l1") else 0.0
-
-
-def _unreachable(grid: Grid, ensembles: Array, live: Array, controls: Controls) -> int:
-    recipe = recipe_for(grid, len(ensembles), controls, {})
-    if has_exact_midpoints(grid, recipe.matricization, recipe.smooth):
-        return 0  # its prior ties every row and column to the next
-    layout = layout_of(grid, recipe)
-    prior = (None, None) if not recipe.smooth else coverage.penalties(layout, 1, ensembles, live)
-    return coverage.unreachable(layout, prior, ensembles, live)
-
-
-def _way_out(grid: Grid, ensembles: Array, live: Array, controls: Controls) -> str:
-    for smooth in dict.fromkeys((controls.smooth, None)):
-        for name in ("midpoint-offset",) if is_line(grid) else ("sxrx", "midpoint-offset"):
-            other = replace(controls, matricization=name, smooth=smooth)
-            if not _unreachable(grid, ensembles, live, other):
-                flags = f"--matricization {name}" + " --smooth auto" * (smooth != controls.smooth)
-                return f"{flags} can fill them"
-    return "try --method curvelet, or a coarser grid"
