@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from seisrecon.errors import InputError
 from seisrecon.formats.base import FileHeader
+from seisrecon.formats.headers.words import SAMPLE_COUNT
 from seisrecon.formats.segy.samples import SampleFormat
 from seisrecon.traces import Array
 
@@ -41,3 +43,14 @@ class Part(ABC):
     def as_original(self, indices: Array, stored: Array) -> Array:
         """These traces' stored values, as those of `original_form`."""
         return stored
+
+
+def check_length(part: Part, indices: Array, headers: Array) -> None:
+    """Refuse a trace of another length, after which every byte would be misread."""
+    stated = SAMPLE_COUNT.get(headers)
+    if part.stated_counts and (bad := (stated[:, None] != part.stated_counts).all(axis=1)).any():
+        raise InputError(
+            f"{part.path}: trace {indices[bad][0] + 1} says that it has {stated[bad][0]} samples, "
+            f"not {part.samples}. Traces must all have one length; if they do, give "
+            f"--samples {part.samples}."
+        )

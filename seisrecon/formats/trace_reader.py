@@ -13,16 +13,17 @@ from seisrecon.formats.headers.words import (
     DELAY,
     HEADER_BYTES,
     INTERVAL,
-    SAMPLE_COUNT,
     TIME_SCALAR,
     WordMap,
 )
-from seisrecon.formats.parts import Part
+from seisrecon.formats.parts import Part, check_length
 from seisrecon.formats.raw import as_indices, blocks, pieces, sorting
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.framing import probe_indices
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling, TraceTable
+
+__all__ = ["TraceReader", "check_length"]
 
 MOST_NOTES = 10
 
@@ -190,14 +191,3 @@ class TraceReader(Reader):
 
     def close(self) -> None:
         """No file stays open between calls."""
-
-
-def check_length(part: Part, indices: Array, headers: Array) -> None:
-    """Refuse a trace of another length, after which every byte would be misread."""
-    stated = SAMPLE_COUNT.get(headers)
-    if part.stated_counts and (bad := (stated[:, None] != part.stated_counts).all(axis=1)).any():
-        raise InputError(
-            f"{part.path}: trace {indices[bad][0] + 1} says that it has {stated[bad][0]} samples, "
-            f"not {part.samples}. Traces must all have one length; if they do, give "
-            f"--samples {part.samples}."
-        )

@@ -1,0 +1,183 @@
+"""Columns of numbers from a text table, however it was saved."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from seisrecon.errors import InputError
+from seisrecon.formats.positions.numbers import decimal_mark, parse
+from seisrecon.formats.positions.text import read_lines
+from seisrecon.traces import Array
+
+SEPARATORS = "\t;,| "
+TITLE_LINES = 1000  # the header must come within these
+ROWS_AT_ONCE = 4096
+UNITS = {
+    "metres": "m|metres?|meters?", "feet": "ft|feet|foot|usft", "degrees": "deg|degrees?|°",
+}  # fmt: skip
+_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \u00a0\u202f]*(?:[eE][-+]?\d+)?")
+
+
+def _rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(_rows([line], separator), [])]
+    except csv.Error:
+        return []
+
+
+def _heading(cell: str) -> tuple[str, str | None]:
+    """A column's name in plain letters, and its unit.
+
+    >>> _heading("Source X (ft)"), _heading("CDP_Y")
+    (('sourcex', 'feet'), ('cdpy', None))
+    """
+    name, unit = cell.lower(), None
+    for candidate, spellings in UNITS.items():
+        if found := re.search(rf"[\s_(\[/](?:{spellings})[)\]]?$", name):
+            name, unit = name[: found.start()], candidate
+    return re.sub(r"[\s_.(\['-]", "", name), unit
+
+
+class TextTable:
+    """`synonyms` maps headings to the caller's names; `unnamed` names a table without a header."""
+
+    def __init__(
+        self, path: Path, synonyms: Mapping[str, str], unnamed: Sequence[str] = ()
+    ) -> None:
+        self.path, self._lines = path, read_lines(path)
+        self.names: list[str | None] = []
+        self.units: list[str | None] = []
+        self._separator, self._first, self._header = ",", 0, ""
+        self._find_header(synonyms)
+        if not self.names and unnamed:
+            self._find_first_row(unnamed)
+        self.line_numbers = np.zeros(0, int)  # of the rows that `columns` last gave
+
+    def _find_header(self, synonyms: Mapping[str, str]) -> None:
+        """The line that names most columns; of equals the last, since a title may name them too."""
+        most = 1
+        for index, line in enumerate(self._lines[:TITLE_LINES]):
+            for separator in reversed(SEPARATORS):
+                bare = line.lstrip("#% ") if separator != " " else _joined_headings(line)
+                cells = _cells(bare, separator)
+                headings = [_heading(cell) for cell in cells]
+                names = [synonyms.get(name) for name, _ in headings]
+                if (known := len(set(names) - {None})) >= most:
+                    most, self.names, self.units = known, names, [unit for _, unit in headings]
+                    self._separator, self._first, self._header = separator, index + 1, line
+            if self.names and index >= self._first:
+                cells = _cells(line, self._separator)
+                named = [cell for cell, name in zip(cells, self.names, strict=False) if name]
+                if any(map(_NUMBER.fullmatch, named)):
+                    return
+
+    def _find_first_row(self, names: Sequence[str]) -> None:
+        for index, line in enumerate(self._lines[:TITLE_LINES]):
+            for separator in SEPARATORS:
+                cells = [cell for cell in _cells(line, separator) if cell]
+                if len(cells) == len(names) and all(map(_NUMBER.fullmatch, cells)):
+                    # A row with a typing error is not a title.
+                    while index and re.match(r'[\s"]*[-+]?\d', self._lines[index - 1]):
+                        index -= 1
+                    self.names, self.units = list(names), [None] * len(names)
+                    self._separator, self._first = separator, index
+                    return
+
+    def unit(self, names: Sequence[str]) -> str | None:
+        found = {self.units[self.names.index(name)] for name in names} - {None}
+        if len(found) > 1:
+            raise InputError(f"{self.path}: the columns are in different units. Convert them.")
+        return found.pop() if found else None
+
+    def refusal(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.path}, line {self.line_numbers[row]}: {cause}.")
+
+    def columns(self, names: Sequence[str], allow_empty: bool = False) -> Array:
+        """(rows, names) float64; an empty cell is NaN if allowed."""
+        for name in names:
+            if self.names.count(name) > 1:
+                raise InputError(
+                    f"{self.path}, line {self._first}: two columns give {name}. Remove one."
+                )
+        texts = self._texts([self.names.index(name) for name in names])
+        if not len(self.line_numbers):
+            return np.zeros((0, len(names)))
+        mark = decimal_mark(texts)
+        # Those who separate by semicolons mostly write a thousand as 1.000.
+        doubtful = ",." if self._separator == ";" else ","
+        values = np.stack([parse(text, mark or ".") for text in texts], axis=1)
+        for name, text in zip(names, texts, strict=True):
+            if not mark and (found := re.search(rf"(?m)^.?\d{{1,3}}[{doubtful}]\d{{3}}$", text)):
+                raise self.refusal(
+                    text.count("\n", 0, found.start()),
+                    f"{name} is '{found[0]}', whose mark may stand before decimals or thousands. "
+                    "Save the table with two decimals",
+                )
+        bad = np.isinf(values) if allow_empty else ~np.isfinite(values)
+        if bad.any():
+            row, place = np.argwhere(bad)[0]
+            cell = texts[place].split("\n")[row][:40]
+            cause = f"is {cell!r}, which is not a usable number" if cell else "is empty"
+            raise self.refusal(row, f"{names[place]} {cause}. Correct it, or remove the row")
+        return values
+
+    def _texts(self, places: list[int]) -> list[str]:
+        """Each column's cells, one on a line, without blank rows, comments and repeated headers."""
+        blank = SEPARATORS + '"\u00a0'
+        kept = [
+            bool(line.strip(blank)) and line != self._header and not line.startswith(("# ", "##"))
+            for line in self._lines
+        ]
+        kept[: self._first] = [False] * self._first
+        starts = np.flatnonzero(kept) + 1
+        reader = _rows(itertools.compress(self._lines, kept), self._separator)
+        numbered = ((row, reader.line_num) for row in reader)  # type: ignore[attr-defined]
+        pieces: list[list[str]] = [[] for _ in places]
+        ends, width = [0], len(self.names)
+        try:
+            while chunk := list(itertools.islice(numbered, ROWS_AT_ONCE)):
+                for row, end in chunk:
+                    if len(row) != width:
+                        self._fit(row, starts[ends[-1]])
+                    ends.append(end)
+                for piece, place in zip(pieces, places, strict=True):
+                    cells = [row[place].strip().replace("\n", " ") for row, _ in chunk]
+                    piece.append("\n".join(cells))
+        except csv.Error:
+            line = starts[reader.line_num - 1]  # type: ignore[attr-defined]
+            raise InputError(
+                f"{self.path}, line {line}: a quotation mark here or above is not closed."
+            ) from None
+        self.line_numbers = starts[np.array(ends[:-1], int)]
+        return ["\n".join(piece) for piece in pieces]
+
+    def _fit(self, row: list[str], line: int) -> None:
+        """Pad a row whose empty last cells were left off; refuse one whose cells have shifted."""
+        width = len(self.names)
+        short = len(row) < width and self._separator == " "
+        if short or any(map(str.strip, row[width:])):
+            raise InputError(
+                f"{self.path}, line {line}: has {len(row)} cells, and the table has {width} "
+                "columns. Look for a missing cell, or a separator within a number."
+            )
+        row += [""] * (width - len(row))
+
+
+def _joined_headings(line: str) -> str:
+    """A header separated by spaces, with none left inside a heading.
+
+    >>> _joined_headings("# Source X (m)  gx")
+    'Source_X(m)  gx'
+    """
+    line = re.sub(r"(?i)\b(source|shot|receiver|group|cdp|cmp) (?=[xy]\b)", r"\1_", line)
+    return re.sub(r" (?=[(\[])", "", line.lstrip("#% "))

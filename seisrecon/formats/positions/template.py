@@ -1,0 +1,65 @@
+"""A SEG-Y or SU file whose headers give the positions to write."""
+
+from pathlib import Path
+
+import numpy as np
+
+from seisrecon.errors import InputError
+from seisrecon.formats.headers.codes import (
+    clear_time_scalar,
+    parse_component,
+    statuses,
+    trace_codes,
+)
+from seisrecon.formats.headers.scan import HeaderValues, build_table
+from seisrecon.formats.headers.words import TRACE_CODE, WordMap
+from seisrecon.formats.parts import check_length
+from seisrecon.formats.positions.lists import PositionList
+from seisrecon.formats.segy.binary import BinaryHeader
+from seisrecon.formats.segy.part import SegyPart
+from seisrecon.settings.reading import ReadOptions
+from seisrecon.traces import Positions, Status
+
+MOST_TRACES = 10_000_000  # their headers are held in memory
+
+
+def read_template(path: Path, options: ReadOptions) -> PositionList:
+    """The options that say where values lie in a header count here too; the others do not."""
+    shared = [name for name in ReadOptions.model_fields if name.endswith("_word")]
+    own = ReadOptions(**options.model_dump(include={*shared, "units", "coordinate_scalar"}))
+    words = WordMap(own)
+    part = SegyPart(path, own, words)
+    if part.count > MOST_TRACES:
+        raise InputError(f"{path}: a template may have {MOST_TRACES:,} traces. Split it.")
+    headers = part.headers(np.arange(part.count))
+    check_length(part, np.arange(part.count), headers)
+    if not part.revision:
+        clear_time_scalar(headers, words)
+    # A template's traces are often marked dead, and are wanted all the same.
+    codes, component = trace_codes(headers), parse_component(options.component)
+    wanted = statuses(codes) != Status.AUXILIARY
+    if component in codes:
+        wanted &= (codes == component) | (statuses(codes) == Status.DEAD)
+    headers, notes = headers[wanted], []
+    if not wanted.all():
+        notes.append(f"{path}: {part.count - len(headers)} auxiliary traces are not positions.")
+    live = headers.copy()
+    TRACE_CODE.put(live, 1)
+    values = HeaderValues(own, words)
+    ignored = values.unused_by_su(live) if part.is_su and len(live) else []
+    feet = BinaryHeader(part.file_header.binary)["measurement"] == 2
+    table = build_table(path, len(live), [(slice(None), live)], values, ignored, feet)
+    source, receiver, midpoint = table.source, table.receiver, table.midpoint
+    if not part.has_headers or not (source.any() or receiver.any() or midpoint.any()):
+        raise InputError(f"{path}: its trace headers have no coordinates, so it is no template.")
+    # A stack has no stations, or repeats its midpoints in one pair of their words.
+    has_stations = any(p.any() and (p != midpoint).any() for p in (source, receiver)) or bool(
+        source.any() and receiver.any()
+    )
+    if not has_stations:
+        source = receiver = midpoint
+    numbers = {name: column for name, column in table.words.items() if column.any()}
+    positions = Positions(source, receiver, (source + receiver) / 2, numbers)
+    stated = table.units != "metres" or BinaryHeader(part.file_header.binary)["measurement"] == 1
+    units = table.units if stated else None
+    return PositionList(positions, headers, {}, units, has_stations, notes)

@@ -1,0 +1,61 @@
+"""Text files in the encodings that editors and spreadsheets save."""
+
+import codecs
+from pathlib import Path
+
+from seisrecon.errors import InputError
+
+MOST_BYTES = 500_000_000  # about ten million rows; reading takes several times the file's size
+HEAD_BYTES = 1 << 18  # enough to get past the longest block of SPS header records
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
+}  # fmt: skip
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def _bytes(path: Path, whole: bool) -> bytes:
+    try:
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError(f"{path}: is a folder, a pipe or a device. Name a file.")
+        if whole and size > MOST_BYTES:
+            raise InputError(
+                f"{path}: has {size / 1e6:,.0f} MB, and a text file may have "
+                f"{MOST_BYTES / 1e6:,.0f}. Split it, or drop the columns that are not needed."
+            )
+        with path.open("rb") as file:
+            raw = file.read(size if whole else HEAD_BYTES)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from error
+    if not raw:
+        raise InputError(f"{path}: the file is empty.")
+    if raw.startswith(WORKBOOKS):
+        raise InputError(f"{path}: is a workbook or an archive. Save the table as CSV.")
+    return raw
+
+
+def _decoded(raw: bytes) -> str | None:
+    marked = next((name for mark, name in MARKS.items() if raw.startswith(mark)), None)
+    # Without a mark, UTF-16 shows by the zero in every other byte.
+    even, odd = raw[0:400:2], raw[1:400:2]
+    if not marked and (b"\0" in even) != (b"\0" in odd):
+        marked = "utf-16-be" if b"\0" in even else "utf-16-le"
+    try:
+        text = raw.decode(marked or "utf-8", "replace" if marked else "strict")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", "replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a")  # the second ends a DOS file
+    return None if "\0" in text else text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def first_lines(path: Path) -> list[str] | None:
+    """The lines at the start of a file; None if it is not text."""
+    text = _decoded(_bytes(path, whole=False))
+    return None if text is None else text.split("\n")
+
+
+def read_lines(path: Path) -> list[str]:
+    if (text := _decoded(_bytes(path, whole=True))) is None:
+        raise InputError(f"{path}: is not a text file, or is damaged. Save the table as CSV.")
+    return text.split("\n")
