@@ -1,13 +1,98 @@
-"""How large the holes in a survey are."""
+"""What a survey covers: its fold, its outline, and how large its holes are."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from seisrecon.geometry.grid import Axis, Grid
+from seisrecon.geometry.gridding.orientation import is_curve, line_angle, turn
+from seisrecon.geometry.planar import distinct, neighbour_distance, thin
 from seisrecon.traces import Array
 
 _BLOCK = 2**22  # cells at a time
+_PIXELS = 800  # across the picture on which an outline is drawn
+
+
+class FoldMap(NamedTuple):
+    centres: Array  # (k, 2): the bins that hold a midpoint, in the midpoints' coordinates
+    counts: Array  # (k,)
+
+
+def fold(
+    midpoints: Array,
+    bin_size: float | tuple[float, float],
+    angle: float = 0.0,
+    origin: tuple[float, float] | None = None,
+) -> FoldMap:
+    """Count midpoints in bins whose x axis is `angle` degrees anticlockwise from X.
+
+    `origin` is the centre of any bin; by default the bins are centred on the midpoints.
+    """
+    points, size = turn(_points(midpoints), angle), np.broadcast_to(bin_size, 2)
+    if not len(points):
+        return FoldMap(np.zeros((0, 2)), np.zeros(0, np.int64))
+    steps = np.c_[points.real, points.imag] / size
+    if origin is None:
+        phase = np.angle(np.exp(2j * np.pi * thin(steps, 50_000)).mean(axis=0)) / (2 * np.pi)
+    else:
+        phase = turn(_points(np.array([origin])), angle).view(np.float64) / size
+    # Just under a half, so that rounding error cannot split midpoints that lie on an edge.
+    bins, which = distinct(_points(np.floor(steps - phase + 0.4999)))
+    centres = turn(_points((np.c_[bins.real, bins.imag] + phase) * size), -angle)
+    return FoldMap(np.c_[centres.real, centres.imag], np.bincount(which))
+
+
+def outside(stations: Array, queried: Array, spacing: float | None = None) -> Array:
+    """Which queried points lie more than a station spacing outside what the stations span.
+
+    Both have rows of x and y, in metres. Gaps in a line, the ground between the lines of a 3D
+    survey and enclosed holes are inside; a bay much wider than the line spacing is outside.
+    `spacing` is measured unless given; give it for towed receivers, which lie everywhere.
+    """
+    points, asked = _points(stations), _points(queried)
+    if not len(points) or not len(asked):
+        return np.ones(len(asked), bool)
+    points = distinct(points)[0]
+    angle, middle = line_angle(points), points.mean()
+    points, asked = turn(points - middle, angle), turn(asked - middle, angle)
+    length, width = np.ptp(points.real), np.ptp(points.imag)
+    near = spacing or (neighbour_distance(points) if len(points) > 1 else 0.0) or 1.0
+    reach = 1.05 * max(near, length / _PIXELS)  # so that the very next station is still inside
+    if width < reach or len(points) < 4 or is_curve(points):
+        course = np.sort(points)
+        along = np.clip(asked.real, course[0].real, course[-1].real)
+        return np.abs(asked - np.interp(along, course.real, course)) > reach
+    return _outside_area(points, asked, reach)
+
+
+def _points(rows: Array) -> Array:
+    return np.asarray(rows, np.float64).reshape(-1, 2) @ np.array([1, 1j])
+
+
+def _outside_area(points: Array, asked: Array, reach: float) -> Array:
+    """Roll a disc round the stations: what it cannot touch is inside."""
+    from scipy import ndimage, spatial  # slow to import, and seldom needed
+
+    some = thin(points, 5000)
+    corners = some[spatial.Delaunay(np.c_[some.real, some.imag], qhull_options="QJ").simplices]
+    # A triangle's longest side spans two lines. A disc of twice that hardly dips between them.
+    radius = 2 * np.median(np.abs(corners - np.roll(corners, 1, axis=1)).max(axis=1))
+    margin = (radius + reach) * 1.05
+    low = complex(points.real.min() - margin, points.imag.min() - margin)
+    size = np.array([np.ptp(points.real), np.ptp(points.imag)]) + 2 * margin
+    pixel = max(float(np.sqrt(size.prod())) / _PIXELS, reach / 8)
+    shape = (size / pixel).astype(np.int64) + 2
+
+    def pixels(at: Array) -> tuple[Array, Array]:
+        at = (at - low) / pixel
+        x, y = np.clip(at.real, 0, shape[0] - 1), np.clip(at.imag, 0, shape[1] - 1)
+        return np.rint(x).astype(np.int64), np.rint(y).astype(np.int64)
+
+    empty = np.ones(shape, bool)
+    empty[pixels(points)] = False
+    barred = ndimage.binary_fill_holes(ndimage.distance_transform_edt(empty) * pixel <= radius)
+    inside = ~empty | (ndimage.distance_transform_edt(barred) * pixel > radius - pixel)
+    return (ndimage.distance_transform_edt(~inside) * pixel > reach + pixel)[pixels(asked)]
 
 
 def largest_gap(grid: Grid, occupied_ensembles: Array, live: Array) -> dict[str, dict[str, Any]]:

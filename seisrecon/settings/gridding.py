@@ -1,9 +1,16 @@
 """Options that override the fitted grid."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from seisrecon.settings.base import AnyCase, CommaSeparated, Options
 
@@ -114,6 +121,12 @@ class GridOptions(Options):
         description="Remove moveout for the solve, and restore it: seconds and RMS m/s.",
         examples=["T:V,T:V"],
     )
+
+    @model_validator(mode="after")
+    def _check_sectors(self) -> Self:
+        if self.azimuth_sectors and not self.regularize:
+            raise ValueError("--azimuth-sectors needs --regularize")
+        return self
 
     @field_validator("bin_by")
     @classmethod

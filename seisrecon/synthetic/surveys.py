@@ -30,7 +30,7 @@ CHUNK = 1024  # traces whose wavelets fit in cache
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class SyntheticSurvey:
     """Shots are counted from 0 in the grid's order. Local points are complex: x + iy."""
 
     sampling: Sampling
@@ -128,7 +128,7 @@ def make_survey(
     dt: float = 0.004,
     peak_hertz: float | None = None,
     seed: int = 0,
-) -> Survey:
+) -> SyntheticSurvey:
     """A "gather", "line", "3d" or "orthogonal" survey.
 
     `sources` and `receivers` count along each direction. An orthogonal survey has `sources`
@@ -172,7 +172,9 @@ def make_survey(
     reach = max(abs(rolls - points + corner).max() for corner in _corners(spread))
     centre = complex(rolls.mean() + spread.mean())
     earth = Earth.draw(samples * float(dt), float(reach), centre, seed)
-    return Survey(Sampling(samples, dt), grid, earth, float(peak_hertz), points, spread, rolls)
+    return SyntheticSurvey(
+        Sampling(samples, dt), grid, earth, float(peak_hertz), points, spread, rolls
+    )
 
 
 def _fixed_grid(kind: str, sources: int, receivers: int) -> Grid:

@@ -3,8 +3,9 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from seisrecon.geometry.coverage import largest_gap
+from seisrecon.geometry.coverage import fold, largest_gap, outside
 from seisrecon.geometry.grid import Axis, Grid
+from tests.geometry.layouts import area, columns, in_world, scatter
 
 
 def longest(lines):
@@ -25,3 +26,40 @@ def test_gaps_match_a_count_by_hand(seed):
     along_x, along_y = live.swapaxes(1, 2).reshape(-1, 7), live.reshape(-1, 4)
     assert gap["channels"]["length"] == max(25 * longest(along_x), 30 * longest(along_y))
     assert gap["channels"]["cells"] * sizes[gap["channels"]["axis"]][1] == gap["channels"]["length"]
+
+
+@pytest.mark.parametrize("has_origin", [False, True])
+def test_fold_counts_the_midpoints_of_each_bin(has_origin):
+    rng = np.random.default_rng(0)
+    centres, counts = (
+        in_world(area(10 * np.arange(7), 25 * np.arange(5)), 31),
+        rng.integers(1, 9, 35),
+    )
+    midpoints = columns(np.repeat(centres, counts) + scatter(rng, 1, counts.sum()))
+    found = fold(midpoints, (10, 25), 31, tuple(columns(centres[9])) if has_origin else None)
+    np.testing.assert_array_equal(found.counts, counts)
+    np.testing.assert_allclose(found.centres, columns(centres), atol=0.3, rtol=0)
+
+
+LINE = np.delete(25.0 * np.arange(60), np.s_[20:40])
+LINES = area(30 * np.arange(101), 150 * np.arange(21))
+
+
+@pytest.mark.parametrize(
+    ("stations", "inner", "outer"),
+    [
+        ([0j], [0j], [30j]),
+        ([0, 50], [25, 95], [120, 25 + 70j]),
+        (LINE, [750, -20, 300 + 20j], [-40, 1520, 750 + 40j]),
+        (LINE + 1e-4j * LINE**2, [300 + 9j, 1400 + 196j], [1400, 300 + 100j]),
+        (LINES, [75j, 1515 + 1575j, 3000 + 2925j, -20], [-80, 1500 + 3080j, 9000]),
+        (LINES[abs(LINES - 1500 - 1500j) > 700], [1500 + 1500j], [3100]),
+        (LINES[(LINES.real < 1000) | (LINES.imag < 1000)], [500 + 2500j], [1600 + 1600j]),
+    ],
+    ids=["point", "pair", "gappy line", "crooked line", "lines", "lake", "corner"],
+)
+def test_outside_follows_the_outline(stations, inner, outer):
+    stations = columns(in_world(np.array(stations), 70))
+    asked = columns(in_world(np.array(inner + outer), 70))
+    assert outside(stations, asked).tolist() == [False] * len(inner) + [True] * len(outer)
+    assert not outside(stations, stations).any()

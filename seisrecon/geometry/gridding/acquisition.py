@@ -38,6 +38,7 @@ class Acquisition:
     rounding: float  # metres
     directions: int = 2  # 1 for a line
     feathered: bool = False  # a line whose cable swings, and is taken as straight behind the source
+    regularized: bool = False  # no trace is moved to a cell, so the grid need not keep near them
 
     def __len__(self) -> int:
         return len(self.sources.which)
@@ -68,7 +69,7 @@ class Acquisition:
 
 
 def read_survey(
-    traces: Selection, first: str | None, second: str, angle: float | None
+    traces: Selection, first: str | None, second: str, angle: float | None, regularize: bool = False
 ) -> Acquisition:
     """The survey whose sources and receivers are these columns of the table.
 
@@ -89,7 +90,7 @@ def read_survey(
         rounding = traces.table.resolution * _METRES_IN_A_DEGREE
     else:
         rounding = max(rounding, traces.table.resolution) * frame.unit
-    survey = Acquisition(frame, sides[0], sides[1], rounding)
+    survey = Acquisition(frame, sides[0], sides[1], rounding, regularized=regularize)
     shot = survey.receivers.plane[survey.fullest_shot()]
     near = neighbour_distance(shot) or neighbour_distance(survey.sources.plane) or 1.0
     survey = replace(
@@ -97,7 +98,10 @@ def read_survey(
         sources=replace(sides[0], near=neighbour_distance(sides[0].plane) or near),
         receivers=replace(sides[1], near=near),
     )
-    return _as_line(survey, shot, angle) or _as_area(survey, shot, angle)
+    survey = _as_line(survey, shot, angle) or _as_area(survey, shot, angle)
+    if regularize and angle is not None and survey.frame.track:  # a straight line was asked for
+        return survey.turned(survey.frame.model_copy(update={"track": ()}))
+    return survey
 
 
 def _rounding(coordinates: Array) -> float:
@@ -123,7 +127,7 @@ def _as_line(survey: Acquisition, shot: Array, angle: float | None) -> Acquisiti
     def keeps_to_line(side: Side, near: float) -> bool:
         across = side.local.imag
         stray = np.quantile(np.abs(across - np.median(across)), 0.85)
-        return bool(stray < 0.45 * near + 0.3 * survey.rounding)
+        return bool(stray < (0.9 if survey.regularized else 0.45) * near + 0.3 * survey.rounding)
 
     # With nodes on the sea floor it is the sources that draw the line.
     dense = len(sources.plane) > 3 * len(receivers.plane) and orientation.is_curve(sources.plane)

@@ -13,7 +13,15 @@ import numpy as np
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.gridding import overrides
 from seisrecon.geometry.gridding.lattice import Lattice, single, with_step
-from seisrecon.geometry.gridding.layout import Layout, axes_of, corner, lengths, snap, spacings
+from seisrecon.geometry.gridding.layout import (
+    GridLayout,
+    axes_of,
+    corner,
+    left_out,
+    lengths,
+    snap,
+    spacings,
+)
 from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.shots import line_sides
 from seisrecon.geometry.gridding.spreads import Spread
@@ -24,7 +32,7 @@ from seisrecon.geometry.planar import component, neighbour_distance, used
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array
 
-_ADVICE = (
+BIN_ADVICE = (
     "The likely cause is a bin that is too small, a wrong scalar (byte 71) in some traces, or "
     "traces from more than one survey. Check --bin-spacing and --offset-spacing."
 )
@@ -52,49 +60,64 @@ def reason_to_bin(fitted: Fitted, spread: Spread, prefer_bins: bool) -> str | No
     return None
 
 
-def place_bins(fitted: Fitted, options: GridOptions, reason: str | None) -> Layout:
+def midpoint_bins(
+    fitted: Fitted, midpoints: Array, options: GridOptions
+) -> tuple[list[Lattice], tuple[float, float]]:
+    """The bins along each direction, and on a line the sides of its sources and receivers."""
+    survey, bins = fitted.survey, []
+    for d in range(survey.directions):
+        values, fine = component(midpoints, d), natural_steps(fitted, d)[0]
+        bins.append(with_step(values, fine / 2) if fine else single(values))
+    source, receiver = line_sides(survey)
+    side = overrides.given_side("bin", options, survey.frame)
+    shift = 0.0 if side is None or survey.directions == 2 else side - (source + receiver) / 2
+    bins = overrides.override(bins, midpoints, "bin", options, survey.frame)
+    return bins, (source + shift, receiver + shift)
+
+
+def place_bins(fitted: Fitted, options: GridOptions, reason: str | None) -> GridLayout:
     survey, frame = fitted.survey, fitted.survey.frame
     offsets = survey.offsets()
     midpoints = survey.sources.traces
     midpoints += offsets / 2
     chosen = overrides.per_direction(options, "offset_spacing", survey.directions)
-    bins, tiles = [], []
+    bins, sides = midpoint_bins(fitted, midpoints, options)
+    tiles = []
     for d in range(survey.directions):
-        fine, coarse = _natural_steps(fitted, d)
-        values = component(midpoints, d)
-        bins.append(with_step(values, fine / 2) if fine else single(values))
+        fine, coarse = natural_steps(fitted, d)
         step = chosen[d] * frame.unit if chosen else 2 * coarse
         tile = _tiles(component(offsets, d), step, fine)
-        tiles.append(overrides.widened(tile, overrides.offset_limits(options, d, frame.unit), d))
-    bins = overrides.override(bins, midpoints, "bin", options, frame)
-    check_size([lattice.count for lattice in bins + tiles], len(survey), _ADVICE)
+        tiles.append(overrides.over_offset_range(tile, d, options, frame.unit))
+    check_size([lattice.count for lattice in bins + tiles], len(survey), BIN_ADVICE)
 
     near = survey.receivers.near
     grid = Grid(axes=axes_of("m", bins, near) + axes_of("h", tiles, near))
     cells, midpoint_miss = snap(midpoints, bins)
+    outside = left_out(midpoints, bins) | left_out(offsets, tiles)
     del midpoints
     channel, offset_miss = snap(offsets, tiles)
     cells *= grid.channels
     cells += channel
+    cells[outside] = -1
     offset_miss /= 2
     moved = np.maximum(np.abs(midpoint_miss - offset_miss), np.abs(midpoint_miss + offset_miss))
 
-    sides = line_sides(survey)
     world = WorldMap(frame=frame, sides=sides, numbering=_numbering(grid))
     details = {
         "bin_origin": corner(bins, sum(sides) / 2, frame),
         "bin_spacing": spacings(bins, frame),
         "offset_spacing": spacings(tiles, frame),
     }
-    note = f"Traces were binned by midpoint ({lengths(bins, frame)}; --bin-spacing) and offset"
+    fate = "are written" if options.regularize else "were binned"
+    note = f"Traces {fate} by midpoint ({lengths(bins, frame)}; --bin-spacing) and offset"
     if any(tile.step for tile in tiles):
         note += f" ({lengths(tiles, frame)}; --offset-spacing)"
     if reason:
         note += f", because {reason}; --bin-by source-receiver keeps shots together"
     notes = [note + "."]
-    if not options.nmo and np.abs(offset_miss).max() > near / 2:
+    if not (options.nmo or options.regularize) and np.abs(offset_miss).max() > near / 2:
         notes.append("Offsets differ within a bin; --nmo removes the moveout between them.")
-    return Layout("midpoint and offset bins", grid, cells, moved, world, notes, details)
+    return GridLayout("midpoint and offset bins", grid, cells, moved, world, notes, details)
 
 
 def _pitch(lattice: Lattice, points: Array, direction: int) -> float:
@@ -105,7 +128,7 @@ def _pitch(lattice: Lattice, points: Array, direction: int) -> float:
     return lattice.step * (steps if steps > 2 else 1)
 
 
-def _natural_steps(fitted: Fitted, direction: int) -> tuple[float, float]:
+def natural_steps(fitted: Fitted, direction: int) -> tuple[float, float]:
     """The finer station spacing, and the coarser line spacing; 0 if offsets need no bins."""
     survey = fitted.survey
     if survey.receivers_move():

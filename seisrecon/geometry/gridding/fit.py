@@ -6,7 +6,7 @@ import numpy as np
 
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.gridding import overrides
-from seisrecon.geometry.gridding.layout import Layout
+from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.prestack import place_prestack
 from seisrecon.geometry.gridding.recognition import coordinate_kind
 from seisrecon.geometry.gridding.recorded_numbering import continue_numbering
@@ -26,17 +26,39 @@ def fit_grid(table: TraceTable, options: GridOptions, prefer_bins: bool = False)
     """
     traces, layout = _place(live_traces(table), options, prefer_bins)
     world, notes = continue_numbering(traces, layout)
+    notes += _notes_on_cutting(traces, layout, options)
     if lost := np.count_nonzero(table.status != Status.AUXILIARY) - len(traces):
         notes.append(f"{lost:,} dead traces have no believable position, and get no place.")
     if table.units == "degrees" and (world.trends is None or world.trends):
         notes.append("Coordinates are in degrees, and were projected to metres on WGS 84.")
     cells, moved = np.full(len(table), -1, np.int64), np.zeros(len(table), np.float32)
     cells[traces.rows], moved[traces.rows] = layout.cells, layout.moved
+    moved[cells < 0] = 0
     description = {"layout": layout.name, "units": table.units, **layout.details}
     return Placement(layout.grid, cells, moved, world, layout.notes + notes, description)
 
 
-def _place(live: Selection, options: GridOptions, prefer_bins: bool) -> tuple[Selection, Layout]:
+def _notes_on_cutting(traces: Selection, layout: GridLayout, options: GridOptions) -> list[str]:
+    outside = layout.cells[traces.take(traces.table.status) == Status.LIVE] < 0
+    if outside.all() and not options.regularize:
+        raise GeometryError(
+            "the given grid holds no recorded trace, so --crop leaves nothing to work from. "
+            "Check its origin, its counts and --offset-range."
+        )
+    if outside.any():
+        fate = "inform the solve, but are not written" if options.regularize else "are not written"
+        return [f"{outside.sum():,} recorded traces lie outside the given grid; they {fate}."]
+    if options.crop:
+        return [
+            "--crop had no effect, because no origin, count or --offset-range was given that "
+            "leaves out recorded traces."
+        ]
+    return []
+
+
+def _place(
+    live: Selection, options: GridOptions, prefer_bins: bool
+) -> tuple[Selection, GridLayout]:
     by_coordinates = options.bin_by in ((MIDPOINT_OFFSET,), (SOURCE_RECEIVER,))
     if options.bin_by and not by_coordinates:
         return place_by_named_words(live, options.bin_by, options)

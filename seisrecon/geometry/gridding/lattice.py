@@ -28,12 +28,16 @@ class Lattice:
     count: int
     regular: bool = True  # false where the values show no lattice, and are merely binned
     error: float = 0.0  # the typical distance from a value to its position
+    cut: bool = False  # the user set its ends, and values past them get no position
 
     def index(self, values: Array) -> Array:
         if self.count == 1 and not self.step:
             return np.zeros(len(values), np.int64)
         # Just under a half, so that rounding error cannot split values that lie on an edge.
         return np.floor((values - self.origin) / self.step + 0.4999).astype(np.int64)
+
+    def leaves_out(self, index: Array) -> Array:
+        return ((index < 0) | (index >= self.count)) & self.cut
 
     def at(self, index: Array) -> Array:
         return self.origin + self.step * index

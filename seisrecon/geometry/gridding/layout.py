@@ -15,12 +15,12 @@ from seisrecon.traces import Array
 
 
 @dataclass
-class Layout:
+class GridLayout:
     """A placement of the selected traces, before the recorded numbering is learnt."""
 
     name: str  # such as "fixed spread"
     grid: Grid
-    cells: Array
+    cells: Array  # -1 outside a grid that was cut
     moved: Array
     world: WorldMap
     notes: list[str] = field(default_factory=list)
@@ -52,6 +52,15 @@ def snap(points: Array, lattices: Sequence[Lattice]) -> tuple[Array, Array]:
         flat *= lattice.count
         flat += index
     return flat, miss
+
+
+def left_out(points: Array, lattices: Sequence[Lattice]) -> Array:
+    """Which points lie past the ends that the user set."""
+    outside = np.zeros(len(points), bool)
+    for d, lattice in enumerate(lattices):
+        if lattice.cut:
+            outside |= lattice.leaves_out(lattice.index(component(points, d)))
+    return outside
 
 
 def corner(lattices: Sequence[Lattice], side: float, frame: Frame) -> list[float]:

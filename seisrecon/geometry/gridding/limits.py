@@ -16,12 +16,12 @@ MOST_CELLS_PER_TRACE = 500
 WILD = 30  # times the distance from the centre within which most stations lie
 
 
-def check_size(shape: Sequence[int], traces: int, advice: str) -> None:
+def check_size(shape: Sequence[int], traces: int, advice: str, most: int = MOST_CELLS) -> None:
     cells = math.prod(shape)
     if cells > MOST_CELLS_PER_TRACE * traces:
         limit = f"under {100 / MOST_CELLS_PER_TRACE:g}% full"
-    elif cells > MOST_CELLS:
-        limit = f"over the limit of {MOST_CELLS:,} cells"
+    elif cells > most:
+        limit = f"over the limit of {most:,} cells"
     elif max(shape) > MOST_ALONG_AXIS:
         limit = f"over the limit of {MOST_ALONG_AXIS:,} along one axis"
     else:

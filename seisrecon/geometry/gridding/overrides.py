@@ -1,5 +1,6 @@
 """Apply the flags that set an axis's origin, spacing and count."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -27,7 +28,7 @@ def given(options: GridOptions, *prefixes: str) -> list[str]:
 
 def refuse_others(options: GridOptions, layout: str, *prefixes: str) -> None:
     """An option that would have no effect is an error."""
-    allowed = given(options, "nmo", "bin_by", *prefixes)
+    allowed = given(options, "nmo", "bin_by", "regularize", "crop", *prefixes)
     if unused := [flag(name) for name in given(options, "") if name not in allowed]:
         raise GeometryError(
             f"{', '.join(unused)} cannot apply, because the traces are placed {layout}. "
@@ -66,13 +67,22 @@ def override(
             corner = _corner(origin, points, role, frame)
             lattice = replace(lattice, origin=float(component(corner, d)[0]))
             reach = lattice.spanning(np.r_[lattice.origin, values.max()])
-            lattice = replace(lattice, count=reach.count)
+            lattice = replace(lattice, count=reach.count if values.max() > lattice.origin else 1)
         if count:
             lattice = replace(lattice, count=int(count[d]))
         if origin or count:
-            _check_covers(lattice, values, d, f"--{role}-origin, --{role}-count and --grid-angle")
+            flags = f"--{role}-origin, --{role}-count and --grid-angle"
+            lattice = _with_given_ends(lattice, values, d, options, flags)
         lattices.append(lattice)
     return lattices
+
+
+def given_side(role: str, options: GridOptions, frame: Frame) -> float | None:
+    """How far to the left of a line --ROLE-origin stands, if --regularize must honour that."""
+    origin = getattr(options, f"{role}_origin")
+    if not (origin and options.regularize):
+        return None
+    return float(frame.to_local(frame.to_plane(np.array([origin]))).imag[0])
 
 
 def _corner(origin: tuple[float, float], points: Array, role: str, frame: Frame) -> Array:
@@ -97,26 +107,52 @@ def respaced(fitted: Lattice, values: Array, step: float) -> Lattice:
     return with_step(values, step)
 
 
-def offset_limits(options: GridOptions, direction: int, unit: float) -> Array | None:
-    ends = (options.offset_range or ())[2 * direction : 2 * direction + 2]
-    return np.array(ends) * unit if ends else None
+def over_offset_range(
+    lattice: Lattice, direction: int, options: GridOptions, unit: float
+) -> Lattice:
+    """An offset axis that runs over --offset-range.
 
-
-def widened(lattice: Lattice, limits: Array | None, direction: int) -> Lattice:
-    """An offset axis on the same positions that runs over --offset-range."""
-    if limits is None:
+    It keeps to the fitted positions, but with --regularize it starts on the given offset.
+    """
+    ends = np.array((options.offset_range or ())[2 * direction : 2 * direction + 2]) * unit
+    if not len(ends):
         return lattice
-    wide = lattice.spanning(limits)
-    _check_covers(wide, lattice.at(np.array([0, lattice.count - 1])), direction, "--offset-range")
-    return wide
+    recorded = lattice.at(np.array([0, lattice.count - 1]))
+    wide = (
+        _from_end_to_end(lattice, ends, options) if options.regularize else lattice.spanning(ends)
+    )
+    return _with_given_ends(wide, recorded, direction, options, "--offset-range")
 
 
-def _check_covers(lattice: Lattice, values: Array, direction: int, flags: str) -> None:
+def _from_end_to_end(lattice: Lattice, ends: Array, options: GridOptions) -> Lattice:
+    first, length, step = float(ends[0]), float(ends[1] - ends[0]), lattice.step
+    if not length:
+        return replace(lattice, origin=first, count=1)
+    if not step:
+        raise GeometryError(
+            "the recorded offsets show no spacing along a direction of --offset-range. Give "
+            "--offset-spacing for bins or --receiver-spacing for shots, or a single offset."
+        )
+    steps = length / step
+    is_fitted = not (options.offset_spacing or options.receiver_spacing or options.bin_steps)
+    if is_fitted and abs(steps - round(steps)) < min(0.25, 0.01 * steps):  # the fit's own error
+        step = length / round(steps)
+    return replace(lattice, origin=first, step=step, count=math.floor(length / step + 1e-6) + 1)
+
+
+def _with_given_ends(
+    lattice: Lattice, values: Array, direction: int, options: GridOptions, flags: str
+) -> Lattice:
+    """A grid may leave out recorded traces only if the user has said so."""
+    if options.crop or options.regularize:
+        return replace(lattice, cut=True)
     last = lattice.origin + lattice.step * (lattice.count - 1)
     before, after = lattice.origin - values.min(), values.max() - last
     if lattice.step and max(before, after) >= 0.4999 * lattice.step:
         where = "before its start" if before > after else "past its end"
         raise GeometryError(
             f"the given grid leaves out recorded traces: they reach {max(before, after):.6g} m "
-            f"{where} along {'xy'[direction]}. Check {flags}."
+            f"{where} along {'xy'[direction]}. Check {flags}, or give --crop to write only "
+            "that grid."
         )
+    return lattice

@@ -8,7 +8,7 @@ from seisrecon.errors import GeometryError
 from seisrecon.geometry.gridding import overrides
 from seisrecon.geometry.gridding.acquisition import Acquisition, read_survey
 from seisrecon.geometry.gridding.bins import place_bins, reason_to_bin
-from seisrecon.geometry.gridding.layout import Layout
+from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.recognition import Kind
 from seisrecon.geometry.gridding.selection import Selection
 from seisrecon.geometry.gridding.shots import place_shots
@@ -17,13 +17,13 @@ from seisrecon.geometry.gridding.stations import fit_stations
 from seisrecon.settings.gridding import MIDPOINT_OFFSET, SOURCE_RECEIVER, GridOptions
 
 _SHOT_FLAGS = ("source_", "receiver_", "spread")
-_BIN_FLAGS = ("bin_spacing", "bin_origin", "bin_count", "offset_spacing")
+_BIN_FLAGS = ("bin_spacing", "bin_origin", "bin_count", "offset_spacing", "azimuth_sectors")
 _EITHER = ("grid_angle", "offset_range")
 
 
 def place_prestack(
     traces: Selection, kind: Kind, options: GridOptions, prefer_bins: bool
-) -> Layout:
+) -> GridLayout:
     binned = options.bin_by == (MIDPOINT_OFFSET,)
     if not options.bin_by:
         binned = bool(overrides.given(options, *_BIN_FLAGS))
@@ -32,7 +32,7 @@ def place_prestack(
     first = None if kind == "receivers only" else roles[0]
     if first is None and (binned or options.nmo):
         raise GeometryError("binning and --nmo need source coordinates, and the headers have none.")
-    survey = read_survey(traces, first, roles[1], options.grid_angle)
+    survey = read_survey(traces, first, roles[1], options.grid_angle, options.regularize)
     _check_rounding(traces, survey)
     if options.grid_angle is not None and survey.directions == 2 and not binned:
         _check_angle(traces, first, roles[1], options.grid_angle)
@@ -40,13 +40,19 @@ def place_prestack(
     survey = fitted.survey
     if binned:
         overrides.refuse_others(options, "in midpoint and offset bins", *_BIN_FLAGS, *_EITHER)
+        if options.azimuth_sectors:  # the offset flags then describe classes, and not tiles
+            options = options.model_copy(update={"offset_range": None, "offset_spacing": None})
         layout = place_bins(fitted, options, None)
     else:
         overrides.refuse_others(options, "by source and receiver", *_SHOT_FLAGS, *_EITHER)
-        spread = choose_spread(fitted, _as_receivers(options) if reciprocal else options)
+        options = _as_receivers(options) if reciprocal else options
+        spread = choose_spread(fitted, options)
         settled = options.bin_by == (SOURCE_RECEIVER,) or overrides.given(options, *_SHOT_FLAGS)
         reason = None if settled else reason_to_bin(fitted, spread, prefer_bins)
-        layout = place_bins(fitted, options, reason) if reason else place_shots(survey, spread)
+        if reason:
+            layout = place_bins(fitted, options, reason)
+        else:
+            layout = place_shots(survey, spread, options)
     if reciprocal:
         swap = {"source": "receiver", "receiver": "source"}
         details = {swap[k.split("_")[0]] + k[k.index("_") :]: v for k, v in layout.details.items()}
@@ -119,11 +125,13 @@ def _survey_notes(survey: Acquisition) -> list[str]:
         )
     if survey.feathered:
         swing = np.abs(survey.receivers.local.imag).max()
+        fate = "Traces were placed by the length of their offsets, and new ones lie"
+        fate = "The traces are written" if survey.regularized else fate
         notes.append(
-            f"The cable swings up to {swing:,.0f} m off the line. Traces were placed by the "
-            "length of their offsets, and new ones lie straight behind the source."
+            f"The cable swings up to {swing:,.0f} m off the line. {fate} straight behind the "
+            "source."
         )
-    elif survey.directions == 1 and len(survey.sources.local) > 1:
+    elif survey.directions == 1 and len(survey.sources.local) > 1 and not survey.regularized:
         across = survey.sources.local.imag
         stray = np.abs(across - np.median(across)).max()
         if stray > 0.5 * survey.receivers.near + survey.rounding:

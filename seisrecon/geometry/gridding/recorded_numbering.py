@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisrecon.geometry.gridding.layout import Layout
+from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.selection import Selection
 from seisrecon.geometry.numbering import Basis, Numbering, fit_numbering
 from seisrecon.geometry.placement import WorldMap, counted_from_one
@@ -10,10 +10,12 @@ from seisrecon.geometry.planar import sample_by_cell
 from seisrecon.traces import Array, Status
 
 
-def continue_numbering(traces: Selection, layout: Layout) -> tuple[WorldMap, list[str]]:
+def continue_numbering(traces: Selection, layout: GridLayout) -> tuple[WorldMap, list[str]]:
     """A map whose words agree with the recorded ones wherever those follow a rule."""
     world, grid = layout.world, layout.grid
-    live = np.flatnonzero(traces.take(traces.table.status) == Status.LIVE)
+    live = np.flatnonzero((traces.take(traces.table.status) == Status.LIVE) & (layout.cells >= 0))
+    if not len(live):
+        return world, []
     some = live[sample_by_cell(layout.cells[live], 20_000)]
     traces, cells = Selection(traces.table, traces.rows[some]), layout.cells[some]
     index = list(np.unravel_index(cells, grid.shape))

@@ -8,11 +8,19 @@ from seisrecon.errors import GeometryError
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.geometry.gridding import orientation, overrides
 from seisrecon.geometry.gridding.acquisition import read_survey
-from seisrecon.geometry.gridding.layout import Layout, axes_of, corner, lengths, snap, spacings
+from seisrecon.geometry.gridding.layout import (
+    GridLayout,
+    axes_of,
+    corner,
+    left_out,
+    lengths,
+    snap,
+    spacings,
+)
 from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.selection import Selection
 from seisrecon.geometry.gridding.stations import Fitted, fit_stations
-from seisrecon.geometry.gridding.trends import trend_map, with_exact_midpoints
+from seisrecon.geometry.gridding.trends import node_map, trend_map, with_exact_midpoints
 from seisrecon.geometry.gridding.words import FLAGS, place_by_words
 from seisrecon.settings.gridding import GridOptions
 
@@ -21,11 +29,11 @@ STACK_FLAGS = ("grid_angle", "bin_spacing", "bin_origin", "bin_count")
 
 def fit_points(traces: Selection, role: str, options: GridOptions) -> Fitted:
     """Fit one kind of coordinate alone, as the receivers of a survey."""
-    survey = read_survey(traces, None, role, options.grid_angle)
+    survey = read_survey(traces, None, role, options.grid_angle, options.regularize)
     return fit_stations(survey, options.grid_angle is not None)
 
 
-def place_stack(traces: Selection, fitted: Fitted, options: GridOptions) -> Layout:
+def place_stack(traces: Selection, fitted: Fitted, options: GridOptions) -> GridLayout:
     overrides.refuse_others(options, "as a post-stack section", *STACK_FLAGS)
     if options.nmo:
         raise GeometryError("--nmo needs offsets, but these are post-stack traces.")
@@ -34,29 +42,37 @@ def place_stack(traces: Selection, fitted: Fitted, options: GridOptions) -> Layo
     advice = "The likely cause is a spacing that is too fine. Check --bin-spacing."
     check_size([lattice.count for lattice in lattices], len(traces), advice)
     cells, miss = snap(points.local, lattices)
+    cells[left_out(points.local, lattices)] = -1
     cells, axes = cells[points.which], axes_of("m", lattices, points.near)
     if len(axes) == 1:
         axes = Axis(name="mx", count=1), axes[0].model_copy(update={"name": "my"})
     grid = Grid(axes=axes)
-    world = trend_map(traces, grid, cells)
-    if len(lattices) == 2:
-        world = with_exact_midpoints(world, frame, grid)
+    side = overrides.given_side("bin", options, frame)
+    side = float(np.median(points.local.imag)) if side is None else side
+    if options.regularize or any(lattice.cut for lattice in lattices):
+        world = node_map(traces, points.plane[points.which], frame, lattices, side)
+    else:
+        world = trend_map(traces, grid, cells)
+        if len(lattices) == 2:
+            world = with_exact_midpoints(world, frame, grid)
     notes = []
-    if not all(lattice.regular for lattice in lattices):
+    is_settled = options.regularize and options.bin_spacing
+    if not (is_settled or all(lattice.regular for lattice in lattices)):
+        fate = "are written every" if options.regularize else "were binned at"
         notes.append(
-            f"The traces are not evenly spaced, and were binned at {lengths(lattices, frame)}; "
+            f"The traces are not evenly spaced, and {fate} {lengths(lattices, frame)}; "
             "--bin-spacing sets another spacing."
         )
     details = {
         "angle": round(frame.angle, 4) + 0.0,
-        "bin_origin": corner(lattices, float(np.median(points.local.imag)), frame),
+        "bin_origin": corner(lattices, side, frame),
         "bin_spacing": spacings(lattices, frame),
     }
     name = "post-stack" if len(lattices) == 2 else "post-stack line"
-    return Layout(name, grid, cells, np.abs(miss)[points.which], world, notes, details)
+    return GridLayout(name, grid, cells, np.abs(miss)[points.which], world, notes, details)
 
 
-def place_cmp_gather(traces: Selection, options: GridOptions) -> Layout:
+def place_cmp_gather(traces: Selection, options: GridOptions) -> GridLayout:
     """By signed offset on a line; by the length of the offset where azimuths vary."""
     overrides.refuse_others(options, "as one common-midpoint gather", *FLAGS)
     frame = traces.frame("receiver")

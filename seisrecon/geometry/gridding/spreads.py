@@ -1,7 +1,7 @@
 """Decide whether receivers stay, roll along their stations, or move with the shot."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -29,6 +29,7 @@ class Spread:
     receivers: list[Lattice]  # the stations; empty if they move
     # For a rolling spread, per direction and source: the station that its first channel is on.
     first_stations: tuple[np.ndarray, ...] = ()
+    open_ended: bool = False  # a rolling spread that is written on past the last recorded station
 
     @property
     def regular(self) -> bool:
@@ -57,8 +58,11 @@ def choose_spread(fitted: Fitted, options: GridOptions) -> Spread:
         )
     if wants_fixed or (all(each.count == 1 for each in sources) and not wants_rolling):
         return fixed
-    rolling, unrecorded = _rolling(fitted, sources, stations, options)
     on_stations = all(lattice.regular for lattice in fitted.receivers) and not survey.feathered
+    if options.regularize and options.offset_range:  # every shot gets exactly those offsets
+        is_laid = on_stations and not survey.receivers_move()
+        return _moving(fitted, sources, options, stations if is_laid else None)[0]
+    rolling, unrecorded = _rolling(fitted, sources, stations, options)
     rolls = rolling.width < fixed.width or unrecorded > 0.1
     if on_stations and not rolls and not wants_rolling:
         return fixed
@@ -77,7 +81,7 @@ def _rolling(
 ) -> tuple[Spread, float]:
     """Also returns the share of a fixed spread that lies past the recorded offsets."""
     survey = fitted.survey
-    channels, firsts, covered = [], [], 1.0
+    channels, firsts, covered, is_cut_short = [], [], 1.0, False
     for d, (source, station) in enumerate(zip(sources, stations, strict=True)):
         if not station.step:  # one receiver line
             station = Lattice(station.origin, source.step or survey.receivers.near, 1)
@@ -88,31 +92,40 @@ def _rolling(
         widest = int(np.argmax(gaps.round(3)))
         middle = (phases[widest] + gaps[widest] / 2) % 1 - 0.5
         nearest = np.rint(place - middle).astype(np.int64)
-        shot = np.clip(source.index(component(survey.sources.local, d)), 0, source.count - 1)
+        shot = source.index(component(survey.sources.local, d))
+        shot = shot if source.cut else np.clip(shot, 0, source.count - 1)
+        under = np.rint((source.at(shot) - station.origin) / station.step - middle).astype(np.int64)
         steps = stations[d].index(component(survey.receivers.local, d))[survey.receivers.which]
-        steps -= nearest[shot][survey.sources.which]
+        steps -= under[survey.sources.which]
         low, high = int(steps.min()), int(steps.max())
-        ends = np.clip([nearest[shot] + low, nearest[shot] + high + 1], 0, station.count)
+        ends = np.clip([under + low, under + high + 1], 0, station.count)
+        is_cut_short |= bool(np.any(ends[1] - ends[0] <= high - low))
         covered *= float(np.mean(ends[1] - ends[0])) / station.count
         axis = Lattice((low - middle) * station.step, station.step, high - low + 1)
-        wide = overrides.widened(axis, overrides.offset_limits(options, d, survey.frame.unit), d)
+        wide = overrides.over_offset_range(axis, d, options, survey.frame.unit)
         channels.append(wide)
         firsts.append(nearest + low - round((axis.origin - wide.origin) / axis.step))
-    return Spread("rolling", sources, channels, stations, tuple(firsts)), 1 - covered
+    # A cable that is towed over a grid looks like a rolling spread, but no line's end shortens it.
+    open_ended = bool(options.offset_range) or not is_cut_short
+    return Spread("rolling", sources, channels, stations, tuple(firsts), open_ended), 1 - covered
 
 
-def _moving(fitted: Fitted, sources: list[Lattice], options: GridOptions) -> tuple[Spread, float]:
-    """Also returns how far the offsets miss their own lattice."""
+def _moving(
+    fitted: Fitted, sources: list[Lattice], options: GridOptions, like: list[Lattice] | None = None
+) -> tuple[Spread, float]:
+    """Also returns how far the offsets miss their own lattice. `like` lends its steps."""
     survey = fitted.survey
     offsets = survey.offsets()
     some = np.zeros(len(survey.sources.local), bool)
     some[thin(np.arange(len(some)), max(3, 50_000 * len(some) // len(survey)))] = True
     lattices = receiver_lattices(survey, offsets[some[survey.sources.which]])
     error = max(lattice.error for lattice in lattices)
+    if like:
+        lattices = [replace(a, step=b.step or a.step) for a, b in zip(lattices, like, strict=True)]
     lattices = [lattice.spanning(component(offsets, d)) for d, lattice in enumerate(lattices)]
     lattices = overrides.override(lattices, offsets, "receiver", options, survey.frame)
     channels = [
-        overrides.widened(lattice, overrides.offset_limits(options, d, survey.frame.unit), d)
+        overrides.over_offset_range(lattice, d, options, survey.frame.unit)
         for d, lattice in enumerate(lattices)
     ]
     return Spread("moving", sources, channels, []), error

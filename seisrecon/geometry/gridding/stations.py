@@ -33,7 +33,7 @@ def fit_stations(survey: Acquisition, keep_angle: bool) -> Fitted:
     receivers = receiver_lattices(survey, survey.receivers.local)
     if survey.directions == 2 and not keep_angle:
         survey, receivers = _without_twist(survey, receivers)
-    elif survey.directions == 1 and not survey.receivers_move():
+    elif survey.directions == 1 and not (survey.receivers_move() or survey.regularized):
         survey, receivers = _without_drift(survey, receivers)
     return Fitted(survey, _source_lattices(survey, receivers), receivers)
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.gridding.lattice import Lattice
 from seisrecon.geometry.gridding.selection import Selection
-from seisrecon.geometry.landmarks import Trend
+from seisrecon.geometry.landmarks import Stations, Trend
 from seisrecon.geometry.placement import Role, WorldMap
-from seisrecon.geometry.planar import sample_by_cell
+from seisrecon.geometry.planar import centre, sample_by_cell
 from seisrecon.traces import Array
 
 _ROLES: tuple[Role, ...] = ("midpoint", "receiver", "source")
@@ -20,7 +21,8 @@ def trend_map(
     traces: Selection, grid: Grid, cells: Array, by_midpoint_and_offset: bool = False
 ) -> WorldMap:
     """A map with a trend for each kind of coordinate that the traces have."""
-    some = sample_by_cell(cells, 50_000)
+    inside = np.flatnonzero(cells >= 0)
+    some = inside[sample_by_cell(cells[inside], 50_000)]
     traces = Selection(traces.table, traces.rows[some])
     index = list(np.unravel_index(cells[some], grid.shape))
     known = {}
@@ -42,12 +44,47 @@ def trend_map(
     return WorldMap(frame=frame, trends=trends, numbering=())
 
 
+def node_map(
+    traces: Selection, placed: Array, frame: Frame, lattices: list[Lattice], side: float
+) -> WorldMap:
+    """The map of a post-stack grid, exact at its nodes. `placed` are the points that it fits.
+
+    The other coordinates that the traces have keep their usual distance from those points.
+    """
+    along = np.arange(lattices[0].count)
+    if len(lattices) == 2:
+        x, y = lattices
+        first, *next_ones = frame.from_local(
+            x.origin + 1j * y.origin + np.array([0, x.step, 1j * y.step])
+        )
+        nodes = Trend.of(np.r_[first, np.array(next_ones) - first])
+    else:
+        course = frame.from_local(lattices[0].at(along) + 1j * side)
+        nodes = Trend.fit([0 * along, along], course, 1 if frame.track else None)
+    trends = {}
+    for role in filter(traces.has, _ROLES):
+        apart = frame.to_plane(traces.coordinates(role)) - placed
+        terms = nodes.terms + np.array([centre(apart[np.isfinite(apart)]), 0, 0])
+        trends[role] = Trend.of(terms, nodes.bent_axis, nodes.bends)
+    return WorldMap(frame=frame, trends=trends, numbering=())
+
+
+def without_wiggles(world: WorldMap) -> WorldMap:
+    """Straighten the trends whose bends are under a step: those are stations off their pegs."""
+    trends = dict(world.trends or {})
+    for role, trend in trends.items():
+        bend = np.hypot(trend.bends.x, trend.bends.y).max(initial=0)
+        if bend < abs(trend.slopes[trend.bent_axis]):
+            trends[role] = Trend.of(trend.terms, 0, Stations())
+    return world.model_copy(update={"trends": trends})
+
+
 def distance_from_trend(traces: Selection, world: WorldMap, grid: Grid, cells: Array) -> Array:
     """Metres from each recorded midpoint to its cell's; 0 where there is no midpoint."""
     if not world.trends or "midpoint" not in world.trends or not traces.has("midpoint"):
         return np.zeros(len(cells), np.float32)
     coordinates = traces.coordinates("midpoint")
-    miss = world.trends["midpoint"].evaluate(list(np.unravel_index(cells, grid.shape)))
+    miss = world.trends["midpoint"].evaluate(list(np.unravel_index(cells.clip(0), grid.shape)))
     miss -= world.frame.to_plane(coordinates)
     return np.where(coordinates.any(axis=1) & np.isfinite(miss), np.abs(miss), 0).astype(np.float32)
 

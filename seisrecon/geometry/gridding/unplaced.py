@@ -6,7 +6,7 @@ import numpy as np
 
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.gridding import overrides, recognition
-from seisrecon.geometry.gridding.layout import Layout
+from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.sections import STACK_FLAGS, fit_points, place_stack
 from seisrecon.geometry.gridding.selection import Selection, with_dead
 from seisrecon.geometry.gridding.words import FLAGS, place_by_words
@@ -18,7 +18,7 @@ _LEAST_RECORDS = 0.05  # the share of record numbers that must be in use
 
 def place_by_named_words(
     live: Selection, names: tuple[str, ...], options: GridOptions
-) -> tuple[Selection, Layout]:
+) -> tuple[Selection, GridLayout]:
     if unknown := [name for name in names if name not in live.table.words]:
         known = ", ".join(live.table.words)
         raise GeometryError(f"--bin-by names {unknown[0]}, which is not one of {known}.")
@@ -29,7 +29,7 @@ def place_by_named_words(
     return traces, place_by_words(traces, {name: traces.word(name) for name in names}, options)
 
 
-def place_unplaced(live: Selection, options: GridOptions) -> tuple[Selection, Layout]:
+def place_unplaced(live: Selection, options: GridOptions) -> tuple[Selection, GridLayout]:
     names = recognition.placing_words(live)
     wants_lengths = overrides.given(options, *STACK_FLAGS)
     if (names is None or wants_lengths) and (role := recognition.stack_role(live)):
@@ -37,7 +37,7 @@ def place_unplaced(live: Selection, options: GridOptions) -> tuple[Selection, La
         fitted = fit_points(traces, role, options)
         # On a line, which may wind, CDP numbers are the surer guide.
         counted = live.varies("cdp") and recognition.tells_apart(live, ("cdp",), 0)
-        if wants_lengths or fitted.survey.directions == 2 or not counted:
+        if wants_lengths or options.regularize or fitted.survey.directions == 2 or not counted:
             layout = place_stack(traces, fitted, options)
             layout.notes.insert(0, f"Traces were taken as post-stack, at their {role} coordinates.")
             return traces, layout

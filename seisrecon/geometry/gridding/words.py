@@ -8,15 +8,16 @@ from seisrecon.errors import GeometryError
 from seisrecon.geometry.frame import FOOT
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.geometry.gridding.lattice import Lattice, fit_lattice, with_step
-from seisrecon.geometry.gridding.layout import Layout
+from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.limits import check_size
-from seisrecon.geometry.gridding.overrides import offset_limits, respaced, widened
+from seisrecon.geometry.gridding.overrides import over_offset_range, respaced
 from seisrecon.geometry.gridding.selection import Selection
 from seisrecon.geometry.gridding.trends import (
     describe_bins,
     distance_from_trend,
     in_metres,
     trend_map,
+    without_wiggles,
 )
 from seisrecon.geometry.numbering import Numbering
 from seisrecon.geometry.planar import used
@@ -27,7 +28,9 @@ STANDARD = ("offset", "channel", "record", "cdp", "inline", "crossline")
 FLAGS = ("bin_steps", "offset_", "receiver_spacing")
 
 
-def place_by_words(traces: Selection, columns: dict[str, Array], options: GridOptions) -> Layout:
+def place_by_words(
+    traces: Selection, columns: dict[str, Array], options: GridOptions
+) -> GridLayout:
     """A grid with an axis for each column. Offsets and channels go last."""
     steps = _steps(list(columns), options)
     meanings = {name: _meaning(name, traces) for name in columns}
@@ -36,7 +39,7 @@ def place_by_words(traces: Selection, columns: dict[str, Array], options: GridOp
         raise GeometryError(f"--nmo needs offsets, but traces are placed by {' and '.join(order)}.")
     unit = FOOT if traces.table.units == "feet" else 1.0
     cells, lattices = np.zeros(len(traces), np.int64), []
-    moved = np.zeros(len(traces), np.float32)
+    moved, outside = np.zeros(len(traces), np.float32), np.zeros(len(traces), bool)
     for name in order:
         values = columns[name].astype(np.float64)
         if not np.isfinite(values).all():
@@ -48,7 +51,7 @@ def place_by_words(traces: Selection, columns: dict[str, Array], options: GridOp
         if name in steps:
             lattice = respaced(lattice, values, steps[name])
         if is_offset:
-            lattice = widened(lattice, offset_limits(options, 0, 1.0), 0)
+            lattice = over_offset_range(lattice, 0, options, 1.0)
         lattices.append(lattice)
         advice = (
             f"The word {name} runs from {values.min():.10g} to {values.max():.10g}; the likely "
@@ -56,9 +59,11 @@ def place_by_words(traces: Selection, columns: dict[str, Array], options: GridOp
         )
         check_size([each.count for each in lattices], len(traces), advice)
         index = lattice.index(values)
+        outside |= lattice.leaves_out(index)
         cells = cells * lattice.count + index
         if is_offset:
             moved[:] = unit * np.abs(values - lattice.at(index))
+    cells[outside] = -1
 
     kinds = [meanings[name] for name in order]
     layout, names, first = _axis_names(kinds)
@@ -76,18 +81,22 @@ def place_by_words(traces: Selection, columns: dict[str, Array], options: GridOp
         names[0] == "mx" and "offset" in kinds and names[first + kinds.index("offset")] == "hx"
     )
     world = trend_map(traces, grid, cells, centred).model_copy(update={"numbering": tuple(rules)})
+    world = without_wiggles(world) if options.regularize else world
     np.maximum(moved, distance_from_trend(traces, world, grid, cells), out=moved)
     pairs = list(zip(order, lattices, strict=True))
     details = {
         "words": {n: {"first": a.origin, "step": a.step, "count": a.count} for n, a in pairs}
     }
+    fate = "is written" if options.regularize else "was binned"
     notes = [
-        f"The word {name} was binned in steps of {lattice.step:.6g}; --bin-steps sets others."
+        f"The word {name} {fate} in steps of {lattice.step:.6g}; --bin-steps sets others."
         for name, lattice in pairs
         if name not in steps and (not lattice.regular or (lattice.step > 1 and name != "offset"))
     ]
     grid = in_metres(grid, world)
-    return Layout(layout, grid, cells, moved, world, notes, details | describe_bins(world, grid))
+    return GridLayout(
+        layout, grid, cells, moved, world, notes, details | describe_bins(world, grid)
+    )
 
 
 def _steps(names: list[str], options: GridOptions) -> dict[str, float]:
