@@ -12,7 +12,9 @@ from seisrecon.settings.base import CommaSeparated, Options, Paths, Text
 def _bytes(value: Any) -> Any:
     if not isinstance(value, str):
         return value
-    found = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d)?)\s*([kmgt]?)(i?)b?", value.strip().lower())
+    found = re.fullmatch(
+        r"(\d{1,20}(?:\.\d*)?(?:e\+?\d)?)\s*([kmgt]?)(i?)b?", value.strip().lower()
+    )
     if not found:
         raise ValueError("expected a size such as 4GB or 512MiB")
     base = 1024 if found[3] else 1000
