@@ -1,12 +1,22 @@
 #!/usr/bin/env bash
-# Solve each frequency in a process of its own. Run it again to resume.
-# Usage: batch_xargs.sh INPUT OUTPUT PROCESSES [options of 'seisrecon slice']
+# Solve a job in several processes of one core each. Run it again to resume.
+# Usage: batch_xargs.sh JOB PROCESSES [options of 'seisrecon run']    (the job needs a work folder)
+#    or: batch_xargs.sh INPUT OUTPUT PROCESSES [options of 'seisrecon slice']
 set -euo pipefail
-input=$1 output=$2 processes=$3
-shift 3
-work=$output.work
 
-seisrecon slice "$@" -- "$input" "$work"
-seisrecon status --unsolved -- "$work" |
-    xargs -P "$processes" -I @HERTZ@ seisrecon solve --jobs 1 --frequency @HERTZ@ -- "$work"
-seisrecon assemble -- "$work" "$output"
+if [[ $2 =~ ^[0-9]+$ ]]; then
+    processes=$2 job=("${@:3}" -- "$1")
+    slice=(run --step slice "${job[@]}")
+    solve=(run --step solve --set jobs=1 "${job[@]}")
+    assemble=(run --step assemble "${job[@]}")
+else
+    processes=$3 work=$2.work
+    slice=(slice "${@:4}" -- "$1" "$work")
+    solve=(solve --jobs 1 -- "$work")
+    assemble=(assemble -- "$work" "$2")
+fi
+
+seisrecon "${slice[@]}"
+seq 0 $((processes - 1)) |
+    xargs -P "$processes" -I @I@ seisrecon "${solve[0]}" --shard "@I@/$processes" "${solve[@]:1}"
+seisrecon "${assemble[@]}"

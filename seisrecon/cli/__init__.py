@@ -3,8 +3,10 @@
 import importlib
 import signal
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import click
@@ -56,6 +58,22 @@ def _exiting_on_sigterm() -> Iterator[None]:
             signal.signal(number, handler)
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print our own warnings without Python's file and line."""
+    usual = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], filename: str, *rest: Any, **more: Any) -> None:
+        if category is UserWarning and Path(filename).is_relative_to(Path(__file__).parents[1]):
+            click.echo(f"Warning: {message}", err=True)
+        else:
+            usual(message, category, filename, *rest, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -73,7 +91,7 @@ class Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with _exiting_on_sigterm():
+            with _exiting_on_sigterm(), _plain_warnings():
                 return super().invoke(ctx)
         except InputError as error:
             raise Refusal(str(error)) from None

@@ -19,6 +19,9 @@ from seisrecon.settings.running import (
 )
 
 folder = click.argument("folder", metavar="WORK", type=FILE)
+shard = click.option(
+    "--shard", metavar="I/N", help="Solve every Nth task from the Ith; I counts from 0."
+)
 
 
 @command("slice", *PLAN_GROUPS, ResourceOptions, ClusterOptions, OverwriteOptions, MessageOptions)
@@ -31,7 +34,10 @@ def slice_command(inputs: tuple[Path, ...], folder: Path, **values: Any) -> None
     Example:
       seisrecon slice --rank 75 in.segy work
     """
-    settings = settings_from(Settings, values)
+    run_slice(inputs, folder, settings_from(Settings, values))
+
+
+def run_slice(inputs: tuple[Path, ...], folder: Path, settings: Settings) -> None:
     from seisrecon.pipeline.execute.monitor import Monitor
     from seisrecon.pipeline.runs import slice_job
 
@@ -40,7 +46,7 @@ def slice_command(inputs: tuple[Path, ...], folder: Path, **values: Any) -> None
 
 @command("solve", ResourceOptions, ClusterOptions, MessageOptions)
 @folder
-@click.option("--shard", metavar="I/N", help="Solve every Nth task from the Ith; I counts from 0.")
+@shard
 @click.option("--frequency", type=float, metavar="HZ", help="Solve the slice nearest to this.")
 def solve_command(folder: Path, shard: str | None, frequency: float | None, **values: Any) -> None:
     """Solve what is left in a work folder. Any number of these may run at once.
@@ -49,7 +55,10 @@ def solve_command(folder: Path, shard: str | None, frequency: float | None, **va
     Example:
       seisrecon solve work --shard 0/1
     """
-    settings = settings_from(Settings, values)
+    run_solve(folder, settings_from(Settings, values), shard, frequency)
+
+
+def run_solve(folder: Path, settings: Settings, shard: str | None, frequency: float | None) -> None:
     if shard is not None and frequency is not None:
         raise InputError("give --shard or --frequency, not both")
     found = re.fullmatch(r"(\d{1,9})/(\d{1,9})", "0/1" if shard is None else shard.strip())
@@ -100,7 +109,10 @@ def assemble_command(folder: Path, output: Path, denoise: bool, **values: Any) -
     Example:
       seisrecon assemble work assembled.segy --report qc.html
     """
-    settings = settings_from(Settings, values)
+    run_assemble(folder, output, settings_from(Settings, values), denoise=denoise)
+
+
+def run_assemble(folder: Path, output: Path, settings: Settings, *, denoise: bool) -> None:
     from seisrecon.pipeline.execute.monitor import Monitor
     from seisrecon.pipeline.runs import assemble_job
 

@@ -1,6 +1,6 @@
 """Flags made from the settings models, so that each option is declared once."""
 
-import itertools
+import os
 import re
 import typing
 from collections.abc import Callable, Iterator, Mapping
@@ -15,6 +15,8 @@ from seisrecon.settings.model import Model, validated
 
 FILE = click.Path(path_type=Path, readable=False)
 PLACEHOLDERS = {int: "N", float: "X", Path: "FILE"}
+COMMONEST = ("at", "regularize", "report", "method", "norm", "rank", "jobs", "overwrite")
+SCREENFUL = 50  # options; a command with more lists the commonest first
 
 
 class Flag(click.Option):
@@ -26,14 +28,16 @@ class Command(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
-        options.sort(key=lambda option: isinstance(option, Flag))
-        for section, group in itertools.groupby(
-            options, lambda o: getattr(o, "section", "Options")
-        ):
-            with formatter.section(section):
-                formatter.write_dl(
-                    [row for option in group if (row := option.get_help_record(ctx))]
-                )
+        named = {option.name: option for option in options}
+        first = [named[name] for name in COMMONEST if name in named and len(options) > SCREENFUL]
+        sections = {"Start here": first}
+        for option in sorted(options, key=lambda option: isinstance(option, Flag)):
+            if option not in first:
+                sections.setdefault(getattr(option, "section", "Options"), []).append(option)
+        for section, group in sections.items():
+            if rows := [row for option in group if (row := option.get_help_record(ctx))]:
+                with formatter.section(section):
+                    formatter.write_dl(rows)
 
 
 def command(name: str, *groups: type[Options]) -> Callable[[Callable[..., None]], click.Command]:
@@ -66,8 +70,15 @@ def _flag(name: str, field: FieldInfo, group: type[Options]) -> Flag:
             text += "  [default: {}]".format(re.sub(r"\.0$", "", str(field.default)))
         is_repeated = Path in kinds and field.default == ()
         option = Flag([flag(name)], metavar=placeholder, multiple=is_repeated, help=text)
+        if Path in kinds:
+            option.type = click.types.FuncParamType(_from_home)
     option.section = group.__doc__ or option.section
     return option
+
+
+def _from_home(name: str) -> str:
+    """The shell leaves the ~ in --work=~/folder as it is."""
+    return name if os.path.lexists(name) else os.path.expanduser(name)  # noqa: PTH111
 
 
 def _kinds(annotation: Any) -> Iterator[Any]:

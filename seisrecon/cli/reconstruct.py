@@ -5,8 +5,10 @@ from typing import Any
 
 import click
 
+from seisrecon.cli import batch
 from seisrecon.cli.options import FILE, command, given, settings_from
 from seisrecon.cli.printing import print_findings, print_report
+from seisrecon.errors import InputError
 from seisrecon.settings.jobfile import Job, job_text, read_job, with_record
 from seisrecon.settings.model import OUTPUT_GROUPS, PLAN_GROUPS, RUN_GROUPS
 from seisrecon.settings.running import MessageOptions, OverwriteOptions
@@ -46,7 +48,21 @@ def denoise_command(**values: Any) -> None:
 @click.argument("path", metavar="JOB", type=FILE)
 @click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a key.")
 @click.option("--dry-run", is_flag=True, help="Print the plan and its cost, and write nothing.")
-def run_command(path: Path, overrides: tuple[str, ...], dry_run: bool, **switches: Any) -> None:
+@click.option(
+    "--step",
+    type=click.Choice(["slice", "solve", "assemble"], case_sensitive=False),
+    metavar="slice|solve|assemble",
+    help="Do only this step, in the job's work folder.",
+)
+@batch.shard
+def run_command(
+    path: Path,
+    overrides: tuple[str, ...],
+    dry_run: bool,
+    step: str | None,
+    shard: str | None,
+    **switches: Any,
+) -> None:
     """Run a YAML job: input, output and any option of interpolate as keys.
 
     The resolved settings are recorded beside the output, as OUTPUT.job.yaml.
@@ -55,12 +71,34 @@ def run_command(path: Path, overrides: tuple[str, ...], dry_run: bool, **switche
     Example:
       seisrecon run job.yaml --set rank=40
     """
+    if shard is not None and step != "solve":
+        raise InputError("--shard divides the solving; give it with --step solve")
+    if step and dry_run:
+        raise InputError("--dry-run plans the whole job; give it without --step")
     job = with_record(
         read_job(path, [*overrides, *(f"{name}=true" for name in given(switches))]), path
     )
-    if not dry_run:
+    if step:
+        _run_step(job, step, shard)
+    elif dry_run:
+        _dry_run(job, path)
+    else:
         _run(job)
-        return
+
+
+def _run_step(job: Job, step: str, shard: str | None) -> None:
+    from seisrecon.pipeline.runs import folder_for_step
+
+    folder = folder_for_step(job, step)
+    if step == "slice":
+        batch.run_slice(job.input, folder, job)
+    elif step == "solve":
+        batch.run_solve(folder, job, shard, None)
+    else:
+        batch.run_assemble(folder, job.output, job, denoise=job.command == "denoise")
+
+
+def _dry_run(job: Job, path: Path) -> None:
     from seisrecon.commands.inspection import dry_run_job
     from seisrecon.pipeline.execute.monitor import Monitor
 

@@ -1,18 +1,37 @@
 """Check every file that a run will write, before any work starts."""
 
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from seisrecon.errors import InputError
 from seisrecon.formats import atomic_path, check_destination, check_output
+from seisrecon.pipeline.forgotten import refuse_forgotten_output
+from seisrecon.pipeline.store.locks import locked
 from seisrecon.settings.jobfile import RECORD_HEADING
 from seisrecon.settings.model import Settings
 
 REPORT_SUFFIXES = (".json", ".html", ".htm", ".csv")
 
 
+@contextmanager
+def claim_destinations(inputs: Sequence[Path], output: Path, settings: Settings) -> Iterator[None]:
+    """Check the destinations, and keep other runs off the files of traces meanwhile."""
+    with ExitStack() as stack:
+        check_destinations(inputs, output, settings)
+        for path in filter(None, (output, settings.noise)):
+            stack.enter_context(locked(path, partial(_refuse_busy, path)))
+            check_destination(path, (), settings.overwrite)  # another run may just have ended
+        yield
+
+
+def _refuse_busy(path: Path) -> None:
+    raise InputError(f"{path}: another run is writing it. Wait for that, or choose another name.")
+
+
 def check_destinations(inputs: Sequence[Path], output: Path, settings: Settings) -> None:
+    refuse_forgotten_output(inputs, output, settings)
     sources = [*inputs, *(file for _, file in settings.side_inputs())]
     sources += [settings.truth] if settings.truth else []
     for path in filter(None, (output, settings.noise)):

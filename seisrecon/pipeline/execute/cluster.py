@@ -1,15 +1,19 @@
 """Run tasks on a Dask scheduler whose workers see the same file system."""
 
+import logging
 import time
+import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from seisrecon.errors import InputError, SeisreconError
-from seisrecon.pipeline.execute.local import Outcome, Task, run_elsewhere
+from seisrecon.errors import InputError
+from seisrecon.pipeline.execute.workers import Outcome, Task, WorkersLost, outcome, run_elsewhere
 from seisrecon.pipeline.work import Work
 
 MOST_SUBMITTED = 4096  # keeps the scheduler's queue, and each wait on it, short
+SHORTEST_PATIENCE = 10  # seconds that a busy scheduler may take to answer
+CLIENT_LOGS = ("distributed.client", "distributed.batched", "distributed.core")
 
 
 class ClusterExecutor:
@@ -28,9 +32,11 @@ class ClusterExecutor:
                 f"no Dask scheduler answered at {address} within {timeout:g} s ({error}); check "
                 "the address, such as tcp://HOST:8786, or raise --scheduler-timeout"
             ) from None
+        for name in CLIENT_LOGS:
+            logging.getLogger(name).addFilter(_has_no_traceback)
         try:
             self.client.wait_for_workers(1, timeout)
-        except TimeoutError:
+        except OSError:  # a TimeoutError is one
             self.close()
             raise InputError(self._no_workers()) from None
 
@@ -38,38 +44,81 @@ class ClusterExecutor:
         """The workers are already running."""
 
     def run(self, function: Task, work: Work, tasks: Sequence[int]) -> Iterator[Outcome]:
-        waiting = list(reversed(tasks))
+        waiting, where = list(reversed(tasks)), (work.folder.path.absolute(), work.stamp)
         running: dict[Any, int] = {}
         staffed = time.monotonic()
         while waiting or running:
-            while waiting and len(running) < MOST_SUBMITTED:
-                arguments = (function, work.folder.path.absolute(), work.stamp, waiting[-1])
-                running[self.client.submit(run_elsewhere, *arguments, pure=False)] = waiting.pop()
-            time.sleep(0.05)
-            for future in [future for future in running if future.done()]:
-                try:
-                    result = future.result(timeout=1)
-                except TimeoutError:  # its worker just died, and Dask is running it again
-                    continue
-                except Exception as error:
-                    result = error
-                yield running.pop(future), result
-            if self._has_workers():
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed > self.timeout:
-                raise SeisreconError(self._no_workers())
+            with self._watching_the_scheduler():
+                while waiting and len(running) < MOST_SUBMITTED:
+                    task = waiting.pop()
+                    running[self.client.submit(_attempt, function, *where, task, pure=False)] = task
+                time.sleep(0.05)
+                results = dict(self._results([future for future in running if future.done()]))
+            for future, result in results.items():
+                yield outcome(running.pop(future), result)
+            with self._watching_the_scheduler():
+                if self._has_workers():
+                    staffed = time.monotonic()
+                elif time.monotonic() - staffed > self.timeout:
+                    raise WorkersLost(self._no_workers())
 
     def close(self) -> None:
-        with suppress(OSError, TimeoutError):
-            self.client.close(timeout=5)
+        with suppress(Exception):  # of a scheduler that is gone
+            self.client.close(timeout=2)
+        for name in CLIENT_LOGS:
+            logging.getLogger(name).removeFilter(_has_no_traceback)
+
+    def _results(self, futures: list[Any]) -> Iterator[tuple[Any, Any]]:
+        from distributed import KilledWorker
+
+        for future in futures:
+            try:
+                yield future, future.result(timeout=1)
+            except TimeoutError:  # its worker just died, and Dask is running it again
+                continue
+            except KilledWorker:
+                yield future, RuntimeError("its worker was killed each time; is memory short?")
+            except Exception as error:
+                if future.status != "error":
+                    raise
+                yield future, error  # such as a worker that lacks seisrecon
+
+    @contextmanager
+    def _watching_the_scheduler(self) -> Iterator[None]:
+        """Dask has many ways to say that the scheduler is gone."""
+        try:
+            yield
+        except WorkersLost:
+            raise
+        except Exception as error:
+            raise WorkersLost(
+                f"the Dask scheduler at {self.address} was lost, or cancelled the tasks "
+                f"({type(error).__name__}); start it again"
+            ) from None
 
     def _has_workers(self) -> bool:
-        with suppress(OSError):
-            return self.client.status == "running" and bool(self.client.nthreads())
-        return False
+        if self.client.status != "running":
+            raise ConnectionError
+        # A scheduler whose machine has dropped off the network neither answers nor hangs up.
+        patience = max(self.timeout, SHORTEST_PATIENCE)
+        return bool(self.client.sync(self.client.scheduler.ncores, callback_timeout=patience))
 
     def _no_workers(self) -> str:
         return (
             f"the Dask scheduler at {self.address} has had no workers for {self.timeout:g} s; "
             f"start some with 'dask worker {self.address}', or raise --scheduler-timeout"
         )
+
+
+def _attempt(*arguments: Any) -> Any:
+    """Return a task's error. Raised, a TimeoutError could not be told from a wait that ran out."""
+    try:
+        return run_elsewhere(*arguments)
+    except Exception as error:
+        error.add_note(f"In the worker:\n{traceback.format_exc()}")
+        return error
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    """We name a lost scheduler ourselves."""
+    return not record.exc_info

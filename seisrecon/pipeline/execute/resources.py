@@ -68,8 +68,8 @@ def allowed_memory() -> int:
         (mebibytes << 20) * allowed_cores() for mebibytes in _numbers_in("SLURM_MEM_PER_CPU")
     ]
     for folder in _cgroup_folders("memory"):
-        words = _words(folder / "memory.max") + _words(folder / "memory.limit_in_bytes")
-        limits += [int(word) for word in words if word.isdigit()]
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):  # "high" throttles
+            limits += [int(word) for word in _words(folder / name) if word.isdigit()]
     return int(DEFAULT_SHARE * min(limits))
 
 
@@ -102,15 +102,27 @@ def _numbers_in(variable: str) -> list[int]:
 
 
 def _words(path: Path) -> list[str]:
+    return _text(path).split()
+
+
+def _text(path: Path) -> str:
     with suppress(OSError):
-        return path.read_text().split()
-    return []
+        return os.fsdecode(path.read_bytes())
+    return ""
 
 
 def _cgroup_folders(controller: str) -> Iterator[Path]:
     """Our own group and its ancestors, any of which may hold the limit; versions 1 and 2."""
-    for line in _words(OWN_CGROUPS):
+    for line in _text(OWN_CGROUPS).splitlines():
         controllers, _, group = line.partition(":")[2].partition(":")
         if not controllers or controller in controllers.split(","):
             own = Path(group.lstrip("/"))
-            yield from (CGROUPS / controllers / folder for folder in (own, *own.parents))
+            # CentOS 7 lists "cpuacct,cpu" and mounts "cpu,cpuacct"; others mount each by itself.
+            mounts = {
+                controllers,
+                ",".join(sorted(controllers.split(","))),
+                controllers and controller,
+            }
+            yield from (
+                CGROUPS / mount / folder for mount in mounts for folder in (own, *own.parents)
+            )

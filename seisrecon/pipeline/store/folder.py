@@ -89,8 +89,8 @@ class WorkFolder:
         write_piece(path / "job.piece", "", job, {})
         return cls(path)._naming_files_as(settings)
 
-    def _resumed(self, inputs: Sequence[Path], settings: Settings) -> "WorkFolder":
-        way_out = "name another folder, or pass --overwrite to start this one again"
+    def difference(self, inputs: Sequence[Path], settings: Settings) -> str:
+        """How the folder was made otherwise than from these; empty if it was not."""
         old, new = _without_files(self.settings), _without_files(settings)
         changed = [name for name in old | new if old.get(name) != new.get(name)]
         for name in SIDE_INPUTS:
@@ -98,11 +98,17 @@ class WorkFolder:
             if not _are_known(files, [known for option, known in self._sides if option == name]):
                 changed.append(name)
         if changed:
-            flags = ", ".join(map(flag, sorted(changed)))
-            raise InputError(f"{self.path} was made with another {flags}; {way_out}")
+            return f"with another {', '.join(map(flag, sorted(changed)))}"
         if not _are_known(inputs, self.job["inputs"]):
-            first = self.job["inputs"][0]["path"]
-            raise InputError(f"{self.path} was made from other input ({first}); {way_out}")
+            return f"from other input ({self.job['inputs'][0]['path']})"
+        return ""
+
+    def _resumed(self, inputs: Sequence[Path], settings: Settings) -> "WorkFolder":
+        if difference := self.difference(inputs, settings):
+            raise InputError(
+                f"{self.path} was made {difference}; name another folder, or pass --overwrite "
+                "to start this one again"
+            )
         before = digest(self.job)
         files = [*inputs, *(file for _, file in settings.side_inputs())]
         for file, known in zip(files, self._sources, strict=True):
@@ -151,14 +157,16 @@ class WorkFolder:
 
         That is then the error to report, whatever else it has led to.
         """
-        start = time.time() - 1  # file systems keep coarse times
-        watched = [known for known in self._sources if Path(known["path"]).exists()]
-        states = [place_of(Path(known["path"]), self.path) for known in watched]
+        start = time.time() - 0.02  # the clock of a file system lags by a tick
+        watched = [
+            (known, file, place_of(file, self.path))
+            for known in self._sources
+            if (file := next(filter(Path.exists, places(known, self.path)), None))
+        ]
         try:
             yield
         finally:
-            for known, state in zip(watched, states, strict=True):
-                file = Path(known["path"])
+            for known, file, state in watched:
                 if file.exists() and place_of(file, self.path) != state and not self._found(known):
                     self._drop_pieces_since(start)
                     raise InputError(

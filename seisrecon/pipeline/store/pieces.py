@@ -5,12 +5,14 @@
 The header and each array are padded to ALIGNMENT, so that arrays can be mapped.
 """
 
+import errno
 import json
 import math
 import mmap
 import uuid
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +29,10 @@ CHUNK_BYTES = 1 << 22
 
 class DamagedPiece(SeisreconError):
     """A piece is absent, cut short, corrupt, or from another job."""
+
+
+class CannotWrite(SeisreconError):
+    """The work folder takes no more, which is no fault of the task that found it so."""
 
 
 class Piece(NamedTuple):
@@ -55,22 +61,36 @@ class PieceWriter:
         self.length += len(head) + len(body)
         padding = bytes(-self.length % ALIGNMENT * ends_array)
         self.length += len(padding)
-        with self.partial.open("ab") as file:
+        with self._naming_the_place(), self.partial.open("ab") as file:
             for part in (head, body, padding):
                 self.checksum = zlib.crc32(part, self.checksum)
                 file.write(part)
 
     def commit(self) -> None:
         self.append(np.zeros(0), ends_array=True)
-        with self.partial.open("ab") as file:
-            file.write(self.checksum.to_bytes(4, "little"))
-        # Another process may have swept our file away, having seen this piece finished.
-        is_whole = self.partial.stat().st_size == self.length + 4
-        if is_whole or not self.path.exists():
-            self.partial.replace(self.path)
+        with self._naming_the_place():
+            with self.partial.open("ab") as file:
+                file.write(self.checksum.to_bytes(4, "little"))
+            # Another process may have swept our file away, having seen this piece finished.
+            with suppress(FileNotFoundError) if self.path.exists() else nullcontext():
+                if self.partial.stat().st_size == self.length + 4 or not self.path.exists():
+                    self.partial.replace(self.path)
 
     def discard(self) -> None:
-        self.partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            self.partial.unlink()
+
+    @contextmanager
+    def _naming_the_place(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            raise CannotWrite(
+                f"{self.path} cannot be written: {error.strerror or error}. "
+                + ("The disk or quota is full: free some" if is_full else "Mend that")
+                + " and run the command again, or put the work folder elsewhere."
+            ) from None
 
 
 def write_piece(
