@@ -2,13 +2,15 @@
 
 import hashlib
 import os
+import re
 import subprocess
 import sys
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-FOLDER = ROOT / ".venv"
+LOWEST = "--lowest" in sys.argv[1:]  # an environment of its own, with the oldest libraries allowed
+FOLDER = ROOT / (".venv-lowest" if LOWEST else ".venv")
 PROGRAMS = FOLDER / ("Scripts" if os.name == "nt" else "bin")
 
 
@@ -23,9 +25,9 @@ def install(extras: str = "") -> None:
     print(f"Installing into {FOLDER} ...", flush=True)
     if not (FOLDER / "pyvenv.cfg").exists():
         venv.create(FOLDER, with_pip=True)
-    target = f".[{extras}]" if extras else "."
+    target = [f".[{extras}]" if extras else ".", *(_lowest_versions() if LOWEST else ())]
     if not _install_with_uv(target):
-        run("python", "-m", "pip", "install", "--quiet", "--no-compile", "--editable", target)
+        run("python", "-m", "pip", "install", "--quiet", "--no-compile", "--editable", *target)
     # pip would use one core, compile much that is never run, and leave out an editable package.
     unused = "site-packages/(.*/tests|mypyc?|setuptools|pygments/lexers|fontTools)/"
     options = ["-qq", "-j0", "-x", unused, "seisrecon", str(FOLDER / "lib")]
@@ -33,13 +35,22 @@ def install(extras: str = "") -> None:
     stamp.write_text(state)
 
 
-def _install_with_uv(target: str) -> bool:
+def _lowest_versions() -> list[str]:
+    """Each declared lower bound, as a pin."""
+    import tomllib
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    declared = project["dependencies"] + project["optional-dependencies"]["cluster"]
+    return [re.sub(r">=([\d.]+)[^;]*", r"==\1", line) for line in declared]
+
+
+def _install_with_uv(target: list[str]) -> bool:
     """uv is several times as fast as pip, but would not know of an index that pip is set to."""
     pip, uv = ([PROGRAMS / "python", "-m", *words] for words in (["pip"], ["uv", "pip"]))
     settings = subprocess.run([*pip, "config", "list"], capture_output=True, check=False).stdout
     if b".index-url=" in settings or b".no-index=" in settings:
         return False
-    steps = [*pip, "install", "--quiet", "uv"], [*uv, "install", "--quiet", "--editable", target]
+    steps = [*pip, "install", "--quiet", "uv"], [*uv, "install", "--quiet", "--editable", *target]
     return not any(subprocess.run(step, cwd=ROOT, check=False).returncode for step in steps)
 
 
