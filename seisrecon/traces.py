@@ -47,6 +47,9 @@ class TraceTable:
     words: dict[str, Array]
     units: Literal["metres", "feet", "degrees"] = "metres"
     resolution: float = 0.0  # the coarsest step that the coordinate words can hold
+    # Raw words, by their SU names, that can tell what the others cannot: depths, the fold of a
+    # stack, and line numbers in older places. Those that are zero throughout are left out.
+    clues: dict[str, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.status)

@@ -18,6 +18,7 @@ from seisrecon.formats.headers.words import (
     COORDINATE_SCALAR,
     COORDINATE_UNITS,
     COORDINATES,
+    Word,
     WordMap,
     scaled,
 )
@@ -26,6 +27,10 @@ from seisrecon.traces import Array, Status, TraceTable
 
 POINTS = ("source", "receiver", "midpoint")
 LATE_WORDS = ("midpoint_x", "midpoint_y", "inline", "crossline")
+CLUES = {
+    "tracr": Word(5), "ep": Word(17), "nhs": Word(33, "int16"),
+    "gelev": Word(41), "sdepth": Word(49), "scalel": Word(69, "int16"),
+}  # fmt: skip
 
 
 class HeaderValues:
@@ -85,7 +90,10 @@ def build_table(
         for name in words.numbers
     }
     codes, scalars, units = np.zeros((3, count), np.int16)
+    clues = {name: np.zeros(count, word.type) for name, word in CLUES.items()}
     for rows, headers in header_blocks:
+        for name, word in CLUES.items():
+            clues[name][rows] = word.get(headers)
         for name, column in [*columns.items(), *numbers.items()]:
             if name not in ignored:
                 column[rows] = values.get(name, headers)
@@ -110,7 +118,8 @@ def build_table(
         _resolution(words[name].type, columns[name][placed], steps) for name in COORDINATES
     )
     source, receiver, midpoint = points.values()
-    return TraceTable(source, receiver, midpoint, status, numbers, unit, resolution)
+    clues = {name: column for name, column in clues.items() if column.any()}
+    return TraceTable(source, receiver, midpoint, status, numbers, unit, resolution, clues)
 
 
 def _status(path: Path, codes: Array, component: int | None) -> Array:
