@@ -16,7 +16,7 @@ from seisrecon.formats.headers.codes import DEAD_CODE, MARK, MARK_WORD, is_live
 from seisrecon.formats.headers.factory import HeaderFactory
 from seisrecon.formats.headers.words import HEADER_BYTES, TRACE_CODE
 from seisrecon.formats.opening import open_reader
-from seisrecon.formats.output import check_output, output_format, writer_class
+from seisrecon.formats.output import check_output, format_of_output, output_format, writer_class
 from seisrecon.formats.raw import blocks
 from seisrecon.formats.segy.samples import IBM, IEEE, SampleFormat
 from seisrecon.formats.trace_reader import TraceReader, check_length
@@ -47,12 +47,13 @@ def convert(
             stream = _trace_blocks(reader, form, ">" if name in ("SEG-Y", "SU") else "=")
         else:
             assert isinstance(reader, GridReader)
+            reader.stored_ensembles()  # which refuses a damaged index of chunks
             writer = kind(output, layout, write_options)
             stream = _grid_blocks(reader, write_options, writer.needs_headers)
             if reader.description["sample_format"] not in ("float32", "complex64", "int16"):
                 notes.append("The samples are written in single precision.")
-        if name == "NumPy":
-            notes.append("A NumPy file holds only the samples: no headers, axes or interval.")
+        if loss := format_of_output(output).loss:
+            notes.append(loss)
         _require_space(output, writer.size())
         with writer, ThreadPoolExecutor(1) as pool:
             ahead = pool.submit(next, stream, None)
@@ -84,7 +85,7 @@ def _kept_format(reader: TraceReader, output: str, notes: list[str]) -> SampleFo
     forms = {part.original_form for part in reader.parts}
     if output == "SU" and reader.file_header.text:
         notes.append("SU has no text or binary header, so the input's are left out.")
-    if len(forms) == 1 and output != "SU" and (output, forms) != ("NumPy", {IBM}):
+    if len(forms) == 1 and output not in ("SU", "RSF") and (output, forms) != ("NumPy", {IBM}):
         return forms.pop()
     if not all(form.fits_float32 for form in forms):
         notes.append("The samples are rounded to single precision.")

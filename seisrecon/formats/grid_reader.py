@@ -19,6 +19,8 @@ MOST_CELLS = 10**11
 LONGEST_AXIS = 10**7
 MOST_ENSEMBLES = 10**8
 LARGEST_ENSEMBLE_BYTES = 1 << 34
+# No survey lies beyond these, in metres or seconds, and within them squares fit single precision.
+FARTHEST, FINEST = 1e10, 1e-12
 # Reading through a gap this small costs less than another call.
 GAP_BYTES = 1 << 17
 
@@ -101,6 +103,11 @@ def even_spacing(path: Path, name: str, values: Array) -> tuple[float, float]:
             f"{path}: the coordinates in '{name}' are not evenly spaced. Put the traces on an "
             "even grid with zeros for the missing ones, or give them as SEG-Y to be binned."
         )
+    if np.abs(exact).max() > FARTHEST or abs(step) < FINEST:
+        raise InputError(
+            f"{path}: the coordinates in '{name}' start at {exact[0]:g} and step by {step:g}, "
+            "which no survey does. Correct them, in metres or seconds."
+        )
     return float(exact[0]), float(step)
 
 
@@ -125,6 +132,11 @@ class GridReader(Reader):
             "shape": list(self.arrangement.shape),
         }
         self._dtype = np.dtype(np.complex64 if sampling.is_slice else np.float32)
+        if not (FINEST <= (sampling.dt or 1) <= FARTHEST and abs(sampling.delay) <= FARTHEST):
+            raise InputError(
+                f"{path}: an interval of {sampling.dt} s from {sampling.delay:g} s on cannot be "
+                "right. Give the right ones with --dt and --delay."
+            )
         if (
             grid.size > MOST_CELLS
             or grid.ensembles > MOST_ENSEMBLES

@@ -5,7 +5,9 @@ import itertools
 import math
 import os
 import tokenize
+from abc import abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -96,35 +98,37 @@ def open_npy(path: Path, options: ReadOptions) -> GridReader:
     return GridReader(path, store, grid, sampling, FileHeader(stored_axes=axes), description, notes)
 
 
-class NpyWriter(StagedWriter):
-    """The samples alone: a grid in the input's layout, or else (traces, samples)."""
+class ArrayWriter(StagedWriter):
+    """A header, then the samples: a grid in the input's layout, or else (traces, samples)."""
 
     needs_headers = False
     _descriptor: int | None = None
 
     @property
     def _dtype(self) -> np.dtype[Any]:
-        if self.exact and not self.exact.fits_float32:
-            return np.dtype(self.exact.stored)
         return np.dtype(np.complex64 if self.layout.sampling.is_slice else np.float32)
 
+    @cached_property
+    def _arrangement(self) -> Arrangement:
+        layout, samples = self.layout, self.layout.sampling.count
+        if layout.grid is None:
+            return Arrangement(("trace", "t"), (0, 1), (layout.count, samples))
+        return Arrangement.for_output(
+            layout.file_header.stored_axes, layout.grid, samples, layout.sampling.is_slice
+        )
+
+    @abstractmethod
+    def _header(self) -> bytes: ...
+
     def size(self) -> int:
-        return 128 + self.layout.count * self.layout.sampling.count * self._dtype.itemsize
+        return len(self._header()) + math.prod(self._arrangement.shape) * self._dtype.itemsize
 
     def _open(self, temporary: Path) -> None:
-        layout, samples = self.layout, self.layout.sampling.count
-        self._arrangement = Arrangement(("trace", "t"), (0, 1), (layout.count, samples))
-        if layout.grid:
-            self._arrangement = Arrangement.for_output(
-                layout.file_header.stored_axes, layout.grid, samples, layout.sampling.is_slice
-            )
-        shape, header = self._arrangement.shape, io.BytesIO()
-        fields = {"descr": self._dtype.str, "fortran_order": False, "shape": shape}
-        npy_format.write_array_header_1_0(header, fields)
-        self._store = NpyStore(temporary, header.tell(), shape, self._dtype, fortran=False)
+        header, shape = self._header(), self._arrangement.shape
+        self._store = NpyStore(temporary, len(header), shape, self._dtype, fortran=False)
         self._descriptor = os.open(temporary, os.O_RDWR | os.O_CREAT | os.O_TRUNC, 0o666)
-        write_from(self._descriptor, np.frombuffer(header.getvalue(), np.uint8), 0)
-        os.ftruncate(self._descriptor, header.tell() + math.prod(shape) * self._dtype.itemsize)
+        write_from(self._descriptor, np.frombuffer(header, np.uint8), 0)
+        os.ftruncate(self._descriptor, self.size())
 
     def _append(self, traces: Array, headers: Array | None, recorded: Array) -> None:
         assert self._descriptor is not None
@@ -134,3 +138,20 @@ class NpyWriter(StagedWriter):
     def _close(self) -> None:
         if self._descriptor is not None:
             os.close(self._descriptor)
+
+
+class NpyWriter(ArrayWriter):
+    @property
+    def _dtype(self) -> np.dtype[Any]:
+        if self.exact and not self.exact.fits_float32:
+            return np.dtype(self.exact.stored)
+        return super()._dtype
+
+    def _header(self) -> bytes:
+        fields = {
+            "descr": self._dtype.str,
+            "fortran_order": False,
+            "shape": self._arrangement.shape,
+        }
+        npy_format.write_array_header_1_0(header := io.BytesIO(), fields)
+        return header.getvalue()

@@ -7,23 +7,17 @@ from pathlib import Path
 
 from seisrecon.errors import InputError
 from seisrecon.formats.base import Reader
+from seisrecon.formats.catalogue import FORMATS, ZARR_FILES, Format, load
 from seisrecon.formats.grid_reader import GridReader
 from seisrecon.formats.headers.words import WordMap
-from seisrecon.formats.npy import open_npy
 from seisrecon.formats.parts import Part
 from seisrecon.formats.raw import opened
 from seisrecon.formats.segy.part import SegyPart
+from seisrecon.formats.signatures import HEAD_BYTES
 from seisrecon.formats.trace_reader import TraceReader
 from seisrecon.settings.base import flag
 from seisrecon.settings.reading import ReadOptions
 
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-FOREIGN = {
-    b"MATLAB 5.0": "a MATLAB file older than v7.3. Save it again with -v7.3",
-    b"PK\x03\x04": "a zip or .npz archive. Unpack it, or save one array with numpy.save",
-    b"\x1f\x8b\x08": "compressed with gzip. Unpack it first",
-    b"version https://git-lfs": "a Git LFS pointer. Fetch the data with git lfs pull",
-}
 FORMAT_CHECKS = 8  # of many files, this many have their samples compared with the format code
 LONGEST_USUAL_INTERVAL = 0.1
 
@@ -35,8 +29,10 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
     word_map = WordMap(options, words)
     parts: list[Part] = []
     reader: Reader | None = None
+    kinds: list[Format] = []
     for index, path in enumerate(paths):
-        found = _open(Path(path), options, word_map)
+        kind, found = _open(Path(path), options, word_map)
+        kinds.append(kind)
         if isinstance(found, Part):
             if isinstance(found, SegyPart) and index % (len(paths) // FORMAT_CHECKS + 1) == 0:
                 found.check_format()
@@ -49,11 +45,15 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
                 f"{path}: a gridded file must be the only input. Join the arrays, or convert "
                 "each file to SEG-Y."
             )
-    reader = reader or TraceReader(parts, options, word_map)
+    if reader is None:
+        for kind in {kind for kind in kinds if kind.survey}:
+            load(kind.survey)([part for part, of in zip(parts, kinds, strict=True) if of == kind])
+        reader = TraceReader(parts, options, word_map)
+        reader.working_bytes = max(part.working_bytes for part in parts)
     idle = [
         flag(name)
         for name in ReadOptions.model_fields
-        if getattr(options, name) not in (None, False, ()) and not _applies(name, reader)
+        if getattr(options, name) not in (None, False, ()) and not _applies(name, reader, kinds)
     ]
     if idle:
         reader.notes.append(f"{paths[0]}: this kind of file has no use for {', '.join(idle)}.")
@@ -65,38 +65,46 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
     return reader
 
 
-def _applies(option: str, reader: Reader) -> bool:
-    if option in ("dt", "delay"):
+def _applies(option: str, reader: Reader, kinds: Sequence[Format]) -> bool:
+    if all(option in kind.ignores for kind in kinds):
+        return False
+    if option == "dataset":
+        return any(kind.name == "HDF5" for kind in kinds)
+    if option in ("dt", "delay", "tmin", "tmax"):
         return not reader.sampling.is_slice
-    return (option in ("axes", "dataset")) == (reader.grid is not None)
+    return (option == "axes") == (reader.grid is not None)
 
 
-def _open(path: Path, options: ReadOptions, words: WordMap) -> Part | GridReader:
+def _open(path: Path, options: ReadOptions, words: WordMap) -> tuple[Format, Part | GridReader]:
+    head = _head(path)
+    rows = () if options.input_format else FORMATS
+    if (kind := next((row for row in rows if row.sign and row.sign(head)), None)) is None:
+        try:
+            return FORMATS[0], SegyPart(path, options, words)
+        except InputError:
+            if (kind := next((row for row in rows if row.hint and row.hint(head)), None)) is None:
+                raise
+    if kind.refusal:
+        raise InputError(f"{path}: the file is {kind.refusal}.")
+    return kind, load(kind.reader)(path, options)
+
+
+def _head(path: Path) -> bytes:
     try:
         status = path.stat()
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot be read: {cause}.") from error
     if stat.S_ISDIR(status.st_mode):
+        if any(os.access(path / name, os.F_OK) for name in ZARR_FILES):
+            raise InputError(
+                f"{path}: is a Zarr store, which is not read. Save it with xarray's to_netcdf, or "
+                "export MDIO as SEG-Y."
+            )
         raise InputError(f"{path}: is a folder. Name the files in it, such as {path}/*.sgy.")
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{path}: is a pipe or a device. Save the data to a file first.")
     if not status.st_size:
         raise InputError(f"{path}: the file is empty.")
-    if options.input_format:
-        return SegyPart(path, options, words)
     with opened(path) as descriptor:
-        head = os.pread(descriptor, 32, 0)
-        # HDF5 may start after a user block of 512 bytes times a power of two.
-        offsets = [0, *(512 << power for power in range(8))]
-        is_hdf5 = any(os.pread(descriptor, 8, offset) == HDF5_SIGNATURE for offset in offsets)
-    if is_hdf5:
-        from seisrecon.formats.hdf5.part import open_hdf5
-
-        return open_hdf5(path, options)
-    if head.startswith(b"\x93NUMPY"):
-        return open_npy(path, options)
-    for signature, description in FOREIGN.items():
-        if head.startswith(signature):
-            raise InputError(f"{path}: the file is {description}.")
-    return SegyPart(path, options, words)
+        return os.pread(descriptor, HEAD_BYTES, 0)

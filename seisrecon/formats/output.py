@@ -6,36 +6,30 @@ from pathlib import Path
 
 from seisrecon.errors import InputError
 from seisrecon.formats.base import FileLayout, Writer
-from seisrecon.formats.npy import NpyWriter
-from seisrecon.formats.segy.su_writer import SuWriter
-from seisrecon.formats.segy.writer import SegyWriter
+from seisrecon.formats.catalogue import FORMATS, Format, load
 from seisrecon.formats.staged import StagedWriter
 from seisrecon.settings.reading import WriteOptions
 
-EXTENSIONS = {
-    ".segy": "SEG-Y", ".sgy": "SEG-Y", ".su": "SU", ".h5": "HDF5", ".hdf5": "HDF5", ".npy": "NumPy",
-}  # fmt: skip
+EXTENSIONS = {extension: row for row in FORMATS for extension in row.extensions}
+
+
+def format_of_output(path: Path) -> Format:
+    if (row := EXTENSIONS.get(path.suffix.lower())) is None:
+        raise InputError(
+            f"{path}: the extension says which format to write, and must be one of "
+            f"{' '.join(sorted(EXTENSIONS))}."
+        )
+    return row
 
 
 def output_format(path: Path) -> str:
-    if (name := EXTENSIONS.get(path.suffix.lower())) is None:
-        raise InputError(
-            f"{path}: the extension says which format to write, and must be one of "
-            f"{' '.join(EXTENSIONS)}."
-        )
-    return name
+    return format_of_output(path).name
 
 
 def writer_class(path: Path, layout: FileLayout) -> type[StagedWriter]:
-    name = output_format(path)
-    if name == "HDF5":
-        from seisrecon.formats.hdf5.writer import Hdf5GridWriter, Hdf5ListWriter
-
-        return Hdf5GridWriter if layout.grid else Hdf5ListWriter
-    writers: dict[str, type[StagedWriter]] = {
-        "SEG-Y": SegyWriter, "SU": SuWriter, "NumPy": NpyWriter,
-    }  # fmt: skip
-    return writers[name]
+    row = format_of_output(path)
+    kind: type[StagedWriter] = load((layout.grid and row.grid_writer) or row.writer)
+    return kind
 
 
 def open_writer(path: Path, layout: FileLayout, options: WriteOptions) -> Writer:

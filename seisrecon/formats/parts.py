@@ -28,6 +28,7 @@ class Part(ABC):
     interval: float | None  # seconds, as the file's own header gives it
     # Whether `interval` overrules the trace headers, which cannot always hold it.
     interval_is_final: bool
+    working_bytes = 0  # as a Reader's
     has_headers = True  # false where the room for them holds junk
     # What trace headers may give as their sample count; None if it does not matter.
     stated_counts: tuple[int, ...] | None = None

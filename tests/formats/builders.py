@@ -96,3 +96,15 @@ def opened(*paths, words=(), **options):
 def everything(*paths, **options):
     with opened(*paths, **options) as reader:
         return reader.read(slice(None))
+
+
+def mutations(raw, seed, count, within=None):
+    """Copies cut short, then copies with a few of the first `within` bytes changed."""
+    rng = np.random.default_rng(seed)
+    for length in rng.integers(0, len(raw), count // 4):
+        yield raw[:length], True
+    for _ in range(count):
+        changed = bytearray(raw)
+        for place in rng.integers(0, within or len(raw), rng.integers(1, 4)):
+            changed[place] = rng.choice([0, 255, rng.integers(256), rng.integers(48, 58)])
+        yield bytes(changed), False

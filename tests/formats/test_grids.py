@@ -172,13 +172,14 @@ def test_choosing_a_dataset(path):
 )
 def test_unallocated_chunks_are_skipped(path, axes, chunks):
     sizes = {"sx": 3, "sy": 4, "rx": 2, "t": 4}
-    for fill, expected in [(0, [9] if chunks[1] == 1 else [8, 9]), (7, None)]:
+    for fill in (0, -999):
         with h5py.File(path, "w") as file:
             shape = [sizes[name] for name in axes.split(",")]
             data = file.create_dataset("data", shape, "f4", chunks=chunks, fillvalue=fill)
             data[tuple({"sx": 2, "sy": 1}.get(name, slice(None)) for name in axes.split(","))] = 1
         with opened(path, axes=axes) as reader:
-            assert_array_equal(reader.stored_ensembles(), expected)
+            assert_array_equal(reader.stored_ensembles(), [9] if chunks[1] == 1 else [8, 9])
+            assert np.count_nonzero(reader.read(slice(None)).any(axis=1)) == 2
 
 
 @pytest.mark.parametrize(

@@ -253,7 +253,7 @@ def test_differing_inputs_are_named(tmp_path, samples, change, message):
     [
         (b"", "empty"),
         (b"x", "recognised|too few"),
-        (b"some notes\n" * 900, "format code"),
+        (b"some notes\n" * 900, "is text"),
         (bytes(9000), "format code"),
         (np.random.default_rng(0).bytes(500_000), "recognised"),
         (b"MATLAB 5.0 MAT-file", "-v7.3"),

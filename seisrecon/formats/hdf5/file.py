@@ -10,11 +10,19 @@ import h5py
 import numpy as np
 
 from seisrecon.errors import InputError
+from seisrecon.formats.hdf5.chunks import check_readable
+from seisrecon.formats.labels import SECONDS
 
 FORMAT_VERSION = 1
 TRACE_LIST_AXES = "trace,t"
 # Attributes that describe one file, and so are not carried to the next.
 OWN_ATTRIBUTES = ("axes", "dt", "delay", "sample_format", "offset_shifts")
+NULL_ATTRIBUTES = ("_FillValue", "missing_value", "null_value", "nodata")
+# Those that say how one file stores its values, and would misstate them in another.
+ENCODING_ATTRIBUTES = (
+    *NULL_ATTRIBUTES, "scale_factor", "add_offset", "valid_range", "valid_min", "valid_max",
+    "coordinates", "dt_units", "delay_units", "time_units",
+)  # fmt: skip
 
 
 @contextmanager
@@ -56,20 +64,27 @@ def attribute(dataset: h5py.Dataset, name: str) -> Any:
 
 
 def number(path: Path, dataset: h5py.Dataset, name: str) -> float | None:
-    if (value := attribute(dataset, name)) is None:
-        return None
+    """Seconds, from the attribute of this name, or else from a variable, as MATLAB saves one."""
+    value = attribute(dataset, name)
+    unit = attribute(dataset, f"{name}_units") or attribute(dataset, "time_units")
+    if value is None:
+        if (variable := member(path, dataset.parent, name)) is None or variable.size != 1:
+            return None
+        value, unit = plain(np.ravel(variable[()])), plain(variable.attrs.get("units")) or unit
     try:
-        found = float(value)
-    except (TypeError, ValueError):
+        found = float(value) * SECONDS[str(unit or "s").strip().lower()]
+    except (TypeError, ValueError, KeyError):
         found = math.nan
     if not math.isfinite(found) or (name == "dt" and found < 0):
-        raise InputError(f"{path}: the attribute {name} is {value!r}. Give seconds with --{name}.")
+        stated = f"{value!r} {unit or ''}".strip()
+        raise InputError(f"{path}: its {name} is {stated}. Give seconds with --{name}.")
     return found
 
 
 def carried_attributes(dataset: h5py.Dataset) -> dict[str, Any]:
     skipped = ("MATLAB_", "DIMENSION_", "_")
-    names = [n for n in dataset.attrs if n not in OWN_ATTRIBUTES and not n.startswith(skipped)]
+    own = OWN_ATTRIBUTES + ENCODING_ATTRIBUTES
+    names = [n for n in dataset.attrs if n not in own and not n.startswith(skipped)]
     values = {name: plain(dataset.attrs[name]) for name in names}
     if "frequency" in dataset.file.attrs:
         values["frequency"] = attribute(dataset, "frequency")
@@ -103,6 +118,7 @@ def member(path: Path, group: h5py.Group, name: str) -> h5py.Dataset | None:
             f"{path}: '{name}' keeps its values in other files. Copy them into one file, or give "
             "the file that holds them."
         )
+    check_readable(path, node)
     return node
 
 
@@ -144,4 +160,8 @@ def _arrays(file: h5py.File) -> dict[str, tuple[int, ...]]:
             found[name] = node.shape
 
     file.visititems(visit)
+    if found and all("DIMENSION_LIST" in file[name].attrs for name in found):
+        # In netCDF the arrays of fewer dimensions are the others' coordinates.
+        rank = max(map(len, found.values()))
+        return {name: shape for name, shape in found.items() if len(shape) == rank}
     return found

@@ -10,6 +10,7 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats.base import FileHeader
 from seisrecon.formats.grid_reader import GAP_BYTES, LONGEST_AXIS, GridReader
+from seisrecon.formats.hdf5.chunks import CHUNK_COPIES, inflated_bytes, stored_chunks
 from seisrecon.formats.hdf5.file import (
     TRACE_LIST_AXES,
     attribute,
@@ -20,7 +21,7 @@ from seisrecon.formats.hdf5.file import (
     number,
     open_file,
 )
-from seisrecon.formats.hdf5.grid import CHUNK_CACHE_BYTES, Hdf5GridReader
+from seisrecon.formats.hdf5.grid import Hdf5GridReader
 from seisrecon.formats.headers.words import HEADER_BYTES
 from seisrecon.formats.parts import Part
 from seisrecon.formats.raw import BLOCK_BYTES, pieces
@@ -39,9 +40,9 @@ def open_hdf5(path: Path, options: ReadOptions) -> Part | GridReader:
         if not options.axes and attribute(data, "axes") == TRACE_LIST_AXES:
             return Hdf5Part(path, data)
         reader = Hdf5GridReader(path, data, options)
-        if reader.wants_cache:
+        if cache_bytes := reader.cache_bytes:
             stack.close()
-            file = stack.enter_context(open_file(path, CHUNK_CACHE_BYTES))
+            file = stack.enter_context(open_file(path, cache_bytes))
             reader = Hdf5GridReader(path, find_data(path, file, options.dataset), options)
         stack.pop_all()
         return reader
@@ -74,6 +75,8 @@ class Hdf5Part(Part):
                 f"(traces, {HEADER_BYTES}) bytes. To read the data as a grid, give --axes."
             )
         self.path, self.notes = path, []
+        stored_chunks(path, data)  # which refuses a damaged index
+        self.working_bytes = CHUNK_COPIES * max(map(inflated_bytes, (data, headers)))
         self.count, self.samples = data.shape
         self._data, self._headers = data.name, headers.name
         words = member(path, data.parent, "ibm_words")

@@ -1,5 +1,6 @@
 """Where an HDF5 grid lies on the map: our own account of it, and plain coordinates for others."""
 
+import math
 from pathlib import Path
 
 import h5py
@@ -7,12 +8,18 @@ import numpy as np
 from pydantic import BaseModel
 
 from seisrecon.errors import InputError
+from seisrecon.formats.axes import Arrangement, axis_numbering, numbered_map
 from seisrecon.formats.base import FileLayout
+from seisrecon.formats.grid_reader import FARTHEST
+from seisrecon.formats.hdf5.dimensions import Dimensions, dimension_names, packing
 from seisrecon.formats.hdf5.file import member
 from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.landmarks import Trend
 from seisrecon.geometry.placement import WorldMap
+from seisrecon.traces import Array
 
 MOST_MAP_BYTES = 1 << 28
+MOST_MIDPOINTS = 1 << 18  # of more, every few are read
 POINT_BYTES = 16
 # Each trace's coordinates are written if they take no more than this, or this share of the file.
 SMALL_BYTES, SMALL_SHARE = 1 << 24, 0.1
@@ -63,6 +70,53 @@ def read_map(path: Path, data: h5py.Dataset, grid: Grid, notes: list[str]) -> Wo
     if not is_same:
         notes.append(f"{path}: its map coordinates are for other axes than these, and are ignored.")
     return stored.world if is_same else None
+
+
+def labelled_map(
+    path: Path, data: h5py.Dataset, grid: Grid, dimensions: Dimensions, notes: list[str]
+) -> WorldMap | None:
+    """From another program's line numbers, and from SEGY-SAK's `cdp_x` and `cdp_y`."""
+    world = numbered_map(grid, dimensions.axes, dimensions.words, dimensions.in_feet)
+    if world is None or (found := _midpoints(path, data, grid, dimensions.axes)) is None:
+        return world
+    index, points = found[0], found[1] * world.frame.unit
+    varying = [d for d, along in enumerate(index) if np.ptp(along)]
+    trend = Trend.fit(index, points, varying[0] if len(varying) == 1 else None)
+    step = min((abs(trend.slopes[d]) for d in varying), default=0.0)
+    if np.abs(trend.evaluate(index) - points).max() >= step / 2:
+        notes.append(f"{path}: cdp_x and cdp_y do not follow the line numbers, and are ignored.")
+        return world
+    rules = world.numbering or ()
+    if "hx" in grid.names:
+        rules += (axis_numbering(grid, grid.names.index("hx"), "offset", world.frame.unit),)
+    return WorldMap(frame=world.frame, trends={"midpoint": trend}, numbering=rules)
+
+
+def _midpoints(
+    path: Path, data: h5py.Dataset, grid: Grid, axes: tuple[str, ...]
+) -> tuple[list[Array], Array] | None:
+    """The grid indices of some bins, and their coordinates."""
+    x, y = (member(path, data.parent, name) for name in ("cdp_x", "cdp_y"))
+    if x is None or y is None or x.shape != y.shape:
+        return None
+    places = dict(
+        zip(dimension_names(data), Arrangement.of(axes, grid, 1).dimensions, strict=False)
+    )
+    along = [places.get(name, len(grid.axes)) for name in dimension_names(x)]
+    if not along or max(along) >= len(grid.axes):
+        return None
+    stride = math.ceil((x.size / MOST_MIDPOINTS) ** (1 / x.ndim))
+    box = (slice(None, None, stride),) * x.ndim
+    east, north = (np.polyval(packing(path, part), part[box].astype(float)) for part in (x, y))
+    # Bins without a trace hold zeros or a fill value.
+    known = (abs(east) < FARTHEST) & (abs(north) < FARTHEST) & ((east != 0) | (north != 0))
+    if not known.any():
+        return None
+    index = [np.zeros(np.count_nonzero(known), int) for _ in grid.axes]
+    for d, steps in zip(along, np.nonzero(known), strict=True):
+        if grid.names[d][0] == "m":
+            index[d] = stride * steps
+    return index, east[known] + 1j * north[known]
 
 
 def _same_cells(first: Grid, second: Grid) -> bool:

@@ -1,0 +1,1 @@
+"""Madagascar's RSF: a text header, and one array."""

@@ -1,0 +1,108 @@
+"""One SEG-2 file as traces with headers, and many as one survey."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from seisrecon.errors import InputError
+from seisrecon.formats.base import FileHeader
+from seisrecon.formats.headers.codes import is_live
+from seisrecon.formats.headers.words import INTERVAL, NUMBERS, SAMPLE_COUNT
+from seisrecon.formats.parts import Part
+from seisrecon.formats.raw import blocks, opened
+from seisrecon.formats.seg2.blocks import SAMPLE_TYPES, read_record
+from seisrecon.formats.seg2.headers import Strings, text_header, trace_headers
+from seisrecon.formats.segy.binary import BinaryHeader
+from seisrecon.formats.segy.samples import IEEE
+from seisrecon.settings.reading import ReadOptions
+from seisrecon.traces import Array
+
+
+class Seg2Part(Part):
+    """Samples are descaled and divided by their stack, so that shots can be compared."""
+
+    form = original_form = IEEE
+    revision, is_su, interval_is_final = 1, False, True
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        record = read_record(path)
+        self.path, self.notes, self.count = path, [], len(record.blocks)
+        self._order, self._blocks = record.order, record.blocks
+        if self.count < record.stated_count:
+            cut = f"{path}: the SEG-2 file is truncated: {self.count} of its {record.stated_count}"
+            if not (options.salvage and self.count):
+                way_out = "Give --salvage to read those." if self.count else "Copy it again."
+                raise InputError(f"{cut} traces are whole. {way_out}")
+            self.notes.append(f"{cut} traces are read.")
+        strings = Strings(path, record)
+        factors, stacks = (strings.numbers(key, 1)[:, 0] for key in ("DESCALING_FACTOR", "STACK"))
+        self._gains = np.where(factors, factors, 1) / stacks.clip(1)  # zero stands for not known
+        digits = re.findall("[0-9]{1,9}", path.stem)
+        delays = strings.numbers("DELAY", 0)[:, 0] if options.delay is None else 0 * stacks
+        self._headers = trace_headers(strings, int(digits[-1]) if digits else 1, delays)
+        live = is_live(self._headers)
+        live |= ~live.any()
+        lengths = np.array([block.samples for block in record.blocks])
+        self.samples = int(self._common(lengths[live], "samples", "Cut them to one length"))
+        self.interval = options.dt
+        if not options.dt:
+            intervals = strings.numbers("SAMPLE_INTERVAL", 0)[live, 0]
+            self.interval = self._common(intervals, "seconds between samples", "Give --dt")
+        microseconds = round((self.interval or 0) * 1e6)
+        short = [value if value < 1 << 16 else 0 for value in (self.samples, microseconds)]
+        SAMPLE_COUNT.put(self._headers, short[0])
+        INTERVAL.put(self._headers, short[1])
+        unit = strings.names("UNITS")[0]
+        self.in_feet = None if unit in ("", "NONE") or options.units else unit == "FEET"
+        binary = BinaryHeader()
+        binary.update(samples=short[0], interval=short[1], format=IEEE.code, revision=0x0100)
+        binary.update(fixed_length=1, sorting=1, ensemble_traces=min(self.count, 32767))
+        binary.update(measurement={None: 0, False: 1, True: 2}[self.in_feet])
+        self.file_header = FileHeader(text_header(record), bytes(binary))
+        kinds = dict.fromkeys(SAMPLE_TYPES[block.code] for block in record.blocks)
+        self.description = {"format": "SEG-2", "sample_format": ", ".join(kinds)}
+
+    def _common(self, values: Array, what: str, way_out: str) -> float:
+        if values.min() != values.max() or values[0] <= 0:
+            found = " and ".join(f"{value:g}" for value in np.unique(values)[:3])
+            raise InputError(f"{self.path}: its SEG-2 traces have {found} {what}. {way_out}.")
+        return float(values[0])
+
+    def headers(self, indices: Array) -> Array:
+        return self._headers[indices]
+
+    def stored(self, indices: Array, headers: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        if headers is not None:
+            headers[...] = self._headers[indices]
+        for rows in blocks(len(indices), 4 * self.samples):
+            out = np.zeros((rows.stop - rows.start, self.samples), np.float32)
+            with opened(self.path) as descriptor, np.errstate(over="ignore", invalid="ignore"):
+                for trace, index in zip(out, indices[rows], strict=True):
+                    block = self._blocks[index]
+                    if len(raw := os.pread(descriptor, block.size, block.start)) < block.size:
+                        raise OSError("it has become shorter since it was opened")
+                    # An auxiliary trace may be of another length.
+                    values = block.decode(raw, self._order)[: self.samples]
+                    trace[: len(values)] = values * self._gains[index]
+            yield rows, out
+
+
+def join_shots(parts: Sequence[Seg2Part]) -> None:
+    """Refuse mixed units, and keep shots apart that their files number alike."""
+    units = {part.in_feet: part.path for part in parts}
+    if True in units and False in units:
+        raise InputError(
+            f"The inputs differ: {units[True]} is in feet and {units[False]} in metres. Give "
+            "--units if one of them is wrong."
+        )
+    numbers = {NUMBERS["record"].get(part._headers)[0] for part in parts}
+    if len(numbers) < len(parts):
+        for number, part in enumerate(parts, 1):
+            NUMBERS["record"].put(part._headers, number)
+        parts[0].notes.append(
+            f"{parts[0].path}: some of the SEG-2 files share a shot number, so all are numbered "
+            "from 1 in the order given."
+        )
