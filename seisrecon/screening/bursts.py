@@ -13,6 +13,7 @@ from seisrecon.screening.envelopes import (
     widen,
 )
 from seisrecon.screening.levels import (
+    LONGEST_SPIKE,
     REACH,
     TALL,
     TOWERING,
@@ -32,6 +33,7 @@ NEGLIGIBLE_BURST = 3  # times a negligible spike
 
 def find_bursts(despiked: Array, spikes: Array, levels: Levels) -> Array | None:
     """A mask of the bursts in (traces, samples), or None if there are none."""
+    times_usual, visible = levels.sensitivity.amplitude, levels.sensitivity.size(VISIBLE)
     magnitudes, rough = np.abs(despiked), roughness(despiked)
     peaks, rough_peaks = block_peaks(magnitudes), block_peaks(rough)
     # A trace that is strong throughout may have strong events.
@@ -40,20 +42,20 @@ def find_bursts(despiked: Array, spikes: Array, levels: Levels) -> Array | None:
     beside = gains * levels.beside
     rough_beside = gains * levels.neighbours.median(widen(rough_peaks, 1))
     negligible = NEGLIGIBLE_BURST * levels.negligible[:, None]
-    tall = np.maximum(TALL * beside, negligible)
-    jagged = np.maximum(np.maximum(ROUGH * rough_beside, VISIBLE * beside), negligible)
+    tall = np.maximum(times_usual(TALL) * beside, negligible)
+    jagged = np.maximum(np.maximum(times_usual(ROUGH) * rough_beside, visible * beside), negligible)
     is_tall, is_jagged = peaks > tall, rough_peaks > jagged
     if not (is_tall | is_jagged).any():
         return None
     # A steep arrival, such as the air wave, shows only on the nearest traces, earlier and later.
-    is_tall &= peaks > UNECHOED * levels.neighbours.reached_by(2, widen(peaks, 2))
+    is_tall &= peaks > times_usual(UNECHOED) * levels.neighbours.reached_by(2, widen(peaks, 2))
     rough_reach = widen(rough_peaks, 2)
     echoes = levels.neighbours.reached_by(2, rough_reach)
     # Where it is weaker than the trace's signal, one of the two nearest is witness enough.
     nearest = rough_reach[levels.neighbours.index[:, :2]].max(axis=1)
     echoes = np.where(peaks < 0.5 * levels.strengths[:, None], np.maximum(echoes, nearest), echoes)
-    is_jagged &= rough_peaks > 2 * UNECHOED * echoes
-    is_tall &= (peaks > levels.strengths[:, None]) | (rough_peaks > UNECHOED * nearest)
+    is_jagged &= rough_peaks > times_usual(2 * UNECHOED) * echoes
+    is_tall &= (peaks > levels.strengths[:, None]) | (rough_peaks > times_usual(UNECHOED) * nearest)
     active = np.flatnonzero((is_tall | is_jagged).any(axis=1))
     if not len(active):
         return None
@@ -75,9 +77,13 @@ def find_bursts(despiked: Array, spikes: Array, levels: Levels) -> Array | None:
         nearby = np.maximum(own, 1.5 * beside[place])
         height, sharpness = (peak_around(v, rows, first, last, 0) for v in (magnitudes, rough))
         # What is as smooth as signal must stand out twice as far.
-        is_towering = height > TOWERING * nearby * np.where(sharpness < SMOOTH * height, 2, 1)
+        is_towering = height > times_usual(TOWERING) * nearby * np.where(
+            sharpness < SMOOTH * height, 2, 1
+        )
         left = peak_around(rough * ~widen(found, 1), rows, first, last, REACH)
-        needed = np.maximum(ROUGH * np.maximum(left, rough_beside[place]), VISIBLE * nearby)
+        needed = np.maximum(
+            times_usual(ROUGH) * np.maximum(left, rough_beside[place]), visible * nearby
+        )
         is_rough = sharpness > needed
         is_burst = is_towering | (is_rough & ~borders_a_mute(traces, rows, first, last))
         for run in np.flatnonzero(is_burst):
@@ -87,6 +93,16 @@ def find_bursts(despiked: Array, spikes: Array, levels: Levels) -> Array | None:
             return _mask(despiked.shape, active[rows], first, last)
         rows, first, last = rows[is_burst], first[is_burst], last[is_burst]
     return None
+
+
+def in_bursts(bad: Array) -> Array:
+    """The `bad` samples of (traces, samples) that lie in runs too long to be spikes."""
+    rows, times = locate(bad)
+    _, sizes = runs(rows, times, 1)
+    is_long = np.repeat(sizes > LONGEST_SPIKE, sizes)
+    bursts = np.zeros_like(bad)
+    bursts[rows[is_long], times[is_long]] = True
+    return bursts
 
 
 def _stretches(members: Array, seeds: Array) -> tuple[Array, Array, Array]:

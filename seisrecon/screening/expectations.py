@@ -38,8 +38,9 @@ def offset_trend(spread: Spread, levels: Array) -> Array:
     return trend
 
 
-def neighbour_medians(live: Array, table: Array, count: int, wanted: Array) -> Array:
+def neighbour_medians(live: Array, table: Array, count: int, wanted: Array | None = None) -> Array:
     """Medians of the table over each wanted trace's neighbours, or the survey if it has few."""
+    wanted = np.ones(len(table), bool) if wanted is None else wanted
     out = np.empty_like(table)
     out[:] = np.median(some_rows(table), axis=0)
     firsts = np.r_[0, np.cumsum(live.reshape(len(live), -1).sum(axis=1))]

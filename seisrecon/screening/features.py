@@ -6,6 +6,7 @@ import numpy as np
 
 from seisrecon.screening.envelopes import BLOCK, blocks
 from seisrecon.screening.polarity import compare_neighbours
+from seisrecon.screening.sensitivity import Sensitivity
 from seisrecon.traces import Array
 
 BAND_EDGES = (0, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 3 / 8)  # cycles per sample
@@ -19,12 +20,13 @@ PEAK_TIME = POWER + 1  # as a share of the record
 LOST = PEAK_TIME + 1  # the share of the trace that spikes and bursts took
 REVERSED = LOST + 1  # one if the trace has the opposite sign to its neighbours
 LIKENESS = REVERSED + 1  # its best correlation with a neighbour
-FEATURES = LIKENESS + 1
+CYCLES = LIKENESS + 1  # in the record, of the strongest tone
+FEATURES = CYCLES + 1
 LEAST_SHARE = 0.004  # of a trace's power; how far below this a part lies does not matter
 SILENT = -200.0  # the log power of a trace of zeros, below that of any float32
 
 
-def measure(traces: Array, lost: Array, live: Array) -> Array:
+def measure(traces: Array, lost: Array, live: Array, sensitivity: Sensitivity) -> Array:
     """The features of the `live` traces, despiked, as (traces, FEATURES) float32."""
     from scipy.fft import rfft
 
@@ -37,7 +39,7 @@ def measure(traces: Array, lost: Array, live: Array) -> Array:
     scaled -= 1e-9
 
     spectra = rfft(scaled)
-    likeness, is_reversed = compare_neighbours(spectra, count, live)
+    likeness, is_reversed = compare_neighbours(spectra, count, live, sensitivity)
     squares = spectra.view(np.float32)
     squares *= squares
     spectrum = squares[:, ::2] + squares[:, 1::2]
@@ -46,14 +48,16 @@ def measure(traces: Array, lost: Array, live: Array) -> Array:
     parts = np.empty((len(traces), POWER), np.float32)
     parts[:, BANDS] = spectrum @ _band_members(count)
     power = np.maximum(parts[:, BANDS].sum(axis=1), 1 / count)
-    parts[:, TONE] = (spectrum[:, 1:] + spectrum[:, :-1]).max(axis=1, initial=0)
+    pairs = spectrum[:, 1:] + spectrum[:, :-1] if count > 1 else spectrum
+    cycles = pairs.argmax(axis=1)
+    parts[:, TONE] = pairs[np.arange(len(pairs)), cycles]
     parts[:, SUSTAINED] = _sustained(scaled) if count >= BLOCK else power
 
     out = np.empty((len(traces), FEATURES), np.float32)
     with np.errstate(divide="ignore"):
         out[:, POWER] = np.maximum(np.log(power) + 2 * np.log(peaks), SILENT)
     out[:, :POWER] = np.log(parts / power[:, None] + LEAST_SHARE) + out[:, POWER, None]
-    out[:, PEAK_TIME] = peak_times / count
+    out[:, PEAK_TIME], out[:, CYCLES] = peak_times / count, cycles
     out[:, LOST], out[:, REVERSED], out[:, LIKENESS] = lost, is_reversed, likeness
     return out
 

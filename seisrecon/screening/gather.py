@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from seisrecon.screening.bursts import find_bursts
+from seisrecon.screening.bursts import find_bursts, in_bursts
 from seisrecon.screening.envelopes import (
     BLOCK,
     block_peaks,
@@ -17,8 +17,9 @@ from seisrecon.screening.envelopes import (
     widen,
 )
 from seisrecon.screening.features import FEATURES, measure
-from seisrecon.screening.levels import NEGLIGIBLE, Levels
+from seisrecon.screening.levels import NEGLIGIBLE, TOWERING, Levels
 from seisrecon.screening.neighbours import Neighbours, find_neighbours
+from seisrecon.screening.sensitivity import Sensitivity
 from seisrecon.screening.spikes import find_spikes
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
@@ -52,18 +53,21 @@ def screen_gather(
     if not live.any():
         return GatherScreening(bad, repaired, features)
     traces = values[live].astype(np.float32, copy=False)
-    lost = np.zeros(len(traces))
+    lost, sensitivity = np.zeros(len(traces)), Sensitivity(options.sensitivity)
     if traces.shape[1] >= BLOCK:
         neighbours = _neighbours(live.shape, live.tobytes())
-        if not _is_calm(traces, neighbours):
+        if not _is_calm(traces, neighbours, sensitivity):
             scaled, unit = _normalise(traces)
-            found, mended = _despike(scaled, neighbours)
+            found, mended = _despike(scaled, neighbours, sensitivity)
             if found.any():
+                # A kind that is switched off is still found, or it would pass for another.
                 traces[found] = mended[found] * unit
+                if not (options.find_spikes and options.find_bursts):
+                    found &= np.where(in_bursts(found), options.find_bursts, options.find_spikes)
                 bad[live] = found
                 repaired[bad] = traces[found]
                 lost = _lost_shares(mended, found, neighbours)
-    features[live] = measure(traces, lost, live)
+    features[live] = measure(traces, lost, live, sensitivity)
     return GatherScreening(bad, repaired, features)
 
 
@@ -73,22 +77,27 @@ def _neighbours(shape: tuple[int, ...], live: bytes) -> Neighbours:
     return find_neighbours(np.frombuffer(live, bool).reshape(1, *shape), NEIGHBOURS)
 
 
-def _is_calm(traces: Array, neighbours: Neighbours) -> bool:
+def _is_calm(traces: Array, neighbours: Neighbours, sensitivity: Sensitivity) -> bool:
     """A quick way out for smooth gathers, but for a few traces that are noisy throughout."""
     with np.errstate(over="ignore", invalid="ignore"):
         peaks = widen(block_peaks(np.abs(traces)), 1)
-        floor = NEGLIGIBLE * peaks.max(axis=1, keepdims=True)
-        is_smooth = block_peaks(roughness(traces)) <= np.maximum(0.2 * peaks, floor / 2)
+        floor = sensitivity.size(NEGLIGIBLE) * peaks.max(axis=1, keepdims=True)
+        is_smooth = block_peaks(roughness(traces)) <= np.maximum(
+            sensitivity.size(0.2) * peaks, floor / 2
+        )
         is_noisy = is_smooth.mean(axis=1) < 0.1
         if is_noisy.mean() > 0.1 or not is_smooth[~is_noisy].all():
             return False
-        is_low = peaks <= np.maximum(3 * widen(neighbours.reached_by(2, peaks), 1), 3 * floor)
+        beside = widen(neighbours.reached_by(2, peaks), 1)
+        is_low = peaks <= np.maximum(sensitivity.amplitude(TOWERING) * beside, 3 * floor)
     return bool(is_low[~is_noisy].all())
 
 
-def _despike(traces: Array, neighbours: Neighbours) -> tuple[Array, Array]:
+def _despike(
+    traces: Array, neighbours: Neighbours, sensitivity: Sensitivity
+) -> tuple[Array, Array]:
     """The bad samples of (traces, samples), and the traces with them repaired."""
-    levels = Levels.measure(np.abs(traces), neighbours)
+    levels = Levels.measure(np.abs(traces), neighbours, sensitivity)
     bad, repaired, model = find_spikes(traces, levels)
     bursts = find_bursts(repaired, bad, levels)
     if (holes := _holes(bad if bursts is None else bad | bursts)).any():

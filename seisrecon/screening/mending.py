@@ -4,12 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisrecon.screening.readmit import confirm, unexplained
-from seisrecon.screening.reasons import Reason
+from seisrecon.screening.bursts import in_bursts
+from seisrecon.screening.neighbours import find_neighbours
+from seisrecon.screening.readmit import WIDEST_GAIN, confirm, unexplained
+from seisrecon.screening.reasons import Reason, is_sought
+from seisrecon.screening.salvage import salvage
+from seisrecon.screening.sensitivity import Sensitivity
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
 
 __all__ = ["Mended", "Reason", "Suspicions", "mend_gather"]
+
+NEIGHBOURS = 4  # that show what a trace should look like; more would blur a steep event
 
 
 @dataclass(frozen=True)
@@ -33,14 +39,49 @@ def mend_gather(
     recorded: Array, model: Array, live: Array, suspicions: Suspicions, options: RepairOptions
 ) -> Mended:
     """Where a method has no model of a trusted trace, `model` holds that trace, despiked."""
-    spikes, samples = suspicions.spikes, recorded.shape[-1]
-    outliers = confirm(recorded, model, live, spikes | (suspicions.noisy != 0)[..., None])
-    if suspicions.doubted.any():
-        despiked = np.where(spikes, model, recorded).reshape(-1, samples)
-        whole = unexplained(
-            despiked, model.reshape(-1, samples), suspicions.doubted.ravel(), live.ravel()
+    is_noisy = (suspicions.noisy != 0) & live
+    confirmed = confirm(recorded, model, live, suspicions.spikes | is_noisy[..., None])
+    outliers = confirmed & suspicions.spikes
+    values = np.where(outliers, suspicions.guesses, recorded)
+    reasons = _brief_reasons(outliers)
+
+    traces, predicted, codes = values[live], model[live], suspicions.noisy[live]
+    is_suspect = (is_noisy & confirmed.all(axis=-1))[live]
+    is_doubted = suspicions.doubted[live] & (codes == 0)
+    if not (is_suspect.any() or is_doubted.any()):
+        return Mended(values, outliers, reasons)
+    neighbours = find_neighbours(live[None], NEIGHBOURS).index
+    if is_doubted.any():
+        is_doubted = unexplained(traces, predicted, is_doubted, np.ones_like(is_doubted))
+        is_suspect |= is_doubted & ~_is_apex(traces, predicted, neighbours, is_suspect | is_doubted)
+
+    sound = np.where(is_suspect[:, None], predicted, traces)
+    sensitivity, places = Sensitivity(options.sensitivity), np.argwhere(live)
+    for row in np.flatnonzero(is_suspect):
+        trace, guess, beside = (
+            a.astype(np.float64) for a in (traces[row], predicted[row], sound[neighbours[row]])
         )
-        outliers[whole.reshape(live.shape)] = True
-    values = np.where(outliers, np.where(spikes, suspicions.guesses, model), recorded)
-    reasons = np.where(outliers.all(axis=-1), Reason.NOISY, Reason.SPIKES * outliers.any(axis=-1))
-    return Mended(values, outliers, reasons.astype(np.uint8))
+        repaired, reason = salvage(trace, guess, beside, codes[row], sensitivity)
+        if reason and is_sought(reason, options):
+            place = tuple(places[row])
+            values[place], outliers[place], reasons[place] = repaired, True, reason
+    return Mended(values, outliers, reasons)
+
+
+def _brief_reasons(outliers: Array) -> Array:
+    """SPIKES or BURST for each trace with outliers."""
+    reasons = np.uint8(Reason.SPIKES) * outliers.any(axis=-1)
+    reasons[reasons > 0] = np.where(
+        in_bursts(outliers[reasons > 0]).any(axis=1), Reason.BURST, Reason.SPIKES
+    )
+    return reasons
+
+
+def _is_apex(traces: Array, model: Array, neighbours: Array, is_suspect: Array) -> Array:
+    """Traces that tower over the model beside the strongest sound one, as at the source.
+
+    The screen, which knows the offsets, has passed them, and no smooth model could follow them.
+    """
+    own, modelled = (np.square(a, dtype=np.float64).sum(axis=1) for a in (traces, model))
+    strongest = np.argmax(own * ~is_suspect)
+    return (neighbours == strongest).any(axis=1) & (own > WIDEST_GAIN**2 * modelled)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from seisrecon.screening.sensitivity import Sensitivity
 from seisrecon.traces import Array
 
 WITNESSES = 3  # pairs of traces on each side that must show what agreement looks like here
@@ -11,7 +12,9 @@ ALIKE, ALIKE_AT_AN_END = 0.5, 0.75  # the least correlation of the negated trace
 MARGIN = 0.1  # between a correlation's peak and its trough, for its sign to count
 
 
-def compare_neighbours(spectra: Array, samples: int, live: Array) -> tuple[Array, Array]:
+def compare_neighbours(
+    spectra: Array, samples: int, live: Array, sensitivity: Sensitivity
+) -> tuple[Array, Array]:
     """Each `live` trace's best correlation with a neighbour, and whether it is reversed.
 
     `spectra` are their real FFTs. Correlations are taken at the best lag, so dip does not matter.
@@ -26,7 +29,8 @@ def compare_neighbours(spectra: Array, samples: int, live: Array) -> tuple[Array
     ordered = spectra[order]
     ordered[:, 0] = 0
     sizes = np.sqrt(2 / samples * np.einsum("ij,ij->i", *[ordered.view(np.float32)] * 2))
-    correlations = irfft(ordered[1:] * ordered[:-1].conj(), samples)
+    cross = ordered[1:] * ordered[:-1].conj()
+    correlations = irfft(cross, samples)
     is_pair = np.diff(lines) == 0
     scales = is_pair / (sizes[1:] * sizes[:-1] + 1e-30)
     troughs = -correlations.min(axis=1) * scales
@@ -37,12 +41,28 @@ def compare_neighbours(spectra: Array, samples: int, live: Array) -> tuple[Array
         sliding_window_view(np.pad(column, WITNESSES + 1), 2 * WITNESSES + 2)
         for column in (agreement, troughs, np.diff(places) * is_pair)
     )
-    least = np.where(gaps[:, OWN].all(axis=1, keepdims=True), ALIKE, ALIKE_AT_AN_END)
+    is_inside = gaps[:, OWN].all(axis=1, keepdims=True)
+    least = np.where(is_inside, *map(sensitivity.correlation, (ALIKE, ALIKE_AT_AN_END)))
     is_opposed = (agreements[:, OWN] < -MARGIN) & (likenesses[:, OWN] > least)
     for trace in np.flatnonzero((is_opposed == (gaps[:, OWN] > 0)).all(1) & is_opposed.any(1)):
         is_reversed[order[trace]] = _is_odd_one_out(agreements[trace], gaps[trace])
+    # Ringing data correlate about as well at either sign, so there the lag must fit too.
+    is_even = (gaps[:, WITNESSES - 1 : WITNESSES + 3] == gaps[:, WITNESSES, None]).all(axis=1)
+    is_even &= (gaps[:, WITNESSES] > 0) & (agreements[:, OWN].max(axis=1) < MARGIN)
+    is_reversed[order] |= is_even & (_break_in_dip(cross) > sensitivity.correlation(ALIKE))
     best[order] = (likenesses[:, OWN] + agreements[:, OWN].clip(0)).max(axis=1)
     return best, is_reversed
+
+
+def _break_in_dip(cross: Array) -> Array:
+    """For each trace, how well its two pairs have the cross-spectra of the next two, negated.
+
+    Evenly spaced pairs have the same cross-spectrum, whatever the dip and the dispersion.
+    """
+    parts = cross.view(np.float32)
+    sizes = np.sqrt(np.vecdot(parts, parts)) + 1e-15
+    near, far = (np.vecdot(parts[k:], parts[:-k]) / (sizes[k:] * sizes[:-k]) for k in (1, 3))
+    return np.pad(np.min([-near[:-2], near[1:-1], -near[2:], far], axis=0), 2)
 
 
 def _is_odd_one_out(agreements: Array, gaps: Array) -> bool:

@@ -5,6 +5,7 @@ import numpy as np
 from seisrecon.screening.autoregression import Autoregression
 from seisrecon.screening.envelopes import BLOCK, block_peaks, blocks, locate, widen
 from seisrecon.screening.neighbours import Neighbours
+from seisrecon.screening.sensitivity import Sensitivity
 from seisrecon.traces import Array
 
 ROUNDS = 3
@@ -20,20 +21,21 @@ def pursue(
     model: Autoregression,
     neighbours: Neighbours,
     least: Array,
+    sensitivity: Sensitivity,
 ) -> None:
     """Add to `found` the samples that the model cannot predict, the worst of each stretch first.
 
     `repaired` and its prediction `errors` are kept up to date. `least` is the smallest error
     that counts, by block.
     """
-    count = traces.shape[1]
+    count, rough = traces.shape[1], sensitivity.amplitude(ROUGH)
     peaks = block_peaks(np.abs(errors))
     active = np.arange(len(traces))
     for _ in range(ROUNDS):
         # A spike raises the errors all around it, so their usual level is the lowest nearby.
         calm = widen(peaks[active], 2, np.minimum)
         calm_beside = peaks[neighbours.index[active]].min(axis=1)
-        limit = np.maximum(ROUGH * np.maximum(calm, calm_beside), least[active])
+        limit = np.maximum(rough * np.maximum(calm, calm_beside), least[active])
         rows, columns = locate(peaks[active] > limit)
         if not len(rows):
             return

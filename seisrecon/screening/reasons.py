@@ -25,9 +25,12 @@ class Reason(IntEnum):
     HUM = 11
     REVERSED = 12
     WRONG_GAIN = 13
+    PARTLY_NOISY = 14
+    NO_SIGNAL = 15
 
 
 NARROW_BANDS = (Reason.BIAS_OR_DRIFT, Reason.SWELL, Reason.HUM)
+WHOLLY_REPLACED = (Reason.NOISY, Reason.NO_SIGNAL)
 
 
 def is_sought(reasons: Array | int, options: RepairOptions) -> Array:
@@ -42,5 +45,5 @@ def is_sought(reasons: Array | int, options: RepairOptions) -> Array:
     table[list(NARROW_BANDS)] = options.find_narrow_bands
     table[Reason.REVERSED] = options.find_reversed
     table[Reason.WRONG_GAIN] = options.find_gains
-    table[Reason.NOISY] = options.find_noisy_traces
+    table[[*WHOLLY_REPLACED, Reason.PARTLY_NOISY]] = options.find_noisy_traces
     return np.asarray(table[reasons])

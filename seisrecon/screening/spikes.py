@@ -16,6 +16,7 @@ from seisrecon.screening.envelopes import (
     runs,
 )
 from seisrecon.screening.levels import (
+    LONGEST_SPIKE,
     REACH,
     TALL,
     TOWERING,
@@ -27,7 +28,6 @@ from seisrecon.screening.neighbours import Neighbours
 from seisrecon.screening.pursuit import pursue
 from seisrecon.traces import Array
 
-LONGEST = 3  # samples, at most one apart; more are a burst
 UNPREDICTABLE = 12.0  # times the peak prediction error nearby
 CROWD = 2  # the most modest spikes nearby that chance explains
 WITNESSES = 4  # neighbours that make a spike an event if all of them have it too
@@ -49,7 +49,7 @@ def find_spikes(traces: Array, levels: Levels) -> tuple[Array, Array, Autoregres
         floored = np.maximum(limit, levels.negligible[:, None])
         return magnitudes > per_sample(floored, traces.shape[1])
 
-    tall = above(TALL * usual)
+    tall = above(levels.sensitivity.amplitude(TALL) * usual)
     rows, times = locate(tall)
     close = around(magnitudes, rows, times, 2)
     is_isolated = close[:, [0, 1, 3, 4]].max(axis=1) < 0.2 * close[:, 2]
@@ -80,7 +80,7 @@ def _search(
 ) -> tuple[Array, Array]:
     rows, times = locate(tall)
     _, lengths = runs(rows, times, 2)
-    is_short = np.repeat(lengths <= LONGEST, lengths)
+    is_short = np.repeat(lengths <= LONGEST_SPIKE, lengths)
     if size > 2 * levels.strengths.max():
         # Dense spikes that dwarf the signal also come in longer runs.
         is_short |= np.abs(traces[rows, times]) > size / 2
@@ -88,9 +88,9 @@ def _search(
     found[rows[is_short], times[is_short]] = True
     repaired = model.repair(traces, found)
     errors = model.errors(repaired)
-    least = np.minimum(VISIBLE * levels.own, size / ALIKE or np.inf)
+    least = np.minimum(levels.sensitivity.size(VISIBLE) * levels.own, size / ALIKE or np.inf)
     least = np.maximum(least, levels.negligible[:, None])
-    pursue(traces, found, repaired, errors, model, levels.neighbours, least)
+    pursue(traces, found, repaired, errors, model, levels.neighbours, least, levels.sensitivity)
 
     # Each acquittal puts a sample back, which changes the evidence against those near it.
     rows, times = locate(found)
@@ -118,24 +118,27 @@ def _is_spike(
     levels: Levels,
     size: float,
 ) -> Array:
+    times_usual, visible = levels.sensitivity.amplitude, levels.sensitivity.size(VISIBLE)
     height = np.abs(traces[rows, times])
     change = np.abs(traces[rows, times] - repaired[rows, times])
     own = peak_around(np.abs(repaired), rows, times, times, REACH)
     is_alike = (size / ALIKE < change) & (change < size * ALIKE)
     # The neighbours' peaks are taken as twice their quartile, which their own spikes cannot raise.
     nearby = np.maximum(own, 2 * levels.beside[rows, times // BLOCK])
-    is_spike = np.minimum(change, height) > TOWERING * nearby
-    is_spike |= is_alike & (change > TOWERING_IF_ALIKE * own)
+    is_spike = np.minimum(change, height) > times_usual(TOWERING) * nearby
+    is_spike |= is_alike & (change > times_usual(TOWERING_IF_ALIKE) * own)
 
     if size:
         is_alike |= (change > size) & ~levels.at_source[rows]
-    modest = np.flatnonzero(~is_spike & (is_alike | (change > VISIBLE * own)))
+    modest = np.flatnonzero(~is_spike & (is_alike | (change > visible * own)))
     if len(modest):
         row, time = rows[modest], times[modest]
         misses = np.abs(errors)
         beside = levels.neighbours.median_at(block_peaks(misses), row, time // BLOCK)
         left = np.maximum(peak_around(misses, row, time, time, REACH), beside)
-        needed = left * np.where(is_alike[modest], UNPREDICTABLE_IF_ALIKE, UNPREDICTABLE)
+        needed = left * np.where(
+            is_alike[modest], times_usual(UNPREDICTABLE_IF_ALIKE), times_usual(UNPREDICTABLE)
+        )
         places = row * (traces.shape[1] + REACH) + time
         crowd = np.searchsorted(places, places + REACH, "right")
         crowd -= np.searchsorted(places, places - REACH)
