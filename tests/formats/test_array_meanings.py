@@ -192,7 +192,7 @@ def test_a_chunk_index_that_misplaces_a_shot(path, tmp_path, shot):
 
 
 def test_mutated_names_units_and_coordinates_read_right_or_are_refused(path):
-    """HDF5's own structures are left alone: the library can hang on those, and is not ours."""
+    """The samples are left alone, so whatever is read must equal them."""
     data, lines, times = noise(3, 4), np.array([11.0, 12, 13]), 4.0 * np.arange(1, 5)
     raw = netcdf(
         path, {"data": ("cdp twt", data)}, cdp=(lines, ""), twt=(times, "msec")

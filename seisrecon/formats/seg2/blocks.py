@@ -36,7 +36,7 @@ class TraceBlock:
 
     def decode(self, raw: bytes, order: str) -> Array:
         if self.code != PACKED:
-            return np.frombuffer(raw, np.dtype(SAMPLE_TYPES[self.code]).newbyteorder(order))
+            return np.frombuffer(raw, order + np.dtype(SAMPLE_TYPES[self.code]).str[1:])
         words = np.frombuffer(raw, order + "i2").reshape(-1, 5).astype(np.int32)
         exponents = words[:, :1] >> np.arange(0, 16, 4) & 15
         mantissas = words[:, 1:] + (words[:, 1:] < 0)  # from one's complement
