@@ -50,7 +50,7 @@ def _is_result(source: Path, output: Path, options: ReadOptions) -> bool | None:
             open_reader([source], as_input) as first,
             open_reader([output], reading) as other,
         ):
-            if first.grid is not None:  # then there is never a second input
+            if first.grid is not None or other.grid is not None:  # a grid is never one of several
                 return True
             return _our_steps(other) > _our_steps(first) or _share_a_trace(first, other)
     return None

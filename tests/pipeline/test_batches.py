@@ -17,7 +17,6 @@ import pytest
 
 from seisrecon.pipeline import estimates, slice_tasks
 from seisrecon.pipeline.execute import local as executors
-from seisrecon.pipeline.store import pieces
 from seisrecon.pipeline.store.folder import WorkFolder
 from seisrecon.pipeline.work import Work
 from tests import files
@@ -28,6 +27,7 @@ COMMAND = [sys.executable, "-m", "seisrecon"]
 FORCED = "from seisrecon import cli; import seisrecon.pipeline.execute.local as e"
 WITH_WORKERS = [sys.executable, "-c", f"{FORCED}; e.SMALLEST_FOR_POOL = 0; cli.main()"]
 SCRIPTS = Path(__file__).parents[2] / "scripts"
+JOB = "input: in.segy\noutput: out $$x.segy\nwork: work\nfmin: 12\nfmax: 24\n"  # as NARROW
 SLOW = "--fmin 8 --fmax 30 --iterations 15"  # leaves time to interrupt
 
 
@@ -57,6 +57,21 @@ def test_overlapping_shards_give_the_single_commands_result(line, run):
     assert [shard.wait() for shard in shards] == [0, 0]
     run("assemble work out.segy")
     assert_same("out.segy")
+
+
+def test_a_job_in_steps(line, run):
+    Path("job.yaml").write_text(JOB)
+    assert "work:" in run("run job.yaml --step slice --set work=", expect=2).stderr
+    assert "--step solve" in run("run job.yaml --shard 0/2", expect=2).stderr
+    assert "exists" in run("run job.yaml --step slice --set output=clean.segy", expect=2).stderr
+    run("run job.yaml --step slice")
+    run("run job.yaml --step solve --shard 1/2")
+    assert "unsolved" in run("run job.yaml --step assemble", expect=2).stderr
+    assert "another --rank" in run("run job.yaml --step solve --set rank=3", expect=2).stderr
+    run("run job.yaml --step solve --shard 0/2")
+    run("run job.yaml --step assemble")
+    assert_same("out $x.segy")
+    assert Path("out $x.segy.job.yaml").exists()
 
 
 def test_one_frequency_at_a_time(line, run):
@@ -147,18 +162,18 @@ def test_one_failed_frequency_is_named_and_the_rest_kept(line, run, monkeypatch)
 
 @pytest.mark.parametrize("where", ["plan", "slices", "tuning", "results"])
 def test_a_full_disk_is_reported_and_resumed(line, run, monkeypatch, where):
-    append = pieces.PieceWriter.append
+    opened = Path.open
 
-    def filling(writer, *arguments, **keywords):
-        append(writer, *arguments, **keywords)
-        if where in str(writer.path):
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    def filling(path, mode="r", *arguments, **keywords):
+        if mode == "ab" and where in str(path) and path.exists():
+            raise OSError(errno.EDQUOT, os.strerror(errno.EDQUOT))
+        return opened(path, mode, *arguments, **keywords)
 
     with monkeypatch.context() as patch:
-        patch.setattr(pieces.PieceWriter, "append", filling)
-        assert (
-            "No space" in run(f"interpolate {NARROW} --work work in.segy out.segy", expect=1).stderr
-        )
+        patch.setattr(Path, "open", filling)
+        message = run(f"interpolate {NARROW} --work work in.segy out.segy", expect=1).stderr
+    assert f"work/{where}" in message and "full" in message
+    assert not list(Path("work").glob("failures/*"))
     assert not list(Path().rglob("*.partial"))
     run(f"interpolate {NARROW} --work work in.segy out.segy")
     assert_same("out.segy")
@@ -225,7 +240,10 @@ echo 1
 def test_the_slurm_example_with_a_stand_in_for_sbatch(line):
     Path("sbatch").write_text(FAKE_SBATCH)
     Path("sbatch").chmod(0o755)
-    script("batch_slurm.sh", "in.segy", "out $x.segy", "2", *NARROW.split())
+    Path("solved").rename("work")
+    Path("work/results/000001.piece").unlink()
+    Path("job.yaml").write_text(JOB)
+    script("batch_slurm.sh", "job.yaml", "2", "--quiet")
     assert_same("out $x.segy")
 
 

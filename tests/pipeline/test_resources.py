@@ -44,3 +44,14 @@ def test_slurm_limits_us(machine, monkeypatch):
 def test_memory_limits_the_workers():
     each = 370_000_000 + resources.PROCESS_BYTES
     assert resources.Resources(16, 3 * each + resources.PROCESS_BYTES).workers(370_000_000) == 3
+
+
+def test_controllers_listed_in_another_order_than_they_are_mounted(machine):
+    machine({"own": "3:cpuacct,cpu:/a b\n"})
+    machine({"cpu,cpuacct/a b/cpu.cfs_quota_us": "200", "cpu,cpuacct/a b/cpu.cfs_period_us": "100"})
+    assert resources.allowed_cores() == 2
+
+
+def test_the_limit_at_which_we_would_be_throttled(machine):
+    machine({"own": "0::/job\n", "job/memory.max": "max", "job/memory.high": "50000000"})
+    assert resources.allowed_memory() == 40_000_000

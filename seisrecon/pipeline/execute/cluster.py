@@ -8,7 +8,14 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from seisrecon.errors import InputError
-from seisrecon.pipeline.execute.workers import Outcome, Task, WorkersLost, outcome, run_elsewhere
+from seisrecon.pipeline.execute.workers import (
+    Outcome,
+    Task,
+    WorkerKilled,
+    WorkersLost,
+    outcome,
+    run_elsewhere,
+)
 from seisrecon.pipeline.work import Work
 
 MOST_SUBMITTED = 4096  # keeps the scheduler's queue, and each wait on it, short
@@ -77,7 +84,7 @@ class ClusterExecutor:
             except TimeoutError:  # its worker just died, and Dask is running it again
                 continue
             except KilledWorker:
-                yield future, RuntimeError("its worker was killed each time; is memory short?")
+                yield future, WorkerKilled()
             except Exception as error:
                 if future.status != "error":
                     raise

@@ -12,6 +12,7 @@ from seisrecon.pipeline.execute.workers import (
     Executor,
     Outcome,
     Task,
+    WorkerKilled,
     WorkersLost,
     outcome,
     run_elsewhere,
@@ -97,7 +98,7 @@ class LocalExecutor(Executor):
                     losses[task] += 1
                     waiting.append(task)
                 else:
-                    yield task, RuntimeError("its worker was killed each time; is memory short?")
+                    yield task, WorkerKilled()
             if fruitless >= MOST_FRUITLESS:
                 raise WorkersLost(
                     "the workers are killed again and again, as when memory is short; give the "

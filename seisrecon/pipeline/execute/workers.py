@@ -37,6 +37,13 @@ class WorkersLost(SeisreconError):
         return f"{super().__str__()}. What is solved is kept; the same command resumes."
 
 
+class WorkerKilled(SeisreconError, RuntimeError):
+    """The result of a task whose worker dies each time. It is a fault of the machine."""
+
+    def __init__(self) -> None:
+        super().__init__("a task's worker was killed each time it ran, as when memory is short")
+
+
 def outcome(task: int, result: Any) -> Outcome:
     if isinstance(result, CannotWrite):
         raise result

@@ -32,9 +32,11 @@ def _guarded_blocks() -> type[Blocks]:
         return Blocks
     import numba
 
+    if numba.config.DISABLE_JIT:
+        return Blocks
     from seisrecon.optim.lowrank.compiled import blocks, lanes, residual_loops
 
-    if numba.config.DISABLE_JIT or not lanes.IS_FAST:
+    if not lanes.IS_FAST:
         return Blocks
 
     class GuardedBlocks(blocks.CompiledBlocks):
