@@ -28,20 +28,21 @@ def synth_command(output: Path, **values: Any) -> None:
       seisrecon synth --kind line --sources 12 --samples 48 truth.segy
     """
     settings = settings_from(SynthSettings, values)
-    from seisrecon.commands.synthesis import synthesise
+    from seisrecon.commands.synthesis import planned_flags, synthesise
     from seisrecon.pipeline.execute.monitor import Monitor
 
     layout = synthesise(output, settings, Monitor(settings))
-    print_rows(
-        [("Output", f"{output}: {layout.count:,} traces of {layout.sampling.count} samples")]
-    )
+    rows = [("Output", f"{output}: {layout.count:,} traces of {layout.sampling.count} samples")]
+    if settings.scatter and (flags := planned_flags(settings)):
+        rows.append(("Pegs", f"--regularize {flags}"))
+    print_rows(rows)
 
 
 @command("degrade", DamageOptions, ReadOptions, WriteOptions, OverwriteOptions, MessageOptions)
 @click.argument("source", metavar="INPUT", type=FILE)
 @click.argument("output", type=FILE)
 def degrade_command(source: Path, output: Path, **values: Any) -> None:
-    """Drop shots or traces and add noise, the same way for the same seed.
+    """Drop shots or traces, move stations and add noise, the same way for the same seed.
 
     \b
     Example:

@@ -7,14 +7,15 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats import HeaderFactory, check_output, open_reader, open_writer
 from seisrecon.formats.base import FileLayout, Reader
-from seisrecon.geometry.grid import Grid
+from seisrecon.formats.headers.words import COORDINATE_SCALAR, WordMap, scaled
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
-from seisrecon.pipeline.intake import no_live_traces, take_in
+from seisrecon.pipeline.intake import no_live_traces, read_table
 from seisrecon.pipeline.survey import is_alive, trace_runs
 from seisrecon.settings.model import Settings
 from seisrecon.settings.synthesis import DegradeSettings
 from seisrecon.synthetic import damage
+from seisrecon.synthetic.losses import Survivors, drops_traces, station_steps, surviving_traces
 from seisrecon.traces import Array, Positions
 
 NOISY_TRACE_SIZE = 30
@@ -27,12 +28,17 @@ def degrade(
     check_output(output, [source], settings.overwrite)
     rng = np.random.default_rng(settings.seed)
     with open_reader([source], settings) as reader:
-        grid, cells = reader.grid, None
-        if grid is None and (settings.missing_shots or settings.missing_traces):
-            intake = take_in(reader, Settings(), Resources.of(Settings()), monitor)
-            grid, cells = intake.survey.grid, intake.survey.tables["cells"]
-        keeps = _Selection(source, grid, settings, rng) if grid else None
-        chosen = None if keeps is None or cells is None else (cells < 0) | keeps(cells.clip(0))
+        chosen = steps = None
+        try:
+            keeps = reader.grid and Survivors(reader.grid, settings, rng)
+            if reader.grid and settings.scatter:
+                raise InputError("it is a grid, whose stations cannot move; convert it to SEG-Y")
+            if reader.grid is None and (drops_traces(settings) or settings.scatter):
+                table = read_table(reader, Resources.of(Settings()), monitor)
+                chosen = surviving_traces(table, settings, rng)
+                steps = station_steps(table, settings) if settings.scatter else None
+        except InputError as error:
+            raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
         count = reader.count if chosen is None else int(chosen.sum())
         layout = FileLayout(
             count, reader.sampling, reader.grid, reader.file_header, ("seisrecon degrade",)
@@ -53,6 +59,8 @@ def degrade(
                     traces[~live] = 0
                 if factory and writer.needs_headers:
                     headers = factory.new(rows, Positions())
+                if steps is not None and headers is not None:
+                    headers = _moved(headers, steps[rows], settings)
                 if live.any():
                     traces[live] = _spoil(traces[live], levels, settings, rng)
                 writer.write(traces, headers, live)
@@ -61,26 +69,27 @@ def degrade(
         return kept, reader.count
 
 
-class _Selection:
-    """Which cells survive."""
-
-    def __init__(
-        self, source: Path, grid: Grid, settings: DegradeSettings, rng: np.random.Generator
-    ) -> None:
-        if settings.missing_shots and grid.ensembles == 1:
-            raise InputError(f"{source} is one gather, with no shots to drop; use --missing-traces")
-        self.grid, pattern = grid, settings.pattern
-        self.shots = damage.keep_mask(
-            grid.ensemble_shape, settings.missing_shots, pattern, rng
-        ).ravel()
-        self.traces = None
-        if share := settings.missing_traces:
-            masks = (damage.keep_mask(grid.channel_shape, share, pattern, rng) for _ in self.shots)
-            self.traces = np.concatenate([mask.ravel() for mask in masks])
-
-    def __call__(self, cells: Array) -> Array:
-        kept = self.shots[cells // self.grid.channels]
-        return kept if self.traces is None else kept & self.traces[cells]
+def _moved(headers: Array, steps: Array, settings: DegradeSettings) -> Array:
+    """Headers whose source and receiver took these steps, with midpoint and offset to match."""
+    headers, words = np.array(headers, order="C"), WordMap(settings)
+    scalars = COORDINATE_SCALAR.get(headers)
+    if settings.coordinate_scalar is not None:
+        scalars[:] = settings.coordinate_scalar
+    unit = scaled(np.ones(len(headers)), scalars)
+    points = []
+    for role, step in zip(
+        ("source", "receiver", "midpoint"), (*steps.T, steps.mean(axis=1)), strict=True
+    ):
+        x, y = words[f"{role}_x"], words[f"{role}_y"]
+        before = x.get(headers) + 1j * y.get(headers)
+        points.append(before * unit)
+        if role != "midpoint" or np.ptp(before):  # SU keeps constants of its own there
+            x.put(headers, (before + step / unit).real)
+            y.put(headers, (before + step / unit).imag)
+    vector, offset = points[1] - points[0], words["offset"].get(headers)
+    if offset.any():
+        words["offset"].put(headers, np.copysign(np.abs(vector + np.diff(steps)[:, 0]), offset))
+    return headers
 
 
 def _peak_and_rms(traces: Array) -> Array:

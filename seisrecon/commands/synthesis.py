@@ -12,21 +12,33 @@ from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import BLOCK_BYTES, Resources, require_disk
 from seisrecon.pipeline.execute.streaming import blocks, in_order
 from seisrecon.pipeline.survey import trace_bytes
+from seisrecon.settings.base import flag
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.settings.running import ResourceOptions
 from seisrecon.settings.synthesis import SynthSettings
-from seisrecon.synthetic.surveys import make_survey
+from seisrecon.synthetic.surveys import SyntheticSurvey, make_survey
 from seisrecon.traces import Array, Sampling
+
+
+def planned_flags(settings: SynthSettings) -> str:
+    """The flags that take a scattered survey back to its pegs; empty where there is no grid."""
+    options = _survey(settings).planned_grid()
+    return " ".join(
+        f"{flag(name)} {','.join(f'{value:.10g}' for value in values)}"
+        for name, values in options.items()
+    )
+
+
+def _survey(settings: SynthSettings) -> SyntheticSurvey:
+    sizes = {"sources", "receivers", "samples", "dt", "peak_hertz", "seed", "scatter"}
+    return make_survey(settings.kind, **settings.model_dump(include=sizes))
 
 
 def synthesise(output: Path, settings: SynthSettings, monitor: Monitor) -> FileLayout:
     check_output(output, [], settings.overwrite)
-    sizes = settings.model_dump(
-        include={"sources", "receivers", "samples", "dt", "peak_hertz", "seed"}
-    )
-    survey, hertz = make_survey(settings.kind, **sizes), settings.frequency
+    survey, hertz = _survey(settings), settings.frequency
     if hertz and survey.grid is None:
-        raise InputError("an orthogonal survey has no grid to slice; leave out --frequency")
+        raise InputError("this survey has no grid to slice; leave out --frequency")
     layout = FileLayout(
         count=survey.shots * survey.channels,
         sampling=Sampling(1, None, is_slice=True) if hertz else survey.sampling,

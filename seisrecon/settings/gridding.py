@@ -125,7 +125,7 @@ class GridOptions(Options):
     @model_validator(mode="after")
     def _check_sectors(self) -> Self:
         if self.azimuth_sectors and not self.regularize:
-            raise ValueError("--azimuth-sectors needs --regularize")
+            raise ValueError("azimuth sectors need --regularize")
         return self
 
     @field_validator("bin_by")

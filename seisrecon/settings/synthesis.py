@@ -14,6 +14,7 @@ def _fraction(value: Any) -> Any:
     return float(value.strip()[:-1]) / 100 if is_percent else value
 
 
+SurveyKind = Literal["gather", "line", "3d", "orthogonal", "towed", "streamer", "nodes"]
 Share = Annotated[float, BeforeValidator(_fraction), Field(ge=0, lt=1)]
 
 
@@ -24,18 +25,28 @@ def _share(description: str) -> Any:
 class SurveyOptions(Options):
     """Survey"""
 
-    kind: Annotated[Literal["gather", "line", "3d", "orthogonal"], AnyCase] = Field(
-        "3d", description="Orthogonal is a land survey with a rolling patch."
+    kind: Annotated[SurveyKind, AnyCase] = Field(
+        "3d",
+        description="Line and 3d are fixed spreads, orthogonal is a land survey with a rolling "
+        "patch, towed is a marine line, streamer has feathered cables, and nodes lie under a "
+        "carpet of shots.",
     )
     sources: int | None = Field(None, ge=1, le=2000, description="Sources along each direction.")
     receivers: int | None = Field(
-        None, ge=2, le=2000, description="Receivers along each direction."
+        None, ge=1, le=2000, description="Receivers along each direction."
     )
     samples: int | None = Field(None, ge=16, le=65535, description="Samples in a trace.")
     dt: float = Field(0.004, gt=0, description="The sample interval.", examples=["SECONDS"])
     peak_hertz: float | None = Field(None, gt=0, description="The wavelet's peak.", examples=["HZ"])
     frequency: float | None = Field(
         None, gt=0, description="Write this one frequency slice, as HDF5.", examples=["HZ"]
+    )
+    scatter: float = Field(
+        0,
+        ge=0,
+        le=1000,
+        description="Put stations up to this far off their pegs, and model the traces there.",
+        examples=["METRES"],
     )
     seed: int = Field(0, ge=0, description="Draws the earth.")
 
@@ -47,6 +58,20 @@ class DamageOptions(Options):
     missing_traces: Share = _share("The share of each shot's traces to drop.")
     pattern: Annotated[Literal["jittered", "random", "regular"], AnyCase] = Field(
         "jittered", description="How they are dropped."
+    )
+    missing_run: int = Field(
+        0, ge=0, description="Drop this many neighbouring shots; over an area, a square of them."
+    )
+    missing_near: float = Field(
+        0, ge=0, description="Drop the traces with shorter offsets than this.", examples=["METRES"]
+    )
+    scatter: float = Field(
+        0,
+        ge=0,
+        le=1000,
+        description="Move stations up to this far in the headers alone. The samples stay, so the "
+        "positions become wrong; 'synth --scatter' models the traces where they stand.",
+        examples=["METRES"],
     )
     spikes: Share = _share("The share of samples that get a spike.")
     bursts: Share = _share("The share of traces that get a short burst.")

@@ -50,6 +50,33 @@ def keep_mask(
     return kept
 
 
+def run_mask(shape: tuple[int, ...], length: int, rng: Generator) -> Array:
+    """Which cells survive the loss of `length` neighbours along each axis, clear of its ends."""
+    if max(shape) < length + 2:
+        raise InputError(f"a run of {length} shots does not fit inside a line of {max(shape)}")
+    kept = np.ones(shape, bool)
+    starts = (rng.integers(1, count - length) if count > length + 1 else 0 for count in shape)
+    kept[tuple(slice(start, start + length) for start in starts)] = False
+    return kept
+
+
+def off_pegs(pegs: Array, reach: float, seed: int, heading: complex | None = None) -> Array:
+    """A random step of up to `reach` for each point x + iy, along `heading` if that is given.
+
+    The step is drawn from the point itself, so a station has the same one in every shot.
+    """
+    state = np.full(pegs.shape, seed % 2**64, np.uint64)
+    for part in (pegs.real, pegs.imag):
+        state += np.rint(100 * part).astype(np.int64).view(np.uint64)
+        for _ in range(3):  # multiplying carries low bits up, and the shift brings them down
+            state = (state + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+            state ^= state >> np.uint64(29)
+    first, second = (half / 2**32 for half in np.divmod(state, np.uint64(2**32)))
+    if heading is not None:
+        return reach * (2 * first - 1) * complex(heading)
+    return reach * np.sqrt(first) * np.exp(2j * np.pi * second)
+
+
 def add_spikes(values: Array, share: float, size: float, rng: Generator) -> Array:
     """Add spikes of about `size` times the peak amplitude to a share of the recorded entries.
 

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from seisrecon.errors import InputError
-from seisrecon.geometry.grid import Axis, Grid
+from seisrecon.geometry.grid import Grid
+from seisrecon.synthetic.damage import off_pegs
 from seisrecon.synthetic.earth import Earth
+from seisrecon.synthetic.plans import Pegs, plan
 from seisrecon.traces import Array, Positions, Sampling
 
 # Sources, receivers, samples, and the wavelet's peak in cycles per sample.
@@ -19,11 +21,13 @@ DEFAULTS = {
     "line": (48, 48, 200, 0.072),
     "3d": (11, 21, 160, 0.056),
     "orthogonal": (24, 24, 160, 0.064),
+    "towed": (48, 48, 200, 0.072),
+    "streamer": (24, 16, 160, 0.064),
+    "nodes": (25, 1, 160, 0.064),
 }
 KINDS = tuple(DEFAULTS)
-STATIONS_PER_LINE = 4  # between neighbouring lines of an orthogonal survey
 WORLD_ORIGIN = 512_400 + 5_934_700j
-WORLD_ROTATION = cmath.exp(1j * math.radians(23))
+WORLD_ANGLE = 23  # degrees
 WAVELET_REACH = 1.6  # periods from its centre at which a Ricker wavelet is below 1e-9
 DELAYS = 2048  # steps to a sample; rounding arrivals to them errs by about -80 dB
 CHUNK = 1024  # traces whose wavelets fit in cache
@@ -34,26 +38,30 @@ class SyntheticSurvey:
     """Shots are counted from 0 in the grid's order. Local points are complex: x + iy."""
 
     sampling: Sampling
-    grid: Grid | None  # None where sources and receivers do not fill grids
     earth: Earth
     peak_hertz: float
-    sources: Array  # (shots,)
-    spread: Array  # (channels,) receivers, before they roll
-    rolls: Array  # (shots,) how far the spread has moved
+    pegs: Pegs
+    scatter: float = 0.0  # metres that a station may stand off its peg
+    seed: int = 0
+
+    @property
+    def grid(self) -> Grid | None:
+        """None where sources and receivers do not fill grids."""
+        return None if self.scatter else self.pegs.grid
 
     @property
     def shots(self) -> int:
-        return len(self.sources)
+        return len(self.pegs.sources)
 
     @property
     def channels(self) -> int:
-        return len(self.spread)
+        return len(self.pegs.spread)
 
     def positions(self, shots: Array) -> Positions:
         """World coordinates and header words, a row for each trace, shot by shot."""
         source, receiver = np.broadcast_arrays(*self._points(shots))
         offset = receiver - source
-        is_line = self.grid is not None and self.grid.directions == 1
+        signed = offset.real if self._is_line else abs(offset)
         return Positions(
             source=_world(source),
             receiver=_world(receiver),
@@ -61,9 +69,27 @@ class SyntheticSurvey:
             words={
                 "record": np.repeat(np.asarray(shots, np.int64) + 1, self.channels),
                 "channel": np.tile(np.arange(1, self.channels + 1), len(source)),
-                "offset": np.rint(offset.real if is_line else abs(offset)).astype(np.int64).ravel(),
+                "offset": np.rint(signed).astype(np.int64).ravel(),
             },
         )
+
+    def planned_grid(self) -> dict[str, tuple[float, ...]]:
+        """The grid options with which --regularize writes the pegs; none if they fill no grid."""
+        grid = self.pegs.grid
+        if grid is None:
+            return {}
+        options: dict[str, tuple[float, ...]] = {"grid_angle": (WORLD_ANGLE,)}
+        source, receiver = grid.axes[0], grid.axes[grid.directions]
+        sides = ("source", source, self.pegs.sources), ("receiver", receiver, self.pegs.spread)
+        for role, axis, points in sides:
+            if axis.name == "hx":
+                ends = axis.origin, float(axis.positions[-1])
+                options |= {"receiver_spacing": (axis.step,), "offset_range": ends}
+                continue
+            options[f"{role}_origin"] = tuple(_world(points[:1])[0].round(3).tolist())
+            if axis.count > 1:
+                options |= {f"{role}_spacing": (axis.step,), f"{role}_count": (axis.count,)}
+        return options
 
     def traces(self, shots: Array) -> Array:
         """Records with a Ricker wavelet, as (shots, channels, samples) float32."""
@@ -92,9 +118,22 @@ class SyntheticSurvey:
         """The wavelet's peak frequency in cycles per sample."""
         return self.peak_hertz * self.earth.duration / self.sampling.count
 
+    @property
+    def _is_line(self) -> bool:
+        return self.pegs.grid is not None and self.pegs.grid.directions == 1
+
     def _points(self, shots: Array) -> tuple[Array, Array]:
         index = np.asarray(shots, np.intp)
-        return self.sources[index, None], self.rolls[index, None] + self.spread
+        source, receiver = self.pegs.sources[index, None], self.pegs.receivers(index)
+        if not self.scatter:
+            return source, receiver
+        heading = 1 if self._is_line else None
+        step = off_pegs(source, self.scatter, 2 * self.seed, heading)
+        if self.pegs.feather is not None:  # the cables follow the gun
+            return source + step, receiver + step
+        return source + step, receiver + off_pegs(
+            receiver, self.scatter, 2 * self.seed + 1, heading
+        )
 
     @cached_property
     def _wavelets(self) -> Array:
@@ -128,11 +167,14 @@ def make_survey(
     dt: float = 0.004,
     peak_hertz: float | None = None,
     seed: int = 0,
+    scatter: float = 0.0,
 ) -> SyntheticSurvey:
-    """A "gather", "line", "3d" or "orthogonal" survey.
+    """A "gather", "line", "3d", "orthogonal", "towed", "streamer" or "nodes" survey.
 
     `sources` and `receivers` count along each direction. An orthogonal survey has `sources`
     points on each source line, and `receivers` live stations on each line of a rolling patch.
+    A streamer survey has `sources` shots on each sail line and `receivers` on each cable.
+    `scatter` puts stations up to that many metres off their pegs, over the same earth.
 
     >>> survey = make_survey("3d", sources=3, receivers=5, samples=64)
     >>> survey.traces(np.arange(2)).shape
@@ -146,14 +188,16 @@ def make_survey(
             raise InputError(f"a survey's {name} must be above zero, not {value}")
     if kind == "gather" and sources not in (None, 1):
         raise InputError(f"a gather has one source, not {sources}; make a line for more")
+    if not 0 <= scatter < math.inf:
+        raise InputError(f"a survey's scatter must be 0 or more metres, not {scatter}")
     usual_sources, usual_receivers, usual_samples, cycles = DEFAULTS[kind]
     ratio = 2 if kind == "3d" else 1
+    is_tied = kind in ("line", "3d")  # the sources span the spread
     if receivers is None:
-        is_usual = sources is None or kind in ("gather", "orthogonal")
+        is_usual = sources is None or not is_tied
         receivers = usual_receivers if is_usual else ratio * ((sources or 1) - 1) + 1
     if sources is None:
-        is_usual = kind in ("gather", "orthogonal")
-        sources = usual_sources if is_usual else (receivers - 1) // ratio + 1
+        sources = (receivers - 1) // ratio + 1 if is_tied else usual_sources
     samples = samples or usual_samples
     peak_hertz = peak_hertz or cycles / dt
     if peak_hertz * dt >= 0.25:
@@ -162,50 +206,11 @@ def make_survey(
             f"keep its peak under {0.25 / dt:g} Hz"
         )
 
-    if kind == "orthogonal":
-        grid = None
-        points, spread, rolls = _orthogonal(sources, receivers)
-    else:
-        grid = _fixed_grid(kind, sources, receivers)
-        points, spread = (_nodes(*grid.axes[i : i + grid.directions]) for i in (0, grid.directions))
-        rolls = np.zeros_like(points)
-    reach = max(abs(rolls - points + corner).max() for corner in _corners(spread))
-    centre = complex(rolls.mean() + spread.mean())
+    pegs = plan(kind, sources, receivers)
+    reach = max(abs(pegs.rolls - pegs.sources + corner).max() for corner in _corners(pegs.spread))
+    centre = complex(pegs.rolls.mean() + pegs.spread.mean())
     earth = Earth.draw(samples * float(dt), float(reach), centre, seed)
-    return SyntheticSurvey(
-        Sampling(samples, dt), grid, earth, float(peak_hertz), points, spread, rolls
-    )
-
-
-def _fixed_grid(kind: str, sources: int, receivers: int) -> Grid:
-    """Sources stand on stations, about the spread's centre; a gather is shot off its end."""
-    station = 25.0 if kind == "3d" else 12.5
-    stride = max(1, (receivers - 1) // max(sources - 1, 1))
-    first = -4 if kind == "gather" else (receivers - 1 - stride * (sources - 1)) // 2
-    source = Axis(name="sx", count=sources, origin=first * station, step=stride * station)
-    receiver = Axis(name="rx", count=receivers, step=station)
-    if kind != "3d":
-        return Grid(axes=(source, receiver))
-    source_y, receiver_y = (
-        axis.model_copy(update={"name": name}) for axis, name in ((source, "sy"), (receiver, "ry"))
-    )
-    return Grid(axes=(source, source_y, receiver, receiver_y))
-
-
-def _orthogonal(sources: int, receivers: int) -> tuple[Array, Array, Array]:
-    """Source lines run along y and receiver lines along x, crossing between stations."""
-    station = 25.0
-    gap = STATIONS_PER_LINE * station
-    source_lines, receiver_lines = (-(-n // STATIONS_PER_LINE) for n in (sources, receivers))
-    corners = (gap * np.arange(source_lines)[:, None] + 1j * station * np.arange(sources)).ravel()
-    along = station * (np.arange(receivers) - (receivers - 1) // 2)
-    across = gap * (np.arange(receiver_lines) - (receiver_lines - 1) // 2)
-    rolls = corners.real + 1j * gap * (corners.imag // gap)
-    return corners + station * (0.5 + 0.5j), (1j * across[:, None] + along).ravel(), rolls
-
-
-def _nodes(x: Axis, y: Axis | None = None) -> Array:
-    return (x.positions[:, None] + 1j * (np.zeros(1) if y is None else y.positions)).ravel()
+    return SyntheticSurvey(Sampling(samples, dt), earth, float(peak_hertz), pegs, scatter, seed)
 
 
 def _corners(points: Array) -> list[complex]:
@@ -214,5 +219,5 @@ def _corners(points: Array) -> list[complex]:
 
 
 def _world(points: Array) -> Array:
-    world = points.ravel() * WORLD_ROTATION + WORLD_ORIGIN
+    world = points.ravel() * cmath.exp(1j * math.radians(WORLD_ANGLE)) + WORLD_ORIGIN
     return np.stack([world.real, world.imag], axis=1)

@@ -189,3 +189,15 @@ def test_sectors_are_refused_where_they_make_no_sense():
         sector_positions(
             orthogonal(np.random.default_rng(0)), options.model_copy(update={"bin_spacing": (0.1,)})
         )
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_fitted_spacing_is_the_planned_or_the_usual_one(seed):
+    rng, pegs = np.random.default_rng(seed), 12.5 * np.arange(120)
+    spacings = [
+        fit(table(UTM - 50, UTM + pegs + rng.uniform(-off, off, 120)), regularize=True)
+        .grid.axes[1]
+        .step
+        for off in (2, 10)
+    ]
+    assert spacings == [12.5, pytest.approx(12.5, abs=0.6)]

@@ -41,7 +41,7 @@ BIN_ADVICE = (
 def reason_to_bin(fitted: Fitted, spread: Spread, prefer_bins: bool) -> str | None:
     """Why sources and receivers do not count as dense grids; None if they do."""
     survey = fitted.survey
-    if len(survey.sources.local) == 1:
+    if len(survey.sources.local) == 1 or (survey.regularized and survey.directions == 1):
         return None
     if survey.directions == 1:
         shots = len(np.unique(spread.sources[0].index(survey.sources.local.real)))

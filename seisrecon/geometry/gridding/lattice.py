@@ -122,6 +122,19 @@ def refit(lattice: Lattice, values: Array, rounding: float) -> Lattice:
     return better.spanning(values)
 
 
+def as_planned(lattice: Lattice, unit: float) -> Lattice:
+    """With a round step, in this unit, if that shifts the ends by less than the stations' error."""
+    if not (lattice.regular and lattice.step):
+        return lattice
+    step, half = lattice.step / unit, (lattice.count - 1) / 2
+    for quantum in 10.0 ** math.floor(math.log10(step)) * np.array([0.5, 0.125, 0.1]):
+        planned = float(round(step / quantum) * quantum * unit)
+        if abs(planned - lattice.step) * half < 0.75 * lattice.error:
+            origin = lattice.origin + half * (lattice.step - planned)
+            return replace(lattice, origin=origin, step=planned)
+    return lattice
+
+
 def simple_ratio(ratio: float, tolerance: float) -> float | None:
     """The whole number, or number of halves, thirds or quarters, within a relative tolerance."""
     for parts in (1, 2, 3, 4):

@@ -72,10 +72,14 @@ def place_prestack(
 
 
 def _as_receivers(options: GridOptions) -> GridOptions:
-    """In a common-receiver gather the sources lie along the grid's receiver axis."""
+    """In a common-receiver gather the sources lie along the grid's receiver axis.
+
+    A receiver option describes that axis too, unless its source option does: then it is the node's.
+    """
     moved: dict[str, object] = {}
     for name in overrides.given(options, "source_"):
-        moved |= {name: None, name.replace("source", "receiver"): getattr(options, name)}
+        other = name.replace("source", "receiver")
+        moved |= {name: getattr(options, other), other: getattr(options, name)}
     return options.model_copy(update=moved)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from seisrecon.geometry.gridding.acquisition import Acquisition
 from seisrecon.geometry.gridding.lattice import (
     Lattice,
+    as_planned,
     fit_lattice,
     refit,
     simple_ratio,
@@ -35,7 +36,11 @@ def fit_stations(survey: Acquisition, keep_angle: bool) -> Fitted:
         survey, receivers = _without_twist(survey, receivers)
     elif survey.directions == 1 and not (survey.receivers_move() or survey.regularized):
         survey, receivers = _without_drift(survey, receivers)
-    return Fitted(survey, _source_lattices(survey, receivers), receivers)
+    sides = _source_lattices(survey, receivers), receivers
+    if survey.regularized:
+        unit = survey.frame.unit
+        return Fitted(survey, *([as_planned(each, unit) for each in side] for side in sides))
+    return Fitted(survey, *sides)
 
 
 def _without_twist(survey: Acquisition, fitted: list[Lattice]) -> tuple[Acquisition, list[Lattice]]:
@@ -89,7 +94,7 @@ def receiver_lattices(survey: Acquisition, points: Array) -> list[Lattice]:
         lattice = fit_lattice(values, near / 12, 0.4 * near, survey.rounding)
         if lattice is None:
             shot = survey.receivers.local[survey.fullest_shot()]
-            lattice = _binned(values, shot, d, survey.directions, near)
+            lattice = _binned(values, shot, d, survey, near)
         lattices.append(lattice)
     return lattices
 
@@ -111,7 +116,7 @@ def _source_lattices(survey: Acquisition, receivers: list[Lattice]) -> list[Latt
             finest, slack = min(near / 12, other / 2), 0.4 * max(near, 0.3 * other)
             lattice = fit_lattice(values, max(finest, near / 50), slack, survey.rounding, related)
         if lattice is None:
-            lattice = _binned(values, points, d, survey.directions, near)
+            lattice = _binned(values, points, d, survey, near)
         lattices.append(_aligned(lattice, stations, values) if related else lattice)
     return lattices
 
@@ -157,14 +162,20 @@ def _aligned(lattice: Lattice, stations: Lattice, values: Array) -> Lattice:
     return replace(lattice, origin=origin, step=step).spanning(values)
 
 
-def _binned(values: Array, points: Array, direction: int, directions: int, near: float) -> Lattice:
+def _binned(
+    values: Array, points: Array, direction: int, survey: Acquisition, near: float
+) -> Lattice:
     """Bins for stations that lie on no lattice; on a line, fine enough to keep most apart."""
-    if directions == 2:
+    if survey.directions == 2:
         step = neighbour_distance(points, direction)
         lattice = with_step(values, step) if step else single(values)
         return replace(lattice, regular=False)
     along = np.sort(points.real)
     step = float(np.median(np.diff(along))) if len(along) > 1 else near
+    if survey.regularized:  # no two are merged, so the usual interval will do
+        gaps = np.diff(along)
+        step = gaps[gaps < 4 * step].mean() if len(gaps) and step else near
+        return replace(with_step(values, float(f"{step:.2g}")), regular=False)
     for share in (1, 0.8, 0.65, 0.5, 0.4, 0.3):
         lattice = with_step(values, float(f"{share * max(step, near):.3g}"))
         if np.mean(np.diff(lattice.index(along)) == 0) <= 0.02:

@@ -65,7 +65,7 @@ def _columns(traces: Selection, names: tuple[str, ...]) -> tuple[dict[str, Array
     columns = {name: traces.word(name) for name in names}
     notes = []
     if "order" in names:
-        columns = {"record": columns["record"], "channel": _ranks(columns["record"])}
+        columns = {"record": columns["record"], "channel": ranks(columns["record"])}
         notes.append("Traces have no channel or offset, and were taken in each record's order.")
     elif names[-1] == "offset" and names[:-1] in ((), ("record",)):
         columns, notes = _signed_or_channels(traces, columns)
@@ -96,7 +96,8 @@ def _signed_or_channels(
     return columns, ["The offsets have no sign, and cannot tell the two sides of a shot apart."]
 
 
-def _ranks(records: Array) -> Array:
+def ranks(records: Array) -> Array:
+    """Each trace's place in its record, from 1."""
     order = np.argsort(records, kind="stable")
     ranks = np.empty(len(records), np.int64)
     ranks[order] = np.arange(len(records)) - np.searchsorted(records[order], records[order]) + 1
