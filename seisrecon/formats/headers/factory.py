@@ -1,36 +1,30 @@
 """Complete trace headers for reconstructed traces."""
 
-import math
-
 import numpy as np
 
 from seisrecon.formats.axes import axis_positions
 from seisrecon.formats.base import Reader
 from seisrecon.formats.headers import words as w
-from seisrecon.formats.headers.codes import INTERPOLATED, MARK, MARK_WORD, delay_words, trace_codes
-from seisrecon.formats.headers.coordinates import (
-    DEGREES,
-    LENGTH,
-    METRES_PER_DEGREE,
-    from_degrees,
-    put_scaled,
-)
-from seisrecon.formats.headers.numbering import NewNumbers
-from seisrecon.formats.headers.recorded import RecordedHeaders, commonest
-from seisrecon.formats.headers.scan import POINTS, HeaderValues
-from seisrecon.formats.trace_reader import TraceReader
+from seisrecon.formats.headers.codes import DEAD_CODE, DUMMY_CODE, put_trace_times, trace_codes
+from seisrecon.formats.headers.columns import SCALED_BY
+from seisrecon.formats.headers.geometry_words import GeometryWords
+from seisrecon.formats.headers.marks import Marks
+from seisrecon.formats.headers.numbering import RECORD, counted_bins, unused_numbers
+from seisrecon.formats.headers.places import Locator, Places, points_of
+from seisrecon.formats.headers.recorded import RecordedHeaders
+from seisrecon.formats.headers.rules import OWN_WORDS, WordRules
+from seisrecon.formats.headers.words import Word
 from seisrecon.geometry.grid import Grid
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Array, Positions
 
-# The input's scalar is kept unless it would move a trace by more than this share of a step.
-ROUNDING = 0.01
-
 
 class HeaderFactory:
-    """Makes headers that agree with the input's. Each depends on its own cell alone.
+    """Makes headers that keep the input's rules. Each depends on its own target alone.
 
-    `cells` gives each input trace's cell, or -1; it is None for gridded input.
+    `cells` gives each input trace's cell, or -1; it is None for gridded input, and `grid` too for
+    targets on no grid. `like` has some of the targets, the outermost among them. With `exact`
+    their coordinates, midpoints and offsets are true whatever the input's conventions.
     """
 
     def __init__(
@@ -38,93 +32,119 @@ class HeaderFactory:
         reader: Reader,
         options: ReadOptions,
         write_options: WriteOptions,
-        grid: Grid,
+        grid: Grid | None,
         cells: Array | None,
+        like: Positions | None = None,
+        exact: bool = False,
     ) -> None:
-        self._grid, self._is_gridded = grid, cells is None
-        self._values = values = HeaderValues(options, w.WordMap(options))
-        self._ignored = reader.ignored_words() if isinstance(reader, TraceReader) else []
-        self._survey = survey = RecordedHeaders(reader, values, grid, cells)
-        self._unit = commonest(values.units(survey.sample), LENGTH)
-        self._numbering = NewNumbers(reader, survey, self._unit != LENGTH)
-        given = options.coordinate_scalar
-        self._scalar = commonest(values.scalars(survey.sample), -100 if given is None else given)
-        self._height_scalar = commonest(w.ELEVATION_SCALAR.get(survey.sample), 1)
-        self._code = commonest(trace_codes(survey.sample), 1)
-        self._code += INTERPOLATED if write_options.mark_interpolated else 0
-        self._template = self._make_template(reader)
+        self.grid, self._is_gridded = grid, reader.grid is not None
+        self.recorded = recorded = RecordedHeaders(reader, options, cells)
+        if grid and self._is_gridded and not (like and points_of(like)):
+            like = axis_positions(grid, corner_cells(grid))
+        self.locator = Locator(recorded, grid, like)
+        axes = [axis for axis in grid.axes if axis.count > 1] if grid else []
+        step = min((abs(axis.step) for axis in axes), default=1.0)
+        self.geometry = GeometryWords(
+            recorded, self.locator, points_of(like or Positions()), step if grid else None, exact
+        )
+        # A node within a quarter step of a station is that station, surveyed off its peg.
+        tolerance = step / 4 if axes else self.geometry.resolution
+        self.rules = WordRules(recorded, self.locator, tolerance)
+        self.marks = Marks(recorded.values.words, write_options, recorded.sample)
+        self.revive = self.marks.revive
+        self._shared = self._shared_words(reader)
 
-    def _make_template(self, reader: Reader) -> Array:
-        template, sampling = self._survey.common[None].copy(), reader.sampling
+    def _shared_words(self, reader: Reader) -> Array:
+        sample, sampling = self.recorded.sample, reader.sampling
+        header = sample[:1].copy() if len(sample) else np.zeros((1, w.HEADER_BYTES), np.uint8)
+        for word in (*self.rules.columns, *OWN_WORDS):
+            header[:, word.span] *= not self.recorded.varies[word.span].any()
         microseconds = round((sampling.dt or 0) * 1e6)
-        w.SAMPLE_COUNT.put(template, sampling.count if sampling.count < 1 << 16 else 0)
-        w.INTERVAL.put(template, microseconds if microseconds < 1 << 16 else 0)
-        delay, scalar = delay_words(sampling.delay) or (0, 0)
-        w.DELAY.put(template, delay)
-        if delay:
-            w.TIME_SCALAR.put(template, scalar)
-        return self.revive(template)
+        w.SAMPLE_COUNT.put(header, sampling.count if sampling.count < 1 << 16 else 0)
+        w.INTERVAL.put(header, microseconds if microseconds < 1 << 16 else 0)
+        if not len(sample):
+            put_trace_times(header, "delay", sampling.delay)
+            w.ELEVATION_SCALAR.put(header, 1)
+        return self.revive(header)
 
-    def revive(self, headers: Array) -> Array:
-        """A copy of dead traces' own headers, marked as live and reconstructed."""
-        headers = np.array(headers, np.uint8, order="C")
-        w.TRACE_CODE.put(headers, self._code)
-        if not any(map(MARK_WORD.overlaps, self._values.words.chosen.values())):
-            MARK_WORD.put(headers, MARK)
-        return headers
+    def new(self, cells: Array, positions: Positions, sources: Array | None = None) -> Array:
+        """(n, 240) uint8 headers for these cells, or rows of a list, at these positions.
 
-    def new(self, cells: Array, positions: Positions) -> Array:
-        """(n, 240) uint8 headers for these cells, which lie at these positions."""
+        `sources` are the places of their shots, where that is surer than their coordinates.
+        """
         cells = np.asarray(cells, np.int64)
-        headers = np.repeat(self._template, len(cells), axis=0)
+        headers = np.repeat(self._shared, len(cells), axis=0)
         if not len(cells):
             return headers
-        if self._is_gridded and all(getattr(positions, name) is None for name in POINTS):
-            positions = axis_positions(self._grid, cells)
-        points = {n: p for n in POINTS if (p := getattr(positions, n)) is not None}
-        if "source" in points and "receiver" in points:
-            points.setdefault("midpoint", (points["source"] + points["receiver"]) / 2)
+        if self.grid and self._is_gridded and not points_of(positions):
+            nominal = axis_positions(self.grid, cells)
+            words = nominal.words | positions.words
+            positions = Positions(nominal.source, nominal.receiver, nominal.midpoint, words)
+        points = points_of(positions)
+        places = self.locator.places(points, cells) if self.rules.tables else {}
+        if sources is not None:
+            places["source"] = sources
+        names = w.WordMap(self.recorded.values.options, list(positions.words))
+        named = self._fallbacks(cells, points, places) | positions.words
+        named["offset"] = self.geometry.offsets(points, named.get("offset"))
+        numbers: dict[Word, Array] = {}
+        coordinates: dict[Word, Array] = {}
+        for name, column in named.items():
+            if column is not None and self.geometry.is_free(name) and not names.is_displaced(name):
+                (coordinates if names.is_coordinate(name) else numbers)[names[name]] = column
         for word in (w.LINE_SEQUENCE, w.FILE_SEQUENCE):
-            word.put(headers, cells % np.iinfo(np.int32).max + 1)
-        if heights := self._survey.heights(cells, points):
-            put_scaled(headers, w.ELEVATION_SCALAR, heights, self._height_scalar, 1e-6)
-        self._numbering.put_shots(headers, cells)
-        named = self._numbering.numbers(cells, points, skip=positions.words)
-        for name, point in points.items():
-            named |= {f"{name}_x": point[:, 0], f"{name}_y": point[:, 1]}
-        words = w.WordMap(self._values.options, list(positions.words))
-        self._put_named(headers, named | positions.words, words, "source" in points)
+            if not self.recorded.has(word):
+                word.put(headers, cells % np.iinfo(np.int32).max + 1)
+        self.rules.put(headers, places, numbers)
+        self.geometry.put(headers, points, coordinates)
+        if self._is_gridded:
+            headers[:, w.SOURCE_POINT.span] = headers[:, RECORD.span]
         return headers
 
-    def _put_named(
-        self, headers: Array, named: dict[str, Array], words: w.WordMap, has_sources: bool
-    ) -> None:
-        coordinates, tolerances = {}, {}
-        for name, column in named.items():
-            if (name in self._ignored and name not in words.chosen) or words.is_displaced(name):
-                continue
-            if words.is_coordinate(name):
-                coordinates[words[name]] = from_degrees(column, self._unit)
-                # A midpoint that follows from two stations is no reason to change the scalar.
-                derived = has_sources and name.startswith("midpoint")
-                tolerances[words[name]] = math.inf if derived else self._tolerance
-            else:
-                words[name].put(headers, column)
-        if coordinates:
-            fixed = self._values.options.coordinate_scalar is not None
-            put_scaled(
-                headers,
-                w.COORDINATE_SCALAR,
-                coordinates,
-                self._scalar,
-                None if fixed else tolerances,
-            )
-            w.COORDINATE_UNITS.put(headers, self._unit)
+    def _fallbacks(
+        self, cells: Array, points: dict[str, Array], places: Places
+    ) -> dict[str, Array | None]:
+        """Numbers that the input lacks, or that must not be interpolated."""
+        grid, recorded, found = self.grid, self.recorded, dict[str, Array | None]()
+        if grid is None:
+            return found
+        ensembles, channels = np.divmod(cells, grid.channels)
+        if grid.kind != "stack" and not recorded.has(w.NUMBERS["channel"]):
+            found["channel"] = channels + 1
+        if "midpoint" in points and not recorded.has(w.NUMBERS["cdp"]):
+            found["cdp"] = counted_bins(grid, cells)["cdp"]
+        if self._is_gridded and grid.names[0] == "sx":
+            found["record"] = ensembles + 1
+        elif self.rules.follows.get(RECORD) == "source":  # a bin's new traces count as one shot
+            unused = unused_numbers(recorded.records, ensembles, grid.ensembles)
+            known = self.rules.tables["source"].rows(places["source"]) >= 0
+            found["record"] = np.where(known, self.rules.at(RECORD, places["source"]), unused)
+        return found
 
-    @property
-    def _tolerance(self) -> float:
-        """In the units of the header words; the grid's steps are lengths."""
-        step = min((abs(axis.step) for axis in self._grid.axes if axis.count > 1), default=1.0)
-        if self._unit != LENGTH:
-            step *= (1 if self._unit == DEGREES else 3600) / METRES_PER_DEGREE
-        return ROUNDING * step
+    def is_padding(self, headers: Array) -> Array:
+        """Whether these headers may lack what the live traces have."""
+        dead = np.isin(trace_codes(headers), (DEAD_CODE, DUMMY_CODE))
+        located = self.recorded.is_located
+        return dead | (~located(headers) & located(self.recorded.sample[:1]).any())
+
+    def complete(self, padding: Array, new: Array) -> Array:
+        """Dead traces' headers, with their blanks filled from the new ones for their places."""
+        found, columns, has = padding.copy(), self.rules.columns, self.recorded.has
+        families = SCALED_BY | {w.COORDINATE_SCALAR: list(self.geometry.words)}
+        scalars = {word: scalar for scalar, family in families.items() for word in family}
+        for scalar, family in families.items():
+            blank = ~np.any([padding[:, word.span].any(axis=1) for word in family], axis=0)
+            if has(scalar):
+                found[blank, scalar.span] = new[blank, scalar.span]
+        constants = [word for word in w.SEGY_WORDS if not any(map(word.overlaps, columns))]
+        for word in filter(has, {*columns, *constants} - families.keys()):
+            blank = ~padding[:, word.span].any(axis=1)
+            if word in scalars:
+                blank &= scalars[word].get(found) == scalars[word].get(new)
+            found[blank, word.span] = new[blank, word.span]
+        return found
+
+
+def corner_cells(grid: Grid) -> Array:
+    ends = np.meshgrid(*([0, 1 % count, count - 1] for count in grid.shape), indexing="ij")
+    return np.unique(np.ravel_multi_index(tuple(ends), grid.shape))

@@ -1,110 +1,96 @@
-"""Shot, channel, CDP and line numbers and offsets for new traces, in the input's conventions."""
-
-from collections.abc import Container
+"""Numbers that must agree across the whole output: of records, traces, channels and bins."""
 
 import numpy as np
 
-from seisrecon.formats.base import Reader
-from seisrecon.formats.headers.coordinates import METRES_PER_DEGREE
-from seisrecon.formats.headers.recorded import SHOT_NUMBERS, Nearest, RecordedHeaders, copy_words
-from seisrecon.formats.headers.words import Word, word_run
+from seisrecon.formats.headers import words as w
+from seisrecon.formats.headers.recorded import RecordedHeaders
+from seisrecon.formats.headers.rules import SHOTPOINTS, WordRules
+from seisrecon.formats.headers.words import Word
+from seisrecon.geometry.grid import Grid
 from seisrecon.traces import Array
 
-# What a gap in a recorded shot shares with it: numbers, time of firing, and shot point.
-SHOT_WORDS = (*SHOT_NUMBERS, *word_run(157, 169, "int16"), Word(197), Word(201, "int16"))
-BIN_NUMBERS = ("cdp", "inline", "crossline")
-EXACT = 1e-3
+RECORD, CHANNEL, IN_ENSEMBLE = w.NUMBERS["record"], w.NUMBERS["channel"], Word(25)
+SEQUENCES = (w.LINE_SEQUENCE, w.FILE_SEQUENCE)
 
 
-class NewNumbers:
-    def __init__(self, reader: Reader, survey: RecordedHeaders, in_degrees: bool) -> None:
-        self._reader, self._survey, self._in_degrees = reader, survey, in_degrees
-        self._grid, values, sample = survey.grid, survey.values, survey.sample
-        self._by_shot = self._grid.names[0] == "sx"
-        self._shot_lines = {word: survey.numbering(word, EXACT) for word in SHOT_NUMBERS}
-        # Bin numbers were rounded from midpoints, so they stray from a line by up to one.
-        self._lines = {name: survey.numbering(values.words[name], 1) for name in BIN_NUMBERS}
-        channel = survey.numbering(values.words["channel"], EXACT)
-        whole = channel is not None and np.abs(channel - np.rint(channel)).max() < EXACT
-        self._lines["channel"] = channel if whole else None
+def unused_numbers(used: Array, ranks: Array, count: int) -> Array:
+    """Of `count` numbers not in `used`, these: past the largest, or else in the gaps."""
+    used = used[used > 0]
+    if (largest := used.max(initial=0)) + count <= np.iinfo(np.int32).max:
+        return largest + 1 + ranks
+    free_before = used - 1 - np.arange(len(used))
+    return 1 + ranks + np.searchsorted(free_before, ranks, side="right")
 
-        source, receiver = values.point("source", sample), values.point("receiver", sample)
-        midpoint = (source + receiver) / 2 if receiver.any() else values.point("midpoint", sample)
-        self._nearest = {
-            name: Nearest(midpoint, numbers)
-            for name in BIN_NUMBERS
-            if (numbers := values.get(name, sample)).any() and midpoint.any()
-        }
-        # The direction in which offsets count as positive, if the input gives them signs.
-        offsets = values.get("offset", sample)
-        self._forward = None
-        if (offsets < 0).any():
-            self._forward = np.sign(offsets) @ self._separation(source, receiver)
-        elif not len(sample) and self._grid.directions == 1:
-            self._forward = np.array([1.0, 0.0])
 
-    def _separation(self, source: Array, receiver: Array) -> Array:
-        separation = receiver - source
-        if self._in_degrees:
-            separation[:, 0] = (separation[:, 0] + 180) % 360 - 180
-            separation[:, 0] *= np.cos(np.radians(source[:, 1] + receiver[:, 1]) / 2)
-            separation *= METRES_PER_DEGREE
-        return separation
+def number_shots(
+    recorded: RecordedHeaders, rules: WordRules, sources: Array
+) -> tuple[Array | None, list[str]]:
+    """The record number of the shot at each place, and notes. None if byte 9 holds something else.
 
-    def put_shots(self, headers: Array, cells: Array) -> None:
-        survey = self._survey
-        ensembles = cells // self._grid.channels
-        if not self._by_shot:
-            for word, line in self._shot_lines.items():
-                if line is not None:
-                    word.put(headers, survey.along(line, survey.indices(cells)))
-                elif word.get(survey.sample).any():
-                    word.put(headers, survey.unused(word, ensembles))
-            return
-        place = np.searchsorted(survey.ensembles, ensembles)
-        for word in SHOT_NUMBERS:
-            word.put(headers, survey.unused(word, ensembles - place))
-        recorded = np.isin(ensembles, survey.ensembles)
-        if recorded.any():
-            shots, inverse = np.unique(place[recorded], return_inverse=True)
-            own = self._reader.headers(survey.ensemble_traces[shots])
-            assert own is not None
-            copy_words(headers, recorded, own[inverse], SHOT_WORDS)
+    A new shot continues the numbering where that number is free, and otherwise takes an unused one.
+    """
+    if "source" not in rules.tables or rules.follows.get(RECORD, "source") != "source":
+        return None, []
+    is_new = rules.tables["source"].rows(sources) < 0
+    numbers = np.full(len(sources), RECORD.get(recorded.sample[:1])[0])
+    if RECORD in rules.follows:
+        numbers = np.rint(rules.at(RECORD, sources)).astype(np.int64)
+    _, inverse, counts = np.unique(numbers, return_inverse=True, return_counts=True)
+    is_free = (counts[inverse] == 1) & (numbers > 0) & RECORD.holds(numbers)
+    is_free &= ~np.isin(numbers, recorded.records)
+    rest = np.flatnonzero(is_new & ~is_free)
+    used = np.union1d(recorded.records, numbers[is_free])
+    numbers[rest] = unused_numbers(used, np.arange(len(rest)), len(rest))
+    notes = []
+    for word in SHOTPOINTS:
+        if rules.follows.get(word) == "source":
+            points = np.floor(rules.at(word, sources) + 0.5).clip(min=1)
+            if not has_repeats(points[~is_new]) and has_repeats(points):
+                notes.append(
+                    f"The shotpoint numbers (byte {word.byte}) leave no room for every new shot, "
+                    "so some repeat a neighbour's. The record number (byte 9) tells shots apart."
+                )
+    return numbers, notes
 
-    def numbers(
-        self, cells: Array, points: dict[str, Array], skip: Container[str]
-    ) -> dict[str, Array]:
-        indices = self._survey.indices(cells)
-        found = {"channel": cells % self._grid.channels + 1}
-        if not self._nearest and "midpoint" in points:
-            found["cdp"] = self._own_cdp(cells, indices)
-        for name, line in self._lines.items():
-            if name in skip:
-                continue
-            if line is not None:
-                found[name] = self._survey.along(line, indices)
-            elif name in self._nearest and "midpoint" in points:
-                found[name] = self._nearest[name](points["midpoint"])
-        if "source" in points and "receiver" in points:
-            separation = self._separation(points["source"], points["receiver"])
-            found["offset"] = np.hypot(*separation.T)
-            if self._forward is not None:
-                found["offset"][(separation * self._forward).sum(axis=1) < 0] *= -1
-        return found
 
-    def _own_cdp(self, cells: Array, indices: Array) -> Array:
-        """For input without CDP numbers: bins of half the finer spacing, counted from 1."""
-        grid = self._grid
-        if not self._by_shot:
-            return (cells if grid.kind == "stack" else cells // grid.channels) + 1
-        number = np.zeros(len(cells), np.int64)
-        for d in range(grid.directions):
-            shots, channels = grid.axes[d], grid.axes[grid.directions + d]
-            steps = [abs(axis.step) for axis in (shots, channels) if axis.count > 1]
-            # Twice the midpoint, less a constant, is the sum of these two.
-            first = shots.positions * (1 if channels.name[0] == "r" else 2)
-            first, second = first - first.min(), channels.positions - channels.positions.min()
-            step = min(steps, default=1.0)
-            bins = np.rint((first[indices[:, d]] + second[indices[:, grid.directions + d]]) / step)
-            number = number * (round((first.max() + second.max()) / step) + 1) + bins.astype(int)
-        return number % np.iinfo(np.int32).max + 1
+def has_repeats(*columns: Array) -> bool:
+    rows = np.stack(columns)[:, np.lexsort(columns)]
+    return bool((rows[:, 1:] == rows[:, :-1]).all(axis=0).any())
+
+
+def trace_counters(recorded: RecordedHeaders, rules: WordRules) -> dict[Word, int]:
+    """The words that count the input's traces, each with the number to count the output's from."""
+    names, sample = recorded.values.words, recorded.sample
+    named = [*(names[name] for name in w.NUMBERS | w.COORDINATES), *names.chosen.values()]
+    found = {
+        word: start
+        for word, start in recorded.counters.items()
+        if word in SEQUENCES or start == 1 or word not in rules.exact
+    }
+    is_stack = set(rules.follows.values()) == {"midpoint"}
+    for word in set(SEQUENCES) & rules.columns.keys() - found.keys():
+        # Not line numbers, nor a count that starts again in each shot: traces were left out.
+        if word not in rules.exact or not (is_stack or has_repeats(word.get(sample))):
+            found[word] = 1
+    if is_stack:
+        copies = rules.copies_of(names["cdp"]) + rules.copies_of(names["crossline"])
+        named += [word for word in copies if found.get(word) != 1]
+    return {word: start for word, start in found.items() if not any(map(word.overlaps, named))}
+
+
+def counted_bins(grid: Grid, cells: Array) -> dict[str, Array]:
+    """Line and CDP numbers from 1. Shots are binned at half the finer of their two spacings."""
+    index = np.unravel_index(cells, grid.shape)
+    directions = 2 if grid.kind == "stack" else grid.directions
+    lines, counts = list(index[:directions]), list(grid.shape[:directions])
+    for d in range(directions if grid.names[0] == "sx" else 0):
+        shots, channels = grid.axes[d], grid.axes[directions + d]
+        step = min((abs(axis.step) for axis in (shots, channels) if axis.count > 1), default=1.0)
+        # Twice the midpoint, less a constant, is the sum of these two.
+        first = shots.positions * (1 if channels.name[0] == "r" else 2)
+        first, second = first - first.min(), channels.positions - channels.positions.min()
+        lines[d] = np.rint((first[index[d]] + second[index[directions + d]]) / step).astype(int)
+        counts[d] = round((first.max() + second.max()) / step) + 1
+    inline, crossline = lines if directions == 2 else (0 * lines[0], lines[0])
+    cdp = (inline * counts[-1] + crossline) % np.iinfo(np.int32).max
+    return {"inline": inline + 1, "crossline": crossline + 1, "cdp": cdp + 1}

@@ -5,14 +5,20 @@ from typing import Protocol
 import numpy as np
 
 from seisrecon.formats.base import Reader
-from seisrecon.formats.headers.factory import HeaderFactory
-from seisrecon.geometry.grid import Grid
-from seisrecon.geometry.placement import WorldMap
+from seisrecon.formats.headers.codes import is_live, parse_component, put_trace_times, trace_times
+from seisrecon.formats.headers.gridded import GridHeaders
+from seisrecon.formats.headers.listed import ListHeaders
+from seisrecon.formats.headers.marks import Marks
+from seisrecon.formats.headers.recorded import RecordedHeaders
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Array
 
+__all__ = ["GridHeaders", "ListHeaders", "OutputHeaders", "OwnHeaders"]
+
 
 class OutputHeaders(Protocol):
+    notes: list[str]  # for the user: options that had no effect, and numbers that were changed
+
     def make(self, targets: Array, own: Array, is_new: Array, first: int) -> Array:
         """(n, 240) uint8 for these targets, which the file holds from its trace `first` on.
 
@@ -21,26 +27,25 @@ class OutputHeaders(Protocol):
         """
 
 
-class GridHeaders:
-    """Targets are a grid's cells. `cells` has each input trace's, or -1; None for gridded input."""
+class OwnHeaders:
+    """Targets are the input's own traces, which keep their headers."""
 
-    def __init__(
-        self,
-        reader: Reader,
-        options: ReadOptions,
-        write_options: WriteOptions,
-        grid: Grid,
-        world: WorldMap,
-        cells: Array | None,
-    ) -> None:
-        self.reader, self.grid, self.world = reader, grid, world
-        self.factory = HeaderFactory(reader, options, write_options, grid, cells)
+    def __init__(self, reader: Reader, options: ReadOptions, write_options: WriteOptions) -> None:
+        self._recorded = recorded = RecordedHeaders(reader, options)
+        values, sample = recorded.values, recorded.sample
+        self._marks = Marks(values.words, write_options, sample)
+        has_stations = bool(values.point("source", sample).any())
+        has_stations &= bool(values.point("receiver", sample).any())
+        self.notes = self._marks.notes(has_tiles=False, has_stations=has_stations)
+        self._delays = np.unique(trace_times(sample, "delay"))
+        self._component = parse_component(options.component)
 
     def make(self, targets: Array, own: Array, is_new: Array, first: int) -> Array:
-        headers, has_own = np.empty((len(targets), 240), np.uint8), own >= 0
-        if has_own.any():
-            headers[has_own] = np.asarray(self.reader.headers(own[has_own]))
-            headers[has_own & is_new] = self.factory.revive(headers[has_own & is_new])
-        if len(cells := targets[~has_own]):
-            headers[~has_own] = self.factory.new(cells, self.world.locate(self.grid, cells))
+        headers = np.array(self._recorded.headers(targets))
+        revived = self._marks.revive(headers[is_new])
+        if len(self._delays) == 1:  # a dead trace's header may lack it
+            was_dead = ~is_live(headers[is_new], self._component)
+            put_trace_times(revived, "delay", np.where(was_dead, self._delays[0], np.nan))
+        headers[is_new] = revived
+        self._marks.put(headers, self._recorded.values)
         return headers

@@ -1,8 +1,6 @@
-"""What the recorded trace headers teach about those of new traces."""
+"""One pass over the input's trace headers, of which only a bounded part is kept."""
 
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,26 +8,21 @@ from seisrecon.formats.base import Reader
 from seisrecon.formats.headers.codes import is_live, parse_component
 from seisrecon.formats.headers.scan import HeaderValues
 from seisrecon.formats.headers.words import (
-    ELEVATION_SCALAR,
+    COORDINATES,
     HEADER_BYTES,
     NUMBERS,
-    SEGY_WORDS,
-    SOURCE_POINT,
     Word,
-    scaled,
+    WordMap,
+    word_run,
 )
 from seisrecon.formats.raw import blocks
-from seisrecon.geometry.grid import Grid
+from seisrecon.formats.trace_reader import TraceReader
+from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array
 
+# Enough that a thousand stations of a survey with 200,000 are met twice.
 SAMPLE_TRACES = 20_000
-# Elevation, depth, datum and water depth.
-HEIGHTS = {
-    "source": [Word(45), Word(49), Word(57), Word(61)],
-    "receiver": [Word(41), Word(53), Word(65)],
-}
-HEIGHT_BYTES = slice(40, 70)  # with their scalar
-SHOT_NUMBERS = (NUMBERS["record"], SOURCE_POINT)
+_LONG_WORDS = word_run(1, HEADER_BYTES, "int32")
 
 
 def commonest(values: Array, default: int) -> int:
@@ -37,144 +30,89 @@ def commonest(values: Array, default: int) -> int:
     return int(found[counts.argmax()]) if len(found) else default
 
 
-class Nearest:
-    """Rows of values at places, looked up by the nearest place."""
-
-    def __init__(self, places: Array, values: Array) -> None:
-        self.places, self.values = places, values
-
-    @cached_property
-    def _tree(self) -> Any:
-        from scipy.spatial import KDTree
-
-        return KDTree(self.places)
-
-    def __call__(self, places: Array) -> Array:
-        return self.values[self._tree.query(places)[1]]
-
-
-def _one_for_each_place(rows: Array) -> Array:
-    """Of rows of (x, y, values...), the least at each place, whatever their order."""
-    rows = rows[np.lexsort(rows.T[::-1])]
-    return rows[np.diff(rows[:, :2], axis=0, prepend=np.nan).any(axis=1)]
-
-
 class RecordedHeaders:
-    """A scan of the input's headers, of which only a bounded part is kept.
+    """What the live traces' headers have in common. `cells` has each one's, or -1.
 
     Attributes:
-        common: a header with the words on which all placed traces agree.
-        sample, sample_cells: the headers and cells of placed traces from all over the grid.
-        ensembles, ensemble_traces: the ensembles with a placed trace, and one such trace of each.
-        used: for each shot number's word, the values that any trace has.
+        usable: the live traces with a cell; if none has one, all live traces, and `cells` is None.
+        sample, sample_traces: headers from all over the survey, and their traces.
+        varies: for each byte, whether it differs between traces.
+        counters: the words that go up by one from each trace to the next, with their first value.
+        records: the record numbers that any trace has, sorted.
     """
 
-    def __init__(self, reader: Reader, values: HeaderValues, grid: Grid, cells: Array | None):
-        self.grid, self.values = grid, values
-        self.common = np.zeros(HEADER_BYTES, np.uint8)
+    def __init__(self, reader: Reader, options: ReadOptions, cells: Array | None = None) -> None:
+        self.reader, self.cells = reader, cells
+        self.values, self.ignored = HeaderValues(options, WordMap(options)), []
         self.sample = np.zeros((0, HEADER_BYTES), np.uint8)
-        self.sample_cells = self.ensembles = self.ensemble_traces = np.zeros(0, np.int64)
-        self.used = {word: np.zeros(1, np.int64) for word in SHOT_NUMBERS}
-        self._heights: dict[str, Nearest] = {}
-        if cells is not None and (cells >= 0).any():
-            self._scan(reader, cells)
+        self.sample_traces = self.records = np.zeros(0, np.int64)
+        self.varies = np.zeros(HEADER_BYTES, bool)
+        self.usable = self._live = np.zeros(0, bool)
+        self.counters: dict[Word, int] = {}
+        if isinstance(reader, TraceReader):
+            self.values, self.ignored = reader.values, reader.ignored_words()
+        if reader.grid is None:
+            self._scan()
+            if self._live.any() and not self.usable.any():
+                self.cells = None
+                self._scan()
+            self._draw_sample()
 
-    def _scan(self, reader: Reader, cells: Array) -> None:
-        component = parse_component(self.values.options.component)
-        usable = cells >= 0
-        first, differing = None, np.zeros(HEADER_BYTES // 8, np.uint64)
-        for rows in blocks(reader.count, HEADER_BYTES):
-            headers = _headers(reader, rows)
-            for word, used in self.used.items():
-                self.used[word] = np.union1d(used, word.get(headers))
-            usable[rows] &= is_live(headers, component)
-            if not len(headers := headers[usable[rows]]):
-                continue
-            first = headers[0].copy() if first is None else first
-            differing |= np.bitwise_or.reduce(headers.view(np.uint64) ^ first.view(np.uint64))
-        if first is None:
-            return
-        for word in SEGY_WORDS:
-            if not differing.view(np.uint8)[word.span].any():
-                self.common[word.span] = first[word.span]
+    def headers(self, traces: Array | slice) -> Array:
+        headers = self.reader.headers(traces)
+        assert headers is not None
+        return headers
 
-        traces = np.flatnonzero(usable)
-        traces = traces[np.argsort(cells[traces], kind="stable")]
-        self.ensembles, starts = np.unique(cells[traces] // self.grid.channels, return_index=True)
-        self.ensemble_traces = traces[starts]
-        # At random, since an even stride could fall on one channel of every shot.
-        count = min(len(traces), SAMPLE_TRACES)
-        chosen = traces[np.sort(np.random.default_rng(0).choice(len(traces), count, replace=False))]
-        self.sample, self.sample_cells = _headers(reader, chosen), cells[chosen]
-        if differing.view(np.uint8)[HEIGHT_BYTES].any():
-            self._scan_heights(reader, cells, usable)
+    def is_located(self, headers: Array) -> Array:
+        spans = [self.values.words[name].span for name in COORDINATES if name not in self.ignored]
+        return np.any([headers[:, span].any(axis=1) for span in spans], axis=0)
 
-    def _scan_heights(self, reader: Reader, cells: Array, usable: Array) -> None:
-        self._located = {side for side in HEIGHTS if self.values.point(side, self.sample).any()}
-        stations = {side: [np.zeros((0, 2 + len(words)))] for side, words in HEIGHTS.items()}
-        for rows in blocks(reader.count, HEADER_BYTES):
-            headers, placed = _headers(reader, rows)[usable[rows]], cells[rows][usable[rows]]
-            scalars = ELEVATION_SCALAR.get(headers)
-            for side, found in stations.items():
-                places = self._places(side, self.values.point(side, headers), placed)
-                heights = [scaled(word.get(headers), scalars) for word in HEIGHTS[side]]
-                found.append(_one_for_each_place(np.column_stack([places, *heights])))
-                if sum(map(len, found[1:])) > len(found[0]):
-                    found[:] = [_one_for_each_place(np.concatenate(found))]
-        for side, found in stations.items():
-            table = _one_for_each_place(np.concatenate(found))
-            self._heights[side] = Nearest(table[:, :2], table[:, 2:])
+    def has(self, word: Word) -> bool:
+        return bool(self.sample[:, word.span].any())
 
-    def _places(self, side: str, points: Array | None, cells: Array) -> Array:
-        """Without coordinates, the nearest station is that of the nearest cell."""
-        if side in self._located and points is not None:
-            return points
-        return np.stack(np.divmod(cells, self.grid.channels), axis=1)
+    def unsampled(self, *, outside: bool) -> Iterator[tuple[Array, Array]]:
+        """Blocks of the other usable traces, with headers; `outside` adds those with no cell."""
+        wanted = (self._live if outside else self.usable).copy()
+        wanted[self.sample_traces] = False
+        for rows in blocks(self.reader.count, HEADER_BYTES):
+            if len(chosen := np.flatnonzero(wanted[rows])):
+                yield rows.start + chosen, self.headers(rows)[chosen]
 
-    def heights(self, cells: Array, points: dict[str, Array]) -> dict[Word, Array]:
-        """Elevations and depths of the same or nearest stations; empty if they never vary."""
-        found: dict[Word, Array] = {}
-        for side, nearest in self._heights.items():
-            if side in points or side not in self._located:
-                columns = nearest(self._places(side, points.get(side), cells)).T
-                found |= dict(zip(HEIGHTS[side], columns, strict=True))
-        return found
+    def _scan(self) -> None:
+        count, component = self.reader.count, parse_component(self.values.options.component)
+        usable = np.ones(count, bool) if self.cells is None else self.cells >= 0
+        live, located = np.zeros((2, count), bool)
+        # The bits that are ever set and ever clear, in traces without coordinates and with them.
+        bits = np.zeros((2, 2, HEADER_BYTES // 8), np.uint64)
+        starts = self.headers(slice(0, 1))
+        self.counters = {word: int(word.get(starts)[0]) for word in _LONG_WORDS if count > 1}
+        for rows in blocks(count, HEADER_BYTES):
+            headers = self.headers(rows)
+            self.records = np.union1d(self.records, NUMBERS["record"].get(headers))
+            self.counters = {
+                word: start
+                for word, start in self.counters.items()
+                if (word.get(headers) == start + np.arange(rows.start, rows.stop)).all()
+            }
+            live[rows], located[rows] = is_live(headers, component), self.is_located(headers)
+            usable[rows] &= live[rows]
+            for kind, (ones, zeros) in enumerate(bits):
+                chosen = headers[usable[rows] & (located[rows] == kind)].view(np.uint64)
+                ones |= np.bitwise_or.reduce(chosen)
+                zeros |= np.bitwise_or.reduce(~chosen)
+        if (usable & located).any():  # the others are padding, whose blanks teach nothing
+            live, usable, bits = live & located, usable & located, bits[1:]
+        ones, zeros = np.bitwise_or.reduce(bits)
+        self._live, self.usable, self.varies = live, usable, (ones & zeros).view(np.uint8) > 0
 
-    def indices(self, cells: Array) -> Array:
-        return np.stack(np.unravel_index(cells, self.grid.shape), axis=1)
-
-    def numbering(self, word: Word, tolerance: float) -> Array | None:
-        """The intercept and slopes, if the word is linear in the grid's indices."""
-        numbers = word.get(self.sample)
-        if not (numbers.any() and np.isfinite(numbers).all()):
-            return None
-        indices = self.indices(self.sample_cells)
-        centre = indices.mean(axis=0)
-        slopes = np.linalg.lstsq(indices - centre, numbers - numbers.mean(), rcond=1e-9)[0]
-        line = np.r_[numbers.mean() - centre @ slopes, slopes]
-        return line if np.abs(self.along(line, indices) - numbers).max() <= tolerance else None
-
-    @staticmethod
-    def along(line: Array, indices: Array) -> Array:
-        # Not a matrix product, whose rounding depends on the size of the block.
-        return np.round(line[0] + (indices * line[1:]).sum(axis=1), 6)
-
-    def unused(self, word: Word, ranks: Array) -> Array:
-        """Distinct numbers that no input trace has: past the largest, or else in the gaps."""
-        used = self.used[word]
-        if word.holds(used[-1:] + self.grid.ensembles).all():
-            return used[-1] + 1 + ranks
-        used = used[used > 0]
-        free_before = used - 1 - np.arange(len(used))
-        return 1 + ranks + np.searchsorted(free_before, ranks, side="right")
-
-
-def _headers(reader: Reader, traces: Array | slice) -> Array:
-    headers = reader.headers(traces)
-    assert headers is not None
-    return headers
-
-
-def copy_words(target: Array, rows: Array, source: Array, words: Sequence[Word]) -> None:
-    for word in words:
-        target[rows, word.span] = source[:, word.span]
+    def _draw_sample(self) -> None:
+        traces = np.flatnonzero(self.usable)
+        if len(traces) > SAMPLE_TRACES:
+            if self.cells is not None:
+                traces = traces[np.argsort(self.cells[traces], kind="stable")]
+            # At random, since an even stride could fall on one channel of every shot.
+            traces = np.random.default_rng(0).choice(traces, SAMPLE_TRACES, replace=False)
+        headers = self.headers(traces)
+        # Sorted by all but the sequence numbers, so that the input's order does not matter.
+        order = np.argsort(headers[:, 8:].copy().view(f"S{HEADER_BYTES - 8}")[:, 0], kind="stable")
+        self.sample, self.sample_traces = headers[order], traces[order]

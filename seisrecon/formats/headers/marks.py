@@ -1,0 +1,87 @@
+"""What we add to headers of our own accord: the mark of a new trace, its tile and its azimuth."""
+
+import numpy as np
+
+from seisrecon.errors import InputError
+from seisrecon.formats.headers import words as w
+from seisrecon.formats.headers.codes import INTERPOLATED, MARK, MARK_WORD, trace_codes
+from seisrecon.formats.headers.coordinates import LENGTH
+from seisrecon.formats.headers.recorded import commonest
+from seisrecon.formats.headers.scan import HeaderValues
+from seisrecon.formats.headers.words import Word, WordMap
+from seisrecon.settings.base import flag
+from seisrecon.settings.reading import WriteOptions
+from seisrecon.traces import Array
+
+_ESSENTIAL = {
+    "the trace code": w.TRACE_CODE, "the coordinate scalar": w.COORDINATE_SCALAR,
+    "the coordinate units": w.COORDINATE_UNITS, "the delay": w.DELAY,
+    "the sample count": w.SAMPLE_COUNT, "the sample interval": w.INTERVAL,
+    "the time scalar": w.TIME_SCALAR,
+}  # fmt: skip
+
+
+def requested_words(names: WordMap, options: WriteOptions) -> dict[str, Word]:
+    """The words of "tile" and "azimuth", if asked for; InputError if they would spoil others."""
+    taken = _ESSENTIAL | {name.replace("_", " "): names[name] for name in w.COORDINATES}
+    found = {}
+    for name, text in (("tile", options.tile_word), ("azimuth", options.azimuth_word)):
+        if text:
+            option = f"{flag(f'{name}_word')} {text}"
+            try:
+                word = found[name] = w.parse_word(text)
+            except InputError as error:
+                raise InputError(f"{option}: {error}") from None
+            if clash := [meaning for meaning, other in taken.items() if word.overlaps(other)]:
+                raise InputError(
+                    f"{option} would overwrite {clash[0]}. Choose a free word, such as 233:int16 "
+                    "or 235:int16."
+                )
+            taken[f"the {name}"] = word
+    return found
+
+
+class Marks:
+    """`sample` has headers of live traces."""
+
+    def __init__(self, names: WordMap, options: WriteOptions, sample: Array) -> None:
+        self.words = requested_words(names, options)
+        self.live_code = commonest(trace_codes(sample), 1)
+        self._new_code = self.live_code + INTERPOLATED * options.mark_interpolated
+        self._has_mark = not any(map(MARK_WORD.overlaps, (names.chosen | self.words).values()))
+        self._sample = sample
+
+    def revive(self, headers: Array) -> Array:
+        """A copy of dead traces' own headers, marked as live and reconstructed."""
+        headers = np.array(headers, np.uint8, order="C")
+        w.TRACE_CODE.put(headers, self._new_code)
+        if self._has_mark:
+            MARK_WORD.put(headers, MARK)
+        return headers
+
+    def notes(self, *, has_tiles: bool, has_stations: bool) -> list[str]:
+        """Drops the words that cannot be written, and says so."""
+        reasons = {
+            "tile": None if has_tiles else "the output is not binned by offset",
+            "azimuth": None if has_stations else "the traces have no source and receiver positions",
+        }
+        notes = []
+        for name, word in list(self.words.items()):
+            if reasons[name]:
+                del self.words[name]
+                notes.append(f"{flag(f'{name}_word')} had no effect: {reasons[name]}.")
+            elif self._sample[:, word.span].any():
+                notes.append(f"The {name} replaces the input's values at byte {word.byte}.")
+        return notes
+
+    def put(self, headers: Array, values: HeaderValues, tiles: Array | None = None) -> None:
+        """The azimuth is that of the header's own coordinates, from the source to the receiver."""
+        if word := self.words.get("azimuth"):
+            source, receiver = values.point("source", headers), values.point("receiver", headers)
+            east, north = (receiver - source).T
+            shrunk = ((east + 180) % 360 - 180) * np.cos(np.radians(source[:, 1] + north / 2))
+            east = np.where(values.units(headers) == LENGTH, east, shrunk)
+            degrees = np.nan_to_num(np.degrees(np.arctan2(east, north)))
+            word.put(headers, np.round(degrees, 4 * word.is_float) % 360)
+        if (word := self.words.get("tile")) and tiles is not None:
+            word.put(headers, tiles)

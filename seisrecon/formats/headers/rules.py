@@ -1,0 +1,186 @@
+"""Learn what each header word follows, and continue it at new places.
+
+A word follows the kind of place (source, receiver, offset, midpoint) by which neighbouring traces
+foretell it best. One that no place gives exactly may be a sum of two others, as a CDP number is of
+its line numbers and a total static of its stations'.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from seisrecon.formats.headers import words as w
+from seisrecon.formats.headers.codes import MARK_WORD
+from seisrecon.formats.headers.columns import HEIGHTS, SCALED_BY, SHOTPOINT, varying_columns
+from seisrecon.formats.headers.formulas import Formula, find_formula
+from seisrecon.formats.headers.places import Locator, Places
+from seisrecon.formats.headers.recorded import RecordedHeaders
+from seisrecon.formats.headers.stations import Planes, StationTable, companions, identities
+from seisrecon.formats.headers.words import Word, word_run
+from seisrecon.traces import Array
+
+WEIGHTING = Word(169, "int16")
+# These describe a new trace's own samples, so that the recorded ones say nothing of them.
+OWN_WORDS = (w.TRACE_CODE, w.SAMPLE_COUNT, w.INTERVAL, w.COORDINATE_UNITS, WEIGHTING)
+# Nothing lies between two scalars, recording delays or readings of the clock.
+STEPWISE = (*SCALED_BY, w.DELAY, *word_run(157, 169, "int16"))
+SHOTPOINTS = (w.SOURCE_POINT, SHOTPOINT)
+# The standard's meaning settles it when the headers fit both, as they do with one trace a shot.
+OF_RECEIVERS = (Word(41), Word(53), Word(65), Word(97, "int16"), Word(101, "int16"))
+SURFACE = (HEIGHTS[1], HEIGHTS[0])  # the elevations of sources and receivers
+# Streamers never repeat a receiver position. Beyond so many places, an even share is kept.
+MOST_STATIONS = 1 << 19
+
+
+class WordRules:
+    """A station within `tolerance` of a recorded one is that station.
+
+    Attributes:
+        follows: for each varying word, the kind of place that it follows.
+        exact: the words that this gives without fail.
+    """
+
+    def __init__(self, recorded: RecordedHeaders, locator: Locator, tolerance: float) -> None:
+        self._recorded, self._locator, self._tolerance = recorded, locator, tolerance
+        chosen = recorded.values.words.chosen.values()
+        skipped = [word for word in OWN_WORDS if not any(map(word.overlaps, chosen))]
+        if (recorded.sample[:, MARK_WORD.span] == list(b"RCON")).all(axis=1).any():
+            skipped.append(MARK_WORD)
+        self.columns = {column.word: column for column in varying_columns(recorded, skipped)}
+        self.follows: dict[Word, str] = {}
+        self.exact: set[Word] = set()
+        self.tables: dict[str, StationTable] = {}
+        self._formulas: dict[Word, Formula] = {}
+        self._twins: list[tuple[Word, Word]] = []
+        self._known = {word: column.get(recorded.sample) for word, column in self.columns.items()}
+        if len(recorded.sample):
+            places = locator.recorded(recorded.sample_traces, recorded.sample)
+            if places and self.columns:
+                self._choose_places(places)
+                self._choose_formulas()
+            self._build_tables(places)
+            self._find_twins()
+
+    def _choose_places(self, places: Places) -> None:
+        words, values = list(self._known), np.stack(list(self._known.values()), axis=1)
+        smooth, errors = np.array([word not in STEPWISE for word in words]), {}
+        for kind, place in places.items():
+            planes = Planes.fit(place, values, smooth)
+            rest = (values - planes.at(place)) * ~planes.is_whole
+            errors[kind] = np.abs(rest - rest[companions(place)]).mean(axis=0).round(6)
+        for index, word in enumerate(words):
+            kinds = sorted(places, key=lambda kind: kind != "receiver" or word not in OF_RECEIVERS)
+            kind = min(kinds, key=lambda kind: errors[kind][index])
+            if word in SCALED_BY and "source" in places:
+                kind = "source"
+            self.follows[word] = kind
+            if not errors[kind][index] and kind != "trace":
+                self.exact.add(word)
+
+    def _choose_formulas(self) -> None:
+        names = self._recorded.values.words
+        first = [names[n] for n in ("inline", "crossline", "record", "cdp", "channel", "offset")]
+        named = [word for word in dict.fromkeys(first) if word in self.follows]
+        others = [word for word in self.follows if word not in named]
+        stations = [word for word in others if self.follows[word] in ("source", "receiver")]
+        for word in (*named, *others):
+            if word in STEPWISE or word in SHOTPOINTS or word == w.NUMBERS["record"]:
+                continue
+            bases = named[: named.index(word)] if word in named else named
+            if word in self.exact:  # only a plain copy, which must go on being one
+                bases = [base for base in bases if base in self.copies_of(word)]
+            elif word not in named:
+                bases = bases + [other for other in stations if other in self.exact]
+            if formula := find_formula(self._known[word], {b: self._known[b] for b in bases}):
+                self._formulas[word] = formula
+
+    def _words_of(self, kind: str) -> list[Word]:
+        return [word for word, followed in self.follows.items() if followed == kind]
+
+    def _read(self, kind: str, headers: Array) -> Array:
+        columns = [self.columns[word].get(headers) for word in self._words_of(kind)]
+        return np.stack(columns, axis=1) if columns else np.zeros((len(headers), 0))
+
+    def _build_tables(self, sampled: Places) -> None:
+        """Stations come from all traces, so that each has its own values; the rest are sampled."""
+        kinds = [kind for kind in sampled if kind == "source" or self._words_of(kind)]
+        found = {}
+        for kind in kinds:
+            seen, first = np.unique(identities(sampled[kind]), return_index=True)
+            rows = np.c_[sampled[kind][first], self._read(kind, self._recorded.sample[first])]
+            found[kind] = (seen, rows)
+        scanned = [kind for kind in kinds if kind in ("source", "receiver")]
+        ceilings = dict.fromkeys(scanned, np.uint64(np.iinfo(np.uint64).max))
+        others = self._recorded.unsampled(outside=self._locator.is_paired)
+        for traces, headers in others if scanned else ():
+            places = self._locator.recorded(traces, headers)
+            for kind in scanned:
+                seen, rows = found[kind]
+                met, first = np.unique(identities(places[kind]), return_index=True)
+                slots = np.searchsorted(seen, met)
+                new = (seen[slots.clip(max=len(seen) - 1)] != met) & (met <= ceilings[kind])
+                added = np.c_[places[kind][first[new]], self._read(kind, headers[first[new]])]
+                seen = np.insert(seen, slots[new], met[new])
+                rows = np.insert(rows, slots[new], added, axis=0)
+                if kind == "receiver" and len(seen) > MOST_STATIONS:
+                    seen, rows = seen[:MOST_STATIONS], rows[:MOST_STATIONS]
+                    ceilings[kind] = seen[-1]
+                found[kind] = (seen, rows)
+        for kind, (_, rows) in found.items():
+            steps = np.array([word in STEPWISE for word in self._words_of(kind)], bool)
+            places, values = np.hsplit(rows, [sampled[kind].shape[1]])
+            tolerance = self._tolerance if kind in scanned else 1e-3
+            self.tables[kind] = StationTable(places, values, steps, tolerance)
+
+    def _find_twins(self) -> None:
+        """Pairs of a source's and a receiver's word that agree where both stood on one station."""
+        if "source" not in self.tables or "receiver" not in self.tables:
+            return
+        sources, receivers = self.tables["source"], self.tables["receiver"]
+        rows = receivers.rows(sources.places)
+        first, second = sources.values[rows >= 0], receivers.values[rows[rows >= 0]]
+        for i, shot_word in enumerate(self._words_of("source")):
+            for j, word in enumerate(self._words_of("receiver")):
+                agree = (first[:, i] == second[:, j]).all()
+                if agree and ((shot_word, word) == SURFACE or len(np.unique(first[:, i])) > 2):
+                    self._twins.append((shot_word, word))
+
+    def copies_of(self, word: Word) -> list[Word]:
+        known = self._known.get(word, np.zeros(0))
+        return [other for other, values in self._known.items() if np.array_equal(values, known)]
+
+    def at(self, word: Word, places: Array) -> Array:
+        """One word, unrounded, at places of the kind that it follows."""
+        kind = self.follows[word]
+        return self.tables[kind].at(places)[0][:, self._words_of(kind).index(word)]
+
+    def _predict(self, places: Places) -> dict[Word, Array]:
+        found, known = {}, {}
+        for kind, table in self.tables.items():
+            if words := self._words_of(kind):
+                values, known[kind] = table.at(places[kind])
+                found |= dict(zip(words, values.T, strict=True))
+        for pair in self._twins:
+            for word, twin in (pair, pair[::-1]):
+                kind, other = self.follows[word], self.follows[twin]
+                new = np.flatnonzero(~known[kind])
+                rows = self.tables[other].rows(places[kind][new])
+                column = self.tables[other].values[:, self._words_of(other).index(twin)]
+                found[word][new[rows >= 0]] = column[rows[rows >= 0]]
+        return found
+
+    def put(self, headers: Array, places: Places, given: Mapping[Word, Array]) -> None:
+        """Write every varying word. Those in `given` have these values, and sums follow them."""
+        found = self._predict(places)
+        for word, values in found.items():
+            if (least := self._known[word].min()) >= 0:
+                found[word] = np.maximum(values, min(least, 1))
+        found |= given
+        for word, formula in self._formulas.items():
+            if word not in given:
+                found[word] = formula.evaluate(found)
+        for word in sorted(found, key=lambda word: word not in SCALED_BY):  # scalars go first
+            if word in given:
+                word.put(headers, found[word])
+            else:
+                self.columns[word].put(headers, found[word])
