@@ -107,7 +107,7 @@ def test_a_cube_keeps_its_line_numbers_in_any_bytes(tmp_path, inline, crossline)
 
 
 def test_an_offset_word_that_is_not_the_distance_stays_what_it_is(tmp_path):
-    positions = FIXED + [0, 0, 0, 100]
+    positions = np.add(FIXED, [0, 0, 0, 100])
     out = listed(tmp_path, located(positions) | {37: ("i", 25 * (CHANNEL - SHOT))}, positions)
     assert_array_equal(out[37], 25 * (CHANNEL - SHOT))
     out = on_grid(tmp_path, located(positions) | {37: ("i", 25 * (CHANNEL - SHOT))})

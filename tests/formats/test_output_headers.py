@@ -98,11 +98,11 @@ def test_a_dead_trace_keeps_its_header_and_has_its_blanks_filled(tmp_path):
     live = (SHOT + CHANNEL) % 5 != 3
     words = {
         189: ("i", 1 + SHOT), 193: ("i", 1 + CHANNEL), 29: ("h", 2 - live), 71: ("h", -10 * live),
-        181: ("i", (9000 + 250 * SHOT) * live), 185: ("i", (7000 + 250 * CHANNEL) * live),
+        181: ("i", (900_000 + 250 * SHOT) * live), 185: ("i", (700_000 + 250 * CHANNEL) * live),
         109: ("h", 40 * live), 121: ("h", 5 * ~live),
     }  # fmt: skip
     out = on_grid(tmp_path, words, SHOT >= 0, writing={"mark_interpolated": True})
-    assert_array_equal(out.scaled(181), 875 + 25 * out[189])
+    assert_array_equal(out.scaled(181), 89_975 + 25 * out[189])
     assert_array_equal(out[121], 5 * out.is_new)
     assert_array_equal(out[29], 1 + 16384 * out.is_new)
     assert set(out[109]) == {40}

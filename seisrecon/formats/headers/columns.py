@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisrecon.formats.headers import words as w
+from seisrecon.formats.headers.codes import SCALED_TIMES
 from seisrecon.formats.headers.recorded import RecordedHeaders
 from seisrecon.formats.headers.words import Word, word_run
 from seisrecon.traces import Array
@@ -15,7 +16,7 @@ HEIGHTS = word_run(41, 69, "int32")  # elevations, depths and datums
 SCALED_BY = {
     w.ELEVATION_SCALAR: HEIGHTS,
     w.COORDINATE_SCALAR: list(w.COORDINATES.values()),
-    w.TIME_SCALAR: word_run(95, 115, "int16"),
+    w.TIME_SCALAR: SCALED_TIMES,
     SHOTPOINT_SCALAR: [SHOTPOINT],
 }
 POWERS_OF_TEN = (0, 1, 10, 100, 1000, 10000)
@@ -76,17 +77,15 @@ def varying_columns(recorded: RecordedHeaders, skipped: Collection[Word]) -> lis
 
 def _as_one_number(word: Word, sample: Array) -> Word | None:
     """The integer or float in these four bytes; None if they hold two numbers."""
-    whole, low = word.get(sample), Word(word.byte + 2, "int16").get(sample)
-    if (whole == low).all():
-        return word if word in w.SEGY_WORDS else None
-    if not low.any() and word not in w.SEGY_WORDS:
+    if any(map(word.overlaps, (*SCALED_BY, *SCALED_TIMES))):
         return None
+    whole, low = word.get(sample), Word(word.byte + 2, "int16").get(sample)
     sizes = np.abs(Word(word.byte, "float32").get(sample)[whole != 0])
-    if ((sizes > 1e-2) & (sizes < 1e9)).all():  # as integers, all would be above a billion
+    if len(sizes) and ((sizes > 1e-2) & (sizes < 1e9)).all():  # as integers, all above a billion
         return Word(word.byte, "float32")
-    if word in HEIGHTS:
+    # Short words hold small numbers. The low half of a long one fills its range, or stays near a
+    # carry into the high half.
+    if word in HEIGHTS or np.abs(low).max() >= 1 << 14:
         return word
-    if not np.ptp(whole >> 16):
-        return word if word in w.SEGY_WORDS else None
-    # The low half of a long number stays close to a carry, or else wraps around its whole range.
-    return word if np.ptp(low) >= 1 << 15 or np.abs(low).max() >= 1 << 14 else None
+    is_narrow = np.ptp(whole) < 1 << 15
+    return word if is_narrow and (word in w.SEGY_WORDS or np.ptp(whole >> 16)) else None

@@ -111,7 +111,7 @@ class StationTable:
         if not self._rest.any():
             return 0.0
         distances, rows = self._query(places, NEIGHBOURS)
-        weights = (distances[:, :1] / distances) ** 2
+        weights = (distances[:, :1] / distances) ** 4
         design = np.ones((*rows.shape, 1 + places.shape[1]))
         design[..., 1:] = (self.places[rows] - places[:, None]) / distances[:, :1, None]
         normal = np.einsum("nki,nk,nkj->nij", design, weights, design)
