@@ -14,6 +14,7 @@ from seisrecon.formats.parts import Part
 from seisrecon.formats.raw import opened
 from seisrecon.formats.segy.part import SegyPart
 from seisrecon.formats.signatures import HEAD_BYTES
+from seisrecon.formats.time_range import cut_grid
 from seisrecon.formats.trace_reader import TraceReader
 from seisrecon.settings.base import flag
 from seisrecon.settings.reading import ReadOptions
@@ -38,7 +39,7 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
                 found.check_format()
             parts.append(found)
         elif len(paths) == 1:
-            reader = found
+            reader = cut_grid(found, options)
         else:
             found.close()
             raise InputError(

@@ -5,10 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from seisrecon.errors import InputError
 from seisrecon.formats.base import FileHeader
-from seisrecon.formats.headers.words import SAMPLE_COUNT
+from seisrecon.formats.headers.words import HEADER_BYTES, SAMPLE_COUNT
+from seisrecon.formats.raw import blocks
+from seisrecon.formats.segy.framing import JOINED, probe_indices
 from seisrecon.formats.segy.samples import SampleFormat
+from seisrecon.formats.segy.text import looks_like_text
 from seisrecon.traces import Array
 
 
@@ -46,10 +51,21 @@ class Part(ABC):
         return stored
 
 
+def probe_headers(part: Part) -> Array:
+    return part.headers(probe_indices(part.count if part.has_headers else 1))
+
+
+def all_headers(part: Part) -> Iterator[Array]:
+    for rows in blocks(part.count, HEADER_BYTES):
+        yield part.headers(np.arange(rows.start, rows.stop))
+
+
 def check_length(part: Part, indices: Array, headers: Array) -> None:
     """Refuse a trace of another length, after which every byte would be misread."""
     stated = SAMPLE_COUNT.get(headers)
     if part.stated_counts and (bad := (stated[:, None] != part.stated_counts).all(axis=1)).any():
+        if looks_like_text(headers[bad][0].tobytes()):
+            raise InputError(f"{part.path}: text follows trace {indices[bad][0]}, {JOINED}.")
         raise InputError(
             f"{part.path}: trace {indices[bad][0] + 1} says that it has {stated[bad][0]} samples, "
             f"not {part.samples}. Traces must all have one length; if they do, give "

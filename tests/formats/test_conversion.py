@@ -141,7 +141,8 @@ def test_a_damaged_header_is_read_right_or_refused(tmp_path, seed):
             continue
         if not any("--sample-format" in note for note in reader.notes):
             assert_array_equal(reader.read(slice(None)), traces, f"{value} at {place}")
-            assert (reader.sampling.dt, reader.sampling.delay) == (0.002, 0)
+            stated = int(np.uint16(value).view(np.int16)) / 1000 if place == trace + 108 else 0
+            assert (reader.sampling.dt, reader.sampling.delay) == (0.002, min(stated, 0))
             outcomes.add("right")
     assert outcomes == {"refused", "right"}
 

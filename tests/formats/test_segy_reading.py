@@ -120,13 +120,13 @@ def test_the_delay_and_its_scalar(path, revision, scalar, delay):
     assert opened(path).sampling.delay == pytest.approx(delay)
 
 
-def test_differing_delays_are_refused_unless_the_traces_are_set_aside(path):
-    words = {109: ("h", [0, 8, 8, 12, 8, 8]), 29: ("h", [6, 1, 1, 1, 1, 1])}
+def test_differing_delays_give_the_earliest_of_the_live_traces(path):
+    words = {109: ("h", [0, 12, 8, 12, 8, 8]), 29: ("h", [6, 1, 1, 1, 1, 1])}
     reader = opened(segy(path, counts(), words=words))
-    assert reader.sampling.delay == 0.008
-    with pytest.raises(InputError, match=r"trace 4 starts at 0\.012.*--delay"):
-        reader.table()
-    assert len(opened(path, delay=0.008).table()) == 6
+    assert (reader.sampling.delay, reader.latest_delay) == (0.008, 0.012)
+    assert len(reader.table()) == 6
+    assert "from 0.008 to 0.012 s" in reader.notes[0]
+    assert opened(path, delay=0.008).latest_delay == 0.008
 
 
 @pytest.mark.parametrize("text", [b"C 1 LINE 7", "C 1 LINE 7".ljust(3200).encode("cp037")])
@@ -240,7 +240,6 @@ def test_more_files_than_may_be_open(tmp_path):
     [
         (21, {}, r"a has 20 samples.*b has 21"),
         (20, {"binary": {3217: ("H", 0)}, "words": {117: ("H", 4000)}}, r"0\.002.*b has.*0\.004"),
-        (20, {"words": {109: ("h", 40)}}, r"b has a delay of 0\.04"),
     ],
 )
 def test_differing_inputs_are_named(tmp_path, samples, change, message):

@@ -38,7 +38,7 @@ def test_angles_become_degrees(table, code, stored):
 
 @pytest.mark.parametrize("codes", [3, [1, 2, 2]])
 def test_impossible_or_mixed_units_need_the_flag(table, codes):
-    words = {89: ("h", codes), 73: ("i", 452_310)}
+    words = {89: ("h", codes), 73: ("i", 452_310), 37: ("i", 25)}  # the offset denies lengths too
     with pytest.raises(InputError, match="--units"):
         table(words)
     assert table(words, units="metres").source[0, 0] == 452_310

@@ -20,6 +20,7 @@ from seisrecon.formats.headers.words import (
     COORDINATES,
     Word,
     WordMap,
+    looks_like_float,
     scaled,
 )
 from seisrecon.settings.reading import ReadOptions
@@ -30,6 +31,11 @@ LATE_WORDS = ("midpoint_x", "midpoint_y", "inline", "crossline")
 CLUES = {
     "tracr": Word(5), "ep": Word(17), "nhs": Word(33, "int16"),
     "gelev": Word(41), "sdepth": Word(49), "scalel": Word(69, "int16"),
+}  # fmt: skip
+# SU's trace codes for samples that are not amplitudes against time.
+NOT_TIME = {
+    **dict.fromkeys((110, 111, 112, 114, 118, 119, 122, 125), "a spectrum"),
+    **dict.fromkeys((113, 115), "complex"), 121: "in wavenumber", 201: "packed", 202: "packed",
 }  # fmt: skip
 
 
@@ -69,7 +75,7 @@ class HeaderValues:
         """
         x, y, inline, crossline = (self.words[name].get(headers) for name in LATE_WORDS)
         floats = max(np.abs(inline).max(), np.abs(crossline).max()) >= 1 << 24
-        constant = not (np.ptp(x) or np.ptp(y))
+        constant = not np.ptp(x) and (not np.ptp(y) or looks_like_float(np.r_[x, y]).all())
         unused = LATE_WORDS if floats else LATE_WORDS[:2] if constant else ()
         return [name for name in unused if name not in self.words.chosen]
 
@@ -130,6 +136,11 @@ def _status(path: Path, codes: Array, component: int | None) -> Array:
         for code, count in zip(found.tolist()[:8], counts, strict=False)
     )
     if component is None:
+        for code in NOT_TIME.keys() & found.tolist():
+            raise GeometryError(
+                f"{path}: trace code {code} is SU's for samples that are {NOT_TIME[code]}. Turn "
+                f"them back into plain time traces, or give --component {code} if they are."
+            )
         if len(found) > 1:
             raise GeometryError(
                 f"{path}: the traces are of several components, which must not be mixed: "

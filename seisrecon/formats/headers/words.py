@@ -80,10 +80,16 @@ _SHARED = [
 ]  # fmt: skip
 SEGY_WORDS = (
     *_SHARED, *word_run(181, 201, "int32"), *word_run(201, 205, "int16"), Word(205),
-    *word_run(209, 219, "int16"), Word(219), Word(223, "int16"), Word(225),
+    *word_run(209, 225, "int16"), Word(225),
     *word_run(229, 233, "int16"), Word(233), Word(237),
 )  # fmt: skip
 SU_WORDS = (*_SHARED, *word_run(181, 209, "int32"), *word_run(209, 241, "int16"))
+SU_NAMES = {
+    "d1": Word(181, "float32"), "f1": Word(185, "float32"), "d2": Word(189, "float32"),
+    "f2": Word(193, "float32"), "ungpow": Word(197, "float32"), "unscale": Word(201, "float32"),
+    "ntr": Word(205), "mark": Word(209, "int16"), "shortpad": Word(211, "int16"),
+}  # fmt: skip
+LAST_ASSIGNED = 180  # in revision 0, which left the bytes after it to each survey
 
 LINE_SEQUENCE, FILE_SEQUENCE, SOURCE_POINT = Word(1), Word(5), Word(17)
 TRACE_CODE = Word(29, "int16")
@@ -107,17 +113,33 @@ def scaled(values: Array, scalars: Array) -> Array:
     return values * np.maximum(scalars, 1) / np.maximum(-scalars, 1)
 
 
-def parse_word(text: str) -> Word:
+def looks_like_float(stored: Array) -> Array:
+    """Which int32 values are zero, or the bits of an IEEE or IBM float from 1e-7 to 1e8 or so."""
+    exponents = (stored >> 24) & 127
+    return np.asarray((stored == 0) | ((exponents >= 0x34) & (exponents <= 0x4C)))
+
+
+def parse_word(text: str, wide: bool | None = None) -> Word:
     """A word from its name, segyio's or SU's, or from BYTE[:TYPE].
+
+    A bare byte has the standard's type. But surveys fill the late bytes with four-byte words of
+    their own, so there it means one of those. `wide` settles that either way.
 
     >>> parse_word("sx"), parse_word("197:ieee")
     (Word(byte=73, type='int32'), Word(byte=197, type='ieee'))
+    >>> parse_word("201").type, parse_word("203").type, parse_word("d2").type
+    ('int32', 'int16', 'float32')
     """
     place, _, kind = (part.strip() for part in text.lower().partition(":"))
-    byte = int(place) if place.isdecimal() else _named_byte(place)
     if kind and kind not in TYPES:
         raise InputError(f"Header word '{text}': the type must be one of {', '.join(TYPES)}.")
-    usual = next((word for word in SEGY_WORDS if word.byte == byte), Word(byte))
+    byte = int(place[:9]) if place.isdecimal() else _named_byte(place)
+    usual = SU_NAMES.get(place) or next((w for w in SEGY_WORDS if w.byte == byte), Word(byte))
+    if wide is None:
+        wide = byte > LAST_ASSIGNED and byte % 4 == 1
+    # segyio and most surveys take byte 219 for one long word.
+    if (wide and place.isdecimal()) or byte == 219:
+        usual = Word(byte)
     word = Word(byte, kind) if kind else usual
     if byte < 1 or word.span.stop > HEADER_BYTES:
         raise InputError(f"Header word '{text}' does not lie within bytes 1 to {HEADER_BYTES}.")
@@ -133,7 +155,7 @@ def _named_byte(name: str) -> int:
         for key, value in vars(segyio.su.words).items()
         if isinstance(value, int) and value <= HEADER_BYTES
     }
-    known |= {key: word.byte for key, word in (NUMBERS | COORDINATES).items()}
+    known |= {key: word.byte for key, word in (NUMBERS | COORDINATES | SU_NAMES).items()}
     known = {key.lower().replace("_", ""): byte for key, byte in known.items()}
     key = name.replace("_", "").replace("-", "")
     if key not in known:
@@ -149,14 +171,21 @@ class WordMap:
     """Where this survey keeps each value, given the user's overrides and extra words."""
 
     def __init__(self, options: ReadOptions, extra: Sequence[str] = ()) -> None:
-        given = {name: getattr(options, f"{name}_word", None) for name in NUMBERS | COORDINATES}
-        self.chosen = {name: parse_word(text) for name, text in given.items() if text}
+        texts = {name: getattr(options, f"{name}_word", None) for name in NUMBERS | COORDINATES}
+        given = {name: text for name, text in texts.items() if text}
+        starts = {parse_word(text).byte for text in [*given.values(), *extra]}
+
+        def word(text: str, wide: bool | None) -> Word:
+            # A word cannot have four bytes if the user names another within them.
+            return parse_word(text, False if parse_word(text).byte + 2 in starts else wide)
+
+        self.chosen = {n: word(text, n in COORDINATES or None) for n, text in given.items()}
         self._words = NUMBERS | COORDINATES | self.chosen
-        self.chosen |= {text: self[text] for text in extra}
+        self.chosen |= {text: self._words.get(text.lower()) or word(text, None) for text in extra}
         self.numbers = tuple(dict.fromkeys([*NUMBERS, *extra]))
 
     def __getitem__(self, name: str) -> Word:
-        return self._words.get(name.lower()) or parse_word(name)
+        return self._words.get(name.lower()) or self.chosen.get(name) or parse_word(name)
 
     def is_coordinate(self, name: str) -> bool:
         """Whether the coordinate scalar and units apply."""

@@ -93,8 +93,10 @@ def _fields(path: Path, cells: Array, lines: Array, is_new: bool) -> Records:
             values[blank] = np.nan
         elif name not in ONE_IF_BLANK:
             bad |= blank
-        if name in ("northing", "last receiver"):  # a line that was cut short
-            bad |= (cells[:, last - 1] == b" ") & (np.mean(cells[:, last - 1] == b" ") < 0.5)
+        # A line that was cut short ends within a number. Receiver numbers may be set to the left.
+        short = (cells[:, last - 1 :] == b" ").all(axis=1)
+        if name == "northing" or (name == "last receiver" and short.mean() <= 0.5):
+            bad |= short
         if bad.any():
             raise InputError(
                 f"{path}, line {lines[bad][0]}: the {name} in columns {first} to {last} is "

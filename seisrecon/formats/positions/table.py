@@ -67,19 +67,18 @@ class TextTable:
         """The line that names most columns; of equals the last, since a title may name them too."""
         most = 1
         for index, line in enumerate(self._lines[:TITLE_LINES]):
+            cells = _cells(line, self._separator)
+            in_row = [name or len(cells) == len(self.names) > 1 for name in self.names]
+            if any(map(_NUMBER.fullmatch, itertools.compress(cells, in_row))):
+                return
             for separator in reversed(SEPARATORS):
                 bare = line.lstrip("#% ") if separator != " " else _joined_headings(line)
-                cells = _cells(bare, separator)
-                headings = [_heading(cell) for cell in cells]
+                headings = [_heading(cell) for cell in _cells(bare, separator)]
                 names = [synonyms.get(name) for name, _ in headings]
-                if (known := len(set(names) - {None})) >= most:
+                known = len(set(names) - {None})
+                if known >= most and known > sum(name.isdigit() for name, _ in headings):
                     most, self.names, self.units = known, names, [unit for _, unit in headings]
                     self._separator, self._first, self._header = separator, index + 1, line
-            if self.names and index >= self._first:
-                cells = _cells(line, self._separator)
-                named = [cell for cell, name in zip(cells, self.names, strict=False) if name]
-                if any(map(_NUMBER.fullmatch, named)):
-                    return
 
     def _find_first_row(self, names: Sequence[str]) -> None:
         for index, line in enumerate(self._lines[:TITLE_LINES]):

@@ -11,11 +11,14 @@ from seisrecon.formats.headers.codes import (
     statuses,
     trace_codes,
 )
+from seisrecon.formats.headers.coordinates import LENGTH
+from seisrecon.formats.headers.doubts import are_lengths, float_notes
 from seisrecon.formats.headers.scan import HeaderValues, build_table
-from seisrecon.formats.headers.words import TRACE_CODE, WordMap
+from seisrecon.formats.headers.words import COORDINATE_UNITS, TRACE_CODE, WordMap
 from seisrecon.formats.parts import check_length
 from seisrecon.formats.positions.lists import PositionList
 from seisrecon.formats.segy.binary import BinaryHeader
+from seisrecon.formats.segy.framing import probe_indices
 from seisrecon.formats.segy.part import SegyPart
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Positions, Status
@@ -43,10 +46,14 @@ def read_template(path: Path, options: ReadOptions) -> PositionList:
     headers, notes = headers[wanted], []
     if not wanted.all():
         notes.append(f"{path}: {part.count - len(headers)} auxiliary traces are not positions.")
+    values = HeaderValues(own, words)
+    ignored = values.unused_by_su(headers) if part.is_su and len(headers) else []
+    probe = headers[probe_indices(len(headers))]
+    notes += float_notes(path, values, probe, ignored)
+    if are_lengths(values, probe, ignored):
+        COORDINATE_UNITS.put(headers, LENGTH)
     live = headers.copy()
     TRACE_CODE.put(live, 1)
-    values = HeaderValues(own, words)
-    ignored = values.unused_by_su(live) if part.is_su and len(live) else []
     feet = BinaryHeader(part.file_header.binary)["measurement"] == 2
     table = build_table(path, len(live), [(slice(None), live)], values, ignored, feet)
     source, receiver, midpoint = table.source, table.receiver, table.midpoint

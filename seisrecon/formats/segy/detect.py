@@ -11,11 +11,13 @@ from seisrecon.formats.headers.words import HEADER_BYTES
 from seisrecon.formats.segy import text
 from seisrecon.formats.segy.binary import BINARY_BYTES, BinaryHeader
 from seisrecon.formats.segy.framing import (
+    JOINED,
     Framing,
     confirmed,
     plausible,
     probe_indices,
     require_whole,
+    second_file,
     stated_count,
     without_headers,
 )
@@ -161,6 +163,9 @@ class Detector:
         if binary.since_revision_2("trailers") < 0 and binary["traces"] > 0:
             ends = [min(stop, start + binary["traces"] * f.record) for f in candidates]
             candidates = [replace(f, stop=end) for f, end in zip(candidates, ends, strict=True)]
+        for framing in candidates:
+            if traces := second_file(self.descriptor, framing):
+                raise self._refusal(f"another file header follows trace {traces}, {JOINED}")
         found = self._believable(candidates)
         if len(found) > 1:
             raise self._refusal(

@@ -4,6 +4,7 @@ Any one header may be wrong, so a trace length is believed only when it agrees w
 size and with the trace headers that it leads to.
 """
 
+import bisect
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,10 +13,13 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.headers.words import HEADER_BYTES, SAMPLE_COUNT
-from seisrecon.formats.segy.samples import SampleFormat
+from seisrecon.formats.segy.binary import BINARY_BYTES, BinaryHeader
+from seisrecon.formats.segy.samples import FORMATS, SampleFormat
+from seisrecon.formats.segy.text import TEXT_BYTES, looks_like_text
 from seisrecon.traces import Array
 
 PROBES = 12
+JOINED = "as when files are joined by cat. Give the files themselves as the inputs"
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,22 @@ def without_headers(descriptor: int, candidates: list[Framing]) -> list[Framing]
         for framing in candidates
         if not framing.remainder and not any(os.pread(descriptor, HEADER_BYTES, framing.start))
     ]
+
+
+def second_file(descriptor: int, framing: Framing) -> int | None:
+    """After how many traces another SEG-Y file starts, if one was appended."""
+    stated = stated_count(descriptor, framing.start, framing.order)
+
+    def is_lost(trace: int) -> bool:
+        offset = framing.start + trace * framing.record
+        return stated_count(descriptor, offset, framing.order) != stated
+
+    lost = next(filter(is_lost, probe_indices(framing.count).tolist()), framing.count)
+    trace = bisect.bisect(range(lost), False, key=is_lost)
+    head = os.pread(descriptor, TEXT_BYTES + BINARY_BYTES, framing.start + trace * framing.record)
+    binary = BinaryHeader(head[TEXT_BYTES:], framing.order)
+    is_alike = binary["samples"] == framing.samples or looks_like_text(head[:TEXT_BYTES])
+    return trace if trace and binary["format"] in FORMATS and is_alike else None
 
 
 def require_whole(path: Path, framing: Framing, salvage: bool, notes: list[str]) -> Framing:

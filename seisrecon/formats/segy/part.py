@@ -24,12 +24,14 @@ from seisrecon.formats.raw import CACHE_BYTES, blocks, opened, pieces, read_into
 from seisrecon.formats.segy import text
 from seisrecon.formats.segy.detect import Detector
 from seisrecon.formats.segy.framing import probe_indices, stated_count
+from seisrecon.formats.segy.sample_order import reads_better_reversed
 from seisrecon.formats.segy.samples import likelier_format
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array
 
 # Past this, a call for each header costs less than reading the samples between them.
 SKIP_BYTES = 1 << 14
+ORDER_SAMPLES = 4096  # of each probed trace; enough to get past a mute
 # Revision 2's first extra header: the same coordinates as doubles, which count unless zero.
 EXTENDED_COORDINATES = [Word(byte, "float64") for byte in (97, 105, 113, 121, 161, 169)]
 
@@ -90,6 +92,21 @@ class SegyPart(Part):
             self.notes.append(
                 f"{path}: of its extra trace headers, only the coordinates are carried over."
             )
+        self._sample_order = framing.order
+        self._check_sample_order(is_given=bool(options.byte_order))
+
+    def _check_sample_order(self, is_given: bool) -> None:
+        framing, columns = self.framing, min(self.samples, ORDER_SAMPLES) * self.form.size
+        records = self._records(probe_indices(self.count), framing.header_bytes + columns)
+        raw = np.concatenate([block[:, framing.header_bytes :].copy() for _, block in records])
+        if not reads_better_reversed(raw, self.form, framing.order):
+            return
+        if not is_given:
+            self._sample_order = "<>".replace(framing.order, "")
+        self.notes.append(
+            f"{self.path}: the samples make sense only in the other byte order than the headers'. "
+            + ("Leave out --byte-order to read them so." if is_given else "They are read so.")
+        )
 
     def check_format(self) -> None:
         """Warn if the samples contradict the format code."""
@@ -97,7 +114,7 @@ class SegyPart(Part):
             return
         stride = self.samples // 2048 + 1
         found = [block[:, ::stride].copy() for _, block in self.stored(probe_indices(self.count))]
-        words = np.concatenate([block.view(self.framing.order + "u4") for block in found])
+        words = np.concatenate([block.view(self._sample_order + "u4") for block in found])
         if other := likelier_format(words.astype(np.uint32).ravel(), self.form):
             self.notes.append(
                 f"{self.path}: the samples are read as {self.form.name} but look like "
@@ -149,4 +166,4 @@ class SegyPart(Part):
         for rows, records in self._records(indices, self.framing.record):
             if headers is not None:
                 self._standard_headers(records, headers[rows])
-            yield rows, self.form.view(records[:, self.framing.header_bytes :], self.framing.order)
+            yield rows, self.form.view(records[:, self.framing.header_bytes :], self._sample_order)
