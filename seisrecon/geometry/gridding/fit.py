@@ -8,8 +8,9 @@ from seisrecon.errors import GeometryError
 from seisrecon.geometry.gridding import overrides
 from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.prestack import place_prestack
-from seisrecon.geometry.gridding.recognition import coordinate_kind
+from seisrecon.geometry.gridding.recognition import Kind, coordinate_kind
 from seisrecon.geometry.gridding.recorded_numbering import continue_numbering
+from seisrecon.geometry.gridding.repeats import check_repeats
 from seisrecon.geometry.gridding.sections import fit_points, place_cmp_gather, place_stack
 from seisrecon.geometry.gridding.selection import Selection, live_traces, with_dead
 from seisrecon.geometry.gridding.unplaced import place_by_named_words, place_unplaced
@@ -73,12 +74,22 @@ def _place(
         )
     if kind is None:
         return place_unplaced(live, options)
+    notes = check_repeats(live)
+    layout = _by_coordinates(traces, kind, options, prefer_bins)
+    layout.notes += notes
+    return traces, layout
+
+
+def _by_coordinates(
+    traces: Selection, kind: Kind, options: GridOptions, prefer_bins: bool
+) -> GridLayout:
+    by_coordinates = bool(options.bin_by)
     if kind == "common midpoint" and not by_coordinates:
-        return traces, place_cmp_gather(traces, options)
+        return place_cmp_gather(traces, options)
     if kind == "common offset" and not by_coordinates and not overrides.given(options, "source_"):
-        table = replace(live.table, midpoint=(live.table.source + live.table.receiver) / 2)
+        table = replace(traces.table, midpoint=(traces.table.source + traces.table.receiver) / 2)
         section = Selection(table, traces.rows)
         layout = place_stack(section, fit_points(section, "midpoint", options), options)
         layout.notes.insert(0, "Each shot has one trace at one offset: taken as a section.")
-        return traces, layout
-    return traces, place_prestack(traces, kind, options, prefer_bins)
+        return layout
+    return place_prestack(traces, kind, options, prefer_bins)

@@ -85,6 +85,13 @@ def _as_receivers(options: GridOptions) -> GridOptions:
 
 def _check_rounding(traces: Selection, survey: Acquisition) -> None:
     """Refuse coordinates so coarse that neighbouring stations have the same ones."""
+    # No stations are laid out on round degrees, so those always bend the line.
+    if traces.table.units == "degrees" and survey.receivers.near < 2 * survey.rounding:
+        raise GeometryError(
+            f"the degrees are rounded to {survey.rounding:.3g} m, which is over half the station "
+            "spacing, so they cannot place the traces. Use --bin-by record,channel or "
+            "record,offset, or correct the scalar (byte 71)."
+        )
     if survey.receivers.near > 1.5 * survey.rounding:
         return
     pairs = survey.sources.which.astype(np.int64) * len(survey.receivers.plane)
@@ -94,7 +101,7 @@ def _check_rounding(traces: Selection, survey: Acquisition) -> None:
     repeated = (np.diff(pairs[order]) == 0) & (np.diff(records[order]) == 0)
     neighbours = repeated & (np.diff(channels[order]) != 0)
     # Without channel numbers, only a coarse scalar tells such traces from repeated shots.
-    coarse = traces.table.units == "degrees" or traces.table.resolution >= 1
+    coarse = traces.table.resolution >= 1
     if neighbours.sum() > 0.1 * len(pairs) or (coarse and repeated.sum() > 0.7 * len(pairs)):
         raise GeometryError(
             f"coordinates are rounded to {survey.rounding:.3g} m, and {np.mean(repeated):.0%} of "

@@ -5,11 +5,14 @@ from typing import Literal
 
 import numpy as np
 
+from seisrecon.geometry.gridding.repeats import DEPTHS
 from seisrecon.geometry.gridding.selection import Selection
 from seisrecon.geometry.planar import distinct, used
 from seisrecon.traces import Array
 
 Kind = Literal["shots", "receivers only", "common receiver", "common midpoint", "common offset"]
+# Where cubes kept their line numbers before bytes 189 and 193: 9 and 21, 17 and 13, 5 and 21.
+OLD_LINE_WORDS = (("record", "cdp"), ("ep", "channel"), ("tracr", "cdp"))
 
 
 def coordinate_kind(traces: Selection) -> Kind | None:
@@ -53,6 +56,10 @@ def placing_words(traces: Selection) -> tuple[str, ...] | None:
         return lines
     if stack_role(traces) and not traces.varies("offset"):
         return None
+    if traces.varies("offset") and not shot and _is_stack(traces):
+        return None if stack_role(traces) else ("cdp",) if traces.varies("cdp") else lines[:1]
+    if names := _well_word(traces) or _old_line_words(traces):
+        return names
     sets: list[tuple[str, ...]] = []
     if _groups(traces, "record"):
         sets += [("record", "offset"), ("record", "channel")]
@@ -73,7 +80,7 @@ def placing_words(traces: Selection) -> tuple[str, ...] | None:
 
 def stack_role(traces: Selection) -> str | None:
     """The coordinates that give each trace a position of its own."""
-    roles = ("midpoint", "source", "receiver")
+    roles = ("midpoint",) if traces.varies("offset") else ("midpoint", "source", "receiver")
     return next((r for r in roles if traces.varies(r) and _mostly_distinct(traces, r)), None)
 
 
@@ -91,11 +98,47 @@ def tells_apart(traces: Selection, names: tuple[str, ...], fill: float, share: f
 
 
 def _is_stack(traces: Selection) -> bool:
-    """Stacking often leaves the source and receiver of each gather's first trace in place."""
-    if traces.varies("offset"):
+    """Stacking often leaves the source, receiver and offset of one trace of each gather."""
+    if traces.varies("offset") and not _may_be_leftovers(traces):
         return False
     sets = (("inline", "crossline"), ("cdp",))
     return any(all(map(traces.varies, s)) and tells_apart(traces, s, 0, 0.95) for s in sets)
+
+
+def _may_be_leftovers(traces: Selection) -> bool:
+    """Single-fold data also has one trace to a CDP, but it has whole shots and no stack count."""
+    if not (traces.varies("source") and traces.varies("receiver")):
+        return False
+    source, receiver = (traces.coordinates(role) for role in ("source", "receiver"))
+    has_few = len(used(source @ np.array([1, math.pi]))) > len(traces) / 8
+    if not (has_few or np.median(traces.word("nhs")) > 1):
+        return False
+    if traces.varies("inline") and traces.varies("crossline"):
+        return True
+    # A CDP word that only counts the traces runs back and forth over the midpoints.
+    middle = (
+        traces.coordinates("midpoint") if traces.varies("midpoint") else (source + receiver) / 2
+    )
+    steps = np.abs(np.diff(middle[np.argsort(traces.word("cdp"))], axis=0)).max(axis=1)
+    return bool(steps.sum() < 3 * _extent(middle) or _mostly_distinct(traces, "midpoint"))
+
+
+def _well_word(traces: Selection) -> tuple[str, ...]:
+    """The depth that alone tells apart the traces of one well, with one station beside it."""
+    others = ("source", "receiver", "midpoint", "offset", "cdp", "inline", "crossline")
+    # With no position at all, the elevations are likelier to be those of a line over hills.
+    if any(map(traces.varies, others)) or not any(map(traces.has, others[:4])):
+        return ()
+    return tuple(filter(traces.varies, DEPTHS))[:1]
+
+
+def _old_line_words(traces: Selection) -> tuple[str, ...]:
+    if traces.varies("offset"):
+        return ()
+    for names in (("record", "channel"), *OLD_LINE_WORDS):
+        if all(_groups(traces, name) for name in names) and tells_apart(traces, names, 0.2, 0.95):
+            return names if names in OLD_LINE_WORDS else ()
+    return ()
 
 
 def _groups(traces: Selection, name: str) -> bool:

@@ -12,6 +12,7 @@ from seisrecon.geometry.gridding.lattice import Lattice
 from seisrecon.geometry.gridding.layout import corner, lengths, spacings
 from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.recognition import coordinate_kind
+from seisrecon.geometry.gridding.repeats import check_repeats
 from seisrecon.geometry.gridding.selection import Selection, live_traces, with_dead
 from seisrecon.geometry.gridding.stations import Fitted, fit_stations
 from seisrecon.settings.gridding import MIDPOINT_OFFSET, GridOptions
@@ -28,7 +29,8 @@ def sector_positions(
     By reciprocity the sectors share 180 degrees, and the first is centred on the grid's x axis.
     A single sector takes the survey's dominant azimuth instead.
     """
-    fitted = _fit(live_traces(table), options)
+    live = live_traces(table)
+    fitted = _fit(live, options)
     survey, frame, sectors = fitted.survey, fitted.survey.frame, options.azimuth_sectors or 1
     offsets = survey.offsets()
     bins, sides = midpoint_bins(fitted, survey.sources.traces + offsets / 2, options)
@@ -71,7 +73,8 @@ def sector_positions(
         f"({first:g} to {last:g} in steps of {lengths([classes], frame)}; --offset-spacing), at "
         f"{', '.join(f'{each:g}' for each in azimuths)} degrees anticlockwise from the x axis."
     )
-    return Positions(next(points), next(points), next(points), words), description, [note]
+    notes = [note, *check_repeats(live)]
+    return Positions(next(points), next(points), next(points), words), description, notes
 
 
 def _fit(live: Selection, options: GridOptions) -> Fitted:

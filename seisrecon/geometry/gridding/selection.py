@@ -31,9 +31,8 @@ class Selection:
 
     def word(self, name: str) -> Array:
         """Zeros where the table lacks it."""
-        if name not in self.table.words:
-            return np.zeros(len(self), np.int64)
-        return self.take(self.table.words[name])
+        column = self.table.words.get(name, self.table.clues.get(name))
+        return np.zeros(len(self), np.int64) if column is None else self.take(column)
 
     def coordinates(self, role: str) -> Array:
         return self.take(getattr(self.table, role))

@@ -7,11 +7,13 @@ import numpy as np
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.gridding import overrides, recognition
 from seisrecon.geometry.gridding.layout import GridLayout
+from seisrecon.geometry.gridding.repeats import DEPTHS, check_repeats
 from seisrecon.geometry.gridding.sections import STACK_FLAGS, fit_points, place_stack
 from seisrecon.geometry.gridding.selection import Selection, with_dead
 from seisrecon.geometry.gridding.words import FLAGS, place_by_words
+from seisrecon.geometry.planar import used
 from seisrecon.settings.gridding import GridOptions
-from seisrecon.traces import Array
+from seisrecon.traces import Array, Status
 
 _LEAST_RECORDS = 0.05  # the share of record numbers that must be in use
 
@@ -31,28 +33,58 @@ def place_by_named_words(
 
 def place_unplaced(live: Selection, options: GridOptions) -> tuple[Selection, GridLayout]:
     names = recognition.placing_words(live)
+    if names and _lack_keys(live, names):
+        names = None
     wants_lengths = overrides.given(options, *STACK_FLAGS)
     if (names is None or wants_lengths) and (role := recognition.stack_role(live)):
         traces = with_dead(live, (role,), ())
         fitted = fit_points(traces, role, options)
         # On a line, which may wind, CDP numbers are the surer guide.
         counted = live.varies("cdp") and recognition.tells_apart(live, ("cdp",), 0)
+        counted = counted and not _lack_keys(live, ("cdp",))
         if wants_lengths or options.regularize or fitted.survey.directions == 2 or not counted:
             layout = place_stack(traces, fitted, options)
             layout.notes.insert(0, f"Traces were taken as post-stack, at their {role} coordinates.")
+            layout.notes += check_repeats(live, list(live.coordinates(role).T))
             return traces, layout
     names = ("cdp",) if names is None else names
     overrides.refuse_others(options, f"by {' and '.join(names) or 'their order'}", *FLAGS)
     traces = with_dead(live, (), tuple(name for name in names if name != "order"))
     columns, notes = _columns(traces, names)
-    layout = place_by_words(traces, columns, options)
-    if "record" in columns and len(columns) == 2:
+    is_live = traces.take(live.table.status) == Status.LIVE
+    notes += check_repeats(live, [column[is_live] for column in columns.values()])
+    is_cube = names in recognition.OLD_LINE_WORDS
+    layout = place_by_words(traces, columns, options, is_cube)
+    if "record" in columns and len(columns) == 2 and not is_cube:
         _check_records(columns["record"], layout.grid.shape[0])
     if "order" in names or not names:  # the order was only a stand-in for the channel word
         rules = tuple(rule for rule in layout.world.numbering or () if rule.word != "channel")
         layout = replace(layout, world=layout.world.model_copy(update={"numbering": rules}))
     layout.notes[:0] = notes
     return traces, layout
+
+
+def _lack_keys(live: Selection, names: tuple[str, ...]) -> bool:
+    """Whether some traces were left unnumbered but have coordinates. Refuses those with neither."""
+    zeros = np.array([live.word(name) == 0 for name in names])
+    blank = zeros.all(axis=0)
+    if "order" in names or names == ("offset",) or not blank.any():
+        return False
+    # Numbers may start at 0. Then it is a station like the next ones, or part of a whole line.
+    if len(names) > 1 and zeros[0, ~blank].any():
+        return False
+    seen = used(live.word(names[0]))
+    is_near = np.sort(np.abs(seen))[1] < max(len(seen), 10 * np.diff(seen).min())
+    if len(names) == 1 and is_near and blank.sum() < len(live) / len(seen) + 0.5:
+        return False
+    role = recognition.stack_role(live)
+    if role and live.coordinates(role).any(axis=1).all():
+        return True
+    raise GeometryError(
+        f"{blank.sum():,} live traces have no position: the first is trace "
+        f"{live.rows[blank.argmax()] + 1}, with {' and '.join(names)} 0. Correct those headers or "
+        f"mark the traces dead (code 2 in byte 29). If 0 is meant, use --bin-by {','.join(names)}."
+    )
 
 
 def _columns(traces: Selection, names: tuple[str, ...]) -> tuple[dict[str, Array], list[str]]:
@@ -63,6 +95,16 @@ def _columns(traces: Selection, names: tuple[str, ...]) -> tuple[dict[str, Array
             "file order. Only dead or all-zero traces count as missing; --bin-by names a word."
         ]
     columns = {name: traces.word(name) for name in names}
+    if names in recognition.OLD_LINE_WORDS:
+        return columns, [
+            f"The words {' and '.join(names)} were taken as the line numbers of a stacked cube; "
+            "--bin-by names other words."
+        ]
+    if names[0] in DEPTHS:
+        return columns, [
+            f"The traces differ only in {DEPTHS[names[0]]}, as in a VSP, and were placed by that "
+            "depth."
+        ]
     notes = []
     if "order" in names:
         columns = {"record": columns["record"], "channel": ranks(columns["record"])}

@@ -29,7 +29,7 @@ FLAGS = ("bin_steps", "offset_", "receiver_spacing")
 
 
 def place_by_words(
-    traces: Selection, columns: dict[str, Array], options: GridOptions
+    traces: Selection, columns: dict[str, Array], options: GridOptions, is_cube: bool = False
 ) -> GridLayout:
     """A grid with an axis for each column. Offsets and channels go last."""
     steps = _steps(list(columns), options)
@@ -65,7 +65,7 @@ def place_by_words(
             moved[:] = unit * np.abs(values - lattice.at(index))
     cells[outside] = -1
 
-    kinds = [meanings[name] for name in order]
+    kinds = ["inline", "crossline"] if is_cube else [meanings[name] for name in order]
     layout, names, first = _axis_names(kinds)
     axes = [Axis.model_validate({"name": name, "count": 1}) for name in names]
     rules = []
