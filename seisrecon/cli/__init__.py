@@ -70,7 +70,7 @@ def _plain_warnings() -> Iterator[None]:
             usual(message, category, filename, *rest, **more)
 
     with warnings.catch_warnings():
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield
 
 

@@ -66,6 +66,7 @@ def compose(text: str, place: str) -> yaml.Node | None:
 
 
 def entries(text: str, place: str) -> list[tuple[yaml.ScalarNode, yaml.Node]]:
+    text = re.sub(r"(?m)^```\w*\r?$", "", text)  # pasted with its Markdown fence
     # No option lies within another, so the spaces around one's name mean nothing.
     root = compose(re.sub(r"(?m)^[ \t\xa0]*+([A-Za-z][\w-]++):[ \t\xa0]*", r"\1: ", text), place)
     if not isinstance(root, yaml.MappingNode) or not all(

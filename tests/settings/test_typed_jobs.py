@@ -48,7 +48,7 @@ def test_a_loose_list(read, typed):
 
 
 def test_other_values_and_stray_spaces(read):
-    job = read("jobs: $CORES\n  norm: “l1”\nrank:7\nseed:\t4\ngrid-angle: −30")
+    job = read("jobs: $CORES\n  norm: “l1”\nrank:7\nseed:\t4\ngrid-angle: −30\n```")
     assert (job.jobs, job.norm, job.rank, job.seed, job.grid_angle) == (3, "l1", 7, 4, -30)
 
 

@@ -13,14 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from seisrecon.errors import InputError
-from seisrecon.pipeline.store.fingerprints import (
-    Fingerprint,
-    fingerprint,
-    matches,
-    place_of,
-    places,
-)
 from seisrecon.pipeline.store.pieces import PARTIAL, DamagedPiece, is_whole, read_piece, write_piece
+from seisrecon.pipeline.store.sources import Sources
 from seisrecon.settings.base import flag
 from seisrecon.settings.model import SIDE_INPUTS, Settings
 from seisrecon.version import __version__
@@ -44,14 +38,10 @@ class WorkFolder:
             ) from None
         if self.job["version"] > WORK_VERSION:
             raise InputError(f"{path} was made by a newer seisrecon; upgrade, or slice again")
-        # Pairs of an option and its file, which is known by its content and not by its name.
-        self._sides: list[tuple[str, Fingerprint]] = self.job.get("side inputs", [])
-        self.settings = Settings.model_validate(self.job["settings"]).with_side_inputs(
-            (name, self._likely_place(known)) for name, known in self._sides
-        )
-        contents = [(file["size"], file["content"]) for file in self.job["inputs"]]
-        contents += [(name, file["content"]) for name, file in self._sides]
-        self.stamp = digest([contents, self.job["settings"]])
+        self._sources = Sources(self.job, path)
+        settings = Settings.model_validate(self.job["settings"])
+        self.settings = settings.with_side_inputs(self._sources.side_files())
+        self.stamp = digest([self._sources.contents(), self.job["settings"]])
 
     @classmethod
     def create(
@@ -77,11 +67,7 @@ class WorkFolder:
         job = {
             "version": WORK_VERSION,
             "made by": __version__,
-            "inputs": [fingerprint(file, path, quick=is_scratch) for file in inputs],
-            "side inputs": [
-                (name, fingerprint(file, path, quick=is_scratch))
-                for name, file in settings.side_inputs()
-            ],
+            **Sources.describe(inputs, settings, path, quick=is_scratch),
             "settings": _without_files(settings),
         }
         try:
@@ -97,13 +83,10 @@ class WorkFolder:
         """How the folder was made otherwise than from these; empty if it was not."""
         old, new = _without_files(self.settings), _without_files(settings)
         changed = [name for name in old | new if old.get(name) != new.get(name)]
-        for name in SIDE_INPUTS:
-            files = [file for option, file in settings.side_inputs() if option == name]
-            if not _are_known(files, [known for option, known in self._sides if option == name]):
-                changed.append(name)
+        changed += [n for n in SIDE_INPUTS if not self._sources.has_side_inputs(settings, n)]
         if changed:
             return f"with another {', '.join(map(flag, sorted(changed)))}"
-        if not _are_known(inputs, self.job["inputs"]):
+        if not self._sources.has_inputs(inputs):
             return f"from other input ({self.job['inputs'][0]['path']})"
         return ""
 
@@ -114,9 +97,7 @@ class WorkFolder:
                 "to start this one again"
             )
         before = digest(self.job)
-        files = [*inputs, *(file for _, file in settings.side_inputs())]
-        for file, known in zip(files, self._sources, strict=True):
-            known.update(place_of(file, self.path))
+        self._sources.relocate(inputs, settings)
         if digest(self.job) != before:  # the same data, moved or touched
             write_piece(self.path / "job.piece", "", self.job, {})
         return self._naming_files_as(settings)
@@ -126,30 +107,9 @@ class WorkFolder:
         self.settings = self.settings.with_side_inputs(settings.side_inputs())
         return self
 
-    @property
-    def _sources(self) -> list[Fingerprint]:
-        return [*self.job["inputs"], *(known for _, known in self._sides)]
-
-    def _found(self, known: Fingerprint) -> Path | None:
-        place = next((place for place in places(known, self.path) if matches(place, known)), None)
-        if place is not None:
-            known.update(place_of(place, self.path))  # spares reading it through again
-        return place
-
-    def _likely_place(self, known: Fingerprint) -> Path:
-        return self._found(known) or Path(known["path"])
-
     def inputs(self) -> list[Path]:
         """The input files, where they were or moved along with this folder, and unchanged."""
-        found = []
-        for known in self._sources:
-            if (place := self._found(known)) is None:
-                raise InputError(
-                    f"{known['path']} is gone or has changed since {self.path} was made from it; "
-                    "put it back, or start the job again"
-                )
-            found.append(place)
-        return found[: len(self.job["inputs"])]
+        return self._sources.input_files()
 
     def require_unchanged(self) -> None:
         """InputError if an input or a side input is not as it was when the folder was made."""
@@ -162,21 +122,16 @@ class WorkFolder:
         That is then the error to report, whatever else it has led to.
         """
         start = time.time() - 0.02  # the clock of a file system lags by a tick
-        watched = [
-            (known, file, place_of(file, self.path))
-            for known in self._sources
-            if (file := next(filter(Path.exists, places(known, self.path)), None))
-        ]
+        rewritten = self._sources.watch()
         try:
             yield
         finally:
-            for known, file, state in watched:
-                if file.exists() and place_of(file, self.path) != state and not self._found(known):
-                    self._drop_pieces_since(start)
-                    raise InputError(
-                        f"{file} has changed during the run; run it again when nothing is "
-                        "writing to that file"
-                    ) from None
+            if file := rewritten():
+                self._drop_pieces_since(start)
+                raise InputError(
+                    f"{file} has changed during the run; run it again when nothing is writing "
+                    "to that file"
+                ) from None
 
     def _drop_pieces_since(self, moment: float) -> None:
         for piece in _pieces(self.path):
@@ -210,10 +165,6 @@ def digest(content: Any) -> str:
 
 def _without_files(settings: Settings) -> dict[str, Any]:
     return {name: value for name, value in settings.given().items() if name not in SIDE_INPUTS}
-
-
-def _are_known(files: Sequence[Path], known: Sequence[Fingerprint]) -> bool:
-    return len(files) == len(known) and all(map(matches, files, known))
 
 
 def _is_ours_or_empty(path: Path) -> bool:
