@@ -13,15 +13,17 @@ from seisrecon.errors import InputError
 from seisrecon.formats.base import FileLayout
 from seisrecon.formats.grid_reader import GridReader
 from seisrecon.formats.headers.codes import DEAD_CODE, MARK, MARK_WORD, is_live
-from seisrecon.formats.headers.factory import HeaderFactory
+from seisrecon.formats.headers.output import GridHeaders, OwnHeaders
 from seisrecon.formats.headers.words import HEADER_BYTES, TRACE_CODE
 from seisrecon.formats.opening import open_reader
 from seisrecon.formats.output import check_output, format_of_output, output_format, writer_class
 from seisrecon.formats.raw import blocks
 from seisrecon.formats.segy.samples import IBM, IEEE, SampleFormat
 from seisrecon.formats.trace_reader import TraceReader, check_length
+from seisrecon.geometry.placement import WorldMap
+from seisrecon.settings.base import flag
 from seisrecon.settings.reading import ReadOptions, WriteOptions
-from seisrecon.traces import Array, Positions
+from seisrecon.traces import Array
 
 Block = tuple[Array, Array | None, Array]  # the arguments of Writer.write
 
@@ -40,18 +42,35 @@ def convert(
         layout = FileLayout(
             reader.count, reader.sampling, reader.grid, reader.file_header, world=reader.world
         )
-        notes, kind = list(reader.notes), writer_class(output, layout)
+        kind, notes = writer_class(output, layout), list[str]()
         if isinstance(reader, TraceReader):
-            form = _kept_format(reader, name, notes)
-            writer = kind(output, layout, write_options, form)
-            stream = _trace_blocks(reader, form, ">" if name in ("SEG-Y", "SU") else "=")
+            is_marked = bool(write_options.azimuth_word or write_options.tile_word)
+            form = _kept_format(reader, name, kind.needs_headers and not is_marked, notes)
+            writer = kind(output, layout, write_options, form or IEEE)
+            if not writer.needs_headers and reader.latest_delay > reader.sampling.delay:
+                raise InputError(
+                    f"{output}: {name} has one start time, and these traces have several. Choose "
+                    "the times to keep with --tmin and --tmax, or write .sgy or .h5."
+                )
+            order = ">" if name in ("SEG-Y", "SU") else "="
+            stream = _trace_blocks(reader, form, order) if form else _read_blocks(reader)
+            if is_marked and writer.needs_headers:
+                stream = _marked(stream, OwnHeaders(reader, options, write_options), notes)
         else:
             assert isinstance(reader, GridReader)
             reader.stored_ensembles()  # which refuses a damaged index of chunks
-            writer = kind(output, layout, write_options)
-            stream = _grid_blocks(reader, write_options, writer.needs_headers)
+            writer, made = kind(output, layout, write_options), None
+            if writer.needs_headers:
+                # A map that places nothing leaves every word to follow from the axes.
+                world = reader.world or WorldMap(trends={}, numbering=())
+                made = GridHeaders(reader, ReadOptions(), write_options, reader.grid, world, None)
+                notes += made.notes
+            stream = _grid_blocks(reader, made)
             if reader.description["sample_format"] not in ("float32", "complex64", "int16"):
                 notes.append("The samples are written in single precision.")
+        if not writer.needs_headers:
+            words = [name for name in ("tile_word", "azimuth_word") if getattr(write_options, name)]
+            notes += [f"{flag(word)} had no effect: the output has no headers." for word in words]
         if loss := format_of_output(output).loss:
             notes.append(loss)
         _require_space(output, writer.size())
@@ -69,7 +88,7 @@ def convert(
         "samples": reader.sampling.count,
         "dt": reader.sampling.dt,
         "bytes": output.stat().st_size,
-        "notes": notes,
+        "notes": [*reader.notes, *notes],
     }
 
 
@@ -80,12 +99,24 @@ def _require_space(output: Path, needed: int) -> None:
         )
 
 
-def _kept_format(reader: TraceReader, output: str, notes: list[str]) -> SampleFormat:
-    """The inputs' own sample format, if they share one and the output can hold it."""
+def _kept_format(
+    reader: TraceReader, output: str, copies_headers: bool, notes: list[str]
+) -> SampleFormat | None:
+    """The inputs' own sample format if they share one and the output can hold it, or else IEEE.
+
+    None if the stored values will not do, because traces differ in their weighting.
+    """
     forms = {part.original_form for part in reader.parts}
     if output == "SU" and reader.file_header.text:
         notes.append("SU has no text or binary header, so the input's are left out.")
-    if len(forms) == 1 and output not in ("SU", "RSF") and (output, forms) != ("NumPy", {IBM}):
+    is_kept = (
+        len(forms) == 1 and output not in ("SU", "RSF") and (output, forms) != ("NumPy", {IBM})
+    )
+    if reader.weighting.notes and any(map(reader.weighting.applies_to, reader.parts)):
+        if not (is_kept and copies_headers):
+            return None
+        reader.notes[:] = [note for note in reader.notes if note not in reader.weighting.notes]
+    if is_kept:
         return forms.pop()
     if not all(form.fits_float32 for form in forms):
         notes.append("The samples are rounded to single precision.")
@@ -115,9 +146,24 @@ def _trace_blocks(reader: TraceReader, form: SampleFormat, order: str) -> Iterat
             yield part.as_original(indices, traces) if exact else traces, headers, recorded
 
 
-def _grid_blocks(reader: GridReader, options: WriteOptions, with_headers: bool) -> Iterator[Block]:
-    factory = HeaderFactory(reader, ReadOptions(), options, reader.grid, None)
-    cell_bytes = 8 * reader.sampling.count + with_headers * HEADER_BYTES
+def _read_blocks(reader: TraceReader) -> Iterator[Block]:
+    for rows in blocks(reader.count, HEADER_BYTES + 4 * reader.sampling.count):
+        headers = reader.headers(rows)
+        yield reader.read(rows), headers, is_live(headers) & (MARK_WORD.get(headers) != MARK)
+
+
+def _marked(stream: Iterator[Block], made: OwnHeaders, notes: list[str]) -> Iterator[Block]:
+    """With the header words that the user asked for."""
+    notes += made.notes
+    first = 0
+    for traces, _, recorded in stream:
+        rows = first + np.arange(len(traces))
+        yield traces, made.make(rows, rows, np.zeros(len(rows), bool), first), recorded
+        first += len(rows)
+
+
+def _grid_blocks(reader: GridReader, made: GridHeaders | None) -> Iterator[Block]:
+    cell_bytes = 8 * reader.sampling.count + (HEADER_BYTES if made else 0)
     # Whole ensembles, unless one is too large to hold.
     unit = reader.grid.channels if reader.grid.channels * cell_bytes < 1 << 26 else 1
     for units in blocks(reader.count // unit, unit * cell_bytes):
@@ -126,10 +172,11 @@ def _grid_blocks(reader: GridReader, options: WriteOptions, with_headers: bool) 
         present = np.logical_and(traces.any(axis=1), np.isfinite(traces).all(axis=1))
         stated = reader.recorded(rows)
         headers = None
-        if with_headers:
+        if made:
             cells = np.arange(rows.start, rows.stop)
-            placed = reader.world.locate(reader.grid, cells) if reader.world else Positions()
-            headers = factory.new(cells, placed)
+            headers = made.make(
+                cells, np.full(len(cells), -1), np.ones(len(cells), bool), rows.start
+            )
             TRACE_CODE.put(headers, DEAD_CODE, ~present)
             MARK_WORD.put(headers, 0, ~present)
         yield traces, headers, present if stated is None else present & stated

@@ -15,9 +15,10 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from seisrecon.errors import InputError
+from seisrecon.formats.array_grid import check_array, make_grid
 from seisrecon.formats.axes import Arrangement, Box
 from seisrecon.formats.base import FileHeader
-from seisrecon.formats.grid_reader import GridReader, Store, check_array, make_grid
+from seisrecon.formats.grid_reader import GridReader, Store
 from seisrecon.formats.raw import blocks, opened, read_into, write_from
 from seisrecon.formats.staged import StagedWriter
 from seisrecon.settings.reading import ReadOptions

@@ -209,3 +209,13 @@ def test_mutated_names_units_and_coordinates_read_right_or_are_refused(path):
             assert_array_equal(traces, data)
             read += 1
     assert read > 10
+
+
+@pytest.mark.parametrize("null", [1e33, -999.25, 7])
+def test_an_unstated_null_value_is_a_missing_trace(tmp_path, null):
+    data = noise(3, 20)
+    np.save(tmp_path / "a.npy", np.where([[True], [False], [True]], data, null))
+    with opened(tmp_path / "a.npy", axes="rx,t") as reader:
+        assert not reader.read(np.array([1])).any()
+        assert_array_equal(reader.read(np.array([0, 2])), data[::2])
+        assert f"{null:g}" in reader.notes[-1]

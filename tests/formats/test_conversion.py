@@ -189,3 +189,28 @@ def test_many_blocks_and_a_fault_in_a_late_one(tmp_path):
     with pytest.raises(InputError, match="trace 91"):
         converted(source, "c.su")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b.h5"]
+
+
+@pytest.mark.parametrize("suffix", [".rsf", ".su", ".sgy"])
+def test_weighted_counts_keep_their_size(tmp_path, suffix):
+    weights = np.arange(6)
+    source = segy(tmp_path / "a.segy", counts(), code=2, words={169: ("h", weights)})
+    convert([source], tmp_path / f"b{suffix}", ReadOptions(), WriteOptions())
+    assert (everything(tmp_path / f"b{suffix}") == counts() / 2.0 ** weights[:, None]).all()
+
+
+def test_several_delays_need_headers(tmp_path):
+    source = segy(tmp_path / "a.segy", counts(), words={109: ("h", [0, 0, 0, 4, 4, 4])})
+    with pytest.raises(InputError, match="--tmin"):
+        convert([source], tmp_path / "b.rsf", ReadOptions(), WriteOptions())
+
+
+def test_an_azimuth_is_written_or_said_not_to_be(tmp_path):
+    ends = {73: ("i", 500), 77: ("i", 500), 81: ("i", [500, 600]), 85: ("i", [400, 500])}
+    source = segy(tmp_path / "a.segy", counts(2), words=ends)
+    options = WriteOptions(azimuth_word="233:int16")
+    convert([source], tmp_path / "b.sgy", ReadOptions(), options)
+    records = np.fromfile(tmp_path / "b.sgy", ">i2", offset=3600).reshape(2, -1)
+    assert records[:, 116].tolist() == [180, 90]
+    notes = convert([source], tmp_path / "b.npy", ReadOptions(), options)["notes"]
+    assert "--azimuth-word had no effect" in notes[0]

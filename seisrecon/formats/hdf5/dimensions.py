@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.grid_reader import even_spacing
+from seisrecon.formats.array_grid import even_spacing
 from seisrecon.formats.hdf5.file import member, number, plain
 from seisrecon.formats.labels import METRES, in_our_units, line_word, plain_name, unit_size
 from seisrecon.geometry.frame import FOOT

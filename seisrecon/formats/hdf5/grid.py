@@ -7,8 +7,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from seisrecon.formats.array_grid import FARTHEST, check_array, make_grid
 from seisrecon.formats.base import FileHeader
-from seisrecon.formats.grid_reader import FARTHEST, GridReader, Store, check_array, make_grid
+from seisrecon.formats.grid_reader import GridReader, Store
 from seisrecon.formats.hdf5.chunks import CHUNK_COPIES, check_written, inflated_bytes, stored_chunks
 from seisrecon.formats.hdf5.dimensions import Dimensions, dimension_names
 from seisrecon.formats.hdf5.file import (
@@ -102,8 +103,8 @@ class Hdf5GridReader(GridReader):
     def _masked(self, mask: Store, traces: Array | slice) -> Array:
         return self._gather(mask, self.arrangement.without_time(), traces, np.dtype(bool))[:, 0]
 
-    def read(self, traces: Array | slice) -> Array:
-        out = super().read(traces)
+    def _decoded(self, traces: Array | slice) -> Array:
+        out = super()._decoded(traces)
         self._store.tidy(out)
         if self._mask and self._mask_hides:
             out[~self._masked(self._mask, traces)] = 0

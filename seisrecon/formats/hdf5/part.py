@@ -8,8 +8,9 @@ import h5py
 import numpy as np
 
 from seisrecon.errors import InputError
+from seisrecon.formats.array_grid import LONGEST_AXIS
 from seisrecon.formats.base import FileHeader
-from seisrecon.formats.grid_reader import GAP_BYTES, LONGEST_AXIS, GridReader
+from seisrecon.formats.grid_reader import GAP_BYTES, GridReader
 from seisrecon.formats.hdf5.chunks import CHUNK_COPIES, inflated_bytes, stored_chunks
 from seisrecon.formats.hdf5.file import (
     TRACE_LIST_AXES,

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from seisrecon.errors import InputError
+from seisrecon.formats.array_grid import FARTHEST
 from seisrecon.formats.axes import Arrangement, axis_numbering, numbered_map
 from seisrecon.formats.base import FileLayout
-from seisrecon.formats.grid_reader import FARTHEST
 from seisrecon.formats.hdf5.dimensions import Dimensions, dimension_names, packing
 from seisrecon.formats.hdf5.file import member
 from seisrecon.geometry.grid import Grid

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import InputError
+from seisrecon.formats.array_grid import check_array, make_grid
 from seisrecon.formats.axes import SPATIAL, Box, numbered_map
 from seisrecon.formats.base import FileHeader
-from seisrecon.formats.grid_reader import GridReader, Store, check_array, make_grid
+from seisrecon.formats.grid_reader import GridReader, Store
 from seisrecon.formats.labels import SECONDS, is_vague, line_word, our_axes, unit_size
 from seisrecon.formats.npy import NpyStore
 from seisrecon.formats.raw import opened
