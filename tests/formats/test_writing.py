@@ -89,15 +89,23 @@ def test_history_goes_on_blank_cards_as_plain_text(tmp_path):
     assert_array_equal(everything(rewrite(source, tmp_path / "b.h5", history)), counts())
 
 
-def test_history_never_overwrites_a_full_text_header(tmp_path):
-    source = segy(tmp_path / "a", counts(), text=b"full" * 800, extended=[b"((SEG: EndText))"])
-    target = rewrite(source, tmp_path / "b.sgy", ("seisrecon denoise",))
-    header = opened(target).file_header
-    assert header.text == "full" * 800
-    assert "seisrecon denoise" in header.extended_text[0]
-    assert header.extended_text[1].startswith("((SEG: EndText))")
+@pytest.mark.parametrize("blank", [0, 1])
+def test_history_takes_only_blank_cards_and_no_extended_header(tmp_path, blank):
+    full = b"full" * 20 * (40 - blank)
+    source = segy(tmp_path / "a", counts(), text=full)
+    target = rewrite(source, tmp_path / "b.sgy", ("seisrecon denoise", "method kriging"))
     with segyio.open(target, ignore_geometry=True) as file:
-        assert_array_equal(file.trace.raw[:], counts())
+        assert file.ext_headers == 0
+        assert file.text[0].rstrip() == full + b"C40 seisrecon denoise ..." * blank
+
+
+def test_text_keeps_to_characters_that_every_reader_decodes(tmp_path):
+    source = segy(tmp_path / "a", counts(), text=b"C 1 CAF\xc9 [A|B] ^ OK!\0")
+    target = rewrite(source, tmp_path / "b.sgy", ("--at [Zürich]!.csv",))
+    raw = target.read_bytes()[:3200]
+    with segyio.open(target, ignore_geometry=True) as file:
+        assert file.text[0].decode("ascii") == raw.decode("cp037") == raw.decode("cp500")
+    assert raw.decode("cp500").split() == ["C", "1", "CAFE", "(A/B)", "'", "OK.", "C", "2", "--at", "(Zurich)..csv"]
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,7 @@ class GeometryWords:
         self._scalars = values.scalars(sample) if self._is_located else np.array([CENTIMETRES])
         self.resolution = step_of(int(np.median(self._scalars))) * self._metres
         self._true_midpoints = self._true_offsets = True
+        self._has_midpoints = "midpoint_x" not in recorded.ignored  # or other numbers, in its words
         self._forward: Array | None = None  # the direction of positive offsets, if they have signs
         if locator.is_paired:
             self._learn_conventions()
@@ -57,6 +58,8 @@ class GeometryWords:
             middle = (points["source"] + points["receiver"]) / 2
             misses = np.abs(locator.in_plane(points["midpoint"]) - locator.in_plane(middle))
             self._true_midpoints = np.mean(misses.max(axis=1) <= slack) >= MOST
+            reach = np.abs(locator.separation(points)).max() + np.ptp(locator.in_plane(middle))
+            self._has_midpoints &= bool(np.median(misses) <= reach + slack)
         if (offsets := values.get("offset", sample)).any():
             separation = locator.separation(points)
             misses = np.abs(np.abs(offsets) - np.hypot(*separation.T))
@@ -67,6 +70,9 @@ class GeometryWords:
     def _choose_scalar(self, like: dict[str, Array], tolerance: float) -> ScaledWords:
         values, uniform = self._recorded.values, self._assumed
         names = [name for name in w.COORDINATES if self.is_free(name)]
+        self.words = tuple(values.words[name] for name in names)
+        if not self._has_midpoints:
+            names = [name for name in names if not name.startswith("midpoint")]
         if uniform is None:
             stored = {name: from_degrees(point, self.unit) for name, point in like.items()}
             held = [from_degrees(values.get(n, self._recorded.sample), self.unit) for n in names]
@@ -86,10 +92,6 @@ class GeometryWords:
         words, ignored = self._recorded.values.words, self._recorded.ignored
         is_su_word = name in ignored and name not in words.chosen and not self._is_exact
         return not (is_su_word or words.is_displaced(name))
-
-    @property
-    def words(self) -> tuple[Word, ...]:
-        return self._coordinates.words
 
     def offsets(self, points: dict[str, Array], given: Array | None) -> Array | None:
         """None where the offset word is not the distance, and must be continued like any other."""

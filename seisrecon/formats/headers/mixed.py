@@ -7,6 +7,7 @@ import numpy as np
 from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.factory import HeaderFactory
 from seisrecon.formats.headers.numbering import SEQUENCES, trace_counters
+from seisrecon.formats.headers.su_words import plot_axis
 from seisrecon.formats.headers.words import Word
 from seisrecon.traces import Array
 
@@ -22,6 +23,7 @@ class MixedHeaders(ABC):
         self._blank_counters = [word for word in SEQUENCES if not self.recorded.has(word)]
         names, geometry = self.recorded.values.words, factory.geometry
         self._moved: list[Word] = []
+        self._plot_axis = {} if moves else plot_axis(self.recorded, factory.grid)
         if moves:
             self._moved = [names[name] for name in ("offset", *BIN_NAMES) if geometry.is_free(name)]
             self._moved += [w.COORDINATE_SCALAR, w.COORDINATE_UNITS, *geometry.words]
@@ -44,6 +46,8 @@ class MixedHeaders(ABC):
         counters = self._counters | dict.fromkeys(self._blank_counters if self._moved else (), 1)
         for word, start in counters.items():
             word.put(headers, np.fmod(start + place, 1 << 31))
+        for word, value in self._plot_axis.items():
+            word.put(headers, value)
         self._number(headers, targets)
         self.factory.marks.put(headers, self.recorded.values, self._tiles(targets))
         return headers

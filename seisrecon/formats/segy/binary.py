@@ -14,6 +14,7 @@ FIELDS = {
     "interval": (3217, "uint16"),
     "samples": (3221, "uint16"),
     "format": (3225, "int16"),
+    "fold": (3227, "int16"),
     "sorting": (3229, "int16"),
     "measurement": (3255, "int16"),
     "revision": (3501, "uint16"),

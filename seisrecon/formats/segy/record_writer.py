@@ -7,11 +7,7 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.headers.codes import delay_words, unmark
-from seisrecon.formats.headers.words import (
-    HEADER_BYTES,
-    INTERVAL,
-    SAMPLE_COUNT,
-)
+from seisrecon.formats.headers.words import HEADER_BYTES, INTERVAL, SAMPLE_COUNT, Word, parse_word
 from seisrecon.formats.raw import CACHE_BYTES, blocks, write_from
 from seisrecon.formats.segy.samples import IEEE, SampleFormat
 from seisrecon.formats.staged import StagedWriter
@@ -50,6 +46,19 @@ class RecordWriter(StagedWriter):
     def _short_count(self) -> int:
         count = self.layout.sampling.count
         return count if count <= LARGEST_WORD else 0
+
+    @property
+    def _is_from_su(self) -> bool:
+        return "su_byte_order" in self.layout.file_header.attributes
+
+    @property
+    def _chosen_words(self) -> list[Word]:
+        """Those that the user named, which hold the user's values. One for writing wins."""
+        named = [getattr(self.options, f"{n}_word", None) for n in ("tile", "azimuth", "quality")]
+        written = [parse_word(text) for text in named if text]
+        listed = str(self.layout.file_header.attributes.get("header_words", "")).split()
+        read = [word for word in map(parse_word, listed) if not any(map(word.overlaps, written))]
+        return read + written
 
     def _preamble(self) -> bytes:
         return b""

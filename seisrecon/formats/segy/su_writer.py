@@ -5,15 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.headers.codes import delay_words
-from seisrecon.formats.headers.words import (
-    DELAY,
-    SU_WORDS,
-    TIME_SCALAR,
-    byte_swap,
-    parse_word,
-    scaled,
-)
+from seisrecon.formats.headers.codes import SCALED_TIMES, delay_words, time_scalars
+from seisrecon.formats.headers.su_words import TRACE_COUNT, states_trace_count
+from seisrecon.formats.headers.words import DELAY, SU_WORDS, TIME_SCALAR, byte_swap, scaled
+from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.detect import ORDERS
 from seisrecon.formats.segy.record_writer import LARGEST_WORD, RecordWriter
 from seisrecon.traces import Array
@@ -36,17 +31,35 @@ class SuWriter(RecordWriter):
     def _open(self, temporary: Path) -> None:
         inherited = self.layout.file_header.attributes.get("su_byte_order")
         self._order = ORDERS.get(str(self.options.su_byte_order or inherited), ">")
-        chosen = str(self.layout.file_header.attributes.get("header_words", "")).split()
-        self._swap = byte_swap(SU_WORDS, map(parse_word, chosen)) if self._order == "<" else None
+        self._swap = byte_swap(SU_WORDS, self._chosen_words) if self._order == "<" else None
+        self._has_count = False
         super()._open(temporary)
 
     def _corrected(self, headers: Array) -> Array:
-        # SU knows no time scalar, so a scaled delay is spelled out.
-        milliseconds = round(1000 * self.layout.sampling.delay)
-        scalars, stated = TIME_SCALAR.get(headers), DELAY.get(headers)
-        rows = (np.abs(scalars) > 1) & (stated != milliseconds)
-        rows &= scaled(stated, scalars) == milliseconds
-        DELAY.put(headers, milliseconds, rows)
-        TIME_SCALAR.put(headers, 0, rows)
+        # Only a plain copy has headers straight from a file whose time scalar may be junk.
+        if not self.exact or BinaryHeader(self.layout.file_header.binary).revision:
+            self._spell_out_times(headers)
+        if not self.written:
+            self._has_count = states_trace_count(headers, self._chosen_words)
+            # A copy stays a copy, unless its count would hide the traces of a second file.
+            if self.exact and self._is_from_su:
+                self._has_count &= bool(0 < TRACE_COUNT.get(headers)[0] < self.layout.count)
+        if self._has_count:
+            TRACE_COUNT.put(headers, self.layout.count)
         headers = super()._corrected(headers)
         return headers if self._swap is None else headers.take(self._swap, axis=1)
+
+    def _spell_out_times(self, headers: Array) -> None:
+        """SU has no time scalar. Statics and mutes are rounded to whole milliseconds."""
+        rows = np.flatnonzero(scalars := time_scalars(headers))
+        if not len(rows) or any(map(TIME_SCALAR.overlaps, self._chosen_words)):
+            return
+        for word in SCALED_TIMES:
+            times = scaled(word.get(headers)[rows], scalars[rows])
+            if word == DELAY and len(odd := times[times != np.rint(times)]):
+                raise InputError(
+                    f"{self.path}: SU holds a delay of whole milliseconds, not {odd[0]:g}. "
+                    "Write .sgy or .h5 instead."
+                )
+            word.put(headers, times, rows)
+        TIME_SCALAR.put(headers, 0, rows)

@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 
 TEXT_BYTES, CARD = 3200, 80
@@ -9,6 +10,7 @@ CODECS = {"ebcdic": "cp037", "ascii": "latin-1"}
 
 _PLAIN = "".join(map(chr, range(32, 127))) + "\r\n\t"
 _COMMON = " ()0123456789" + "".join(filter(str.isalpha, _PLAIN))
+_STAND_INS = str.maketrans("[]!^|", "().'/")
 _BLANK_CARD = re.compile(r"(C[ \0]*\d{0,2})?[ \0\r\n]*", re.IGNORECASE)
 
 
@@ -39,8 +41,27 @@ def is_end_stanza(text: str) -> bool:
     return text[:CARD].replace(" ", "").lower().startswith("((seg:endtext))")
 
 
-def with_history(text: str, history: Sequence[str]) -> tuple[str, list[str]]:
-    """The text with the history on its last blank cards, or else in extended text headers."""
+def portable(text: str) -> str:
+    """In the characters on which all EBCDIC code pages agree, one for one.
+
+    >>> portable("Zürich [2]\\0|測")
+    'Zurich (2) /?'
+    """
+
+    def plain(character: str) -> str:
+        if not character.isprintable():
+            return " "
+        letter = unicodedata.normalize("NFKD", character)[0].translate(_STAND_INS)
+        return letter if " " <= letter <= "~" else "?"
+
+    return "".join(map(plain, text))
+
+
+def with_history(text: str, history: Sequence[str]) -> str:
+    """The text with as much of the history as its blank cards hold.
+
+    Some readers refuse an extended text header, so none is added for the rest.
+    """
     lines = [part for line in history for part in textwrap.wrap(_plain(line), CARD - 4)]
     if not text:
         cards = [f"C{number:2d}" for number in range(1, 39)]
@@ -50,18 +71,17 @@ def with_history(text: str, history: Sequence[str]) -> tuple[str, list[str]]:
     cards = [text[start : start + CARD] for start in range(0, TEXT_BYTES, CARD)]
     blank = [index for index, card in enumerate(cards) if _BLANK_CARD.fullmatch(card)]
     if len(lines) > len(blank):
-        body = "".join(line.ljust(CARD) for line in ["((seisrecon: Processing History))", *lines])
-        return text, [body[start : start + TEXT_BYTES] for start in range(0, len(body), TEXT_BYTES)]
+        lines = lines[: len(blank)]
+        lines[-1:] = [f"{line[: CARD - 8]} ..." for line in lines[-1:]]
     # After the last card in use, if there is room; the closing two cards do not count.
     last_used = max(set(range(38)) - set(blank), default=-1)
     after = [index for index in blank if index > last_used]
     places = after if len(after) >= len(lines) else blank[len(blank) - len(lines) :]
     for index, line in zip(places, lines, strict=False):
         cards[index] = f"C{index + 1:2d} {line}".ljust(CARD)
-    return "".join(cards), []
+    return "".join(cards)
 
 
 def _plain(line: str) -> str:
-    """No control characters, and nothing that would open a stanza."""
-    printable = "".join(c if c.isprintable() and ord(c) < 256 else "?" for c in line)
-    return re.sub(r"\((?=\()", "( ", printable)
+    """Nothing that would open a stanza."""
+    return re.sub(r"\((?=\()", "( ", portable(line))

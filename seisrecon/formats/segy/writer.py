@@ -1,22 +1,21 @@
 """Writing SEG-Y."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 
-from seisrecon.formats.headers.codes import is_live
-from seisrecon.formats.headers.words import (
-    DELAY,
-    INTERVAL,
-    TIME_SCALAR,
-)
+from seisrecon.formats.headers.codes import delay_words, is_live
+from seisrecon.formats.headers.su_words import words_of_su
+from seisrecon.formats.headers.words import INTERVAL, SAMPLE_COUNT, TIME_SCALAR, Word
+from seisrecon.formats.raw import write_from
 from seisrecon.formats.segy import text
 from seisrecon.formats.segy.binary import BinaryHeader
+from seisrecon.formats.segy.ensembles import CDP_SORTED, SHOT_SORTED, STACKED, EnsembleCounter
 from seisrecon.formats.segy.record_writer import RecordWriter
 from seisrecon.formats.segy.samples import BY_NAME, IEEE, SampleFormat
 from seisrecon.traces import Array
 
-SORTING = {"gather": 1, "shots": 1, "binned": 2, "stack": 4}
 ASSIGNED_BYTES = 60  # of the binary header; the rest may hold junk that revision 2 would read
 
 
@@ -43,31 +42,38 @@ class SegyWriter(RecordWriter):
         header = self.layout.file_header
         stated = str(header.attributes.get("text_encodings", "")).split(",")
         encodings = {index: name for index, name in enumerate(stated) if name in text.CODECS}
-        first, history = text.with_history(header.text, self.layout.history)
+        encoding = encodings.get(0, "ebcdic") if self._is_copy else "ebcdic"
+        # Text that keeps its encoding keeps its bytes.
+        first = header.text if encodings.get(0) == encoding else text.portable(header.text)
+        first = text.with_history(first, self.layout.history)
         extended = [
             text.encode(block, encodings.get(index, "ebcdic"))
             for index, block in enumerate(header.extended_text, 1)
         ]
-        closed = bool(extended) and text.is_end_stanza(header.extended_text[-1])
-        place = len(extended) - closed
-        extended[place:place] = map(text.encode, history)
+        return b"".join([text.encode(first, encoding), bytes(self._binary()), *extended])
+
+    def _binary(self) -> BinaryHeader:
         binary = self._copied_binary() if self._is_copy else self._new_binary()
-        binary.update(format=self._form.code, extended_text=len(extended))
-        binary.update(samples=self._short_count)
         if not self._short_count:
-            binary.update(revision=0x0200, long_samples=self.layout.sampling.count)
-        encoding = encodings.get(0, "ebcdic") if self._is_copy else "ebcdic"
-        return b"".join([text.encode(first, encoding), bytes(binary), *extended])
+            if binary.revision < 2:
+                binary = BinaryHeader(bytes(binary)[:ASSIGNED_BYTES])
+                binary.update(revision=0x0200, fixed_length=1)
+            binary.update(long_samples=self.layout.sampling.count)
+        binary.update(format=self._form.code, samples=self._short_count)
+        binary.update(extended_text=len(self.layout.file_header.extended_text))
+        return binary
 
     def _new_binary(self) -> BinaryHeader:
         binary = BinaryHeader(self.layout.file_header.binary[:ASSIGNED_BYTES])
         binary.update(interval=self._microseconds, revision=0x0100, fixed_length=1)
         if self._has_long_interval:
             binary.update(revision=0x0200, long_interval=(self.layout.sampling.dt or 0) * 1e6)
-        if grid := self.layout.grid:
-            traces = grid.channels if grid.kind != "stack" else 1
-            binary.update(ensemble_traces=traces if traces < 1 << 15 else 0, ensemble_auxiliary=0)
-            binary.update(sorting=SORTING[grid.kind])
+        if (grid := self.layout.grid) and grid.kind == "stack":
+            _describe_ensembles(binary, STACKED, 1)
+        elif grid:
+            was_cdp_gather = grid.kind == "gather" and binary["sorting"] == CDP_SORTED
+            is_cdp = grid.kind == "binned" or was_cdp_gather
+            _describe_ensembles(binary, CDP_SORTED if is_cdp else SHOT_SORTED, grid.channels)
         return binary
 
     def _copied_binary(self) -> BinaryHeader:
@@ -84,15 +90,57 @@ class SegyWriter(RecordWriter):
             binary.update(long_samples=binary["long_samples"] and self.layout.sampling.count)
         return binary
 
+    def _open(self, temporary: Path) -> None:
+        self._ensembles, self._has_new = EnsembleCounter(), False
+        self._su_words: list[Word] = []
+        super()._open(temporary)
+
     def _corrected(self, headers: Array) -> Array:
         if self._is_copy:
             if not self._has_long_interval:
                 stated = INTERVAL.get(headers) != 0
                 INTERVAL.put(headers, self._microseconds, is_live(headers) & stated)
+            if not self._short_count:
+                SAMPLE_COUNT.put(headers, 0)
             return headers
-        # Junk that was harmless in revision 0 or SU would now scale the delay.
-        milliseconds = round(1000 * self.layout.sampling.delay, 6)
-        junk = (DELAY.get(headers) == milliseconds) & (np.abs(TIME_SCALAR.get(headers)) > 1)
-        if milliseconds and junk.any():
-            TIME_SCALAR.put(headers, 0, junk)
+        if self._is_from_su:
+            if not self.written:
+                self._su_words = words_of_su(headers, self._chosen_words)
+            for word in self._su_words:
+                word.put(headers, 0)
+            # Junk that was harmless in SU would now scale the times, unless --delay put it there.
+            is_ours = (delay_words(self.layout.sampling.delay) or (0, 0))[1]
+            if self.exact and not (is_ours or any(map(TIME_SCALAR.overlaps, self._chosen_words))):
+                TIME_SCALAR.put(headers, 0, np.abs(TIME_SCALAR.get(headers)) > 1)
         return super()._corrected(headers)
+
+    def _append(self, traces: Array, headers: Array | None, recorded: Array) -> None:
+        super()._append(traces, headers, recorded)
+        if headers is not None and not (self.exact or self.layout.grid):
+            self._ensembles.add(np.ascontiguousarray(headers))
+            self._has_new |= not np.all(recorded)
+
+    def _close(self) -> None:
+        try:
+            if self._descriptor is not None and self._has_new:
+                self._recount(self._descriptor)
+        finally:
+            super()._close()
+
+    def _recount(self, descriptor: int) -> None:
+        """Correct the input's size of an ensemble, now that the output's is known."""
+        binary, found = self._binary(), self._ensembles.largest()
+        stated = binary["ensemble_traces"] + binary["ensemble_auxiliary"] or binary["fold"]
+        if found and stated > 1 and stated != found[1] and binary["sorting"] != STACKED:
+            _describe_ensembles(binary, *found)
+            write_from(descriptor, np.frombuffer(bytes(binary), np.uint8), text.TEXT_BYTES)
+
+
+def _describe_ensembles(binary: BinaryHeader, sorting: int, traces: int) -> None:
+    traces = traces if traces < 1 << 15 else 0
+    if sorting == CDP_SORTED:
+        binary.update(fold=traces)
+    elif sorting == SHOT_SORTED and binary["fold"]:
+        # It repeats the count of traces, or else is a CMP fold that new traces have changed.
+        binary.update(fold=traces * (binary["fold"] == binary["ensemble_traces"]))
+    binary.update(ensemble_traces=traces, ensemble_auxiliary=0, sorting=sorting)
