@@ -105,7 +105,8 @@ def test_text_keeps_to_characters_that_every_reader_decodes(tmp_path):
     raw = target.read_bytes()[:3200]
     with segyio.open(target, ignore_geometry=True) as file:
         assert file.text[0].decode("ascii") == raw.decode("cp037") == raw.decode("cp500")
-    assert raw.decode("cp500").split() == ["C", "1", "CAFE", "(A/B)", "'", "OK.", "C", "2", "--at", "(Zurich)..csv"]
+    history = "C 2 --at (Zurich)..csv"
+    assert raw.decode("cp500")[:160] == "C 1 CAFE (A/B) ' OK.".ljust(80) + history.ljust(80)
 
 
 @pytest.mark.parametrize(
