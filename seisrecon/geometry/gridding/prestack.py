@@ -10,6 +10,7 @@ from seisrecon.geometry.gridding.acquisition import Acquisition, read_survey
 from seisrecon.geometry.gridding.bins import place_bins, reason_to_bin
 from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.recognition import Kind
+from seisrecon.geometry.gridding.rounding import check_degrees, check_rounding, has_coarse_degrees
 from seisrecon.geometry.gridding.selection import Selection
 from seisrecon.geometry.gridding.shots import place_shots
 from seisrecon.geometry.gridding.spreads import choose_spread
@@ -33,11 +34,12 @@ def place_prestack(
     if first is None and (binned or options.nmo):
         raise GeometryError("binning and --nmo need source coordinates, and the headers have none.")
     survey = read_survey(traces, first, roles[1], options.grid_angle, options.regularize)
-    _check_rounding(traces, survey)
+    check_rounding(traces, survey)
     if options.grid_angle is not None and survey.directions == 2 and not binned:
         _check_angle(traces, first, roles[1], options.grid_angle)
     fitted = fit_stations(survey, options.grid_angle is not None)
     survey = fitted.survey
+    check_degrees(fitted)
     if binned:
         overrides.refuse_others(options, "in midpoint and offset bins", *_BIN_FLAGS, *_EITHER)
         if options.azimuth_sectors:  # the offset flags then describe classes, and not tiles
@@ -83,33 +85,6 @@ def _as_receivers(options: GridOptions) -> GridOptions:
     return options.model_copy(update=moved)
 
 
-def _check_rounding(traces: Selection, survey: Acquisition) -> None:
-    """Refuse coordinates so coarse that neighbouring stations have the same ones."""
-    # No stations are laid out on round degrees, so those always bend the line.
-    if traces.table.units == "degrees" and survey.receivers.near < 2 * survey.rounding:
-        raise GeometryError(
-            f"the degrees are rounded to {survey.rounding:.3g} m, which is over half the station "
-            "spacing, so they cannot place the traces. Use --bin-by record,channel or "
-            "record,offset, or correct the scalar (byte 71)."
-        )
-    if survey.receivers.near > 1.5 * survey.rounding:
-        return
-    pairs = survey.sources.which.astype(np.int64) * len(survey.receivers.plane)
-    pairs += survey.receivers.which
-    records, channels = traces.word("record"), traces.word("channel")
-    order = np.lexsort((channels, records, pairs))
-    repeated = (np.diff(pairs[order]) == 0) & (np.diff(records[order]) == 0)
-    neighbours = repeated & (np.diff(channels[order]) != 0)
-    # Without channel numbers, only a coarse scalar tells such traces from repeated shots.
-    coarse = traces.table.resolution >= 1
-    if neighbours.sum() > 0.1 * len(pairs) or (coarse and repeated.sum() > 0.7 * len(pairs)):
-        raise GeometryError(
-            f"coordinates are rounded to {survey.rounding:.3g} m, and {np.mean(repeated):.0%} of "
-            "the traces share their position with another, so the stations are probably closer "
-            "than that. Use --bin-by record,channel, or correct the scalar (byte 71)."
-        )
-
-
 def _check_angle(traces: Selection, first: str | None, second: str, angle: float) -> None:
     """A line that crosses the grid's axes would become a nearly empty area."""
     natural = read_survey(traces, first, second, None)
@@ -147,6 +122,11 @@ def _survey_notes(survey: Acquisition) -> list[str]:
         stray = np.abs(across - np.median(across)).max()
         if stray > 0.5 * survey.receivers.near + survey.rounding:
             notes.append(f"Shots stand up to {stray:.3g} m to the side, and were taken as on line.")
+    if has_coarse_degrees(survey):
+        notes.append(
+            f"The degrees are rounded to {survey.rounding:.3g} m, much of the station spacing. "
+            "If the fitted spacing is wrong, use --bin-by record,channel."
+        )
     if not 0.05 <= survey.receivers.near <= 1500:
         notes.append(
             f"Receivers are {survey.receivers.near:.3g} m apart. If that is wrong, so is the "
