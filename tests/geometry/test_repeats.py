@@ -116,3 +116,10 @@ def test_degrees_as_coarse_as_the_spacing_are_refused():
     with pytest.raises(GeometryError, match="rounded"):
         fit(traces)
     assert fit(traces, bin_by="record,channel").grid.size == 24
+
+
+def test_line_numbers_in_the_cdp_coordinates_are_not_lengths():
+    inline, crossline = np.indices((6, 8)).reshape(2, -1) + np.c_[[1001, 2001]]
+    place, numbers = UTM + 25 * (crossline + 1j * inline), (inline + 1j * crossline) / 10
+    traces = table(0, place, numbers, resolution=0.1, channel=crossline)
+    assert fit(with_clues(traces, ep=inline)).description["bin_spacing"] == [25, 25]

@@ -8,7 +8,7 @@ from seisrecon.errors import GeometryError
 from seisrecon.geometry.gridding import overrides
 from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.prestack import place_prestack
-from seisrecon.geometry.gridding.recognition import Kind, coordinate_kind
+from seisrecon.geometry.gridding.recognition import Kind, coordinate_kind, midpoints_are_numbers
 from seisrecon.geometry.gridding.recorded_numbering import continue_numbering
 from seisrecon.geometry.gridding.repeats import check_repeats
 from seisrecon.geometry.gridding.sections import fit_points, place_cmp_gather, place_stack
@@ -25,7 +25,10 @@ def fit_grid(table: TraceTable, options: GridOptions, prefer_bins: bool = False)
     `prefer_bins` bins by midpoint and offset unless sources and receivers are on dense grids.
     Raises GeometryError, with the cause and the way out, if there is no sensible grid.
     """
-    traces, layout = _place(live_traces(table), options, prefer_bins)
+    live = live_traces(table)
+    if midpoints_are_numbers(live):
+        live = Selection(replace(table, midpoint=np.zeros_like(table.midpoint)), live.rows)
+    traces, layout = _place(live, options, prefer_bins)
     world, notes = continue_numbering(traces, layout)
     notes += _notes_on_cutting(traces, layout, options)
     if lost := np.count_nonzero(table.status != Status.AUXILIARY) - len(traces):

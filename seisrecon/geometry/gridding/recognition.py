@@ -78,6 +78,17 @@ def placing_words(traces: Selection) -> tuple[str, ...] | None:
     return ("record", "order") if _groups(traces, "record") else ()
 
 
+def midpoints_are_numbers(traces: Selection) -> bool:
+    """Whether bytes 181 and 185 repeat the line numbers, while other words hold the coordinates."""
+    if not (traces.varies("midpoint") and traces.table.resolution):
+        return False
+    stored = np.sort(np.rint(traces.coordinates("midpoint")[:1000] / traces.table.resolution))
+    return any(map(traces.varies, ("source", "receiver"))) and any(
+        np.array_equal(stored, np.sort(np.c_[traces.word(a)[:1000], traces.word(b)[:1000]]))
+        for a, b in (("inline", "crossline"), *OLD_LINE_WORDS)
+    )
+
+
 def stack_role(traces: Selection) -> str | None:
     """The coordinates that give each trace a position of its own."""
     roles = ("midpoint",) if traces.varies("offset") else ("midpoint", "source", "receiver")

@@ -95,7 +95,7 @@ def _fit(live: Selection, options: GridOptions) -> Fitted:
 
 
 def _classes(fitted: Fitted, distances: Array, options: GridOptions) -> Lattice:
-    """By default the classes have their edges on multiples of the finer offset tile."""
+    """By default the classes are about as wide as the finer offset tile, with edges on round offsets."""
     spacing, ends = options.offset_spacing or (), options.offset_range or (0, 0)
     if len(spacing) > 1 or len(ends) > 2 or ends[0] < 0:
         raise GeometryError(
@@ -104,8 +104,8 @@ def _classes(fitted: Fitted, distances: Array, options: GridOptions) -> Lattice:
         )
     survey = fitted.survey
     natural = [2 * natural_steps(fitted, d)[1] for d in range(survey.directions)]
-    step = float(f"{min(filter(None, natural), default=2 * survey.receivers.near):.3g}")
-    step = spacing[0] * survey.frame.unit if spacing else step
+    usual = min(filter(None, natural), default=2 * survey.receivers.near) / survey.frame.unit
+    step = survey.frame.unit * (spacing[0] if spacing else float(f"{usual:.2g}"))
     classes = Lattice(step / 2, step, 1).spanning(distances.clip(step / 2))
     return overrides.over_offset_range(classes, 0, options, survey.frame.unit)
 
