@@ -15,22 +15,22 @@ from seisrecon.traces import Array
 
 SEPARATORS = "\t;,| "
 TITLE_LINES = 1000  # the header must come within these
-ROWS_AT_ONCE = 4096
+ROWS_AT_ONCE = 256  # more would keep Python's garbage collector busy
 UNITS = {
     "metres": "m|metres?|meters?", "feet": "ft|feet|foot|usft", "degrees": "deg|degrees?|°",
 }  # fmt: skip
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \u00a0\u202f]*(?:[eE][-+]?\d+)?")
 
 
-def _rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+def _rows(lines: Iterable[str], separator: str, strict: bool = True) -> Iterator[list[str]]:
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
 def _cells(line: str, separator: str) -> list[str]:
     try:
-        return [cell.strip() for cell in next(_rows([line], separator), [])]
+        return [cell.strip() for cell in next(_rows([line], separator, strict=False), [])]
     except csv.Error:
         return []
 
@@ -120,7 +120,7 @@ class TextTable:
                 raise self.refusal(
                     text.count("\n", 0, found.start()),
                     f"{name} is '{found[0]}', whose mark may stand before decimals or thousands. "
-                    "Save the table with two decimals",
+                    "Save the table with no mark between thousands, and not with three decimals",
                 )
         bad = np.isinf(values) if allow_empty else ~np.isfinite(values)
         if bad.any():
