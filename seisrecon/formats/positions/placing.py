@@ -10,7 +10,12 @@ from seisrecon.errors import InputError
 from seisrecon.formats.headers.codes import DUMMY_CODE, statuses, trace_codes
 from seisrecon.formats.headers.coordinates import LENGTH, UNIT_CODES, put_scaled
 from seisrecon.formats.headers.scan import POINTS, HeaderValues
-from seisrecon.formats.headers.words import COORDINATE_SCALAR, COORDINATE_UNITS, TRACE_CODE
+from seisrecon.formats.headers.words import (
+    COORDINATE_SCALAR,
+    COORDINATE_UNITS,
+    TRACE_CODE,
+    looks_like_float,
+)
 from seisrecon.formats.positions.sps import SpsSurvey
 from seisrecon.formats.positions.stations import SPS_SCALAR, put_stations
 from seisrecon.traces import Array, Status
@@ -60,7 +65,9 @@ class SpsPlacer:
         stays = (moves <= SAME_STATION).all(axis=1) | ~own["midpoint"].any(axis=1)
         points["midpoint"] = np.where(stays[:, None], own["midpoint"], points["midpoint"])
         words, given = self.values.words, self.values.options.coordinate_scalar
-        if is_su and "midpoint_x" not in words.chosen:
+        midpoints = (words["midpoint_x"], words["midpoint_y"])
+        is_usual = is_su and "midpoint_x" not in words.chosen
+        if is_usual and all(looks_like_float(word.get(placed)).all() for word in midpoints):
             del points["midpoint"]
         columns = {
             words[f"{name}_{axis}"]: point[:, i]
@@ -68,7 +75,6 @@ class SpsPlacer:
             for i, axis in enumerate("xy")
             if not words.is_displaced(f"{name}_{axis}")
         }
-        midpoints = (words["midpoint_x"], words["midpoint_y"])
         limits = {word: np.inf if word in midpoints else 1e-6 for word in columns}
         scalar, tolerance = (SPS_SCALAR, limits) if given is None else (given, None)
         put_scaled(placed, COORDINATE_SCALAR, columns, scalar, tolerance)

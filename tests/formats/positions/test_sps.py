@@ -8,7 +8,7 @@ from seisrecon.formats import convert
 from seisrecon.formats.positions import read_positions, sps
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Status
-from tests.formats.builders import counts, opened, segy
+from tests.formats.builders import counts, opened, segy, su
 
 # Record, source point, first and last channel, channel increment, first and last receiver.
 RELATIONS = [(7, 1, 1, 3, 1, 10, 14), (7, 1, 4, 5, 1, 13, 12), (8, 2, 1, 5, 2, 11, 13)]
@@ -82,6 +82,16 @@ def test_geometry_reaches_the_headers(survey, tmp_path):
     assert_array_equal(word[41], 1005 + 10 * RECEIVER)
     assert_array_equal(word[99], -SOURCE)
     assert (set(word[49]), set(word[57])) == ({125}, {300})  # SPS has no datum, so it stays
+
+
+def test_a_stale_midpoint_is_replaced_and_sus_own_words_stay(survey, tmp_path):
+    words = {9: ("i", RECORD), 13: ("i", CHANNEL)}
+    path = su(tmp_path / "in", counts(8), words=words | {181: ("i", np.arange(1, 9))})
+    assert_array_equal(opened(path, sps=survey()).table().midpoint, place((SOURCE + RECEIVER) / 2))
+    su(path, counts(8), words=words | {181: ("f", 0.25)})
+    assert set(opened(path, sps=survey()).headers(slice(None))[:, 180:184].view(">f4").flat) == {
+        0.25
+    }
 
 
 def test_traces_without_a_relation_are_counted_and_set_aside(survey, tmp_path):
