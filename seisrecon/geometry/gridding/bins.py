@@ -24,7 +24,7 @@ from seisrecon.geometry.gridding.layout import (
 )
 from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.shots import line_sides
-from seisrecon.geometry.gridding.spreads import Spread
+from seisrecon.geometry.gridding.spreads import ShotSpread
 from seisrecon.geometry.gridding.stations import Fitted
 from seisrecon.geometry.numbering import Numbering
 from seisrecon.geometry.placement import WorldMap, counted_from_one
@@ -38,7 +38,7 @@ BIN_ADVICE = (
 )
 
 
-def reason_to_bin(fitted: Fitted, spread: Spread, prefer_bins: bool) -> str | None:
+def reason_to_bin(fitted: Fitted, spread: ShotSpread, prefer_bins: bool) -> str | None:
     """Why sources and receivers do not count as dense grids; None if they do."""
     survey = fitted.survey
     if len(survey.sources.local) == 1 or (survey.regularized and survey.directions == 1):

@@ -22,7 +22,7 @@ def coordinate_kind(traces: Selection) -> Kind | None:
     if not (sources_vary or receivers_vary) or np.array_equal(source, receiver):
         return None
     numbered = any(traces.varies(name) for name in ("inline", "crossline", "midpoint"))
-    stacked = numbered and not traces.varies("offset")
+    stacked = not traces.varies("offset") and (numbered or bool(_old_line_words(traces)))
     if not traces.has("receiver"):
         # Zero can be a position. It is one if the sources are about it, each with one trace.
         stacked |= traces.varies("cdp") and not traces.varies("offset")

@@ -95,7 +95,7 @@ def _fit(live: Selection, options: GridOptions) -> Fitted:
 
 
 def _classes(fitted: Fitted, distances: Array, options: GridOptions) -> Lattice:
-    """By default the classes are about as wide as the finer offset tile, with edges on round offsets."""
+    """By default a class is about as wide as the finer offset tile, between round offsets."""
     spacing, ends = options.offset_spacing or (), options.offset_range or (0, 0)
     if len(spacing) > 1 or len(ends) > 2 or ends[0] < 0:
         raise GeometryError(

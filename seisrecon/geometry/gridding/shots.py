@@ -17,7 +17,7 @@ from seisrecon.geometry.gridding.layout import (
     spacings,
 )
 from seisrecon.geometry.gridding.limits import check_size
-from seisrecon.geometry.gridding.spreads import SIZE_ADVICE, Spread
+from seisrecon.geometry.gridding.spreads import SIZE_ADVICE, ShotSpread
 from seisrecon.geometry.gridding.surveyed import with_stations
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.geometry.planar import component
@@ -27,7 +27,7 @@ from seisrecon.traces import Array
 _NAMES = {"fixed": "fixed spread", "rolling": "rolling spread", "moving": "towed spread"}
 
 
-def place_shots(survey: Acquisition, spread: Spread, options: GridOptions) -> GridLayout:
+def place_shots(survey: Acquisition, spread: ShotSpread, options: GridOptions) -> GridLayout:
     sources, receivers, frame = survey.sources, survey.receivers, survey.frame
     check_size([each.count for each in spread.sources + spread.channels], len(survey), SIZE_ADVICE)
     ensemble, source_miss = snap(sources.local, spread.sources)
@@ -98,7 +98,7 @@ def _sides(survey: Acquisition, options: GridOptions) -> tuple[float, float]:
     return fitted[0] if given[0] is None else given[0], fitted[1] if given[1] is None else given[1]
 
 
-def _rolled(survey: Acquisition, spread: Spread) -> tuple[Array, tuple[tuple[float, ...], ...]]:
+def _rolled(survey: Acquisition, spread: ShotSpread) -> tuple[Array, tuple[tuple[float, ...], ...]]:
     """Each trace's channel (-1 past the given offsets), and the grid's offset shifts."""
     outside = np.zeros(len(survey), bool)
     channel, shifts = np.zeros(len(survey), np.int64), []
@@ -116,7 +116,7 @@ def _rolled(survey: Acquisition, spread: Spread) -> tuple[Array, tuple[tuple[flo
     return channel, tuple(shifts) if any(map(any, shifts)) else ()
 
 
-def _notes(survey: Acquisition, spread: Spread, options: GridOptions) -> list[str]:
+def _notes(survey: Acquisition, spread: ShotSpread, options: GridOptions) -> list[str]:
     notes, frame, receivers = [], survey.frame, spread.receivers or spread.channels
     for role, lattices in (("source", spread.sources), ("receiver", receivers)):
         is_settled = survey.regularized and overrides.given(options, f"{role}_spacing")

@@ -22,7 +22,7 @@ SIZE_ADVICE = (
 
 
 @dataclass(frozen=True)
-class Spread:
+class ShotSpread:
     kind: Literal["fixed", "rolling", "moving"]
     sources: list[Lattice]
     channels: list[Lattice]  # receivers if fixed; otherwise offsets
@@ -40,13 +40,13 @@ class Spread:
         return math.prod(lattice.count for lattice in self.channels)
 
 
-def choose_spread(fitted: Fitted, options: GridOptions) -> Spread:
+def choose_spread(fitted: Fitted, options: GridOptions) -> ShotSpread:
     survey, frame = fitted.survey, fitted.survey.frame
     sources = overrides.override(fitted.sources, survey.sources.local, "source", options, frame)
     stations = overrides.override(
         fitted.receivers, survey.receivers.local, "receiver", options, frame
     )
-    fixed = Spread("fixed", sources, stations, stations)
+    fixed = ShotSpread("fixed", sources, stations, stations)
     if max(lattice.count for lattice in sources + stations) > MOST_ALONG_AXIS:
         check_size([lattice.count for lattice in sources + stations], len(survey), SIZE_ADVICE)
     wants_fixed = options.spread == "fixed" or options.receiver_origin or options.receiver_count
@@ -78,7 +78,7 @@ def choose_spread(fitted: Fitted, options: GridOptions) -> Spread:
 
 def _rolling(
     fitted: Fitted, sources: list[Lattice], stations: list[Lattice], options: GridOptions
-) -> tuple[Spread, float]:
+) -> tuple[ShotSpread, float]:
     """Also returns the share of a fixed spread that lies past the recorded offsets."""
     survey = fitted.survey
     channels, firsts, covered, is_cut_short = [], [], 1.0, False
@@ -107,12 +107,14 @@ def _rolling(
         firsts.append(nearest + low - round((axis.origin - wide.origin) / axis.step))
     # A cable that is towed over a grid looks like a rolling spread, but no line's end shortens it.
     open_ended = bool(options.offset_range) or not is_cut_short
-    return Spread("rolling", sources, channels, stations, tuple(firsts), open_ended), 1 - covered
+    return ShotSpread(
+        "rolling", sources, channels, stations, tuple(firsts), open_ended
+    ), 1 - covered
 
 
 def _moving(
     fitted: Fitted, sources: list[Lattice], options: GridOptions, like: list[Lattice] | None = None
-) -> tuple[Spread, float]:
+) -> tuple[ShotSpread, float]:
     """Also returns how far the offsets miss their own lattice. `like` lends its steps."""
     survey = fitted.survey
     offsets = survey.offsets()
@@ -128,4 +130,4 @@ def _moving(
         overrides.over_offset_range(lattice, d, options, survey.frame.unit)
         for d, lattice in enumerate(lattices)
     ]
-    return Spread("moving", sources, channels, []), error
+    return ShotSpread("moving", sources, channels, []), error

@@ -7,14 +7,14 @@ import numpy as np
 from seisrecon.geometry.gridding.acquisition import Acquisition
 from seisrecon.geometry.gridding.lattice import Lattice
 from seisrecon.geometry.gridding.layout import left_out, snap
-from seisrecon.geometry.gridding.spreads import Spread
+from seisrecon.geometry.gridding.spreads import ShotSpread
 from seisrecon.geometry.landmarks import Stations
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.traces import Array
 
 
 def with_stations(
-    world: WorldMap, survey: Acquisition, spread: Spread, ensemble: Array
+    world: WorldMap, survey: Acquisition, spread: ShotSpread, ensemble: Array
 ) -> WorldMap:
     """`ensemble` is that of each distinct source, or -1. A regularized grid keeps to its nodes."""
     lattices = _written_stations(spread)
@@ -40,7 +40,7 @@ def with_stations(
     )
 
 
-def _written_stations(spread: Spread) -> list[Lattice]:
+def _written_stations(spread: ShotSpread) -> list[Lattice]:
     """The receiver stations, continued as far as an open-ended spread reaches."""
     lattices = []
     for d, (station, channel) in enumerate(zip(spread.receivers, spread.channels, strict=False)):
