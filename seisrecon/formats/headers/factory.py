@@ -1,5 +1,7 @@
 """Complete trace headers for reconstructed traces."""
 
+import math
+
 import numpy as np
 
 from seisrecon.formats.axes import axis_positions
@@ -23,8 +25,8 @@ class HeaderFactory:
     """Makes headers that keep the input's rules. Each depends on its own target alone.
 
     `cells` gives each input trace's cell, or -1; it is None for gridded input, and `grid` too for
-    targets on no grid. `like` has some of the targets, the outermost among them. With `exact`
-    their coordinates, midpoints and offsets are true whatever the input's conventions.
+    targets on no grid. `like` has all of those, or some cells, first the `corner_cells`. With
+    `exact` their coordinates, midpoints and offsets are true whatever the input's conventions.
     """
 
     def __init__(
@@ -44,15 +46,24 @@ class HeaderFactory:
         self.locator = Locator(recorded, grid, like)
         axes = [axis for axis in grid.axes if axis.count > 1] if grid else []
         step = min((abs(axis.step) for axis in axes), default=1.0)
-        self.geometry = GeometryWords(
-            recorded, self.locator, points_of(like or Positions()), step if grid else None, exact
-        )
+        points = points_of(like or Positions())
+        spacing = self._spacing(grid, points) if grid else None
+        self.geometry = GeometryWords(recorded, self.locator, points, spacing, exact)
         # A node within a quarter step of a station is that station, surveyed off its peg.
         tolerance = step / 4 if axes else self.geometry.resolution
-        self.rules = WordRules(recorded, self.locator, tolerance)
+        self.rules = WordRules(recorded, self.locator, tolerance, self.geometry.always_written)
         self.marks = Marks(recorded.values.words, write_options, recorded.sample)
         self.revive = self.marks.revive
         self._shared = self._shared_words(reader)
+
+    def _spacing(self, grid: Grid, points: dict[str, Array]) -> float:
+        """The least length between neighbouring cells, whose axes may be mere counts."""
+        corners, lengths = corner_cells(grid), []
+        planes = [self.locator.in_plane(point[: len(corners)]) for point in points.values()]
+        for axis in np.flatnonzero(np.array(grid.shape) > 1):
+            row = np.searchsorted(corners, math.prod(grid.shape[axis + 1 :]))
+            lengths.append(max((math.dist(plane[0], plane[row]) for plane in planes), default=0))
+        return min(filter(None, lengths), default=1.0)
 
     def _shared_words(self, reader: Reader) -> Array:
         sample, sampling = self.recorded.sample, reader.sampling
@@ -146,5 +157,6 @@ class HeaderFactory:
 
 
 def corner_cells(grid: Grid) -> Array:
+    """The cells that are first, second or last along every axis."""
     ends = np.meshgrid(*([0, 1 % count, count - 1] for count in grid.shape), indexing="ij")
     return np.unique(np.ravel_multi_index(tuple(ends), grid.shape))

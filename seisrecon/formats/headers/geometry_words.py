@@ -93,6 +93,12 @@ class GeometryWords:
         is_su_word = name in ignored and name not in words.chosen and not self._is_exact
         return not (is_su_word or words.is_displaced(name))
 
+    @property
+    def always_written(self) -> list[Word]:
+        names = [n for n in w.COORDINATES if self._true_midpoints or not n.startswith("midpoint")]
+        words = self._recorded.values.words
+        return [words[name] for name in names if self._locator.is_paired and self.is_free(name)]
+
     def offsets(self, points: dict[str, Array], given: Array | None) -> Array | None:
         """None where the offset word is not the distance, and must be continued like any other."""
         if not (self._true_offsets or self._is_exact):

@@ -9,6 +9,7 @@ from seisrecon.formats.base import Reader
 from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.codes import MARK, MARK_WORD, put_trace_times, trace_times
 from seisrecon.formats.headers.factory import HeaderFactory
+from seisrecon.formats.headers.geometry_words import MOST
 from seisrecon.formats.headers.mixed import MixedHeaders
 from seisrecon.formats.headers.numbering import CHANNEL, has_repeats, number_shots
 from seisrecon.formats.headers.places import points_of
@@ -74,6 +75,11 @@ class ListHeaders(MixedHeaders):
                 numbers[rows] = rules.at(CHANNEL, places[rules.follows[CHANNEL]])
         whole = np.floor(numbers + 0.5)
         if CHANNEL not in rules.follows or has_repeats(shots, whole):
+            order = np.argsort(shots, kind="stable")
+            steps = np.sign(np.diff(numbers[order]))[np.diff(shots[order]) == 0]
+            # A list that runs along the channels is surer than numbers guessed on a bent cable.
+            if abs(steps.sum()) >= MOST * len(steps):
+                numbers = np.sign(steps.sum()) * np.arange(len(shots))
             order = np.lexsort((numbers, shots))
             whole[order] = 1 + np.arange(len(order)) - np.searchsorted(shots[order], shots[order])
         elif whole.min() < min(1, CHANNEL.get(self.recorded.sample).min()):
@@ -84,8 +90,8 @@ class ListHeaders(MixedHeaders):
         if CHANNEL in rules.follows:
             self._listed["channel"] = whole
             self.notes.append(
-                "The channel numbers left no room for the new traces, so every trace is numbered "
-                "anew, from 1."
+                "The input's channel numbers do not extend to every listed position, so all traces "
+                "are numbered anew, from 1."
             )
         else:
             self._of_new["channel"] = whole

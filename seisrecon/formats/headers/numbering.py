@@ -67,7 +67,7 @@ def trace_counters(recorded: RecordedHeaders, rules: WordRules) -> dict[Word, in
         for word, start in recorded.counters.items()
         if word in SEQUENCES or start == 1 or word not in rules.exact
     }
-    is_stack = set(rules.follows.values()) == {"midpoint"}
+    is_stack = "source" not in rules.tables
     for word in set(SEQUENCES) & rules.columns.keys() - found.keys():
         # Not line numbers, nor a count that starts again in each shot: traces were left out.
         if word not in rules.exact or not (is_stack or has_repeats(word.get(sample))):

@@ -5,7 +5,7 @@ foretell it best. One that no place gives exactly may be a sum of two others, as
 its line numbers and a total static of its stations'.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
@@ -33,17 +33,20 @@ MOST_STATIONS = 1 << 19
 
 
 class WordRules:
-    """A station within `tolerance` of a recorded one is that station.
+    """A station within `tolerance` of a recorded one is that station. Others write `written`.
 
     Attributes:
         follows: for each varying word, the kind of place that it follows.
         exact: the words that this gives without fail.
     """
 
-    def __init__(self, recorded: RecordedHeaders, locator: Locator, tolerance: float) -> None:
+    def __init__(
+        self, recorded: RecordedHeaders, locator: Locator, tolerance: float, written: Sequence[Word]
+    ) -> None:
         self._recorded, self._locator, self._tolerance = recorded, locator, tolerance
         chosen = recorded.values.words.chosen.values()
         skipped = [word for word in OWN_WORDS if not any(map(word.overlaps, chosen))]
+        skipped += written
         if (recorded.sample[:, MARK_WORD.span] == list(b"RCON")).all(axis=1).any():
             skipped.append(MARK_WORD)
         self.columns = {column.word: column for column in varying_columns(recorded, skipped)}
@@ -63,14 +66,21 @@ class WordRules:
 
     def _choose_places(self, places: Places) -> None:
         words, values = list(self._known), np.stack(list(self._known.values()), axis=1)
-        smooth, errors = np.array([word not in STEPWISE for word in words]), {}
-        for kind, place in places.items():
+        smooth, errors, is_curved = np.array([word not in STEPWISE for word in words]), {}, {}
+        # A trace that was shot twice would agree with its twin by every kind of place.
+        once = np.sort(np.unique(identities(np.hstack(list(places.values()))), True)[1])
+        values = values[once]
+        for kind in places:
+            place = places[kind][once]
             planes = Planes.fit(place, values, smooth)
             rest = (values - planes.at(place)) * ~planes.is_whole
-            errors[kind] = np.abs(rest - rest[companions(place)]).mean(axis=0).round(6)
+            rows, others = companions(place)
+            misses = np.abs(rest[rows] - rest[others])
+            errors[kind] = (misses.sum(axis=0) / max(1, len(rows))).round(6)
+            is_curved[kind] = ~planes.is_whole | (kind == "trace")
         for index, word in enumerate(words):
             kinds = sorted(places, key=lambda kind: kind != "receiver" or word not in OF_RECEIVERS)
-            kind = min(kinds, key=lambda kind: errors[kind][index])
+            kind = min(kinds, key=lambda kind: (errors[kind][index], is_curved[kind][index]))
             if word in SCALED_BY and "source" in places:
                 kind = "source"
             self.follows[word] = kind
@@ -154,14 +164,17 @@ class WordRules:
         kind = self.follows[word]
         return self.tables[kind].at(places)[0][:, self._words_of(kind).index(word)]
 
-    def _predict(self, places: Places) -> dict[Word, Array]:
+    def _predict(self, places: Places, settled: Container[Word]) -> dict[Word, Array]:
         found, known = {}, {}
         for kind, table in self.tables.items():
-            if words := self._words_of(kind):
+            words = self._words_of(kind)
+            if any(word not in settled for word in words):
                 values, known[kind] = table.at(places[kind])
                 found |= dict(zip(words, values.T, strict=True))
         for pair in self._twins:
             for word, twin in (pair, pair[::-1]):
+                if word in settled:
+                    continue
                 kind, other = self.follows[word], self.follows[twin]
                 new = np.flatnonzero(~known[kind])
                 rows = self.tables[other].rows(places[kind][new])
@@ -171,7 +184,7 @@ class WordRules:
 
     def put(self, headers: Array, places: Places, given: Mapping[Word, Array]) -> None:
         """Write every varying word. Those in `given` have these values, and sums follow them."""
-        found = self._predict(places)
+        found = self._predict(places, {*given, *self._formulas})
         for word, values in found.items():
             if (least := self._known[word].min()) >= 0:
                 found[word] = np.maximum(values, min(least, 1))

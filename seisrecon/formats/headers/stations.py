@@ -11,6 +11,7 @@ NEIGHBOURS = 8  # the ring around a point of a lattice
 # A plane that leaves less of a word's spread than this is a numbering or a mute, and is continued
 # past the last station. Elevations and statics are rougher, and stay within their neighbours'.
 PLANE_RESIDUAL = 0.1
+ENOUGH_PAIRS = 200  # so many agree by more than chance, even in a word that is mostly zero
 THIN = 1e-3  # a survey narrower than this share of its length is a line, with no slope across it
 
 
@@ -23,8 +24,8 @@ def identities(places: Array) -> Array:
     return mixed
 
 
-def companions(places: Array) -> Array:
-    """For each row another at the same place, or else one at the nearest place."""
+def companions(places: Array) -> tuple[Array, Array]:
+    """Pairs of rows at one place; if there are few of those, also at the nearest places."""
     from scipy.spatial import KDTree
 
     _, first, group, counts = np.unique(identities(places), True, True, True)
@@ -32,9 +33,12 @@ def companions(places: Array) -> Array:
     starts = np.repeat(np.cumsum(counts) - counts, counts)
     found = np.empty(len(places), np.int64)
     found[order] = order[starts + (np.arange(len(order)) - starts + 1) % np.repeat(counts, counts)]
-    if len(first) > 1 and len(alone := first[counts == 1]):
-        found[alone] = first[KDTree(places[first]).query(places[alone], 2)[1][:, 1]]
-    return found
+    shared = np.flatnonzero(counts[group] > 1)
+    if len(first) == 1 or len(shared) >= min(ENOUGH_PAIRS, len(places) / 2):
+        return shared, found[shared]
+    alone = first[counts == 1]
+    found[alone] = first[KDTree(places[first]).query(places[alone], 2)[1][:, 1]]
+    return np.arange(len(places)), found
 
 
 @dataclass(frozen=True)
