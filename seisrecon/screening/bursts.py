@@ -14,6 +14,7 @@ from seisrecon.screening.envelopes import (
 )
 from seisrecon.screening.levels import (
     LONGEST_SPIKE,
+    NEGLIGIBLE,
     REACH,
     TALL,
     TOWERING,
@@ -36,9 +37,7 @@ def find_bursts(despiked: Array, spikes: Array, levels: Levels) -> Array | None:
     times_usual, visible = levels.sensitivity.amplitude, levels.sensitivity.size(VISIBLE)
     magnitudes, rough = np.abs(despiked), roughness(despiked)
     peaks, rough_peaks = block_peaks(magnitudes), block_peaks(rough)
-    # A trace that is strong throughout may have strong events.
-    ratios = np.sort(levels.own / np.maximum(levels.beside, levels.negligible[:, None]))
-    gains = np.maximum(ratios[:, (ratios.shape[1] - 1) // 3, None], 1)
+    gains = _gains(levels)
     beside = gains * levels.beside
     rough_beside = gains * levels.neighbours.median(widen(rough_peaks, 1))
     negligible = NEGLIGIBLE_BURST * levels.negligible[:, None]
@@ -85,6 +84,8 @@ def find_bursts(despiked: Array, spikes: Array, levels: Levels) -> Array | None:
             times_usual(ROUGH) * np.maximum(left, rough_beside[place]), visible * nearby
         )
         is_rough = sharpness > needed
+        # A static shift leaves a step at the end of the record, as a mute does inside it.
+        is_rough &= (first > 0) & (last < count - 1)
         is_burst = is_towering | (is_rough & ~borders_a_mute(traces, rows, first, last))
         for run in np.flatnonzero(is_burst):
             row, span = active[rows[run]], slice(first[run], last[run] + 1)
@@ -93,6 +94,19 @@ def find_bursts(despiked: Array, spikes: Array, levels: Levels) -> Array | None:
             return _mask(despiked.shape, active[rows], first, last)
         rows, first, last = rows[is_burst], first[is_burst], last[is_burst]
     return None
+
+
+def _gains(levels: Levels) -> Array:
+    """How much stronger each trace is than its neighbours throughout, so that its events are too.
+
+    Silent blocks tell nothing, and are left out where a burst could not cover the rest.
+    """
+    negligible = NEGLIGIBLE * levels.strengths[:, None] + 1e-9
+    tells = levels.beside > negligible
+    tells[np.count_nonzero(tells, axis=1) < 3 * LONGEST // BLOCK] = True
+    ratios = np.sort(np.where(tells, levels.own / np.maximum(levels.beside, negligible), np.inf))
+    thirds = (np.count_nonzero(tells, axis=1, keepdims=True) - 1) // 3
+    return np.maximum(np.take_along_axis(ratios, thirds, axis=1), 1)
 
 
 def in_bursts(bad: Array) -> Array:
@@ -137,8 +151,8 @@ def _may_be_first_arrival(traces: Array, levels: Levels, row: int, span: slice) 
         return False
     pulse = traces[row, span].astype(np.float64)
     power = pulse**2
-    # White noise has 6 times its own power in its second difference.
-    is_smooth = np.sum(np.diff(pulse, 2) ** 2) < 1.1 * power.sum()
+    # White noise has 6 times its own power in its second difference. A clipped pulse has less.
+    is_smooth = np.sum(np.diff(pulse, 2) ** 2) < (3 if levels.at_source[row] else 1.1) * power.sum()
     decay = power[np.argmax(power > 0.01 * power.max()) :]
     dies_away = len(decay) >= 12 and decay[len(decay) // 2 :].sum() < 0.06 * power.sum()
     after = slice(span.stop, span.stop + BLOCK)

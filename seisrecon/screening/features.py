@@ -21,7 +21,8 @@ LOST = PEAK_TIME + 1  # the share of the trace that spikes and bursts took
 REVERSED = LOST + 1  # one if the trace has the opposite sign to its neighbours
 LIKENESS = REVERSED + 1  # its best correlation with a neighbour
 CYCLES = LIKENESS + 1  # in the record, of the strongest tone
-FEATURES = CYCLES + 1
+MUTED = CYCLES + 1  # the share of the record before the first sample that is not zero
+FEATURES = MUTED + 1
 LEAST_SHARE = 0.004  # of a trace's power; how far below this a part lies does not matter
 SILENT = -200.0  # the log power of a trace of zeros, below that of any float32
 
@@ -58,8 +59,15 @@ def measure(traces: Array, lost: Array, live: Array, sensitivity: Sensitivity) -
         out[:, POWER] = np.maximum(np.log(power) + 2 * np.log(peaks), SILENT)
     out[:, :POWER] = np.log(parts / power[:, None] + LEAST_SHARE) + out[:, POWER, None]
     out[:, PEAK_TIME], out[:, CYCLES] = peak_times / count, cycles
+    out[:, MUTED] = _leading_zeros(traces) / count
     out[:, LOST], out[:, REVERSED], out[:, LIKENESS] = lost, is_reversed, likeness
     return out
+
+
+def _leading_zeros(traces: Array) -> Array:
+    counts, muted = np.zeros(len(traces)), traces[:, 0] == 0
+    counts[muted] = (traces[muted] != 0).argmax(axis=1)
+    return counts
 
 
 @lru_cache(maxsize=2)

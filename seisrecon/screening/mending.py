@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisrecon.screening.bursts import in_bursts
+from seisrecon.screening.gather import screen_gather
 from seisrecon.screening.neighbours import find_neighbours
 from seisrecon.screening.readmit import WIDEST_GAIN, confirm, unexplained
-from seisrecon.screening.reasons import Reason, is_sought
+from seisrecon.screening.reasons import WHOLLY_REPLACED, Reason, is_sought
 from seisrecon.screening.salvage import salvage
 from seisrecon.screening.sensitivity import Sensitivity
 from seisrecon.settings.repairing import RepairOptions
@@ -65,12 +66,23 @@ def mend_gather(
         if reason and is_sought(reason, options):
             place = tuple(places[row])
             values[place], outliers[place], reasons[place] = repaired, True, reason
-    return Mended(values, outliers, reasons)
+    return _despiked(Mended(values, outliers, reasons), live, is_noisy, options)
+
+
+def _despiked(mended: Mended, live: Array, is_noisy: Array, options: RepairOptions) -> Mended:
+    """Spikes on a suspect trace can be told only once its main fault is gone."""
+    asked = is_noisy & ~np.isin(mended.reasons, WHOLLY_REPLACED)
+    if not asked.any():
+        return mended
+    found = screen_gather(mended.values, live, options)
+    bad = found.bad & asked[..., None]
+    reasons = np.where(mended.reasons, mended.reasons, _brief_reasons(bad))
+    return Mended(np.where(bad, found.repaired, mended.values), mended.outliers | bad, reasons)
 
 
 def _brief_reasons(outliers: Array) -> Array:
     """SPIKES or BURST for each trace with outliers."""
-    reasons = np.uint8(Reason.SPIKES) * outliers.any(axis=-1)
+    reasons = np.asarray(outliers.any(axis=-1), np.uint8)
     reasons[reasons > 0] = np.where(
         in_bursts(outliers[reasons > 0]).any(axis=1), Reason.BURST, Reason.SPIKES
     )

@@ -21,6 +21,7 @@ from seisrecon.screening.features import (
     CYCLES,
     LIKENESS,
     LOST,
+    MUTED,
     PEAK_TIME,
     POWER,
     REVERSED,
@@ -46,6 +47,7 @@ INCOHERENT = 0.9  # of the likeness that neighbours usually have at that offset
 MOSTLY = 0.75  # of a shot's traces
 TOO_STRONG = math.log(64)  # whatever the trace looks like: its gain is wrong
 ALIKE = math.log(3)  # the most that a part's share differs, in a trace that is only stronger
+SAME_TIME = 0.02  # of the record
 COHERENT = 0.5  # the correlation with a neighbour of a trace that is only stronger or weaker
 WHITE = 0.3  # of the power above half the Nyquist frequency, where white noise has half
 
@@ -63,13 +65,16 @@ def noisy_traces(
     With `positions`, (live traces, 4), the grid is only a table with a row for each shot.
     """
     measured = features[live]
+    if not len(measured):
+        return np.zeros(live.shape, np.uint8)
+    spread = Spread.of(grid, ensembles, live, positions)
     reasons = np.zeros(len(measured), np.uint8)
     if len(measured) > FEWEST:
-        spread = Spread.of(grid, ensembles, live, positions)
         reasons = _stand_out(spread, measured, Sensitivity(options.sensitivity))
+    reasons[(measured[:, REVERSED] > 0) & spread.in_line & (reasons == 0)] = Reason.REVERSED
+    reasons[_cut_by_mute(spread, measured, reasons)] = Reason.NONE
     # Only the kinds that are switched on count as lost, so no switch applies here.
     is_ruined = measured[:, LOST] > MOST_LOST
-    reasons[measured[:, REVERSED] > 0] = Reason.REVERSED
     noisy = np.zeros(live.shape, np.uint8)
     noisy[live] = np.where(is_ruined, Reason.BURST, reasons * is_sought(reasons, options))
     return noisy
@@ -78,6 +83,18 @@ def noisy_traces(
 def is_most_of(noisy: Array, traces: Array) -> Array:
     """Whether so many of a shot's traces are noisy that the shot itself is."""
     return noisy > MOSTLY * np.maximum(traces, NEAR)
+
+
+def _cut_by_mute(spread: Spread, measured: Array, reasons: Array) -> Array:
+    """Traces that seem weak, dead or reversed, where a mute has cut the strongest event."""
+    asked = np.isin(reasons, (Reason.NO_SIGNAL, Reason.WRONG_GAIN, Reason.REVERSED))
+    asked &= measured[:, MUTED] > 0
+    if not asked.any():
+        return asked
+    beside = neighbour_medians(spread.live, measured[:, [PEAK_TIME, POWER]], NEAR, asked)
+    is_weaker = measured[:, POWER] < beside[:, 1] + LOUD
+    peaks = np.minimum(beside[:, 0] - SAME_TIME, measured[:, PEAK_TIME])
+    return asked & is_weaker & (measured[:, MUTED] >= peaks)
 
 
 def _stand_out(spread: Spread, measured: Array, sensitivity: Sensitivity) -> Array:
@@ -106,7 +123,7 @@ def _stand_out(spread: Spread, measured: Array, sensitivity: Sensitivity) -> Arr
 
     # Next to the source a trace is stronger and sharper than any other, but soon over.
     is_apex = power_beside > -spread.least(-power_beside) - math.log(30)
-    is_apex &= measured[:, PEAK_TIME] <= peak_beside + 0.02
+    is_apex &= measured[:, PEAK_TIME] <= peak_beside + SAME_TIME
     is_white = np.exp(shares[:, UPPER_HALF]).sum(axis=1) > WHITE
     is_noisy = is_noise(excess, 1)
     is_pulse = is_noisy & is_apex & ~is_steady & ~is_white

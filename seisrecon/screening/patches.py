@@ -48,11 +48,7 @@ def find_patches(
 
     signal = np.maximum(usual, modelled) + 1e-12 * usual.mean() + TINY
     odd = np.minimum(misfit, 2 * own) + TINY  # what only the model holds is not noise
-    floor = np.zeros_like(odd)
-    for axis in (None, 0) if is_steady else (None, 0, 1):
-        # Noise that the neighbours lack: everywhere, at one frequency, or at one time.
-        level, theirs = (np.median(power, axis=axis, keepdims=True) for power in (odd, usual))
-        floor = np.maximum(floor, level * (level > sensitivity.power(LASTING) * theirs))
+    floor = _floor(odd, usual, is_steady, sensitivity.power(LASTING))
     # The model's error is read where the signal stands clear of that noise.
     clear = signal / (signal + EXCESS * floor)
     share = _typical(np.maximum(misfit - 2 * floor, 0) / signal, clear * signal)
@@ -64,6 +60,18 @@ def find_patches(
     if (share > DROWNED and not is_steady) or np.average(taken, weights=signal) > MOSTLY:
         return Patches(trace - model, Reason.NOISY)
     return Patches(_synthesise(taken * residual, hop, len(trace)), _kind(taken**2 * misfit, signal))
+
+
+def _floor(odd: Array, usual: Array, is_steady: bool, ratio: float) -> Array:
+    """Noise that the neighbours lack: at all times of a frequency, or the other way round."""
+    by_frequency, overall = np.median(odd, axis=0), np.median(odd)
+    # Broad noise goes on under the signal, where it does not stand out.
+    broad = np.minimum(by_frequency, overall) * (overall > ratio * np.median(usual))
+    floor = np.where(by_frequency > ratio * np.median(usual, axis=0), by_frequency, broad)
+    if is_steady:
+        return floor[None]
+    by_time, theirs = (np.median(power, axis=1, keepdims=True) for power in (odd, usual))
+    return np.maximum(floor, by_time * (by_time > ratio * np.maximum(theirs, overall)))
 
 
 def _kind(noise: Array, signal: Array) -> Reason:

@@ -9,6 +9,7 @@ from seisrecon.traces import Array
 WITNESSES = 3  # pairs of traces on each side that must show what agreement looks like here
 OWN = slice(WITNESSES, WITNESSES + 2)
 ALIKE, ALIKE_AT_AN_END = 0.5, 0.75  # the least correlation of the negated trace with a neighbour
+SAME_DIP = 0.7  # between cross-spectra; statics of half a period reach less, even where data ring
 MARGIN = 0.1  # between a correlation's peak and its trough, for its sign to count
 
 
@@ -49,7 +50,7 @@ def compare_neighbours(
     # Ringing data correlate about as well at either sign, so there the lag must fit too.
     is_even = (gaps[:, WITNESSES - 1 : WITNESSES + 3] == gaps[:, WITNESSES, None]).all(axis=1)
     is_even &= (gaps[:, WITNESSES] > 0) & (agreements[:, OWN].max(axis=1) < MARGIN)
-    is_reversed[order] |= is_even & (_break_in_dip(cross) > sensitivity.correlation(ALIKE))
+    is_reversed[order] |= is_even & (_break_in_dip(cross) > sensitivity.correlation(SAME_DIP))
     best[order] = (likenesses[:, OWN] + agreements[:, OWN].clip(0)).max(axis=1)
     return best, is_reversed
 

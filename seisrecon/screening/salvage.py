@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seisrecon.screening.envelopes import BLOCK
+from seisrecon.screening.envelopes import BLOCK, blocks
 from seisrecon.screening.patches import DROWNED, find_patches
 from seisrecon.screening.readmit import WIDEST_GAIN
 from seisrecon.screening.reasons import NARROW_BANDS, WHOLLY_REPLACED, Reason
@@ -12,6 +12,7 @@ from seisrecon.traces import Array
 
 ALIKE = 0.5  # the correlation with the model that shows a trace to be signal
 GOOD = 0.3  # of a trace's amplitude: a model that misses more disturbs a fit more than it helps
+BURIED = 200  # times the signal's power: no filter finds it under such noise, so none is tried
 WORTH = 0.1  # of a trace's power; a filter could cost more signal than so little noise does
 
 
@@ -24,7 +25,7 @@ def salvage(
         return model, Reason.NOISY
     size = float(np.median(sizes[sizes > 0]))
     beside = beside[sizes > 0] * (size / sizes[sizes > 0, None])
-    gain = _gain(trace, model, size, suspected)
+    gain = _gain(trace, model, sizes[sizes > 0], suspected)
     widest = sensitivity.amplitude(WIDEST_GAIN)
     # Amplitudes can fall fast along a spread, so a weak trace must be weaker than all around.
     is_weak = abs(gain) < 1 / widest and np.linalg.norm(trace) < sizes.min() / np.sqrt(widest)
@@ -33,13 +34,18 @@ def salvage(
     if gain < 0:
         return -trace, Reason.REVERSED
 
+    if _broad_noise(trace) > BURIED * size**2:
+        return model, Reason.NOISY
+
     recorded = _unmuted(trace)
     steady = _steady_noise(trace, model * recorded, beside, recorded, sensitivity)
     left = trace - steady.drift - steady.hum
-    # A well-planted receiver is stronger, and no worse.
-    gain = max(left @ model / (model @ model), 1) if _likeness(left, model) > ALIKE else 1
-    is_narrow = suspected in NARROW_BANDS
-    patches = find_patches(left, gain * model * recorded, gain * beside, is_narrow, sensitivity)
+    is_narrow, patches = suspected in NARROW_BANDS, None
+    # A well-planted receiver is stronger, and no worse. But only the plain model may replace it.
+    if _likeness(left, model) > ALIKE and (gain := left @ model / _energy(model)) > 1:
+        patches = find_patches(left, gain * model * recorded, gain * beside, is_narrow, sensitivity)
+    if patches is None or patches.reason in WHOLLY_REPLACED:
+        patches = find_patches(left, model * recorded, beside, is_narrow, sensitivity)
 
     worth = sensitivity.share(WORTH)
     is_explained = suspected in (Reason.BIAS_OR_DRIFT, Reason.HUM)
@@ -57,16 +63,18 @@ def salvage(
     return trace - sum(parts.values()), reason if parts[reason].any() else Reason.NONE
 
 
-def _gain(trace: Array, model: Array, size: float, suspected: int) -> float:
-    """The trace's strength and sign against the expected `size`, or 1 if it is unlike signal."""
+def _gain(trace: Array, model: Array, sizes: Array, suspected: int) -> float:
+    """The trace's strength and sign against what is expected, or 1 if it is unlike signal."""
     likeness = _likeness(trace, model)
     # The screen has compared these two kinds with their neighbours, so a poor model is no bar.
-    if abs(likeness) < ALIKE and suspected not in (Reason.REVERSED, Reason.WRONG_GAIN):
+    is_shown = abs(likeness) > ALIKE or suspected in (Reason.REVERSED, Reason.WRONG_GAIN)
+    if suspected in NARROW_BANDS or not is_shown:  # a hum may match the neighbours' own
         return 1.0
-    if likeness:  # the better the model, the closer the trace's strength must be to its own
-        modelled = float(np.linalg.norm(model))
-        size = min(max(size, modelled * abs(likeness)), modelled / abs(likeness))
-    is_reversed = likeness < (ALIKE / 2 if suspected == Reason.REVERSED else -ALIKE)
+    # A good model has the trace's strength. Under a poor one, the neighbours' `sizes` tell.
+    modelled, sureness = np.linalg.norm(model), max(abs(likeness), 1e-9)
+    size = np.clip(np.median(sizes), modelled * sureness, modelled / sureness)
+    size = float(np.clip(size, sizes.min(), sizes.max()))
+    is_reversed = likeness < (0 if suspected == Reason.REVERSED else -ALIKE)
     return float(np.linalg.norm(trace)) / size * (-1 if is_reversed else 1)
 
 
@@ -80,6 +88,12 @@ def _steady_noise(
     if missed < GOOD and (left != trace).any():
         return fit_steady(trace - model, missed * beside, recorded, sensitivity)
     return steady
+
+
+def _broad_noise(trace: Array) -> float:
+    """The energy of what fills both most times and most frequencies."""
+    by_time = np.median(np.mean(blocks(trace[None]) ** 2, axis=-1)) * len(trace)
+    return float(min(by_time, np.median(np.abs(np.fft.rfft(trace)) ** 2)))
 
 
 def _energy(values: Array) -> float:

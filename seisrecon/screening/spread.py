@@ -17,6 +17,7 @@ class Spread:
     offsets: Array | None  # (traces,) absolute; a stack has none
     stations: Array | None  # (traces,) numbers for the receivers, if the ensembles are shots
     is_around_source: bool  # whether each ensemble spreads out from one point, as a bin does not
+    in_line: Array  # (traces,) whether the traces listed before and after lie on either side
 
     @classmethod
     def of(cls, grid: Grid, ensembles: Array, live: Array, positions: Array | None) -> "Spread":
@@ -24,13 +25,17 @@ class Spread:
         rows, channels = np.nonzero(live)
         if positions is not None:
             offsets = np.hypot(*(positions[:, 2:] - positions[:, :2]).T)
-            return cls(shaped, rows, offsets, _stations_at(positions[:, 2:]), True)
+            receivers = positions[:, 2] + 1j * positions[:, 3]
+            # A planted receiver repeats its coordinates. A towed one does not, and has no station.
+            stations = np.unique(receivers, return_inverse=True)[1]
+            return cls(shaped, rows, offsets, stations, True, _in_line(receivers))
         return cls(
             shaped,
             rows,
             None if grid.kind == "stack" else grid.distances(ensembles)[live],
             _stations_on(grid, ensembles[rows], channels) if grid.kind == "shots" else None,
             grid.kind in ("shots", "gather"),
+            np.ones(len(rows), bool),
         )
 
     def least(self, values: Array) -> Array:
@@ -51,6 +56,7 @@ def _stations_on(grid: Grid, shots: Array, channels: Array) -> Array:
     return stations
 
 
-def _stations_at(receivers: Array) -> Array:
-    """A planted receiver repeats its coordinates. A towed one does not, and has no station."""
-    return np.unique(receivers[:, 0] + 1j * receivers[:, 1], return_inverse=True)[1]
+def _in_line(receivers: Array) -> Array:
+    """False where a line ends or turns, and beside a gap of more than a few stations."""
+    steps = np.diff(receivers, prepend=receivers[0], append=receivers[-1])
+    return np.abs(np.diff(steps)) < 0.75 * np.maximum(np.abs(steps[1:]), np.abs(steps[:-1]))

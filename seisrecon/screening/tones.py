@@ -60,7 +60,7 @@ def _weights(left: Array, recorded: Array) -> Array:
 
 def _drift(residual: Array, beside: Array, weights: Array, prominent: float) -> Array:
     """The polynomial up to the last term that is far stronger here than in the traces beside."""
-    degree = min(DEGREE, np.count_nonzero(weights) // 8)
+    degree = min(DEGREE, int(np.count_nonzero(weights)) // 8)
     terms = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(residual)), degree)
     basis, triangle = np.linalg.qr(terms * weights[:, None])
     own, usual = (residual * weights) @ basis, np.mean(((beside * weights) @ basis) ** 2, axis=0)
@@ -101,7 +101,7 @@ def _lasts(left: Array, weights: Array, angle: float) -> bool:
     weighted = weights[times] ** 2 * wave
     tone = (2 * (left[times] @ weighted.conj()) / np.abs(weighted).sum() * wave).real
     gains = np.add.reduceat(left[times] ** 2 - (left[times] - tone) ** 2, starts)
-    return np.count_nonzero(gains > 0) >= 0.75 * STRETCHES
+    return bool(np.mean(gains > 0) >= 0.75)
 
 
 def _refine(residual: Array, weights: Array, tones: Array) -> tuple[Array, Array]:
@@ -119,7 +119,8 @@ def _refine(residual: Array, weights: Array, tones: Array) -> tuple[Array, Array
         amplitudes = solve(waves)
         if not is_last:
             even, odd = amplitudes.reshape(2, -1, 1)
-            slopes = half_bin * times * (odd * cosines - even * sines)
-            steps = solve(np.concatenate([waves, slopes]))[len(waves) :]
+            sizes = np.hypot(even, odd) + 1e-300  # columns of one scale, whatever the units
+            slopes = half_bin * times * (odd * cosines - even * sines) / sizes
+            steps = solve(np.concatenate([waves, slopes]))[len(waves) :] / sizes[:, 0]
             tones = tones + half_bin * np.clip(steps, -0.5, 0.5)
     return amplitudes @ waves, tones

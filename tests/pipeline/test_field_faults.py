@@ -22,6 +22,8 @@ FAULTS = {
     "reversed receiver": (np.s_[:, 10], np.negative),
     "reversed end receiver": (np.s_[:, 0], np.negative),
     "reversed shot": (np.s_[9], np.negative),  # only the model can tell
+    "hum": (np.s_[5, 15], lambda trace: trace + 9 * trace.std() * np.sin(1.26 * np.arange(96))),
+    "bias": (np.s_[:, 10], lambda traces: traces + 5 * TRUTH.std()),
     "wrong gain": (np.s_[5, 15], lambda trace: 40 * trace),
 }
 
@@ -44,6 +46,12 @@ def test_a_fault_is_repaired_and_nothing_else_changes(name):
     assert result.report["counts"]["changed"] == hurt.sum()
     assert result.report["outliers"]["whole_shots"] == name.endswith("shot")
     assert any("rebuilt" in line for line in result.report["warnings"]) == name.endswith("shot")
+
+
+@pytest.mark.parametrize("name", [name for name in FAULTS if name.startswith("reversed")])
+def test_reversed_traces_come_back_exactly(name):
+    found = seisrecon.interpolate(damaged(*FAULTS[name]), **OPTIONS).data
+    assert (found[~MISSING] == TRUTH[~MISSING]).all()
 
 
 def test_a_narrow_band_does_not_condemn_whole_traces():
