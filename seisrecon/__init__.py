@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         inspect,
         interpolate,
         interpolate_files,
+        regularize,
         run_job,
         snr,
     )
@@ -31,6 +32,7 @@ __all__ = [
     "inspect",
     "interpolate",
     "interpolate_files",
+    "regularize",
     "run_job",
     "snr",
 ]

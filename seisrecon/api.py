@@ -2,7 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
+from seisrecon.commands.arrays import write_grid, write_targets, write_traces
 from seisrecon.commands.inspection import inspect_files
 from seisrecon.errors import InputError
 from seisrecon.pipeline import runs
@@ -29,12 +31,13 @@ class Reconstruction:
     data: Array  # float32 or complex64, in the input's shape and axis order
     recorded: Array  # bool, that shape without time: the traces that were given
     report: Report  # as in a JSON report
+    snr: Array | None = None  # like `recorded`: each new trace's estimate in dB, and NaN elsewhere
 
 
 def interpolate(
     data: ArrayLike,
     *,
-    axes: str | Sequence[str],
+    axes: str | Sequence[str] | None = None,
     dt: float | None = None,
     spacing: Mapping[str, float] | None = None,
     mask: ArrayLike | None = None,
@@ -44,6 +47,7 @@ def interpolate(
 
     `axes` names the array's axes, as "sx,rx,t"; complex data without "t" is one frequency slice.
     `spacing` gives the step along each named axis, and matters where sources and receivers differ.
+    An xarray `DataArray` brings its own axes, spacing and `dt`.
     """
     return _on_array("interpolate", data, axes, dt, spacing, mask, options)
 
@@ -51,7 +55,7 @@ def interpolate(
 def denoise(
     data: ArrayLike,
     *,
-    axes: str | Sequence[str],
+    axes: str | Sequence[str] | None = None,
     dt: float | None = None,
     spacing: Mapping[str, float] | None = None,
     mask: ArrayLike | None = None,
@@ -59,6 +63,21 @@ def denoise(
 ) -> Reconstruction:
     """As `interpolate`, but missing traces stay empty."""
     return _on_array("denoise", data, axes, dt, spacing, mask, options)
+
+
+def regularize(
+    traces: ArrayLike, positions: ArrayLike, targets: ArrayLike, *, dt: float, **options: Any
+) -> Reconstruction:
+    """From traces (n, samples) at `positions` (n, 4) to traces at `targets` (m, 4).
+
+    A position is a row of source x and y and receiver x and y, in metres.
+    """
+    if refused := options.keys() & {"at", "min_snr", "outline"}:
+        raise InputError(f"{min(refused)} would change the targets; choose among them yourself")
+    with _scratch() as folder:
+        write_traces(folder / "array.h5", traces, positions, dt)
+        write_targets(folder / "targets.csv", targets)
+        return _from_file("interpolate", folder, options | {"at": folder / "targets.csv"})
 
 
 def interpolate_files(inputs: File | Sequence[File], output: File, **options: Any) -> Report:
@@ -113,33 +132,32 @@ def _on_files(
 def _on_array(
     command: str,
     data: ArrayLike,
-    axes: str | Sequence[str],
+    axes: str | Sequence[str] | None,
     dt: float | None,
     spacing: Mapping[str, float] | None,
     mask: ArrayLike | None,
     options: dict[str, Any],
 ) -> Reconstruction:
-    """Arrays take the same path as files, through a temporary folder."""
-    values, names = np.asarray(data), validated(Settings, {"axes": axes}, str).axes or ()
-    if values.dtype.kind not in "fciu" or values.ndim != len(names):
-        raise InputError(
-            f"axes names {len(names)} axes, and the data is {values.dtype} {values.shape}"
-        )
-    if spacing and set(spacing) != set(names) - {"t"}:
-        raise InputError(
-            f"spacing must give a step for each of {', '.join(n for n in names if n != 't')}"
-        )
+    if "at" in options:
+        raise InputError("at changes the array's shape; call seisrecon.regularize instead")
+    with _scratch() as folder:
+        timing = write_grid(folder / "array.h5", data, axes, dt, spacing, mask)
+        return _from_file(command, folder, timing | options)
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    """Arrays take the same path as files, through a temporary folder that no message names."""
     with tempfile.TemporaryDirectory(prefix="seisrecon-") as folder:
-        source, output = Path(folder, "array.h5"), Path(folder, "result.h5")
-        with h5py.File(source, "w") as file:
-            file.create_dataset("data", data=values).attrs["axes"] = ",".join(names)
-            for name, step in (spacing or {}).items():
-                file[name] = float(step) * np.arange(values.shape[names.index(name)])
-            if mask is not None:
-                file["mask"] = np.asarray(mask, bool)
         try:
-            report = _on_files(command, source, output, options | {"dt": dt})
+            yield Path(folder)
         except InputError as error:
-            raise type(error)(str(error).replace(str(source), "the array")) from None
-        with h5py.File(output) as file:
-            return Reconstruction(file["data"][()], file["mask"][()].astype(bool), report)
+            message = str(error).replace(f"{folder}{os.sep}array.h5", "the array")
+            raise type(error)(message.replace(f"{folder}{os.sep}targets.csv", "targets")) from None
+
+
+def _from_file(command: str, folder: Path, options: dict[str, Any]) -> Reconstruction:
+    report = _on_files(command, folder / "array.h5", folder / "result.h5", options)
+    with h5py.File(folder / "result.h5") as file:
+        quality = file["snr"][()] if "snr" in file else None
+        return Reconstruction(file["data"][()], file["mask"][()].astype(bool), report, quality)

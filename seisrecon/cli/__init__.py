@@ -17,7 +17,7 @@ from seisrecon.version import __version__
 
 # Each command's module, and its line in --help.
 COMMANDS = {
-    "interpolate": ("reconstruct", "Fill the grid and repair outliers."),
+    "interpolate": ("reconstruct", "Fill the gaps, or regularise, and repair outliers."),
     "denoise": ("reconstruct", "Repair outliers; write the input's traces in its order."),
     "run": ("reconstruct", "Run a YAML job."),
     "slice": ("batch", "Plan a job and cut it into tasks in a work folder."),
@@ -25,8 +25,8 @@ COMMANDS = {
     "status": ("batch", "Show what is solved in a work folder."),
     "assemble": ("batch", "Write the output of a solved work folder."),
     "inspect": ("files", "Show what a file holds and what a run would need."),
-    "convert": ("files", "Convert between SEG-Y, SU and HDF5."),
-    "synth": ("testing", "Make a synthetic gather, line or 3D survey."),
+    "convert": ("files", "Convert between file formats."),
+    "synth": ("testing", "Make a synthetic gather, line, land, streamer or node survey."),
     "degrade": ("testing", "Drop shots or traces and add noise."),
     "snr": ("testing", "Score an estimate against the truth."),
 }

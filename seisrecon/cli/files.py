@@ -42,18 +42,21 @@ def inspect_command(
 @inputs
 @click.argument("output", type=FILE)
 def convert_command(inputs: tuple[Path, ...], output: Path, **values: Any) -> None:
-    """Convert between SEG-Y, SU and HDF5, keeping samples and headers.
+    """Convert SEG-Y, SU, SEG-2, HDF5, netCDF-4, RSF or NumPy, keeping samples and headers.
 
     \b
     Example:
       seisrecon convert in.segy in.h5
     """
     settings = settings_from(Settings, values)
-    from seisrecon.formats import check_output, convert
+    from seisrecon.formats import convert
+    from seisrecon.pipeline.destinations import claim_destinations
     from seisrecon.pipeline.execute.monitor import Monitor
 
-    check_output(output, inputs, settings.overwrite)
-    with Monitor(settings).stage("convert") as advance:
+    with (
+        claim_destinations(inputs, output, settings),
+        Monitor(settings).stage("convert") as advance,
+    ):
         done = convert(inputs, output, settings, settings, advance)
     formats = f"{done['input_format']} to {done['output_format']}"
     print_rows([("Output", f"{output}: {done['traces']:,} traces, {formats}")])

@@ -39,7 +39,7 @@ def print_report(report: Mapping[str, Any], *, verbose: bool) -> None:
 def print_findings(found: Mapping[str, Any], *, quiet: bool) -> None:
     """What `inspect` or a dry run found."""
     from seisrecon.pipeline.execute.resources import size_text
-    from seisrecon.report.summary import grid_text
+    from seisrecon.report.summary import duration_text, grid_text
 
     rows = _file_rows(found) if "format" in found else []
     if found["band"]:
@@ -49,18 +49,27 @@ def print_findings(found: Mapping[str, Any], *, quiet: bool) -> None:
         if layout := {k: v for k, v in found["geometry"].items() if k != "moved_metres"}:
             rows.append(("Geometry", _pairs(layout)))
     if run := found["run"]:
-        gap = max(grid["largest_gap"].values(), key=lambda gap: gap["length"])
-        widest = (
-            f"; the largest gap is {gap['cells']} along {gap['axis']}, {gap['length']:.4g} long"
-        )
-        rows.append(
-            ("Fill", f"{grid['fill']:.1%} of {grid['cells']:,} cells" + widest * (gap["cells"] > 0))
-        )
-        rows.append(
-            ("Method", f"{found['method']}, {run['tasks']:,} tasks, {run['workers']} at a time")
-        )
+        if grid and "fill" in grid:
+            gap = max(grid["largest_gap"].values(), key=lambda gap: gap["length"])
+            widest = (
+                f"; the largest gap is {gap['cells']} along {gap['axis']}, {gap['length']:.4g} long"
+            )
+            fill = f"{grid['fill']:.1%} of {grid['cells']:,} cells"
+            rows.append(("Fill", fill + widest * (gap["cells"] > 0)))
+        rows.append(("Output", f"{run['traces']:,} traces, {run['new_traces']:,} of them new"))
+        if found["fold"]:
+            parts = [
+                f"{when} {f['least']} to {f['most']}, median {f['median']:g}, "
+                f"{f['empty_bins']:,} bins empty"
+                for when, f in found["fold"].items()
+            ]
+            rows.append(("Fold", "; ".join(parts)))
+        rivals = f", or {' or '.join(run['rivals'])} where better" * bool(run["rivals"])
+        tasks = f"{run['tasks']:,} tasks, {run['workers']} at a time"
+        rows.append(("Method", f"{found['method']} ({tasks}){rivals}"))
         sizes = (size_text(run[f"{part}_bytes"]) for part in ("memory", "disk", "output"))
         rows.append(("Needs", "about {} of memory, {} of work space, {} of output".format(*sizes)))
+        rows.append(("Time", f"about {duration_text(run['seconds'])} on {run['workers']} cores"))
     if found.get("problem"):
         rows.append(("Cannot run", found["problem"]))
     print_rows(rows)
@@ -76,7 +85,7 @@ def _file_rows(found: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [
         ("Format", _pairs(found["format"])),
         ("Traces", f"{found['traces']:,}: {counts}"),
-        ("Time", "one frequency slice" if found["is_slice"] else time),
+        ("Samples", "one frequency slice" if found["is_slice"] else time),
         ("Amplitude", "none" if low is None else f"{low:.6g} to {high:.6g}"),
     ]
 

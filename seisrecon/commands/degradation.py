@@ -8,10 +8,10 @@ from seisrecon.errors import InputError
 from seisrecon.formats import HeaderFactory, check_output, open_reader, open_writer
 from seisrecon.formats.base import FileLayout, Reader
 from seisrecon.formats.headers.words import COORDINATE_SCALAR, WordMap, scaled
+from seisrecon.pipeline.arrangement import is_alive, trace_runs
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
 from seisrecon.pipeline.intake import no_live_traces, read_table
-from seisrecon.pipeline.survey import is_alive, trace_runs
 from seisrecon.settings.model import Settings
 from seisrecon.settings.synthesis import DegradeSettings
 from seisrecon.synthetic import damage
@@ -41,7 +41,12 @@ def degrade(
             raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
         count = reader.count if chosen is None else int(chosen.sum())
         layout = FileLayout(
-            count, reader.sampling, reader.grid, reader.file_header, ("seisrecon degrade",)
+            count,
+            reader.sampling,
+            reader.grid,
+            reader.file_header,
+            ("seisrecon degrade",),
+            world=reader.world,
         )
         levels, kept = _levels(reader), 0
         factory = reader.grid and HeaderFactory(reader, settings, settings, reader.grid, None)

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from seisrecon.commands.forecast import forecast
 from seisrecon.errors import InputError
-from seisrecon.formats import atomic_path, check_destination, output_bytes
-from seisrecon.formats.base import FileLayout, Reader
-from seisrecon.geometry.coverage import largest_gap
+from seisrecon.formats import atomic_path, check_destination
+from seisrecon.formats.base import Reader
+from seisrecon.pipeline.arrangement import is_alive, trace_runs
 from seisrecon.pipeline.destinations import check_destinations
 from seisrecon.pipeline.execute.monitor import Monitor
-from seisrecon.pipeline.execute.resources import BLOCK_BYTES, BLOCK_COPIES, PROCESS_BYTES, Resources
+from seisrecon.pipeline.execute.resources import Resources
 from seisrecon.pipeline.intake import (
     Intake,
     count_statuses,
@@ -22,9 +23,9 @@ from seisrecon.pipeline.intake import (
     take_grid,
     take_in,
 )
-from seisrecon.pipeline.plan import Plan
 from seisrecon.pipeline.planning import make_plan
-from seisrecon.pipeline.survey import is_alive, trace_runs
+from seisrecon.pipeline.planning.examination import candidate_gathers
+from seisrecon.pipeline.targets import targets_of
 from seisrecon.settings.jobfile import Job
 from seisrecon.settings.model import Settings
 from seisrecon.traces import Array, Positions, Status
@@ -42,6 +43,7 @@ def inspect_files(
             raise InputError(f"{map_path}: a map's name must end in .png, .pdf or .svg")
         check_destination(map_path, inputs, settings.overwrite)
     with open_input(inputs, settings) as reader:
+        resources.require(reader.working_bytes, f"{inputs[0]}: reading one of its chunks")
         alive = None if reader.grid else np.zeros(reader.count, bool)
         found = _describe(reader, monitor, alive)
         table = intake = None
@@ -50,12 +52,13 @@ def inspect_files(
                 table = read_table(reader, resources, monitor, alive)
                 found["counts"] = count_statuses(table)
             intake = place_traces(reader, table, settings) if table else take_grid(reader, settings)
-            grid = intake.survey.grid
-            found["grid"] = {"kind": grid.kind, "axes": [axis.model_dump() for axis in grid.axes]}
+            if grid := intake.survey.placing.grid:
+                axes = [axis.model_dump() for axis in grid.axes]
+                found["grid"] = {"kind": grid.kind, "axes": axes}
             found |= {"geometry": intake.geometry, "notes": intake.notes}
             found["counts"] |= intake.counts
             plan, tables = make_plan(intake, settings, resources, monitor, dry=True)
-            found |= _cost(plan, tables, resources, reader, None)
+            found |= forecast(plan, tables, reader, settings, None)
         except InputError as error:
             found["problem"] = str(error)
         found["warnings"] = found.get("warnings") or list(reader.notes)
@@ -70,8 +73,7 @@ def dry_run_job(job: Job, monitor: Monitor) -> dict[str, Any]:
     with open_input(job.input, job) as reader:
         intake = take_in(reader, job, resources, monitor)
         plan, tables = make_plan(intake, job, resources, monitor, dry=True)
-        resources.require(plan.task_bytes, f"{job.input[0]}: one {plan.method} task")
-        return _cost(plan, tables, resources, reader, job.output)
+        return forecast(plan, tables, reader, job, job.output)
 
 
 def _describe(reader: Reader, monitor: Monitor, flags: Array | None) -> dict[str, Any]:
@@ -100,44 +102,7 @@ def _describe(reader: Reader, monitor: Monitor, flags: Array | None) -> dict[str
         "is_slice": reader.sampling.is_slice,
         "amplitude": {"min": low, "max": high} if low <= high else {"min": None, "max": None},
         "counts": {"live": alive, "dead": reader.count - alive, "auxiliary": 0},
-    } | dict.fromkeys(("band", "grid", "method", "run", "problem"))
-
-
-def _cost(
-    plan: Plan, tables: dict[str, Array], resources: Resources, reader: Reader, output: Path | None
-) -> dict[str, Any]:
-    grid, held = plan.grid, sum(table.nbytes for table in tables.values())
-    live = np.unpackbits(tables["usable"], axis=1, count=grid.channels).view(bool)
-    workers = min(plan.tasks, resources.workers(plan.task_bytes, held))
-    solving = workers * plan.task_bytes + (workers > 1) * workers * PROCESS_BYTES
-    output_size = grid.size * plan.sampling.count * (8 if plan.sampling.is_slice else 4)
-    streaming = BLOCK_COPIES * min(BLOCK_BYTES * resources.cores, output_size)
-    output = output or Path("output.h5" if reader.grid else "output.segy")
-    return {
-        "band": plan.band_hertz,
-        "grid": {
-            "kind": grid.kind,
-            "axes": [axis.model_dump() for axis in grid.axes],
-            "cells": grid.size,
-            "fill": plan.counts["recorded"] / grid.size,
-            "largest_gap": largest_gap(grid, tables["ensembles"], live),
-        },
-        "geometry": plan.geometry,
-        "method": plan.method,
-        "run": {
-            "tasks": plan.tasks,
-            "workers": workers,
-            "memory_bytes": PROCESS_BYTES
-            + held
-            + max(solving, min(streaming, resources.memory // 2)),
-            "disk_bytes": plan.work_bytes + held,
-            "output_bytes": output_bytes(
-                output, FileLayout(grid.size, plan.sampling, grid, reader.file_header)
-            ),
-        },
-        "notes": plan.notes,
-        "warnings": plan.warnings,
-    }
+    } | dict.fromkeys(("band", "grid", "method", "fold", "run", "problem"))
 
 
 def _draw(path: Path, table: Any, intake: Intake | None) -> None:
@@ -148,15 +113,21 @@ def _draw(path: Path, table: Any, intake: Intake | None) -> None:
         live = table.status == Status.LIVE
         recorded = Positions(table.source[live], table.receiver[live], table.midpoint[live])
     if intake is not None:
-        grid = intake.survey.grid
-        cells = np.r_[np.arange(grid.ensembles) * grid.channels, np.arange(grid.channels)]
-        planned = intake.world.locate(grid, np.arange(grid.size) if grid.size < 300_000 else cells)
+        survey, targets = intake.survey, targets_of(intake.survey)
+        planned = targets.positions(_telling(targets.count, targets.held.channels))
         if recorded is None:
-            first = intake.survey.candidates()
-            alive = [e for e in first if intake.survey.read_ensembles(np.array([e])).live.any()]
-            cells = np.array(alive, int) * grid.channels
-            recorded = intake.world.locate(
-                grid, np.r_[cells, cells[:1].sum() + np.arange(grid.channels)]
+            stored, channels = candidate_gathers(survey), survey.grid.channels
+            cells = np.array(
+                [e for e in stored if survey.on_grid.read_units(e[None]).live.any()], int
             )
+            cells = np.r_[cells * channels, cells[:1].sum() * channels + np.arange(channels)]
+            recorded = survey.placing.world.locate(survey.grid, cells)
     with atomic_path(path) as partial:
         station_map(recorded, planned).savefig(partial, format=path.suffix[1:].lower(), dpi=130)
+
+
+def _telling(count: int, unit: int) -> Array:
+    """All of a modest output; of a large one, a trace of each unit and all of the first."""
+    return (
+        np.arange(count) if count < 300_000 else np.r_[np.arange(0, count, unit), np.arange(unit)]
+    )

@@ -8,10 +8,10 @@ from seisrecon.errors import InputError
 from seisrecon.formats import check_output, open_writer, output_bytes
 from seisrecon.formats.base import FileHeader, FileLayout
 from seisrecon.formats.headers.fresh import fresh_headers
+from seisrecon.pipeline.arrangement import trace_bytes
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import BLOCK_BYTES, Resources, require_disk
 from seisrecon.pipeline.execute.streaming import blocks, in_order
-from seisrecon.pipeline.survey import trace_bytes
 from seisrecon.settings.base import flag
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.settings.running import ResourceOptions

@@ -40,7 +40,7 @@ def canonical_names(spatial: Sequence[str]) -> tuple[tuple[str, ...], tuple[str,
 
 
 @dataclass(frozen=True)
-class Arrangement:
+class ArrayOrder:
     """How an array holds a grid."""
 
     axes: tuple[str, ...]  # the array's own names
@@ -48,7 +48,7 @@ class Arrangement:
     full_shape: tuple[int, ...]  # canonical: the grid's shape, then the samples
 
     @classmethod
-    def of(cls, axes: Sequence[str], grid: Grid, samples: int) -> "Arrangement":
+    def of(cls, axes: Sequence[str], grid: Grid, samples: int) -> "ArrayOrder":
         """ValueError unless these axes can hold the grid."""
         spatial = [name for name in axes if name != "t"]
         names, placed = canonical_names(spatial)
@@ -60,7 +60,7 @@ class Arrangement:
     @classmethod
     def for_output(
         cls, axes: Sequence[str], grid: Grid, samples: int, is_slice: bool
-    ) -> "Arrangement":
+    ) -> "ArrayOrder":
         """The input's axes if they still hold the grid; or else the fewest canonical ones."""
         time = () if is_slice else ("t",)
         choices = [tuple(axes)] if axes and ("t" in axes) != is_slice else []
@@ -83,11 +83,11 @@ class Arrangement:
         long = [d for d in self.dimensions if self.full_shape[d] > 1]
         return long == sorted(long)
 
-    def without_time(self) -> "Arrangement":
+    def without_time(self) -> "ArrayOrder":
         """The arrangement of a mask."""
         kept = [i for i, name in enumerate(self.axes) if name != "t"]
         axes, dimensions = (self.axes[i] for i in kept), (self.dimensions[i] for i in kept)
-        return Arrangement(tuple(axes), tuple(dimensions), (*self.full_shape[:-1], 1))
+        return ArrayOrder(tuple(axes), tuple(dimensions), (*self.full_shape[:-1], 1))
 
     def chunks(self, items: int) -> tuple[int, ...]:
         """A chunk of about this many items, which cells written in order fill one at a time."""
@@ -133,7 +133,7 @@ def numbered_map(
     if not (words or in_feet):
         return None
     rules = {rule.word: rule for rule in counted_from_one(grid)}
-    for name, d in zip(axes, Arrangement.of(axes, grid, 1).dimensions, strict=True):
+    for name, d in zip(axes, ArrayOrder.of(axes, grid, 1).dimensions, strict=True):
         if name in words:
             rules[words[name]] = axis_numbering(grid, d, words[name])
     frame = Frame(units="feet" if in_feet else "metres")

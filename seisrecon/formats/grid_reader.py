@@ -10,7 +10,7 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats.amplitudes import clear_nulls
 from seisrecon.formats.array_grid import FARTHEST, FINEST
-from seisrecon.formats.axes import Arrangement, Box
+from seisrecon.formats.axes import ArrayOrder, Box
 from seisrecon.formats.base import FileHeader, Reader
 from seisrecon.formats.raw import BLOCK_BYTES, as_indices, pieces, sorting
 from seisrecon.geometry.grid import Grid
@@ -48,7 +48,7 @@ class GridReader(Reader):
     ) -> None:
         self.paths, self.count, self.grid, self.sampling = (path,), grid.size, grid, sampling
         self.file_header, self.notes, self._store = file_header, notes, store
-        self.arrangement = Arrangement.of(file_header.stored_axes, grid, sampling.count)
+        self.arrangement = ArrayOrder.of(file_header.stored_axes, grid, sampling.count)
         self.description = description | {
             "axes": ",".join(self.arrangement.axes),
             "shape": list(self.arrangement.shape),
@@ -94,7 +94,7 @@ class GridReader(Reader):
         return None
 
     def _gather(
-        self, store: Store, arrangement: Arrangement, traces: Array | slice, dtype: np.dtype[Any]
+        self, store: Store, arrangement: ArrayOrder, traces: Array | slice, dtype: np.dtype[Any]
     ) -> Array:
         samples = arrangement.full_shape[-1]
         cell_bytes = samples * dtype.itemsize

@@ -16,7 +16,7 @@ from numpy.lib import format as npy_format
 
 from seisrecon.errors import InputError
 from seisrecon.formats.array_grid import check_array, make_grid
-from seisrecon.formats.axes import Arrangement, Box
+from seisrecon.formats.axes import ArrayOrder, Box
 from seisrecon.formats.base import FileHeader
 from seisrecon.formats.grid_reader import GridReader, Store
 from seisrecon.formats.raw import blocks, opened, read_into, write_from
@@ -110,11 +110,11 @@ class ArrayWriter(StagedWriter):
         return np.dtype(np.complex64 if self.layout.sampling.is_slice else np.float32)
 
     @cached_property
-    def _arrangement(self) -> Arrangement:
+    def _arrangement(self) -> ArrayOrder:
         layout, samples = self.layout, self.layout.sampling.count
         if layout.grid is None:
-            return Arrangement(("trace", "t"), (0, 1), (layout.count, samples))
-        return Arrangement.for_output(
+            return ArrayOrder(("trace", "t"), (0, 1), (layout.count, samples))
+        return ArrayOrder.for_output(
             layout.file_header.stored_axes, layout.grid, samples, layout.sampling.is_slice
         )
 

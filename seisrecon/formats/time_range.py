@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from seisrecon.errors import InputError
-from seisrecon.formats.axes import Arrangement, Box
+from seisrecon.formats.axes import ArrayOrder, Box
 from seisrecon.formats.grid_reader import GridReader, Store
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling
@@ -63,5 +63,5 @@ def cut_grid(reader: GridReader, options: ReadOptions) -> GridReader:
     if kept and kept.dt:
         first = round((kept.delay - whole.delay) / kept.dt)
         reader._store = _LaterStore(reader._store, axes.index("t"), first)
-        reader.sampling, reader.arrangement = kept, Arrangement.of(axes, reader.grid, kept.count)
+        reader.sampling, reader.arrangement = kept, ArrayOrder.of(axes, reader.grid, kept.count)
     return reader

@@ -1,6 +1,7 @@
 """Which method a job gets, and with which controls."""
 
 import importlib
+from collections.abc import Sequence
 from typing import Any
 
 from seisrecon.errors import InputError
@@ -11,51 +12,78 @@ from seisrecon.settings.schedule import is_share, value_at
 from seisrecon.settings.solving import SolveOptions
 
 # Imported by name, so that a run loads only its own method.
-METHODS = {"lowrank": "LowRank", "curvelet": "Curvelet", "hankel": "Hankel"}
+METHODS = {
+    "lowrank": "LowRank",
+    "curvelet": "Curvelet",
+    "hankel": "Hankel",
+    "kriging": "Kriging",
+    "plain": "Plain",
+}
 # Options that only some methods use.
 OWN_OPTIONS = {
     **dict.fromkeys(("smooth", "smooth_order"), ("lowrank",)),
     **dict.fromkeys(("rank", "final_lambda"), ("lowrank", "hankel")),
     **dict.fromkeys(("frame", "scales", "wedges", "shrinkage", "gathers"), ("curvelet",)),
-    "window": ("curvelet", "hankel"),
+    "window": ("curvelet", "hankel", "kriging"),
 }
 FEW_SHOTS = 6  # under this, a complete set of shots is better done one by one
 
 
 def load_method(name: str, paper: bool = False) -> Any:
-    package = "paper" if paper else name
+    package = "paper" if paper and name in ("lowrank", "curvelet") else name
     return getattr(importlib.import_module(f"seisrecon.methods.{package}"), METHODS[name])()
 
 
-def choose_method(options: SolveOptions, grid: Grid, recorded: int, is_slice: bool) -> str:
-    """`recorded` counts the ensembles that have data."""
-    if options.method == "curvelet":
-        return "curvelet"
-    if options.paper:
-        return "lowrank"
-    if "hankel" in (options.method, options.matricization):
-        return "hankel"
+def named_method(options: SolveOptions) -> str | None:
+    """The method that the options leave no choice about."""
     if options.matricization != "auto":
-        if grid.kind in ("gather", "stack"):
-            what = "one gather" if grid.kind == "gather" else "post-stack"
-            raise InputError(
-                f"--matricization {options.matricization} needs many shots, and this data is "
-                f"{what}; use --matricization hankel or leave the option out"
-            )
-        return "lowrank"
+        return "hankel" if options.matricization == "hankel" else "lowrank"
+    if options.method != "auto":
+        return options.method
+    return "lowrank" if options.paper else None
+
+
+def grid_methods(options: SolveOptions, grid: Grid, recorded: int, is_slice: bool) -> list[str]:
+    """Those that suit this grid, the usual one first. `recorded` counts ensembles with data."""
+    named, is_flat = named_method(options), grid.kind in ("gather", "stack")
+    if options.matricization not in ("auto", "hankel") and is_flat:
+        what = "one gather" if grid.kind == "gather" else "post-stack"
+        raise InputError(
+            f"--matricization {options.matricization} needs many shots, and this data is "
+            f"{what}; use --matricization hankel or leave the option out"
+        )
+    if named == "lowrank" and options.matricization == "auto" and not options.paper:
+        return ["lowrank" if grid.kind == "shots" else "hankel"]
+    if named:
+        return [named]
     is_few = recorded == grid.ensembles < FEW_SHOTS
-    if options.method == "auto" and not is_slice and grid.kind in ("gather", "shots") and is_few:
-        return "curvelet"
-    return "lowrank" if grid.kind == "shots" else "hankel"
+    is_section = sum(count > 1 for count in grid.shape) == 1 and not is_slice
+    if not is_slice and grid.kind in ("gather", "shots") and is_few:
+        return ["curvelet", *["hankel"] * is_section]
+    return ["lowrank"] if grid.kind == "shots" else ["hankel", *["curvelet"] * is_section]
 
 
-def method_notes(method: str, options: SolveOptions) -> list[str]:
-    """Say which of the given options this method does not use as they stand."""
-    given = options.model_dump(exclude_defaults=True)
-    notes = []
-    if unused := [flag(name) for name in given if method not in OWN_OPTIONS.get(name, METHODS)]:
-        notes.append(f"The {method} method has no use for {', '.join(unused)}.")
-    if method == "hankel" and "rank" in given:
+def method_notes(methods: Sequence[str], options: SolveOptions) -> list[str]:
+    """Say which of the given options these methods do not use as they stand."""
+    given, notes = options.model_dump(exclude_defaults=True), []
+    if options.method == "lowrank" and "hankel" in methods and options.matricization == "auto":
+        notes.append(
+            "Low rank ran as the hankel method, since without many shots a slice has no matrix "
+            "of sources by receivers."
+        )
+    users = {name: own for name, own in OWN_OPTIONS.items() if name in given}
+    if unused := [flag(name) for name, own in users.items() if not set(own) & set(methods)]:
+        notes.append(
+            f"{', '.join(unused)} had no effect, since the method is {' + '.join(methods)}."
+        )
+    unused = [flag(name) for name in ("scales", "wedges") if name in given]
+    if unused and "curvelet" in methods and options.frame != "curvelet":
+        notes.append(f"{', '.join(unused)} had no effect, since the frame is {options.frame}.")
+    if "smooth_order" in given and options.smooth == 0:
+        notes.append("--smooth-order had no effect, since --smooth is 0.")
+    if "sigma_per" in given and options.sigma == "auto":
+        notes.append("--sigma-per had no effect, since --sigma is auto.")
+    if "hankel" in methods and "rank" in given:
         from seisrecon.methods.hankel.parameters import HIGHEST_RANK
 
         ranks = options.rank.values() if isinstance(options.rank, dict) else [options.rank]

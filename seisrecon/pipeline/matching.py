@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 from seisrecon.errors import InputError
 from seisrecon.formats import open_reader
 from seisrecon.formats.base import Reader
-from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.placement import WorldMap
-from seisrecon.pipeline.survey import Recorded, is_alive
+from seisrecon.pipeline.arrangement import Recorded, is_alive
+from seisrecon.pipeline.targets.base import Targets
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Positions, Sampling, Status
 
@@ -22,7 +22,7 @@ MOST_MATCHED = 50_000_000  # traces matched by position, which takes about 200 b
 
 def positions_of(reader: Reader) -> Positions:
     if reader.grid is not None:
-        return WorldMap.plain().locate(reader.grid, np.arange(reader.count))
+        return (reader.world or WorldMap.plain()).locate(reader.grid, np.arange(reader.count))
     table = reader.table()
     assert table is not None
     return Positions(table.source, table.receiver, table.midpoint, table.words)
@@ -37,9 +37,7 @@ def open_beside(path: Path, other: Path, options: ReadOptions) -> Reader:
 class Counterpart:
     """A file, read in the order of another's traces or of a grid's cells."""
 
-    def __init__(
-        self, reader: Reader, sampling: Sampling, other: Reader | tuple[Grid, WorldMap]
-    ) -> None:
+    def __init__(self, reader: Reader, sampling: Sampling, other: Reader | Targets) -> None:
         self.reader, name = reader, reader.paths[0]
         own = reader.sampling
         differs = None not in (own.dt, sampling.dt) and not np.isclose(
@@ -50,12 +48,11 @@ class Counterpart:
                 f"{name} has {own.count} samples at {own.dt} s, and the data it is compared with "
                 f"has {sampling.count} at {sampling.dt} s; give files with one time axis"
             )
-        grid = other.grid if isinstance(other, Reader) else other[0]
-        is_plain = isinstance(other, Reader) or other[1] == WorldMap.plain()
+        grid, count = other.grid, other.count
+        is_plain = isinstance(other, Reader) or other.survey.reader.grid is not None
         self.index: Array | None = None
         if grid and reader.grid and is_plain and grid.shape == reader.grid.shape:
             return
-        count = other.count if isinstance(other, Reader) else other[0].size
         if max(count, reader.count) > MOST_MATCHED:
             raise InputError(
                 f"{name}: over {MOST_MATCHED:,} traces can only be compared as equal grids"
@@ -63,7 +60,7 @@ class Counterpart:
         if isinstance(other, Reader):
             wanted = positions_of(other)
         else:
-            wanted = other[1].locate(other[0], np.arange(count))
+            wanted = other.positions(np.arange(count))
         available = positions_of(reader)
         self.index = _match(wanted, available)
         if self.index is None and (count != reader.count or any(_keys(wanted, available))):

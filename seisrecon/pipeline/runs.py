@@ -34,11 +34,13 @@ def run_job(job: Job, monitor: Monitor) -> dict[str, Any]:
             _planned(job.input, folder, job, monitor, is_scratch=not job.work)
         )
         stack.callback(executor.close)  # workers stop before their folder is removed
-        truth = open_truth(stack, work, job)
+        truth = open_truth(stack, work, job, denoise=denoise)
         require_disk(work_needs(work), *disk_needs(work, job.output, job, denoise=denoise))
         with work.folder.watching_inputs():
             steps.prepare(work, executor, resources, monitor)
-            steps.solve(work, range(work.task_count), executor, resources, monitor)
+            # A folder that is kept is solved whole, so that it can be assembled either way.
+            tasks = work.needed_tasks(denoise=denoise and not job.work)
+            steps.solve(work, tasks, executor, resources, monitor)
         executor.close()
         records = _records(job, job.record)
         return assemble(
@@ -86,8 +88,11 @@ def assemble_job(
         files = {"input": work.reader.paths, "output": output, "command": command}
         job = validated(Job, values | files)
         stack.enter_context(claim_destinations(job.input, output, job))
-        require_solved(work)
-        truth, resources = open_truth(stack, work, settings), Resources.of(settings)
+        require_solved(work, denoise=denoise)
+        truth, resources = (
+            open_truth(stack, work, settings, denoise=denoise),
+            Resources.of(settings),
+        )
         records = _records(job, settings.record)
         return assemble(
             work, output, job, truth, resources, monitor, denoise=denoise, records=records

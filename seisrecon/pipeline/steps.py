@@ -1,23 +1,27 @@
 """Plan, slice and solve over a work folder. Each step does only what is not yet done."""
 
-import errno
 import traceback
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from seisrecon.errors import InputError, SeisreconError
 from seisrecon.formats.base import Reader
+from seisrecon.pipeline.divisions.slicing import ensure_slices
 from seisrecon.pipeline.execute.cluster import ClusterExecutor
-from seisrecon.pipeline.execute.local import Executor, LocalExecutor
+from seisrecon.pipeline.execute.local import LocalExecutor
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
+from seisrecon.pipeline.execute.workers import Executor
 from seisrecon.pipeline.intake import take_in
 from seisrecon.pipeline.planning import make_plan
-from seisrecon.pipeline.slicing import cut_slices, is_sliced
+from seisrecon.pipeline.store.choices import piece_of
 from seisrecon.pipeline.store.folder import WorkFolder
 from seisrecon.pipeline.store.pieces import is_whole, write_piece
-from seisrecon.pipeline.tasks import solve_task, tasks_of, tune_task
+from seisrecon.pipeline.tables import flattened
+from seisrecon.pipeline.tasks import solve_task, task_label
+from seisrecon.pipeline.trial import Trial
 from seisrecon.pipeline.work import Work
 from seisrecon.settings.running import ClusterOptions
 
@@ -40,7 +44,7 @@ def plan(folder: WorkFolder, reader: Reader, resources: Resources, monitor: Moni
         intake = take_in(reader, folder.settings, resources, monitor)
         made, tables = make_plan(intake, folder.settings, resources, monitor)
         made.timings = dict(monitor.timings)
-        write_piece(folder.plan, folder.stamp, made.model_dump(mode="json"), tables)
+        write_piece(folder.plan, folder.stamp, made.model_dump(mode="json"), flattened(tables))
     work = Work(folder)
     for note in work.plan.notes:
         monitor.note(note)
@@ -48,28 +52,20 @@ def plan(folder: WorkFolder, reader: Reader, resources: Resources, monitor: Moni
 
 
 def prepare(work: Work, executor: Executor, resources: Resources, monitor: Monitor) -> None:
-    """Cut the slices that are still needed, and tune."""
-    left = unsolved(work)
-    pilots = [] if is_whole(work.folder.tuning, work.stamp) else tasks_of(work).pilots()
-    if left:
-        executor.warm_up(work)
+    """Choose and tune the methods, and cut the slices that are still needed."""
     work.folder.sweep("slices", ".")
-    _ensure_slices(work, sorted({*left, *pilots}), resources, monitor)
-    if not pilots:
-        return
-    chosen, errors = [], []
-    with monitor.stage("tune", len(pilots)) as advance:
-        for task, result in executor.run(partial(tune_task, pilots=len(pilots)), work, pilots):
-            if isinstance(result, Exception):  # the other pilots can stand in for this one
-                errors.append(result)
-            else:
-                chosen.append((task, result))
-                monitor.detail(f"tuned at {tasks_of(work).label(task)}: {result}")
-            advance(1)
-    if fatal := [e for e in errors if not chosen or isinstance(e, OSError | RuntimeError)]:
-        raise fatal[0]  # a fault of the machine must not change the result
-    facts = {"pilots": sorted(chosen, key=lambda pilot: pilot[0]), "timings": monitor.timings}
-    write_piece(work.folder.tuning, work.stamp, facts, {})
+    if not is_whole(work.folder.tuning, work.stamp):
+        work.folder.tuning.unlink(missing_ok=True)
+        executor.warm_up(work)
+        choice = Trial(work, executor, resources, monitor).settle()
+        write_piece(
+            work.folder.tuning, work.stamp, *piece_of(replace(choice, timings=monitor.timings))
+        )
+    for note in work.method_notes():
+        monitor.note(note)
+    if left := unsolved(work):
+        executor.warm_up(work)
+        _ensure_slices(work, left, resources, monitor)
 
 
 def solve(
@@ -77,14 +73,16 @@ def solve(
 ) -> int:
     """Solve those of the tasks that are unsolved, and return how many that was."""
     left, failed = unsolved(work, tasks), {}
-    if not left or not work.pilots:
+    if not left or not work.choice.tuned:
         return 0
-    resources.require(work.plan.task_bytes, f"{work.folder.path}: one task")
+    resources.require(
+        max(work.plan.shares[m].task_bytes for m in work.methods), f"{work.folder.path}: one task"
+    )
     work.folder.make_subfolders()
     _ensure_slices(work, left, resources, monitor)
     with monitor.stage("solve", len(left)) as advance:
         for task, error in executor.run(solve_task, work, left):
-            if isinstance(error, InputError) or getattr(error, "errno", None) == errno.ENOSPC:
+            if isinstance(error, InputError):
                 raise error  # the rest would fail the same way
             if error is not None:
                 failed[task] = error
@@ -102,13 +100,15 @@ def solve(
 
 
 def unsolved(work: Work, tasks: Sequence[int] | None = None) -> list[int]:
-    tasks = range(work.plan.tasks) if tasks is None else tasks
-    return [task for task in tasks if not is_whole(work.folder.result(task), work.stamp)]
+    tasks = range(work.task_count) if tasks is None else tasks
+    return [
+        task for task in tasks if not is_whole(work.folder.result(task), work.result_stamp(task))
+    ]
 
 
 def listed(work: Work, tasks: Sequence[int]) -> str:
     """Name tasks, with runs of neighbours as ranges."""
-    label = tasks_of(work).label
+    label = partial(task_label, work)
     runs: list[list[int]] = []
     for task in tasks:
         if runs and task == runs[-1][-1] + 1:
@@ -125,7 +125,6 @@ def listed(work: Work, tasks: Sequence[int]) -> str:
 def _ensure_slices(
     work: Work, tasks: Sequence[int], resources: Resources, monitor: Monitor
 ) -> None:
-    if is_sliced(work):
-        lacking = [task for task in tasks if not is_whole(work.folder.slice(task), work.stamp)]
-        if lacking:
-            cut_slices(work, lacking, resources, monitor)
+    for method in work.methods:
+        run = work.tasks_of(method)
+        ensure_slices(work, method, [t - run.start for t in tasks if t in run], resources, monitor)

@@ -1,109 +1,125 @@
-"""The input's traces, read by grid cell."""
+"""The input with its plan: where each trace lies, and the traces as the methods are to see them."""
 
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from seisrecon.formats.base import Reader
 from seisrecon.geometry.grid import Grid
-from seisrecon.pipeline.execute.resources import BLOCK_BYTES
-from seisrecon.traces import Array, Sampling
-
-# Changes traces, given the cell of each and its row in the input.
-Adjustment = Callable[[Array, Array, Array], Array]
-
-
-class Recorded(NamedTuple):
-    values: Array  # (cells, samples), zero where not live
-    live: Array  # (cells,) bool
+from seisrecon.geometry.points import Points, cell_coordinates, offsets_of
+from seisrecon.geometry.shifts import delayed
+from seisrecon.pipeline.arrangement import Arrangement, is_among, matches
+from seisrecon.pipeline.plan import Placing
+from seisrecon.pipeline.tables import Findings, Index, Tables, present
+from seisrecon.traces import Array, Traces
 
 
-def is_alive(traces: Array) -> Array:
-    """All-zero traces and those with a NaN or an infinity count as missing."""
-    if traces.dtype == np.complex64 and traces.shape[-1] == 1:  # complex tests are slow
-        parts = np.ascontiguousarray(traces).view(np.float32)
-        live = (parts != 0).view(np.uint16)[..., 0] != 0
-        return live if np.isfinite(parts).all() else live & np.isfinite(traces[..., 0])
-    return np.asarray(traces.any(axis=-1) & np.isfinite(traces).all(axis=-1))
-
-
-def trace_bytes(sampling: Sampling) -> int:
-    return sampling.count * (8 if sampling.is_slice else 4)
-
-
-def trace_runs(reader: Reader) -> Iterator[slice]:
-    """All of a file's traces in runs of a modest size; whole ensembles on a grid."""
-    unit = reader.grid.channels if reader.grid else 1
-    length = unit * max(1, BLOCK_BYTES // (unit * trace_bytes(reader.sampling)))
-    return (slice(i, min(i + length, reader.count)) for i in range(0, reader.count, length))
-
-
-def matches(sorted_keys: Array, wanted: Array) -> tuple[Array, Array]:
-    """Every pair (i, j) with wanted[i] == sorted_keys[j], in the order of i."""
-    first = np.searchsorted(sorted_keys, wanted)
-    counts = np.searchsorted(sorted_keys, wanted, "right") - first
-    owners = np.repeat(np.arange(len(wanted)), counts)
-    return owners, np.arange(len(owners)) + (first - np.cumsum(counts) + counts)[owners]
-
-
+@dataclass(frozen=True)
 class Survey:
-    """`tables` holds, for trace files, `live_traces` sorted by cell and their `live_cells`."""
-
-    def __init__(self, reader: Reader, grid: Grid, tables: Mapping[str, Array]) -> None:
-        self.reader, self.grid, self.sampling, self.tables = reader, grid, reader.sampling, tables
-        self.lock = threading.Lock()
+    reader: Reader
+    placing: Placing
+    tables: Tables
 
     @property
-    def ensemble_bytes(self) -> int:
-        return self.grid.channels * trace_bytes(self.sampling)
+    def grid(self) -> Grid:
+        return present(self.placing.grid)
 
-    def candidates(self) -> Array:
-        """The ensembles that may have live traces."""
-        if self.reader.grid is None:
-            return np.unique(self.tables["live_cells"] // self.grid.channels)
-        stored = self.reader.stored_ensembles()
-        return np.arange(self.grid.ensembles) if stored is None else np.asarray(stored)
+    @property
+    def findings(self) -> Findings:
+        return present(self.tables.findings)
 
-    def cells_of(self, ensembles: Array) -> Array:
-        return (ensembles[:, None] * self.grid.channels + np.arange(self.grid.channels)).ravel()
+    @cached_property
+    def on_grid(self) -> Arrangement:
+        return Arrangement(self.reader, self.tables.live, self.grid.channels)
 
-    def read(self, cells: Array, adjust: Adjustment | None = None) -> Recorded:
-        """Traces that share a cell are adjusted one by one, and then averaged."""
-        if self.reader.grid is not None:
-            found = _cleared(self._raw(cells))
-            return found._replace(values=adjust(found.values, cells, cells)) if adjust else found
-        owners, rows = matches(self.tables["live_cells"], cells)
-        traces = self._raw(self.tables["live_traces"][rows])
-        if adjust:
-            traces = adjust(traces, cells[owners], self.tables["live_traces"][rows])
-        counts = np.bincount(owners, minlength=len(cells))
-        if (counts == 1).all():
-            return Recorded(traces, counts > 0)
-        values = np.zeros((len(cells), self.sampling.count), traces.dtype)
-        values[owners] = traces
-        if (shared := counts[counts > 1]).size:
-            repeats = traces[counts[owners] > 1]
-            sums = np.add.reduceat(repeats, np.cumsum(shared) - shared, dtype=np.float64)
-            values[counts > 1] = sums / shared[:, None]
-        return Recorded(values, counts > 0)
+    @cached_property
+    def in_gathers(self) -> Arrangement:
+        if (cells := self.tables.gather_cells) is None:
+            return self.on_grid
+        index = Index.of(cells, np.arange(len(cells)))
+        return Arrangement(self.reader, index, self.placing.gathers.channels)
 
-    def read_ensembles(self, ensembles: Array, adjust: Adjustment | None = None) -> Recorded:
-        if self.reader.grid is None or adjust or not len(ensembles):
-            return self.read(self.cells_of(ensembles), adjust)
-        runs = np.split(ensembles, np.flatnonzero(np.diff(ensembles) != 1) + 1)
-        size = self.grid.channels
-        parts = [self._raw(slice(int(run[0]) * size, int(run[-1] + 1) * size)) for run in runs]
-        return _cleared(parts[0] if len(parts) == 1 else np.concatenate(parts))
+    def cells(self, traces: Array) -> Array:
+        """On the grid."""
+        return traces if self.tables.cells is None else self.tables.cells[traces]
 
-    def _raw(self, traces: Array | slice) -> Array:
-        with self.lock:
-            return self.reader.read(traces)
+    def gather_cells(self, traces: Array) -> Array:
+        cells = self.tables.gather_cells
+        return self.cells(traces) if cells is None else cells[traces]
 
+    def coordinates(self, traces: Array) -> Array:
+        if self.tables.coordinates is not None:
+            return self.tables.coordinates[traces]
+        return cell_coordinates(self.grid, self.placing.world, self.cells(traces))
 
-def _cleared(values: Array) -> Recorded:
-    live = is_alive(values)
-    if not live.all():
-        values[~live] = 0
-    return Recorded(values, live)
+    def points(self, traces: Array) -> Points:
+        """They count as their cells where the output does the same."""
+        cells = self.cells(traces) if self.placing.output == "cells" else None
+        return Points(~traces, self.coordinates(traces), cells)
+
+    def offsets(self, points: Points) -> Array:
+        """For --nmo: a header may have an offset and no coordinates."""
+        offsets, is_trace = offsets_of(points.coordinates), points.ids < 0
+        if self.tables.offsets is not None:
+            offsets[is_trace] = self.tables.offsets[~points.ids[is_trace]]
+        return offsets
+
+    def is_noisy(self, traces: Array) -> Array:
+        return is_among(self.gather_cells(traces), self.findings.noisy)
+
+    def spikes(self, traces: Array) -> tuple[Array, Array, Array]:
+        """The row of `traces`, the sample and the guess of each spike."""
+        owners, found = matches(self.findings.spike_cells, self.gather_cells(traces))
+        return owners, self.findings.spike_samples[found], self.findings.spike_values[found]
+
+    def despiked(self, values: Array, traces: Array) -> Array:
+        if len(self.findings.spike_cells):
+            owners, samples, guesses = self.spikes(traces)
+            values[owners, samples] = guesses
+        return values
+
+    def conditioned(self, values: Array, traces: Array) -> Array:
+        """Despiked, and on the solve's time axis. `values` is overwritten."""
+        values = self.despiked(values, traces)
+        return values if self.tables.shifts is None else self.aligned(values, traces)
+
+    def aligned(self, values: Array, traces: Array) -> Array:
+        return delayed(values, self._lead(self.shifts(traces)), self.placing.solved_sampling.count)
+
+    def unaligned(self, values: Array, seconds: Array) -> Array:
+        """From the solve's time axis to that of traces whose events are this late."""
+        if self.tables.shifts is None:
+            return values
+        return delayed(values, -self._lead(seconds), self.placing.sampling.count)
+
+    def shifts(self, traces: Array) -> Array:
+        return np.zeros(len(traces)) if self.tables.shifts is None else self.tables.shifts[traces]
+
+    def unknown(self, traces: Array) -> Array | None:
+        """On the solve's time axis: what is muted, a guess at a spike, or outside the record."""
+        owners, samples, _ = self.spikes(traces)
+        mutes = 0 if self.tables.mutes is None else self.tables.mutes[traces]
+        if not len(owners) and self.tables.mutes is None and self.tables.shifts is None:
+            return None
+        lead = np.rint(self._lead(self.shifts(traces))).astype(int)
+        times = np.arange(self.placing.solved_sampling.count)
+        mask = times < (lead + mutes)[:, None]
+        mask |= times >= (lead + self.placing.sampling.count)[:, None]
+        mask[owners, samples + lead[owners]] = True
+        return mask
+
+    def at_sites(self, sites: Array) -> Traces:
+        """Shots that were repeated at the very same position count as one observation."""
+        table = present(self.tables.sites)
+        arranged = Arrangement(self.reader, table.index)
+        values = arranged.read(sites, self.conditioned).values
+        unknown = self.unknown(arranged.first_traces(sites))
+        return Traces(table.coordinates[sites], values, self.placing.solved_sampling, unknown)
+
+    def site_traces(self, sites: Array) -> Array:
+        return Arrangement(self.reader, present(self.tables.sites).index).first_traces(sites)
+
+    def _lead(self, seconds: Array) -> Array:
+        """The sample of the solve at which such a trace begins."""
+        return np.asarray(self.placing.padding[0] - seconds / (self.placing.sampling.dt or 1))

@@ -1,48 +1,52 @@
 """The units of work. Each is a pure function of the plan, and safe to repeat."""
 
 import time
-from typing import Protocol
+from collections.abc import Sequence
 
 import numpy as np
 
 from seisrecon.errors import SeisreconError
-from seisrecon.methods.base import Parameters
-from seisrecon.pipeline.slice_tasks import SliceTasks
-from seisrecon.pipeline.store.pieces import Piece, is_whole, write_piece
-from seisrecon.pipeline.window_tasks import WindowTasks
+from seisrecon.pipeline.divisions import division_of
+from seisrecon.pipeline.divisions.base import HoldOut
+from seisrecon.pipeline.plan import Tuned
+from seisrecon.pipeline.store.pieces import is_whole, write_piece
 from seisrecon.pipeline.work import Work
-
-TUNING_SHARE = 0.4  # of the solves' time, so that with validation a run stays within twice
-MOST_TUNING_SOLVES = 16
+from seisrecon.validation.evidence import Attempt
 
 
-class Tasks(Protocol):
-    def label(self, task: int) -> str: ...
-
-    def pilots(self) -> list[int]:
-        """The few tasks that settings are tuned on."""
-
-    def tune(self, task: int, solves: float, threads: int) -> Parameters: ...
-
-    def solve(self, task: int, threads: int) -> Piece: ...
+def tune_task(
+    work: Work, job: int, threads: int, *, jobs: Sequence[tuple[str, int, float]]
+) -> Tuned:
+    """A job is a method, one of its pilots, and the time to take, in solves."""
+    method, task, solves = jobs[job]
+    return division_of(work, method).tune(task, solves, threads)
 
 
-def tasks_of(work: Work) -> Tasks:
-    return SliceTasks(work) if work.plan.view == "slices" else WindowTasks(work)
-
-
-def tune_task(work: Work, task: int, threads: int, *, pilots: int) -> Parameters:
-    solves = min(TUNING_SHARE * work.plan.tasks / pilots, MOST_TUNING_SOLVES)
-    return tasks_of(work).tune(task, solves * work.settings.tune, threads)
+def attempt_task(
+    work: Work, job: int, threads: int, *, jobs: Sequence[tuple[str, Tuned, HoldOut]]
+) -> Attempt:
+    """Solve as the real run will, but without the hidden traces and only where the test looks."""
+    method, tuned, test = jobs[job]
+    division, tasks = division_of(work, method).under(test)
+    results = {task: division.solve(task, tuned, threads) for task in tasks}
+    estimate = division.model(results).predict(test.at)
+    if not np.isfinite(estimate.values).all():
+        raise SeisreconError(f"the {method} solver diverged")
+    return Attempt(estimate.values, estimate.variance, test.counts)
 
 
 def solve_task(work: Work, task: int, threads: int) -> None:
-    path = work.folder.result(task)
-    if is_whole(path, work.stamp):  # another process got there first
+    path, stamp = work.folder.result(task), work.result_stamp(task)
+    if is_whole(path, stamp):  # another process got there first
         return
-    start = time.perf_counter()
-    facts, arrays = tasks_of(work).solve(task, threads)
+    start, (method, own) = time.perf_counter(), work.owner(task)
+    facts, arrays = division_of(work, method).solve(own, work.choice.tuned[method], threads)
     if not all(np.isfinite(arrays[name]).all() for name in arrays if name.startswith("model")):
         raise SeisreconError("the solver diverged")
-    write_piece(path, work.stamp, facts | {"seconds": time.perf_counter() - start}, arrays)
+    write_piece(path, stamp, facts | {"seconds": time.perf_counter() - start}, arrays)
     work.folder.failure(task).unlink(missing_ok=True)
+
+
+def task_label(work: Work, task: int) -> str:
+    method, own = work.owner(task)
+    return division_of(work, method).label(own)

@@ -1,23 +1,24 @@
 """A planned job, as every step after the plan sees it."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.base import Reader
-from seisrecon.geometry.moveout import apply_nmo
-from seisrecon.methods.base import Budget, Controls, Parameters
-from seisrecon.methods.registry import controls_at, load_method
+from seisrecon.methods.base import Budget, Controls, Slice
+from seisrecon.methods.registry import controls_at, load_method, method_notes
 from seisrecon.pipeline.intake import open_input
-from seisrecon.pipeline.plan import Plan
+from seisrecon.pipeline.plan import Choice, Plan
+from seisrecon.pipeline.store import version1
+from seisrecon.pipeline.store.choices import choice_of
 from seisrecon.pipeline.store.folder import WorkFolder, digest
 from seisrecon.pipeline.store.pieces import DamagedPiece, Piece, read_piece
-from seisrecon.pipeline.survey import Adjustment, Survey, matches
-from seisrecon.traces import Array
+from seisrecon.pipeline.survey import Survey
+from seisrecon.pipeline.tables import Tables, present, restored
 
 
 class Demand(NamedTuple):
@@ -31,62 +32,100 @@ class Demand(NamedTuple):
 
 
 class Work:
+    """Tasks are numbered through the chosen methods in turn."""
+
     def __init__(self, folder: WorkFolder) -> None:
         self.folder, self.settings = folder, folder.settings
-        piece = self._piece("plan", folder.stamp)
-        self.plan, self.tables = Plan.model_validate(piece.facts), piece.arrays
-        self.grid, self.sampling = self.plan.grid, self.plan.sampling
-        division = [piece.facts[key] for key in ("grid", "method", "view", "band", "tasks")]
+        facts, arrays = self._piece(folder.plan, folder.stamp)
+        self.table_bytes = sum(table.nbytes for table in arrays.values())
+        self.is_version1 = "placing" not in facts
+        if self.is_version1:
+            self.plan, self.tables, division = version1.migrated_plan(facts, arrays)
+        else:
+            self.plan, self.tables = Plan.model_validate(facts), restored(Tables, arrays)
+            division = [facts[key] for key in ("placing", "shares", "band")]
         self.stamp = digest([folder.stamp, division])
-        self.cache: dict[str, Any] = {}
+        self.placing, self.sampling = self.plan.placing, self.plan.placing.sampling
+        self.lone_slice: Slice | None = None  # kept from tuning for the solve
 
-    def _piece(self, name: str, stamp: str) -> Piece:
+    def _piece(self, path: Path, stamp: str) -> Piece:
         try:
-            return read_piece(getattr(self.folder, name), stamp)
+            return read_piece(path, stamp)
         except DamagedPiece:
             raise InputError(
-                f"{self.folder.path}: its {name} is unfinished or damaged; run the same "
+                f"{self.folder.path}: its {path.stem} is unfinished or damaged; run the same "
                 "'seisrecon slice' again, which keeps all that is solved"
             ) from None
 
     @cached_property
-    def survey(self) -> Survey:
-        return Survey(open_input(self.folder.inputs(), self.settings), self.grid, self.tables)
-
-    @cached_property
-    def method(self) -> Any:
-        return load_method(self.plan.method, self.settings.paper)
-
-    @cached_property
-    def tuning(self) -> dict[str, Any]:
-        return self._piece("tuning", self.stamp).facts
-
-    @property
-    def pilots(self) -> list[tuple[int, Parameters]]:
-        return [(task, parameters) for task, parameters in self.tuning["pilots"]]
-
-    @property
-    def table_bytes(self) -> int:
-        return sum(table.nbytes for table in self.tables.values())
-
-    @property
     def reader(self) -> Reader:
-        return self.survey.reader
+        return open_input(self.folder.inputs(), self.settings)
+
+    @cached_property
+    def survey(self) -> Survey:
+        return Survey(self.reader, self.placing, self.tables)
+
+    @cached_property
+    def choice(self) -> Choice:
+        piece = self._piece(self.folder.tuning, self.stamp)
+        return choice_of(piece) if "tuned" in piece.facts else version1.choice(piece, self.plan)
+
+    @property
+    def methods(self) -> list[str]:
+        """Those that were chosen; until then, the layout's usual one."""
+        return list(self.choice.tuned) if self.folder.tuning.exists() else [self.plan.usual]
 
     @property
     def task_count(self) -> int:
-        return self.plan.tasks
+        return sum(self.plan.shares[method].tasks for method in self.methods)
+
+    def tasks_of(self, method: str, *, denoise: bool = False) -> range:
+        """The input's own traces need none of the regions that hold only new positions."""
+        share, earlier = self.plan.shares[method], self.methods[: self.methods.index(method)]
+        first, count = sum(self.plan.shares[name].tasks for name in earlier), share.tasks
+        if denoise and share.view == "regions":
+            own = np.searchsorted(present(self.tables.wanted).ids, 0)
+            count = int(np.searchsorted(present(self.tables.regions).wanted_ends, own))
+        return range(first, first + count)
+
+    @cached_property
+    def _owners(self) -> list[tuple[str, range]]:
+        return [(method, self.tasks_of(method)) for method in self.choice.tuned]
+
+    def owner(self, task: int) -> tuple[str, int]:
+        """A task's method, and its number among that method's tasks."""
+        if not self.folder.tuning.exists():
+            return self.plan.usual, task
+        return next((name, task - run.start) for name, run in self._owners if task in run)
+
+    def result_stamp(self, task: int) -> str:
+        return self.stamp if self.is_version1 else "{} {} {}".format(self.stamp, *self.owner(task))
+
+    def result(self, task: int) -> Piece:
+        return read_piece(self.folder.result(task), self.result_stamp(task), verify=False)
+
+    def method_notes(self) -> list[str]:
+        notes = [note for method in self.methods for note in self.plan.shares[method].notes]
+        return [] if self.is_version1 else notes + method_notes(self.methods, self.settings)
+
+    def needed_tasks(self, *, denoise: bool) -> list[int]:
+        return [task for name in self.methods for task in self.tasks_of(name, denoise=denoise)]
 
     @property
     def demand(self) -> Demand:
-        plan, samples = self.plan, self.plan.counts["cells"] * self.sampling.count
+        shares, counts = self.plan.shares.values(), self.plan.counts
         return Demand(
-            plan.tasks, plan.task_bytes, self.table_bytes, samples, plan.counts["recorded"]
+            tasks=sum(share.tasks for share in shares),
+            task_bytes=max(share.task_bytes for share in shares),
+            held_bytes=self.table_bytes,
+            samples=max(counts["cells"], counts["recorded"]) * self.sampling.count,
+            traces=counts["recorded"] * (self.plan.shares[self.plan.usual].view != "regions"),
         )
 
     def load_methods(self) -> None:
         """Import what the tasks need, and with it the numerical libraries."""
-        self.method  # noqa: B018
+        for method in self.plan.shares:
+            load_method(method, self.settings.paper)
 
     def controls(self, hertz: float, threads: int) -> Controls:
         controls = controls_at(self.settings, hertz, threads)
@@ -94,51 +133,20 @@ class Work:
             return replace(controls, budget=Budget(controls.budget.norm))
         return controls
 
+    def local_controls(self, entries: int, threads: int) -> Controls:
+        """For a task with so many recorded samples, which gets its part of an explicit radius."""
+        controls = self.controls(self.plan.centre_hertz, threads)
+        balls = 1 if self.has_one_ball else len(self.survey.findings.recorded)
+        part = entries * balls / (self.plan.counts["recorded"] * self.sampling.count)
+        return replace(controls, budget=controls.budget.part(part))
+
     @property
-    def preparation(self) -> Adjustment | None:
-        """What turns recorded traces into those that are solved: despiking, then NMO."""
-        return self._prepare if self.settings.nmo or len(self.tables["spike_cells"]) else None
-
-    def _prepare(self, traces: Array, cells: Array, rows: Array) -> Array:
-        owners, spikes = matches(self.tables["spike_cells"], cells)
-        traces[owners, self.tables["spike_samples"][spikes]] = self.tables["spike_values"][spikes]
-        if not self.settings.nmo:
-            return traces
-        offsets = self.tables["offsets"][rows] if "offsets" in self.tables else self.offsets(cells)
-        return apply_nmo(traces, offsets, self.sampling, self.settings.nmo)
-
-    def offsets(self, cells: Array) -> Array:
-        """The offset in the header that each cell will be written with."""
-        ensembles, channels = np.divmod(cells, self.grid.channels)
-        unique, rows = np.unique(ensembles, return_inverse=True)
-        sideways = self.plan.world.sides[1] - self.plan.world.sides[0]
-        offsets = np.hypot(self.grid.distances(unique)[rows, channels], sideways)
-        for kind in ("dead", "live") if "offsets" in self.tables else ():
-            owners, found = matches(self.tables[f"{kind}_cells"], cells)
-            recorded = self.tables["offsets"][self.tables[f"{kind}_traces"][found]]
-            counts = np.bincount(owners, minlength=len(cells))
-            np.divide(np.bincount(owners, recorded, len(cells)), counts, offsets, where=counts > 0)
-        return offsets
-
-    def spike_mask(self, cells: Array) -> Array:
-        mask = np.zeros((len(cells), self.sampling.count), bool)
-        owners, spikes = matches(self.tables["spike_cells"], cells)
-        mask[owners, self.tables["spike_samples"][spikes]] = True
-        return mask
-
-    def result(self, task: int, *, verify: bool = False) -> Piece:
-        return read_piece(self.folder.result(task), self.stamp, verify=verify)
+    def has_one_ball(self) -> bool:
+        """Whether the radius is that of all the data, as for a slice or a lone gather."""
+        return self.sampling.is_slice or self.placing.gathers.kind == "gather"
 
     def close(self) -> None:
-        self.cache.clear()
-        if "survey" in self.__dict__:
-            self.__dict__.pop("survey").reader.close()
-
-
-def prefixed(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
-    return {f"{prefix}/{name}": np.asarray(array) for name, array in arrays.items()}
-
-
-def under(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Array]:
-    names = (name.partition("/") for name in arrays)
-    return {rest: arrays[f"{first}/{rest}"] for first, _, rest in names if first == prefix and rest}
+        self.lone_slice = None
+        self.__dict__.pop("survey", None)
+        if "reader" in self.__dict__:
+            self.__dict__.pop("reader").close()

@@ -29,16 +29,14 @@ td { overflow-wrap: anywhere; } pre, details { overflow-x: auto; } pre { font-si
 """
 
 
-def render_page(report: Mapping[str, Any], exhibits: Exhibits, text_header: str) -> str:
+def render_page(report: Mapping[str, Any], exhibits: Exhibits | None, text_header: str) -> str:
     title = escape(f"Reconstruction of {Path(report['input'][0]).name}")
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{title}</title><style>{STYLE}</style></head><body><h1>{title}</h1>\n"
-        + "\n".join(
-            [*_opening(report), *_pictures(report, exhibits), *_details(report, text_header)]
-        )
+        + "\n".join([*_opening(report), *_details(report, text_header)])
         + "\n</body></html>\n"
     )
 

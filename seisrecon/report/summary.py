@@ -8,23 +8,32 @@ SET_ASIDE = {
     "auxiliary": "auxiliary, set aside",
     "merged": "merged into a repeated position",
 }
+LEFT_OUT = {
+    "beyond": "left out past the last station",
+    "outside_outline": "left out by --outline",
+    "under_min_snr": "left out by --min-snr",
+}
 
 
 def summary_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
     counts, outliers, snr = report["counts"], report["outliers"], report["snr"]
     read = [f"{counts['live']:,} live traces"]
     read += [f"{counts[key]:,} {text}" for key, text in SET_ASIDE.items() if counts.get(key)]
-    band = f", {report['band'][0]:.3g} to {report['band'][1]:.3g} Hz" if report["band"] else ""
-    rows = [
-        ("Input", ", ".join(read)),
-        ("Grid", grid_text(report["grid"], report["geometry"])),
-        ("Method", f"{report['method']}, {report['settings']['norm']}{band}"),
-        ("Outliers", _outliers_text(outliers, report["samples"])),
-        (
-            "Output",
-            f"{report['output']}: {counts['new']:,} new traces, {counts['changed']:,} changed",
-        ),
-    ]
+    written = [f"{counts['new']:,} new traces", f"{counts['changed']:,} changed"]
+    written += [f"{counts[key]:,} {text}" for key, text in LEFT_OUT.items() if counts.get(key)]
+    rows = [("Input", ", ".join(read))]
+    if report["grid"]:
+        rows.append(("Grid", grid_text(report["grid"], report["geometry"])))
+    else:
+        rows.append(("Positions", f"{counts['cells']:,}, as listed"))
+    rows += [("Method", _method_text(report)), ("Norm", _norm_text(report["settings"]))]
+    scores = {name: own["held_out"] for name, own in report["methods"].items()}
+    if compared := [
+        f"{name} {score:.1f} dB" for name, score in scores.items() if score is not None
+    ]:
+        rows.append(("Hidden", ", ".join(compared)))
+    rows.append(("Outliers", _outliers_text(outliers, report["samples"])))
+    rows.append(("Output", f"{report['output']}: {', '.join(written)}"))
     if "all" in snr:
         parts = [f"{snr[p]:.1f} dB on {p} traces" for p in ("missing", "all") if snr[p] is not None]
         rows.append(("True SNR", ", ".join(parts) or "the truth has no live trace on this grid"))
@@ -39,6 +48,15 @@ def grid_text(axes: Sequence[Mapping[str, Any]], geometry: Mapping[str, Any]) ->
     if moved.get("largest", 0) >= 0.05:
         text += f"; traces moved {moved['rms']:.2g} m rms, {moved['largest']:.2g} m at most"
     return text or "one trace"
+
+
+def duration_text(seconds: float) -> str:
+    """
+    >>> duration_text(7.3), duration_text(400), duration_text(90_000)
+    ('7 s', '7 min', '25 h')
+    """
+    size, unit = (1, "s") if seconds < 100 else (60, "min") if seconds < 6000 else (3600, "h")
+    return f"{max(round(seconds / size), 1):,} {unit}"
 
 
 def chosen_ranges(report: Mapping[str, Any]) -> dict[str, str]:
@@ -57,9 +75,36 @@ def chosen_ranges(report: Mapping[str, Any]) -> dict[str, str]:
     return ranges
 
 
+def _method_text(report: Mapping[str, Any]) -> str:
+    settings, parts = report["settings"], []
+    running = {name: own["share"] for name, own in report["methods"].items() if own["share"]}
+    for name, share in running.items():
+        text = f"{share:.0%} {name}" if len(running) > 1 else name
+        own = [task["parameters"] for task in report["tasks"] if task["method"] == name]
+        if ranks := sorted({chosen["rank"] for chosen in own if "rank" in chosen}):
+            bound = "up to " * (name == "hankel")
+            text += f" at {bound}rank {ranks[0]}" + f" to {ranks[-1]}" * (len(ranks) > 1)
+        if name == "curvelet" and not settings["paper"] and settings["frame"] != "fourier":
+            text += (
+                f" (local plane waves, joined by the {settings['frame']} frame in the last sweeps)"
+            )
+        parts.append(text)
+    band = f", {report['band'][0]:.3g} to {report['band'][1]:.3g} Hz" if report["band"] else ""
+    return " + ".join(parts) + ", as in the paper" * settings["paper"] + band
+
+
+def _norm_text(settings: Mapping[str, Any]) -> str:
+    if settings["paper"] or (settings["sigma"] != "auto" and settings["sigma_per"] == "slice"):
+        return f"{settings['norm']}, in the solve and in the changes to recorded traces"
+    return (
+        f"{settings['norm']}, only in the changes to recorded traces; --paper puts it in the solve"
+    )
+
+
 def _outliers_text(outliers: Mapping[str, Any], samples: int) -> str:
     whole, partly = outliers["whole_traces"], outliers["traces"] - outliers["whole_traces"]
     parts = [f"{whole:,} {'entries' if samples == 1 else 'whole traces'}"] if whole else []
     if partly:
         parts.append(f"{outliers['samples'] - whole * samples:,} samples in {partly:,} traces")
-    return " and ".join(parts) or "none"
+    kinds = ", ".join(f"{count:,} {reason}" for reason, count in outliers["reasons"].items())
+    return " and ".join(parts) + f" ({kinds})" * (samples > 1) if parts else "none"

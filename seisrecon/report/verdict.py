@@ -15,64 +15,143 @@ MANY_OUTLIERS = 0.1  # of the recorded samples
 
 
 def verdict(report: Mapping[str, Any]) -> tuple[str, list[str]]:
-    """One sentence, and warnings."""
-    snr, counts, warnings = report["snr"], report["counts"], []
-    if counts["unfilled"]:
-        warnings.append(
-            f"{counts['unfilled']:,} cells have no recorded trace near enough to be filled, and "
-            "are written empty. A larger --window reaches further."
-        )
-    share = report["outliers"]["samples"] / (counts["recorded"] * report["samples"])
-    if share > MANY_OUTLIERS:
-        warnings.append(
-            f"{share:.0%} of the recorded samples were replaced; check them with --noise."
-        )
-    if shots := report["outliers"].get("whole_shots"):
-        warnings.append(
-            f"{shots:,} of the recorded shots did not fit the survey and had to be rebuilt; "
-            "a .csv report lists their traces, and --noise keeps what was removed."
-        )
-    if not counts["missing"]:
-        return "No traces were missing, so there is no blind SNR to give.", warnings
+    """The conclusion, and warnings."""
+    snr, counts, warnings = report["snr"], report["counts"], _warnings(report)
+    if report["command"] == "denoise" or not counts["missing"]:
+        return _on_repairs(report), warnings
+    far = snr["extrapolated"]
     if snr["blind"] is None:
-        why = (
-            "there is too little data to hold any out"
-            if report["settings"]["blind"]
-            else "--no-blind"
-        )
-        return f"The new traces were not validated ({why}).", warnings
-    if snr["blind"] <= snr["baseline"]:
-        warnings.append(
-            f"On held-out data this run did no better than plain interpolation between neighbours "
-            f"({snr['blind']:.1f} dB against {snr['baseline']:.1f} dB)."
-        )
-    if snr["outside_band"] > WORTH_A_WARNING and snr["in_band"] > snr["blind"] + BAND_COST:
-        warnings.append(
-            f"{snr['outside_band']:.1%} of the energy lies outside the band, and the new traces "
-            f"lack it; within the band their SNR is {snr['in_band']:.1f} dB. "
-            "--fmin and --fmax widen it."
-        )
-    if report["band"] and (bands := _lost_bands(snr["blind_by_frequency"])):
-        warnings.append(
-            f"Held-out data could not be predicted at {', '.join(bands)}: it is noise or aliased "
-            "there, and the new traces should not be trusted in that band."
-        )
+        why = "nothing like their gaps could be hidden" if far["traces"] else "too little data"
+        why = why if report["settings"]["blind"] else "--no-blind"
+        return f"The new traces were not validated ({why}), so their SNR is unknown.", warnings
+    warnings += _on_hidden_traces(report)
     is_noisy = snr["noise_free"] > snr["blind"] + NOISE_COST
-    quality = snr["noise_free" if is_noisy else "blind"]
-    grade = next((word for floor, word in GRADES if quality >= floor), "Not recoverable")
+    lift = snr["noise_free"] - snr["blind"] if is_noisy else 0
+    near = snr["surrounded"]
+    which = (
+        "the new traces" if far["snr"] is not None or not far["traces"] else "the surrounded traces"
+    )
     conclusion = (
-        f"{grade}: the new traces have an estimated SNR of {snr['blind']:.1f} ± "
+        f"{_grade(snr['blind'] + lift)}: {which} have an estimated SNR of {snr['blind']:.1f} ± "
         f"{snr['uncertainty']:.1f} dB; plain interpolation gives {snr['baseline']:.1f} dB."
     )
     if is_noisy:
         conclusion += (
             f" Both count random noise as error, and it is {snr['noise_share']:.0%} of the energy; "
-            f"against the signal alone the new traces have about {quality:.0f} dB or more."
+            f"against the signal alone they have about {snr['noise_free']:.0f} dB or more."
         )
+    if far["traces"] and near["traces"]:
+        conclusion += (
+            f" {near['traces']:,} are surrounded by data ({_graded(near['snr'], lift)}), and "
+            f"{far['traces']:,} are extrapolated ({_graded(far['snr'], 0)})."
+        )
+    elif far["traces"]:
+        conclusion += f" All {far['traces']:,} are extrapolated."
     return conclusion, warnings
 
 
+def _grade(decibels: float) -> str:
+    return next((word for floor, word in GRADES if decibels >= floor), "Not recoverable")
+
+
+def _graded(decibels: float | None, lift: float) -> str:
+    if decibels is None:
+        return "unknown, as nothing like their gap could be hidden"
+    return f"{_grade(decibels + lift).lower()}, {decibels:.1f} dB"
+
+
+def _on_repairs(report: Mapping[str, Any]) -> str:
+    outliers, counts, held_out = report["outliers"], report["counts"], report["snr"].get("held_out")
+    if report["settings"].get("flag_only"):
+        return (
+            f"{outliers['traces']:,} of {counts['live']:,} traces were flagged, and none changed."
+        )
+    if not counts["changed"]:
+        return "No erratic noise was found, and every recorded trace is as it was."
+    conclusion = f"{counts['changed']:,} of {counts['live']:,} traces were changed, and no other."
+    if held_out is not None and outliers["reasons"].keys() & {"noisy", "killed"}:
+        conclusion += (
+            f" Those that were rebuilt whole have about {held_out:.0f} dB, as hidden ones had."
+        )
+    return conclusion
+
+
+def _warnings(report: Mapping[str, Any]) -> list[str]:
+    counts, outliers, settings, warnings = (
+        report["counts"],
+        report["outliers"],
+        report["settings"],
+        [],
+    )
+    if counts["unfilled"]:
+        warnings.append(
+            f"{counts['unfilled']:,} cells have no recorded trace near enough to be filled, and "
+            "are written empty. A larger --window reaches further, and so does --method kriging."
+        )
+    rebuilt = outliers["reasons"].get("noisy", 0) * report["samples"]
+    partial = outliers["samples"] - outliers["whole_traces"] * report["samples"]
+    share = (rebuilt + partial) / (counts["recorded"] * report["samples"])
+    if share > MANY_OUTLIERS and not settings.get("flag_only"):
+        warnings.append(
+            f"{share:.0%} of the recorded samples were replaced; look at what was removed."
+        )
+    if outliers["whole_shots"] and not settings.get("flag_only"):
+        warnings.append(
+            f"{outliers['whole_shots']:,} of the recorded shots did not fit the survey and had to "
+            "be rebuilt; a .csv report lists their traces."
+        )
+    far = report["snr"]["extrapolated"]["traces"]
+    if (
+        far > WORTH_A_WARNING * counts["new"]
+        and not counts["under_min_snr"]
+        and report["snr"]["surrounded"]["traces"]
+    ):
+        ways = ["--outline"] * (not settings.get("outline")) + ["--min-snr"] * settings["blind"]
+        advice = f"; {' or '.join(ways)} can leave such traces out" if ways else ""
+        warnings.append(
+            f"{far:,} new traces have a source, a receiver or an offset outside what was "
+            f"recorded{advice}."
+        )
+    return warnings
+
+
+def _on_hidden_traces(report: Mapping[str, Any]) -> list[str]:
+    snr, settings, warnings = report["snr"], report["settings"], []
+    is_named = (
+        settings["method"] != "auto" or settings["matricization"] != "auto" or not settings["tune"]
+    )
+    if snr["held_out"] <= snr["held_out_baseline"] and report["method"] != "plain":
+        warnings.append(
+            "On hidden traces this run did no better than plain interpolation between neighbours "
+            f"({snr['held_out']:.1f} dB against {snr['held_out_baseline']:.1f} dB)."
+            + " Left to itself, a run compares the methods."
+            * is_named
+        )
+    if report["station_delays"]:
+        warnings.append(
+            f"Surface-consistent delays of about {1000 * report['station_delays']:.1f} ms rms "
+            "explain much of the error. Apply residual statics first, or put them in bytes 99 "
+            "and 101" + (" and leave out --statics none." if settings["statics"] == "none" else ".")
+        )
+    if snr["outside_band"] > WORTH_A_WARNING and snr["in_band"] > snr["blind"] + BAND_COST:
+        is_given = settings["fmin"] is not None or settings["fmax"] is not None
+        warnings.append(
+            f"{snr['outside_band']:.1%} of the energy lies outside the band, and the new traces "
+            f"lack it; within the band their SNR is {snr['in_band']:.1f} dB."
+            + " --fmin and --fmax widen it."
+            * (not is_given)
+        )
+    if report["band"] and (bands := _lost_bands(snr["blind_by_frequency"])):
+        warnings.append(
+            f"Hidden traces could not be predicted at {', '.join(bands)}: the data is noise or "
+            "aliased there, and the new traces should not be trusted in that band."
+        )
+    return warnings
+
+
 def _lost_bands(curve: Mapping[str, list[float]]) -> list[str]:
+    if not curve["hertz"]:
+        return []
     hertz, share = np.array(curve["hertz"]), np.array(curve["energy_share"])
     error = share * 10 ** (-np.array(curve["blind"]) / 10)
     signal, error = (np.convolve(v, np.ones(5))[2 : 2 + len(v)] for v in (share, error))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from seisrecon.formats.axes import Arrangement
+from seisrecon.formats.axes import ArrayOrder
 from seisrecon.formats.hdf5.placing import POINT_BYTES, listed_points, map_bytes
 from seisrecon.formats.hdf5.writer import CHUNK_BYTES, OVERHEAD_BYTES, Hdf5Writer
 from seisrecon.geometry.grid import Grid
@@ -43,7 +43,7 @@ class Hdf5GridWriter(Hdf5Writer):
 
     def _open(self, temporary: Path) -> None:
         grid, sampling = self._grid, self.layout.sampling
-        self._arrangement = arrangement = Arrangement.for_output(
+        self._arrangement = arrangement = ArrayOrder.for_output(
             self.layout.file_header.stored_axes, grid, sampling.count, sampling.is_slice
         )
         # In another order than the cells', each block would touch all of a contiguous array.

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from seisrecon.errors import InputError
 from seisrecon.formats.array_grid import FARTHEST
-from seisrecon.formats.axes import Arrangement, axis_numbering, numbered_map
+from seisrecon.formats.axes import ArrayOrder, axis_numbering, numbered_map
 from seisrecon.formats.base import FileLayout
 from seisrecon.formats.hdf5.dimensions import Dimensions, dimension_names, packing
 from seisrecon.formats.hdf5.file import member
@@ -99,9 +99,7 @@ def _midpoints(
     x, y = (member(path, data.parent, name) for name in ("cdp_x", "cdp_y"))
     if x is None or y is None or x.shape != y.shape:
         return None
-    places = dict(
-        zip(dimension_names(data), Arrangement.of(axes, grid, 1).dimensions, strict=False)
-    )
+    places = dict(zip(dimension_names(data), ArrayOrder.of(axes, grid, 1).dimensions, strict=False))
     along = [places.get(name, len(grid.axes)) for name in dimension_names(x)]
     if not along or max(along) >= len(grid.axes):
         return None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seisrecon.formats.axes import axis_positions
-from seisrecon.formats.headers.coordinates import LENGTH
+from seisrecon.formats.headers.coordinates import ARC_SECONDS, LENGTH
 from seisrecon.formats.headers.recorded import RecordedHeaders, commonest
 from seisrecon.formats.headers.scan import POINTS
 from seisrecon.geometry.frame import Frame
@@ -42,7 +42,9 @@ class Locator:
         self.is_paired = len(stations) == 2 and any(name in self._stated for name in stations)
         points = self._points(sample)
         self._roles = stations if self.is_paired else [name for name in points if name in offered]
-        self.unit = commonest(values.units(sample), LENGTH)
+        world = recorded.reader.world
+        in_degrees = world is not None and world.frame.units == "degrees"
+        self.unit = commonest(values.units(sample), ARC_SECONDS if in_degrees else LENGTH)
         known = next(iter((points_of(like) if like and not points else points).values()), None)
         x, y = known[0] if known is not None and len(known) else (0.0, 0.0)
         self._frame = Frame(units="metres" if self.unit == LENGTH else "degrees", origin=(x, y))

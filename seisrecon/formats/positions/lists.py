@@ -109,11 +109,12 @@ def _numbers(table: TextTable, names: list[str]) -> tuple[dict[str, Array], list
 
 def read_trace_list(path: Path, count: int) -> Array:
     """The sorted rows, from 0, of the traces that a column `trace` lists, counting from 1."""
-    table = TextTable(Path(path), {"trace": "trace", "traces": "trace"})
+    table = TextTable(Path(path), {"trace": "trace", "traces": "trace", "reason": "reason"})
     if "trace" not in table.names:
         raise InputError(f"{path}: a list of traces needs a header line with a column 'trace'.")
     numbers = table.columns(["trace"], allow_empty=True)[:, 0]
-    listed = ~np.isnan(numbers)
+    # A run's own report gives 0 for a new trace. In any other list, 0 betrays a count from 0.
+    listed = ~np.isnan(numbers) & ((numbers != 0) | ("reason" not in table.names))
     if (bad := listed & ((numbers < 1) | (numbers > count) | (numbers % 1 != 0))).any():
         raise table.refusal(
             int(bad.argmax()),

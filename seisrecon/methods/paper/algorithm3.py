@@ -35,7 +35,7 @@ class Algorithm3:
     def tune(self, data: object, controls: Controls, solves: float) -> Parameters:
         return {}
 
-    def solve(self, data, controls, parameters, hidden):  # type: ignore[no-untyped-def]  # noqa
+    def solve(self, data, controls, parameters, hidden):  # type: ignore[no-untyped-def]
         return self.fit(data, controls, parameters)
 
     def fit(self, data: Block, controls: Controls, parameters: Parameters) -> BlockSolution:

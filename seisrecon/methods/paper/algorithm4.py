@@ -47,7 +47,7 @@ class Algorithm4:
     def tune(self, data: object, controls: Controls, solves: float) -> Parameters:
         return {}
 
-    def solve(self, data, controls, parameters, hidden):  # type: ignore[no-untyped-def]  # noqa
+    def solve(self, data, controls, parameters, hidden):  # type: ignore[no-untyped-def]
         return self.fit(data, controls, parameters)
 
     def fit(self, data: Slice, controls: Controls, parameters: Parameters) -> SliceSolution:

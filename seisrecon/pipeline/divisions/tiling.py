@@ -2,8 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -13,18 +11,14 @@ from seisrecon.geometry.views import View, make_view
 from seisrecon.geometry.windows import Span, spans
 from seisrecon.methods.base import BlockMethod
 from seisrecon.methods.registry import controls_at, load_method
-from seisrecon.pipeline.survey import Survey, trace_bytes
+from seisrecon.pipeline.arrangement import trace_bytes
+from seisrecon.pipeline.plan import Share
+from seisrecon.pipeline.survey import Survey
+from seisrecon.pipeline.tables import Usable, present
 from seisrecon.settings.model import Settings
 from seisrecon.traces import Array
 
 MOST_WINDOWS = 2_000_000
-
-
-def is_usable(tables: Mapping[str, Array], grid: Grid, cells: Array) -> Array:
-    ensembles, channels = np.divmod(cells, grid.channels)
-    rows = np.searchsorted(tables["ensembles"], ensembles).clip(max=len(tables["ensembles"]) - 1)
-    bits = tables["usable"][rows, channels >> 3] >> (7 - (channels & 7)) & 1
-    return (tables["ensembles"][rows] == ensembles) & (bits > 0)
 
 
 def window_spans(row: Array) -> list[Span]:
@@ -32,18 +26,19 @@ def window_spans(row: Array) -> list[Span]:
 
 
 def tile(
-    method_name: str,
-    survey: Survey,
-    tables: Mapping[str, Array],
-    noise_share: float,
-    settings: Settings,
-) -> tuple[dict[str, Any], Array]:
-    """The plan's fields about tasks, and its table of windows. Empty windows are left out."""
+    method_name: str, survey: Survey, noise_share: float, settings: Settings
+) -> tuple[Share, Array]:
+    """The method's share of the plan, and its table of windows. Empty windows are left out."""
     method: BlockMethod = load_method(method_name, settings.paper)
-    grid, samples = survey.grid, survey.sampling.count
-    name, view = _covering_view(method_name, survey, tables, settings)
+    grid, sampling, usable = (
+        survey.grid,
+        survey.placing.solved_sampling,
+        present(survey.tables.usable),
+    )
+    samples = sampling.count
+    name, view = _covering_view(method_name, survey, settings)
     # A noisy trace tells less than a clean one, so a window needs more of them.
-    fill = np.bitwise_count(tables["usable"]).sum() / grid.size * (1 - min(noise_share, 1)) ** 2
+    fill = np.bitwise_count(usable.bits).sum() / grid.size * (1 - min(noise_share, 1)) ** 2
     rows: list[list[int]] = []
     shapes: list[tuple[int, ...]] = []
     for gather in range(view.count):
@@ -52,21 +47,21 @@ def tile(
         if len(rows) + math.prod(map(len, across)) * len(along) > MOST_WINDOWS:
             raise InputError(f"that makes over {MOST_WINDOWS:,} windows; pass a larger --window")
         for box in itertools.product(*across):
-            if is_usable(tables, grid, view.cells(gather, box)).any():
+            if usable.holds(view.cells(gather, box), grid.channels).any():
                 rows += [[gather, *itertools.chain(*box, times)] for times in along]
                 lengths = [span.stop - span.start for span in box if span.stop - span.start > 1]
                 shapes += [(*lengths, times.stop - times.start) for times in along]
     peak = method.memory(max(shapes, key=math.prod), controls_at(settings, 0))
-    whole_traces = max(math.prod(shape[:-1]) for shape in shapes) * trace_bytes(survey.sampling)
-    sample_bytes = trace_bytes(survey.sampling) // samples + 1
-    layout = {
-        "view": name,
-        "tasks": len(rows),
-        "task_bytes": peak + 3 * whole_traces,
-        "work_bytes": sum(math.prod(s[:-1]) * (s[-1] * sample_bytes + 12) for s in shapes),
-        "notes": [f"Curvelets work on common-{name} gathers."] if view.count > 1 else [],
-    }
-    return layout, np.array(rows, np.int64)
+    whole_traces = max(math.prod(shape[:-1]) for shape in shapes) * trace_bytes(sampling)
+    sample_bytes = trace_bytes(sampling) // samples + 1
+    share = Share(
+        view=name,
+        tasks=len(rows),
+        task_bytes=peak + 3 * whole_traces,
+        work_bytes=sum(math.prod(s[:-1]) * (s[-1] * sample_bytes + 12) for s in shapes),
+        notes=[f"Curvelets work on common-{name} gathers."] if view.count > 1 else [],
+    )
+    return share, np.array(rows, np.int64)
 
 
 def _axis_spans(
@@ -89,24 +84,22 @@ def _axis_spans(
     return [spans(*extent[axis], *chosen.get(axis, (1, 0))) for axis in range(len(extent))]
 
 
-def _covering_view(
-    method: str, survey: Survey, tables: Mapping[str, Array], settings: Settings
-) -> tuple[str, View]:
+def _covering_view(method: str, survey: Survey, settings: Settings) -> tuple[str, View]:
     """The first fitting view in which every gather has data to start from."""
-    grid = survey.grid
+    grid, usable = survey.grid, present(survey.tables.usable)
     if method == "hankel" or grid.kind in ("gather", "stack"):
         return "whole", make_view("whole", grid)
-    if survey.sampling.is_slice:
+    if survey.placing.sampling.is_slice:
         return "matrix", make_view("matrix", grid)
     if grid.kind == "binned" or grid.directions == 1:
         order = ["offset", "receiver", "shot"]
     else:  # an area has four times as many offsets as receivers, most with few traces
         order = ["receiver", "offset", "shot"]
-    if grid.kind == "shots" and len(tables["ensembles"]) == grid.ensembles:
+    if grid.kind == "shots" and len(usable.ensembles) == grid.ensembles:
         order.insert(0, order.pop())
     views = {name: make_view(name, grid) for name in order}
-    covering = (name for name in order if _all_have_data(views[name], tables, grid))
-    if settings.gathers == "auto" or not _all_have_data(views[settings.gathers], tables, grid):
+    covering = (name for name in order if _all_have_data(views[name], usable, grid))
+    if settings.gathers == "auto" or not _all_have_data(views[settings.gathers], usable, grid):
         name = next(covering, None)
         if name and settings.gathers == "auto":
             return name, views[name]
@@ -116,6 +109,6 @@ def _covering_view(
     return settings.gathers, views[settings.gathers]
 
 
-def _all_have_data(view: View, tables: Mapping[str, Array], grid: Grid) -> bool:
+def _all_have_data(view: View, usable: Usable, grid: Grid) -> bool:
     gathers = (view.cells(gather, view.extent(gather)) for gather in range(view.count))
-    return all(is_usable(tables, grid, cells).any() for cells in gathers)
+    return all(usable.holds(cells, grid.channels).any() for cells in gathers)

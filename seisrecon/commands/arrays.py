@@ -1,0 +1,106 @@
+"""Write the arrays of a Python caller as the files that a run takes."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seisrecon.errors import InputError
+from seisrecon.formats import open_writer
+from seisrecon.formats.base import FileLayout
+from seisrecon.formats.headers.words import COORDINATE_SCALAR, COORDINATES, HEADER_BYTES
+from seisrecon.formats.labels import in_our_units, our_axes
+from seisrecon.settings.model import Settings, validated
+from seisrecon.settings.reading import WriteOptions
+from seisrecon.traces import Array, Sampling
+
+ENDS = ("source_x", "source_y", "receiver_x", "receiver_y")
+
+
+def write_grid(
+    path: Path,
+    data: ArrayLike,
+    axes: str | Sequence[str] | None,
+    dt: float | None,
+    spacing: Mapping[str, float] | None,
+    mask: ArrayLike | None,
+) -> dict[str, Any]:
+    """Return the options that give the time axis. What the caller gives outranks a label."""
+    values, labels = np.asarray(data), [str(name) for name in getattr(data, "dims", ())]
+    if axes is None and not labels:
+        raise InputError("give axes, such as 'sx,rx,t', or an xarray DataArray with named ones")
+    names = (
+        validated(Settings, {"axes": our_axes(labels) if axes is None else axes}, str).axes or ()
+    )
+    if values.dtype.kind not in "fciu" or values.ndim != len(names):
+        raise InputError(
+            f"axes names {len(names)} axes, and the data is {values.dtype} {values.shape}"
+        )
+    if spacing and set(spacing) != set(names) - {"t"}:
+        raise InputError(
+            f"spacing must give a step for each of {', '.join(n for n in names if n != 't')}"
+        )
+    positions = _labelled(data, labels, names)
+    times, timing = positions.pop("t", np.zeros(0)), {"dt": dt}
+    if dt is None and len(times) > 1:
+        step = float(np.ptp(times)) / (len(times) - 1)
+        if not np.allclose(np.diff(times), step, rtol=1e-3):
+            raise InputError("the array's times do not rise in even steps; resample it")
+        timing = {"dt": step, "delay": float(times[0])}
+    for name, step in (spacing or {}).items():
+        positions[name] = float(step) * np.arange(values.shape[names.index(name)])
+    with h5py.File(path, "w") as file:
+        file.create_dataset("data", data=values).attrs["axes"] = ",".join(names)
+        file.update(positions)
+        if mask is not None:
+            file["mask"] = np.asarray(mask, bool)
+    return timing
+
+
+def write_traces(path: Path, traces: ArrayLike, positions: ArrayLike, dt: float) -> None:
+    values, places = np.asarray(traces), _positions("positions", positions)
+    if values.dtype.kind not in "fiu" or values.ndim != 2 or len(values) != len(places):
+        raise InputError(
+            f"traces must be real, with a row for each of the {len(places):,} positions, and they "
+            f"are {values.dtype} {values.shape}"
+        )
+    sampling = Sampling(values.shape[1], validated(Settings, {"dt": dt}, str).dt)
+    # The finest step that a header word can hold them in.
+    scale = next((s for s in (10_000, 1000, 100, 10) if s * np.abs(places).max() < 2**31), None)
+    if scale is None:
+        raise InputError("positions reach past 200,000 km; give them in metres")
+    headers = np.zeros((len(values), HEADER_BYTES), np.uint8)
+    COORDINATE_SCALAR.put(headers, -scale)
+    for name, column in zip(ENDS, places.T, strict=True):
+        COORDINATES[name].put(headers, np.rint(column * scale))
+    with open_writer(path, FileLayout(len(values), sampling, None), WriteOptions()) as writer:
+        writer.write(values.astype(np.float32), headers, np.ones(len(values), bool))
+
+
+def write_targets(path: Path, targets: ArrayLike) -> None:
+    np.savetxt(path, _positions("targets", targets), "%.6f", ",", header="sx,sy,rx,ry", comments="")
+
+
+def _positions(name: str, given: ArrayLike) -> Array:
+    places = np.asarray(given)
+    if places.dtype.kind not in "fiu" or places.shape[1:] != (4,) or not len(places):
+        raise InputError(
+            f"{name} needs rows of source x, y and receiver x, y, and is {places.dtype} {places.shape}"
+        )
+    if not (is_finite := np.isfinite(places).all(axis=1)).all():
+        raise InputError(f"{name}[{is_finite.argmin()}] is not finite; leave that row out")
+    return places.astype(float)
+
+
+def _labelled(data: Any, labels: Sequence[str], names: Sequence[str]) -> dict[str, Array]:
+    """The coordinates of an xarray DataArray's axes, in seconds and metres."""
+    found = {}
+    for label, name in zip(labels, names, strict=False):
+        if label in data.coords and np.asarray(own := data.coords[label]).dtype.kind in "fiumM":
+            values = in_our_units(name, label, np.asarray(own), own.attrs.get("units"))
+            if values is not None:
+                found[name] = values
+    return found

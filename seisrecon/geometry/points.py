@@ -1,0 +1,86 @@
+"""Where traces lie or are wanted: by their coordinates, and as cells where there is a grid."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from seisrecon.geometry.frame import Frame
+from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.placement import WorldMap
+from seisrecon.traces import Array, Positions
+
+
+class Points:
+    """`ids` name them to a model that was told of them beforehand: an output position by its
+    number, and the position of the input's trace i by ~i.
+    """
+
+    ensembles: Array | None = None  # set where the points are whole ensembles of the grid
+
+    def __init__(self, ids: Array, coordinates: Array, cells: Array | None = None) -> None:
+        """`cells` is given where the points count as these cells, wherever they truly lie."""
+        self.ids, self.coordinates, self.cells = ids, coordinates, cells
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+class EnsemblePoints(Points):
+    """Whole ensembles, which stay lazy: the paper's slice has 412 million points."""
+
+    def __init__(self, grid: Grid, ensembles: Array, describe: Callable[[Array], Points]) -> None:
+        """`describe` gives the ids and coordinates of some cells."""
+        self.ensembles, self._describe = ensembles, describe
+        self._channels, self._count = grid.channels, len(ensembles) * grid.channels
+
+    def __len__(self) -> int:
+        return self._count
+
+    @cached_property
+    def cells(self) -> Array:  # type: ignore[override]
+        assert self.ensembles is not None
+        return cells_of(self.ensembles, self._channels)
+
+    @cached_property
+    def _points(self) -> Points:
+        return self._describe(self.cells)
+
+    @cached_property
+    def ids(self) -> Array:  # type: ignore[override]
+        return self._points.ids
+
+    @cached_property
+    def coordinates(self) -> Array:  # type: ignore[override]
+        return self._points.coordinates
+
+
+def cells_of(ensembles: Array, channels: int) -> Array:
+    return (ensembles[:, None] * channels + np.arange(channels)).ravel()
+
+
+def in_plane(frame: Frame, source: Array, receiver: Array) -> Array:
+    """Rows (sx, sy, rx, ry) in metres from the frame's origin, from the file's own coordinates."""
+    ends = np.column_stack([frame.to_plane(source), frame.to_plane(receiver)])
+    return ends.view(np.float64).round(6)
+
+
+def is_on_map(grid: Grid, world: WorldMap) -> bool:
+    """Whether the grid's cells have coordinates that a distance can be measured in."""
+    if world.trends is None:
+        return world.source_known
+    return grid.kind == "stack" and "midpoint" in world.trends
+
+
+def cell_coordinates(grid: Grid, world: WorldMap, cells: Array) -> Array:
+    """In the plane. A grid that is not on the map gives its own axes; a stack has no offsets."""
+    if not is_on_map(grid, world):
+        world = WorldMap.plain()
+    found: Positions = world.model_copy(update={"numbering": ()}).locate(grid, cells)
+    ends = (found.midpoint,) * 2 if grid.kind == "stack" else (found.source, found.receiver)
+    assert ends[0] is not None and ends[1] is not None
+    return in_plane(world.frame, ends[0], ends[1])
+
+
+def offsets_of(coordinates: Array) -> Array:
+    return np.hypot(*(coordinates[:, 2:] - coordinates[:, :2]).T)

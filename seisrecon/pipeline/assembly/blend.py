@@ -1,0 +1,85 @@
+"""The model of the whole job: its methods' models, in their shares."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import scipy.fft
+
+from seisrecon.geometry.points import Points
+from seisrecon.pipeline.divisions import division_of
+from seisrecon.pipeline.divisions.base import Estimate
+from seisrecon.pipeline.store import version1
+from seisrecon.pipeline.store.pieces import Piece
+from seisrecon.pipeline.work import Work
+from seisrecon.traces import Array
+
+MOST_MAPPED = 128  # results held open at once; each takes a file handle
+UNDAMPED = 0.999
+
+
+class StoredResults(Mapping[int, Piece]):
+    """One method's results, kept where there is room and otherwise opened for each use."""
+
+    def __init__(self, work: Work, tasks: range, spare_memory: int) -> None:
+        self.work, self.tasks = work, tasks
+        self.kept: dict[int, Piece] = {}
+        if sum(work.folder.result(task).stat().st_size for task in tasks) >= spare_memory:
+            return
+        for own, task in enumerate(tasks):
+            facts, arrays = work.result(task)
+            if len(tasks) > MOST_MAPPED:
+                arrays = {name: array.copy() for name, array in arrays.items()}
+            self.kept[own] = Piece(facts, arrays)
+
+    def __getitem__(self, own: int) -> Piece:
+        return self.kept.get(own) or self.work.result(self.tasks[own])
+
+    def __contains__(self, own: object) -> bool:
+        return own in range(len(self.tasks))
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(range(len(self.tasks)))
+
+    def __len__(self) -> int:
+        return len(self.tasks)
+
+
+class Blend:
+    def __init__(self, work: Work, spare_memory: int, *, denoise: bool) -> None:
+        spare = spare_memory // len(work.methods)
+        self.results = {
+            name: StoredResults(work, work.tasks_of(name, denoise=denoise), spare)
+            for name in work.methods
+        }
+        self.models = {name: division_of(work, name).model(r) for name, r in self.results.items()}
+        self.choice = work.choice
+        if work.is_version1:
+            stored = [piece.arrays for piece in self.results[work.plan.usual].values()]
+            self.choice = version1.with_tallies(work.choice, work.plan, stored)
+
+    def predict(self, at: Points, *, damped: bool = False) -> Estimate:
+        """New traces are `damped` at the frequencies where hidden ones were not predicted."""
+        found = {name: model.predict(at) for name, model in self.models.items()}
+        first = next(iter(found.values()))
+        gains = self.choice.gains if damped else np.ones(1)
+        if len(found) == 1 and gains.min() > UNDAMPED:
+            return first
+        values, absent = first.values, first.absent
+        for other in found.values():  # where a method has no model, another stands in
+            if absent is not None:
+                values = np.where(absent[:, None], other.values, values)
+                absent = None if other.absent is None else absent & other.absent
+        is_slice = np.iscomplexobj(values)
+        total: Array = np.zeros(1, np.complex64)
+        for name, part in found.items():
+            own = part.values
+            if part.absent is not None and part.absent.any():
+                own = np.where(part.absent[:, None], values, own)
+            weights = (self.choice.shares[name] * gains).astype(np.float32)
+            total = total + (own if is_slice else scipy.fft.rfft(own)) * weights
+        return Estimate(
+            total if is_slice else scipy.fft.irfft(total, values.shape[1]),
+            absent,
+            next((part.rejected for part in found.values() if part.rejected is not None), None),
+            next((part.doubted for part in found.values() if part.doubted is not None), None),
+        )

@@ -1,0 +1,68 @@
+"""The estimated error of each new trace."""
+
+import numpy as np
+
+from seisrecon.pipeline.arrangement import is_among
+from seisrecon.pipeline.assembly.blend import Blend
+from seisrecon.pipeline.divisions.regions import RegionModel
+from seisrecon.pipeline.tables import present
+from seisrecon.pipeline.work import Work
+from seisrecon.report.blind import Rated
+from seisrecon.traces import Array
+from seisrecon.validation.calibration import depths
+from seisrecon.validation.gaps import find_gaps, recorded_domains
+from seisrecon.validation.hiding import NOTICEABLE
+
+BEST = 1e-10  # relative error, about what single precision can hold
+
+
+class Ratings:
+    """A job that is sampled, or that fills no gaps, has one figure for all its traces."""
+
+    def __init__(self, work: Work, blend: Blend, *, denoise: bool) -> None:
+        calibration, wanted = blend.choice.calibration, work.tables.wanted
+        score = calibration.inside or calibration.beyond
+        self.is_by_trace = wanted is not None and not denoise and not work.plan.is_sampled
+        self.ids = np.zeros(0, np.int64)
+        if wanted is None or denoise or not wanted.is_new.any():
+            errors = [score.error, score.plain] if score else [np.nan] * 2
+            self.rated = Rated(
+                np.ones(1), np.array(errors[:1]), np.array(errors[1:]), np.zeros(1, bool)
+            )
+            return
+        self.ids, positions = wanted.ids[wanted.is_new], wanted.coordinates[wanted.is_new]
+        known = present(work.tables.sites).coordinates
+        is_far = find_gaps(recorded_domains(known), positions).is_extrapolated
+        signal, error, plain = np.full((3, len(positions)), np.nan)
+        self.rated = Rated(signal, error, plain, is_far)
+        if score is None:
+            return
+        depth, kriged = depths(known, positions), blend.models.get("kriging")
+        if isinstance(kriged, RegionModel):
+            odds = np.empty(len(positions))
+            for rows, arrays, stored in kriged.stored(self.ids):
+                variance, explained = arrays["variance"][stored], arrays["explained"][stored]
+                odds[rows], signal[rows] = variance / (explained + 1e-300), explained + variance
+        else:
+            odds = present(calibration.law).odds(depth)
+            signal[:] = np.nan if self.is_by_trace else 1
+        # A stray few that lie just outside are not worth a fold, and are judged like the rest.
+        beyond = calibration.beyond or (score if is_far.mean() <= NOTICEABLE else None)
+        for rows, own in ((~is_far, score), (is_far, beyond)):
+            if own is not None:
+                error[rows], plain[rows] = own.carried(odds[rows]), own.plain_carried(depth[rows])
+
+    def note(self, ids: Array, traces: Array) -> None:
+        """Take the strength of traces from the output, where no variance has given it."""
+        rows = np.searchsorted(self.ids, ids[used := is_among(ids, self.ids)])
+        energy = np.square(np.abs(traces[used]), dtype=float).sum(axis=1)
+        signal, whole = self.rated.signal, energy / np.maximum(1 - self.rated.error[rows], 0.1)
+        signal[rows] = np.where(np.isnan(signal[rows]), whole, signal[rows])
+
+    def decibels(self, ids: Array) -> Array:
+        """NaN where it is unknown."""
+        errors = np.full(len(ids), np.nan if self.is_by_trace else self.rated.pooled())
+        if self.is_by_trace:
+            used = is_among(ids, self.ids)
+            errors[used] = self.rated.error[np.searchsorted(self.ids, ids[used])]
+        return np.asarray(-10 * np.log10(np.maximum(errors, BEST)), np.float32)

@@ -1,0 +1,179 @@
+"""Watch the output go by, and gather what the report says about it."""
+
+import json
+import platform
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seisrecon.pipeline.assembly.changes import Changed
+from seisrecon.pipeline.assembly.exhibiting import Exhibitor
+from seisrecon.pipeline.assembly.finishing import Finished, Finisher
+from seisrecon.pipeline.assembly.listing import Listing
+from seisrecon.pipeline.matching import Counterpart
+from seisrecon.report.blind import blind_scores, method_scores
+from seisrecon.report.repairs import MOST_LISTED, reason_name, repair_csv
+from seisrecon.report.scores import Scores
+from seisrecon.report.verdict import verdict
+from seisrecon.screening import is_most_of, noise_floor
+from seisrecon.screening.reasons import Reason
+from seisrecon.settings.model import PLAN_NAMES, Settings
+from seisrecon.version import __version__
+
+REPORT_VERSION = 1
+LIBRARIES = ("numpy", "scipy", "h5py", "curvelets")
+
+
+class Observer:
+    def __init__(self, finisher: Finisher, settings: Settings, truth: Counterpart | None) -> None:
+        self.finisher, self.work, self.settings, self.truth = (
+            finisher,
+            finisher.work,
+            settings,
+            truth,
+        )
+        self.scores = {part: Scores(self.work.sampling) for part in ("all", "missing")}
+        self.counts: Counter[str] = Counter(changed=0, unfilled=0, new=0)
+        self.outliers: Counter[str] = Counter(traces=0, whole_traces=0, whole_shots=0, samples=0)
+        self.reasons: Counter[str] = Counter()
+        self.listed: list[dict[str, Any]] = []
+        self.listing, suffixes = (
+            Listing(finisher),
+            {path.suffix.lower() for path in settings.report},
+        )
+        self.lists_all = ".csv" in suffixes
+        self.exhibitor = Exhibitor(finisher, settings) if suffixes & {".html", ".htm"} else None
+
+    def add_changes(self, changed: Changed) -> None:
+        work, is_outlier = self.work, changed.outliers > 0
+        self.counts["changed"] += 0 if work.settings.flag_only else len(changed.cells)
+        is_whole = changed.outliers == work.sampling.count
+        self.outliers.update(traces=int(is_outlier.sum()), whole_traces=int(is_whole.sum()))
+        self.outliers["samples"] += int(changed.outliers.sum())
+        for code, count in enumerate(np.bincount(changed.reasons[is_outlier]).tolist()):
+            self.reasons += Counter({reason_name(code): count}) if count else Counter()
+        gathers = work.placing.gathers
+        if gathers.kind == "shots":
+            is_lost = changed.reasons == Reason.NOISY
+            shots, lost = np.unique(changed.cells[is_lost] // gathers.channels, return_counts=True)
+            shots, lost = (part[is_most_of(lost, 0 * lost)] for part in (shots, lost))
+            for shot, count in zip(shots, lost, strict=True):
+                if 2 * count > gathers.channels or work.survey.in_gathers.index is not None:
+                    live = work.survey.in_gathers.read_units(shot[None]).live
+                    self.outliers["whole_shots"] += int(is_most_of(count, live.sum()))
+        if self.settings.report and len(self.listed) < MOST_LISTED:
+            rows = np.flatnonzero(is_outlier)[: MOST_LISTED - len(self.listed)]
+            columns = self.listing.of_changes(Changed(*(part[rows] for part in changed)))
+            values = zip(*(column.tolist() for column in columns.values()), strict=True)
+            self.listed += [dict(zip(columns, row, strict=True)) for row in values]
+
+    def add(self, finished: Finished) -> None:
+        self.counts["changed"] += int(np.count_nonzero(finished.is_merged))
+        self.counts["unfilled"] += int(np.count_nonzero(finished.is_unfilled))
+        self.counts["new"] += 0 if self.finisher.denoise else int(np.count_nonzero(finished.is_new))
+        if self.lists_all:
+            self.listing.add(finished)
+        if self.exhibitor:
+            self.exhibitor.add(finished)
+        if self.truth and finished.model is not None:
+            first = int(finished.units[0]) * self.finisher.unit
+            known, live = self.truth.read(slice(first, first + len(finished.traces)))
+            is_written = np.zeros(len(live), bool)
+            is_written[finished.listed] = True
+            guesses, live = {"result": finished.traces, "model": finished.model}, live & is_written
+            for part, chosen in (("all", live), ("missing", live & ~finished.is_recorded)):
+                self.scores[part].add(known[chosen], {n: g[chosen] for n, g in guesses.items()})
+
+    def report(self, output: Path, timings: Mapping[str, float]) -> dict[str, Any]:
+        work, plan, finisher = self.work, self.work.plan, self.finisher
+        choice, power = finisher.blend.choice, np.array(work.survey.findings.power)
+        band, is_sliced = slice(plan.band[0], plan.band[1] + 1), "lowrank" in work.methods
+        snr = blind_scores(
+            choice.calibration,
+            finisher.ratings.rated,
+            new_traces=self.counts["new"] + len(finisher.poor),
+            outside_band=1 - power[band].sum() / power.sum() if is_sliced else 0,
+            noise_share=0 if work.sampling.is_slice else min(noise_floor(power) / power.mean(), 1),
+        )
+        if self.truth:
+            snr |= self._true_scores()
+        counts = plan.counts | dict(self.counts) | {"under_min_snr": len(finisher.poor)}
+        listed = {"list": self.listed} if self.settings.report else {}
+        grid = None if work.placing.output == "list" else work.placing.grid
+        report = {
+            "version": REPORT_VERSION,
+            "command": "denoise" if finisher.denoise else "interpolate",
+            "input": [str(path) for path in work.reader.paths],
+            "output": str(output),
+            "method": work.methods[0],
+            "methods": method_scores(choice.calibration, choice.shares, power),
+            "snr": snr,
+            "station_delays": choice.station_delays,
+            "counts": counts,
+            "outliers": dict(self.outliers) | {"reasons": dict(self.reasons)} | listed,
+            "samples": work.sampling.count,
+            "dt": work.sampling.dt,
+            "band": plan.band_hertz,
+            "grid": [axis.model_dump() for axis in grid.axes] if grid else [],
+            "geometry": plan.geometry,
+            "settings": work.settings.model_dump(mode="json", include=PLAN_NAMES),
+            "tasks": self._tasks(),
+            "notes": [*plan.notes, *work.method_notes()],
+            "timings": plan.timings | choice.timings | dict(timings),
+            "versions": {"seisrecon": __version__, "python": platform.python_version()}
+            | {name: version(name) for name in LIBRARIES},
+        }
+        conclusion, warnings = verdict(report)
+        warnings += self._idle_options()
+        return report | {"verdict": conclusion, "warnings": plan.warnings + warnings}
+
+    def rendered(self, path: Path, report: Mapping[str, Any]) -> Iterable[str]:
+        if path.suffix.lower() == ".json":
+            return [json.dumps(report, indent=1, allow_nan=False), "\n"]
+        if path.suffix.lower() == ".csv":
+            return repair_csv(self.listing.parts())
+        assert self.exhibitor is not None
+        return [self.exhibitor.page(report)]
+
+    def _tasks(self) -> list[dict[str, Any]]:
+        work, tasks = self.work, []
+        for method, results in self.finisher.blend.results.items():
+            view, hertz = (
+                work.plan.shares[method].view,
+                work.placing.frequencies[work.plan.band[0] :],
+            )
+            for task, (facts, _) in results.items():
+                place = {"hertz": float(hertz[task])} if view == "slices" else {"window": task}
+                known = {key: facts[key] for key in ("parameters", "history", "seconds")}
+                tasks.append({"method": method} | place | known)
+        return tasks
+
+    def _idle_options(self) -> list[str]:
+        finisher, settings = self.finisher, self.settings
+        notes = list(getattr(finisher.headers, "notes", ()))
+        words = [
+            f"--{n}-word" for n in ("quality", "tile", "azimuth") if getattr(settings, f"{n}_word")
+        ]
+        if words and finisher.headers is None:
+            notes.append(
+                f"{', '.join(words)} had no effect, since the output has no trace headers."
+            )
+        if settings.show and not self.exhibitor:
+            notes.append("--show had no effect, since no .html report was asked for.")
+        asks = settings.quality_word or settings.min_snr is not None
+        if asks and not finisher.ratings.is_by_trace:
+            notes.append("This job has one estimate for all its new traces, not one for each.")
+        return notes
+
+    def _true_scores(self) -> dict[str, Any]:
+        def of(name: str) -> dict[str, Any]:
+            spectra = {part: scores.by_frequency(name) for part, scores in self.scores.items()}
+            return {part: scores.total(name) for part, scores in self.scores.items()} | {
+                "by_frequency": {"hertz": self.scores["all"].hertz} | spectra
+            }
+
+        return of("result") | {"model": of("model"), "traces_scored": self.scores["all"].traces}

@@ -1,0 +1,123 @@
+"""Tasks that each predict a compact group of points from the traces around them, with no grid."""
+
+import numpy as np
+
+from seisrecon.geometry.points import Points
+from seisrecon.methods.registry import load_method
+from seisrecon.pipeline.arrangement import is_among
+from seisrecon.pipeline.divisions.base import Estimate, HoldOut, Results
+from seisrecon.pipeline.plan import Tuned
+from seisrecon.pipeline.store.pieces import Piece
+from seisrecon.pipeline.tables import RegionTable, Wanted, present
+from seisrecon.pipeline.work import Work
+from seisrecon.traces import Array
+from seisrecon.validation.evidence import energies
+
+
+def divide(
+    known: Array, sites: Array, wanted: Array, groups: list[Array], samples: int
+) -> RegionTable:
+    """Regions for each group of the wanted points in turn, from these of the known sites."""
+    kriging, seen = load_method("kriging"), known[sites]
+    regions = [
+        (rows[region.targets], sites[region.known])
+        for rows in groups
+        if len(rows)
+        for region in kriging.divide(seen, wanted[rows], samples)
+    ]
+    parts = []
+    for lists in ([region[0] for region in regions], [region[1] for region in regions]):
+        parts.append(np.concatenate([np.zeros(0, np.int32), *lists], dtype=np.int32))
+        parts.append(np.cumsum([0, *map(len, lists)]))
+    return RegionTable(*parts)
+
+
+class Regions:
+    def __init__(
+        self,
+        work: Work,
+        method: str,
+        wanted: Wanted | None = None,
+        table: RegionTable | None = None,
+    ) -> None:
+        self.work, self.name, self.method = work, method, load_method(method)
+        self.wanted, self.table = (
+            wanted or present(work.tables.wanted),
+            table or work.tables.regions,
+        )
+
+    def label(self, task: int) -> str:
+        return f"{self.name} region {task}"
+
+    def pilots(self) -> list[int]:
+        return [0]
+
+    def tune(self, task: int, solves: float, threads: int) -> Tuned:
+        """What all regions share is learnt in any case: it is the method, not a refinement."""
+        work, known = self.work, present(self.work.tables.sites).coordinates
+        is_new = self.wanted.is_new
+        targets = self.wanted.coordinates[is_new if is_new.any() else slice(None)]
+        targets = targets[np.lexsort(targets.T[::-1])]
+        pilots = [work.survey.at_sites(sites) for sites in self.method.pilots(known, targets)]
+        controls = work.local_controls(pilots[0].values.size, threads)
+        options = work.settings.nmo, work.settings.window
+        return Tuned(learnt=self.method.learn(pilots, work.plan.band_hertz, controls, *options))
+
+    def solve(self, task: int, tuned: Tuned, threads: int) -> Piece:
+        table, survey = present(self.table), self.work.survey
+        sites = table.known[slice(*table.known_ends[task : task + 2])]
+        rows = table.wanted[slice(*table.wanted_ends[task : task + 2])]
+        data = survey.at_sites(sites)
+        controls = self.work.local_controls(data.values.size, threads)
+        model = self.method.fit(data, controls, tuned.learnt)
+        values, variance = model.predict(self.wanted.coordinates[rows])
+        rejected = np.sort(~survey.site_traces(sites[model.rejected]))
+        arrays = {"model": values, "rejected": is_among(self.wanted.ids[rows], rejected)}
+        if variance is not None:
+            arrays |= {"variance": variance, "explained": energies(values).sum(axis=1)}
+        return Piece({"parameters": {}, "history": []}, arrays)
+
+    def model(self, results: Results) -> "RegionModel":
+        return RegionModel(self.work, self.wanted.ids, present(self.table), results)
+
+    def under(self, test: HoldOut) -> tuple["Regions", list[int]]:
+        known, order = present(self.work.tables.sites).coordinates, np.argsort(test.at.ids)
+        seen = np.flatnonzero(~is_among(np.arange(len(known)), test.hidden))
+        wanted = Wanted(test.at.ids[order], test.at.coordinates[order], np.ones(len(order), bool))
+        samples = self.work.placing.solved_sampling.count
+        # In the test's own order, which unlike that of the ids owes nothing to the input's.
+        table = divide(known, seen, wanted.coordinates, [np.argsort(order)], samples)
+        return Regions(self.work, self.name, wanted, table), list(range(len(table.known_ends) - 1))
+
+
+class RegionModel:
+    """It has the points that it was told of, and is absent elsewhere."""
+
+    def __init__(self, work: Work, ids: Array, table: RegionTable, results: Results) -> None:
+        self.sampling, self.ids, self.results = work.placing.solved_sampling, ids, results
+        self.ends, self.places = table.wanted_ends, np.empty(len(ids), np.int64)
+        self.places[table.wanted] = np.arange(len(ids))
+
+    def predict(self, at: Points) -> Estimate:
+        kind = np.complex64 if self.sampling.is_slice else np.float32
+        values, variance = np.zeros((len(at), self.sampling.count), kind), np.zeros(len(at))
+        rejected, absent = np.zeros(len(at), bool), np.ones(len(at), bool)
+        for rows, arrays, stored in self.stored(at.ids):
+            values[rows], rejected[rows] = arrays["model"][stored], arrays["rejected"][stored]
+            variance[rows] = arrays["variance"][stored] if "variance" in arrays else np.nan
+            absent[rows] = False
+        # In time data the screen has had its say, and a trace that is hard to predict is no fault.
+        erratic = rejected[:, None] if self.sampling.is_slice else None
+        return Estimate(values, absent, erratic, variance=variance)
+
+    def stored(self, ids: Array) -> list[tuple[Array, dict[str, Array], Array]]:
+        """For each solved task that has some of these: which, its arrays, and its rows of them."""
+        rows = np.flatnonzero(is_among(ids, self.ids))
+        places = self.places[np.searchsorted(self.ids, ids[rows])]
+        rows, places = rows[np.argsort(places)], np.sort(places)
+        bounds = np.searchsorted(places, self.ends)
+        return [
+            (rows[part], self.results[task].arrays, places[part] - self.ends[task])
+            for task in np.flatnonzero(np.diff(bounds)).tolist()
+            if task in self.results and (part := slice(*bounds[task : task + 2]))
+        ]

@@ -1,0 +1,113 @@
+"""Tasks that each solve one frequency of the whole grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seisrecon.methods.base import Controls, Slice, SliceMethod
+from seisrecon.methods.blending import between
+from seisrecon.methods.registry import load_method
+from seisrecon.pipeline.divisions.base import HoldOut, Results
+from seisrecon.pipeline.divisions.gridded import hidden_cells
+from seisrecon.pipeline.divisions.slice_model import SliceModel, spread_over
+from seisrecon.pipeline.execute.resources import BLOCK_BYTES
+from seisrecon.pipeline.execute.streaming import blocks, in_order
+from seisrecon.pipeline.plan import Tuned
+from seisrecon.pipeline.store.pieces import Piece, read_piece
+from seisrecon.pipeline.tables import prefixed, present
+from seisrecon.pipeline.work import Work
+from seisrecon.traces import Array
+from seisrecon.validation.tuning import tune
+
+MOST_PILOTS = 6
+FAINT = 3e-3  # of the strongest frequency's power
+MOST_TESTED = 6_000_000  # traces; a test on a larger slice takes the shots around the hidden ones
+
+
+class Slices:
+    def __init__(self, work: Work, method: str, test: HoldOut | None = None) -> None:
+        self.work, self.test = work, test
+        self.method: SliceMethod = load_method(method, work.settings.paper)
+        band = slice(work.plan.band[0], work.plan.band[1] + 1)
+        self.hertz, self.power = (
+            work.placing.frequencies[band],
+            present(work.tables.findings).power[band],
+        )
+
+    def label(self, task: int) -> str:
+        return "the slice" if self.work.sampling.is_slice else f"{self.hertz[task]:.6g} Hz"
+
+    def pilots(self) -> list[int]:
+        """Spread over the band, closer together where the energy is."""
+        count = min(MOST_PILOTS, 2 * ((len(self.power) + 14) // 20)) or 1  # even, as cores are
+        return np.unique(spread_over(self.power**0.25, count)).tolist()
+
+    def tune(self, task: int, solves: float, threads: int) -> Tuned:
+        data, controls = self._load(task, threads), self._controls(task, threads)
+        return Tuned([(task, tune(self.method, data, controls, solves))])
+
+    def solve(self, task: int, tuned: Tuned, threads: int) -> Piece:
+        data = self._load(task, threads)
+        if self.test is None:
+            self.work.lone_slice = None
+        else:
+            data = self._without_hidden(data, self.test)
+        parameters = between(tuned.pilots, task) if tuned.pilots else {}
+        solution = self.method.fit(data, self._controls(task, threads), parameters)
+        rows, channels = np.divmod(solution.outliers.astype(np.int64), data.grid.channels)
+        arrays = prefixed("model", solution.arrays) | {
+            "outliers": data.ensembles[rows] * data.grid.channels + channels,
+            "singular_values": np.asarray(solution.singular_values),
+        }
+        facts = {"history": solution.history, "level": solution.level}
+        return Piece(facts | {"parameters": solution.parameters}, arrays)
+
+    def model(self, results: Results) -> SliceModel:
+        return SliceModel(self.work, self.method, results)
+
+    def under(self, test: HoldOut) -> tuple["Slices", list[int]]:
+        first, last = self.work.plan.band
+        counts = np.ones(len(self.power)) if test.counts is None else test.counts[first : last + 1]
+        return Slices(self.work, "lowrank", test), np.flatnonzero(counts).tolist()
+
+    def _without_hidden(self, data: Slice, test: HoldOut) -> Slice:
+        grid = data.grid
+        ensembles, channels = np.divmod(hidden_cells(self.work, test), grid.channels)
+        places = np.column_stack(np.unravel_index(data.ensembles, grid.ensemble_shape))
+        centre = np.median(np.unravel_index(ensembles, grid.ensemble_shape), axis=1)
+        nearest = np.argsort(np.abs(places - centre).max(axis=1), kind="stable")
+        count = max(MOST_TESTED // grid.channels, 4 * len(np.unique(ensembles)))
+        rows = np.sort(nearest[:count])
+        live, used = data.live[rows], np.isin(ensembles, data.ensembles[rows])
+        live[np.searchsorted(data.ensembles[rows], ensembles[used]), channels[used]] = False
+        rows, live = rows[live.any(axis=1)], live[live.any(axis=1)]
+        return Slice(grid, data.ensembles[rows], data.values[rows] * live, live)
+
+    def _controls(self, task: int, threads: int) -> Controls:
+        controls = self.work.controls(float(self.hertz[task]), threads)
+        return replace(controls, is_faint=bool(self.power[task] < FAINT * self.power.max()))
+
+    def _load(self, task: int, threads: int) -> Slice:
+        work, grid, usable = (
+            self.work,
+            present(self.work.placing.grid),
+            present(self.work.tables.usable),
+        )
+        if not work.sampling.is_slice:
+            values = np.array(read_piece(work.folder.slice(task), work.stamp).arrays["values"])
+            return Slice(grid, usable.ensembles, values, usable.mask(grid.channels))
+        if work.lone_slice is None:
+            values = np.empty((len(usable.ensembles), grid.channels), np.complex64)
+            arranged = work.survey.on_grid
+
+            def read(rows: Array) -> None:
+                found = arranged.read_units(usable.ensembles[rows]).values
+                values[rows[0] : rows[-1] + 1] = found.reshape(len(rows), -1)
+
+            length = max(1, BLOCK_BYTES // 8 // arranged.unit_bytes)
+            list(in_order(read, blocks(np.arange(len(values)), length), threads))
+            live = usable.mask(grid.channels)
+            if len(work.survey.findings.noisy):
+                values *= live
+            work.lone_slice = Slice(grid, usable.ensembles, values, live)
+        return work.lone_slice

@@ -1,0 +1,142 @@
+"""Carry the error on hidden traces to the real gaps.
+
+A hidden trace lies in a wider gap than the real ones, or a narrower. Kriging's variance says by how
+much: it ranks traces well, though its level can be several dB off. So the level is taken from the
+hidden traces, and the rest from the variance. Both are held as odds, error over what is explained,
+which a harder gap can raise without bound while the error itself only nears that of zeros.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from seisrecon.geometry.nearby import Nearby, midpoint_offset
+from seisrecon.traces import Array
+from seisrecon.validation.choice import PLAIN, mixed
+from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
+
+OFFSET_BINS = 16
+WORST = 0.9  # relative error; nearer to that of zeros, the odds are all luck
+
+
+class Expectation(NamedTuple):
+    """What kriging expects of some traces, and how deep in a gap they lie."""
+
+    explained: Array  # the energy of its prediction
+    variance: Array
+    depth: Array
+
+    def odds(self, rows: Array) -> float:
+        return float(self.variance[rows].sum() / (self.explained[rows].sum() + 1e-300))
+
+
+class HiddenScore(BaseModel):
+    """Of one kind of gap. Errors are shares of the hidden traces' energy."""
+
+    error: float
+    plain: float  # the error of plain interpolation
+    spread: float  # dB, one standard error of `error`
+    expected_odds: float  # by kriging's variance
+    depth: float  # the mean
+
+    def carried(self, expected_odds: Array) -> Array:
+        """The relative error where kriging expects these odds."""
+        return _scaled(self.error, expected_odds / (self.expected_odds + 1e-300))
+
+    def plain_carried(self, depth: Array) -> Array:
+        return _scaled(self.plain, depth / (self.depth + 1e-300))
+
+
+class Curve(BaseModel):
+    """Energies of the hidden traces, of our error and of plain interpolation's, along an axis."""
+
+    axis: list[float] = []
+    energies: list[tuple[float, float, float]] = []
+
+
+class DepthLaw(BaseModel):
+    """Kriging's odds as a power of the depth, for a job that does not krige every trace."""
+
+    factor: float
+    power: float
+
+    @classmethod
+    def fit(cls, probes: Expectation) -> "DepthLaw":
+        used = (probes.depth > 0) & (probes.variance > 0) & (probes.explained > 0)
+        x, y = np.log(probes.depth[used]), np.log(probes.variance[used] / probes.explained[used])
+        # Where the depths hardly differ they show no power, and the odds go as the depth.
+        slope = (np.sum((x - x.mean()) * y) + 1) / (np.var(x) * len(x) + 1) if len(x) else 1.0
+        power = float(np.clip(slope, 0, 6))
+        unit = np.sum(probes.explained * probes.depth**power) + 1e-300
+        return cls(factor=float(probes.variance.sum() / unit), power=power)
+
+    def odds(self, depth: Array) -> Array:
+        return np.asarray(self.factor * depth**self.power)
+
+
+class Calibration(BaseModel):
+    """What the hidden traces showed."""
+
+    scores: dict[str, float] = {}  # each method's relative error, on the same traces
+    inside: HiddenScore | None = None
+    beyond: HiddenScore | None = None
+    law: DepthLaw | None = None
+    by_frequency: Curve = Curve()
+    by_offset: Curve = Curve()
+
+
+def depths(known: Array, positions: Array) -> Array:
+    """How deep in a gap each position lies, by the geometry alone."""
+    nearby = Nearby(midpoint_offset(known, 0.5), 6)
+    return nearby.stencil(midpoint_offset(positions, 0.5)).depth
+
+
+def calibrate(
+    evidence: Evidence, shares: Mapping[str, Array], expected: Expectation, hertz: Array
+) -> Calibration:
+    """`shares` are those of the result, damping included. `expected` is of the evidence's rows."""
+    guesses = (0, mixed(evidence, shares), evidence.predictions[PLAIN])
+    weights = evidence.weights(list(shares))
+    parts = np.array([energies(evidence.truth - guess) * weights for guess in guesses])
+    by_trace = parts.sum(axis=2)
+
+    def score(rows: Array) -> HiddenScore | None:
+        signal, error, plain = by_trace[:, rows]
+        if not signal.any():
+            return None
+        return HiddenScore(
+            error=error.sum() / signal.sum(),
+            plain=plain.sum() / signal.sum(),
+            spread=spread_in_decibels(evidence.units[rows], error, signal),
+            expected_odds=expected.odds(rows),
+            depth=float(np.average(expected.depth[rows], weights=signal)),
+        )
+
+    common = evidence.weights(list(evidence.predictions))
+    total = (energies(evidence.truth) * common).sum() + 1e-300
+    step = evidence.offsets.max() / OFFSET_BINS * (1 + 1e-9) or 1.0
+    bins = (evidence.offsets / step).astype(int)
+    by_offset = np.array([np.bincount(bins, part, OFFSET_BINS) for part in by_trace])
+    return Calibration(
+        scores={
+            name: (energies(evidence.truth - guess) * common).sum() / total
+            for name, guess in evidence.predictions.items()
+        },
+        inside=score(~evidence.is_extrapolated),
+        beyond=score(evidence.is_extrapolated),
+        by_frequency=_curve(hertz, parts.sum(axis=1)),
+        by_offset=_curve((np.arange(OFFSET_BINS) + 0.5) * step, by_offset),
+    )
+
+
+def _scaled(error: float, ratio: Array) -> Array:
+    """The relative error whose odds are `ratio` times those of this one."""
+    odds = min(error, WORST) / (1 - min(error, WORST)) * ratio
+    return np.asarray(odds / (1 + odds) * max(error / WORST, 1) ** np.minimum(ratio, 1))
+
+
+def _curve(axis: Array, sums: Array) -> Curve:
+    used = sums[0] > 0
+    return Curve(axis=axis[used].tolist(), energies=(sums[:, used].T / sums[0].sum()).tolist())

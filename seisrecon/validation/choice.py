@@ -1,0 +1,130 @@
+"""Choose a method, or a blend of methods, by the error on hidden traces."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from seisrecon.traces import Array
+from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
+
+DOUBT = 1.0  # standard errors by which a choice must beat the layout's usual method
+WORTH_A_METHOD = 0.25  # dB that a further method must gain, to pay for its time
+WORTH_PLAIN = 0.05  # plain interpolation costs next to nothing
+BANDS = 12  # about so many parts of the spectrum get weights of their own
+PLAIN = "plain"
+
+
+def choose(
+    evidence: Evidence, usual: str, rivals: Sequence[str], extrapolated_share: float
+) -> list[str]:
+    """The methods to run, the one with the largest part first."""
+    names = [usual, *rivals]
+    weights = evidence.weights(names) * _balance(evidence, extrapolated_share)
+
+    def errors(methods: Sequence[str]) -> Array:
+        shares = _shares(evidence, methods, weights)
+        return np.asarray(
+            (energies(evidence.truth - mixed(evidence, shares)) * weights).sum(axis=1)
+        )
+
+    before = errors([usual])
+
+    def cost(methods: Sequence[str]) -> float:
+        after = errors(methods)
+        change = 10 * np.log10((after.sum() + 1e-300) / (before.sum() + 1e-300))
+        luck = 0 if methods == (usual,) else spread_in_decibels(evidence.units, after, before)
+        prices = sorted(WORTH_PLAIN if name == PLAIN else WORTH_A_METHOD for name in methods)
+        return float(change + DOUBT * luck + sum(prices[:-1]))
+
+    options = [c for count in range(1, len(names) + 1) for c in combinations(names, count)]
+    best = min(options, key=cost)
+    shares, power = _shares(evidence, best, weights), (energies(evidence.truth) * weights).sum(0)
+    return sorted(best, key=lambda name: -(shares[name] @ power))
+
+
+def blend(
+    evidence: Evidence, methods: Sequence[str], extrapolated_share: float
+) -> dict[str, Array]:
+    """Each method's share of the result at each frequency. The shares sum to one."""
+    weights = evidence.weights(methods) * _balance(evidence, extrapolated_share)
+    return _shares(evidence, methods, weights)
+
+
+def mixed(evidence: Evidence, shares: Mapping[str, Array]) -> Array:
+    return np.asarray(sum(share * evidence.predictions[name] for name, share in shares.items()))
+
+
+def damping(evidence: Evidence, shares: Mapping[str, Array]) -> Array:
+    """The gain of the new traces at each frequency."""
+    predicted = mixed(evidence, shares)
+    weights = evidence.weights(list(shares)) * _balance(evidence, 0.5)
+    agreement = (weights * (predicted.conj() * evidence.truth).real).sum(axis=0)
+    return gains(agreement, (weights * energies(predicted)).sum(axis=0), len(agreement) // 24)
+
+
+def gains(agreement: Array, power: Array, reach: int = 2) -> Array:
+    """1, except where the prediction is worse than zeros.
+
+    There, <prediction, data> is under half of <prediction, prediction>, and their ratio is the
+    best gain. Neighbouring frequencies are pooled, and the gain is doubled, since a hidden trace
+    is harder to predict than a real gap; that also makes the rule continuous.
+
+    >>> gains(np.repeat([9.0, 1.0, -1.0], 5), np.full(15, 10.0))[[0, 7, 14]].round(6).tolist()
+    [1.0, 0.2, 0.0]
+    """
+    reach = max(reach, 2)
+    kernel = np.hanning(2 * reach + 3)[1:-1]
+    agreed, total = (np.convolve(v, kernel)[reach : reach + len(v)] for v in (agreement, power))
+    seen = np.flatnonzero(total > 1e-9 * total.max())
+    if not len(seen):
+        return np.ones(len(total))
+    return np.interp(np.arange(len(total)), seen, np.clip(2 * agreed[seen] / total[seen], 0, 1))
+
+
+def _balance(evidence: Evidence, extrapolated_share: float) -> Array:
+    """Weak traces count as much as strong ones, and each kind of gap by its share of the job."""
+    size = energies(evidence.truth).sum(axis=1)
+    weights = 1 / (size + 0.1 * np.median(size) + 1e-300)
+    is_far = evidence.is_extrapolated
+    if is_far.any() and not is_far.all():
+        weights *= np.where(
+            is_far, extrapolated_share / is_far.sum(), (1 - extrapolated_share) / (~is_far).sum()
+        )
+    return np.asarray(weights[:, None])
+
+
+def _shares(evidence: Evidence, methods: Sequence[str], weights: Array) -> dict[str, Array]:
+    count = evidence.truth.shape[1]
+    if len(methods) == 1:
+        return {methods[0]: np.ones(count)}
+    misses = np.array([evidence.truth - evidence.predictions[name] for name in methods])
+    products = np.einsum("anf,bnf->fab", misses * weights, misses.conj()).real
+    # Each band decides for itself, and the rest of the spectrum has a small vote.
+    level = np.sqrt(np.trace(products, axis1=1, axis2=2) + 1e-300)
+    nearby = gaussian_filter1d(products / level[:, None, None], count / BANDS / 2, axis=0)
+    pooled = (products / level[:, None, None]).mean(axis=0)
+    nodes = np.unique(np.linspace(0, count - 1, 2 * BANDS).round().astype(int))
+    solved = np.array([_least_error(nearby[node] + 0.2 * pooled) for node in nodes])
+    return {
+        name: np.interp(np.arange(count), nodes, column)
+        for name, column in zip(methods, solved.T, strict=True)
+    }
+
+
+def _least_error(products: Array) -> Array:
+    """The shares w ≥ 0 that sum to one and minimise wᵀ · products · w."""
+    scale = np.diag(products).min()
+    if not scale > 0:
+        return np.eye(len(products))[np.argmin(np.diag(products))]
+    products = products / scale
+    products += 1e-6 * np.diag(np.diag(products))
+    best, least = np.zeros(len(products)), np.inf
+    for count in range(1, len(products) + 1):  # there are four methods at the most
+        for used in map(list, combinations(range(len(products)), count)):
+            shares = np.linalg.solve(products[np.ix_(used, used)], np.ones(count))
+            if shares.min() >= 0 and 1 / shares.sum() < least:
+                best, least = np.zeros(len(products)), 1 / shares.sum()
+                best[used] = shares * least
+    return best

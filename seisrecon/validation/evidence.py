@@ -1,0 +1,101 @@
+"""Hidden traces beside each method's prediction of them, frequency by frequency."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from seisrecon.geometry.points import offsets_of
+from seisrecon.traces import Array, Traces
+from seisrecon.validation.hiding import Fold
+
+GROSS = 9.0  # times the energy predicted, or usual: a hidden trace that misses by more is noise
+
+
+class Attempt(NamedTuple):
+    """One method's prediction of the scored traces of one fold."""
+
+    values: Array
+    variance: Array | None = None  # (n,) the squared error that the method itself expects
+    # (frequencies,) for a method that was run at a sample of them: how many each one stands for.
+    counts: Array | None = None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Spectra are (traces, frequencies), scaled so that their squares sum to a trace's energy."""
+
+    truth: Array
+    predictions: Mapping[str, Array]
+    counts: Mapping[str, Array]  # like a spectrum, for the methods that have them
+    units: Array  # (traces,) from 0
+    is_extrapolated: Array  # (traces,)
+    offsets: Array
+    rows: Array  # of the scored traces of all folds, those that are kept
+
+    def weights(self, methods: Sequence[str]) -> Array:
+        """On the frequencies at which all these methods can be scored."""
+        sampled = [self.counts[name] for name in methods if name in self.counts]
+        return sampled[0] if sampled else np.ones(self.truth.shape)
+
+
+def spectra(traces: Array) -> Array:
+    if np.iscomplexobj(traces):
+        return traces.astype(complex)
+    found = scipy.fft.rfft(traces.astype(float), norm="ortho")
+    found[:, 1 : (traces.shape[1] + 1) // 2] *= np.sqrt(2)  # the negative frequencies
+    return np.asarray(found)
+
+
+def energies(values: Array) -> Array:
+    return np.asarray(np.square(np.abs(values), dtype=float))
+
+
+def gather_evidence(
+    folds: Sequence[Fold],
+    hidden: Traces,
+    attempts: Mapping[str, Sequence[Attempt]],
+    *,
+    is_screened: bool,
+) -> Evidence:
+    """`hidden` has the scored traces of all folds in turn."""
+    guesses = {name: np.concatenate([a.values for a in made]) for name, made in attempts.items()}
+    values, is_known = hidden.values, True if hidden.unknown is None else ~hidden.unknown
+    rows = np.arange(len(values))
+    if not is_screened:  # erratic noise among the hidden traces would drown the score
+        strongest = np.max([np.abs(guess) for guess in guesses.values()], axis=0)
+        if values.shape[1] > 1:
+            is_known = is_known & (np.abs(values) <= 2 * strongest.max())
+        size = energies(values * is_known).sum(axis=1)
+        rows = np.flatnonzero(size <= GROSS * (energies(strongest).sum(axis=1) + np.median(size)))
+    sizes = [len(fold.scored) for fold in folds]
+    counts = {
+        name: np.repeat([a.counts for a in made], sizes, axis=0)[rows]
+        for name, made in attempts.items()
+        if made[0].counts is not None
+    }
+    units = np.concatenate([fold.units * len(folds) + i for i, fold in enumerate(folds)])
+    return Evidence(
+        truth=spectra(values * is_known)[rows],
+        predictions={
+            # Masking would smear the few frequencies of a sampled method over all the others.
+            name: spectra(guess if name in counts else guess * is_known)[rows]
+            for name, guess in guesses.items()
+        },
+        counts=counts,
+        units=np.unique(units[rows], return_inverse=True)[1],
+        is_extrapolated=np.repeat([fold.is_extrapolated for fold in folds], sizes)[rows],
+        offsets=offsets_of(hidden.positions)[rows],
+        rows=rows,
+    )
+
+
+def spread_in_decibels(units: Array, first: Array, second: Array) -> float:
+    """The standard error of Σ first / Σ second, were the units drawn again."""
+    shares = [np.bincount(units, part) / (part.sum() or 1) for part in (first, second)]
+    count = len(np.unique(units))
+    if count < 3:
+        return 3.0  # too few to tell; single shots scatter by about this much
+    return float(10 / np.log(10) * np.linalg.norm(shares[0] - shares[1]) * (count / (count - 1)))

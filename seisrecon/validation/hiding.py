@@ -1,0 +1,152 @@
+"""Hide recorded traces in the shape of the real gaps, and pick those to score.
+
+A gap among the stations is copied as a disc of its depth, cut around a recorded source or receiver:
+one shot for a missing shot, a run of them for a wide gap. A gap beyond the data is copied by
+peeling off what lies next to it, as the nearest recorded offsets are for the near offsets.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from seisrecon.geometry.nearby import midpoint_offset
+from seisrecon.traces import Array
+from seisrecon.validation.gaps import Domain, Gaps
+
+HIDDEN_SHARE = 0.1  # of the stations, in one fold; more would thin the survey as a whole
+MOST_HIDDEN = 0.4  # of the traces; what is left would no longer be like the survey
+FEWEST_RECORDED = 4  # with fewer, hiding one says nothing about the gaps
+COMMON = 0.1  # the share of the gaps from which a kind of gap is copied
+NOTICEABLE = 0.01  # the share from which extrapolated traces get a fold of their own
+DEEP = 0.9  # the quantile of the gaps' depths that a disc reaches
+FOLDS = 3
+FEW_TRACES, MORE_FOLDS = 400, 6  # one small gather scores so few traces in a fold
+SCORED = (360, 1200)  # traces over all folds: the fewest, and enough for any survey
+SCORED_SHARE = 0.15  # of the wanted traces, so that scoring stays a small part of a run
+GROUPS = 12  # over all folds. Scored traces lie in groups, which costs a local method little
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Traces are rows of the known positions."""
+
+    hidden: Array  # sorted
+    scored: Array  # those of them that are predicted
+    units: Array  # like scored: traces of one unit share their luck
+    is_extrapolated: bool = False
+
+
+def draw_folds(known: Array, gaps: Gaps, seed: int, *, single: bool = False) -> list[Fold]:
+    """With `single`, one fold stands for all the gaps among the data."""
+    if len(known) < FEWEST_RECORDED:
+        return []
+    rng, is_far = np.random.default_rng([seed, 1]), gaps.is_extrapolated
+    count = 1 if single else MORE_FOLDS if len(known) < FEW_TRACES else FOLDS
+    scored = int(np.clip(SCORED_SHARE * len(is_far), *SCORED))
+    folds, spent = [], [np.zeros(len(domain.stations), bool) for domain in gaps.domains]
+    if not is_far.all() or not len(is_far):
+        folds += [
+            _inside(known, gaps, spent, scored // count, GROUPS // count, rng) for _ in range(count)
+        ]
+    if is_far.sum() > NOTICEABLE * len(is_far):
+        folds.append(_beyond(known, gaps, scored // (1 if is_far.all() else FOLDS), rng))
+    return [fold for fold in folds if fold is not None]
+
+
+def groups_of(
+    positions: Array, rows: Array, count: int, groups: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """About `count` of these rows, in compact groups; and the unit of each."""
+    if len(rows) <= count:
+        return rows, np.arange(len(rows)) * min(len(rows), 4 * groups) // max(len(rows), 1)
+    points = midpoint_offset(positions[rows], 0.5)
+    seeds = points[((np.arange(groups) + rng.random(groups)) / groups * len(rows)).astype(int)]
+    members = KDTree(points).query(seeds, range(1, max(count // groups, 1) + 1))[1]
+    members, first = np.unique(members, return_index=True)
+    return rows[members], first // max(count // groups, 1)
+
+
+def _inside(
+    known: Array, gaps: Gaps, spent: list[Array], count: int, groups: int, rng: np.random.Generator
+) -> Fold | None:
+    is_inside = ~gaps.is_extrapolated
+    is_absent, depths = gaps.is_absent[:, is_inside], gaps.depths[:, is_inside]
+    hidden, deep = np.zeros((2, *is_absent.shape[:1], len(known)), bool)
+    copied = is_absent.sum(axis=1) > COMMON * is_absent.shape[1]
+    for d in np.flatnonzero(copied):
+        domain = gaps.domains[d]
+        lost, is_deep = _discs(domain, depths[d, is_absent[d]], spent[d], rng)
+        hidden[d], deep[d] = lost[domain.which], is_deep[domain.which]
+    if not FEWEST_RECORDED - 1 <= np.count_nonzero(~hidden.any(axis=0)) < len(known):
+        hidden[:], copied[:] = False, False
+    # A kind of gap is the set of its absent stations, as bits; 0 is a lone missing trace.
+    bits = (1 << np.arange(len(copied))) * copied
+    shares = np.bincount(bits @ is_absent, minlength=1) / max(is_absent.shape[1], 1)
+    kinds = np.where((hidden == deep).all(axis=0), bits @ hidden, -1)
+    everything = hidden.any(axis=0)
+    if shares[0] > COMMON or not everything.any():
+        lone = rng.permutation(len(known))[: max(1, round(HIDDEN_SHARE * len(known)))]
+        kinds[(kinds == 0) & ~np.isin(np.arange(len(known)), lone)] = -1
+        everything[lone], shares[0] = True, shares[0] or 1
+    else:
+        shares[0] = 0
+    shares *= np.isin(np.arange(len(shares)), kinds)
+    parts = []
+    for kind in np.flatnonzero(shares > COMMON * shares.sum()):
+        share = shares[kind] / shares.sum()
+        sizes = int(count * share), max(1, round(groups * share))
+        rows, units = groups_of(known, np.flatnonzero(kinds == kind), *sizes, rng)
+        parts.append((rows, units + 4 * GROUPS * kind))
+    if not parts:
+        return None
+    scored, units = map(np.concatenate, zip(*parts, strict=True))
+    return Fold(np.flatnonzero(everything), scored, units)
+
+
+def _discs(
+    domain: Domain, depths: Array, spent: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """The stations to hide, and those of them that then lie as deep as the real gaps do.
+
+    `spent` marks the centres of earlier folds, and gains this one's.
+    """
+    stations = domain.stations
+    lost = np.zeros(len(stations), bool)
+    if len(stations) < FEWEST_RECORDED:
+        return lost, lost
+    radius = np.quantile(depths, DEEP, method="lower") - domain.spacing / 4
+    apart = domain.tree.query(stations, [2, 3])[0]
+    # A station at the end of a line would test an extrapolation, and a lonely one too wide a gap.
+    nearest = stations[domain.tree.query(stations, range(2, min(7, len(stations) + 1)))[1]]
+    steps = nearest - stations[:, None]
+    is_end = (np.vecdot(steps, steps.mean(axis=1, keepdims=True)) > 0).all(axis=1)
+    unlikeness = rng.exponential(size=len(stations)) * (apart.sum(axis=1) / domain.spacing) ** 2
+    is_free = np.ones(len(stations), bool)
+    for centre in np.lexsort((unlikeness, spent, is_end)):
+        if lost.sum() >= HIDDEN_SHARE * len(stations) or (is_end[centre] and lost.any()):
+            break
+        if is_free[centre]:
+            reach = radius
+            while len(disc := domain.tree.query_ball_point(stations[centre], reach)) > max(
+                1, MOST_HIDDEN * len(stations)
+            ):
+                reach *= 0.8
+            lost[disc], spent[disc] = True, True
+            kept = 2 * reach + 1.01 * apart[centre, 1]  # so that two discs never join
+            is_free[domain.tree.query_ball_point(stations[centre], kept)] = False
+    depth = KDTree(stations[~lost]).query(stations)[0]
+    return lost, lost & (depth >= min(np.quantile(depths, 0.25), depth.max()) - domain.spacing / 4)
+
+
+def _beyond(known: Array, gaps: Gaps, count: int, rng: np.random.Generator) -> Fold | None:
+    """None where the wanted traces lie so far out that no like gap can be made."""
+    d = int(np.argmax(gaps.is_beyond.sum(axis=1)))
+    domain, is_far = gaps.domains[d], gaps.is_beyond[d]
+    far = np.unique(domain.project(gaps.wanted[is_far]).round(3), axis=0)
+    distance = KDTree(far).query(domain.stations)[0]
+    reach = distance.min() + np.quantile(gaps.depths[d, is_far], DEEP) - domain.spacing / 4
+    hidden = np.flatnonzero((distance <= max(reach, distance.min()))[domain.which])
+    if len(hidden) > MOST_HIDDEN * len(known):
+        return None
+    return Fold(hidden, *groups_of(known, hidden, count, GROUPS // 2, rng), is_extrapolated=True)
