@@ -112,3 +112,22 @@ def test_an_offset_word_that_is_not_the_distance_stays_what_it_is(tmp_path):
     assert_array_equal(out[37], 25 * (CHANNEL - SHOT))
     out = on_grid(tmp_path, located(positions) | {37: ("i", 25 * (CHANNEL - SHOT))})
     assert_array_equal(out[37][in_order_of(positions, out)], 25 * (CHANNEL - SHOT))
+
+
+def test_a_station_met_once_does_not_hide_that_statics_add_up(tmp_path):
+    station = 2 * SHOT - CHANNEL + 11
+    source, receiver = np.random.default_rng(3).integers(-30, 30, (2, 28))
+    words = {99: ("h", source[SHOT]), 101: ("h", receiver[station])}
+    out = listed(
+        tmp_path, located(TOWED) | words | {103: ("h", -source[SHOT] - receiver[station])}, TOWED
+    )
+    assert_array_equal(out[103], -out[99] - out[101])
+
+
+def test_the_inputs_order_does_not_matter(tmp_path):
+    rng = np.random.default_rng(4)
+    words = located(TOWED) | {byte: ("h", rng.integers(0, 900, 108)) for byte in (99, 113, 121)}
+    order = rng.permutation(108)
+    shuffled = {byte: (code, v[order] if np.ndim(v) else v) for byte, (code, v) in words.items()}
+    first = listed(tmp_path, words, TOWED + 3).raw
+    assert_array_equal(listed(tmp_path, shuffled, TOWED + 3, KEPT[order]).raw, first)

@@ -180,3 +180,17 @@ def test_a_gridded_file_gives_listed_traces_whole_headers(tmp_path):
 def test_a_word_that_cannot_take_the_tile_is_refused(tmp_path, word):
     with pytest.raises(InputError, match="-word"):
         on_grid(tmp_path, located(FIXED), writing={"tile_word": word, "azimuth_word": "233"})
+
+
+def test_numbers_that_closed_up_over_gaps_are_put_in_order(tmp_path):
+    closed = np.cumsum(KEPT.reshape(9, 12), axis=1).ravel()
+    out = on_grid(tmp_path, located(FIXED) | dict.fromkeys((1, 13, 25), ("i", closed)))
+    assert_array_equal([out[1], out[13], out[25]], [1 + CHANNEL] * 3)
+
+
+def test_a_regularized_cube_keeps_its_own_numbers(tmp_path):
+    words = {189: ("i", 111 + SHOT), 193: ("i", 875 + CHANNEL), 21: ("i", 875 + CHANNEL)}
+    place = {181: ("i", 452_300 + 25 * SHOT), 185: ("i", 6_781_200 + 25 * CHANNEL)}
+    out = on_grid(tmp_path, words | place, exact=True)
+    assert_array_equal(out[189], 111 + (out.scaled(181) - 452_300) / 25)
+    assert_array_equal([out[193], out[21]], [875 + (out.scaled(185) - 6_781_200) / 25] * 2)

@@ -42,7 +42,7 @@ class HeaderFactory:
         self.grid, self._is_gridded = grid, reader.grid is not None
         self.recorded = recorded = RecordedHeaders(reader, options, cells)
         if grid and self._is_gridded and not (like and points_of(like)):
-            like = axis_positions(grid, corner_cells(grid))
+            like = self._as_stored(grid, corner_cells(grid))
         self.locator = Locator(recorded, grid, like)
         axes = [axis for axis in grid.axes if axis.count > 1] if grid else []
         step = min((abs(axis.step) for axis in axes), default=1.0)
@@ -55,6 +55,12 @@ class HeaderFactory:
         self.marks = Marks(recorded.values.words, write_options, recorded.sample)
         self.revive = self.marks.revive
         self._shared = self._shared_words(reader)
+
+    def _as_stored(self, grid: Grid, cells: Array) -> Positions:
+        """Where a gridded file says that its cells lie."""
+        world = self.recorded.reader.world
+        mapped = world.locate(grid, cells) if world else Positions()
+        return mapped if points_of(mapped) else axis_positions(grid, cells)
 
     def _spacing(self, grid: Grid, points: dict[str, Array]) -> float:
         """The least length between neighbouring cells, whose axes may be mere counts."""
@@ -88,7 +94,7 @@ class HeaderFactory:
         if not len(cells):
             return headers
         if self.grid and self._is_gridded and not points_of(positions):
-            nominal = axis_positions(self.grid, cells)
+            nominal = self._as_stored(self.grid, cells)
             words = nominal.words | positions.words
             positions = Positions(nominal.source, nominal.receiver, nominal.midpoint, words)
         points = points_of(positions)

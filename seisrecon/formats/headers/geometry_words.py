@@ -114,7 +114,7 @@ class GeometryWords:
 
     def put(self, headers: Array, points: dict[str, Array], others: dict[Word, Array]) -> None:
         """`others` are coordinates by their word."""
-        words, found = self._recorded.values.words, {}
+        words, found = self._recorded.values.words, dict[Word, Array]()
         for name, point in points.items():
             if name != "midpoint" or self._true_midpoints or self._is_exact:
                 named = {f"{name}_x": point[:, 0], f"{name}_y": point[:, 1]}

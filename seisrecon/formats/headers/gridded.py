@@ -107,14 +107,16 @@ class GridHeaders(MixedHeaders):
         if grid.names[0] == "sx":
             return counted
         per_bin = grid.channels if self._is_binned else 1
-        count = grid.size // per_bin
-        bins = np.unique(np.r_[: min(count, PROBED_CELLS), max(0, count - PROBED_CELLS) : count])
+        bins = _both_ends(grid.size // per_bin)
         first, last = (self._new(bins * per_bin + tile) for tile in (0, per_bin - 1))
         for group in (["inline", "crossline"], ["cdp"]):
             if not set(group) <= set(free) - set(counted):
                 continue
             numbers, again = (np.array([names[n].get(h) for n in group]) for h in (first, last))
-            least = [min(1, names[n].get(recorded.sample).min(initial=1)) for n in group]
+            own = [names[name].get(recorded.sample) for name in group]
+            if grid.kind == "stack" and set(group) <= set(stated) and has_repeats(*own):
+                continue  # such as a cube's CDP word, which often repeats the crossline
+            least = [column.min(initial=1) for column in own]
             if (
                 has_repeats(*numbers)
                 or (numbers != again).any()
@@ -139,7 +141,7 @@ class GridHeaders(MixedHeaders):
             return
         count = min(grid.ensembles, PROBED_CELLS // grid.channels + 2)
         ensembles = np.linspace(0, grid.ensembles - 1, count).astype(np.int64)
-        probes = (ensembles[:, None] * grid.channels + np.arange(grid.channels)).ravel()
+        probes = (ensembles[:, None] * grid.channels + _both_ends(grid.channels)).ravel()
         probes = probes[self.world.spanned(grid, probes)]
         own = np.full(len(probes), -1)
         traces = np.flatnonzero(np.isin(cells, probes) & recorded.usable)
@@ -154,7 +156,8 @@ class GridHeaders(MixedHeaders):
                 1, word.get(recorded.sample).min()
             ):
                 steps = np.diff(numbers[kept])[np.diff(ensembles[kept]) == 0]
-                self._reordered[word] = np.sign(steps).sum() < 0 and not self._is_binned
+                is_reversed = np.sign(steps).sum() < 0 and not self._is_binned
+                self._reordered |= dict.fromkeys(self.factory.rules.copies_of(word), is_reversed)
                 self.notes.append(
                     f"The numbers in byte {word.byte} left no room for the new traces, so every "
                     "trace is numbered anew by its place in its ensemble, from 1."
@@ -177,3 +180,7 @@ class GridHeaders(MixedHeaders):
 
     def _tiles(self, targets: Array) -> Array | None:
         return targets % self.grid.channels + 1
+
+
+def _both_ends(count: int) -> Array:
+    return np.unique(np.r_[: min(count, PROBED_CELLS), max(0, count - PROBED_CELLS) : count])

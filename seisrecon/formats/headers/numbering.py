@@ -69,8 +69,13 @@ def trace_counters(recorded: RecordedHeaders, rules: WordRules) -> dict[Word, in
     }
     is_stack = "source" not in rules.tables
     for word in set(SEQUENCES) & rules.columns.keys() - found.keys():
-        # Not line numbers, nor a count that starts again in each shot: traces were left out.
-        if word not in rules.exact or not (is_stack or has_repeats(word.get(sample))):
+        if has_repeats(word.get(sample)):  # a count that starts again in each file, or another word
+            rises = np.diff(word.get(recorded.headers(slice(0, 1000)))) == 1
+            is_copy = bool(set(rules.copies_of(word)) & set(named))
+            is_count = rises.mean() > 0.5 and not (word in rules.exact or is_copy)
+        else:  # traces were left out or sorted, unless these are a line's own numbers
+            is_count = not (is_stack and word in rules.exact)
+        if is_count:
             found[word] = 1
     if is_stack:
         copies = rules.copies_of(names["cdp"]) + rules.copies_of(names["crossline"])

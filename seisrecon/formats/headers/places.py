@@ -51,7 +51,9 @@ class Locator:
 
     def _points(self, headers: Array) -> dict[str, Array]:
         names = ("source", "receiver") if self.is_paired else self._stated
-        return points_of(Positions(**{n: self._recorded.values.point(n, headers) for n in names}))
+        point = self._recorded.values.point
+        source, receiver, midpoint = (point(n, headers) if n in names else None for n in POINTS)
+        return points_of(Positions(source, receiver, midpoint))
 
     def in_plane(self, coordinates: Array) -> Array:
         """East and north of one of the survey's points, in metres or the file's feet."""

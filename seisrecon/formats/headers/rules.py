@@ -6,6 +6,7 @@ its line numbers and a total static of its stations'.
 """
 
 from collections.abc import Container, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,13 @@ from seisrecon.formats.headers.columns import HEIGHTS, SCALED_BY, SHOTPOINT, var
 from seisrecon.formats.headers.formulas import Formula, find_formula
 from seisrecon.formats.headers.places import Locator, Places
 from seisrecon.formats.headers.recorded import RecordedHeaders
-from seisrecon.formats.headers.stations import Planes, StationTable, companions, identities
+from seisrecon.formats.headers.stations import (
+    Planes,
+    StationList,
+    StationTable,
+    companions,
+    identities,
+)
 from seisrecon.formats.headers.words import Word, word_run
 from seisrecon.traces import Array
 
@@ -28,8 +35,7 @@ SHOTPOINTS = (w.SOURCE_POINT, SHOTPOINT)
 # The standard's meaning settles it when the headers fit both, as they do with one trace a shot.
 OF_RECEIVERS = (Word(41), Word(53), Word(65), Word(97, "int16"), Word(101, "int16"))
 SURFACE = (HEIGHTS[1], HEIGHTS[0])  # the elevations of sources and receivers
-# Streamers never repeat a receiver position. Beyond so many places, an even share is kept.
-MOST_STATIONS = 1 << 19
+MOST_STATIONS = 1 << 19  # more than a land survey has receiver stations
 
 
 class WordRules:
@@ -114,33 +120,20 @@ class WordRules:
     def _build_tables(self, sampled: Places) -> None:
         """Stations come from all traces, so that each has its own values; the rest are sampled."""
         kinds = [kind for kind in sampled if kind == "source" or self._words_of(kind)]
-        found = {}
-        for kind in kinds:
-            seen, first = np.unique(identities(sampled[kind]), return_index=True)
-            rows = np.c_[sampled[kind][first], self._read(kind, self._recorded.sample[first])]
-            found[kind] = (seen, rows)
+        # Streamers never repeat a receiver position, but every shot's number is needed.
+        lists = {kind: StationList(None if kind == "source" else MOST_STATIONS) for kind in kinds}
+        for kind, stations in lists.items():
+            stations.add(sampled[kind], self._recorded.sample, partial(self._read, kind))
         scanned = [kind for kind in kinds if kind in ("source", "receiver")]
-        ceilings = dict.fromkeys(scanned, np.uint64(np.iinfo(np.uint64).max))
         others = self._recorded.unsampled(outside=self._locator.is_paired)
         for traces, headers in others if scanned else ():
             places = self._locator.recorded(traces, headers)
             for kind in scanned:
-                seen, rows = found[kind]
-                met, first = np.unique(identities(places[kind]), return_index=True)
-                slots = np.searchsorted(seen, met)
-                new = (seen[slots.clip(max=len(seen) - 1)] != met) & (met <= ceilings[kind])
-                added = np.c_[places[kind][first[new]], self._read(kind, headers[first[new]])]
-                seen = np.insert(seen, slots[new], met[new])
-                rows = np.insert(rows, slots[new], added, axis=0)
-                if kind == "receiver" and len(seen) > MOST_STATIONS:
-                    seen, rows = seen[:MOST_STATIONS], rows[:MOST_STATIONS]
-                    ceilings[kind] = seen[-1]
-                found[kind] = (seen, rows)
-        for kind, (_, rows) in found.items():
+                lists[kind].add(places[kind], headers, partial(self._read, kind))
+        for kind, stations in lists.items():
             steps = np.array([word in STEPWISE for word in self._words_of(kind)], bool)
-            places, values = np.hsplit(rows, [sampled[kind].shape[1]])
             tolerance = self._tolerance if kind in scanned else 1e-3
-            self.tables[kind] = StationTable(places, values, steps, tolerance)
+            self.tables[kind] = StationTable(stations.places, stations.values, steps, tolerance)
 
     def _find_twins(self) -> None:
         """Pairs of a source's and a receiver's word that agree where both stood on one station."""
@@ -165,7 +158,7 @@ class WordRules:
         return self.tables[kind].at(places)[0][:, self._words_of(kind).index(word)]
 
     def _predict(self, places: Places, settled: Container[Word]) -> dict[Word, Array]:
-        found, known = {}, {}
+        found, known = dict[Word, Array](), dict[str, Array]()
         for kind, table in self.tables.items():
             words = self._words_of(kind)
             if any(word not in settled for word in words):

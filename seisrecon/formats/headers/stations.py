@@ -1,5 +1,6 @@
 """Values known at some places, and carried to others."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,26 @@ class Planes:
         for along, slopes in zip((places - self.centre).T, self.terms[1:], strict=True):
             found += along[:, None] * slopes
         return found
+
+
+class StationList:
+    """The first values met at each place. Beyond `most` places, an even share is kept."""
+
+    def __init__(self, most: int | None) -> None:
+        self._most, self._seen = most, np.zeros(0, np.uint64)
+        self.places, self.values = np.zeros((0, 0)), np.zeros((0, 0))
+
+    def add(self, places: Array, headers: Array, read: Callable[[Array], Array]) -> None:
+        met, first = np.unique(identities(places), return_index=True)
+        if not len(self._seen):
+            self._seen, self.places, self.values = met, places[first], read(headers[first])
+            return
+        slots = np.searchsorted(self._seen, met)
+        new = self._seen[slots.clip(max=len(self._seen) - 1)] != met
+        slots, first = slots[new], first[new]
+        self._seen = np.insert(self._seen, slots, met[new])[: self._most]
+        self.places = np.insert(self.places, slots, places[first], axis=0)[: self._most]
+        self.values = np.insert(self.values, slots, read(headers[first]), axis=0)[: self._most]
 
 
 class StationTable:
