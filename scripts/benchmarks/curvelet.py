@@ -41,7 +41,7 @@ class Run(NamedTuple):
 
 def ours(recorded: Array, live: Array, iterations: int | None) -> Array:
     block = Block(recorded, live, np.zeros(recorded.shape, bool), DT)
-    return Curvelet().solve(block, Controls(iterations=iterations), {}, None).model
+    return Curvelet().fit(block, Controls(iterations=iterations), {}).model
 
 
 def by_spgl1(recorded: Array, live: Array, iterations: int) -> Array:

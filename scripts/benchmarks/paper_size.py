@@ -66,7 +66,7 @@ def sweep_cost(data: Slice, norm: str) -> tuple[float, float]:
         time.sleep(0.1)  # until BLAS's threads have stopped spinning
         start, before = time.perf_counter(), after
 
-    LowRank().solve(data, controls, {"rank": RANK}, None, mark)
+    LowRank().fit(data, controls, {"rank": RANK}, mark)
     seconds, share = np.median(costs, axis=0)
     return float(seconds), float(share)
 

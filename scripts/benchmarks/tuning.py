@@ -113,10 +113,10 @@ def errors(case: Case, found: dict[str, Any]) -> Callable[[dict[str, Any] | None
     def model(values: Array, parameters: Parameters) -> Array:
         if name != "lowrank":
             block = Block(values, case.kept, np.zeros(values.shape, bool), DT, found["band"])
-            return method.solve(block, Controls(), parameters, None).model
+            return method.fit(block, Controls(), parameters).model
         shots = values[case.kept].reshape(-1, grid.channels)
         data = Slice(grid, np.flatnonzero(case.kept), shots, shots != 0)
-        arrays = method.solve(data, Controls(), parameters, None).arrays
+        arrays = method.fit(data, Controls(), parameters).arrays
         return method.evaluate(grid, arrays, np.arange(grid.ensembles)).reshape(values.shape)
 
     def error(point: dict[str, Any] | None) -> float:

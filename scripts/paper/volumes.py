@@ -13,6 +13,7 @@ from seisrecon.optim.balls import Ball
 from seisrecon.synthetic.damage import add_spikes, keep_mask
 from seisrecon.synthetic.surveys import make_survey
 from seisrecon.traces import Array
+from seisrecon.validation.tuning import tune
 
 from .spglr import Strip
 
@@ -111,6 +112,6 @@ def factor_model(grid: Grid, left: Array, right: Array) -> Model:
 def low_rank(data: Slice, controls: Controls, tuned: bool = False) -> tuple[Model, Array]:
     """Our model, and the flat indices of the recorded entries that it took for outliers."""
     method = LowRank()
-    parameters = method.tune(data, controls, TUNING_SOLVES if tuned else 0)
-    solution = method.solve(data, controls, parameters, None)
+    parameters = tune(method, data, controls, TUNING_SOLVES if tuned else 0)
+    solution = method.fit(data, controls, parameters)
     return lambda shots: method.evaluate(data.grid, solution.arrays, shots), solution.outliers

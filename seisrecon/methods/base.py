@@ -4,9 +4,9 @@ A method is a pure function of its arguments: it reads no files, prints nothing,
 randomness from `Controls.seed`, and scales its result with the data's amplitude units.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -78,46 +78,15 @@ class Slice:
 
 
 @dataclass(frozen=True)
-class HoldOut:
-    """Recorded entries of a slice that a solve must predict without seeing them."""
-
-    rows: Array  # (m,) sorted rows of Slice.values
-    hidden: Array  # (m, channels) bool, within Slice.live[rows]
-
-
-@dataclass(frozen=True)
 class SliceSolution:
     arrays: dict[str, Array]  # all that `evaluate` needs; stored in the work folder
     # Sorted flat indices into Slice.values. Under an automatic budget these are the outliers;
     # under an explicit l0 ball, the entries that it frees; otherwise empty.
     outliers: Array
     level: float  # Ball.level of model - recorded, for an explicit ball
-    predicted: Array | None  # (m, channels) for the hold-out's rows, made without its entries
     history: list[float]  # the relative misfit after each sweep
     singular_values: Array = field(default_factory=lambda: np.zeros(0))
     parameters: Parameters = field(default_factory=dict)  # as used, within the user's bounds
-
-
-class SliceMethod(Protocol):
-    def check(self, grid: Grid, ensembles: Array, live: Array, controls: Controls) -> list[str]:
-        """Raise InputError if part of the grid cannot be filled; return notes for the user."""
-
-    def memory(self, grid: Grid, recorded_ensembles: int, controls: Controls) -> tuple[int, int]:
-        """Upper bounds in bytes: the peak of one solve with its slice, and its stored arrays."""
-
-    def tune(self, data: Slice, controls: Controls, solves: float) -> Parameters:
-        """Choose on held-out data, in about the time of `solves` solves; 0 gives the defaults."""
-
-    def fit(self, data: Slice, controls: Controls, parameters: Parameters) -> SliceSolution:
-        """Model all the data. What `parameters` leaves out takes its default."""
-
-    def solve(
-        self, data: Slice, controls: Controls, parameters: Parameters, hold_out: HoldOut | None
-    ) -> SliceSolution:
-        """Predict the hold-out, then finish on all the data."""
-
-    def evaluate(self, grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
-        """The model of these ensembles, as (ensembles, channels) complex64."""
 
 
 @dataclass(frozen=True)
@@ -140,11 +109,36 @@ class Block:
 class BlockSolution:
     model: Array  # like Block.values, everywhere
     outliers: Array  # like Block.values, bool: what the solve itself rejected
-    predicted: Array | None  # (hidden traces in C order, samples), made without them
     history: list[float]  # the relative misfit after each iteration
 
 
-class BlockMethod(Protocol):
+Data = TypeVar("Data", Slice, Block)
+Given = TypeVar("Given", contravariant=True)
+Found = TypeVar("Found", covariant=True)
+
+
+class Method(Protocol[Given, Found]):
+    """A method on a grid. It knows nothing of hold-outs: a hidden trace is one more gap."""
+
+    def parameters(self, data: Given, controls: Controls, given: Parameters) -> Parameters:
+        """All of them: the defaults, then those given, then what the user fixed."""
+
+    def fit(self, data: Given, controls: Controls, parameters: Parameters) -> Found:
+        """What `parameters` leaves out takes its default."""
+
+
+class SliceMethod(Method[Slice, SliceSolution], Protocol):
+    def check(self, grid: Grid, ensembles: Array, live: Array, controls: Controls) -> list[str]:
+        """Raise InputError if part of the grid cannot be filled; return notes for the user."""
+
+    def memory(self, grid: Grid, recorded_ensembles: int, controls: Controls) -> tuple[int, int]:
+        """Upper bounds in bytes: the peak of one fit with its slice, and its stored arrays."""
+
+    def evaluate(self, grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
+        """The model of these ensembles, as (ensembles, channels) complex64."""
+
+
+class BlockMethod(Method[Block, BlockSolution], Protocol):
     def window(self, shape: tuple[int, ...], fill: float) -> list[tuple[int, int]]:
         """The window's length and overlap along each axis of (*space, samples).
 
@@ -152,15 +146,20 @@ class BlockMethod(Protocol):
         """
 
     def memory(self, shape: tuple[int, ...], controls: Controls) -> int:
-        """An upper bound on the bytes that a solve of a block of this shape takes."""
+        """An upper bound on the bytes that a fit of a block of this shape takes."""
 
-    def tune(self, data: Block, controls: Controls, solves: float) -> Parameters:
-        """Choose on held-out data, in about the time of `solves` solves; 0 gives the defaults."""
 
-    def fit(self, data: Block, controls: Controls, parameters: Parameters) -> BlockSolution:
-        """Model all the data. What `parameters` leaves out takes its default."""
+Ladders = Mapping[str, Sequence[int | float | str]]
 
-    def solve(
-        self, data: Block, controls: Controls, parameters: Parameters, hidden: Array | None
-    ) -> BlockSolution:
-        """Predict the traces marked in `hidden` (like Block.live), then finish on all the data."""
+
+@runtime_checkable
+class Tunable(Protocol[Data]):
+    """What a method adds if its parameters are worth tuning; see `validation.tuning`."""
+
+    def ladders(self, data: Data, controls: Controls, parameters: Parameters) -> Ladders:
+        """The values to try around the present ones, for the likeliest gain first."""
+
+    def rehearsal(
+        self, data: Data, controls: Controls, solves: float
+    ) -> tuple[Data, Controls, int]:
+        """A part of the data, controls for a quick fit, and how many of those fits to spend."""

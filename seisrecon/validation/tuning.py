@@ -1,10 +1,143 @@
-"""Choose a method's parameters on recorded traces that it was not shown."""
+"""Choose a method's parameters on recorded traces that it was not shown.
 
+The method declares its defaults, its ladders and a quick fit on a part of the data. Here traces are
+hidden, and each ladder is climbed for as long as a step clearly predicts them better.
+"""
+
+from dataclasses import replace
 from typing import Any
 
-from seisrecon.methods.base import Block, Controls, Parameters, Slice
+import numpy as np
+
+from seisrecon.geometry.placement import WorldMap
+from seisrecon.geometry.points import cell_coordinates
+from seisrecon.methods.base import Block, Controls, Parameters, Slice, Tunable
+from seisrecon.traces import Array
+from seisrecon.validation.gaps import find_gaps, recorded_domains
+from seisrecon.validation.hiding import draw_folds
+
+DOUBT = 1.5  # standard errors that the luck of the hidden traces may have given
+LEAST_GAIN = 0.3  # dB; hiding widens the gaps, which gives a smoother model about this much
+PATIENCE = 3  # trials in a row without a gain, after which the other defaults are believed too
+FEWEST_UNITS, ENOUGH_UNITS = 3, 6  # hidden shots of a slice, or hidden traces of a window
+MOST_SAMPLED = 2000  # gaps whose shape is looked at
 
 
 def tune(method: Any, data: Slice | Block, controls: Controls, solves: float) -> Parameters:
-    """In about the time of `solves` solves; 0 gives the defaults."""
-    return method.tune(data, controls, solves)
+    """In about the time of `solves` fits; 0 gives the defaults."""
+    best: Parameters = method.parameters(data, controls, {})
+    if solves <= 0 or not isinstance(method, Tunable):
+        return best
+    tuned: Any = method
+    judge = Rehearsals(method, data, controls, solves)
+    given: Parameters = {}
+    climbed: set[str] = set()
+    # The ladders are asked for anew, since one choice may bring other defaults for the rest.
+    while left := [x for x in tuned.ladders(data, controls, best).items() if x[0] not in climbed]:
+        name, ladder = left[0]
+        climbed.add(name)
+        at = ladder.index(best[name])
+        for rungs in (ladder[at + 1 :], ladder[:at][::-1]):
+            for value in rungs:
+                rival = tuned.parameters(data, controls, given | {name: value})
+                if not judge.prefers(rival, best):
+                    break
+                best, given[name] = rival, value
+            if name in given:
+                break
+    return best
+
+
+class Rehearsals:
+    """Quick fits without some traces. They are counted, not timed, so any machine chooses alike."""
+
+    def __init__(self, method: Any, data: Slice | Block, controls: Controls, solves: float) -> None:
+        self.method, self.recorded = method, np.count_nonzero(data.live)
+        self.part, self.controls, fits = method.rehearsal(data, controls, solves)
+        self.folds: list[Array] = []
+        self.units = np.zeros(0, int)  # of each hidden trace; those of one unit share their luck
+        for hidden in _hidden(self.part, controls.seed) if fits > 1 else ():
+            if self.units.max(initial=0) + 1 < ENOUGH_UNITS:
+                rows = np.nonzero(hidden)[0] if isinstance(data, Slice) else np.flatnonzero(hidden)
+                units = np.unique(rows, return_inverse=True)[1] + self.units.max(initial=-1) + 1
+                self.folds, self.units = [*self.folds, hidden], np.append(self.units, units)
+        is_telling = self.units.max(initial=0) + 1 >= FEWEST_UNITS
+        self.trials = fits // len(self.folds) - 1 if is_telling else 0
+        self.fruitless = 0
+        self._best: Array | None = None
+
+    def prefers(self, rival: Parameters, best: Parameters) -> bool:
+        """Whether `rival` clearly beats `best`, which is the last that was preferred."""
+        if self.trials <= 0 or self.fruitless >= PATIENCE:
+            return False
+        before = self._errors(best) if self._best is None else self._best
+        after = self._errors(rival)
+        is_better = gain(before, after, self.units) > LEAST_GAIN
+        self._best = after if is_better else before
+        self.trials, self.fruitless = self.trials - 1, 0 if is_better else self.fruitless + 1
+        return is_better
+
+    def _errors(self, parameters: Parameters) -> Array:
+        """The energy of the error on each hidden trace."""
+        data, errors = self.part, []
+        for hidden in self.folds:
+            seen = _without(data, hidden)
+            budget = self.controls.budget.part(np.count_nonzero(seen.live) / self.recorded)
+            found = self.method.fit(seen, replace(self.controls, budget=budget), parameters)
+            if isinstance(data, Slice):
+                rows = hidden.any(axis=1)
+                model = self.method.evaluate(data.grid, found.arrays, data.ensembles[rows])
+                misses = (model - data.values[rows])[hidden[rows], None]
+            else:
+                misses = ((found.model - data.values) * ~data.suspect)[hidden]
+            errors.append(np.square(np.abs(misses), dtype=float).sum(axis=1))
+        return np.concatenate(errors)
+
+
+def gain(before: Array, after: Array, units: Array) -> float:
+    """In dB, from the errors of single traces, less what luck could have given.
+
+    The mean of logarithms lets neither an outlier nor the strongest offsets decide, and the floor
+    under them keeps the weakest traces from doing so.
+
+    >>> round(gain(np.array([4.0, 4, 4, 1e9]), np.array([1.0, 1, 1, 1e9]), np.arange(4)), 1)
+    0.8
+    """
+    floor = np.median(np.minimum(before, after)) + 1e-300
+    changes = 10 * np.log10((before + floor) / (after + floor))
+    by_unit = np.bincount(units, changes) / np.bincount(units)
+    return float(by_unit.mean() - DOUBT * by_unit.std(ddof=1) / len(by_unit) ** 0.5)
+
+
+def _hidden(data: Slice | Block, seed: int) -> list[Array]:
+    """Masks like `data.live`, in the shape of the real gaps."""
+    if isinstance(data, Slice):
+        is_live = np.zeros((data.grid.ensembles, data.grid.channels), bool)
+        is_live[data.ensembles] = data.live
+    else:
+        is_live = data.live
+
+    def positions(cells: Array) -> Array:
+        if isinstance(data, Slice):
+            return cell_coordinates(data.grid, WorldMap.plain(), cells)
+        places = np.zeros((len(cells), 2 if is_live.ndim < 3 else 4))
+        places[:, : is_live.ndim] = np.transpose(np.unravel_index(cells, is_live.shape))
+        return np.tile(places, 4 // places.shape[1])  # up to two axes are a stack
+
+    if not is_live.any():
+        return []
+    known, gaps = positions(np.flatnonzero(is_live)), np.flatnonzero(~is_live)
+    wanted = positions(gaps[:: len(gaps) // MOST_SAMPLED + 1])
+    masks = []
+    for fold in draw_folds(known, find_gaps(recorded_domains(known), wanted), seed):
+        masks.append(np.zeros(data.live.shape, bool))
+        masks[-1].flat[np.flatnonzero(data.live)[fold.hidden]] = True
+    return masks
+
+
+def _without(data: Slice | Block, hidden: Array) -> Slice | Block:
+    live = data.live & ~hidden
+    if isinstance(data, Slice):
+        rows = live.any(axis=1)
+        return Slice(data.grid, data.ensembles[rows], (data.values * live)[rows], live[rows])
+    return replace(data, values=data.values * live[..., None], live=live)

@@ -61,8 +61,8 @@ class Survey:
     def check(self, **controls):
         return LowRank().check(self.grid, self.data.ensembles, self.data.live, Controls(**controls))
 
-    def solve(self, parameters=None, hold_out=None, **controls):
-        solution = LowRank().solve(self.data, Controls(**controls), parameters or {}, hold_out)
+    def solve(self, parameters=None, **controls):
+        solution = LowRank().fit(self.data, Controls(**controls), parameters or {})
         self.model = LowRank().evaluate(self.grid, solution.arrays, np.arange(self.grid.ensembles))
         return solution
 

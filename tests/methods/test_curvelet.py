@@ -6,8 +6,8 @@ import pytest
 
 from seisrecon.errors import InputError
 from seisrecon.methods.base import Block, Budget, Controls
-from seisrecon.methods.baseline import interpolate_block
-from seisrecon.methods.curvelet import Curvelet
+from seisrecon.methods.curvelet import Curvelet, solver
+from seisrecon.methods.linear import interpolate_block
 from seisrecon.optim.balls import BALLS
 
 METHOD = Curvelet()
@@ -35,8 +35,8 @@ def block(values, live):
     return Block(values * live[..., None], live, np.zeros(values.shape, bool), dt)
 
 
-def solve(values, live, hidden=None, **controls):
-    return METHOD.solve(block(values, live), Controls(**controls), {}, hidden)
+def solve(values, live, **controls):
+    return METHOD.fit(block(values, live), Controls(**controls), {})
 
 
 def snr(truth, estimate):
@@ -96,7 +96,7 @@ def test_the_model_ends_at_the_edge_of_its_ball(norm):
 def test_suspect_samples_are_not_believed():
     suspect = spiked(TRUTH, LIVE)[1]
     data = replace(block(TRUTH * ~suspect, LIVE), suspect=suspect)
-    assert snr(TRUTH[suspect], METHOD.solve(data, Controls(), {}, None).model[suspect]) > 25
+    assert snr(TRUTH[suspect], METHOD.fit(data, Controls(), {}).model[suspect]) > 25
 
 
 def test_a_burst_and_swell_that_screening_missed_are_rejected():
@@ -135,15 +135,6 @@ def test_replacing_recorded_traces_removes_noise_and_spares_clean_data():
     assert snr(TRUTH, solve(TRUTH, ALL, replace_recorded=True).model) > 35
 
 
-def test_hidden_traces_are_predicted_unseen_and_then_used():
-    hidden = np.isin(np.arange(48), np.flatnonzero(LIVE)[[5, 15]])
-    solution = solve(TRUTH, LIVE, hidden)
-    altered = solve(np.where(hidden[:, None], 9 * TRUTH[::-1], TRUTH), LIVE, hidden)
-    np.testing.assert_array_equal(solution.predicted, altered.predicted)
-    assert 12 < snr(TRUTH[hidden], solution.predicted) < snr(TRUTH[hidden], solution.model[hidden])
-    assert snr(TRUTH[~LIVE], solution.model[~LIVE]) > 22
-
-
 @pytest.mark.parametrize("unit", [2.0**-100, 2.0**100])
 def test_the_result_scales_with_the_amplitude_units(unit):
     scaled = solve(TRUTH * unit, LIVE, iterations=9).model
@@ -158,7 +149,7 @@ def test_iterations_are_a_fixed_budget(live, count):
 
 def test_new_traces_keep_to_the_band():
     data = replace(block(TRUTH, LIVE), band=(15.0, 30.0))
-    model = METHOD.solve(data, Controls(), {}, None).model
+    model = METHOD.fit(data, Controls(), {}).model
     power, hertz = abs(np.fft.rfft(model[~LIVE])) ** 2, np.fft.rfftfreq(160, 0.004)
     assert power[:, (hertz < 12) | (hertz > 33)].sum() < 0.01 * power.sum()
 
@@ -173,7 +164,7 @@ def test_flat_events_carry_on_past_the_last_trace():
 def test_short_and_nearly_flat_gathers_do_not_lose_to_linear_interpolation(count):
     x, t = np.ogrid[:count, :100]
     truth, live = ricker(t - 40 - 0.3 * np.sin(x / 3)), np.arange(count) % 2 == 0
-    model = solve(truth, live, hidden=np.arange(count) == 2).model
+    model = solve(truth, live).model
     linear = interpolate_block(truth, live)
     assert snr(truth[~live], model[~live]) > snr(truth[~live], linear[~live]) - 0.3
 
@@ -208,28 +199,23 @@ def test_tiny_and_empty_blocks_give_finite_results(shape, fill, budget):
     values = rng.standard_normal(shape).astype(np.complex64 if shape[-1] == 1 else np.float32)
     data = block(values, rng.random(shape[:-1]) < fill)
     controls = Controls(budget, iterations=3, replace_recorded=True)
-    solution = METHOD.solve(data, controls, METHOD.tune(data, controls, 0.1), data.live.copy())
+    solution = METHOD.fit(data, controls, {})
     assert solution.model.shape == shape
     assert solution.model.dtype == values.dtype
     assert np.isfinite(solution.model).all()
 
 
-def test_tuning_falls_back_on_linear_interpolation_only_where_that_is_best():
-    rng = np.random.default_rng(0)
-    walk = np.cumsum(rng.standard_normal((48, 160)), axis=0).astype(np.float32)
-    data = block(walk, LIVE)
-    model = METHOD.solve(data, Controls(), METHOD.tune(data, Controls(), 0.7), None).model
-    assert (
-        snr(walk[~LIVE], model[~LIVE])
-        > snr(walk[~LIVE], interpolate_block(walk, LIVE)[~LIVE]) - 0.3
-    )
-    assert METHOD.tune(block(TRUTH, LIVE), Controls(), 0.7)["linear"] == 0
+def test_what_the_user_chose_overrides_stored_parameters():
+    controls, stored = Controls(scales=2, shrinkage="soft"), {"scales": 4, "patch": 48, "linear": 1}
+    chosen = METHOD.parameters(block(TRUTH, LIVE), controls, stored)
+    assert (chosen["scales"], chosen["shrinkage"], chosen["patch"]) == (2, "soft", 48)
 
 
-def test_tuning_keeps_what_the_user_chose():
-    controls = Controls(scales=2, wedges=6, shrinkage="soft")
-    chosen = METHOD.tune(block(TRUTH, LIVE), controls, 0.7)
-    assert (chosen["scales"], chosen["wedges"], chosen["shrinkage"]) == (2, 6, "soft")
+def test_the_threshold_stays_above_the_noise(monkeypatch):
+    noisy = TRUTH + 0.1 * np.random.default_rng(0).standard_normal(TRUTH.shape, np.float32)
+    held = snr(TRUTH[~LIVE], solve(noisy, LIVE).model[~LIVE])
+    monkeypatch.setattr(solver, "LEAKAGE", 0)
+    assert held > snr(TRUTH[~LIVE], solve(noisy, LIVE).model[~LIVE]) + 0.3
 
 
 @pytest.mark.parametrize("shape", [(90, 300), (14, 18, 100), (100, 120, 1)])

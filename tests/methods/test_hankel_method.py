@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from seisrecon.methods.base import Block, Budget, Controls
-from seisrecon.methods.baseline import interpolate_block
 from seisrecon.methods.hankel import Hankel
-from seisrecon.methods.holdout import hide_in_block
+from seisrecon.methods.linear import interpolate_block
 from seisrecon.optim.balls import BALLS
+from seisrecon.validation.tuning import tune
 
 METHOD, PLAIN = Hankel(), Controls()
 
@@ -32,8 +32,8 @@ def block(values, live):
     return Block(values * live[..., None], live, np.zeros(values.shape, bool), dt, band)
 
 
-def solve(data, controls=PLAIN, hidden=None):
-    return METHOD.solve(data, controls, {}, hidden)
+def solve(data, controls=PLAIN):
+    return METHOD.fit(data, controls, {})
 
 
 def snr(truth, estimate):
@@ -51,7 +51,6 @@ def test_curved_events_beat_linear_interpolation_and_nothing_is_rejected(shape):
     baseline = snr(truth[~live], interpolate_block(truth, live)[~live])
     assert snr(truth[~live], solution.model[~live]) > baseline + 4
     assert solution.model.dtype == np.float32
-    assert solution.predicted is None
     assert not solution.outliers.any()
 
 
@@ -119,16 +118,6 @@ def test_a_frequency_slice_is_completed_and_its_outliers_found():
     assert snr(truth, solution.model) > 20
 
 
-@pytest.mark.parametrize("shape", [(32,), (14, 14)])
-def test_hidden_traces_are_predicted_unseen_and_then_used(shape):
-    truth, live = events(shape), scattered(shape, 0.6)
-    hidden = hide_in_block(live, np.random.default_rng(0))
-    solution = solve(block(truth, live), hidden=hidden)
-    changed = solve(block(truth + 9 * hidden[..., None].astype("f4"), live), hidden=hidden)
-    assert np.array_equal(solution.predicted, changed.predicted)
-    assert 10 < snr(truth[hidden], solution.predicted) < snr(truth[hidden], solution.model[hidden])
-
-
 @pytest.mark.parametrize("unit", [2.0**-90, 2.0**90])
 def test_the_result_scales_with_the_units(unit):
     truth, live = events((10, 10)), scattered((10, 10))
@@ -142,7 +131,7 @@ def test_rank_and_iterations_are_obeyed():
     assert len(solve(data, Controls(iterations=23)).history) == 23
     low, high = (snr(truth, solve(data, Controls(rank=rank)).model) for rank in (1, 75))
     assert low < 10 < 20 < high
-    assert METHOD.tune(data, Controls(rank=2, final_lambda=0.2), 4)["rank"] <= 2
+    assert tune(METHOD, data, Controls(rank=2, final_lambda=0.2), 4)["rank"] <= 2
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -155,21 +144,18 @@ def test_awkward_windows_give_finite_models(seed):
     live.flat[0] = seed % 5 > 0
     data = replace(block(values, live), band=(20.0, 21.0) if seed % 2 else None)
     controls = Controls(Budget("l2", 0.1, is_share=True) if seed % 3 == 0 else Budget())
-    hidden = live & (rng.random(shape) < 0.5)
-    solution = METHOD.solve(data, controls, METHOD.tune(data, controls, 2), hidden)
+    solution = METHOD.fit(data, controls, tune(METHOD, data, controls, 12))
     assert solution.model.shape == solution.outliers.shape == values.shape
     assert solution.model.dtype == values.dtype
-    assert solution.predicted.shape == values[hidden].shape
     assert np.abs(solution.model).max() <= 10 * np.abs(values).max()
 
 
-def test_tuning_raises_the_rank_for_many_events():
+def test_the_rank_rises_for_many_events():
     rng, places = np.random.default_rng(0), np.indices((26, 26)).reshape(2, -1)
     waves = np.exp(1j * rng.uniform(-3, 3, (22, 2)) @ places).sum(axis=0)
     truth, live = waves.reshape(26, 26, 1).astype(np.complex64), scattered((26, 26), 0.7)
     data = block(truth, live)
-    tuned = METHOD.solve(data, PLAIN, METHOD.tune(data, PLAIN, 16), None)
-    assert snr(truth, tuned.model) > snr(truth, solve(data).model) + 5
+    assert snr(truth, solve(data).model) > snr(truth, solve(data, Controls(rank=16)).model) + 5
 
 
 @pytest.mark.parametrize("shape", [(32,), (16, 16), (5, 5, 5, 5)])
@@ -178,7 +164,7 @@ def test_the_memory_bound_holds(shape):
     data = replace(block(gaussian((*shape, 24), 1), live), band=None)
     greedy = {"rank": 32, "noise_margin": 0.0, "lag_share": 0.5, "dip_passes": 1}
     tracemalloc.start()
-    METHOD.solve(data, Controls(iterations=8), greedy, None)
+    METHOD.fit(data, Controls(iterations=8), greedy)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < METHOD.memory(data.values.shape, PLAIN)

@@ -7,9 +7,9 @@ import pytest
 
 from seisrecon.errors import InputError
 from seisrecon.methods.base import Budget, Controls
-from seisrecon.methods.holdout import hide_in_slice
 from seisrecon.methods.lowrank import LowRank, recipe
 from seisrecon.optim.balls import BALLS
+from seisrecon.validation.tuning import tune
 from tests.methods.lowrank_surveys import AREA, LINE, Survey, grid_of, jittered, snr
 
 GRIDS = {
@@ -153,21 +153,6 @@ def test_the_papers_model_recovers_a_matrix_of_low_rank_under_l0_and_l1():
 
 
 @each_layout
-def test_the_prediction_has_not_seen_the_hold_out_but_the_model_has(grid, name):
-    survey = Survey(grid, jittered(grid))
-    hold_out = hide_in_slice(survey.data, np.random.default_rng(0))
-    hidden = survey.data.ensembles[hold_out.rows]
-    predicted = survey.solve(None, hold_out, matricization=name).predicted
-    assert (
-        snr(survey.truth[hidden], survey.model[hidden]) > snr(survey.truth[hidden], predicted) > 12
-    )
-    survey.data.values[hold_out.rows] *= -3
-    np.testing.assert_array_equal(
-        survey.solve(None, hold_out, matricization=name).predicted, predicted
-    )
-
-
-@each_layout
 @pytest.mark.parametrize("unit", [1e-15, 1e-3, 1e12])
 def test_the_result_scales_with_the_units(grid, name, unit):
     survey = Survey(grid, jittered(grid))
@@ -200,9 +185,8 @@ def test_random_noise_is_removed_when_nothing_is_missing(grid, name):
 @both_grids
 def test_a_silent_slice_stays_silent(grid):
     survey = Survey(grid, jittered(grid), np.zeros((grid.ensembles, grid.channels), np.complex64))
-    hold_out = hide_in_slice(survey.data, np.random.default_rng(0))
-    solution = survey.solve(LowRank().tune(survey.data, Controls(), 3), hold_out)
-    assert not survey.model.any() and not solution.predicted.any()
+    survey.solve(tune(LowRank(), survey.data, Controls(), 3))
+    assert not survey.model.any()
 
 
 @pytest.mark.parametrize(
@@ -213,7 +197,7 @@ def test_tiny_grids_give_a_result(shape):
     grid = grid_of(**{name: (count, 10) for name, count in zip(names, shape, strict=True)})
     survey = Survey(grid, np.arange(grid.size).reshape(grid.ensembles, -1) != 2)
     survey.check()
-    survey.solve(LowRank().tune(survey.data, Controls(), 1))
+    survey.solve(tune(LowRank(), survey.data, Controls(), 1))
     assert snr(survey.truth, survey.model) > 10
 
 

@@ -1,28 +1,17 @@
 """Tuning, cropping, differences and the learned filters of the low-rank method."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from seisrecon.methods.base import Controls
-from seisrecon.methods.lowrank import LowRank, tuning
 from seisrecon.methods.lowrank.alignment import alignment
 from seisrecon.methods.lowrank.cropping import crop
 from seisrecon.methods.lowrank.differences import at_common_offset
-from seisrecon.methods.lowrank.kriging import krige
 from seisrecon.methods.lowrank.lattice import directions
+from seisrecon.methods.lowrank.learned_filters import krige
 from seisrecon.methods.lowrank.strengths import shot_factors
 from seisrecon.optim.lowrank import covariances
 from tests.methods.lowrank_surveys import AREA, LINE, Survey, grid_of, jittered, snr, wavefield
-
-
-def test_what_the_user_fixed_is_not_tuned():
-    controls = Controls(matricization="sxrx", rank=5, smooth=0.4, smooth_order=1, final_lambda=0.02)
-    chosen = LowRank().tune(Survey(AREA, jittered(AREA)).data, controls, 2)
-    assert chosen["rank"] <= 5 and chosen["damping"] == 0
-    for name in ("matricization", "smooth", "smooth_order", "final_lambda"):
-        assert chosen[name] == getattr(controls, name)
 
 
 def test_the_model_does_not_fade_in_wide_gaps():
@@ -31,15 +20,6 @@ def test_the_model_does_not_fade_in_wide_gaps():
     grid = grid_of(sx=(60, 10), hx=(16, 10))
     survey = Survey(grid, np.arange(60)[:, None] % 20 < 8, flat.astype(np.complex64))
     assert survey.score() > 20
-
-
-def test_tuning_gains_where_the_defaults_are_wrong():
-    grid = grid_of(sx=(60, 10), hx=(24, 10))
-    rng = np.random.default_rng(0)
-    sides = [np.exp(2j * np.pi * rng.random((n, 2))) for n in grid.shape]
-    truth = (sides[0] @ sides[1].T).astype(np.complex64)
-    survey = Survey(grid, rng.random(grid.shape) < 0.7, truth)
-    assert survey.score(LowRank().tune(survey.data, Controls(), 3)) > survey.score() + 3
 
 
 def test_parameters_between_two_pilots_may_be_fractions():
@@ -131,13 +111,3 @@ def test_learning_the_spectra_fills_an_area_better(monkeypatch):
     learned = survey.score()
     monkeypatch.setattr(covariances, "_variances", lambda coefficients, unseen: 1)
     assert learned > survey.score() + 0.4
-
-
-@pytest.mark.parametrize(("glimpse", "is_lowered"), [(0, True), (1, False)])
-def test_a_small_crop_does_not_lower_the_rank_of_the_whole(monkeypatch, glimpse, is_lowered):
-    monkeypatch.setattr(tuning, "CROPPED", (1500, 1500))
-    monkeypatch.setattr(tuning, "GLIMPSE", glimpse)
-    monkeypatch.setattr(tuning, "_search", lambda trials, start, *_: replace(start, rank=2))
-    data = Survey(AREA, jittered(AREA)).data
-    tuned, default = (LowRank().tune(data, Controls(), solves)["rank"] for solves in (1, 0))
-    assert (tuned < default) == is_lowered

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from seisrecon.optim.balls import BALLS
-from seisrecon.optim.hankel import Completion, HankelOperator, Shrinkage
+from seisrecon.optim.hankel import HankelOperator, HankelSolver, Shrinkage
 from seisrecon.optim.hankel.factors import Factors
 from seisrecon.optim.hankel.fourier import dft
 
@@ -94,7 +94,7 @@ def test_plane_waves_are_completed_at_their_own_rank(shape, mirrored):
     rng, operator = np.random.default_rng(3), HankelOperator(shape)
     truth = waves(rng, shape, 3)
     cells = np.flatnonzero(rng.random(operator.size) < 0.6)
-    solver = Completion(operator, 0 * truth, Shrinkage(12, noise_margin=0.7, mirrored=mirrored))
+    solver = HankelSolver(operator, 0 * truth, Shrinkage(12, noise_margin=0.7, mirrored=mirrored))
     solver.run(truth[:, cells], cells, 40, stop_early=False)
     assert error(truth, solver.model) < 0.01
     assert solver.ranks == pytest.approx(3, abs=0.1)
@@ -110,7 +110,7 @@ def test_a_sparse_ball_frees_outliers(norm):
     spikes[0, rng.choice(len(cells), 8, replace=False)] = 20
     errors = []
     for radius in (0, BALLS[norm].norm(spikes)):
-        solver = Completion(operator, 0 * truth, Shrinkage(8))
+        solver = HankelSolver(operator, 0 * truth, Shrinkage(8))
         solver.run(truth[:, cells] + spikes, cells, 30, BALLS[norm](radius).project)
         errors.append(error(truth, solver.model))
     assert errors[1] < 0.05 < 0.3 < errors[0]
@@ -119,7 +119,7 @@ def test_a_sparse_ball_frees_outliers(norm):
 def test_noise_alone_gives_no_model_and_stops_at_once():
     rng, operator = np.random.default_rng(5), HankelOperator((8, 8, 8))
     cells = np.flatnonzero(rng.random(operator.size) < 0.5)
-    solver = Completion(operator, np.zeros((4, operator.size)), Shrinkage(8, noise_margin=1.4))
+    solver = HankelSolver(operator, np.zeros((4, operator.size)), Shrinkage(8, noise_margin=1.4))
     solver.run(noise(rng, 4, len(cells)), cells, 20)
     assert not solver.model.any()
     assert len(solver.history) == 2
@@ -131,7 +131,7 @@ def test_sweeps_stay_bounded_at_full_rank_on_clustered_data(shape, fill):
     rng, operator = np.random.default_rng(6), HankelOperator(shape)
     cells = np.arange(round(fill * operator.size))
     data = noise(rng, 2, len(cells))
-    solver = Completion(operator, np.zeros((2, operator.size)), Shrinkage(32, noise_margin=0))
+    solver = HankelSolver(operator, np.zeros((2, operator.size)), Shrinkage(32, noise_margin=0))
     solver.run(data, cells, 40, stop_early=False)
     assert solver.history[-1] < 0.5
     assert np.abs(solver.model).max() < 3 * np.abs(data).max()

@@ -1,8 +1,8 @@
 """What each sweep does: how the threshold falls, and when each aid comes and goes."""
 
-import numpy as np
+from typing import NamedTuple
 
-from seisrecon.methods.curvelet.solver import Sweep
+import numpy as np
 
 FIRST_THRESHOLD = 2.0
 GUIDANCE = 0.6
@@ -11,20 +11,22 @@ WHOLE_FROM = 0.82  # of the progress; by then the cheap local frame has found th
 TESTS_AT = (0.04, 0.14, 0.27)  # of the sweeps; a lower threshold would fit the outliers
 
 
-def falling(
-    count: int, last: float, *, begin: float = 0, whole: bool = True, tests: bool = True
-) -> list[Sweep]:
-    """Dip guidance picks events from aliases early on, and then leaves the fit free.
+class Stage(NamedTuple):
+    threshold: float  # against a balanced amplitude of one
+    guidance: float  # the power of the dip weights
+    share: float  # of the frame that spans the block, beside the local one
+    tests: bool  # whether outliers are looked for
 
-    Progress runs from `begin`, which is above 0 for a warm start, to 1.
-    """
-    progress = np.linspace(1, begin, count)[::-1].tolist()
-    tested = {int(at * count) for at in TESTS_AT if tests}
+
+def falling(count: int, last: float) -> list[Stage]:
+    """Dip guidance picks events from aliases early on, and then leaves the fit free."""
+    progress = np.linspace(1, 0, count)[::-1].tolist()
+    tested = {int(at * count) for at in TESTS_AT}
     return [
-        Sweep(
+        Stage(
             threshold=FIRST_THRESHOLD * (last / FIRST_THRESHOLD) ** done,
             guidance=GUIDANCE * (1 - done) if done < WHOLE_FROM else 0.0,
-            share=SHARE if whole and done >= WHOLE_FROM else 0.0,
+            share=SHARE if done >= WHOLE_FROM else 0.0,
             tests=index in tested,
         )
         for index, done in enumerate(progress)

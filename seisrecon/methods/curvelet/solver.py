@@ -7,97 +7,84 @@ With the gather x as the unknown, the x step is diagonal. As η₂/η₁ → 0 a
     x  = b + w₂ where recorded, and m elsewhere
 """
 
-from dataclasses import replace
-from typing import NamedTuple
-
 import numpy as np
 
 from seisrecon.methods.base import Block, Controls, Parameters
 from seisrecon.methods.curvelet.canvas import Canvas
 from seisrecon.methods.curvelet.denoising import denoise
-from seisrecon.methods.curvelet.outliers import OutlierTest
+from seisrecon.methods.curvelet.schedule import Stage
 from seisrecon.methods.curvelet.shrinking import Shrinker
 from seisrecon.optim.balls import Ball
+from seisrecon.screening.residuals import ResidualTest
 from seisrecon.traces import Array
 
 MOMENTUM = 0.8
 FLAT = 0.7  # the most that the mean trace may leave, for a block to count as flat
+# What the model cannot fit leaks into the gaps as noise, the more the more gaps there are. So the
+# threshold stays above this many times the relative misfit times the missing share.
+LEAKAGE = 4.0
+HIGHEST_FLOOR = 0.15  # a high threshold raises the misfit, which must not raise it without end
 
 
-class Sweep(NamedTuple):
-    threshold: float  # against a balanced amplitude of one
-    guidance: float  # the power of the dip weights
-    share: float  # of the frame that spans the block, beside the local one
-    tests: bool  # whether outliers are looked for
+class WindowSolver:
+    """Algorithm 3 on one block, scaled to a peak of one."""
 
-
-class Solver:
-    """Successive runs on one block, each starting where the last ended."""
-
-    def __init__(
-        self, data: Block, controls: Controls, parameters: Parameters, live: Array
-    ) -> None:
-        """`live` marks the traces that the first run may see."""
-        self.data, self.budget = data, controls.budget
+    def __init__(self, data: Block, controls: Controls, parameters: Parameters) -> None:
+        self.data, self.budget, live = data, controls.budget, data.live
         self.unit = float(np.abs(data.values[live]).max()) or 1.0
-        self.values = data.values / self.unit
+        self.recorded = data.values[live] / self.unit
         self.outliers = np.zeros(data.values.shape, bool)
+        self.start = self._tamed()
         # An outlier may be so large that the squares of the signal would vanish beside it.
-        peak = float(np.abs(self._tamed(live)).max()) or 1.0
-        self.unit, self.values = self.unit * peak, self.values / peak
-        self.values[np.abs(self.values) < 1e-12] = 0  # denormal numbers are slow
-        self.canvas = Canvas(data, self._tamed(live), live)
+        peak = float(np.abs(self.start).max()) or 1.0
+        self.unit *= peak
+        for values in (self.recorded, self.start):
+            values /= peak
+            values[np.abs(values) < 1e-12] = 0  # denormal numbers are slow
+        self.canvas = Canvas(data, self.start, live)
         self.shrinker = Shrinker(self.canvas, controls.frame, parameters)
+        self.gain = self.canvas.gain(self.start, live)
+        self.flat = self._flat_part(self.start[live]) if self.budget.sigma is None else None
         self.may_skip = controls.iterations is None
-        self.is_flat = False
         self.history: list[float] = []
         self.x = np.zeros(self.canvas.shape, data.values.dtype)
-        self.gain = np.ones(data.values.shape, np.float32)
 
-    def run(self, live: Array, sweeps: list[Sweep]) -> Array:
-        """The model m on the block, in the data's units, from the traces in `live`."""
-        block, recorded = self.canvas.block, self.values[live]
-        start = self._tamed(live)
-        gain = self.canvas.gain(start, live)
-        self.x *= self.canvas.extended(self.gain / gain)
-        self.gain, live_gain = gain, gain[live]
-        balanced = recorded / live_gain
-        suspect = self.data.suspect[live]
-        ball = None if self.budget.sigma is None else self._ball(live)
-        test = None
-        if ball is None and any(sweep.tests for sweep in sweeps):
-            test = OutlierTest(live, recorded, self.canvas.period)
+    def run(self, stages: list[Stage]) -> Array:
+        """The model m on the block, in the data's units."""
+        block, live, recorded, flat = self.canvas.block, self.data.live, self.recorded, self.flat
+        live_gain, suspect = self.gain[live], self.data.suspect[live]
+        balanced, first = recorded / live_gain, self.start[live] / live_gain
+        ball = None if self.budget.sigma is None else self._ball()
+        test = ResidualTest(live, recorded) if ball is None else None
         free = suspect | self.outliers[live]
-        first = start[live] / live_gain
         size = float(np.linalg.norm(first)) or 1.0
-        block(self.x)[live] = np.where(free, block(self.x)[live], first) if self.history else first
-
-        flat = self._flat_part(start[live]) if ball is None else None
-        self.is_flat = flat is not None
         level = 1.0  # of what is left to shrink
         if flat is not None:
             level = max(float(np.linalg.norm(first - block(flat)[live])) / size, 1e-3)
-            if not self.history:
-                self.x = flat.copy()
-                block(self.x)[live] = first
+            self.x = flat.copy()
+        block(self.x)[live] = first
 
-        ahead = model = self.x
-        for index, sweep in enumerate(sweeps):
+        # The misfit of soft shrinkage is mostly its own bias.
+        leakage = LEAKAGE * float(np.mean(~live)) * (self.shrinker.shrinkage != "soft")
+        ahead, model, floor = self.x, self.x, 0.0
+        for index, stage in enumerate(stages):
             is_settled = self.may_skip and ball is None and live.all() and not free.any()
-            if is_settled and not sweep.tests and 0 < index < len(sweeps) - 1:
+            if is_settled and not stage.tests and 0 < index < len(stages) - 1:
                 continue  # x is the data, whatever the threshold
             rest = ahead if flat is None else ahead - flat
-            model = self.shrinker(rest, level * sweep.threshold, sweep.guidance, sweep.share)
+            threshold = level * max(stage.threshold, floor)
+            model = self.shrinker(rest, threshold, stage.guidance, stage.share)
             model = model if flat is None else model + flat
             fitted = block(model)[live]
             if ball is not None:
                 allowed = (recorded + ball.project(fitted * live_gain - recorded)) / live_gain
             else:
-                if test is not None and sweep.tests:
+                if test is not None and stage.tests:
                     self.outliers[live] = test(fitted * live_gain) & ~suspect
                     free = suspect | self.outliers[live]
                 allowed = np.where(free, fitted, balanced)
             self.history.append(float(np.linalg.norm(allowed - fitted)) / size)
+            floor = min(leakage * self.history[-1] / level, HIGHEST_FLOOR)
             x = model.copy()
             block(x)[live] = allowed
             ahead = x - self.x
@@ -106,7 +93,7 @@ class Solver:
             self.x = x
         if ball is not None and self.budget.norm == "l0":
             self.outliers[live] = ball.project(block(model)[live] * live_gain - recorded) != 0
-        return block(model) * gain * self.unit
+        return block(model) * self.gain * self.unit
 
     def denoised(self) -> Array:
         """The last x without its random noise, in the data's units."""
@@ -118,11 +105,6 @@ class Solver:
     def completed(self) -> Array:
         """The last x on the block, in the data's units."""
         return self.canvas.block(self.x) * self.gain * self.unit
-
-    def cleaned(self) -> Block:
-        """The block, scaled to a peak near one, with b + w₂ in place of its values."""
-        values = self.canvas.block(self.x) * self.gain * self.data.live[..., None]
-        return replace(self.data, values=values, suspect=self.data.suspect | self.outliers)
 
     def _flat_part(self, traces: Array) -> Array | None:
         """The mean trace across the canvas, if that is most of the block, as at one offset.
@@ -136,23 +118,19 @@ class Solver:
             return None
         return self.canvas.extended(mean / self.gain)
 
-    def _ball(self, live: Array) -> Ball:
-        """The explicit ball, cut down to these traces and in the solver's units."""
+    def _ball(self) -> Ball:
+        """The explicit ball, in the solver's units."""
         ball = self.budget.ball(self.data.values[self.data.live])
-        part = live.sum() / self.data.live.sum()
-        if self.budget.norm == "l0":
-            return type(ball)(round(ball.radius * part))
-        return type(ball)(float(ball.radius * part**ball.growth / self.unit))
+        return ball if self.budget.norm == "l0" else type(ball)(float(ball.radius / self.unit))
 
-    def _tamed(self, live: Array) -> Array:
-        """The values at `live`, less the outliers that can be told without a model."""
-        tamed, recorded = np.zeros_like(self.values), self.values[live]
+    def _tamed(self) -> Array:
+        """The block's values, less the outliers that can be told without a model."""
+        live, recorded = self.data.live, self.recorded
         if self.budget.sigma is not None:
             if self.budget.norm in ("l0", "l1"):
-                recorded = recorded + self._ball(live).project(-recorded)
-        else:
-            if np.iscomplexobj(recorded):  # slices are not screened beforehand
-                self.outliers[live] |= OutlierTest(live, recorded, 1).gross
-            recorded = recorded * ~self.outliers[live]
-        tamed[live] = recorded
+                recorded = recorded + self._ball().project(-recorded)
+        elif np.iscomplexobj(recorded):  # slices are not screened beforehand
+            self.outliers[live] = ResidualTest(live, recorded).gross
+        tamed = np.zeros_like(self.data.values)
+        tamed[live] = recorded * ~self.outliers[live]
         return tamed

@@ -5,8 +5,7 @@ from dataclasses import asdict, dataclass, fields, replace
 import numpy as np
 
 from seisrecon.methods.base import Controls, Parameters
-from seisrecon.methods.holdout import lacking_axis
-from seisrecon.optim.hankel import Completion, HankelOperator, Shrinkage
+from seisrecon.optim.hankel import HankelOperator, HankelSolver, Shrinkage
 from seisrecon.traces import Array
 
 HIGHEST_RANK = 32  # past it a window is not sparse in plane waves, and time is wasted
@@ -14,15 +13,14 @@ HIGHEST_RANK = 32  # past it a window is not sparse in plane waves, and time is 
 
 @dataclass(frozen=True)
 class Choices:
-    rank: int = 16  # an upper bound
+    rank: int = HIGHEST_RANK  # an upper bound
     lag_share: float = 0.3  # the box that indexes the matrix's rows, as a share of each axis
     damping: float = 2.0
     noise_margin: float = 1.0
     final_lambda: float = 0.01
     events: str = "varying"  # or "steady" in amplitude across the window
-    dip_passes: int = 4  # of kriging along dips, for the first model
+    dip_passes: int = 4  # of filtering along dips, for the first model
     dip_share: float = 0.0  # of that model in the missing traces
-    linear_share: float = 0.0  # likewise, of linear interpolation
 
     def parameters(self) -> Parameters:
         return asdict(self)
@@ -36,12 +34,7 @@ class Choices:
         rank = min(new.rank, controls.rank or HIGHEST_RANK, HIGHEST_RANK)
         return replace(new, rank=rank, final_lambda=final)
 
-    def blended(self, fitted: Array, dips: Array, linear: Array, trust: Array) -> Array:
-        """Mix the three models' spectra; `linear` is already multiplied by `trust`."""
-        rest = 1 - self.dip_share - self.linear_share * trust
-        return np.asarray(rest * fitted + self.dip_share * dips + self.linear_share * linear)
-
-    def completion(self, shape: tuple[int, ...], start: Array) -> Completion:
+    def solver(self, shape: tuple[int, ...], start: Array) -> HankelSolver:
         rows = tuple(min(max(2, int(n * self.lag_share + 0.5)), n) for n in shape)
         shrinkage = Shrinkage(
             rank=self.rank,
@@ -50,23 +43,25 @@ class Choices:
             final_lambda=self.final_lambda,
             mirrored=self.events == "steady",
         )
-        return Completion(HankelOperator(shape, rows), start, shrinkage)
+        return HankelSolver(HankelOperator(shape, rows), start, shrinkage)
 
 
 def defaults(live: Array) -> Choices:
     """The fewer the axes, the less one frequency can tell, and the more the dips must."""
     if live.ndim == 1:
         return Choices(lag_share=0.25, dip_share=0.5)
-    choices = Choices() if live.ndim == 2 else Choices(lag_share=0.5, damping=3.0, events="steady")
+    choices = Choices() if live.ndim == 2 else Choices(lag_share=0.5, damping=4.0, events="steady")
     if is_regular(live):
-        return replace(choices, dip_share=0.5, linear_share=0.25)
+        return replace(choices, dip_share=0.5)
     return replace(choices, dip_passes=0)
 
 
 def is_regular(live: Array) -> bool:
     """Whether the gaps form whole planes or a lattice, which a Hankel matrix cannot see past."""
-    if lacking_axis(live) is not None:
-        return True
+    for indices in np.nonzero(live):
+        planes = np.unique(indices)
+        if len(planes) and len(planes) <= 0.8 * (np.ptp(planes) + 1):
+            return True
     wavenumbers = np.meshgrid(*(np.fft.fftfreq(n) for n in live.shape), indexing="ij")
     aliases = np.abs(np.fft.fftn(live))[np.abs(wavenumbers).max(axis=0) >= 0.2]
     return bool(aliases.max(initial=0) > 0.6 * np.count_nonzero(live))

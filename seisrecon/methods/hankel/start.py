@@ -5,8 +5,8 @@ from math import prod
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from seisrecon.methods.baseline import interpolate_block
-from seisrecon.methods.hankel.kriging import Kriging
+from seisrecon.methods.hankel.dip_filter import DipFilter
+from seisrecon.methods.linear import interpolate_block
 from seisrecon.traces import Array
 
 FOLDS = 4
@@ -26,15 +26,13 @@ def interpolate(data: Array, cells: Array, shape: tuple[int, ...]) -> Array:
     return np.ascontiguousarray(filled.reshape(live.size, len(data)).T)
 
 
-def cautious_interpolation(
-    data: Array, cells: Array, shape: tuple[int, ...]
-) -> tuple[Array, Array]:
-    """Linear interpolation times the trust in it at each frequency, and that trust."""
+def cautious_interpolation(data: Array, cells: Array, shape: tuple[int, ...]) -> Array:
+    """Linear interpolation times the trust in it at each frequency."""
     trust = _trust(data, cells, shape)[:, None]
     model, useful = np.zeros((len(data), prod(shape)), np.complex64), trust[:, 0] > 0
     if useful.any():
         model[useful] = interpolate(data[useful], cells, shape) * trust[useful]
-    return model, trust
+    return model
 
 
 def _trust(data: Array, cells: Array, shape: tuple[int, ...]) -> Array:
@@ -57,9 +55,9 @@ def follow_dips(
     """Improve a rough model. Early passes listen only to lower frequencies, which alias less."""
     if not passes:
         return rough
-    kriging = Kriging(shape, cells, bins)
+    dips = DipFilter(shape, cells, bins)
     for left in range(passes, 0, -1):
         rough = rough.copy()
         rough[:, cells] = data
-        rough = kriging.estimate(data, kriging.spectrum(rough, BELOW if left > 2 else AROUND))
+        rough = dips.estimate(data, dips.spectrum(rough, BELOW if left > 2 else AROUND))
     return rough

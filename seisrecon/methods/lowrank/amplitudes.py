@@ -33,10 +33,10 @@ def rings(grid: Grid) -> Array:
     return np.rint(radii(grid)).astype(np.int32)
 
 
-def levels(data: Slice, live: Array, roughly: bool = False) -> Array:
+def levels(data: Slice, roughly: bool = False) -> Array:
     """The median amplitude in each ring, which outliers cannot move. All one if there is none."""
     table = rings(data.grid)
-    moduli, classes = (part.ravel() for part in _sample(data, live, table, roughly))
+    moduli, classes = (part.ravel() for part in _sample(data, table, roughly))
     medians = class_medians(moduli, classes, table.max() + 1, fewest=5)
     if not medians.any():
         return np.ones(len(medians))
@@ -48,9 +48,9 @@ def levels(data: Slice, live: Array, roughly: bool = False) -> Array:
     return np.exp((sums[ring + half + 1] - sums[ring - half]) / (2 * half + 1))
 
 
-def unevenness(data: Slice, live: Array, ring_levels: Array) -> float:
+def unevenness(data: Slice, ring_levels: Array) -> float:
     """How far above the levels the survey's strong part lies. A few odd ensembles make no part."""
-    moduli, usual = _sample(data, live, ring_levels.astype(np.float32)[rings(data.grid)], True)
+    moduli, usual = _sample(data, ring_levels.astype(np.float32)[rings(data.grid)], True)
     counts = np.count_nonzero(moduli, axis=1)
     sums = (np.log(np.where(moduli > 0, moduli, usual)) - np.log(usual)).sum(axis=1)
     strengths = sums[counts > 0] / counts[counts > 0]
@@ -59,8 +59,9 @@ def unevenness(data: Slice, live: Array, ring_levels: Array) -> float:
     return max(1.0, float(np.exp(np.quantile(strengths, STRONG, method="lower"))) / EVEN)
 
 
-def _sample(data: Slice, live: Array, table: Array, roughly: bool) -> tuple[Array, Array]:
+def _sample(data: Slice, table: Array, roughly: bool) -> tuple[Array, Array]:
     """Some ensembles' moduli, zero where not live, and their values in a table over the lattice."""
+    live = data.live
     rows = np.flatnonzero(live.any(axis=1))
     step = len(rows) * live.shape[1] // SAMPLED + 1
     rows = rows[:: max(step, len(rows) // FEW_ENSEMBLES * roughly)]
@@ -85,8 +86,9 @@ def spread(grid: Grid, by_ring: Array) -> Array:
     return np.interp(radii(grid), np.arange(len(by_ring)), by_ring).astype(np.float32)
 
 
-def channel_correlation_length(data: Slice, live: Array) -> float:
+def channel_correlation_length(data: Slice) -> float:
     """Over how many channels the data stays alike: one over its typical wavenumber."""
+    live = data.live
     rows = np.flatnonzero(live.any(axis=1))
     rows = rows[:: len(rows) * live.shape[1] * 8 // SAMPLED + 1]
     values, used = (a[rows].reshape(-1, *data.grid.channel_shape) for a in (data.values, live))

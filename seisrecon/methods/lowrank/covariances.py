@@ -3,13 +3,16 @@
 from functools import lru_cache
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from seisrecon.methods.base import Slice
 from seisrecon.methods.lowrank.matricizations import ByMidpoint
 from seisrecon.methods.matern import matern
 from seisrecon.optim.lowrank.covariances import Basis, Covariances
 from seisrecon.traces import Array
 
 LONGEST = 1500  # positions along one axis; a basis costs the cube of its length
+MOST_SAMPLED = 4000  # gaps that are measured
 STEPS = {1: 6, 2: 12}  # of conjugate gradients, on a line and over an area
 
 
@@ -38,6 +41,20 @@ def covariances(
     ]
     bases = _longer_than_one(midpoints), _longer_than_one(offsets)
     return Covariances(bases, STEPS[len(bases[0])])
+
+
+def widest_gap(data: Slice) -> float:
+    """In source intervals; 1 for a missing ensemble with all its neighbours there.
+
+    It is the inverse root mean of 1 / distance² over as many recorded cells as a cell has sides.
+    """
+    recorded = np.zeros(data.grid.ensembles, bool)
+    recorded[data.ensembles] = True
+    recorded = np.atleast_1d(recorded.reshape(data.grid.ensemble_shape).squeeze())
+    known, missing = np.argwhere(recorded), np.argwhere(~recorded)
+    ranks = range(1, min(2 * recorded.ndim, len(known)) + 1)
+    distances = KDTree(known).query(missing[:: len(missing) // MOST_SAMPLED + 1], ranks)[0]
+    return float(np.max(np.mean(distances**-2.0, axis=1) ** -0.5, initial=0))
 
 
 def _longer_than_one(bases: list[Basis]) -> list[Basis]:

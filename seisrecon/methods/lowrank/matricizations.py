@@ -33,7 +33,7 @@ class Matricization(ABC):
         """Every trace's row and column, which broadcast to (ensembles, x channels, y channels)."""
 
     @abstractmethod
-    def samples(self, data: Slice, live: Array, gains: Array | float, threads: int) -> Samples:
+    def samples(self, data: Slice, gains: Array | float, threads: int) -> Samples:
         """The live data, scaled by a number or by a table over the offset lattice."""
 
     @abstractmethod
@@ -41,7 +41,7 @@ class Matricization(ABC):
         """Flat indices into the slice's values, from flat indices into its samples."""
 
     @abstractmethod
-    def reader(self, data: Slice, live: Array, samples: Samples, classes: Array) -> Spread:
+    def reader(self, data: Slice, samples: Samples, classes: Array) -> Spread:
         """How a value for each class reaches the samples, given a class for each offset."""
 
     @abstractmethod
@@ -74,12 +74,12 @@ class ByDirection(Matricization):
         rx, ry = np.ogrid[: self.x.channels, : self.y.channels]
         return sx * self.x.channels + rx, sy * self.y.channels + ry
 
-    def samples(self, data: Slice, live: Array, gains: Array | float, threads: int) -> Samples:
+    def samples(self, data: Slice, gains: Array | float, threads: int) -> Samples:
         shape = (-1, self.x.channels, self.y.channels)
         sx, sy = np.divmod(data.ensembles, self.y.ensembles)
         return compiled.blocks_for(data.values.size)(
             data.values.reshape(shape),
-            live.reshape(shape),
+            data.live.reshape(shape),
             np.stack([sx, sy], axis=1),
             (self.x.ensembles, self.y.ensembles),
             gains,
@@ -91,7 +91,7 @@ class ByDirection(Matricization):
     def traces(self, live: Array, places: Array) -> Array:
         return places
 
-    def reader(self, data: Slice, live: Array, samples: Samples, classes: Array) -> Spread:
+    def reader(self, data: Slice, samples: Samples, classes: Array) -> Spread:
         assert isinstance(samples, Blocks)
         return lambda by_class: Windows(by_class[classes], samples)
 
@@ -116,18 +116,18 @@ class ByDirection(Matricization):
 class Scattered(Matricization):
     """A layout in which the recorded traces share no structure."""
 
-    def samples(self, data: Slice, live: Array, gains: Array | float, threads: int) -> Samples:
-        used = live.reshape(-1, self.x.channels, self.y.channels)
+    def samples(self, data: Slice, gains: Array | float, threads: int) -> Samples:
+        used = data.live.reshape(-1, self.x.channels, self.y.channels)
         rows, columns = (np.broadcast_to(i, used.shape)[used] for i in self.cells(data.ensembles))
         if not isinstance(gains, float):
             gains = windows(gains, self.x, self.y, data.ensembles)[used]
-        return Entries(data.values[live], rows, columns, self.shape, gains, threads)
+        return Entries(data.values[data.live], rows, columns, self.shape, gains, threads)
 
     def traces(self, live: Array, places: Array) -> Array:
         return np.flatnonzero(live)[places]
 
-    def reader(self, data: Slice, live: Array, samples: Samples, classes: Array) -> Spread:
-        by_entry = windows(classes, self.x, self.y, data.ensembles).reshape(live.shape)[live]
+    def reader(self, data: Slice, samples: Samples, classes: Array) -> Spread:
+        by_entry = windows(classes, self.x, self.y, data.ensembles).ravel()[data.live.ravel()]
         chunks = np.split(by_entry, samples.starts[1:])
         return lambda by_class: lambda chunk: by_class.take(chunks[chunk])
 

@@ -6,10 +6,11 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from seisrecon.geometry.grid import Grid
-from seisrecon.methods.base import Controls, HoldOut, Parameters, Slice, SliceSolution
+from seisrecon.methods.base import Controls, Ladders, Parameters, Slice, SliceSolution
 from seisrecon.methods.lowrank.checks import check_controls, require_reach
 from seisrecon.methods.lowrank.covariances import LONGEST
-from seisrecon.methods.lowrank.fit import Fit, without
+from seisrecon.methods.lowrank.cropping import crop
+from seisrecon.methods.lowrank.fit import SliceFit
 from seisrecon.methods.lowrank.matricizations import (
     ByDirection,
     ByMidpoint,
@@ -19,12 +20,12 @@ from seisrecon.methods.lowrank.model import evaluate, store
 from seisrecon.methods.lowrank.recipe import (
     candidates,
     has_exact_midpoints,
+    ladders,
     layout_of,
     rank_limit,
     recipe_for,
 )
 from seisrecon.methods.lowrank.refinement import refined
-from seisrecon.methods.lowrank.tuning import tune
 from seisrecon.optim.lowrank.blocks import MOST_CACHED
 from seisrecon.optim.lowrank.compiled import COMPILED_FROM, LOADED_BYTES
 from seisrecon.optim.lowrank.factors import balance
@@ -33,6 +34,8 @@ from seisrecon.traces import Array
 
 # In blocks: the slice and two masks; a dense W for three norms; the large moduli for ℓ1.
 BYTES_PER_TRACE = {"auto": 11, "l0": 13, "l1": 30, "l2": 19, "linf": 19}
+CROPPED = (15_000, 100_000)  # traces to tune on: enough to hide some shots, and all that is of use
+REHEARSALS = 6  # fits that tuning needs at the least, to leave defaults that are wrong
 LARGEST_LEVEL = float(np.finfo(np.float32).max)
 
 
@@ -74,66 +77,59 @@ class LowRank:
             )
         return peak, stored
 
-    def tune(self, data: Slice, controls: Controls, solves: float) -> Parameters:
-        return asdict(tune(data, controls, solves))
+    def parameters(self, data: Slice, controls: Controls, given: Parameters) -> Parameters:
+        return asdict(recipe_for(data.grid, len(data.ensembles), controls, given))
 
-    def fit(self, data: Slice, controls: Controls, parameters: Parameters) -> SliceSolution:
-        return self.solve(data, controls, parameters, None)
+    def ladders(self, data: Slice, controls: Controls, parameters: Parameters) -> Ladders:
+        return ladders(
+            data, controls, recipe_for(data.grid, len(data.ensembles), controls, parameters)
+        )
 
-    def solve(
+    def rehearsal(
+        self, data: Slice, controls: Controls, solves: float
+    ) -> tuple[Slice, Controls, int]:
+        traces = solves * data.values.size
+        part = crop(data, int(np.clip(traces / REHEARSALS, *CROPPED)))
+        quick = replace(controls, is_faint=True, iterations=None, threads=1)  # half the sweeps
+        return part, quick, max(int(2 * traces / part.values.size), REHEARSALS)
+
+    def fit(
         self,
         data: Slice,
         controls: Controls,
         parameters: Parameters,
-        hold_out: HoldOut | None,
         callback: Callable[[Sweep], None] | None = None,
     ) -> SliceSolution:
         """`callback` is told of every sweep."""
         recipe = recipe_for(data.grid, len(data.ensembles), controls, parameters)
-        live = without(data, hold_out)
-        if not any(row[used].any() for row, used in zip(data.values, live, strict=True)):
-            if hold_out is None:
-                silence = _silence(data.grid, recipe.matricization, controls)
-                return replace(silence, parameters=asdict(recipe))
-            nothing = np.zeros(hold_out.hidden.shape, np.complex64)
-            return replace(self.solve(data, controls, parameters, None), predicted=nothing)
-        fit = Fit(data, live, controls, recipe, callback)
-        del live
-        falling, most, finishing, tolerance = _schedule(fit, hold_out is not None)
-        fit.run(falling, most, tolerance)
-        predicted = None
-        if hold_out is not None:
-            predicted = evaluate(data.grid, refined(fit), data.ensembles[hold_out.rows])
-            fit.restore()
-            fit.run(0, finishing, tolerance)
+        if not any(row[used].any() for row, used in zip(data.values, data.live, strict=True)):
+            silence = _silence(data.grid, recipe.matricization, controls)
+            return replace(silence, parameters=asdict(recipe))
+        fit = SliceFit(data, controls, recipe, callback)
         solver = fit.solver
+        solver.run(recipe.final_lambda, *_schedule(fit), recipe.damping)
         level = _level_of_radius_zero(controls) or solver.projection.level
-        arrays = refined(fit)
         values = balance(solver.factors)[1] / np.min(fit.gains)
         history = solver.history or [0.0]
-        used = asdict(recipe)
-        return SliceSolution(arrays, fit.outliers(), level, predicted, history, values, used)
+        return SliceSolution(refined(fit), fit.outliers(), level, history, values, asdict(recipe))
 
     def evaluate(self, grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
         return evaluate(grid, arrays, ensembles)
 
 
-def _schedule(fit: Fit, holds_out: bool) -> tuple[int, int, int, float]:
-    """Sweeps with a falling λ, at most in all, and after a hold-out; and when to stop."""
+def _schedule(fit: SliceFit) -> tuple[int, int, float]:
+    """Sweeps with a falling λ, and at most in all; and the change in a sweep at which to stop."""
     controls = fit.controls
     if controls.iterations is not None:
-        finishing = max(1, controls.iterations // 4) * holds_out
-        most = max(1, controls.iterations - finishing)
-        return max(1, round(0.6 * most)), most, finishing, 0.0
+        return max(1, round(0.6 * controls.iterations)), controls.iterations, 0.0
     if controls.smooth == 0 or (controls.budget.sigma and controls.budget.norm != "l0"):
-        return 12, 40, 10, 0.002  # without the prior, or with a dense z, progress is slower
+        return 12, 40, 0.002  # without the prior, or with a dense z, progress is slower
     if fit.data.values.size > MOST_CACHED:  # so much data that each sweep goes far
-        return 1 if fit.is_stacked else 4, 12, 3, 0.01
+        return 1 if fit.is_stacked else 4, 12, 0.01
     if fit.exact and not is_line(fit.data.grid):  # the rank must grow slowly to be of use
-        return (5, 6, 2, 0.01) if controls.is_faint else (8, 9 if holds_out else 11, 3, 0.01)
-    if controls.is_faint:
-        return 3 if fit.is_stacked else 4, 5, 2, 0.01
-    return 3 if fit.is_stacked else 6, 10, 3, 0.01
+        return (5, 6, 0.01) if controls.is_faint else (8, 12, 0.005)
+    falling = 3 if fit.is_stacked else 4 if controls.is_faint else 6
+    return falling, 5 if controls.is_faint else 10, 0.01
 
 
 def _silence(grid: Grid, name: str, controls: Controls) -> SliceSolution:
@@ -141,7 +137,7 @@ def _silence(grid: Grid, name: str, controls: Controls) -> SliceSolution:
     layout = layout_of(grid, recipe_for(grid, 1, replace(controls, matricization=name), {}))
     left, right = (np.zeros((size, 1), np.complex64) for size in layout.shape)
     arrays = store(name, has_exact_midpoints(grid, name, controls.smooth), (left, right), 1.0)
-    return SliceSolution(arrays, np.zeros(0, np.int64), 0.0, None, [0.0], np.zeros(1))
+    return SliceSolution(arrays, np.zeros(0, np.int64), 0.0, [0.0], np.zeros(1))
 
 
 def _level_of_radius_zero(controls: Controls) -> float:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from seisrecon.geometry.grid import Grid
-from seisrecon.methods.base import Controls, Parameters
+from seisrecon.methods.base import Controls, Ladders, Parameters, Slice
 from seisrecon.methods.lowrank.covariances import LONGEST
 from seisrecon.methods.lowrank.lattice import directions
 from seisrecon.methods.lowrank.matricizations import Matricization, is_line, matricization
@@ -14,7 +14,7 @@ MOST_GRAM_ENTRIES = 3e7  # in the Gram matrices of all rows, where each has its 
 
 
 @dataclass(frozen=True)
-class Recipe:
+class SliceRecipe:
     matricization: str
     rank: int
     final_lambda: float
@@ -36,7 +36,7 @@ def has_exact_midpoints(grid: Grid, name: str, smooth: float | None) -> bool:
     )
 
 
-def layout_of(grid: Grid, recipe: Recipe) -> Matricization:
+def layout_of(grid: Grid, recipe: SliceRecipe) -> Matricization:
     exact = has_exact_midpoints(grid, recipe.matricization, recipe.smooth)
     return matricization(recipe.matricization, grid, exact)
 
@@ -73,7 +73,7 @@ def _highest_rank(grid: Grid, name: str, smooth: float | None) -> int:
 
 def recipe_for(
     grid: Grid, recorded_ensembles: int, controls: Controls, parameters: Parameters
-) -> Recipe:
+) -> SliceRecipe:
     name = candidates(grid, recorded_ensembles, controls)[0]
     if controls.matricization == "auto":
         name = str(parameters.get("matricization", name))
@@ -81,7 +81,7 @@ def recipe_for(
     if parameters.get("matricization", name) == name:
         tuned: dict[str, Any] = {
             field.name: (round if field.type is int else float)(float(parameters[field.name]))
-            for field in fields(Recipe)[1:]
+            for field in fields(SliceRecipe)[1:]
             if field.name in parameters
         }
         recipe = replace(recipe, **tuned)
@@ -96,16 +96,40 @@ def recipe_for(
     return replace(recipe, rank=max(1, min(recipe.rank, rank_limit(grid, name, controls))))
 
 
-def _defaults(grid: Grid, traces: int, name: str, controls: Controls) -> Recipe:
+def ladders(data: Slice, controls: Controls, recipe: SliceRecipe) -> Ladders:
+    """What tuning may vary. A lower rank is never tried, since λ already drops what is too weak."""
+    first, *rivals = candidates(data.grid, len(data.ensembles), controls)
+    # A row for each shot would leave a dead receiver to the prior alone.
+    by_shot = ["sxsy"] * ("sxsy" in rivals and bool(data.live.any(axis=0).all()))
+    limit = rank_limit(data.grid, recipe.matricization, controls)
+    found: dict[str, list[Any]] = {
+        "matricization": [*["sxrx"] * ("sxrx" in rivals), first, *by_shot],
+    }
+    if controls.smooth is None:
+        found["smooth"] = [recipe.smooth * 4.0**step for step in range(-4, 5)]
+    if has_exact_midpoints(data.grid, recipe.matricization, recipe.smooth):
+        found["offset_smooth"] = [recipe.offset_smooth * 1.45**step for step in range(-3, 4)]
+    if recipe.damping:
+        found["damping"] = [recipe.damping * 3.0**step for step in range(-3, 4)]
+    return found | {
+        "rank": sorted({min(round(recipe.rank * factor), limit) for factor in (1, 1.4, 2)})
+    }
+
+
+def _defaults(grid: Grid, traces: int, name: str, controls: Controls) -> SliceRecipe:
     line = is_line(grid)
     kriging = float(line)
     if controls.smooth == 0:
-        return Recipe(name, controls.rank or 30, 1e-3, 0.0, 0.0, 2, 1.0, 0.0)
+        return SliceRecipe(name, controls.rank or 30, 1e-3, 0.0, 0.0, 2, 1.0, 0.0)
     if not has_exact_midpoints(grid, name, controls.smooth):
         rank = round(min(60, 24 * (traces / 4e4) ** 0.15))
-        return Recipe(name, rank, 1e-3, 0.1, 0.1, 2, 1.0, kriging)
+        return SliceRecipe(name, rank, 1e-3, 0.1, 0.1, 2, 1.0, kriging)
     if line:
-        return Recipe(name, round(12 * (traces / 1e3) ** 0.2), 1e-5, 0.04, 1.0, 3, 1.0, kriging)
+        return SliceRecipe(
+            name, round(12 * (traces / 1e3) ** 0.2), 1e-5, 0.04, 1.0, 3, 1.0, kriging
+        )
     # The correlation length follows the spacing of the recorded shots.
     smooth = min(max(0.01 * (grid.size / traces) ** 2, 0.03), 1.2)
-    return Recipe(name, round(10 * (traces / 4e4) ** 0.12), 2.5e-6, 0.04, smooth, 4, 1.4, kriging)
+    return SliceRecipe(
+        name, round(10 * (traces / 4e4) ** 0.12), 2.5e-6, 0.04, smooth, 4, 1.4, kriging
+    )

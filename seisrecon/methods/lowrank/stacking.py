@@ -13,15 +13,13 @@ WAVES = 6
 LEAST_EXPLAINED = 0.5  # of the energy; a poorer stack is no start
 
 
-def offset_stack(
-    data: Slice, live: Array, limits: Array, gains: Array | float, rank: int
-) -> Factors | None:
+def offset_stack(data: Slice, limits: Array, gains: Array | float, rank: int) -> Factors | None:
     """Factors of the mean trace at each offset, leaving out traces above the `limits` there.
 
     `limits` and `gains` are tables over the offset lattice. The rank is at most twice `rank`.
     """
     x, y = directions(data.grid)
-    rows = np.flatnonzero(live.any(axis=1))
+    rows = np.flatnonzero(data.live.any(axis=1))
     if len(rows) < FEWEST:
         return None
     total, fold = np.zeros(limits.shape, np.complex64), np.zeros(limits.shape, np.float32)
@@ -30,7 +28,7 @@ def offset_stack(
         ensemble = data.ensembles[row, None]
         shot = data.values[row].reshape(1, x.channels, y.channels)
         moduli = np.abs(shot)
-        used = live[row].reshape(shot.shape) & (moduli <= windows(limits, x, y, ensemble))
+        used = data.live[row].reshape(shot.shape) & (moduli <= windows(limits, x, y, ensemble))
         for table, addition in ((total, shot), (fold, 1), (energy, moduli.astype(float) ** 2)):
             windows(table, x, y, ensemble)[:] += addition * used
     mean = total * gains / np.maximum(fold, 1)

@@ -32,17 +32,14 @@ class Algorithm3:
     def memory(self, shape: tuple[int, ...], controls: Controls) -> int:
         return 2 * sizes.memory(shape, controls)  # an iterate holds Cx and w₁, and so does the last
 
-    def tune(self, data: object, controls: Controls, solves: float) -> Parameters:
+    def parameters(self, data: Block, controls: Controls, given: Parameters) -> Parameters:
         return {}
-
-    def solve(self, data, controls, parameters, hidden):  # type: ignore[no-untyped-def]
-        return self.fit(data, controls, parameters)
 
     def fit(self, data: Block, controls: Controls, parameters: Parameters) -> BlockSolution:
         sizes.check(data.values.shape, controls)
         unit = float(np.abs(data.values).max(initial=0))
         if not unit:
-            return BlockSolution(np.zeros_like(data.values), np.zeros_like(data.suspect), None, [])
+            return BlockSolution(np.zeros_like(data.values), np.zeros_like(data.suspect), [])
         ball, outliers = _ball(data, controls)
         if controls.budget.norm != "l0":
             ball = type(ball)(ball.radius / unit)
@@ -57,7 +54,7 @@ class Algorithm3:
             outliers[data.live] = result.w2.reshape(-1, samples) != 0
         model = frame.adjoint(result.w1).reshape(*live.shape, samples)
         model = model[tuple(map(slice, data.live.shape))] * unit
-        return BlockSolution(model, outliers, None, result.history.gap.tolist())
+        return BlockSolution(model, outliers, result.history.gap.tolist())
 
 
 def _solve(problem: sparse.Problem, iterations: int) -> sparse.Result:

@@ -44,11 +44,8 @@ class Algorithm4:
             peak = max(peak, self._ours.memory(grid, recorded_ensembles, _robust(plain))[0])
         return peak, stored
 
-    def tune(self, data: object, controls: Controls, solves: float) -> Parameters:
+    def parameters(self, data: Slice, controls: Controls, given: Parameters) -> Parameters:
         return {}
-
-    def solve(self, data, controls, parameters, hidden):  # type: ignore[no-untyped-def]
-        return self.fit(data, controls, parameters)
 
     def fit(self, data: Slice, controls: Controls, parameters: Parameters) -> SliceSolution:
         plain = _plain(data.grid, controls)

@@ -1,6 +1,6 @@
 """Completion of arrays whose multilevel Hankel matrices have low rank."""
 
 from seisrecon.optim.hankel.operator import HankelOperator
-from seisrecon.optim.hankel.solver import Completion, Shrinkage, Slack
+from seisrecon.optim.hankel.solver import HankelSolver, Shrinkage, Slack
 
-__all__ = ["Completion", "HankelOperator", "Shrinkage", "Slack"]
+__all__ = ["HankelOperator", "HankelSolver", "Shrinkage", "Slack"]

@@ -43,7 +43,7 @@ class Shrinkage:
     mirrored: bool = False  # see Factors
 
 
-class Completion:
+class HankelSolver:
     """A batch of arrays with one sampling, of about unit size, and their models so far."""
 
     def __init__(self, operator: HankelOperator, start: Array, shrinkage: Shrinkage) -> None:

@@ -8,7 +8,6 @@ which has the stationary points of the paper's problem and never needs the dense
 """
 
 from collections.abc import Callable
-from copy import copy, deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +35,7 @@ class Sweep(NamedTuple):
 
 
 class Solver:
-    """The state of a completion, which can be continued with other samples or another prior.
+    """The state of a completion.
 
     >>> from seisrecon.optim.lowrank.entries import Entries
     >>> b = np.outer([1.0, 2, 3], [1.0, 2, 3])
@@ -59,14 +58,18 @@ class Solver:
         self.samples, self.rule, self.callback = samples, rule, callback
         self.prior = prior = prior or Roughness()
         self.history: list[float] = []
-        self._age = self._steady = 0  # sweeps in all, and since the problem last changed
         self.noise = 0.0  # its share of the data's energy, by generalised cross-validation
         self._rng = np.random.default_rng(seed)
         columns = [np.zeros((size, 1), np.complex64) for size in samples.shape]
         sizes = [len(prior.reduce(side, columns[side])) for side in (0, 1)]
         self.rank = min(rank, *sizes)
         with samples.holding_cores():
-            self._begin(self._first_model(start, sizes[1]))
+            first = self._first_model(start, sizes[1])
+            left, right = (
+                prior.coefficients(side, np.ascontiguousarray(first[side][:, : self.rank]))
+                for side in (0, 1)
+            )
+            self._adopt((left, right))
 
     def _first_model(self, start: Factors | None, unknown_rows: int) -> Factors:
         """The start, or one from the data; which also gives the sizes that λ and misfit go by."""
@@ -86,13 +89,6 @@ class Solver:
         self.top = fill * float(values[0]) if self._size else 0.0
         return start
 
-    def _begin(self, factors: Factors) -> None:
-        left, right = (
-            self.prior.coefficients(side, np.ascontiguousarray(factors[side][:, : self.rank]))
-            for side in (0, 1)
-        )
-        self._adopt((left, right))
-
     def _random(self, rows: int, columns: int) -> Array:
         noise = self._rng.standard_normal((rows, 2 * columns), np.float32).view(np.complex64)
         return noise * np.float32((2 * rows) ** -0.5)
@@ -101,24 +97,6 @@ class Solver:
         self._unknowns, self.singular_values = balance(unknowns, self.samples.in_parts)
         left, right = (self.prior.expand(side, self._unknowns[side]) for side in (0, 1))
         self.factors = left, right
-
-    def branch(self, rank: int, prior: Prior) -> "Solver":
-        """A solver that continues from this one's model with another rank and prior."""
-        other = copy(self)
-        other.prior, other.history, other._rng = prior, [], deepcopy(self._rng)
-        other._steady = 0
-        sizes = [len(prior.reduce(side, self.factors[side][:, :1])) for side in (0, 1)]
-        other.rank = min(rank, *sizes)
-        other._begin(self.factors)
-        return other
-
-    def switch(self, samples: Samples) -> None:
-        """Continue from the present model on other samples of the same matrix."""
-        del self.projection
-        self._steady = 0
-        growth = samples.count / self.samples.count
-        self.samples, self.top, self._size = samples, self.top * growth, self._size * growth**0.5
-        self.projection = self.rule(samples, self.factors)
 
     def sweep(self, lam: float, rank: int | None = None, measure: bool = True) -> float:
         """Update L, R and W, with λ a share of the top singular value. `measure` the change."""
@@ -143,7 +121,6 @@ class Solver:
         right, first = self._updated(1, (left, right), lam)
         left, second = self._updated(0, (left, right), lam)
         self._adopt((left, right))
-        self._age, self._steady = self._age + 1, self._steady + 1
         del self.projection  # a dense W is as large as the data
         self.projection = self.rule(self.samples, self.factors)
         self.history.append(self.projection.misfit / self._size)
@@ -151,11 +128,11 @@ class Solver:
         self.noise = min((self.history[-1] / unspent) ** 2, MOST_NOISE)
 
     def _updated(self, side: int, unknowns: Factors, lam: float) -> tuple[Array, float]:
-        is_grown, target = self._age >= YOUTH, self.projection.target
+        is_grown, target = len(self.history) >= YOUTH, self.projection.target
         new, freedom = self.prior.update(
             self.samples, side, unknowns, target, lam * self.top, learn=is_grown
         )
-        if is_grown and self._steady:
+        if is_grown:
             new -= unknowns[side]
             new *= np.float32(OVER_RELAXATION)
             new += unknowns[side]

@@ -21,7 +21,7 @@ NOISE = 0.02  # as a share of the signal's power
 TINY = 1e-20
 
 
-class Kriging:
+class DipFilter:
     """Estimates (frequencies, all cells) from (frequencies, recorded), for one sampling."""
 
     def __init__(self, shape: Shape, cells: Array, bins: Array) -> None:

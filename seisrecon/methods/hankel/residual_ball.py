@@ -7,8 +7,8 @@ latest slack. `trusted` marks the traces that are fit to build a first model fro
 import numpy as np
 
 from seisrecon.methods.base import Budget
-from seisrecon.methods.hankel.outliers import OutlierTest
 from seisrecon.methods.hankel.spectrum import Spectrum
+from seisrecon.screening.residuals import ResidualTest
 from seisrecon.traces import Array
 
 SWEEPS_BETWEEN_TESTS = 4
@@ -41,17 +41,13 @@ class ExplicitSlack:
 class AutomaticSlack:
     """An ℓ0 ball that frees the suspect samples and those that fail a test of the residuals."""
 
-    def __init__(
-        self, spectrum: Spectrum, recorded: Array, suspect: Array, live: Array, model: Array | None
-    ) -> None:
-        """`model` holds the spectra of the recorded traces, if there is a model yet."""
+    def __init__(self, spectrum: Spectrum, recorded: Array, suspect: Array, live: Array) -> None:
         self.spectrum, self.recorded, self.suspect = spectrum, recorded, suspect
-        self.test = OutlierTest(live)
-        guess = np.zeros_like(recorded) if model is None else spectrum.backward(model)
-        self.rejected = self.test(recorded, guess)
+        self.test = ResidualTest(live, recorded)
+        self.rejected = self.test(np.zeros_like(recorded))
         self.trusted = ~self.rejected.all(axis=1)
         self.altered = self.rejected.any(axis=1)
-        self.data = self.target = spectrum.forward(np.where(self.rejected, guess, recorded))
+        self.data = self.target = spectrum.forward(recorded * ~self.rejected)
         self.sweeps = 0
 
     def __call__(self, residual: Array) -> Array:
@@ -70,4 +66,4 @@ class AutomaticSlack:
 
     def outliers(self, model: Array) -> Array:
         """The samples that this model of the recorded traces rejects."""
-        return self.test(self.recorded, model)
+        return self.test(model)

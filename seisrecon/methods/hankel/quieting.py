@@ -5,8 +5,8 @@ from scipy.ndimage import uniform_filter
 
 from seisrecon.traces import Array
 
-SPAN = 7  # samples over which the signal's energy is measured
-STRENGTH = 3.0
+SPAN = 5  # samples over which the signal's energy is measured
+STRENGTH = 7.0  # times the error, the energy at which the gain is a half
 
 
 def model_error(residual: Array, ranks: Array, shape: tuple[int, ...], steady: bool) -> float:
@@ -23,6 +23,6 @@ def model_error(residual: Array, ranks: Array, shape: tuple[int, ...], steady: b
 
 
 def quieten(model: Array, error: float) -> Array:
-    """Scale (*space, samples) by E² / (E² + (3 · error)²), with E its local mean square."""
+    """Scale (*space, samples) by E² / (E² + (STRENGTH · error)²), with E its local mean square."""
     energy = uniform_filter(model**2, (3,) * (model.ndim - 1) + (SPAN,)) ** 2
     return np.asarray(model * (energy / (energy + (STRENGTH * error) ** 2 + 1e-36)))

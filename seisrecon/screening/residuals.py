@@ -1,0 +1,172 @@
+"""Find erratic noise in a window, by comparing each trace's residual with its neighbours'.
+
+A sample is an outlier when the model misses it by far more than it misses the neighbours, and by
+more than the neighbours' own amplitude. The second test spares strong signal that is merely hard
+to predict, such as the traces next to a source.
+"""
+
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from seisrecon.screening.neighbours import Neighbours, find_neighbours
+from seisrecon.traces import Array
+
+
+class Evidence(NamedTuple):
+    misfit: float  # times the neighbours' median misfit
+    amplitude: float  # times the neighbours' amplitude
+
+
+SPIKE, BURST = Evidence(10, 3), Evidence(4, 1.5)
+# Where erratic noise is proven to be widespread, less evidence is asked of each sample.
+LIKELY_SPIKE, LIKELY_BURST = Evidence(6, 1), Evidence(2.5, 0.7)
+WIDESPREAD = 0.04  # of the traces
+FEWEST = 5  # traces, to say which is the odd one, or to prove that noise is widespread
+NEIGHBOURS = 6
+GROSS = 2.5  # times the neighbours' amplitude
+SUMMIT = 2.5  # the strength of a source's neighbours over the gather's median
+FAINT = 0.1  # of the median amplitude; misfits under this are not worth a repair
+REACH = 3  # envelope widths that an event may move between neighbours
+NOTICEABLE = 2.0  # over the usual misfit in all bands, since the low one varies much by chance
+MOSTLY = 0.75  # of a trace; the rest of it is then no more to be believed
+
+
+class ResidualTest:
+    """Works on the live traces alone, as (traces, samples) in C order."""
+
+    def __init__(self, live: Array, recorded: Array) -> None:
+        self._live, self._recorded = live, recorded
+        self._is_slice = np.iscomplexobj(recorded)
+        self._width = min(round(1.5 * _period(recorded)) | 1, recorded.shape[-1])
+        self._is_calm, self._is_widespread = True, False
+        self.gross = np.zeros(recorded.shape, bool)  # lone samples that need no model to tell
+        if len(recorded) < FEWEST:
+            return
+        self._families = _families(live, diagonal=self._is_slice and live.ndim == 2)
+        levels = [self._envelope(band) for band in self._bands(recorded)]
+        self._floor = FAINT * max(np.median(levels[0]), 0.1 * np.quantile(levels[0], 0.9))
+        if self._is_slice:
+            for _ in range(2):  # outliers side by side hide each other at first
+                limit = self._reached_by(2, levels[0])
+                self.gross = np.abs(recorded) > GROSS * limit
+                levels = [np.where(self.gross, limit, np.abs(recorded))]
+        else:  # a wavelet spans several samples, though the window's edge may cut it to one
+            size = np.abs(recorded)
+            around = 2 * self._reached_by(2, levels[0])[:, 1:-1]  # a peak is twice its envelope
+            beside = np.maximum.reduce([size[:, :-2], size[:, 2:], around])
+            self.gross[:, 1:-1] = size[:, 1:-1] > SPIKE.amplitude * beside
+        self._levels, self._utmost = levels, [self._most(level) for level in levels]
+        # In most windows nothing is strong enough, whatever the model.
+        self._is_calm = not (
+            self.gross.any()
+            or (np.abs(recorded) > SPIKE.amplitude * self._utmost[0]).any()
+            or np.greater(levels, BURST.amplitude * np.array(self._utmost)).any()
+        )
+
+    def __call__(self, model: Array) -> Array:
+        if self._is_calm:
+            return np.zeros(self._recorded.shape, bool)
+        misfit = self._recorded - model
+        envelopes = [self._envelope(band) for band in self._bands(misfit)]
+        usual = [self._reached_by(NEIGHBOURS // 2, envelope) for envelope in envelopes]
+        if not self._is_widespread:
+            found = self._flag(misfit, usual, self._utmost, SPIKE, BURST)
+            share = WIDESPREAD if found.shape[1] > 1 else WIDESPREAD / 40
+            if np.count_nonzero(found.any(axis=1)) < max(FEWEST, share * len(found)):
+                return found
+            self._is_widespread = True
+        return self._flag(misfit, usual, self._typical, LIKELY_SPIKE, LIKELY_BURST)
+
+    def _flag(
+        self,
+        misfit: Array,
+        usual: list[Array],
+        signal: list[Array],
+        spike: Evidence,
+        burst: Evidence,
+    ) -> Array:
+        """A small sample is not to blame for a large model, so the data must stand out too."""
+        size = np.minimum(np.abs(misfit), np.abs(self._recorded))
+        found = size > np.maximum(spike.misfit * usual[0], spike.amplitude * signal[0])
+        if self._width > 1:
+            rest = [self._envelope(band) for band in self._bands(misfit * ~found)]
+            limits = np.maximum(burst.misfit * np.array(usual), burst.amplitude * np.array(signal))
+            bursts = (np.minimum(rest, self._levels) > limits).any(axis=0)
+            bursts &= rest[0] > NOTICEABLE * usual[0]
+            found |= maximum_filter1d(bursts, self._width)
+            found[found.mean(axis=1) > MOSTLY] = True
+            # Past the last trace nothing says what may arrive, so only all of it can be wrong.
+            found[self._summits | (self._ends & ~found.all(axis=1))] = False
+        return np.asarray(found | (self.gross & (np.abs(misfit) > spike.misfit * usual[0])))
+
+    @cached_property
+    def _typical(self) -> list[Array]:
+        return [self._reached_by(2, level) for level in self._levels]
+
+    @cached_property
+    def _summits(self) -> Array:
+        """Traces at a source: the gather rises steeply toward them, and nothing predicts them."""
+        strength = np.linalg.norm(self._recorded, axis=1)
+        median, strong = (self._reached_by(count, strength) for count in (NEIGHBOURS // 2, 2))
+        return np.asarray((strength > strong) & (median > SUMMIT * np.median(strength)))
+
+    @cached_property
+    def _ends(self) -> Array:
+        """The traces that no axis puts between two others."""
+        live = self._live
+        places = [(np.cumsum(live, a), live.sum(a, keepdims=True)) for a in range(live.ndim)]
+        return np.asarray(np.all([(at == 1) | (at == total) for at, total in places], axis=0)[live])
+
+    def _most(self, level: Array) -> Array:
+        """The most that signal could reach: events dip, and amplitudes may go on rising."""
+        reached = maximum_filter1d(level, REACH * self._width)
+        median, largest = (self._reached_by(count, reached) for count in (NEIGHBOURS // 2 + 1, 1))
+        return np.asarray(largest * np.minimum(largest / np.maximum(median, 1e-20), 100))
+
+    def _reached_by(self, count: int, level: Array) -> Array:
+        """Above the floor, in whichever family of neighbours gives the most."""
+        levels = (family.reached_by(count, level) for family in self._families)
+        return np.asarray(reduce(np.maximum, levels) + np.float32(self._floor))
+
+    def _bands(self, traces: Array) -> list[Array]:
+        """The traces, and their part below the signal's band, where swell noise stands out."""
+        if self._width == 1:
+            return [traces]
+        return [traces, uniform_filter1d(uniform_filter1d(traces, self._width), self._width)]
+
+    def _envelope(self, traces: Array) -> Array:
+        if self._width == 1:
+            return np.abs(traces)
+        return np.sqrt(np.maximum(uniform_filter1d(np.abs(traces) ** 2, self._width), 0))
+
+
+def _period(traces: Array) -> float:
+    """In samples, from the ratio of a typical trace to its slope."""
+    size, slope = (np.linalg.norm(part, axis=1) for part in (traces, np.diff(traces)))
+    return 2 * np.pi * float(np.median(size[slope > 0] / slope[slope > 0])) if slope.any() else 1.0
+
+
+def _families(live: Array, *, diagonal: bool) -> list[Neighbours]:
+    """Those in the plane of the two longest axes; and along the `diagonal`, which in a source by
+    receiver matrix holds the entries at one offset.
+    """
+    numbers = np.where(live, np.cumsum(live).reshape(live.shape) - 1, -1)
+    planes = np.atleast_2d(numbers.transpose(np.argsort(live.shape, kind="stable")))
+    arrangements = [planes.reshape(-1, *planes.shape[-2:])]
+    if diagonal:
+        first, second = np.indices(live.shape)
+        arrangements.append(np.full((sum(live.shape), len(live)), -1))
+        arrangements[-1][second - first + len(live), first] = numbers
+    families: list[Neighbours] = []
+    for arranged in arrangements:
+        order, found = arranged[arranged >= 0], find_neighbours(arranged >= 0, NEIGHBOURS)
+        back = np.argsort(order)
+        index = order[found.index[back]]
+        if families:  # a short diagonal would make a trace its own neighbour, which hides it
+            is_short = found.found[back] < NEIGHBOURS // 2
+            index[is_short] = families[0].index[is_short]
+        families.append(Neighbours(index, found.distance[back], found.found[back]))
+    return families
