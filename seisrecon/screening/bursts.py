@@ -106,7 +106,7 @@ def _gains(levels: Levels) -> Array:
     tells[np.count_nonzero(tells, axis=1) < 3 * LONGEST // BLOCK] = True
     ratios = np.sort(np.where(tells, levels.own / np.maximum(levels.beside, negligible), np.inf))
     thirds = (np.count_nonzero(tells, axis=1, keepdims=True) - 1) // 3
-    return np.maximum(np.take_along_axis(ratios, thirds, axis=1), 1)
+    return np.clip(np.take_along_axis(ratios, thirds, axis=1), 1, 1e9)  # so as not to overflow
 
 
 def in_bursts(bad: Array) -> Array:

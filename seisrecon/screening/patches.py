@@ -56,7 +56,7 @@ def find_patches(
     if not is_steady:
         # A model errs unevenly, so the limit lies between its usual error and the signal.
         limit = sensitivity.power(EXCESS) * np.sqrt(min(share, 1)) * signal
-        taken = np.maximum(taken, 1 - np.minimum(limit / odd, 1) ** 2)
+        taken = np.maximum(taken, 1 - (limit / np.maximum(odd, limit)) ** 2)
     if (share > DROWNED and not is_steady) or np.average(taken, weights=signal) > MOSTLY:
         return Patches(trace - model, Reason.NOISY)
     return Patches(_synthesise(taken * residual, hop, len(trace)), _kind(taken**2 * misfit, signal))

@@ -27,7 +27,8 @@ class Sensitivity:
         return float(self.amplitude(ratio**0.5) ** 2)
 
     def log_power(self, ratios: Array | float) -> Array:
-        return np.asarray(2 * np.log1p(np.expm1(ratios / 2) / self.factor))
+        amplitudes = np.asarray(ratios, np.float64) / 2
+        return np.float32(2) * np.log1p(np.expm1(amplitudes) / self.factor).astype(np.float32)
 
     def size(self, fraction: float) -> float:
         """For the amplitude of the noise alone."""

@@ -183,3 +183,17 @@ def test_mutes_and_statics_are_not_noise(kind, seed):
 def test_the_time_frequency_cells_add_up_to_the_trace(count, hop):
     trace = np.random.default_rng(0).standard_normal(count)
     np.testing.assert_allclose(_synthesise(_analyse(trace[None], hop)[0], hop, count), trace)
+
+
+@pytest.mark.parametrize("count", [1, 5, 32, 33, 100])
+def test_degenerate_traces_and_models_give_finite_values(count):
+    rng, times = np.random.default_rng(count), np.arange(count)
+    shapes = [0 * times, times**0, times, (-1) ** times, times == count // 2, np.sin(times)]
+    shapes = np.float32([*shapes, rng.standard_normal(count)])
+    for _ in range(10):
+        units = np.float32(10.0 ** rng.choice([0, 0, 3, -30, 30], (2, 7, 1)))
+        recorded, model = shapes[rng.integers(7, size=(2, 7))] * units
+        noisy = np.uint8(rng.choice([0, Reason.NOISY, Reason.HUM, Reason.WRONG_GAIN], 7))
+        suspicions = Suspicions(np.zeros(model.shape, bool), model, noisy, rng.random(7) < 0.2)
+        mended = mend_gather(recorded, model, LIVE[:7], suspicions, RepairOptions())
+        assert np.isfinite(mended.values).all()
