@@ -27,7 +27,7 @@ class Sensitivity:
         return float(self.amplitude(ratio**0.5) ** 2)
 
     def log_power(self, ratios: Array | float) -> Array:
-        amplitudes = np.asarray(ratios, np.float64) / 2
+        amplitudes = np.minimum(ratios, 1000, dtype=np.float64) / 2  # past any float32
         return np.float32(2) * np.log1p(np.expm1(amplitudes) / self.factor).astype(np.float32)
 
     def size(self, fraction: float) -> float:
