@@ -10,6 +10,7 @@ from seisrecon.settings.model import Settings
 class Exhibitor:
     def __init__(self, finisher: Finisher, settings: Settings) -> None:
         self.finisher = finisher
+        self.notes: list[str] = []
 
     def add(self, finished: Finished) -> None:
         pass

@@ -162,7 +162,9 @@ class Observer:
             notes.append(
                 f"{', '.join(words)} had no effect, since the output has no trace headers."
             )
-        if settings.show and not self.exhibitor:
+        if self.exhibitor:
+            notes += self.exhibitor.notes
+        elif settings.show:
             notes.append("--show had no effect, since no .html report was asked for.")
         asks = settings.quality_word or settings.min_snr is not None
         if asks and not finisher.ratings.is_by_trace:
