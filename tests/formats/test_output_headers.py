@@ -194,3 +194,21 @@ def test_a_regularized_cube_keeps_its_own_numbers(tmp_path):
     out = on_grid(tmp_path, words | place, exact=True)
     assert_array_equal(out[189], 111 + (out.scaled(181) - 452_300) / 25)
     assert_array_equal([out[193], out[21]], [875 + (out.scaled(185) - 6_781_200) / 25] * 2)
+
+
+@pytest.mark.parametrize("first", [73, 181])
+def test_listed_midpoints_of_a_stack_get_its_words(tmp_path, first):
+    bins = np.c_[452_300.0 + 25 * SHOT, 6_781_200 + 25 * CHANNEL]
+    words = {first: ("i", bins[:, 0]), first + 4: ("i", bins[:, 1]), 9: ("i", 111 + SHOT)}
+    out = listed(tmp_path, words, np.c_[bins, bins])
+    assert_array_equal([out[first], out[9], out[81]], [bins[:, 0], 111 + SHOT, 0 * SHOT])
+
+
+def test_traces_outside_a_regularized_grid_lend_their_stations_statics(tmp_path):
+    statics = np.random.default_rng(0).integers(-20, 20, 12)
+    kept = np.where(SHOT < 3, CHANNEL % 3 != 1, True)
+    grid = {"regularize": True, "source_origin": tuple(FIXED[0, :2]), "source_count": (3,)}
+    out = on_grid(
+        tmp_path, located(FIXED) | {101: ("h", statics[CHANNEL])}, kept, exact=True, grid=grid
+    )
+    assert_array_equal(out[101], np.tile(statics, 3))

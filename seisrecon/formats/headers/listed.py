@@ -12,7 +12,7 @@ from seisrecon.formats.headers.factory import HeaderFactory
 from seisrecon.formats.headers.geometry_words import MOST
 from seisrecon.formats.headers.mixed import MixedHeaders
 from seisrecon.formats.headers.numbering import CHANNEL, has_repeats, number_shots
-from seisrecon.formats.headers.places import points_of
+from seisrecon.formats.headers.places import has_offsets, points_of
 from seisrecon.formats.headers.rules import OWN_WORDS
 from seisrecon.formats.headers.stations import identities
 from seisrecon.formats.positions import put_stations
@@ -43,13 +43,13 @@ class ListHeaders(MixedHeaders):
         self._tile_numbers = positions.words.get("tile")
         self._listed = {name: v for name, v in positions.words.items() if name != "tile"}
         self._of_new: dict[str, Array] = {}
-        points = self._points
-        has_stations = {"source", "receiver"} <= points.keys()
-        has_stations = has_stations and bool((points["source"] != points["receiver"]).any())
+        points, locator, has_stations = self._points, factory.locator, has_offsets(positions)
+        if locator.stated and not (has_stations or locator.is_paired):  # a stack gets no stations
+            self._points = {n: p for n, p in points.items() if n in ("midpoint", *locator.stated)}
         has_tiles = self._tile_numbers is not None
         self.notes += factory.marks.notes(has_tiles=has_tiles, has_stations=has_stations)
-        if template is None and has_stations:
-            self._number_shots(factory.locator.in_plane(points["source"]))
+        if template is None and (has_stations or locator.is_paired):
+            self._number_shots(locator.in_plane(points["source"]))
 
     def _number_shots(self, sources: Array) -> None:
         _, first, inverse = np.unique(identities(sources), True, True)

@@ -21,6 +21,11 @@ def points_of(positions: Positions) -> dict[str, Array]:
     return points
 
 
+def has_offsets(positions: Positions) -> bool:
+    source, receiver = positions.source, positions.receiver
+    return source is not None and receiver is not None and bool((source != receiver).any())
+
+
 class Locator:
     """Gives recorded and new traces places of the same kinds.
 
@@ -32,14 +37,15 @@ class Locator:
         self._recorded, self._grid = recorded, None if recorded.cells is None else grid
         values, sample = recorded.values, recorded.sample
         offered = list(POINTS if like is None else points_of(like))
-        self._stated = [
+        self.stated = [
             name
             for name in POINTS
             if f"{name}_x" not in recorded.ignored and values.point(name, sample).any()
         ]
         stations = [name for name in ("source", "receiver") if name in offered]
-        # One of the two may stand at the origin.
-        self.is_paired = len(stations) == 2 and any(name in self._stated for name in stations)
+        # One of the two may stand at the origin; but a stack keeps its bins in one of their words.
+        needed = 1 if like is None or has_offsets(like) else 2
+        self.is_paired = len(stations) == 2 and len(set(stations) & set(self.stated)) >= needed
         points = self._points(sample)
         self._roles = stations if self.is_paired else [name for name in points if name in offered]
         world = recorded.reader.world
@@ -50,7 +56,7 @@ class Locator:
         self._frame = Frame(units="metres" if self.unit == LENGTH else "degrees", origin=(x, y))
 
     def _points(self, headers: Array) -> dict[str, Array]:
-        names = ("source", "receiver") if self.is_paired else self._stated
+        names = ("source", "receiver") if self.is_paired else self.stated
         point = self._recorded.values.point
         source, receiver, midpoint = (point(n, headers) if n in names else None for n in POINTS)
         return points_of(Positions(source, receiver, midpoint))
