@@ -35,7 +35,7 @@ TESTED_SLICES = 0.08  # the share of the frequencies that each fold solves
 FEWEST_SLICES = 4
 PROBES, PROBE_GROUPS = 500, 10  # real gaps at which kriging's variance is taken
 POOR = 0.06  # the relative error, 12 dB, past which a cause is looked for
-MOST_SHOWN = 120  # traces of a hidden gather
+FEWEST_SHOWN, MOST_SHOWN = 12, 120  # traces of a hidden gather
 KRIGING = "kriging"
 
 
@@ -171,8 +171,27 @@ class Trial:
         return replace(
             choice,
             calibration=calibration,
+            exhibit=self._exhibit(choice),
             station_delays=station_delays(central_traces(work.survey)[0]) if is_poor else None,
         )
+
+    def _exhibit(self, choice: Choice) -> dict[str, Array]:
+        """The hidden traces of one gather beside their prediction, for the QC page."""
+        survey, fold = self.work.survey, self.folds[0]
+        sources = distinct(self.known[fold.scored, :2] @ [1, 1j])[1]
+        rows = np.flatnonzero(sources == np.bincount(sources).argmax())
+        if len(rows) < FEWEST_SHOWN:  # as in a stack, where each trace has a source of its own
+            rows = np.arange(len(sources))
+        rows = rows[np.argsort(fold.scored[rows])][:MOST_SHOWN]
+        truth = survey.at_sites(fold.scored[rows]).values
+        if survey.placing.sampling.is_slice:
+            return {}
+        spectra = sum(
+            share * choice.gains * np.fft.rfft(self.attempts[name][0].values[rows])
+            for name, share in choice.shares.items()
+        )
+        prediction = np.fft.irfft(spectra, truth.shape[1]).astype(np.float32)
+        return {"truth": truth, "prediction": prediction, "traces": survey.site_traces(fold.scored[rows])}
 
     def _run(self, stage: str, task: Callable[[Work, int, int], Any], count: int) -> list[Any]:
         results = {}
