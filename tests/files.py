@@ -8,7 +8,8 @@ import segyio
 from scipy.spatial import KDTree
 
 Field = segyio.TraceField
-NARROW = "--fmin 12 --fmax 24"  # five slices, for tests that are not about quality
+# Five slices, for tests that are not about quality.
+NARROW = "--method lowrank --no-blind --fmin 12 --fmax 24"
 POSITION = (Field.SourceX, Field.SourceY, Field.GroupX, Field.GroupY)
 
 

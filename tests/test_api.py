@@ -4,13 +4,14 @@ import pytest
 import seisrecon
 from tests import files
 
-BAND = {"fmin": 12, "fmax": 24}
+BAND = {"method": "lowrank", "blind": False, "fmin": 12, "fmax": 24}
 
 
 def test_the_public_names():
     assert sorted(seisrecon.__all__) == [
         *("InputError", "Reconstruction", "SeisreconError", "__version__", "denoise"),
-        *("denoise_files", "inspect", "interpolate", "interpolate_files", "run_job", "snr"),
+        *("denoise_files", "inspect", "interpolate", "interpolate_files", "regularize"),
+        *("run_job", "snr"),
     ]
     assert all(hasattr(seisrecon, name) for name in seisrecon.__all__)
 

@@ -27,12 +27,14 @@ from seisrecon.validation.choice import PLAIN, blend, choose, damping
 from seisrecon.validation.delays import station_delays
 from seisrecon.validation.evidence import Attempt, Evidence, energies, gather_evidence
 from seisrecon.validation.gaps import find_gaps, recorded_domains
-from seisrecon.validation.hiding import Fold, draw_folds, groups_of
+from seisrecon.validation.hiding import Fold, affordable, draw_folds, groups_of
 
 TUNING_SHARE = 0.4  # of the solves' time
 MOST_TUNING_SOLVES = 16
 TESTED_SLICES = 0.08  # the share of the frequencies that each fold solves
 FEWEST_SLICES = 4
+# Kriging's cost goes by the traces that it reads, and a trial reads so many of the survey's.
+READ_SHARE, READ_TRACES = 0.7, (800, 8000)
 PROBES, PROBE_GROUPS = 500, 10  # real gaps at which kriging's variance is taken
 POOR = 0.06  # the relative error, 12 dB, past which a cause is looked for
 FEWEST_SHOWN, MOST_SHOWN = 12, 120  # traces of a hidden gather
@@ -67,8 +69,11 @@ class Trial:
             self._tune([usual])
             return Choice({usual: self.tuned[usual]}, {usual: ones}, ones)
         far = float(gaps.is_extrapolated.mean()) if len(self.new) else 0.0
-        self._tune([KRIGING] if rivals else list(dict.fromkeys([usual, KRIGING])))
-        self._attempt(dict.fromkeys([usual, *rivals, KRIGING, PLAIN]))
+        self.folds = [self._trimmed(fold) for fold in self.folds]
+        kriges = settings.blind or KRIGING in work.plan.shares  # for its variance, if nothing else
+        self._tune(list(dict.fromkeys([usual] * (not rivals) + [KRIGING] * kriges)))
+        always = [KRIGING] * kriges + [PLAIN] * (settings.blind or PLAIN in rivals)
+        self._attempt(dict.fromkeys([usual, *rivals, *always]))
         methods = choose(self._evidence(), usual, rivals, far) if rivals else [usual]
         if untuned := [name for name in methods if name not in self.tuned]:
             self._tune(untuned)
@@ -78,6 +83,16 @@ class Trial:
         gains = damping(evidence, shares) if decides else ones
         choice = Choice({name: self.tuned[name] for name in methods}, shares, gains)
         return self._with_estimate(choice, evidence) if settings.blind else choice
+
+    @property
+    def _budget(self) -> float:
+        return float(np.clip(READ_SHARE * len(self.known), *READ_TRACES))
+
+    def _trimmed(self, fold: Fold) -> Fold:
+        seen, wanted = np.delete(self.known, fold.hidden, 0), self.known[fold.scored]
+        budget = self._budget * len(wanted) / sum(len(each.scored) for each in self.folds)
+        rows = affordable(seen, wanted, budget, self.work.sampling.count)
+        return replace(fold, scored=fold.scored[rows], units=fold.units[rows])
 
     def _tune(self, methods: Sequence[str]) -> None:
         work, jobs = self.work, []
@@ -157,6 +172,9 @@ class Trial:
         if KRIGING not in choice.tuned and len(self.new):
             rng = np.random.default_rng([work.settings.seed, 2])
             some = groups_of(self.new, np.arange(len(self.new)), PROBES, PROBE_GROUPS, rng)[0]
+            some = some[
+                affordable(self.known, self.new[some], self._budget / 2, work.sampling.count)
+            ]
             halves = [half for half in np.array_split(self.new[some], 2) if len(half)]
             tests = [
                 HoldOut(np.zeros(0, int), Points(np.arange(len(half)), half)) for half in halves
@@ -191,7 +209,11 @@ class Trial:
             for name, share in choice.shares.items()
         )
         prediction = np.fft.irfft(spectra, truth.shape[1]).astype(np.float32)
-        return {"truth": truth, "prediction": prediction, "traces": survey.site_traces(fold.scored[rows])}
+        return {
+            "truth": truth,
+            "prediction": prediction,
+            "traces": survey.site_traces(fold.scored[rows]),
+        }
 
     def _run(self, stage: str, task: Callable[[Work, int, int], Any], count: int) -> list[Any]:
         results = {}

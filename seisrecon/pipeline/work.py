@@ -84,8 +84,9 @@ class Work:
         share, earlier = self.plan.shares[method], self.methods[: self.methods.index(method)]
         first, count = sum(self.plan.shares[name].tasks for name in earlier), share.tasks
         if denoise and share.view == "regions":
-            own = np.searchsorted(present(self.tables.wanted).ids, 0)
-            count = int(np.searchsorted(present(self.tables.regions).wanted_ends, own))
+            table, ids = present(self.tables.regions), present(self.tables.wanted).ids
+            own = np.flatnonzero(ids[table.wanted] < 0).max(initial=-1) + 1
+            count = int(np.searchsorted(table.wanted_ends, own))
         return range(first, first + count)
 
     @cached_property

@@ -32,7 +32,13 @@ def summary_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
         f"{name} {score:.1f} dB" for name, score in scores.items() if score is not None
     ]:
         rows.append(("Hidden", ", ".join(compared)))
-    rows.append(("Outliers", _outliers_text(outliers, report["samples"])))
+    found, unwritten = (
+        _outliers_text(outliers, report["samples"]),
+        counts["noisy"] > outliers["traces"],
+    )
+    if unwritten and (report["settings"]["regularize"] or report["settings"]["at"]):
+        found = f"{counts['noisy']:,} traces were kept out of the model; in the output, {found}"
+    rows.append(("Outliers", found))
     rows.append(("Output", f"{report['output']}: {', '.join(written)}"))
     if "all" in snr:
         parts = [f"{snr[p]:.1f} dB on {p} traces" for p in ("missing", "all") if snr[p] is not None]

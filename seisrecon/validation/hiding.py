@@ -11,6 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisrecon.geometry.nearby import midpoint_offset
+from seisrecon.methods.kriging import Kriging
 from seisrecon.traces import Array
 from seisrecon.validation.gaps import Domain, Gaps
 
@@ -144,9 +145,20 @@ def _beyond(known: Array, gaps: Gaps, count: int, rng: np.random.Generator) -> F
     d = int(np.argmax(gaps.is_beyond.sum(axis=1)))
     domain, is_far = gaps.domains[d], gaps.is_beyond[d]
     far = np.unique(domain.project(gaps.wanted[is_far]).round(3), axis=0)
-    distance = KDTree(far).query(domain.stations)[0]
-    reach = distance.min() + np.quantile(gaps.depths[d, is_far], DEEP) - domain.spacing / 4
-    hidden = np.flatnonzero((distance <= max(reach, distance.min()))[domain.which])
-    if len(hidden) > MOST_HIDDEN * len(known):
-        return None
-    return Fold(hidden, *groups_of(known, hidden, count, GROUPS // 2, rng), is_extrapolated=True)
+    far = far[np.argsort(np.linalg.norm(far - far[rng.integers(len(far))], axis=1), kind="stable")]
+    depth = np.quantile(gaps.depths[d, is_far], DEEP) - domain.spacing / 4
+    for share in (1, 2, 4, 8):  # all the way round may be too much, and one side is as telling
+        distance = KDTree(far[: len(far) // share + 1]).query(domain.stations)[0]
+        hidden = np.flatnonzero((distance <= distance.min() + max(depth, 0))[domain.which])
+        if len(hidden) <= MOST_HIDDEN * len(known):
+            return Fold(hidden, *groups_of(known, hidden, count, GROUPS // 2, rng), True)
+    return None
+
+
+def affordable(known: Array, wanted: Array, budget: float, samples: int) -> Array:
+    """The rows of `wanted` that kriging predicts at least cost, reading about `budget` traces."""
+    regions = sorted(
+        Kriging().divide(known, wanted, samples), key=lambda r: len(r.known) / len(r.targets)
+    )
+    count = np.searchsorted(np.cumsum([len(region.known) for region in regions]), budget) + 1
+    return np.sort(np.concatenate([region.targets for region in regions[:count]]))

@@ -14,17 +14,19 @@ from seisrecon.traces import Array
 from seisrecon.validation.evidence import energies
 
 
-def divide(
-    known: Array, sites: Array, wanted: Array, groups: list[Array], samples: int
-) -> RegionTable:
-    """Regions for each group of the wanted points in turn, from these of the known sites."""
-    kriging, seen = load_method("kriging"), known[sites]
-    regions = [
-        (rows[region.targets], sites[region.known])
-        for rows in groups
-        if len(rows)
-        for region in kriging.divide(seen, wanted[rows], samples)
-    ]
+def divide(known: Array, sites: Array, wanted: Wanted, samples: int) -> RegionTable:
+    """Regions of the wanted points, from these of the known sites.
+
+    Those that hold some of the input's own traces come first, since `denoise` needs no others.
+    """
+    order = np.lexsort(wanted.coordinates.T[::-1])  # unlike the ids, it owes nothing to the input's
+    found = (
+        load_method("kriging").divide(known[sites], wanted.coordinates[order], samples)
+        if len(order)
+        else []
+    )
+    regions = [(order[region.targets], sites[region.known]) for region in found]
+    regions.sort(key=lambda region: bool(wanted.ids[region[0]].min() >= 0))
     parts = []
     for lists in ([region[0] for region in regions], [region[1] for region in regions]):
         parts.append(np.concatenate([np.zeros(0, np.int32), *lists], dtype=np.int32))
@@ -85,8 +87,7 @@ class Regions:
         seen = np.flatnonzero(~is_among(np.arange(len(known)), test.hidden))
         wanted = Wanted(test.at.ids[order], test.at.coordinates[order], np.ones(len(order), bool))
         samples = self.work.placing.solved_sampling.count
-        # In the test's own order, which unlike that of the ids owes nothing to the input's.
-        table = divide(known, seen, wanted.coordinates, [np.argsort(order)], samples)
+        table = divide(known, seen, wanted, samples)
         return Regions(self.work, self.name, wanted, table), list(range(len(table.known_ends) - 1))
 
 

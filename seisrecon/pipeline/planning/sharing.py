@@ -99,12 +99,8 @@ def _require_reach(survey: Survey, method: str) -> None:
 
 
 def _regions(survey: Survey) -> RegionTable:
-    """Those of the input's own traces come first, since `denoise` needs no others."""
-    known, wanted = present(survey.tables.sites).coordinates, present(survey.tables.wanted)
-    order = np.lexsort(wanted.coordinates.T[::-1])
-    groups = [order[wanted.ids[order] < 0], order[wanted.ids[order] >= 0]]
-    samples = survey.placing.solved_sampling.count
-    return divide(known, np.arange(len(known)), wanted.coordinates, groups, samples)
+    known, samples = present(survey.tables.sites).coordinates, survey.placing.solved_sampling.count
+    return divide(known, np.arange(len(known)), present(survey.tables.wanted), samples)
 
 
 def _region_share(survey: Survey, table: RegionTable, method: str) -> Share:
