@@ -6,7 +6,7 @@ randomness from `Controls.seed`, and scales its result with the data's amplitude
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar, runtime_checkable
+from typing import Generic, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -110,6 +110,7 @@ class BlockSolution:
     model: Array  # like Block.values, everywhere
     outliers: Array  # like Block.values, bool: what the solve itself rejected
     history: list[float]  # the relative misfit after each iteration
+    rank: int | None = None  # the highest that any frequency used, if the method has one
 
 
 Data = TypeVar("Data", Slice, Block)
@@ -152,6 +153,16 @@ class BlockMethod(Method[Block, BlockSolution], Protocol):
 Ladders = Mapping[str, Sequence[int | float | str]]
 
 
+@dataclass(frozen=True)
+class Rehearsal(Generic[Data]):
+    """A quick stand-in for the real fit."""
+
+    data: Data  # a part of it
+    controls: Controls
+    fits: int  # how many can be afforded
+    least_gain: float = 0.0  # dB; a smaller one here says nothing of the real fit
+
+
 @runtime_checkable
 class Tunable(Protocol[Data]):
     """What a method adds if its parameters are worth tuning; see `validation.tuning`."""
@@ -159,7 +170,5 @@ class Tunable(Protocol[Data]):
     def ladders(self, data: Data, controls: Controls, parameters: Parameters) -> Ladders:
         """The values to try around the present ones, for the likeliest gain first."""
 
-    def rehearsal(
-        self, data: Data, controls: Controls, solves: float
-    ) -> tuple[Data, Controls, int]:
-        """A part of the data, controls for a quick fit, and how many of those fits to spend."""
+    def rehearsal(self, data: Data, controls: Controls, solves: float) -> Rehearsal[Data]:
+        """One whose fits take about as long as `solves` real ones."""

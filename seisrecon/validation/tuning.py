@@ -17,7 +17,7 @@ from seisrecon.validation.gaps import find_gaps, recorded_domains
 from seisrecon.validation.hiding import draw_folds
 
 DOUBT = 1.5  # standard errors that the luck of the hidden traces may have given
-LEAST_GAIN = 0.3  # dB; hiding widens the gaps, which gives a smoother model about this much
+LEAST_STEP = 0.3  # dB; hiding widens the gaps, which gives a smoother model about this much
 PATIENCE = 3  # trials in a row without a gain, after which the other defaults are believed too
 FEWEST_UNITS, ENOUGH_UNITS = 3, 6  # hidden shots of a slice, or hidden traces of a window
 MOST_SAMPLED = 2000  # gaps whose shape is looked at
@@ -25,11 +25,12 @@ MOST_SAMPLED = 2000  # gaps whose shape is looked at
 
 def tune(method: Any, data: Slice | Block, controls: Controls, solves: float) -> Parameters:
     """In about the time of `solves` fits; 0 gives the defaults."""
-    best: Parameters = method.parameters(data, controls, {})
+    defaults: Parameters = method.parameters(data, controls, {})
     if solves <= 0 or not isinstance(method, Tunable):
-        return best
+        return defaults
     tuned: Any = method
-    judge = Rehearsals(method, data, controls, solves)
+    judge = Judge(method, data, controls, solves)
+    best = defaults
     given: Parameters = {}
     climbed: set[str] = set()
     # The ladders are asked for anew, since one choice may bring other defaults for the rest.
@@ -45,37 +46,43 @@ def tune(method: Any, data: Slice | Block, controls: Controls, solves: float) ->
                 best, given[name] = rival, value
             if name in given:
                 break
-    return best
+    return best if judge.is_convinced() else defaults
 
 
-class Rehearsals:
+class Judge:
     """Quick fits without some traces. They are counted, not timed, so any machine chooses alike."""
 
     def __init__(self, method: Any, data: Slice | Block, controls: Controls, solves: float) -> None:
         self.method, self.recorded = method, np.count_nonzero(data.live)
-        self.part, self.controls, fits = method.rehearsal(data, controls, solves)
+        quick = method.rehearsal(data, controls, solves)
+        self.part, self.controls, self.least_gain = quick.data, quick.controls, quick.least_gain
         self.folds: list[Array] = []
         self.units = np.zeros(0, int)  # of each hidden trace; those of one unit share their luck
-        for hidden in _hidden(self.part, controls.seed) if fits > 1 else ():
+        for hidden in _hidden(self.part, controls.seed) if quick.fits > 1 else ():
             if self.units.max(initial=0) + 1 < ENOUGH_UNITS:
                 rows = np.nonzero(hidden)[0] if isinstance(data, Slice) else np.flatnonzero(hidden)
                 units = np.unique(rows, return_inverse=True)[1] + self.units.max(initial=-1) + 1
                 self.folds, self.units = [*self.folds, hidden], np.append(self.units, units)
         is_telling = self.units.max(initial=0) + 1 >= FEWEST_UNITS
-        self.trials = fits // len(self.folds) - 1 if is_telling else 0
+        self.trials = quick.fits // len(self.folds) - 1 if is_telling else 0
         self.fruitless = 0
-        self._best: Array | None = None
+        self._path: list[Array] = []  # the errors of the defaults, and after each step
 
     def prefers(self, rival: Parameters, best: Parameters) -> bool:
         """Whether `rival` clearly beats `best`, which is the last that was preferred."""
         if self.trials <= 0 or self.fruitless >= PATIENCE:
             return False
-        before = self._errors(best) if self._best is None else self._best
-        after = self._errors(rival)
-        is_better = gain(before, after, self.units) > LEAST_GAIN
-        self._best = after if is_better else before
+        self._path = self._path or [self._errors(best)]
+        errors = self._errors(rival)
+        if is_better := gain(self._path[-1], errors, self.units) > LEAST_STEP:
+            self._path.append(errors)
         self.trials, self.fruitless = self.trials - 1, 0 if is_better else self.fruitless + 1
         return is_better
+
+    def is_convinced(self) -> bool:
+        """Whether all the steps together gain enough to carry over to the real fit."""
+        path = self._path
+        return len(path) > 1 and gain(path[0], path[-1], self.units) > self.least_gain
 
     def _errors(self, parameters: Parameters) -> Array:
         """The energy of the error on each hidden trace."""
@@ -101,7 +108,7 @@ def gain(before: Array, after: Array, units: Array) -> float:
     under them keeps the weakest traces from doing so.
 
     >>> round(gain(np.array([4.0, 4, 4, 1e9]), np.array([1.0, 1, 1, 1e9]), np.arange(4)), 1)
-    0.8
+    1.5
     """
     floor = np.median(np.minimum(before, after)) + 1e-300
     changes = 10 * np.log10((before + floor) / (after + floor))

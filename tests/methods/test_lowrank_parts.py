@@ -1,6 +1,5 @@
 """Tuning, cropping, differences and the learned filters of the low-rank method."""
 
-
 import numpy as np
 import pytest
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from seisrecon.methods.base import Block, BlockSolution, Controls
+from seisrecon.methods.base import Block, BlockSolution, Controls, Rehearsal
 from seisrecon.methods.curvelet import Curvelet
 from seisrecon.methods.hankel import Hankel
 from seisrecon.methods.lowrank import LowRank
@@ -20,8 +20,8 @@ ONES = Block(np.ones((80, 4), "f4") * LIVE[:, None], LIVE, np.zeros((80, 4), boo
 class Bowl:
     """Its model of ones is off by twice as much for each step of a or b from `best`."""
 
-    def __init__(self, best):
-        self.best, self.shown = best, []
+    def __init__(self, best, least_gain=0):
+        self.best, self.least_gain, self.shown = best, least_gain, []
 
     def parameters(self, data, controls, given):
         return {"a": 4, "b": 4} | given
@@ -30,7 +30,7 @@ class Bowl:
         return {"a": range(9), "b": range(9)}
 
     def rehearsal(self, data, controls, solves):
-        return data, controls, int(solves)
+        return Rehearsal(data, controls, int(solves), self.least_gain)
 
     def fit(self, data, controls, parameters):
         self.shown.append(data)
@@ -51,6 +51,10 @@ def test_tuning_keeps_to_its_budget(solves):
     method = Bowl((0, 8))
     tune(method, ONES, Controls(), solves)
     assert len(method.shown) <= solves
+
+
+def test_a_gain_too_small_for_the_method_leaves_the_defaults():
+    assert tune(Bowl((5, 4), least_gain=9), ONES, Controls(), 50) == {"a": 4, "b": 4}
 
 
 def test_outliers_among_the_hidden_traces_do_not_decide():

@@ -49,4 +49,4 @@ def fit_window(block: Block, controls: Controls, choices: Choices) -> BlockSolut
         model = quieten(model, model_error(residual, solver.ranks, model.shape, is_steady))
     outliers = np.zeros(model.shape, bool)
     outliers[live] = slack.outliers(model[live])
-    return BlockSolution(model * unit, outliers, solver.history)
+    return BlockSolution(model * unit, outliers, solver.history, int(np.ceil(solver.ranks.max())))

@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from seisrecon.methods.base import Block, BlockSolution, Controls, Ladders, Parameters
+from seisrecon.methods.base import Block, BlockSolution, Controls, Ladders, Parameters, Rehearsal
 from seisrecon.methods.hankel.fit import fit_window
 from seisrecon.methods.hankel.parameters import HIGHEST_RANK, defaults
 from seisrecon.optim.hankel.solver import GROUP_CELLS
@@ -48,10 +48,8 @@ class Hankel:
         between = min(float(parameters["lag_share"]), 0.3)
         return {"events": ("varying", "steady"), "lag_share": sorted({0.15, between, 0.5})}
 
-    def rehearsal(
-        self, data: Block, controls: Controls, solves: float
-    ) -> tuple[Block, Controls, int]:
-        return data, replace(controls, iterations=None), int(solves)  # a window is small already
+    def rehearsal(self, data: Block, controls: Controls, solves: float) -> Rehearsal[Block]:
+        return Rehearsal(data, replace(controls, iterations=None), int(solves))
 
     def fit(self, data: Block, controls: Controls, parameters: Parameters) -> BlockSolution:
         return fit_window(data, controls, defaults(data.live).updated(parameters, controls))

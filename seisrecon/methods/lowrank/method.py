@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from seisrecon.geometry.grid import Grid
-from seisrecon.methods.base import Controls, Ladders, Parameters, Slice, SliceSolution
+from seisrecon.methods.base import Controls, Ladders, Parameters, Rehearsal, Slice, SliceSolution
 from seisrecon.methods.lowrank.checks import check_controls, require_reach
 from seisrecon.methods.lowrank.covariances import LONGEST
 from seisrecon.methods.lowrank.cropping import crop
@@ -36,6 +36,7 @@ from seisrecon.traces import Array
 BYTES_PER_TRACE = {"auto": 11, "l0": 13, "l1": 30, "l2": 19, "linf": 19}
 CROPPED = (15_000, 100_000)  # traces to tune on: enough to hide some shots, and all that is of use
 REHEARSALS = 6  # fits that tuning needs at the least, to leave defaults that are wrong
+LEAST_GAIN = 1.5  # dB; smaller gains on a crop, in few sweeps, were as often losses on the whole
 LARGEST_LEVEL = float(np.finfo(np.float32).max)
 
 
@@ -85,13 +86,12 @@ class LowRank:
             data, controls, recipe_for(data.grid, len(data.ensembles), controls, parameters)
         )
 
-    def rehearsal(
-        self, data: Slice, controls: Controls, solves: float
-    ) -> tuple[Slice, Controls, int]:
+    def rehearsal(self, data: Slice, controls: Controls, solves: float) -> Rehearsal[Slice]:
         traces = solves * data.values.size
         part = crop(data, int(np.clip(traces / REHEARSALS, *CROPPED)))
         quick = replace(controls, is_faint=True, iterations=None, threads=1)  # half the sweeps
-        return part, quick, max(int(2 * traces / part.values.size), REHEARSALS)
+        fits = max(int(2 * traces / part.values.size), REHEARSALS)
+        return Rehearsal(part, quick, fits, LEAST_GAIN)
 
     def fit(
         self,

@@ -117,6 +117,7 @@ def ladders(data: Slice, controls: Controls, recipe: SliceRecipe) -> Ladders:
 
 
 def _defaults(grid: Grid, traces: int, name: str, controls: Controls) -> SliceRecipe:
+    """More traces span more of the earth, and can pin down a higher rank; λ drops any excess."""
     line = is_line(grid)
     kriging = float(line)
     if controls.smooth == 0:
@@ -125,11 +126,9 @@ def _defaults(grid: Grid, traces: int, name: str, controls: Controls) -> SliceRe
         rank = round(min(60, 24 * (traces / 4e4) ** 0.15))
         return SliceRecipe(name, rank, 1e-3, 0.1, 0.1, 2, 1.0, kriging)
     if line:
-        return SliceRecipe(
-            name, round(12 * (traces / 1e3) ** 0.2), 1e-5, 0.04, 1.0, 3, 1.0, kriging
-        )
+        rank = round(12 * (traces / 1e3) ** 0.2)
+        return SliceRecipe(name, rank, 1e-5, 0.04, 1.0, 3, 0.7, kriging)
     # The correlation length follows the spacing of the recorded shots.
     smooth = min(max(0.01 * (grid.size / traces) ** 2, 0.03), 1.2)
-    return SliceRecipe(
-        name, round(10 * (traces / 4e4) ** 0.12), 2.5e-6, 0.04, smooth, 4, 1.4, kriging
-    )
+    rank = round(10 * (traces / 4e4) ** 0.12)
+    return SliceRecipe(name, rank, 2.5e-6, 0.04, smooth, 4, 1.0, kriging)

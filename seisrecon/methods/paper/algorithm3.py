@@ -16,8 +16,8 @@ from seisrecon.screening import screen_gather
 from seisrecon.traces import Array
 
 ITERATIONS = 300
-# The paper's φ is ℓ1.
-PENALTIES = {"auto": sparse.L1, "soft": sparse.L1, "hard": sparse.L0, "garrote": sparse.Garrote}
+# The paper's φ is ℓ1, which is what `Problem` takes when given none.
+PENALTIES = {"hard": sparse.L0(), "garrote": sparse.Garrote()}
 # Thresholds, as shares of the largest coefficient. Under the last, an iteration hardly moves x.
 FIRST, LAST = 0.5, 2e-3
 MARGIN = 8  # x runs an eighth past the window, since the frames would join its opposite edges
@@ -47,7 +47,7 @@ class Algorithm3:
         samples = data.values.shape[-1]
         frame = _frame((*live.shape, samples), np.iscomplexobj(data.values), controls)
         A, b = _restriction(live, samples, data.values.dtype), data.values[data.live] / unit
-        problem = sparse.Problem(A, b, ball, penalty=PENALTIES[controls.shrinkage](), C=frame)
+        problem = sparse.Problem(A, b, ball, penalty=PENALTIES.get(controls.shrinkage), C=frame)
         with blas_threads(1):
             result = _solve(problem, controls.iterations or ITERATIONS)
         if controls.budget.norm == "l0":
