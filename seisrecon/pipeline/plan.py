@@ -97,6 +97,6 @@ class Choice:
     gains: Array  # of the new traces, at each frequency
     calibration: Calibration = field(default_factory=Calibration)
     station_delays: float | None = None  # seconds rms, where they explain a poor result
-    # For the QC page: `truth`, `prediction` and `traces` of one hidden gather.
+    # For the QC page: `truth`, `prediction` and `traces` of one hidden gather. It is not stored.
     exhibit: dict[str, Array] = field(default_factory=dict)
     timings: dict[str, float] = field(default_factory=dict)

@@ -37,8 +37,16 @@ FEWEST_SLICES = 4
 READ_SHARE, READ_TRACES = 0.7, (800, 8000)
 PROBES, PROBE_GROUPS = 500, 10  # real gaps at which kriging's variance is taken
 POOR = 0.06  # the relative error, 12 dB, past which a cause is looked for
-FEWEST_SHOWN, MOST_SHOWN = 12, 120  # traces of a hidden gather
 KRIGING = "kriging"
+
+
+def known_and_new(work: Work) -> tuple[Array, Array]:
+    """The coordinates of the sites and of the new traces; none if no model is needed anywhere."""
+    wanted = work.tables.wanted
+    if wanted is None or not len(wanted.ids):
+        return np.zeros((0, 4)), np.zeros((0, 4))
+    new = wanted.coordinates[wanted.is_new]
+    return present(work.tables.sites).coordinates, new[np.lexsort(new.T[::-1])]
 
 
 class Trial:
@@ -46,13 +54,7 @@ class Trial:
         self, work: Work, executor: Executor, resources: Resources, monitor: Monitor
     ) -> None:
         self.work, self.executor, self.resources, self.monitor = work, executor, resources, monitor
-        self.known = self.new = np.zeros((0, 4))
-        if (wanted := work.tables.wanted) is not None and len(wanted.ids):
-            self.known, order = (
-                present(work.tables.sites).coordinates,
-                np.lexsort(wanted.coordinates.T[::-1]),
-            )
-            self.new = wanted.coordinates[order[wanted.is_new[order]]]
+        self.known, self.new = known_and_new(work)
         self.tuned: dict[str, Tuned] = {}
         self.attempts: dict[str, list[Attempt]] = {}
         self.folds: list[Fold] = []
@@ -189,31 +191,8 @@ class Trial:
         return replace(
             choice,
             calibration=calibration,
-            exhibit=self._exhibit(choice),
             station_delays=station_delays(central_traces(work.survey)[0]) if is_poor else None,
         )
-
-    def _exhibit(self, choice: Choice) -> dict[str, Array]:
-        """The hidden traces of one gather beside their prediction, for the QC page."""
-        survey, fold = self.work.survey, self.folds[0]
-        sources = distinct(self.known[fold.scored, :2] @ [1, 1j])[1]
-        rows = np.flatnonzero(sources == np.bincount(sources).argmax())
-        if len(rows) < FEWEST_SHOWN:  # as in a stack, where each trace has a source of its own
-            rows = np.arange(len(sources))
-        rows = rows[np.argsort(fold.scored[rows])][:MOST_SHOWN]
-        truth = survey.at_sites(fold.scored[rows]).values
-        if survey.placing.sampling.is_slice:
-            return {}
-        spectra = sum(
-            share * choice.gains * np.fft.rfft(self.attempts[name][0].values[rows])
-            for name, share in choice.shares.items()
-        )
-        prediction = np.fft.irfft(spectra, truth.shape[1]).astype(np.float32)
-        return {
-            "truth": truth,
-            "prediction": prediction,
-            "traces": survey.site_traces(fold.scored[rows]),
-        }
 
     def _run(self, stage: str, task: Callable[[Work, int, int], Any], count: int) -> list[Any]:
         results = {}

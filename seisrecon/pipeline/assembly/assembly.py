@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from seisrecon.blas import blas_threads
 from seisrecon.errors import InputError
 from seisrecon.formats import output_bytes
 from seisrecon.formats.headers.words import parse_word
 from seisrecon.pipeline.assembly.blend import Blend
 from seisrecon.pipeline.assembly.changes import Changes
 from seisrecon.pipeline.assembly.finishing import Finisher
+from seisrecon.pipeline.assembly.hidden_gather import hidden_gather
 from seisrecon.pipeline.assembly.mending import Mender
 from seisrecon.pipeline.assembly.outputs import Output, output_layout
 from seisrecon.pipeline.assembly.ratings import Ratings
@@ -110,6 +113,11 @@ def assemble(
                 sink.add(finished)
                 advance(len(finished.units))
             work.folder.require_unchanged()
+        if observer.exhibitor:
+            with monitor.stage("exhibit"), blas_threads(1):
+                blend.choice = replace(
+                    blend.choice, exhibit=hidden_gather(work, resources, monitor)
+                )
         report = observer.report(output, monitor.timings)
         files = [(path, partial(observer.rendered, path, report)) for path in settings.report]
         files += [(path, partial(list, (text,))) for path, text in records]

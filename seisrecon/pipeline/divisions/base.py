@@ -36,6 +36,7 @@ class HoldOut:
     hidden: Array  # sorted sites
     at: Points
     counts: Array | None = None  # for each frequency, how many it stands for; 0 if it is skipped
+    most_traces: int = 6_000_000  # of a larger slice, only the shots around the hidden ones
 
 
 class Division(Protocol):

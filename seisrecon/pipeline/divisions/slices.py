@@ -21,7 +21,6 @@ from seisrecon.validation.tuning import tune
 
 MOST_PILOTS = 6
 FAINT = 3e-3  # of the strongest frequency's power
-MOST_TESTED = 6_000_000  # traces; a test on a larger slice takes the shots around the hidden ones
 
 
 class Slices:
@@ -76,7 +75,7 @@ class Slices:
         places = np.column_stack(np.unravel_index(data.ensembles, grid.ensemble_shape))
         centre = np.median(np.unravel_index(ensembles, grid.ensemble_shape), axis=1)
         nearest = np.argsort(np.abs(places - centre).max(axis=1), kind="stable")
-        count = max(MOST_TESTED // grid.channels, 4 * len(np.unique(ensembles)))
+        count = max(test.most_traces // grid.channels, 4 * len(np.unique(ensembles)))
         rows = np.sort(nearest[:count])
         live, used = data.live[rows], np.isin(ensembles, data.ensembles[rows])
         live[np.searchsorted(data.ensembles[rows], ensembles[used]), channels[used]] = False

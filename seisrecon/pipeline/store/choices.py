@@ -14,7 +14,7 @@ def piece_of(choice: Choice) -> Piece:
         "timings": choice.timings,
     }
     learnt = {method: tuned.learnt for method, tuned in choice.tuned.items()}
-    groups = {"learnt": learnt, "shares": choice.shares, "exhibit": choice.exhibit}
+    groups = {"learnt": learnt, "shares": choice.shares}
     return Piece(facts, flattened(groups | {"gains": choice.gains}))
 
 
@@ -30,6 +30,5 @@ def choice_of(piece: Piece) -> Choice:
         gains=arrays["gains"],
         calibration=Calibration.model_validate(facts["calibration"]),
         station_delays=facts["station delays"],
-        exhibit=under("exhibit", arrays),
         timings=facts["timings"],
     )
