@@ -44,8 +44,8 @@ def test_a_fault_is_repaired_and_nothing_else_changes(name):
     assert decibels(truth[hurt], found[hurt]) > 10
     assert decibels(TRUTH[MISSING], result.data[MISSING]) > 20
     assert result.report["counts"]["changed"] == hurt.sum()
-    assert result.report["outliers"]["whole_shots"] == name.endswith("shot")
-    assert any("rebuilt" in line for line in result.report["warnings"]) == name.endswith("shot")
+    assert result.report["outliers"]["whole_shots"] == (name == "noisy shot")
+    assert any("rebuilt" in line for line in result.report["warnings"]) == (name == "noisy shot")
 
 
 @pytest.mark.parametrize("name", [name for name in FAULTS if name.startswith("reversed")])
