@@ -52,3 +52,24 @@ def test_files(line, capsys):
 def test_bad_arguments(keywords, word):
     with pytest.raises(seisrecon.InputError, match=word):
         seisrecon.interpolate(np.ones((8, 32)), **keywords)
+
+
+class Labelled:
+    """As much of xarray's DataArray as a caller's array is asked for."""
+
+    def __init__(self, values, units=None, **coords):
+        self.values, self.dims, self.coords = values, tuple(coords), coords
+        self.attrs = {"units": units} if units else {}
+
+    def __array__(self, dtype=None, copy=None):
+        return np.asarray(self.values, dtype)
+
+
+def test_a_labelled_array_brings_its_axes_and_units():
+    t, x = np.ogrid[:48, :16]
+    data = np.exp(-(((t - 20 - 0.5 * x) / 4) ** 2)) * (x % 5 != 2)
+    time, receiver = Labelled(100 + 2.0 * t.ravel(), "ms"), Labelled(0.0125 * x.ravel(), "km")
+    result = seisrecon.interpolate(Labelled(data, time=time, rx=receiver), tune=False, blind=False)
+    assert result.report["dt"] == pytest.approx(0.002)
+    assert result.report["grid"][-1]["step"] == pytest.approx(12.5)
+    assert seisrecon.snr(np.exp(-(((t - 20 - 0.5 * x) / 4) ** 2)), result.data) > 25

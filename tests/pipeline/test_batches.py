@@ -15,7 +15,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from seisrecon.pipeline import estimates, slice_tasks
+from seisrecon.pipeline.assembly import blend
+from seisrecon.pipeline.divisions.slices import Slices
 from seisrecon.pipeline.execute import local as executors
 from seisrecon.pipeline.store.folder import WorkFolder
 from seisrecon.pipeline.work import Work
@@ -28,7 +29,7 @@ FORCED = "from seisrecon import cli; import seisrecon.pipeline.execute.local as 
 WITH_WORKERS = [sys.executable, "-c", f"{FORCED}; e.SMALLEST_FOR_POOL = 0; cli.main()"]
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 JOB = "input: in.segy\noutput: out $$x.segy\nwork: work\nfmin: 12\nfmax: 24\n"  # as NARROW
-SLOW = "--fmin 8 --fmax 30 --iterations 15"  # leaves time to interrupt
+SLOW = "--method lowrank --no-blind --fmin 8 --fmax 30 --iterations 15"  # leaves time to interrupt
 
 
 def assert_same(path, reference="reference.segy"):
@@ -92,9 +93,9 @@ def test_workers_and_memory_do_not_change_the_result(line, run, monkeypatch):
 
 
 def test_many_results_are_kept_without_holding_their_files_open(line, run, monkeypatch):
-    monkeypatch.setattr(estimates, "MOST_MAPPED", 2)
+    monkeypatch.setattr(blend, "MOST_MAPPED", 2)
     with closing(Work(WorkFolder(Path("solved")))) as work:
-        results = estimates.Results(work, 1 << 30)
+        results = blend.StoredResults(work, range(work.task_count), 1 << 30)
         assert len(results.kept) == 5
         assert not [
             f for f in psutil.Process().open_files() if f"{Path.cwd()}/solved/res" in f.path
@@ -146,10 +147,10 @@ def test_someone_elses_folder_is_left_alone(line, run):
 
 
 def test_one_failed_frequency_is_named_and_the_rest_kept(line, run, monkeypatch):
-    solve = slice_tasks.SliceTasks.solve
+    solve = Slices.solve
     with monkeypatch.context() as patch:
         patch.setattr(
-            slice_tasks.SliceTasks, "solve", lambda s, t, n: 1 / 0 if t == 4 else solve(s, t, n)
+            Slices, "solve", lambda s, t, *rest: 1 / (t != 4 or bool(s.test)) and solve(s, t, *rest)
         )
         message = run(f"interpolate {NARROW} --work work in.segy out.segy", expect=1).stderr
     status = json.loads(run("status --json work").stdout)

@@ -22,7 +22,7 @@ def continue_numbering(traces: Selection, layout: GridLayout) -> tuple[WorldMap,
     bases: dict[Basis, list[Array]] = {"index": index}
     own = counted_from_one(grid) if world.numbering is None else world.numbering
     rules: dict[str, Numbering] = {rule.word: rule for rule in own}
-    names, notes = ["inline", "crossline", "cdp"], []
+    names = ["inline", "crossline", "cdp"]
     if grid.kind != "binned":  # a bin gathers traces from any channel
         names.append("channel")
     if world.trends is None:
@@ -40,13 +40,8 @@ def continue_numbering(traces: Selection, layout: GridLayout) -> tuple[WorldMap,
         if rule:
             rules[name] = rule
             learnt.add(name)
-        elif name != "offset":
-            fate = "are numbered by their place in the grid" if name in rules else "do not get one"
-            notes.append(f"The recorded {name} numbers follow no even pattern; new traces {fate}.")
     ordered = sorted(rules.values(), key=lambda rule: rule.basis == "lines")
-    return world.model_copy(update={"numbering": tuple(ordered)}), notes + _scale_notes(
-        traces, world
-    )
+    return world.model_copy(update={"numbering": tuple(ordered)}), _scale_notes(traces, world)
 
 
 def _offset_sign(traces: Selection, forward: Array, directions: int) -> int:

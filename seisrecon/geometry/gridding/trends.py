@@ -12,7 +12,7 @@ from seisrecon.geometry.gridding.selection import Selection
 from seisrecon.geometry.landmarks import Stations, Trend
 from seisrecon.geometry.placement import Role, WorldMap
 from seisrecon.geometry.planar import centre, sample_by_cell
-from seisrecon.traces import Array
+from seisrecon.traces import Array, Status
 
 _ROLES: tuple[Role, ...] = ("midpoint", "receiver", "source")
 
@@ -29,13 +29,18 @@ def trend_map(
     for role in _ROLES:
         coordinates = traces.coordinates(role)
         finite = np.isfinite(coordinates).all(axis=1)
+        # A dead trace's header is often blank.
+        finite &= coordinates.any(axis=1) | (traces.take(traces.table.status) == Status.LIVE)
         if coordinates[finite].any():
             known[role] = finite
     if not known:
         return WorldMap(trends={}, numbering=())
     first = next(iter(known))
     frame = Selection(traces.table, traces.rows[known[first]]).frame(first)
-    points = {role: frame.to_plane(traces.coordinates(role)) for role in known}
+    points = {
+        role: np.where(placed, frame.to_plane(traces.coordinates(role)), np.nan)
+        for role, placed in known.items()
+    }
     if by_midpoint_and_offset and ("midpoint" in points or len(points) == 2):
         trends = _about_midpoint(points, index, grid)
     else:

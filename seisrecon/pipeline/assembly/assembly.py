@@ -12,7 +12,8 @@ import numpy as np
 from seisrecon.blas import blas_threads
 from seisrecon.errors import InputError
 from seisrecon.formats import output_bytes
-from seisrecon.formats.headers.words import parse_word
+from seisrecon.formats.headers.marks import requested_words
+from seisrecon.formats.headers.words import WordMap, parse_word
 from seisrecon.pipeline.assembly.blend import Blend
 from seisrecon.pipeline.assembly.changes import Changes
 from seisrecon.pipeline.assembly.finishing import Finisher
@@ -38,6 +39,7 @@ def disk_needs(
     """This also refuses, before any work, what would only fail at the end."""
     if settings.quality_word:
         parse_word(settings.quality_word)
+    requested_words(WordMap(work.settings), settings)
     asks = settings.quality_word is not None or settings.min_snr is not None
     if asks and not work.settings.blind:
         raise InputError("--quality-word and --min-snr need the estimate; leave out --no-blind")

@@ -80,13 +80,15 @@ class Finisher:
         if len(self.omitted):
             is_omitted = is_among(cells_of(units, self.unit), self.omitted)
         is_open = ~is_recorded.ravel() & ~is_omitted & self.fills
-        asked = np.flatnonzero(is_open.reshape(len(units), -1).any(axis=1) | self.keeps_model)
+        asked = np.flatnonzero(is_open.reshape(len(units), -1).any(axis=1))
         traces, is_absent = self._model(units, asked)
         is_new, is_merged = is_open & ~is_absent, self._merged(units, mended, rows)
         listed: Array | slice = ~is_omitted if is_omitted.any() else slice(None)
         headers = self._headers(units, listed, is_new | is_merged)
         traces, quality = self._as_recorded(units, traces, is_new, listed, headers)
-        model = traces.copy() if self.keeps_model else None
+        model, lacks_model = (
+            self._whole_model(units, traces, is_new) if self.keeps_model else (None, None)
+        )
         if is_omitted.any() or not self.fills:
             traces[~is_new] = 0
         whole = traces.reshape(len(units), self.unit, samples)
@@ -94,7 +96,7 @@ class Finisher:
         whole[rows] = np.where(where, mended.reshape(len(rows), self.unit, samples), whole[rows])
         is_recorded = is_recorded.ravel()
         if model is not None:
-            model[is_absent & is_recorded] = traces[is_absent & is_recorded]
+            model[lacks_model] = traces[lacks_model]
         is_empty = ~is_recorded & ~is_new
         if self.denoise and self.targets.grid is None and is_empty.any():  # as auxiliary traces are
             with READING:
@@ -127,6 +129,13 @@ class Finisher:
         values = np.zeros((len(units), self.unit, sampling.count), kind)
         values[asked] = found.values.reshape(len(asked), self.unit, -1)
         return values.reshape(count, -1), is_absent.ravel()
+
+    def _whole_model(self, units: Array, traces: Array, is_new: Array) -> tuple[Array, Array]:
+        """At the recorded traces too, for --truth; and where no method has one."""
+        values, is_absent = self._model(units, np.arange(len(units)))
+        own = self.targets.own(cells_of(units, self.unit))
+        values = self.survey.unaligned(values, self.survey.shifts(own))
+        return np.where(is_new[:, None], traces, values), is_absent
 
     def _merged(self, units: Array, mended: Array, rows: Array) -> Array:
         held, is_merged = self.targets.held, np.zeros((len(units), self.unit), bool)

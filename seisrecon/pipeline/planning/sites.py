@@ -96,7 +96,7 @@ def with_wanted(
             traces = traces[survey.is_noisy(traces)]
         if tables.held is not None:
             traces = traces[np.isin(traces, tables.held.traces)]
-        if tables.dead is not None and survey.placing.output == "cells":  # `denoise` fills them all
+        if tables.dead is not None and survey.placing.output == "cells":  # for `denoise`
             traces = np.r_[traces, tables.dead.traces]
     new = targets.points(empty[~is_among(empty, targets.omitted())])
     ids, rows = np.unique(np.r_[new.ids, ~traces], return_index=True)
@@ -134,7 +134,7 @@ def _held(survey: Survey, traces: Array) -> Index:
 
 
 def _sampled_cells(survey: Survey, usable: Usable) -> Array:
-    """The middle of a large grid: the ensembles about a recorded one, and their nearest channels."""
+    """The middle of a large grid: the ensembles about a recorded one, at their near offsets."""
     grid = survey.grid
     places = np.column_stack(np.unravel_index(np.arange(grid.ensembles), grid.ensemble_shape))
     recorded = places[usable.ensembles]

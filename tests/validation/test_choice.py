@@ -1,0 +1,74 @@
+"""Choosing, blending and the estimate, on predictions whose errors are known."""
+
+import numpy as np
+import pytest
+
+from seisrecon.report.blind import Rated, blind_scores
+from seisrecon.validation.calibration import DepthLaw, Expectation, calibrate
+from seisrecon.validation.choice import blend, choose, damping
+from seisrecon.validation.evidence import Evidence, spectra
+
+TRACES, BINS = 400, 48
+
+
+def noise(seed):
+    parts = np.random.default_rng(seed).standard_normal((2, TRACES, BINS))
+    return (parts[0] + 1j * parts[1]) / np.sqrt(2)
+
+
+def evidence(**errors):
+    truth, rows = noise(0), np.arange(TRACES)
+    predictions = {name: truth + error for name, error in errors.items()}
+    return Evidence(truth, predictions, {}, rows // 20, rows < 0, 1.0 * rows, rows)
+
+
+@pytest.mark.parametrize("samples", [7, 8])
+def test_spectra_keep_a_traces_energy(samples):
+    traces = np.random.default_rng(0).standard_normal((3, samples))
+    assert (np.abs(spectra(traces)) ** 2).sum(axis=1) == pytest.approx((traces**2).sum(axis=1))
+
+
+def test_independent_errors_are_blended_by_their_precisions():
+    found = evidence(a=0.1 * noise(1), b=0.2 * noise(2))
+    assert choose(found, "b", ["a"], 0) == ["a", "b"]
+    assert blend(found, ["a", "b"], 0)["a"] == pytest.approx(np.full(BINS, 0.8), abs=0.03)
+
+
+def test_a_rival_with_the_same_errors_is_not_worth_running():
+    found = evidence(a=0.1 * noise(1), b=0.099 * noise(1))
+    assert choose(found, "a", ["b"], 0) == ["a"]
+    assert choose(evidence(a=0.1 * noise(1), b=0.05 * noise(1)), "a", ["b"], 0) == ["b"]
+
+
+def test_each_method_gets_the_band_that_it_is_good_in():
+    low = np.where(np.arange(BINS) < BINS // 2, 0.03, 0.3)
+    shares = blend(evidence(a=low * noise(1), b=low[::-1] * noise(2)), ["a", "b"], 0)
+    assert shares["a"][:12].min() > 0.75 and shares["a"][-12:].max() < 0.25
+    assert shares["a"] + shares["b"] == pytest.approx(np.ones(BINS))
+
+
+def test_only_what_is_worse_than_zeros_is_damped():
+    lost = np.arange(BINS) >= BINS // 2
+    gains = damping(evidence(a=np.where(lost, noise(1) - noise(0), 0.5 * noise(1))), {"a": 1})
+    assert (gains[:20] == 1).all() and gains[-20:].max() < 0.15
+
+
+def test_the_error_is_carried_by_the_variance_and_never_past_zeros():
+    found, ones = evidence(a=0.1 * noise(1), plain=0.5 * noise(2)), np.ones(TRACES)
+    calibration = calibrate(
+        found, {"a": np.ones(BINS)}, Expectation(ones, ones / 5, ones), 1.0 * np.arange(BINS)
+    )
+    errors = calibration.inside.carried(np.array([0.2, 0.02, 1e9]))
+    assert errors == pytest.approx([0.01, 0.001, 1], rel=0.04)
+    is_far = np.array([False, False, True])
+    rated = Rated(np.ones(3), np.where(is_far, np.nan, errors), errors, is_far)
+    scores = blind_scores(calibration, rated, new_traces=3, outside_band=0, noise_share=0)
+    assert scores["blind"] == pytest.approx(-10 * np.log10(0.0055), abs=0.2)
+    assert scores["held_out"] == pytest.approx(20, abs=0.2)
+    assert scores["extrapolated"] == {"traces": 1, "snr": None}
+
+
+def test_a_power_of_the_depth_is_recovered():
+    depth = np.geomspace(5, 80, 300)
+    law = DepthLaw.fit(Expectation(np.ones(300), 1e-6 * depth**2.5, depth))
+    assert law.odds(depth) == pytest.approx(1e-6 * depth**2.5, rel=0.03)
