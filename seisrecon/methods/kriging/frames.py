@@ -2,19 +2,23 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import irfft, rfft
 
 from seisrecon.traces import Array
 
-FRACTIONS = 64  # of a sample, to which shifts are rounded: an error under -45 dB at half Nyquist
+FRACTIONS = 128  # of a sample, to which shifts are rounded: -50 dB of error at half Nyquist
+HOP = 0.5
+PW = 1
 
 
 class Frames:
-    """Windows of `length` samples, and the frequency bins kept. One sample means a slice."""
+    """Windows of `length` samples, and the frequency bins kept. A slice is its own spectrum."""
 
-    def __init__(self, length: int, bins: Array) -> None:
-        self.length, self.hop = length, max(length // 2, 1)
+    def __init__(self, length: int, bins: Array, is_slice: bool = False) -> None:
+        self.length, self.hop, self.is_slice = length, max(int(length * HOP), 1), is_slice
         self.frequencies = bins / length  # cycles a sample
-        self.taper = np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32)
+        self.energy = 1 if is_slice else 2  # of a trace, over that of its positive frequencies
+        self.taper = np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32) ** PW
         waves = np.exp(-2j * np.pi * np.outer(np.arange(length), self.frequencies))
         waves *= self.taper[:, None] / np.sqrt(length)
         twice = np.where((bins == 0) | (2 * bins == length), 1, 2)
@@ -23,34 +27,51 @@ class Frames:
         ramps = np.outer(np.arange(FRACTIONS) / FRACTIONS, self.frequencies)
         self.ramps = np.exp(2j * np.pi * ramps).astype(np.complex64)
 
-    def _split(self, starts: Array, samples: int) -> tuple[Array, Array]:
-        steps = np.floor(starts * FRACTIONS + 0.5003).astype(np.intp)  # not 0.5: grids tie there
-        whole = np.clip(steps // FRACTIONS, -self.length, samples) + self.length
-        return whole, steps % FRACTIONS
+    def pad(self, values: Array) -> Array:
+        """The traces as `cut` takes them."""
+        if self.is_slice:
+            return values
+        return np.pad(_continued(values, self.length // 2), ((0, 0), (self.length, self.length)))
 
-    def cut(self, values: Array, starts: Array) -> Array:
+    def cut(self, padded: Array, starts: Array) -> Array:
         """Spectra (..., traces, bins) of the windows that begin at `starts` (..., traces)."""
-        if self.length == 1:
-            return np.broadcast_to(values, (*starts.shape, 1)).astype(np.complex64)
-        whole, fraction = self._split(starts, values.shape[1])
-        padded = np.pad(values, ((0, 0), (self.length, self.length)))
-        windows = sliding_window_view(padded, self.length, axis=1)[np.arange(len(values)), whole]
+        if self.is_slice:
+            return padded[None].astype(np.complex64)
+        whole, fraction = self._split(starts + self.length // 2, padded.shape[1] - 2 * self.length)
+        windows = sliding_window_view(padded, self.length, axis=1)[np.arange(len(padded)), whole]
         spectra = (windows.reshape(-1, self.length) @ self.forward).view(np.complex64)
-        return spectra.reshape(*starts.shape, -1) * self.ramps[fraction]
+        return np.asarray(spectra.reshape(*starts.shape, -1) * self.ramps.take(fraction, axis=0))
 
     def paste(self, spectra: Array, starts: Array, samples: int) -> Array:
         """The traces whose windows are nearest to these spectra (windows, traces, bins)."""
-        if self.length == 1:
-            return spectra[0]
+        if self.is_slice:
+            return np.asarray(spectra[0])
         whole, fraction = self._split(starts, samples)
         rows = np.arange(starts.shape[1])
         total, cover = np.zeros((2, len(rows), samples + 2 * self.length), np.float32)
-        totals, covers = (
-            sliding_window_view(a, self.length, 1, writeable=True) for a in (total, cover)
-        )
+        totals, covers = (sliding_window_view(a, self.length, 1, writeable=True) for a in (total, cover))
         for spectrum, first, part in zip(spectra, whole, fraction, strict=True):
             shifted = np.multiply(spectrum, self.ramps[part].conj(), order="C", dtype=np.complex64)
             totals[rows, first] += shifted.view(np.float32) @ self.backward
             covers[rows, first] += self.taper**2
         inside = slice(self.length, self.length + samples)
-        return total[:, inside] / np.maximum(cover[:, inside], 0.05)
+        return np.asarray(total[:, inside] / np.maximum(cover[:, inside], 0.05))
+
+    def _split(self, starts: Array, samples: int) -> tuple[Array, Array]:
+        steps = np.floor(starts * FRACTIONS + 0.5003).astype(np.intp)  # not 0.5: grids tie there
+        whole = np.clip(steps // FRACTIONS, -self.length, samples) + self.length
+        return whole, steps % FRACTIONS
+
+
+def _continued(values: Array, margin: int) -> Array:
+    """Traces carried past both ends by linear prediction, so that no window holds a step."""
+    samples = values.shape[1]
+    order = min(max(margin // 3, 1), samples)
+    tapered = values * np.hanning(samples + 2)[1:-1].astype(np.float32)
+    spectrum = (np.abs(rfft(tapered, samples + order + margin)) ** 2).sum(axis=0, dtype=float)
+    lags = irfft(spectrum, samples + order + margin)[: order + margin]
+    lags /= lags[0] + 1e-30
+    past = lags[np.abs(np.subtract.outer(range(order), range(order)))] + 1e-4 * np.eye(order)
+    ahead = np.linalg.solve(past, sliding_window_view(lags[1:], margin)[:order])
+    ahead = (ahead * np.cos(np.linspace(0, np.pi / 2, margin)) ** 2).astype(np.float32)
+    return np.hstack([values[:, :order] @ ahead[:, ::-1], values, values[:, ::-1][:, :order] @ ahead])

@@ -8,23 +8,21 @@ from scipy.spatial import KDTree
 from seisrecon.methods.base import Controls
 from seisrecon.methods.kriging import smooth
 from seisrecon.methods.kriging.algebra import power
+from seisrecon.methods.kriging.amplitudes import levels, normalised
 from seisrecon.methods.kriging.frames import Frames
 from seisrecon.methods.kriging.moveout import window_starts
+from seisrecon.methods.kriging.outliers import despiked, find_outliers
 from seisrecon.methods.kriging.recipe import Recipe
-from seisrecon.methods.kriging.solver import find_outliers
 from seisrecon.methods.kriging.tiles import Neighbourhoods, count_axes
 from seisrecon.traces import Array, Traces
 
-O = dict(periods2=5.5, periods4=3.6, tail=3e-4, srounds=12, rounds=5)
-
-
-def normalised(values: Array) -> tuple[Array, float]:
-    """The values over the peak of a typical trace, and that peak."""
-    peaks = np.abs(values).max(axis=1)
-    scale = (
-        max(float(np.median(peaks[peaks > 0])), 1e-8 * float(peaks.max())) if peaks.any() else 1.0
-    )
-    return (values / scale).astype(np.complex64 if np.iscomplexobj(values) else np.float32), scale
+# A window's length in dominant periods. Plane waves need room to dip; without them it is better
+# to follow the moveout closely.
+PERIODS_WITH_WAVES, PERIODS = 5.0, 2.6
+WAVE_AXES = 2  # with more, a tile's traces cannot pin down a dip
+WAVE_ROUNDS, SMOOTH_ROUNDS = 5, 12
+FAINT_WITH_WAVES, FAINT = 1e-5, 2e-4  # the share of the energy that is left out
+ALL_NOISE = 0.9  # the noise's weight at a frequency that is not worth solving
 
 
 def learn_recipe(
@@ -37,72 +35,78 @@ def learn_recipe(
     sampling = pilots[0].sampling
     dt = sampling.dt or 1.0
     axes = int(np.median([count_axes(pilot.positions) for pilot in pilots]) + 0.5)
+    has_waves = axes <= WAVE_AXES and not sampling.is_slice
     spacing = _spacing(pilots, axes)
-    sets = []
-    for pilot in pilots:
-        positions = (pilot.positions - np.tile(pilot.positions[0, :2], 2)) / spacing
-        values = normalised(pilot.values)[0]
-        kept = ~find_outliers(positions, values)
-        sets.append((positions[kept], values[kept]))
+    sets = [_cleaned(pilot, spacing, controls) for pilot in pilots]
     length, bins, typical = 1, np.zeros(1, int), 1.0
     if not sampling.is_slice:
-        spectrum = sum(power(np.fft.rfft(values)).sum(axis=0) for _, values in sets) + 1e-20
-        typical = max(
-            spectrum**2 @ np.fft.rfftfreq(sampling.count) / (spectrum**2).sum(), 1 / sampling.count
-        )
-        length = (
-            window[-1] if window else round(O["periods2" if axes <= 2 else "periods4"] / typical)
-        )
-        length = 2 * max(min(length, 2 * sampling.count) // 2, 1)
-        bins = _bins([values for _, values in sets], length, band, dt)
-    velocities = np.array([(t / dt, spacing / v / dt) for t, v in nmo or ()]).reshape(-1, 2)
-    neighbours = int(np.prod(window[:-1])) if window and len(window) > 1 else 0
-    rounds = (controls.iterations or O["rounds"]) if axes <= 2 and not sampling.is_slice else 0
-    slowest = 1 / typical
+        traces = np.vstack([values for _, values in sets])
+        typical = _dominant(traces)
+        length = round((PERIODS_WITH_WAVES if has_waves else PERIODS) / typical)
+        length = 2 * max(min(window[-1] if window else length, 2 * sampling.count) // 2, 1)
+        bins = _bins(traces, length, band, dt, FAINT_WITH_WAVES if has_waves else FAINT)
     recipe = Recipe(
-        axes,
-        neighbours,
-        spacing,
-        length,
-        bins,
-        sampling.delay / dt,
-        slowest,
-        velocities,
-        np.zeros(0),
-        rounds,
+        axes=axes,
+        neighbours=int(np.prod(window[:-1])) if window and len(window) > 1 else 0,
+        spacing=spacing,
+        length=length,
+        bins=bins,
+        typical=typical,
+        delay=sampling.delay / dt,
+        slope=1 / typical,  # a period from trace to trace
+        velocities=np.array([(t / dt, spacing / v / dt) for t, v in nmo or ()]).reshape(-1, 2),
+        rounds=(controls.iterations or WAVE_ROUNDS) if has_waves else 0,
     )
-    frames = Frames(length, bins)
-    windows = [(p, frames.cut(v, window_starts(p, v, p[:0], recipe, frames)[0])) for p, v in sets]
-    return recipe._replace(
-        weights=smooth.learn_weights(windows, controls.iterations or O["srounds"])
-    )
+    frames, windows, slopes = Frames(length, bins, sampling.is_slice), [], []
+    for positions, values in sets:
+        starts, _, slope = window_starts(positions, values, positions[:0], recipe, frames)
+        windows.append((positions, frames.cut(frames.pad(values), starts)))
+        slopes.append(slope)
+    lengths, weights = smooth.learn_weights(windows, controls.iterations or SMOOTH_ROUNDS)
+    useful = weights[:, -1] <= max(ALL_NOISE, weights[:, -1].min())
+    # Tiles at longer offsets than the pilots' are steeper.
+    slope = 1.5 * max(slopes) + 0.1 / typical
+    return recipe._replace(bins=bins[useful], slope=slope, lengths=lengths, weights=weights[useful])
 
 
 def _spacing(pilots: list[Traces], axes: int) -> float:
+    """The mean distance to the second nearest trace."""
     gaps = []
     for pilot in pilots:
-        points = np.unique(Neighbourhoods(pilot.positions, axes).points, axis=0)
-        if len(points) > 1:
-            gaps.append(KDTree(points).query(points, [min(3, len(points))])[0])
-    return float(np.mean(np.concatenate(gaps))) if gaps else 1.0
+        points = Neighbourhoods(pilot.positions, axes).points
+        distances = KDTree(points).query(points, range(1, min(12, len(points)) + 1))[0]
+        is_second = (distances > 1e-6 * distances.max()).cumsum(axis=1) <= 2
+        gaps.append((distances * is_second).max(axis=1))
+    every = np.concatenate(gaps)
+    return float(every[every > 0].mean()) if every.any() else 1.0
 
 
-def _bins(sets: list[Array], length: int, band: tuple[float, float] | None, dt: float) -> Array:
-    """The frequencies of a window that hold all but a trace of the energy."""
+def _cleaned(pilot: Traces, spacing: float, controls: Controls) -> tuple[Array, Array]:
+    positions = (pilot.positions - np.tile(pilot.positions[0, :2], 2)) / spacing
+    values = normalised(pilot.values)[0]
+    values /= levels(positions, values, positions[:0])[0]
+    if controls.budget.sigma is not None:
+        values = despiked(positions, values)
+    kept = ~find_outliers(positions, values)
+    return positions[kept], values[kept]
+
+
+def _dominant(traces: Array) -> float:
+    """In cycles a sample, of what stands above the white noise."""
+    spectrum = power(np.fft.rfft(traces - traces.mean(axis=1, keepdims=True))).sum(axis=0, dtype=float)
+    peaks = (spectrum - np.quantile(spectrum, 0.2)).clip(0) ** 2 + 1e-60
+    return float(max(peaks @ np.fft.rfftfreq(traces.shape[1]) / peaks.sum(), 1 / traces.shape[1]))
+
+
+def _bins(traces: Array, length: int, band: tuple[float, float] | None, dt: float, faint: float) -> Array:
+    """The frequencies of a window that reach the band and hold all but a trace of the energy."""
     bins = np.arange(length // 2 + 1)
     if band is not None:
-        hertz, step = bins / (length * dt), 1 / (length * dt)
-        bins = (
-            bins[(hertz > band[0] - 1.5 * step) & (hertz < band[1] + 1.5 * step)]
-            if band[0] < hertz[-1]
-            else bins[-1:]
-        )
+        low, high = np.minimum(np.multiply(band, length * dt), bins[-1])
+        bins = bins[(bins > low - 1.5) & (bins < high + 1.5)]
     frames = Frames(length, bins)
-    energy = np.zeros(len(bins))
-    for values in sets:
-        starts = np.arange(0, max(values.shape[1] - length, 0) + 1, frames.hop)
-        energy += power(frames.cut(values, np.repeat(starts[:, None], len(values), 1))).sum(
-            axis=(0, 1)
-        )
+    starts = np.arange(0, max(traces.shape[1] - length, 0) + 1, frames.hop)
+    spectra = frames.cut(frames.pad(traces), np.repeat(starts[:, None], len(traces), axis=1))
+    energy = power(spectra).sum(axis=(0, 1), dtype=float)
     order = np.argsort(energy, kind="stable")
-    return np.sort(bins[order[np.cumsum(energy[order]) >= O["tail"] * energy.sum()]])
+    return np.sort(bins[order[np.cumsum(energy[order]) >= faint * energy.sum()]])

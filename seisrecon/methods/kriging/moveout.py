@@ -1,97 +1,104 @@
-"""Where each window lies on each trace: moveout without stretch, found by a scan."""
+"""Where each window lies on each trace: moveout without stretch, found by a scan.
+
+A window follows the hyperbola through its centre on the tile's nearest offset. The steepest of
+those are straight lines, which serve refractions and ground roll.
+"""
 
 import numpy as np
 
 from seisrecon.methods.kriging import smooth
-from seisrecon.methods.kriging.algebra import as_complex, as_real, power, whitener
+from seisrecon.methods.kriging.algebra import as_real, factor, inverted, power
 from seisrecon.methods.kriging.frames import Frames
 from seisrecon.methods.kriging.recipe import Recipe
-from seisrecon.methods.kriging.tiles import smallest
+from seisrecon.methods.kriging.tiles import midpoints_offsets, offset_lengths, smallest
 from seisrecon.traces import Array
 
-SCANNED = 120  # traces of a tile
-CURVES = 24
-
-
-def distances(positions: Array) -> Array:
-    return np.hypot(*(positions[:, 2:] - positions[:, :2]).T)
-
-
-def delays(times: Array, slowness: Array, offsets: Array, nearest: float) -> Array:
-    """Samples by which a hyperbola through `times` at the nearest offset is later at the others."""
-    times = np.maximum(times, 0)[..., None]
-    return np.sqrt(times**2 + slowness[..., None] ** 2 * (offsets**2 - nearest**2)) - times
+SCANNED = 100  # traces of a tile
+STEPS = 2.5  # trial curves for each period of delay at the farthest offset
+MOST_CURVES = 120
+SWAY = 0.03  # the cost of a change of one hop in that delay, so that empty windows follow others
 
 
 def window_starts(
     known: Array, values: Array, targets: Array, recipe: Recipe, frames: Frames
-) -> tuple[Array, Array]:
-    """The first sample of each window, (windows, traces), on the known traces and the targets."""
+) -> tuple[Array, Array, float]:
+    """The windows' first samples (windows, traces) on the known traces and on the targets.
+
+    Also the slope, in samples a spacing, that the moveout of most of the energy stays under.
+    """
     n, samples = values.shape
-    offsets = distances(np.vstack([known, targets]))
-    if frames.length == 1:
-        return np.zeros((1, n)), np.zeros((1, len(targets)))
-    nearest, farthest = offsets.min(), offsets.max()
+    if frames.is_slice:
+        return np.zeros((1, n)), np.zeros((1, len(targets))), 0.0
+    offsets = offset_lengths(np.vstack([known, targets]))
     centres = np.arange(0, samples + frames.hop - 1, frames.hop, dtype=float)
-    times = centres + recipe.delay
-    if farthest - nearest < 1e-3:
-        shifts = np.zeros((len(centres), len(offsets)))
+    times, slope = np.maximum(centres + recipe.delay, 0), 0.0
+    if np.ptp(offsets[:n]) < 1e-3:
+        slowness = np.zeros(len(times))
     elif len(recipe.velocities):
         slowness = np.interp(times, *recipe.velocities.T)
         for _ in range(3):  # the table is by zero-offset time
-            zero = np.sqrt(np.maximum(times**2 - (slowness * nearest) ** 2, 0))
+            zero = np.sqrt(np.maximum(times**2 - (slowness * offsets.min()) ** 2, 0))
             slowness = np.interp(zero, *recipe.velocities.T)
-        shifts = delays(times, slowness, offsets, nearest)
     else:
-        shifts = _scan(known, values, offsets, centres, recipe, frames)
+        slowness, slope = _Scan(known, values, offsets, centres, times, frames).best(recipe)
+    shifts = _delays(times, slowness, offsets, offsets.min())
     starts = centres[:, None] + shifts - frames.length // 2
     # Far traces begin before their first window.
-    extra = np.arange(np.ceil(shifts[0].max() / frames.hop - 1e-6), 0, -1)
+    extra = np.arange(np.ceil(min(shifts[0].max(), samples) / frames.hop - 1e-6), 0, -1)
     starts = np.vstack([starts[0] - frames.hop * extra[:, None], starts])
-    return starts[:, :n], starts[:, n:]
+    return starts[:, :n], starts[:, n:], slope
 
 
-def _scan(
-    known: Array, values: Array, offsets: Array, centres: Array, recipe: Recipe, frames: Frames
-) -> Array:
-    nearest, farthest = offsets.min(), offsets.max()
-    middle = (known[:, :2] + known[:, 2:]) / 2
-    some = np.sort(smallest(((middle - middle.mean(axis=0)) ** 2).sum(axis=1), SCANNED))
-    white = whitener(
-        smooth.generic(known[some], known[some]) + np.float32(0.02 * np.eye(len(some)))
-    )
-    times = np.maximum(centres + recipe.delay, 0)[:, None]
-    rows = np.arange(len(centres))
+def _delays(times: Array, slowness: Array, offsets: Array, nearest: float) -> Array:
+    """By how much hyperbolas through `times` at the nearest offset are later at the others."""
+    squares = slowness[..., None] ** 2 * (offsets**2 - nearest**2)
+    return np.asarray(np.sqrt(times[..., None] ** 2 + squares) - times[..., None])
 
-    def curves(lags: Array, at: Array) -> Array:
-        slowness = np.sqrt(((times + lags) ** 2 - times**2) / (farthest**2 - nearest**2))
-        return delays(times, slowness, at, nearest)
 
-    def misfits(lags: Array) -> tuple[Array, Array]:
-        starts = curves(lags, offsets[some]) + (centres - frames.length // 2)[:, None, None]
-        spectra = np.moveaxis(frames.cut(values[some], starts), 2, 0)
-        rough = as_complex(white @ as_real(spectra.reshape(len(some), -1))).reshape(spectra.shape)
-        energy = power(spectra).sum(axis=(0, 3))
+class _Scan:
+    """A curve is named by its lag: its delay at the farthest offset."""
+
+    def __init__(
+        self, known: Array, values: Array, offsets: Array, centres: Array, times: Array, frames: Frames
+    ) -> None:
+        midpoints = midpoints_offsets(known)[0]
+        some = np.sort(smallest(((midpoints - midpoints.mean(axis=0)) ** 2).sum(axis=1), SCANNED))
+        self.white = inverted(factor(smooth.generic(known[some]), 0.1))
+        self.padded, self.offsets = frames.pad(values[some]), offsets[some]
+        self.nearest, self.farthest, self.samples = offsets.min(), offsets.max(), values.shape[1]
+        self.firsts, self.times, self.frames = centres - frames.length // 2, times[:, None], frames
+
+    def best(self, recipe: Recipe) -> tuple[Array, float]:
+        span = self.farthest - self.nearest
+        longest = min(recipe.slope * span, self.samples)
+        ladder = np.linspace(0, longest, int(np.clip(longest * recipe.typical * STEPS, 3, MOST_CURVES)))
+        scores = [self._roughness(np.full((len(self.times), 1), lag)) for lag in ladder]
+        costs, energy = (np.hstack(part) for part in zip(*scores, strict=True))
+        weights = energy.mean(axis=1) / (energy.mean() + 1e-25) + 1e-9
+        lags = ladder[_cheapest_path(costs * np.sqrt(weights)[:, None], ladder / self.frames.hop)]
+        for step in ladder[1] / 3, ladder[1] / 9:
+            tried = np.maximum(lags[:, None] + step * np.array([0, -1, 1]), 0)
+            lags = tried[np.arange(len(lags)), self._roughness(tried)[0].round(4).argmin(axis=1)]
+        usual = np.quantile(lags, 0.9, weights=weights, method="inverted_cdf")
+        return self._slowness(lags[:, None])[:, 0], float(usual / span)
+
+    def _slowness(self, lags: Array) -> Array:
+        return np.asarray(np.sqrt(lags * (lags + 2 * self.times) / (self.farthest**2 - self.nearest**2)))
+
+    def _roughness(self, lags: Array) -> tuple[Array, Array]:
+        """log(dᴴK⁻¹d / dᴴd) and dᴴd, for lags (windows, trials)."""
+        delays = _delays(self.times, self._slowness(lags), self.offsets, self.nearest)
+        spectra = self.frames.cut(self.padded, delays + self.firsts[:, None, None])
+        data = as_real(spectra)
+        energy, rough = power(data).sum(axis=(2, 3)), power(self.white @ data).sum(axis=(2, 3))
         floor = 1e-6 * energy.max() + 1e-25
-        return np.log((power(rough).sum(axis=(0, 3)) + 10 * floor) / (energy + floor)), energy
-
-    longest = min(recipe.slowest * (farthest - nearest), values.shape[1])
-    ladder = longest * np.linspace(0, 1, CURVES) ** 1.5
-    costs, energy = misfits(np.tile(ladder, (len(centres), 1)))
-    weight = (energy.mean(axis=1) / (energy.mean() + 1e-25)) ** 0.5
-    path = _cheapest_path(costs * weight[:, None], ladder / frames.hop)
-    lags, step = ladder[path], np.gradient(ladder)[path]
-    for _ in range(2):
-        step = step / 3
-        tried = np.maximum(lags[:, None] + step[:, None] * [0, -1, 1], 0)
-        lags = tried[rows, misfits(tried)[0].round(4).argmin(axis=1)]
-    return curves(lags[:, None], offsets)[:, 0]
+        return np.log((rough + 3 * floor) / (energy + floor)), energy
 
 
 def _cheapest_path(costs: Array, lags: Array) -> Array:
     """One lag for each window. A lag, in hops, cannot grow so fast that windows part."""
     change = lags[:, None] - lags
-    penalty = np.where(change > 0.5, 1e9, 0.02 * np.abs(change))
+    penalty = np.where(change > 0.5, 1e9, SWAY * np.abs(change))
     total, steps = costs[0] + 1e-4 * lags, []
     for cost in costs[1:]:
         options = total + penalty

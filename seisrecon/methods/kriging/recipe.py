@@ -16,11 +16,13 @@ class Recipe(NamedTuple):
     spacing: float  # between near traces, in the positions' unit
     length: int  # of a window
     bins: Array  # the window's frequencies that are solved
+    typical: float  # the dominant frequency, in cycles a sample
     delay: float  # the time of the first sample
-    slowest: float  # the greatest slowness that the moveout scan tries
+    slope: float  # the steepest moveout that a scan tries
     velocities: Array  # rows of zero-offset time and slowness that replace the scan
-    weights: Array  # (bins, parts + 1) of the smooth parts and the noise
     rounds: int  # of the update of the plane waves' weights; 0 for no plane waves
+    lengths: Array = np.zeros(0)  # (parts, 6) of the smooth parts
+    weights: Array = np.zeros(0)  # (bins, parts + 1) of those and the noise
 
     def arrays(self) -> dict[str, Array]:
         return {name: np.asarray(value) for name, value in self._asdict().items()}

@@ -1,8 +1,10 @@
-"""The smooth parts of the covariance, and their weights.
+"""The smooth parts of the covariance, and the learning of their weights.
 
-Each part is a product of bell curves in midpoint and offset, or in source and receiver. The
-lengths form ladders, so a mixture can be as rough or as smooth as the data at each frequency.
+A part is a bell curve in the distances between two traces. The parts' lengths form ladders, so
+a mixture can be as rough or as smooth as the data is at each frequency.
 """
+
+from itertools import permutations, product
 
 import numpy as np
 
@@ -10,84 +12,110 @@ from seisrecon.methods.kriging.algebra import as_real, inverse, power
 from seisrecon.methods.kriging.tiles import midpoints_offsets, squared_distances
 from seisrecon.traces import Array
 
-# In units of the spacing between traces.
-MIDPOINT_LENGTHS = np.array([0.5, 1, 2, 4, 8, 16, 48])
-OFFSET_LENGTHS = np.array([0.5, 2, 6, 16, 48, 200])
-STATION_LENGTHS = np.array([0.5, 4, 12, 48])
-COUNT = len(MIDPOINT_LENGTHS) * len(OFFSET_LENGTHS) + len(STATION_LENGTHS) * (
-    len(STATION_LENGTHS) - 1
-)
-BLOCK = 4096  # pairs of traces whose parts fit the cache
-LEAST_NOISE = 1e-4
+# Lengths are in spacings between traces.
+MIDPOINT = (0.5, 1, 2, 4, 10, 30)
+OFFSET = (0.5, 2.5, 12)  # the shortest is for land, where only equal offsets are alike
+# Along and across the radius of offset. Moveout errors depend mostly on the radius, and these
+# parts are the same at opposite offsets, which is reciprocity.
+RADIUS_AZIMUTH = ((0.3, 0.3), (3, 3), (10, 10), (30, 30), (100, 100), (3, 15), (10, 50), (30, 150), (5, 200))
+STATION = (0.5, 4, 12, 48)  # unequal for source and receiver: statics, coupling, diffractions
+DEPTH = 40  # moveout is a parabola at offsets shorter than this, and a line beyond
+
+BLOCK = 6000  # pairs of traces whose parts fit the cache
+LEAST_NOISE = 1e-6
+IDLE = 0.002  # a part that accounts for less of the traces' freedom than this is dropped
+STRIDE = 1.5  # the update's exponent; 1 is surer but slower
 
 
-def _bells(a: Array, b: Array, lengths: Array) -> Array:
-    exponents = np.multiply.outer(
-        np.float32(-0.5 / lengths**2), np.float32(squared_distances(a, b).ravel())
-    )
-    return np.exp(np.maximum(exponents, -18, out=exponents), out=exponents)  # no subnormals
+def candidates() -> Array:
+    """Rows of lengths in midpoint, offset, its radius, its azimuth, source and receiver."""
+    far = np.inf
+    rows = [(m, h, far, far, far, far) for m, h in product(MIDPOINT, OFFSET)]
+    rows += [(m, far, *h, far, far) for m, h in product(MIDPOINT, RADIUS_AZIMUTH)]
+    rows += [(far, far, far, far, s, r) for s, r in permutations(STATION, 2)]
+    return np.array(rows)
 
 
-def parts(a: Array, b: Array) -> Array:
-    """(COUNT, len(a) * len(b)), between positions in units of the spacing."""
-    (ma, ha), (mb, hb) = midpoints_offsets(a), midpoints_offsets(b)
-    out = np.empty((COUNT, len(a) * len(b)), np.float32)
-    midpoint, offset = _bells(ma, mb, MIDPOINT_LENGTHS), _bells(ha, hb, OFFSET_LENGTHS)
-    first = len(midpoint) * len(offset)
-    np.multiply(midpoint[:, None], offset, out=out[:first].reshape(len(midpoint), len(offset), -1))
-    source = _bells(a[:, :2], b[:, :2], STATION_LENGTHS)
-    receiver = _bells(a[:, 2:], b[:, 2:], STATION_LENGTHS)
-    for row, (i, j) in enumerate(np.argwhere(~np.eye(len(source), dtype=bool)), first):
-        np.multiply(source[i], receiver[j], out=out[row])
-    return out
+def _coordinates(positions: Array) -> list[Array]:
+    midpoints, offsets = midpoints_offsets(positions)
+    x, y = offsets.T
+    even = np.column_stack([x * x + y * y, x * x - y * y, 2 * x * y])
+    even /= np.sqrt(even[:, :1] + DEPTH**2)
+    return [midpoints, offsets, even[:, :1], even[:, 1:], positions[:, :2], positions[:, 2:]]
 
 
-def covariances(a: Array, b: Array, weights: Array) -> Array:
-    """(bins, len(a), len(b)) without the noise, for weights (bins, COUNT + 1)."""
-    out = np.empty((len(weights), len(a), len(b)), np.float32)
-    rows, mixture = max(BLOCK // len(b), 1), np.float32(weights[:, :-1])
+def _separations(a: Array, b: Array) -> Array:
+    pairs = zip(_coordinates(a), _coordinates(b), strict=True)
+    return np.stack([squared_distances(*pair) for pair in pairs], dtype=np.float32)
+
+
+def _parts(separations: Array, lengths: Array) -> Array:
+    exponents = (-0.5 / lengths**2).astype(np.float32) @ separations.reshape(len(separations), -1)
+    return np.asarray(np.exp(np.maximum(exponents, -18, out=exponents), out=exponents))  # no subnormals
+
+
+def covariances(a: Array, b: Array | None, lengths: Array, weights: Array) -> Array:
+    """(bins, a, b) without the noise. With no `b`, among `a`: then only the upper triangle holds."""
+    separations = _separations(a, a if b is None else b)
+    out = np.zeros((len(weights), *separations.shape[1:]), np.float32)
+    rows, mixture = max(BLOCK // out.shape[2], 1), weights[:, :-1].astype(np.float32)
     for first in range(0, len(a), rows):
-        block = mixture @ parts(a[first : first + rows], b)
-        out[:, first : first + rows] = block.reshape(len(weights), -1, len(b))
+        block = np.s_[:, first : first + rows, first if b is None else 0 :]
+        out[block] = (mixture @ _parts(separations[block], lengths)).reshape(out[block].shape)
     return out
 
 
-def generic(a: Array, b: Array) -> Array:
-    """A rough covariance that suits most data, for use before anything is learnt."""
-    (ma, ha), (mb, hb) = midpoints_offsets(a), midpoints_offsets(b)
-    distances = np.sqrt(squared_distances(np.hstack([ma, 0.2 * ha]), np.hstack([mb, 0.2 * hb])))
-    return np.float32(np.exp(-np.minimum(distances / 6, 18)))
+def generic(positions: Array) -> Array:
+    """A rough covariance that suits most data, for use where nothing has been learnt."""
+    midpoints, offsets = midpoints_offsets(positions)
+    points = np.hstack([midpoints, 0.2 * offsets])
+    distances = np.sqrt(squared_distances(points, points).astype(np.float32))
+    return np.asarray(np.exp(-np.minimum(distances / 6, 18)))
 
 
-def learn_weights(sets: list[tuple[Array, Array]], rounds: int) -> Array:
-    """Weights (bins, COUNT + 1), the last for noise, from pairs of positions and spectra.
+def learn_weights(sets: list[tuple[Array, Array]], rounds: int) -> tuple[Array, Array]:
+    """The useful parts' lengths and weights, from pairs of positions and spectra.
 
-    They sum to one. Each window has its own level, which is learnt with them.
+    A frequency's weights sum to one, and the last is the noise. Each round raises the likelihood
+    by θ ← θ · (αᴴ Kⱼ α) / tr(K⁻¹ Kⱼ), where α = K⁻¹ d.
     """
-    bins = sets[0][1].shape[-1]
-    weights = np.full((bins, COUNT + 1), 1 / (COUNT + 1))
-    stacks = [parts(positions, positions) for positions, _ in sets]
-    for _ in range(rounds):
-        seen, expected = np.full((2, *weights.shape), 1e-12)
-        for stack, (positions, spectra) in zip(stacks, sets, strict=True):
-            n, diagonal = len(positions), np.diag_indices(len(positions))
-            matrices = (np.float32(weights[:, :-1]) @ stack).reshape(bins, n, n)
-            products = np.empty_like(matrices)
-            for f, matrix in enumerate(matrices):
-                matrix[diagonal] += weights[f, -1]
-                matrix[:] = inverse(matrix)
-                data = as_real(spectra[..., f].T)
-                alpha = matrix @ data
-                levels = (alpha * data).sum(axis=0).reshape(-1, 2).sum(axis=1) / n
-                # Strong windows count for more, as they do in the error.
-                shares = power(spectra[..., f]).mean(axis=1) ** 0.5
-                alpha *= np.repeat(np.sqrt(shares / (levels + 1e-25)), 2)
-                products[f] = alpha @ alpha.T
-                matrix *= shares.sum()
-            for total, square in (seen, products), (expected, matrices):
-                total[:, :-1] += square.reshape(bins, -1) @ stack.T
-                total[:, -1] += np.trace(square, axis1=1, axis2=2)
-        weights *= np.maximum(seen, 1e-12) / np.maximum(expected, 1e-12)
+    lengths = candidates()
+    stacks = [_parts(_separations(positions, positions), lengths) for positions, _ in sets]
+    energy = sum(power(spectra).sum(axis=(0, 1)) for _, spectra in sets) + np.float64(1e-30)
+    importance = np.sqrt(energy) / np.sqrt(energy).sum()
+    # A part that links no trace to another would pass noise off as signal.
+    links = sum(stack.sum(axis=1) / len(p) - 1 for stack, (p, _) in zip(stacks, sets, strict=True))
+    kept = np.asarray(links >= min(0.5 * len(sets), np.max(links)))
+    weights = np.full((len(energy), len(lengths) + 1), 1 / np.count_nonzero(kept))
+    for done in range(rounds):
+        if not kept.all():
+            lengths, weights = lengths[kept], weights[:, np.append(kept, True)]
+            stacks = [stack[kept] for stack in stacks]
+        terms = (_terms(stack, s, weights) for stack, (_, s) in zip(stacks, sets, strict=True))
+        seen, expected = np.maximum(sum(terms), 1e-12)
+        weights *= np.clip(seen / expected, 0.1, 10) ** (STRIDE if done < rounds - 2 else 1)
+        freedom = weights * expected
+        freedom = importance @ (freedom[:, :-1] / freedom[:, :-1].sum(axis=1, keepdims=True))
         weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), 1e-9)
         weights[:, -1] = np.maximum(weights[:, -1], LEAST_NOISE)
-    return weights
+        # The longest parts take little freedom but much of the energy.
+        kept = np.maximum(freedom, 0.1 * importance @ weights[:, :-1]) > IDLE * (done % 3 == 2)
+    return lengths, weights
+
+
+def _terms(stack: Array, spectra: Array, weights: Array) -> Array:
+    """The update's numerators and denominators, (2, bins, parts + 1), from one set."""
+    _, n, bins = spectra.shape
+    squares = np.empty((2, bins, n, n), np.float32)
+    np.matmul(weights[:, :-1].astype(np.float32), stack, out=squares[1].reshape(bins, -1))
+    for f in range(bins):
+        precision = inverse(squares[1, f], weights[f, -1])
+        data = as_real(spectra[..., f].T)
+        alpha = precision @ data
+        # Each window has its own level, and strong ones count for more, as they do in the error.
+        levels = np.abs((alpha * data).sum(axis=0)).reshape(-1, 2).sum(axis=1) / n
+        shares = np.sqrt(power(spectra[..., f]).mean(axis=1))
+        alpha *= np.repeat(np.sqrt(shares / (levels + 1e-25)), 2)
+        squares[0, f], squares[1, f] = alpha @ alpha.T, precision * shares.sum()
+    with_parts = (squares.reshape(2 * bins, -1) @ stack.T).reshape(2, bins, -1)
+    return np.dstack([with_parts, np.trace(squares, axis1=2, axis2=3)]).astype(float)

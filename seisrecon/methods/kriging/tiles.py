@@ -25,11 +25,16 @@ def midpoints_offsets(positions: Array) -> tuple[Array, Array]:
     return (sources + receivers) / 2, receivers - sources
 
 
+def offset_lengths(positions: Array) -> Array:
+    return np.asarray(np.hypot(*(positions[:, 2:] - positions[:, :2]).T))
+
+
 def squared_distances(a: Array, b: Array) -> Array:
     centre = b.mean(axis=0)
     a, b = a - centre, b - centre
-    squares = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
-    return np.maximum(squares, 0, out=squares)
+    left = np.column_stack([-2 * a, (a * a).sum(axis=1), np.ones(len(a))])
+    squares = left @ np.column_stack([b, np.ones(len(b)), (b * b).sum(axis=1)]).T
+    return np.asarray(np.abs(squares, out=squares))
 
 
 def principal_axes(points: Array) -> tuple[Array, Array]:
@@ -55,14 +60,15 @@ def _is_round(scatter: Array) -> bool:
 
 def count_axes(positions: Array) -> int:
     """How many spatial axes the traces near a typical trace spread along."""
-    points = positions - positions[0]
-    counts = []
-    for probe in points[np.linspace(0, len(points) - 1, 7).astype(int)]:
-        distances = ((points - probe) ** 2).sum(axis=1)
-        last = min(len(points), 1500) - 1
-        spreads = principal_axes(points[distances <= np.partition(distances, last)[last] * 1.0001])[
-            0
-        ]
+    positions = positions[:: len(positions) // 100_000 + 1]
+    midpoints, offsets = midpoints_offsets(positions)
+    points, counts = np.hstack([midpoints, 0.3 * offsets]), []
+    for probe in points[np.linspace(0, len(points) - 1, 7).astype(int)] if len(points) > 1000 else points[:1]:
+        near = points[smallest(((points - probe) ** 2).sum(axis=1), 1000)]
+        near -= near.mean(axis=0)
+        # Neither may hide the other's axes, unless it hardly varies.
+        sizes = np.linalg.norm(near.reshape(-1, 2, 2), axis=(0, 2))
+        spreads = principal_axes(near / np.repeat(np.maximum(sizes, 0.2 * sizes.max() + 1e-30), 2))[0]
         counts.append(np.count_nonzero(spreads > FLAT * spreads[0]))
     return max(int(np.median(counts)), 1)
 
@@ -75,14 +81,17 @@ class Neighbourhoods:
         self.count = min(neighbours or usual, len(known))
         self.nearest = min(max(nearest * (neighbours or usual) // usual, 1), self.count)
         # With moveout removed, traces change less with offset than with midpoint.
-        self.offset_weight = 0.5 if axes <= 2 else 0.2
+        self.offset_weight = 0.5 if axes <= 2 else 0.17
         self.origin = known[0]
         self.points = self.place(known)
         self.tree = KDTree(self.points, balanced_tree=False)
 
     def place(self, positions: Array) -> Array:
-        midpoints, offsets = midpoints_offsets(positions - self.origin)
-        return np.hstack([midpoints, offsets * self.offset_weight])
+        """Opposite offsets share a place, since by reciprocity they are alike."""
+        midpoints, offsets = midpoints_offsets(positions)
+        x, y = offsets.T
+        folded = np.column_stack([x * x, y * y, np.sqrt(2) * x * y]) / (np.hypot(x, y)[:, None] + 1e-30)
+        return np.hstack([midpoints - self.origin[:2], folded * self.offset_weight])
 
     def tiles(self, targets: Array) -> Iterator[Tile]:
         """Halve the targets until each part's nearest traces fit. Near tiles come together."""

@@ -1,103 +1,127 @@
 """Plane waves as parts of the covariance, weighted anew in every window.
 
-A true dip has the same slowness at every frequency and an alias does not, so weights that
-near frequencies share leave the aliases out.
+A true dip has the same slowness at every frequency and an alias does not, so weights that the
+frequencies share leave the aliases out. The waves fade with distance, since events curve.
 """
 
 import numpy as np
 from scipy.linalg.blas import cherk, ctrmm
 
-from seisrecon.methods.kriging.algebra import power, whitener
-from seisrecon.methods.kriging.frames import Frames
-from seisrecon.methods.kriging.tiles import principal_axes
+from seisrecon.methods.kriging.algebra import explained, factor, inverse, inverted, power, solved
+from seisrecon.methods.kriging.tiles import principal_axes, squared_distances
 from seisrecon.traces import Array
 
-O = dict(P=300, over=2.0, span=1.0, share=0.25, s0=0.3, beam=1.0, floor=1e-4, ex=1.0)
+# Dips are in cycles at the dominant frequency: across the tile, or from trace to trace.
+STEP = 0.45  # across the tile
+STEEPEST = 0.6  # from trace to trace
+GENTLE = 0.09  # from trace to trace: of two dips that fit alike, one under this is preferred
+MOST_WAVES = 200
+LEADS = 5  # frequencies that the weights are learnt on
+FADING = 1.2  # the tile's width over the distance in which a wave fades
+PW = 1
+GEO = 0.3
+FIRST = 0.1, 1e-4  # the weights of the smooth mixture and of further noise, to begin with
+LEAST = 1e-4, 1e-5
 
 
 class PlaneWaves:
-    """The dips that a tile can tell apart, and that keep an event within a window."""
+    """The dips of one tile. `inner` and `outer` are the smooth covariances, `inner` with noise."""
 
     def __init__(
-        self, known: Array, targets: Array, axes: int, frames: Frames, typical: float
+        self, points: Array, frequencies: Array, energy: Array, inner: Array, outer: Array
     ) -> None:
-        spreads, directions = principal_axes(known)
-        axes = max(min(axes, np.count_nonzero(spreads > 0.02 * spreads[0])), 1)
-        scale = directions[:, :axes] / (np.sqrt(12) * np.maximum(spreads[:axes], 1e-9))
-        points = (np.vstack([known, targets]) - known.mean(axis=0)) @ scale  # about a unit cube
-        step = 1 / (O["over"] * 1.5 * typical)
-        side = np.ceil(
-            O["span"] * frames.length / step * (spreads[:axes] + 1e-9) / (spreads[0] + 1e-9)
-        )
-        grid = np.stack(np.meshgrid(*(np.arange(-k, k + 1) for k in side)), -1).reshape(-1, axes)
-        grid = grid[((grid / side) ** 2).sum(axis=1) <= 1.0001]
-        phases = (
-            np.float32(2 * np.pi * step * grid @ points.T)
-            * np.float32(frames.frequencies)[:, None, None]
-        )
+        n = inner.shape[1]
+        self.inner, self.outer = np.triu(inner) + np.triu(inner, 1).swapaxes(1, 2), outer
+        typical = max(energy @ frequencies / energy.sum(), frequencies.max() / 20, 1e-3)
+        sides = np.sqrt(12) * np.maximum(points[:n].std(axis=0), 1e-9)
+        spacing = (sides.prod() / n) ** (1 / len(sides))
+        counts = np.ceil(STEEPEST / STEP * sides / spacing - 1e-6)
+        grid = np.meshgrid(*(np.arange(-count, count + 1) for count in counts))
+        dips = np.stack(grid, axis=-1).reshape(-1, len(sides)) * STEP / sides
+        steepness = np.linalg.norm(dips, axis=1) * spacing
+        dips, steepness = dips[steepness <= STEEPEST], steepness[steepness <= STEEPEST]
+        self.preference = ((1 + (steepness / GENTLE) ** 2) ** -PW).astype(np.float32)
+
+        cycles = (2 * np.pi * dips @ points.T).astype(np.float32)
+        phases = np.multiply.outer((frequencies / typical).astype(np.float32), cycles)
         waves = np.empty(phases.shape, np.complex64)
         waves.real, waves.imag = np.cos(phases), np.sin(phases)
-        self.known, self.targets = waves[..., : len(known)].copy(), waves[..., len(known) :].copy()
-        apart = np.subtract.outer(frames.frequencies, frames.frequencies) / (O["share"] * typical)
-        self.sharing = np.float32(np.exp(-0.5 * apart**2))
+        self.known, self.targets = waves[..., :n].copy(), waves[..., n:].conj()
+        apart = squared_distances(points / sides, points[:n] / sides).T
+        fading = np.exp(np.maximum(-0.5 * FADING**2 * apart, -18)).astype(np.float32)
+        self.fading, self.fading_out = np.asfortranarray(fading[:, :n]), fading[:, n:].copy()
 
-    def solve(
-        self, spectra: Array, inner: Array, outer: Array, noise: Array, rounds: int
-    ) -> tuple[Array, Array]:
-        """The targets' spectra and variances, from one window's (traces, bins).
+        shares = np.cumsum(np.sqrt(energy))
+        self.leads = np.unique(np.searchsorted(shares, (np.arange(LEADS) + 0.5) / LEADS * shares[-1]))
+        self.beams = [self._beam(f) for f in self.leads]
 
-        `inner` and `outer` are the smooth covariances among the known traces and to the targets.
-        """
-        n, bins = spectra.shape
-        levels = power(spectra).mean(axis=0) + 1e-25
-        data = np.ascontiguousarray((spectra / np.sqrt(levels)).T)
-        beams = power((self.known @ data.conj()[..., None])[..., 0])
-        overall = levels**0.5 @ beams
-        chosen = np.sort(np.argsort(-overall, kind="stable")[: O["P"]])
-        weights = (self.sharing @ beams[:, chosen] + 1e-12) ** O["beam"]
-        weights /= weights.sum(axis=1, keepdims=True)
-        smooth, noise = np.full(bins, O["s0"], np.float32), np.float32(np.maximum(noise, 0.01))
-        values = np.empty((outer.shape[1], bins), np.complex64)
-        variances = np.empty(values.shape, np.float32)
-        diagonal = np.diag_indices(n)
-        for left in range(rounds, -1, -1):
-            seen, expected = np.empty((2, bins, len(chosen) + 2), np.float32)
-            for f in range(bins):
-                waves = self.known[f, chosen].T
-                matrix = cherk(1, waves * np.sqrt(weights[f]), lower=True)
-                matrix.real += smooth[f] * inner[f]
-                matrix[diagonal] += noise[f]
-                white = whitener(matrix)
-                whitened = white @ data[f]
-                alpha = (whitened.conj() @ white).conj()
-                if not left:
-                    cross = (waves * weights[f]) @ self.targets[f, chosen].conj() + smooth[
-                        f
-                    ] * outer[f].T
-                    cross = white @ cross
-                    values[:, f] = whitened @ cross.conj()
-                    prior = weights[f].sum() + smooth[f] * inner[f, 0, 0] + noise[f]
-                    variances[:, f] = np.maximum(prior - power(cross).sum(axis=0), noise[f])
-                    continue
-                both = ctrmm(1, white, waves, lower=True, overwrite_b=True)
-                seen[f, :-2], expected[f, :-2] = (
-                    power(whitened.conj() @ both),
-                    power(both).sum(axis=0),
-                )
-                seen[f, -1], expected[f, -1] = power(alpha).sum(), power(white).sum()
-                # The weighted terms of all parts sum to dᴴK⁻¹d, and to n.
-                others = np.append(weights[f], [0, noise[f]])
-                seen[f, -2] = expected[f, -2] = 0
-                seen[f, -2] = max(power(whitened).sum() - others @ seen[f], 1e-3)
-                expected[f, -2] = max(n - others @ expected[f], 1e-3)
-            if left:
-                now = np.column_stack([weights, np.ones(bins), noise])
-                ratio = (
-                    (self.sharing @ (seen * now) + 1e-12)
-                    / (self.sharing @ (expected * now) + 1e-12)
-                ) ** O["ex"]
-                ratio = np.float32(ratio)
-                weights = np.maximum(weights * ratio[:, :-2], 1e-10)
-                smooth = np.maximum(smooth * ratio[:, -2], 1e-5)
-                noise = np.maximum(noise * ratio[:, -1], O["floor"])
-        return values * np.sqrt(levels), variances * levels
+    def _beam(self, f: int) -> Array:
+        """Rows that measure each wave's amplitude, with little leakage from smooth events."""
+        rows = self.known[f].conj() @ inverse(self.inner[f], 1e-3)
+        return np.asarray(rows / (rows * self.known[f]).real.sum(axis=1, keepdims=True))
+
+    def solve(self, spectra: Array, bins: Array, probed: int, rounds: int) -> tuple[Array, Array]:
+        """From one window (traces, all bins): the targets in `bins`, and one bin's variance."""
+        levels = np.sqrt(power(spectra).mean(axis=0)) + 1e-15
+        data = np.ascontiguousarray((spectra / levels).T)
+        beams = np.array([power(b @ data[f]) for b, f in zip(self.beams, self.leads, strict=True)])
+        strengths = (beams**GEO).mean(axis=0) ** (1 / GEO) * self.preference + 1e-20
+        chosen = np.sort(np.argsort(-strengths, kind="stable")[:MOST_WAVES])
+        weights = np.append(strengths[chosen] / strengths[chosen].sum(), FIRST).astype(np.float32)
+        waves = self.known[:, chosen].swapaxes(1, 2)
+        for _ in range(rounds):
+            terms = sum(self._terms(f, waves[f], weights, data[f]) for f in self.leads)
+            seen, expected = np.maximum(terms, 1e-12)
+            weights = np.maximum(weights * seen / expected, 1e-10)
+            weights[-2:] = np.maximum(weights[-2:], LEAST)
+        values = np.empty((self.outer.shape[1], len(bins)), np.complex64)
+        for column, f in enumerate(bins):
+            lower = self._factor(f, waves[f], weights)
+            cross = (waves[f] * weights[:-2]) @ self.targets[f, chosen]
+            cross *= self.fading_out
+            cross.real += weights[-2] * self.outer[f].T
+            alpha = solved(lower, data[f])
+            values[:, column] = (alpha.conj() @ cross).conj() * levels[f]
+            if f == probed:
+                variance = np.maximum(weights.sum() - explained(lower, cross), weights[-1])
+                variance *= abs(np.vdot(alpha, data[f])) / len(alpha) * levels[f] ** 2
+        return values, variance
+
+    def _factor(self, f: int, waves: Array, weights: Array) -> Array:
+        covariance = cherk(1, waves * np.sqrt(weights[:-2]), lower=True)
+        covariance *= self.fading
+        covariance.real += weights[-2] * self.inner[f].T
+        return factor(covariance, weights[-1])
+
+    def _terms(self, f: int, waves: Array, weights: Array, data: Array) -> Array:
+        """αᴴ Kⱼ α and tr(K⁻¹ Kⱼ) for the waves, taken not to fade; the mixture; and the noise."""
+        white = inverted(self._factor(f, waves, weights))
+        whitened = white @ data
+        alpha = (whitened.conj() @ white).conj()
+        white_waves = ctrmm(1, white, waves, lower=True)
+        stacked = np.ascontiguousarray(white.T).view(np.float32)
+        precision = stacked @ stacked.T  # its real part
+        terms = np.empty((2, len(weights)), np.float32)
+        terms[:, :-2] = power(whitened.conj() @ white_waves), power(white_waves).sum(axis=0)
+        pair = alpha.view(np.float32).reshape(-1, 2)
+        terms[:, -2] = np.vdot(pair, self.inner[f] @ pair), np.vdot(precision, self.inner[f])
+        terms[:, -1] = power(alpha).sum(), precision.trace()
+        terms[0] /= power(whitened).mean() + 1e-12  # each frequency has its own level
+        return terms
+
+
+def flattened(known: Array, targets: Array, axes: int) -> Array:
+    """Both sets along the known traces' main axes, which are at most `axes`.
+
+    A tile of a split-spread line holds opposite offsets; reciprocity lays them on one side.
+    """
+    positions, n = np.vstack([known, targets]), len(known)
+    spreads, directions = principal_axes(known)
+    offsets = positions[:, 2:] - positions[:, :2]
+    is_opposite = offsets @ offsets[np.argmax(np.hypot(*offsets[:n].T).round(4))] < 0
+    swapped = np.where(is_opposite[:, None], positions[:, [2, 3, 0, 1]], positions)
+    narrower, turned = principal_axes(swapped[:n])
+    if narrower[0] < 0.9 * spreads[0] and narrower[axes] < 0.2 * narrower[axes - 1]:
+        positions, spreads, directions = swapped, narrower, turned
+    axes = int(np.clip(np.count_nonzero(spreads > 0.02 * spreads[0]), 1, axes))
+    return np.asarray((positions - positions[:n].mean(axis=0)) @ directions[:, :axes])
