@@ -85,7 +85,7 @@ def learn_weights(sets: list[tuple[Array, Array]], rounds: int) -> tuple[Array, 
     importance = np.sqrt(energy) / np.sqrt(energy).sum()
     # A part that links no trace to another would pass noise off as signal.
     links = sum(stack.sum(axis=1) / len(p) - 1 for stack, (p, _) in zip(stacks, sets, strict=True))
-    kept = np.asarray(links >= min(0.5 * len(sets), np.max(links)))
+    kept = np.asarray(links >= min(len(sets), np.max(links)))
     weights = np.full((len(energy), len(lengths) + 1), 1 / np.count_nonzero(kept))
     for done in range(rounds):
         if not kept.all():

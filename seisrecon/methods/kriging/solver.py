@@ -76,11 +76,10 @@ class TileSolver:
     def _add_waves(self, spectra: Array, outer: Array, errors: Array, predicted: Array) -> Array:
         """Predict anew the windows and bins that have `errors`, and return their variance."""
         used = np.flatnonzero(errors.any(axis=0))
-        spectra, identity = spectra[..., used], np.eye(len(self.known), dtype=np.float32)
-        inner = self.inner[used] + np.multiply.outer(self.noise[used].astype(np.float32), identity)
-        energy = power(spectra).mean(axis=1)
+        spectra, noise = spectra[..., used], self.noise[used]
+        energy = power(spectra).sum(axis=(0, 1)) * (1 - noise) ** 2 + 1e-30
         points = flattened(self.known, self.targets, self.recipe.axes)
-        waves = PlaneWaves(points, self.frames.frequencies[used], energy.sum(axis=0) + 1e-30, inner, outer[used])
+        waves = PlaneWaves(points, self.frames.frequencies[used], energy, self.inner[used], outer[used], noise)
         variance = np.zeros(len(self.targets))
         for w in np.flatnonzero(errors.any(axis=1)):
             error = errors[w, used]

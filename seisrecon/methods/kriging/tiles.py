@@ -10,7 +10,8 @@ from seisrecon.traces import Array
 
 # By the number of spatial axes: the known traces of a tile, and how many of each target's
 # nearest must be among them.
-NEIGHBOURS = {1: (32, 12), 2: (160, 20), 3: (600, 16), 4: (600, 16)}
+NEIGHBOURS = {1: (24, 10), 2: (160, 20), 3: (600, 16), 4: (600, 16)}
+BALL = 0.92
 MOST_TARGETS = 1000  # in a tile; bounds its memory
 FLAT = 0.12  # an axis this much shorter than the longest is a line's crookedness
 
@@ -120,6 +121,11 @@ class Neighbourhoods:
         remoteness = (squared_distances(self.points[near], points) / reach**2).min(axis=1)
         if np.count_nonzero(remoteness < 0.9999) > self.count and spread > 1e-3 * reach.max():
             return None
+        if self.offset_weight == 0.5 and BALL:
+            central = ((self.points[near] - centre) ** 2).sum(axis=1)
+            if spread > BALL * np.sqrt(np.sort(central)[self.count - 1]) > 0 and self.count < len(self.points):
+                return None
+            remoteness = central * (remoteness >= 0.9999)
         return np.sort(near[smallest(remoteness, self.count)])
 
     def nearest_to(self, position: Array, count: int) -> Array:

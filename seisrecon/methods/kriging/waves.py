@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.blas import cherk, ctrmm
 
 from seisrecon.methods.kriging.algebra import explained, factor, inverse, inverted, power, solved
-from seisrecon.methods.kriging.tiles import principal_axes, squared_distances
+from seisrecon.methods.kriging.tiles import FLAT, midpoints_offsets, offset_lengths, principal_axes, squared_distances
 from seisrecon.traces import Array
 
 # Dips are in cycles at the dominant frequency: across the tile, or from trace to trace.
@@ -16,22 +16,29 @@ STEP = 0.45  # across the tile
 STEEPEST = 0.6  # from trace to trace
 GENTLE = 0.09  # from trace to trace: of two dips that fit alike, one under this is preferred
 MOST_WAVES = 200
-LEADS = 5  # frequencies that the weights are learnt on
+LEADS = 7  # frequencies that the weights are learnt on
 FADING = 1.2  # the tile's width over the distance in which a wave fades
 PW = 1
+GAM=1
+PEN=0.2
+MISFIT = 0.05
 GEO = 0.3
 FIRST = 0.1, 1e-4  # the weights of the smooth mixture and of further noise, to begin with
 LEAST = 1e-4, 1e-5
 
 
 class PlaneWaves:
-    """The dips of one tile. `inner` and `outer` are the smooth covariances, `inner` with noise."""
+    """The dips of one tile. `inner` and `outer` are the smooth covariances."""
 
     def __init__(
-        self, points: Array, frequencies: Array, energy: Array, inner: Array, outer: Array
+        self, points: Array, frequencies: Array, energy: Array, inner: Array, outer: Array, noise: Array
     ) -> None:
         n = inner.shape[1]
+        # Slight noise is the smooth parts' misfit, which waves may explain. Strong noise stays.
+        self.noise = noise**2 / (noise + MISFIT) * (1 + MISFIT)
         self.inner, self.outer = np.triu(inner) + np.triu(inner, 1).swapaxes(1, 2), outer
+        self.inner[:, range(n), range(n)] += (noise - self.noise).clip(0)[:, None]
+        self.signal = (1 - self.noise).clip(1e-3).astype(np.float32)
         typical = max(energy @ frequencies / energy.sum(), frequencies.max() / 20, 1e-3)
         sides = np.sqrt(12) * np.maximum(points[:n].std(axis=0), 1e-9)
         spacing = (sides.prod() / n) ** (1 / len(sides))
@@ -57,7 +64,7 @@ class PlaneWaves:
 
     def _beam(self, f: int) -> Array:
         """Rows that measure each wave's amplitude, with little leakage from smooth events."""
-        rows = self.known[f].conj() @ inverse(self.inner[f], 1e-3)
+        rows = self.known[f].conj() @ inverse(self.inner[f], self.noise[f] + 1e-3)
         return np.asarray(rows / (rows * self.known[f]).real.sum(axis=1, keepdims=True))
 
     def solve(self, spectra: Array, bins: Array, probed: int, rounds: int) -> tuple[Array, Array]:
@@ -65,33 +72,36 @@ class PlaneWaves:
         levels = np.sqrt(power(spectra).mean(axis=0)) + 1e-15
         data = np.ascontiguousarray((spectra / levels).T)
         beams = np.array([power(b @ data[f]) for b, f in zip(self.beams, self.leads, strict=True)])
-        strengths = (beams**GEO).mean(axis=0) ** (1 / GEO) * self.preference + 1e-20
+        strengths = (self.signal[self.leads] @ beams**GEO) ** (1 / GEO) * self.preference + 1e-20
         chosen = np.sort(np.argsort(-strengths, kind="stable")[:MOST_WAVES])
         weights = np.append(strengths[chosen] / strengths[chosen].sum(), FIRST).astype(np.float32)
         waves = self.known[:, chosen].swapaxes(1, 2)
         for _ in range(rounds):
-            terms = sum(self._terms(f, waves[f], weights, data[f]) for f in self.leads)
-            seen, expected = np.maximum(terms, 1e-12)
-            weights = np.maximum(weights * seen / expected, 1e-10)
+            terms = [self._terms(f, waves[f], weights, data[f]) for f in self.leads]
+            seen, expected = np.maximum(terms, 1e-12).swapaxes(0, 1)
+            ratio = (((seen / expected) ** GAM * expected).sum(axis=0) / expected.sum(axis=0)) ** (1 / GAM)
+            ratio[:-2] *= self.preference[chosen] ** PEN
+            weights = np.maximum(weights * ratio, 1e-10)
             weights[-2:] = np.maximum(weights[-2:], LEAST)
         values = np.empty((self.outer.shape[1], len(bins)), np.complex64)
         for column, f in enumerate(bins):
             lower = self._factor(f, waves[f], weights)
-            cross = (waves[f] * weights[:-2]) @ self.targets[f, chosen]
+            cross = (waves[f] * (weights[:-2] * self.signal[f])) @ self.targets[f, chosen]
             cross *= self.fading_out
             cross.real += weights[-2] * self.outer[f].T
             alpha = solved(lower, data[f])
             values[:, column] = (alpha.conj() @ cross).conj() * levels[f]
             if f == probed:
-                variance = np.maximum(weights.sum() - explained(lower, cross), weights[-1])
+                prior = weights[:-2].sum() * self.signal[f] + weights[-2] * self.inner[f, 0, 0]
+                variance = (prior - explained(lower, cross)).clip(0) + weights[-1] + self.noise[f]
                 variance *= abs(np.vdot(alpha, data[f])) / len(alpha) * levels[f] ** 2
         return values, variance
 
     def _factor(self, f: int, waves: Array, weights: Array) -> Array:
-        covariance = cherk(1, waves * np.sqrt(weights[:-2]), lower=True)
+        covariance = cherk(self.signal[f], waves * np.sqrt(weights[:-2]), lower=True)
         covariance *= self.fading
         covariance.real += weights[-2] * self.inner[f].T
-        return factor(covariance, weights[-1])
+        return factor(covariance, weights[-1] + self.noise[f])
 
     def _terms(self, f: int, waves: Array, weights: Array, data: Array) -> Array:
         """αᴴ Kⱼ α and tr(K⁻¹ Kⱼ) for the waves, taken not to fade; the mixture; and the noise."""
@@ -103,6 +113,7 @@ class PlaneWaves:
         precision = stacked @ stacked.T  # its real part
         terms = np.empty((2, len(weights)), np.float32)
         terms[:, :-2] = power(whitened.conj() @ white_waves), power(white_waves).sum(axis=0)
+        terms[:, :-2] *= self.signal[f]
         pair = alpha.view(np.float32).reshape(-1, 2)
         terms[:, -2] = np.vdot(pair, self.inner[f] @ pair), np.vdot(precision, self.inner[f])
         terms[:, -1] = power(alpha).sum(), precision.trace()
@@ -111,17 +122,16 @@ class PlaneWaves:
 
 
 def flattened(known: Array, targets: Array, axes: int) -> Array:
-    """Both sets along the known traces' main axes, which are at most `axes`.
-
-    A tile of a split-spread line holds opposite offsets; reciprocity lays them on one side.
-    """
-    positions, n = np.vstack([known, targets]), len(known)
-    spreads, directions = principal_axes(known)
-    offsets = positions[:, 2:] - positions[:, :2]
-    is_opposite = offsets @ offsets[np.argmax(np.hypot(*offsets[:n].T).round(4))] < 0
-    swapped = np.where(is_opposite[:, None], positions[:, [2, 3, 0, 1]], positions)
-    narrower, turned = principal_axes(swapped[:n])
-    if narrower[0] < 0.9 * spreads[0] and narrower[axes] < 0.2 * narrower[axes - 1]:
-        positions, spreads, directions = swapped, narrower, turned
+    """Both sets along the known traces' main axes, which are at most `axes`."""
+    points, n = np.vstack([known, targets]), len(known)
+    midpoints = midpoints_offsets(points)[0]
+    spreads, directions = principal_axes(midpoints[:n])
+    offsets = offset_lengths(points)
+    if axes == 2 and spreads[1] <= FLAT * spreads[0] and np.ptp(offsets[:n]) > 1e-3:
+        # A line. What is left of the moveout is even in offset, which matters in reaching zero.
+        even = offsets**2 / np.hypot(offsets, 4 * (offsets[:n].min() - offsets.min()) + 1e-3)
+        even *= offsets[:n].std() / even[:n].std() / 2
+        points = np.column_stack([midpoints @ directions[:, 0], even])
+    spreads, directions = principal_axes(points[:n])
     axes = int(np.clip(np.count_nonzero(spreads > 0.02 * spreads[0]), 1, axes))
-    return np.asarray((positions - positions[:n].mean(axis=0)) @ directions[:, :axes])
+    return np.asarray((points - points[:n].mean(axis=0)) @ directions[:, :axes])
