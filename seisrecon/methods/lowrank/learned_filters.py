@@ -4,6 +4,7 @@ Small patches of a few shots by a few channels are taken as Gaussian, with one c
 band of offsets. Expectation-maximisation learns it from the recorded shots, starting from the
 low-rank model; the missing shots are then their expectation given their recorded neighbours.
 That follows what lines up at common receiver, such as ground roll, as well as at common offset.
+Reciprocity is not assumed, though the filters can learn a little of it where the data has it.
 """
 
 import numpy as np
