@@ -108,9 +108,10 @@ def _norm_text(settings: Mapping[str, Any]) -> str:
 
 
 def _outliers_text(outliers: Mapping[str, Any], samples: int) -> str:
-    whole, partly = outliers["whole_traces"], outliers["traces"] - outliers["whole_traces"]
-    parts = [f"{whole:,} {'entries' if samples == 1 else 'whole traces'}"] if whole else []
-    if partly:
-        parts.append(f"{outliers['samples'] - whole * samples:,} samples in {partly:,} traces")
+    if samples == 1 or not outliers["traces"]:
+        return f"{outliers['traces']:,} entries" if outliers["traces"] else "none"
     kinds = ", ".join(f"{count:,} {reason}" for reason, count in outliers["reasons"].items())
-    return " and ".join(parts) + f" ({kinds})" * (samples > 1) if parts else "none"
+    single = outliers["samples"] - outliers["whole_traces"] * samples
+    return f"{outliers['traces']:,} traces ({kinds})" + f"; {single:,} single samples" * bool(
+        single
+    )

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from seisrecon.report.repairs import reason_name
+from seisrecon.screening.reasons import WHOLLY_REPLACED, Reason
+
 GRADES = ((20, "Excellent"), (12, "Good"), (6, "Fair"), (2, "Poor"))
 RECOVERABLE = 1.0  # dB
 WORTH_A_WARNING = 0.005  # a band's share of the energy
@@ -69,11 +72,16 @@ def _on_repairs(report: Mapping[str, Any]) -> str:
     if not counts["changed"]:
         return "No erratic noise was found, and every recorded trace is as it was."
     conclusion = f"{counts['changed']:,} of {counts['live']:,} traces were changed, and no other."
-    if held_out is not None and outliers["reasons"].keys() & {"noisy", "killed"}:
+    if held_out is not None and _rebuilt(outliers):
         conclusion += (
             f" Those that were rebuilt whole have about {held_out:.0f} dB, as hidden ones had."
         )
     return conclusion
+
+
+def _rebuilt(outliers: Mapping[str, Any]) -> int:
+    codes = (*WHOLLY_REPLACED, Reason.KILLED)
+    return sum(outliers["reasons"].get(reason_name(code), 0) for code in codes)
 
 
 def _warnings(report: Mapping[str, Any]) -> list[str]:
@@ -88,7 +96,7 @@ def _warnings(report: Mapping[str, Any]) -> list[str]:
             f"{counts['unfilled']:,} cells have no recorded trace near enough to be filled, and "
             "are written empty. A larger --window reaches further, and so does --method kriging."
         )
-    rebuilt = outliers["reasons"].get("noisy", 0) * report["samples"]
+    rebuilt = _rebuilt(outliers) * report["samples"]
     partial = outliers["samples"] - outliers["whole_traces"] * report["samples"]
     share = (rebuilt + partial) / (counts["recorded"] * report["samples"])
     if share > MANY_OUTLIERS and not settings.get("flag_only"):

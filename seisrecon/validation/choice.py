@@ -35,8 +35,10 @@ def choose(
         after = errors(methods)
         change = 10 * np.log10((after.sum() + 1e-300) / (before.sum() + 1e-300))
         luck = 0 if methods == (usual,) else spread_in_decibels(evidence.units, after, before)
-        prices = sorted(WORTH_PLAIN if name == PLAIN else WORTH_A_METHOD for name in methods)
-        return float(change + DOUBT * luck + sum(prices[:-1]))
+        prices = [
+            WORTH_PLAIN if name == PLAIN else WORTH_A_METHOD for name in methods if name != usual
+        ]
+        return float(change + DOUBT * luck + sum(prices))
 
     options = [c for count in range(1, len(names) + 1) for c in combinations(names, count)]
     best = min(options, key=cost)

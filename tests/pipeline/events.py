@@ -43,6 +43,7 @@ def write(path, positions, traces=None, words=None):
         for row, position in enumerate(np.rint(100 * positions).astype(int)):
             file.header[row] = (
                 {Field.SourceGroupScalar: -100, Field.FieldRecord: records[row]}
+                | {Field.TRACE_SAMPLE_COUNT: traces.shape[1], Field.TRACE_SAMPLE_INTERVAL: 4000}
                 | dict(zip(POSITION, position, strict=True))
                 | {word: int(values[row]) for word, values in (words or {}).items()}
             )

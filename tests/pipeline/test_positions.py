@@ -12,7 +12,7 @@ from tests.files import Field, decibels, traces
 from tests.pipeline.events import DT, OFFSETS, ORIGIN, QUICK, SHOTS, modelled, table, towed, write
 
 FIRED = towed(SHOTS + np.random.default_rng(0).uniform(-7, 7, 12).round(2))
-PEGS = f"--regularize --source-spacing 20 --source-origin {ORIGIN[0] + 20},{ORIGIN[1]} --source-count 10"
+PEGS = "--regularize --source-spacing 20 --source-origin 500020,6000000 --source-count 10"
 
 
 def report():
@@ -111,7 +111,7 @@ def test_auto_scores_every_method_and_estimating_changes_no_sample(run):
     methods = report()["methods"]
     assert methods.keys() == {"lowrank", "kriging", "plain"}
     assert sum(own["share"] for own in methods.values()) == pytest.approx(1)
-    assert methods[report()["method"]]["held_out"] > methods["plain"]["held_out"]
+    assert report()["snr"]["held_out"] > max(own["held_out"] for own in methods.values()) - 0.5
     run("slice --fmax 40 --no-blind in.segy work")
     for hertz in run("status --unsolved work").stdout.split():  # whichever method was taken
         run(f"solve work --frequency {hertz}")

@@ -15,7 +15,7 @@ from seisrecon.pipeline.execute.streaming import blocks
 from seisrecon.pipeline.targets.base import Targets
 from seisrecon.pipeline.work import Work
 from seisrecon.screening.mending import Suspicions, mend_gather
-from seisrecon.screening.reasons import Reason
+from seisrecon.screening.reasons import Reason, is_sought
 from seisrecon.traces import Array
 
 PEAK_OVER_RMS = 3  # of Gaussian noise, for the l-infinity radius
@@ -117,6 +117,7 @@ class Mender:
             outliers = found.rejected & live[:, None]
             reasons[outliers.any(axis=1)] = Reason.SPIKES
             reasons[outliers.all(axis=1)] = Reason.NOISY
+            outliers &= is_sought(reasons, self.work.settings)[:, None]
         best = found.model
         if self.work.plan.screened:
             best = self._mended(found, outliers, reasons)

@@ -20,7 +20,7 @@ from seisrecon.report.repairs import MOST_LISTED, reason_name, repair_csv
 from seisrecon.report.scores import Scores
 from seisrecon.report.verdict import verdict
 from seisrecon.screening import is_most_of, noise_floor
-from seisrecon.screening.reasons import Reason
+from seisrecon.screening.reasons import WHOLLY_REPLACED
 from seisrecon.settings.model import PLAN_NAMES, Settings
 from seisrecon.version import __version__
 
@@ -58,7 +58,7 @@ class Observer:
             self.reasons += Counter({reason_name(code): count}) if count else Counter()
         gathers = work.placing.gathers
         if gathers.kind == "shots":
-            is_lost = changed.reasons == Reason.NOISY
+            is_lost = np.isin(changed.reasons, WHOLLY_REPLACED)
             shots, lost = np.unique(changed.cells[is_lost] // gathers.channels, return_counts=True)
             shots, lost = (part[is_most_of(lost, 0 * lost)] for part in (shots, lost))
             for shot, count in zip(shots, lost, strict=True):
