@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import curvelet, files, hankel, job, memory, paper_size, spglr, tuning
+from benchmarks import curvelet, files, hankel, job, memory, paper_size, regularize, spglr, tuning
 from benchmarks.running import Rows
 
 from seisrecon.allocator import keep_freed_memory
@@ -17,6 +17,8 @@ from seisrecon.allocator import keep_freed_memory
 
 def main() -> None:
     parts: dict[str, Callable[[Path], Rows]] = {
+        "peers": regularize.peers,
+        "5d": regularize.scaling,
         "paper-size": paper_size.measure,
         "spglr": lambda _: spglr.measure(),
         "curvelet": lambda _: curvelet.measure(),

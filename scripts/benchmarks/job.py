@@ -11,8 +11,9 @@ STAGES = {
     "plan": ("fit", "screen", "plan"),
     "FFT": ("slice",),
     "tune": ("tune",),
+    "validate": ("validate", "estimate"),
     "solve": ("solve",),
-    "write": ("write",),
+    "write": ("repair", "write"),
 }
 MAIN_JOB = "interpolate --norm l0 --rank 75 --report report.json in.segy out.segy"
 

@@ -98,7 +98,7 @@ class SyntheticSurvey:
         source, receiver = (p.ravel() for p in np.broadcast_arrays(*self._points(shots)))
         for start in range(0, len(rows), CHUNK):
             part = slice(start, start + CHUNK)
-            rows[part] = self._record(source[part], receiver[part])
+            rows[part] = self.record(source[part], receiver[part])
         return out
 
     def slice(self, shots: Array, hertz: float) -> Array:
@@ -143,7 +143,8 @@ class SyntheticSurvey:
         square = (math.pi * self._cycles * lags) ** 2
         return ((1 - 2 * square) * np.exp(-square)).astype(np.float32)
 
-    def _record(self, source: Array, receiver: Array) -> Array:
+    def record(self, source: Array, receiver: Array) -> Array:
+        """The traces between any local points, whether or not the survey has stations there."""
         count, length = self.sampling.count, self._wavelets.shape[1]
         # Events that arrive after the record land in the padding.
         out = np.zeros((len(source), count + 2 * length), np.float32)
