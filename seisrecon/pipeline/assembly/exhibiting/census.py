@@ -1,0 +1,122 @@
+"""The positions of the traces before and after; of a large survey, those of a sample."""
+
+import math
+
+import numpy as np
+
+from seisrecon.geometry.planar import distinct, neighbour_distance
+from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, WrittenSide, sample, streamed
+from seisrecon.pipeline.assembly.finishing import Finished
+from seisrecon.pipeline.folds import bins_of
+from seisrecon.report.page.canvas import Canvas
+from seisrecon.report.page.exhibits import Coverage, Spread
+from seisrecon.report.repairs import reason_name
+from seisrecon.traces import Array
+
+MOST_COUNTED = 300_000  # traces on each side
+MOST_REPAIRS = 5000
+IN_A_PIXEL = 40  # sampled traces, so that chance does not draw holes
+
+
+class Census:
+    def __init__(self, recorded: RecordedSide, written: WrittenSide) -> None:
+        self.finisher = finisher = written.finisher
+        rows, targets = (sample(n, MOST_COUNTED) for n in (recorded.count, written.targets.count))
+        self.traces, self.targets = recorded.traces(rows), written.kept(targets)
+        self.targets = self.targets if len(self.targets) else targets
+        wanted, weight = written.coordinates(self.targets), written.targets.count / len(targets)
+        self.bins = bins_of(finisher.work.plan, wanted)
+        self.is_shot = is_by_shot(written)
+        self.before = self.spread(
+            finisher.survey.coordinates(self.traces), recorded.count / len(rows)
+        )
+        self.after = self.spread(wanted, weight)
+        self.is_new, self.is_recorded = np.zeros((2, len(self.targets)), bool)
+        self.chart_cell = self._chart_cell() if self.bins.is_line else self.bins.size
+
+    def spread(self, coordinates: Array, weight: float = 1.0) -> Spread:
+        midpoints = places = self.bins.midpoints(coordinates)
+        source, receiver = (
+            self.bins.frame.to_local(coordinates[:, i : i + 2] @ [1, 1j]) for i in (0, 2)
+        )
+        if self.bins.is_line:
+            places = (source if self.is_shot else midpoints).real + 1j * (receiver - source).real
+        return Spread(midpoints, receiver - source, places, weight)
+
+    def add(self, finished: Finished) -> None:
+        part, rows = streamed(self.targets, finished, self.finisher.unit)
+        self.is_new[part], self.is_recorded[part] = (
+            finished.is_new[rows],
+            finished.is_recorded[rows],
+        )
+
+    def canvas(self, places: Array, least_merged: int = 1) -> Canvas:
+        """A chart that holds these."""
+        origin = None if self.bins.is_line else self.bins.origin
+        return Canvas(places, self.chart_cell, origin, least_merged)
+
+    def coverage(self) -> Coverage:
+        bins, before, ratings = self.bins, self.before, self.finisher.ratings
+        rows = self.is_new | self.is_recorded
+        after = Spread(
+            *(getattr(self.after, n)[rows] for n in ("midpoints", "offsets", "places")),
+            self.after.weight,
+        )
+        midpoints = np.r_[before.midpoints, self.after.midpoints]
+        places = np.r_[before.places, self.after.places]
+        on_map = Canvas(midpoints, bins.size, bins.origin)
+        on_map = Canvas(midpoints, bins.size, bins.origin, self._merged(on_map, before.midpoints))
+        decibels = None
+        if ratings.is_by_trace and self.is_new.any():
+            decibels = ratings.decibels(self.finisher.targets.points(self.targets[self.is_new]).ids)
+        return Coverage(
+            bins.frame,
+            bins.is_line,
+            on_map,
+            self.canvas(places, self._merged(self.canvas(places), before.places)),
+            "Source" if self.is_shot else "Midpoint",
+            before,
+            after,
+            self.is_new[rows],
+            decibels,
+            *self._repairs(),
+        )
+
+    def _merged(self, canvas: Canvas, recorded: Array) -> int:
+        """The cells along a pixel's side that a sample needs."""
+        if self.before.weight == self.after.weight == 1:
+            return 1
+        cells = np.count_nonzero(canvas.fold(recorded)) * canvas.merged
+        sides = sum(count > 1 for count in canvas.shape) or 1
+        return math.ceil((IN_A_PIXEL * cells / len(recorded)) ** (1 / sides))
+
+    def _chart_cell(self) -> tuple[float, float]:
+        """The spacing of the shots or CMPs, and that of the offsets in the fullest of them."""
+        places, fallback = self.after.places, self.bins.size[0]
+        stations, which = distinct(np.round(places.real / fallback * 4) * fallback / 4 + 0j)
+        means = np.bincount(which, places.real) / np.bincount(which)
+        along = neighbour_distance(means + 0j) if len(stations) > 1 else 0
+        offsets = np.sort(places.imag[which == np.bincount(which).argmax()])
+        steps = np.diff(offsets)[np.diff(offsets) > fallback / 4]
+        return along or fallback, float(np.median(steps)) if len(steps) else fallback
+
+    def _repairs(self) -> tuple[Spread, Array]:
+        changes, survey = self.finisher.changes, self.finisher.survey
+        cells, reasons = np.zeros((2, 0), np.int64)
+        for changed in changes.parts(changes.count or 1):
+            rows = sample(changes.count, MOST_REPAIRS)
+            rows = rows[changed.outliers[rows] > 0]
+            cells, reasons = changed.cells[rows], changed.reasons[rows]
+        owners, traces = survey.in_gathers.traces_in(cells)
+        names = np.array([reason_name(code) for code in reasons[owners]], str)
+        return self.spread(survey.coordinates(traces) if len(traces) else np.zeros((0, 4))), names
+
+
+def is_by_shot(written: WrittenSide) -> bool:
+    """Whether the output is a set of shots rather than of bins."""
+    survey, listed = written.finisher.survey, written.finisher.survey.tables.listed
+    if listed is None:
+        return (written.targets.grid or survey.placing.gathers).names[0] == "sx"
+    ends = listed.coordinates[:10_000]
+    is_same = [(ends[1:, i : i + 2] == ends[:-1, i : i + 2]).all(axis=1) for i in (0, 2)]
+    return bool(2 * max(map(np.count_nonzero, is_same)) > len(ends))

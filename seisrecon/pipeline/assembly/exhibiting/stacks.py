@@ -1,0 +1,173 @@
+"""A stack section and a time slice, of the input and of the output as it goes by."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from seisrecon.geometry.points import cells_of, offsets_of
+from seisrecon.pipeline.assembly.exhibiting.census import Census
+from seisrecon.pipeline.assembly.exhibiting.sections import described
+from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, WrittenSide, sample
+from seisrecon.pipeline.assembly.finishing import Finished
+from seisrecon.report.page.exhibits import Panel, Section, TimeSlice
+from seisrecon.report.page.gain import Gain
+from seisrecon.report.page.stacking import Stack, flattened, scanned_slowness, shown_times
+from seisrecon.traces import Array
+
+# Of a larger survey, the part is shown in which most was done.
+MOST_STACKED, MOST_COLUMNS, MOST_SLICED, MOST_READ = 30_000, 800, 200_000, 50_000_000
+SCANNED_PLACES, SCANNED_TRACES = 4, 48
+BLOCK_SAMPLES = 500_000
+
+
+class Stacker:
+    """Each array of two has the input's first."""
+
+    def __init__(
+        self, recorded: RecordedSide, written: WrittenSide, census: Census, gain: Gain
+    ) -> None:
+        self.recorded, self.written, self.census, self.gain = recorded, written, census, gain
+        self.sampling, self.given = (
+            written.finisher.work.sampling,
+            written.finisher.work.settings.nmo,
+        )
+        self.times, self.is_prestack = shown_times(self.sampling), census.after.offsets.any()
+        self._choose_row()
+        self._choose_moveout()
+        self._choose_patch()
+        self.stacks = [Stack(self.length, len(self.times)) for _ in range(2)]
+        self.sums, self.counts = np.zeros((2, 2, *self.canvas.shape))
+        self.members = np.full(self.length, -1)  # a target in each column
+        for traces, ends in recorded.blocks():
+            self._take(0, traces, ends, recorded.read)
+
+    def add(self, finished: Finished) -> None:
+        targets = cells_of(finished.units, self.written.finisher.unit)
+        first, live = int(targets[0]), targets[finished.is_new | finished.is_recorded]
+        if len(live):
+            ends = self.written.coordinates(live)
+            self._take(1, live, ends, lambda some: finished.traces[some - first])
+
+    def section(self) -> Section | None:
+        columns = np.flatnonzero(self.members >= 0)
+        if not self.is_prestack or len(columns) < 2:
+            return None
+        before, after = (stack.mean for stack in self.stacks)
+        numbers = self.written.numbers(self.members[columns])
+        numbers = {w: v for w, v in numbers.items() if w in ("inline", "crossline", "cdp")}
+        # Numbers that new traces only inherit from their neighbours would mislead.
+        is_numbered = any(len(np.unique(v)) > 0.9 * len(columns) for v in numbers.values())
+        size = self.census.bins.size[self.direction]
+        title, axis, labels = "", "Distance along the line (m)", size * np.arange(self.length)
+        if is_numbered:
+            title, axis, found, _ = described(
+                numbers, np.zeros((len(columns), 4)), columns[:1] * 0, False
+            )
+            labels = np.interp(np.arange(self.length), columns, found)
+        is_denoised = self.written.finisher.denoise
+        names = ("Input", "Output") if is_denoised else ("Before", "After")
+        panels = [Panel(names[0], before), Panel(names[1], after)]
+        if is_denoised:
+            panels.append(Panel("Removed (input − output)", before - after))
+        slow, fast = 1 / self.slowness.max(), 1 / self.slowness.min()
+        source = "of --nmo" if self.given else "from a quick automatic scan of the input"
+        caption = (
+            f"Brute stack in bins of {size:.3g} m, with a stretch mute and without statics. The "
+            f"velocities, {slow:,.0f} to {fast:,.0f} m/s, are those {source}."
+        )
+        return Section(title, panels, axis, np.rint(labels).astype(int), caption=caption)
+
+    @property
+    def ends(self) -> Array:
+        """Of the section, in the frame."""
+        bins, along = self.census.bins, self.first + np.array([-0.5, self.length - 0.5])
+        x, y = (self.row, along) if self.direction else (along, self.row)
+        return np.asarray(bins.origin + x * bins.size[0] + 1j * y * bins.size[1])
+
+    def time_slice(self) -> TimeSlice | None:
+        if self.census.bins.is_line and not self.is_prestack:
+            return None
+        before, after = self.sums / np.where(self.counts > 0.5, self.counts, np.nan)
+        seconds = float(self.times[self.moment])
+        return TimeSlice(seconds, self.canvas, before, after) if np.isfinite(after).any() else None
+
+    def _take(self, side: int, ids: Array, ends: Array, read: Callable[[Array], Array]) -> None:
+        spread = self.census.spread(ends)
+        numbers = self.census.bins.numbers(spread.midpoints)
+        columns = numbers[self.direction] - self.first
+        in_row = (
+            (numbers[1 - self.direction] == self.row) & (columns >= 0) & (columns < self.length)
+        )
+        in_patch, offsets = self._apart(spread.places) <= self.reach, offsets_of(ends)
+        if side:
+            self.members[columns[in_row]] = ids[in_row]
+        used, moment = np.flatnonzero(in_row | in_patch), slice(self.moment, self.moment + 1)
+        values, is_live = np.zeros(len(ids)), np.zeros(len(ids), bool)
+        for rows in np.array_split(used, len(used) * self.sampling.count // BLOCK_SAMPLES + 1):
+            traces, own = self.gain(read(ids[rows]), offsets[rows]), in_row[rows]
+            at = flattened(
+                traces, offsets[rows], self.sampling, self.times[moment], self.slowness[moment]
+            )
+            values[rows], is_live[rows] = at[0][:, 0], at[1][:, 0]
+            if self.is_prestack and own.any():
+                flat = flattened(
+                    traces[own], offsets[rows[own]], self.sampling, self.times, self.slowness
+                )
+                self.stacks[side].add(columns[rows[own]], *flat)
+        if (is_live := is_live & in_patch).any():
+            self.sums[side] += self.canvas.total(spread.places[is_live], values[is_live])
+            self.counts[side] += self.canvas.total(spread.places[is_live])
+
+    def _choose_row(self) -> None:
+        """The longer way through the bins, where the fold is high and rises most."""
+        census, after = self.census, self.census.after
+        old, new = (census.bins.numbers(side.midpoints) for side in (census.before, after))
+        self.direction = d = int(np.ptp(new[1]) > np.ptp(new[0]))
+        low = [min(a.min(), b.min()) for a, b in zip(old, new, strict=True)]
+        points, worth = np.r_[np.array(new).T, np.array(old).T] - low, np.ones(len(new[0]))
+        worth = np.r_[1.3 * worth / len(new[0]), np.full(len(old[0]), -1 / len(old[0]))]
+        rows = np.bincount(points[:, 1 - d], worth)
+        rows[np.bincount(new[1 - d] - low[1 - d], minlength=len(rows)) == 0] = -np.inf
+        self.row = int(rows.argmax() + low[1 - d])
+        along = new[d][new[1 - d] == self.row]
+        count = int(np.ptp(along)) + 1
+        affordable = int(MOST_STACKED * count / (len(along) * after.weight))
+        self.length = min(count, MOST_COLUMNS, max(affordable, 50))
+        in_row = points[:, 1 - d] == self.row - low[1 - d]
+        gains = np.bincount(points[in_row, d], worth[in_row])[along.min() - low[d] :][:count]
+        self.first = int(along.min() + np.convolve(gains, np.ones(self.length), "valid").argmax())
+
+    def _choose_moveout(self) -> None:
+        """And the time to slice at, where the stack is strongest."""
+        census, gathers = self.census, []
+        for share in (np.arange(SCANNED_PLACES) + 1) / (SCANNED_PLACES + 1):
+            apart = np.abs(census.before.midpoints - (self.ends @ [1 - share, share]))
+            traces = np.sort(census.traces[np.argsort(apart)[:SCANNED_TRACES]])
+            offsets = offsets_of(self.recorded.survey.coordinates(traces))
+            gathers.append((self.gain(self.recorded.read(traces), offsets), offsets))
+        self.slowness = np.zeros(len(self.times))
+        if self.given:
+            self.slowness = 1 / np.interp(self.times, *np.array(self.given, float).T)
+        elif self.is_prestack:
+            self.slowness = scanned_slowness(gathers, self.sampling)
+        flat = (
+            flattened(t.clip(-4, 4), x, self.sampling, self.times, self.slowness)
+            for t, x in gathers
+        )
+        self.moment = int(np.argmax(sum(values.sum(axis=0) ** 2 for values, _ in flat)))
+
+    def _choose_patch(self) -> None:
+        census, after = self.census, self.census.after
+        self.centre = self.ends.mean()
+        most = min(MOST_SLICED, MOST_READ // self.sampling.count)
+        self.reach = np.inf
+        for side in (census.before, after):
+            if (share := most / (len(side.places) * side.weight)) < 1:
+                apart = self._apart(side.places[sample(len(side.places), 20_000)])
+                self.reach = min(self.reach, np.quantile(apart, share))
+        apart = self._apart(after.places)
+        self.canvas = census.canvas(after.places[apart <= max(self.reach, apart.min())])
+
+    def _apart(self, places: Array) -> Array:
+        away = places - self.centre
+        return np.maximum(np.abs(away.real), 0 if self.census.bins.is_line else np.abs(away.imag))

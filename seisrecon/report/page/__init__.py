@@ -1,0 +1,1 @@
+"""The QC page. Only `exhibits`, `canvas`, `gain` and `stacking` load without matplotlib."""

@@ -1,0 +1,168 @@
+"""The QC page: one file that needs no other, with what a client asks first at the top."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seisrecon.report.page import curves, drawing, seismic
+from seisrecon.report.page.coverage import Atlas
+from seisrecon.report.page.exhibits import Exhibits, Section
+from seisrecon.report.page.markup import chapter, element, folded, picture, table, whole_page
+from seisrecon.report.summary import chosen_ranges, summary_rows
+
+Report = Mapping[str, Any]
+
+MOST_ROWS = 200
+GAIN = (
+    "All traces on this page have one gain, by time and offset, that was learnt from the recorded "
+    "ones, and the panels of a picture share a scale. Cream means no trace."
+)
+
+
+def render_page(report: Report, exhibits: Exhibits, text_header: str) -> str:
+    denoise, atlas = report["command"] == "denoise", Atlas(exhibits.coverage, exhibits.unit)
+    with drawing.styled():
+        chapters = {
+            "Coverage": () if denoise else _coverage(exhibits, atlas),
+            "Stack": _stack(exhibits, atlas, denoise=denoise),
+            "Frequency slice" if exhibits.sampling.is_slice else "Gathers": _gathers(exhibits),
+            "Repairs": _repairs(report, atlas),
+            "Test on hidden traces": _validation(report, exhibits),
+            "Spectra and solver": _technical(report, exhibits),
+            "Settings and versions": _settings(report, text_header),
+        }
+        parts = [*_opening(report), *(chapter(*each) for each in chapters.items())]
+    name = Path(report["input"][0]).name
+    return whole_page(f"{'Denoising' if denoise else 'Reconstruction'} of {name}", parts)
+
+
+def _opening(report: Report) -> Iterator[str]:
+    yield element("p", report["verdict"], "verdict")
+    yield from (element("p", warning, "warning") for warning in report["warnings"])
+    yield table(summary_rows(report))
+    yield from (element("p", note, "note") for note in report["notes"])
+
+
+def _coverage(exhibits: Exhibits, atlas: Atlas) -> Iterator[str]:
+    found, is_prestack = exhibits.coverage, exhibits.coverage.after.offsets.any()
+    sizes = " x ".join(f"{size:.3g}" for size in found.bins.cell[: 2 - found.is_line])
+    caption = f"Midpoint bins of {sizes} {exhibits.unit}."
+    if max(found.before.weight, found.after.weight) > 1:
+        caption += " Counts are estimated from a random sample of the traces."
+    if not found.is_line:
+        caption += " Red bins were empty, and now have traces."
+        caption += " The stack below follows the dashed line." * (exhibits.stack is not None)
+        yield picture(atlas.fold_maps(exhibits.stack_ends), "Fold", caption)
+        if is_prestack:
+            caption = "Azimuths are from source to receiver, and offset grows from the centre."
+            yield picture(atlas.offsets_and_azimuths(), "Offsets and azimuths", caption)
+    elif is_prestack and np.ptp(found.after.places.real) > found.chart.cell[0] / 2:
+        yield picture(atlas.fold_curves(), "Fold and offsets", caption)
+    if found.is_new.any():
+        caption = "This job has no estimate for each trace."
+        if found.decibels is not None:
+            caption = "The estimate comes from the test on hidden traces. Grey has no new trace."
+            if np.isnan(found.decibels).any():
+                caption += " Black is unknown, as nothing like that gap could be hidden."
+        title = "Stacking chart" if found.is_line and is_prestack else "New traces"
+        yield picture(atlas.chart_and_snr(), title, caption)
+
+
+def _section(section: Section, exhibits: Exhibits, title: str = "") -> str:
+    colours = {"new": "amber", "repaired": "red", "flagged": "red"}
+    marks = [f"{kind} traces in {colours[kind]}" for kind, at in section.marks.items() if len(at)]
+    caption = section.caption + f" The strip on top marks {' and '.join(marks)}." * bool(marks)
+    title = ": ".join(filter(None, (title, section.title)))
+    figure = seismic.section_figure(section, exhibits.sampling)
+    return picture(figure, title, caption, is_photo=True)
+
+
+def _stack(exhibits: Exhibits, atlas: Atlas, *, denoise: bool) -> Iterator[str]:
+    if exhibits.stack:
+        yield _section(exhibits.stack, exhibits, "Stack section")
+    if found := exhibits.time_slice:
+        when = f"{found.seconds:.3f} s" if exhibits.sampling.dt else f"sample {found.seconds:.0f}"
+        caption = "Through the stack's strongest event."
+        if exhibits.coverage.is_line:
+            caption = "Each trace after moveout, at the time of the stack's strongest event."
+        figure = atlas.time_slices(found, denoise=denoise)
+        yield picture(figure, f"Time slice at {when}", caption, is_photo=True)
+
+
+def _gathers(exhibits: Exhibits) -> Iterator[str]:
+    if exhibits.gathers:
+        yield element("p", GAIN, "note")
+    yield from (_section(section, exhibits) for section in exhibits.gathers)
+    if exhibits.frequency_slice:
+        figure = seismic.slice_figure(exhibits.frequency_slice)
+        yield picture(figure, "Before and after", "Of a large slice, a corner.", is_photo=True)
+
+
+def _repairs(report: Report, atlas: Atlas) -> Iterator[str]:
+    outliers = report["outliers"]
+    done = "flagged" if report["settings"].get("flag_only") else "repaired"
+    if outliers["traces"]:
+        reasons = [(reason, f"{count:,}") for reason, count in outliers["reasons"].items()]
+        yield table(reasons, ("Reason", f"Traces {done}"))
+    if shown := len(atlas.coverage.reasons):
+        caption = f"A sample of {shown:,}." * (shown < outliers["traces"])
+        yield picture(atlas.repairs(), f"Where the {done} traces lie", caption)
+    if listed := outliers["list"][:MOST_ROWS]:
+        rows = table((list(row.values()) for row in listed), list(listed[0]))
+        yield folded(f"List {len(listed):,} of {outliers['traces']:,}", rows)
+
+
+def _validation(report: Report, exhibits: Exhibits) -> Iterator[str]:
+    snr, methods = report["snr"], report["methods"]
+    if any(own["held_out"] is not None for own in methods.values()):
+        yield element(
+            "p",
+            "Recorded traces were hidden in the shape of the gaps, and predicted from the rest. "
+            "Random noise in them cannot be predicted, and counts as error.",
+        )
+        rows = [
+            (name, _decibels(own["held_out"]), f"{own['share']:.0%}")
+            for name, own in methods.items()
+        ]
+        yield table(rows, ("Method", "SNR on the same hidden traces", "Share of the result"))
+    kinds = {"Surrounded by data": snr["surrounded"], "Extrapolated": snr["extrapolated"]}
+    if rows := [
+        (k, f"{v['traces']:,}", _decibels(v["snr"])) for k, v in kinds.items() if v["traces"]
+    ]:
+        yield table(rows, ("New traces", "Count", "Estimated SNR"))
+    if exhibits.hidden:
+        yield _section(exhibits.hidden, exhibits)
+    yield picture(
+        curves.snr_figure(snr, report["band"], exhibits.unit), "SNR by frequency and offset"
+    )
+
+
+def _decibels(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:.1f} dB"
+
+
+def _technical(report: Report, exhibits: Exhibits) -> Iterator[str]:
+    for section in exhibits.gathers:
+        top = report["band"][1]
+        if figure := seismic.spectrum_figure(section, exhibits.sampling, exhibits.unit, top):
+            caption = (
+                f"{section.title}: the middle gather." if len(section.runs) > 1 else section.title
+            )
+            yield picture(figure, "f-k spectra", caption, is_photo=True)
+            break
+    yield picture(curves.solver_figure(exhibits, report["tasks"]), "Solver")
+
+
+def _settings(report: Report, text_header: str) -> Iterator[str]:
+    given = {name: value for name, value in report["settings"].items() if value not in (None, [])}
+    timings = {name: f"{seconds:.1f} s" for name, seconds in report["timings"].items()}
+    groups = {"Chosen on hidden traces": chosen_ranges(report), "Settings": given}
+    for heading, rows in (groups | {"Time": timings, "Versions": report["versions"]}).items():
+        if rows:
+            yield folded(heading, table(rows.items()))
+    if text_header.strip():
+        lines = text_header.splitlines()
+        text = "\n".join(line[i : i + 80] for line in lines for i in range(0, len(line), 80))
+        yield folded("Text header", element("pre", text))

@@ -1,0 +1,84 @@
+"""What the QC page shows. None of it grows with the survey."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from seisrecon.geometry.frame import Frame
+from seisrecon.report.page.canvas import Canvas
+from seisrecon.traces import Array, Sampling
+
+
+class Panel(NamedTuple):
+    title: str
+    values: Array  # (traces, samples), gained
+    places: Array | None = None  # in columns of the section; by default each trace has its own
+
+
+@dataclass(frozen=True)
+class Section:
+    """Panels on one scale, which the second sets."""
+
+    title: str
+    panels: list[Panel]
+    axis: str  # what `labels` are
+    labels: Array  # of each column
+    runs: dict[int, str] = field(default_factory=dict)  # the first column of each gather in it
+    marks: dict[str, Array] = field(default_factory=dict)  # the columns that are new, or repaired
+    step: float = 0.0  # metres between columns, where they are evenly spaced
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Some traces' positions, as complex metres along and across the survey."""
+
+    midpoints: Array
+    offsets: Array
+    places: Array  # on the chart
+    weight: float = 1.0  # the traces that each stands for
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The chart of an area is its map. That of a line has offset against a place along it."""
+
+    frame: Frame
+    is_line: bool
+    bins: Canvas
+    chart: Canvas
+    chart_axis: str
+    before: Spread
+    after: Spread
+    is_new: Array  # of `after`
+    decibels: Array | None  # estimated, of those new traces
+    repairs: Spread
+    reasons: Array  # of `repairs`
+
+
+class TimeSlice(NamedTuple):
+    seconds: float
+    canvas: Canvas
+    before: Array
+    after: Array
+
+
+class FrequencySlice(NamedTuple):
+    before: Array
+    after: Array
+    axes: tuple[str, str]  # across and down
+
+
+@dataclass
+class Exhibits:
+    sampling: Sampling
+    unit: str  # of length
+    coverage: Coverage
+    gathers: list[Section] = field(default_factory=list)
+    hidden: Section | None = None
+    stack: Section | None = None
+    stack_ends: Array | None = None  # on the map
+    time_slice: TimeSlice | None = None
+    frequency_slice: FrequencySlice | None = None
+    singular_values: Array = field(default_factory=lambda: np.zeros(0))  # of the model
