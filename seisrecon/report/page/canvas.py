@@ -45,10 +45,8 @@ class Canvas:
 
     def total(self, points: Array, values: Array | None = None) -> Array:
         """Points off the canvas are left out."""
-        x, y = (
-            np.floor((part - low) / pixel).astype(np.int64)
-            for part, low, pixel in zip((points.real, points.imag), self._low, self._pixel)  # noqa: B905
-        )
+        axes = zip((points.real, points.imag), self._low, self._pixel, strict=True)
+        x, y = (np.floor((part - low) / pixel).astype(np.int64) for part, low, pixel in axes)
         is_on = (x >= 0) & (x < self.shape[1]) & (y >= 0) & (y < self.shape[0])
         weights = None if values is None else values[is_on]
         sums = np.bincount((y * self.shape[1] + x)[is_on], weights, math.prod(self.shape))

@@ -6,7 +6,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 
@@ -16,8 +16,8 @@ from seisrecon.report.page.exhibits import Coverage, Spread, TimeSlice
 from seisrecon.traces import Array
 
 SECTORS, RINGS, OFFSET_BARS = 24, 8, 40
-HEIGHT = 4.4
-FAINT = ListedColormap(["#dde1e6"])
+HEIGHT, GAP = 4.4, 0.5  # inches; the gap has room for long coordinates
+FAINT = "#dde1e6"
 
 
 class Atlas:
@@ -39,7 +39,10 @@ class Atlas:
 
     def fold_maps(self, section: Array | None) -> Figure:
         """`section` has the ends of a line to draw."""
-        bins, (figure, row) = self.coverage.bins, drawing.row_of(2, HEIGHT, right=drawing.BAR)
+        bins, (figure, row) = (
+            self.coverage.bins,
+            drawing.row_of(2, HEIGHT, gap=GAP, right=drawing.BAR),
+        )
         folds = [bins.fold(side.midpoints, side.weight) for side in self.sides.values()]
         top = max(np.percentile(fold[fold > 0], 99.5) for fold in folds if fold.any())
         for axes, title, fold in zip(row, self.sides, folds, strict=True):
@@ -92,7 +95,9 @@ class Atlas:
         for place, (title, rose) in enumerate(zip(self.sides, roses, strict=True)):
             axes: Any = drawing.add_axes(figure, (4.85 + 2.7 * place, 0.4, 2.3, 2.3), polar=True)
             axes.grid(False)
-            image = axes.pcolormesh(*edges, np.ma.masked_equal(rose, 0), vmin=0, vmax=np.max(roses))
+            image = axes.pcolormesh(
+                *edges, np.ma.masked_equal(rose, 0), norm=PowerNorm(0.5, 0, np.max(roses))
+            )
             axes.set(theta_zero_location="N", theta_direction=-1, yticks=[])
             axes.set_xticks([0, np.pi], ["N", "S"])
             axes.tick_params(pad=-2)
@@ -104,35 +109,28 @@ class Atlas:
         """Which traces are new, and their estimated SNR if each has one."""
         found, chart = self.coverage, self.coverage.chart
         new, old = found.after.places[found.is_new], found.before.places
-        figure, row = drawing.row_of(
-            1 + (found.decibels is not None),
-            self.height,
-            gap=1.2 - 1.08 * found.is_line,
-            right=drawing.BAR,
-        )
+        is_mixed = found.is_line or found.decibels is None or not found.is_new.all()
+        count, gap = is_mixed + (found.decibels is not None), GAP if found.is_line else 1.2
+        figure, row = drawing.row_of(count, self.height, gap=gap, right=drawing.BAR)
         if found.is_line:
             for places, colour in ((new, drawing.NEW), (old, drawing.OURS)):
-                self._paint(
-                    row[0], chart, chart.mean(places, places.real), cmap=ListedColormap([colour])
-                )
+                self._cover(row[0], chart, places, colour)
             row[0].set_title("Recorded traces (blue) and new ones (amber)")
-        else:
+        elif is_mixed:
             share = chart.mean(found.after.places, 100.0 * found.is_new)
-            drawing.colour_bar(
-                self._paint(row[0], chart, share, cmap="YlOrBr", vmin=0, vmax=100), "%"
-            )
+            image = self._paint(row[0], chart, share, cmap="YlOrBr", vmin=0, vmax=100)
+            drawing.colour_bar(image, "%")
             row[0].set_title("New traces, as a share of the output")
         if found.decibels is not None:
-            known, everything = np.isfinite(found.decibels), np.r_[old, new]
-            self._paint(row[1], chart, chart.mean(everything, everything.real), cmap=FAINT)
-            self._paint(
-                row[1], chart, chart.mean(new, new.real), cmap=ListedColormap([drawing.INK])
-            )
+            known = np.isfinite(found.decibels)
+            self._cover(row[-1], chart, old, FAINT)
+            if not known.all():
+                self._cover(row[-1], chart, new, drawing.INK)
             errors = chart.mean(new[known], 10 ** (-found.decibels[known] / 10.0))
             decibels = -10 * np.log10(np.maximum(errors, 1e-10))
             top = max(20, np.percentile(found.decibels[known], 90) if known.any() else 0)
-            image = self._paint(row[1], chart, decibels, cmap="RdYlGn", vmin=0, vmax=top)
-            row[1].set_title("Estimated SNR of the new traces")
+            image = self._paint(row[-1], chart, decibels, cmap="RdYlGn", vmin=0, vmax=top)
+            row[-1].set_title("Estimated SNR of the new traces")
             drawing.colour_bar(image, "dB")
         self._label(row)
         return figure
@@ -142,11 +140,15 @@ class Atlas:
         if denoise:
             parts = {"Input": found.before, "Output": found.after}
             parts["Removed (input − output)"] = found.before - found.after
-        figure, row = drawing.row_of(len(parts), HEIGHT - 0.6 * denoise)
+        figure, row = drawing.row_of(len(parts), HEIGHT - 0.6 * denoise, gap=GAP)
         clip, colours = drawing.clip_of(found.after, 98), mpl.colormaps["gray_r"]
         for axes, (title, values) in zip(row, parts.items(), strict=True):
             self._paint(axes, found.canvas, values, cmap=colours, vmin=-clip, vmax=clip)
             axes.set(title=title, facecolor=drawing.EMPTY)
+            if self.coverage.is_line:  # leave out the offsets that the stretch mute took
+                edges = np.linspace(*found.canvas.extent[2:], len(values) + 1)
+                live = np.flatnonzero(np.isfinite(found.after).any(axis=1))
+                axes.set_ylim(edges[live[0]], edges[live[-1] + 1])
         self._label(row)
         return figure
 
@@ -156,7 +158,7 @@ class Atlas:
         ends: Mapping[str, float] = {"At their sources": -0.5, "At their receivers": 0.5}
         if found.is_line or not found.before.offsets.any():
             ends = {"": 0.0}
-        figure, row = drawing.row_of(len(ends), self.height, right=1.9)
+        figure, row = drawing.row_of(len(ends), self.height, gap=GAP, right=1.9)
 
         def at(side: Spread, end: float) -> Array:
             return side.places + end * side.offsets
@@ -167,7 +169,7 @@ class Atlas:
         canvas = Canvas(np.concatenate([at(found.before, end) for end in ends.values()]), cell)
         for axes, (title, end) in zip(row, ends.items(), strict=True):
             places, repaired = at(found.before, end), at(found.repairs, end)
-            self._paint(axes, canvas, canvas.mean(places, places.real), cmap=FAINT)
+            self._cover(axes, canvas, places, FAINT)
             size = float(np.clip(4000 / len(repaired), 3, 18))
             for reason in np.unique(found.reasons):
                 points = self.world.transform(repaired[found.reasons == reason, None].view(float))
@@ -183,10 +185,8 @@ class Atlas:
         longest = max(map(np.max, lengths))
         step *= np.ceil((longest or 1) / step / OFFSET_BARS)
         edges = np.arange(-0.499 * step, longest + step, step)
-        counts = [
-            np.histogram(n, edges)[0] * s.weight for n, s in zip(lengths, self.sides.values())
-        ]
-        _steps(axes, edges, counts)
+        pairs = zip(lengths, self.sides.values(), strict=True)
+        _steps(axes, edges, [np.histogram(own, edges)[0] * side.weight for own, side in pairs])
         axes.set(title="Offsets", xlabel=f"Offset ({self.unit})", ylabel="Traces")
 
     def _paint(self, axes: Axes, canvas: Canvas, picture: Array, **style: Any) -> Any:
@@ -209,6 +209,11 @@ class Atlas:
             ylim=middle[1] + half[1] * np.array([-1, 1]),
         )
         return image
+
+    def _cover(self, axes: Axes, canvas: Canvas, places: Array, colour: str) -> None:
+        self._paint(
+            axes, canvas, canvas.mean(places, 0 * places.real), cmap=ListedColormap([colour])
+        )
 
     def _label(self, row: list[Axes]) -> None:
         drawing.labelled(row, *self.names)

@@ -26,8 +26,8 @@ def render_page(report: Report, exhibits: Exhibits, text_header: str) -> str:
     with drawing.styled():
         chapters = {
             "Coverage": () if denoise else _coverage(exhibits, atlas),
-            "Stack": _stack(exhibits, atlas, denoise=denoise),
             "Frequency slice" if exhibits.sampling.is_slice else "Gathers": _gathers(exhibits),
+            "Stack": _stack(exhibits, atlas, denoise=denoise),
             "Repairs": _repairs(report, atlas),
             "Test on hidden traces": _validation(report, exhibits),
             "Spectra and solver": _technical(report, exhibits),
@@ -52,7 +52,7 @@ def _coverage(exhibits: Exhibits, atlas: Atlas) -> Iterator[str]:
     if max(found.before.weight, found.after.weight) > 1:
         caption += " Counts are estimated from a random sample of the traces."
     if not found.is_line:
-        caption += " Red bins were empty, and now have traces."
+        caption += " Bins that were empty and now have traces are red."
         caption += " The stack below follows the dashed line." * (exhibits.stack is not None)
         yield picture(atlas.fold_maps(exhibits.stack_ends), "Fold", caption)
         if is_prestack:
@@ -60,7 +60,7 @@ def _coverage(exhibits: Exhibits, atlas: Atlas) -> Iterator[str]:
             yield picture(atlas.offsets_and_azimuths(), "Offsets and azimuths", caption)
     elif is_prestack and np.ptp(found.after.places.real) > found.chart.cell[0] / 2:
         yield picture(atlas.fold_curves(), "Fold and offsets", caption)
-    if found.is_new.any():
+    if found.decibels is not None or 0 < found.is_new.mean() < 1:
         caption = "This job has no estimate for each trace."
         if found.decibels is not None:
             caption = "The estimate comes from the test on hidden traces. Grey has no new trace."
@@ -84,9 +84,9 @@ def _stack(exhibits: Exhibits, atlas: Atlas, *, denoise: bool) -> Iterator[str]:
         yield _section(exhibits.stack, exhibits, "Stack section")
     if found := exhibits.time_slice:
         when = f"{found.seconds:.3f} s" if exhibits.sampling.dt else f"sample {found.seconds:.0f}"
-        caption = "Through the stack's strongest event."
+        caption = "At the time where the stack varies most from place to place."
         if exhibits.coverage.is_line:
-            caption = "Each trace after moveout, at the time of the stack's strongest event."
+            caption = "Each trace's value after moveout, at the time where the stack varies most."
         figure = atlas.time_slices(found, denoise=denoise)
         yield picture(figure, f"Time slice at {when}", caption, is_photo=True)
 
@@ -123,7 +123,11 @@ def _validation(report: Report, exhibits: Exhibits) -> Iterator[str]:
             "Random noise in them cannot be predicted, and counts as error.",
         )
         rows = [
-            (name, _decibels(own["held_out"]), f"{own['share']:.0%}")
+            (
+                name + " interpolation" * (name == "plain"),
+                _decibels(own["held_out"]),
+                f"{own['share']:.0%}",
+            )
             for name, own in methods.items()
         ]
         yield table(rows, ("Method", "SNR on the same hidden traces", "Share of the result"))
@@ -144,14 +148,15 @@ def _decibels(value: float | None) -> str:
 
 
 def _technical(report: Report, exhibits: Exhibits) -> Iterator[str]:
-    for section in exhibits.gathers:
-        top = report["band"][1]
-        if figure := seismic.spectrum_figure(section, exhibits.sampling, exhibits.unit, top):
-            caption = (
-                f"{section.title}: the middle gather." if len(section.runs) > 1 else section.title
-            )
-            yield picture(figure, "f-k spectra", caption, is_photo=True)
-            break
+    if found := seismic.telling_run(exhibits.gathers):
+        (section, first, last), top = found, report["band"][1]
+        figure = seismic.spectrum_figure(
+            section, slice(first, last), exhibits.sampling, exhibits.unit, top
+        )
+        caption = section.title + f": {section.runs[first] or 'one gather'}" * (
+            len(section.runs) > 1
+        )
+        yield picture(figure, "f-k spectra", caption + ".", is_photo=True)
     yield picture(curves.solver_figure(exhibits, report["tasks"]), "Solver")
 
 

@@ -1,10 +1,14 @@
 """Pictures of traces: sections, their f-k spectra, and a frequency slice."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from seisrecon.report.page import drawing
 from seisrecon.report.page.exhibits import FrequencySlice, Panel, Section
@@ -48,11 +52,19 @@ def section_figure(section: Section, sampling: Sampling) -> Figure:
 
 
 def _ticks(axes: Axes, section: Section, starts: list[int], is_named: bool) -> None:
-    lengths = np.diff(starts)
+    lengths, labels = np.diff(starts), section.labels
     each = max(6 * int(lengths.max()) // max(starts[-1], FEWEST_COLUMNS), 1)
-    places = [first + (np.arange(each) + 0.5) / each * n for first, n in zip(starts, lengths)]  # noqa: B905
-    columns = np.unique(np.concatenate(places).astype(int))
-    axes.set_xticks(columns, [str(label) for label in section.labels[columns]])
+    if len(starts) == 2 and (np.diff(labels) > 0).all() and each > 2:  # then round numbers will do
+        ticks = np.array(
+            MaxNLocator(each, steps=[1, 2, 5, 10], integer=True).tick_values(labels[0], labels[-1]),
+            int,
+        )
+        ticks = ticks[(ticks > labels[0]) & (ticks < labels[-1])]
+        axes.set_xticks(np.interp(ticks, labels, np.arange(len(labels))), map(str, ticks))
+        return
+    places = np.array(starts[:-1])[:, None] + np.outer(lengths, (np.arange(each) + 0.5) / each)
+    columns = np.unique(places.astype(int))
+    axes.set_xticks(columns, map(str, labels[columns]))
     for first, length in zip(starts, lengths if is_named else (), strict=False):
         text = section.runs[first]
         text = text if len(lengths) < 5 or not first else text.split()[-1]
@@ -78,24 +90,35 @@ def _shaded(values: Array, clip: float) -> Array:
     return np.where(np.isnan(values)[..., None], empty, greys[..., None])
 
 
-def spectrum_figure(section: Section, sampling: Sampling, unit: str, top: float) -> Figure | None:
-    """Of the section's middle gather, up to `top` hertz, if its traces are many and even."""
-    starts = [*(section.runs or [0]), len(section.labels)]
-    first, last = starts[(len(starts) - 2) // 2 :][:2]
-    if last - first < FEWEST_TRANSFORMED or not section.step:
-        return None
-    figure, row = drawing.row_of(len(section.panels), 3.4, right=drawing.BAR)
+def telling_run(sections: Sequence[Section]) -> tuple[Section, int, int] | None:
+    """Of the runs that are long and even enough for a spectrum, the one that shows most change."""
+    found = []
+    for section in sections:
+        recorded = np.unique(np.rint(np.asarray(section.panels[0].places)))
+        changed = np.concatenate(list(section.marks.values()))
+        for first, last in pairwise([*section.runs, len(section.labels)]):
+            counts = [np.count_nonzero((at >= first) & (at < last)) for at in (recorded, changed)]
+            if section.step and last - first >= FEWEST_TRANSFORMED and counts[0]:
+                found.append((min(counts), (section, first, last)))
+    return max(found, key=lambda each: each[0])[1] if found else None
+
+
+def spectrum_figure(
+    section: Section, run: slice, sampling: Sampling, unit: str, top: float
+) -> Figure:
+    """Up to a little over `top` hertz."""
+    figure, row = drawing.row_of(2, 3.4, right=drawing.BAR)
     hertz = np.fft.rfftfreq(sampling.count, sampling.dt or 1)
     hertz, spectra = hertz[: max(4, np.searchsorted(hertz, 1.2 * top))], []
-    for panel in section.panels:
+    for panel in section.panels[:2]:
         part = np.zeros((len(section.labels), sampling.count), np.float32)
         columns = np.arange(len(part)) if panel.places is None else np.rint(panel.places)
         part[columns.astype(int).clip(0, len(part) - 1)] = panel.values
-        part = part[first:last] * np.hanning(last - first + 2)[1:-1, None] ** 0.5
+        part = part[run] * np.hanning(len(part[run]) + 2)[1:-1, None] ** 0.5
         waves = np.fft.fft(np.fft.rfft(part)[:, : len(hertz)], max(128, len(part)), axis=0)
         spectra.append(np.abs(np.fft.fftshift(waves, 0)).T)
     extent = (-0.5 / section.step, 0.5 / section.step, hertz[-1], 0)
-    for axes, panel, spectrum in zip(row, section.panels, spectra, strict=True):
+    for axes, panel, spectrum in zip(row, section.panels[:2], spectra, strict=True):
         decibels = 20 * np.log10(spectrum / (spectra[1].max() or 1) + 1e-9)
         image = axes.imshow(
             decibels, "magma", vmin=-SPECTRUM_RANGE, vmax=0, aspect="auto", extent=extent

@@ -41,7 +41,6 @@ def scanned_slowness(gathers: Sequence[tuple[Array, Array]], sampling: Sampling)
     trials = np.linspace(0, 0.6 * times[-1] / far, TRIALS + 1)[1:]
     coherent, whole = np.zeros((2, TRIALS, len(times)))
     for traces, offsets in gathers:
-        traces = traces.clip(-4, 4)  # they are gained, so this tames only noise
         for trial, slowness in enumerate(trials):
             values, is_live = flattened(traces, offsets, sampling, times, slowness)
             energy = np.square(values).sum(axis=0)

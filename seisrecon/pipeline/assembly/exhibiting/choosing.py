@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from seisrecon.pipeline.assembly.exhibiting.census import Census
 from seisrecon.pipeline.assembly.exhibiting.lines import GridLines, Line, ListLines
 from seisrecon.pipeline.assembly.exhibiting.sides import sample
 from seisrecon.traces import Array
@@ -37,15 +38,19 @@ def asked_lines(
     return chosen, [note] * bool(absent)
 
 
-def telling_lines(lines: GridLines | ListLines) -> list[Line]:
-    """In each direction, the line that best mixes recorded traces with new ones."""
+def telling_lines(lines: GridLines | ListLines, census: Census) -> list[Line]:
+    """In each direction, a central line that has both new traces and recorded ones."""
+    middle = census.after.midpoints.mean()
+    radius = np.abs(census.after.midpoints - middle).max() or 1
 
     def interest(line: Line) -> float:
         if not line:
             return -1
-        count = sum(map(len, line))
-        fill = len(np.unique(lines.near(line)[0])) / count
-        return float((min(fill, 1 - fill) + 0.2 * fill + 0.01) * np.sqrt(count))
+        targets = np.concatenate(line)
+        near = len(np.unique(lines.near(line)[0])) / len(targets)
+        mix = min(near, 1 - lines.written.is_held(targets).mean()) + 0.2 * near + 0.01
+        away = abs(census.bins.midpoints(lines.written.coordinates(targets)).mean() - middle)
+        return float(mix * np.sqrt(len(targets)) / (1 + 2 * away / radius))
 
     anchors = lines.anchors()
     found = [lines.usual(int(a)) for a in anchors[sample(len(anchors), MOST_CANDIDATES)]]

@@ -90,14 +90,9 @@ class Exhibitor:
                 lines, self.show, ["record"] if self.census.is_shot else words
             )
         fills = not self.finisher.denoise and self.work.plan.counts["missing"]
-        if (
-            not chosen
-            and not fills
-            and isinstance(lines, GridLines)
-            and lines.grid == self.work.placing.gathers
-        ):
-            chosen = choosing.repaired_lines(lines, *self._repairs())
-        return chosen or choosing.telling_lines(lines)
+        if isinstance(lines, GridLines) and lines.grid == self.work.placing.gathers and not fills:
+            chosen = chosen or choosing.repaired_lines(lines, *self._repairs())
+        return chosen or choosing.telling_lines(lines, self.census)
 
     def _repairs(self) -> tuple[Array, Array]:
         """The cells of the gathers that have outliers, and the reasons."""

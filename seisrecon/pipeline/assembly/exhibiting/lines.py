@@ -18,7 +18,8 @@ from seisrecon.pipeline.tables import present
 from seisrecon.traces import Array
 
 MOST_TRACES = 480  # across a panel
-ENOUGH_TRACES, MOST_RUNS = 90, 8  # short runs are joined by their neighbours
+# Short runs are joined by their neighbours; a gather more readily, to set a new one beside others.
+ENOUGH_TRACES, ENOUGH_IN_GATHERS, MOST_RUNS = 24, 100, 8
 MOST_PROBES = 50_000
 Line = list[Array]
 
@@ -26,10 +27,6 @@ Line = list[Array]
 def window(count: int, centre: int, length: int) -> Array:
     length = min(count, length)
     return np.arange(length) + np.clip(centre - length // 2, 0, count - length)
-
-
-def runs_for(length: int) -> int:
-    return min(math.ceil(ENOUGH_TRACES / length), MOST_RUNS)
 
 
 class GridLines:
@@ -103,7 +100,10 @@ class GridLines:
         index = [np.array(i) for i in np.unravel_index(anchor, shape)]
         run = index[axes[0]] = window(shape[axes[0]], int(index[axes[0]]), MOST_TRACES)
         for axis in axes[1:]:
-            count = MOST_TRACES // len(run) if whole else runs_for(len(run))
+            enough = ENOUGH_IN_GATHERS if axes[0] in self.within else ENOUGH_TRACES
+            count = (
+                MOST_TRACES // len(run) if whole else min(math.ceil(enough / len(run)), MOST_RUNS)
+            )
             index[axis] = window(shape[axis], int(index[axis]), count)[:, None]
         runs = map(self.targets, np.atleast_2d(np.ravel_multi_index(tuple(index), shape)))
         return [kept for run in runs if len(kept := self.written.kept(run[run >= 0]))]

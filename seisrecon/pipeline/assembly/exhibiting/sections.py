@@ -1,20 +1,18 @@
 """A line of traces before and after, and a hidden gather beside its prediction."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from seisrecon.geometry.points import offsets_of
 from seisrecon.pipeline.arrangement import is_among
 from seisrecon.pipeline.assembly.exhibiting.lines import GridLines, Line, ListLines
 from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, sample, streamed
+from seisrecon.pipeline.assembly.exhibiting.titles import described
 from seisrecon.pipeline.assembly.finishing import Finished, Finisher
 from seisrecon.report.page.exhibits import Panel, Section
 from seisrecon.report.page.gain import Gain
 from seisrecon.traces import Array
 
 MOST_RECORDED = 1500  # traces in a panel
-SHOT_WORDS, BIN_WORDS = ("record", "channel"), ("inline", "crossline", "cdp")
 
 
 class Capture:
@@ -84,56 +82,6 @@ def hidden_section(finisher: Finisher, recorded: RecordedSide, gain: Gain) -> Se
     caption = f"These {len(traces)} recorded traces were hidden, and predicted from the others"
     caption += f" with an SNR of {10 * np.log10(signal / error):.1f} dB." if signal * error else "."
     return Section(title, panels, axis, labels, caption=caption)
-
-
-def described(
-    numbers: Mapping[str, Array], ends: Array, starts: Array, is_shot: bool
-) -> tuple[str, str, Array, dict[int, str]]:
-    """A title; the name and the values of what runs along the line; and a label for each run."""
-    words = {
-        word: numbers[word] for word in (SHOT_WORDS if is_shot else BIN_WORDS) if word in numbers
-    }
-    if {"inline", "crossline"} <= words.keys():
-        words.pop("cdp", None)
-    words = words or dict(numbers)
-    offsets = np.rint(offsets_of(ends)).astype(int)
-    parts = [spanned(word, values) for word, values in words.items()]
-    if offsets.any():
-        parts.append(spanned("offset", offsets, most_listed=1) + " m")
-        words["offset"] = offsets
-    first = slice(0, starts[1] if len(starts) > 1 else None)
-    variety = {word: len(np.unique(values[first])) for word, values in words.items()}
-    most = max(variety.values(), default=1)
-    axis = next((word for word, count in variety.items() if 1 < count > most / 2), None)
-    apart = (w for w, v in words.items() if w != axis and len(np.unique(v[starts])) > 1)
-    label = next((word for word in apart if variety[word] == 1 or word == "offset"), None)
-    runs = dict.fromkeys(starts.tolist(), "")
-    if label and variety[label] == 1:
-        runs = {int(start): f"{_name(label)} {words[label][start]}" for start in starts}
-    title = ", ".join(parts) or f"{len(ends)} traces"
-    name = "Trace" if axis is None else _capital(_name(axis)) + " (m)" * (axis == "offset")
-    return _capital(title), name, np.arange(len(ends)) + 1 if axis is None else words[axis], runs
-
-
-def spanned(word: str, values: Array, most_listed: int = 4) -> str:
-    """
-    >>> [spanned("record", np.array(values)) for values in ([7, 7], [9, 7, 8], [7, 101, 8])]
-    ['record 7', 'records 7 to 9', 'records 7, 8 and 101']
-    """
-    *others, last = np.unique(values).tolist()
-    if not others:
-        return f"{_name(word)} {last}"
-    if len(others) >= most_listed or last - others[0] == len(others) > 1:
-        return f"{_name(word)}s {others[0]} to {last}"
-    return f"{_name(word)}s {', '.join(map(str, others))} and {last}"
-
-
-def _name(word: str) -> str:
-    return "CDP" if word == "cdp" else word
-
-
-def _capital(text: str) -> str:
-    return text[0].upper() + text[1:]
 
 
 def _midpoints(ends: Array) -> Array:

@@ -83,6 +83,12 @@ class WrittenSide:
     def coordinates(self, targets: Array) -> Array:
         return self.targets.points(targets).coordinates
 
+    def is_held(self, targets: Array) -> Array:
+        """Whether a live trace lies at each."""
+        if self.targets.held.index is None:
+            return RecordedSide(self.finisher.survey).holds(targets)
+        return self.targets.held.first_traces(targets) >= 0
+
     def numbers(self, targets: Array) -> dict[str, Array]:
         """As a SEG-Y output has them."""
         if self._headers is None:

@@ -38,7 +38,7 @@ def _matrix(grid: Grid) -> Array:
         rows, columns = (_thinned(count, MOST_SHOWN) for count in grid.shape)
         return np.asarray(rows[:, None] * grid.channels + columns)
     rx, ry = (_thinned(count, 60) for count in grid.channel_shape)
-    sx, sy = (np.arange(min(n, MOST_SHOWN // len(r))) for n, r in zip(grid.shape, (rx, ry)))  # noqa: B905
+    sx, sy = (np.arange(min(grid.shape[d], MOST_SHOWN // len(r))) for d, r in enumerate((rx, ry)))
     mesh = np.ix_(sx, rx, sy, ry)
     cells = np.ravel_multi_index((mesh[0], mesh[2], mesh[1], mesh[3]), grid.shape)
     return np.reshape(cells, (len(sx) * len(rx), -1))

@@ -6,8 +6,8 @@ import numpy as np
 
 from seisrecon.geometry.points import cells_of, offsets_of
 from seisrecon.pipeline.assembly.exhibiting.census import Census
-from seisrecon.pipeline.assembly.exhibiting.sections import described
 from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, WrittenSide, sample
+from seisrecon.pipeline.assembly.exhibiting.titles import described
 from seisrecon.pipeline.assembly.finishing import Finished
 from seisrecon.report.page.exhibits import Panel, Section, TimeSlice
 from seisrecon.report.page.gain import Gain
@@ -16,7 +16,9 @@ from seisrecon.traces import Array
 
 # Of a larger survey, the part is shown in which most was done.
 MOST_STACKED, MOST_COLUMNS, MOST_SLICED, MOST_READ = 30_000, 800, 200_000, 50_000_000
-SCANNED_PLACES, SCANNED_TRACES = 4, 48
+FEWEST_COLUMNS = 50
+SCANNED_PLACES, SCANNED_TRACES = 5, 40
+LOUDEST = 4  # after the gain, only noise is louder
 BLOCK_SAMPLES = 500_000
 
 
@@ -58,7 +60,12 @@ class Stacker:
         # Numbers that new traces only inherit from their neighbours would mislead.
         is_numbered = any(len(np.unique(v)) > 0.9 * len(columns) for v in numbers.values())
         size = self.census.bins.size[self.direction]
-        title, axis, labels = "", "Distance along the line (m)", size * np.arange(self.length)
+        start = (self.ends.imag if self.direction else self.ends.real)[0]
+        title, axis, labels = (
+            "",
+            "CMP along the line (m)",
+            start + size * (np.arange(self.length) + 0.5),
+        )
         if is_numbered:
             title, axis, found, _ = described(
                 numbers, np.zeros((len(columns), 4)), columns[:1] * 0, False
@@ -70,10 +77,10 @@ class Stacker:
         if is_denoised:
             panels.append(Panel("Removed (input − output)", before - after))
         slow, fast = 1 / self.slowness.max(), 1 / self.slowness.min()
-        source = "of --nmo" if self.given else "from a quick automatic scan of the input"
+        source = "from --nmo" if self.given else "from a quick automatic scan of the input"
         caption = (
             f"Brute stack in bins of {size:.3g} m, with a stretch mute and without statics. The "
-            f"velocities, {slow:,.0f} to {fast:,.0f} m/s, are those {source}."
+            f"velocities, {slow:,.0f} to {fast:,.0f} m/s, come {source}."
         )
         return Section(title, panels, axis, np.rint(labels).astype(int), caption=caption)
 
@@ -119,42 +126,37 @@ class Stacker:
             self.counts[side] += self.canvas.total(spread.places[is_live])
 
     def _choose_row(self) -> None:
-        """The longer way through the bins, where the fold is high and rises most."""
-        census, after = self.census, self.census.after
-        old, new = (census.bins.numbers(side.midpoints) for side in (census.before, after))
-        self.direction = d = int(np.ptp(new[1]) > np.ptp(new[0]))
-        low = [min(a.min(), b.min()) for a, b in zip(old, new, strict=True)]
-        points, worth = np.r_[np.array(new).T, np.array(old).T] - low, np.ones(len(new[0]))
-        worth = np.r_[1.3 * worth / len(new[0]), np.full(len(old[0]), -1 / len(old[0]))]
-        rows = np.bincount(points[:, 1 - d], worth)
-        rows[np.bincount(new[1 - d] - low[1 - d], minlength=len(rows)) == 0] = -np.inf
-        self.row = int(rows.argmax() + low[1 - d])
-        along = new[d][new[1 - d] == self.row]
+        """The longer way through the bins, where most traces are new, and away from the edges."""
+        census, numbers = self.census, self.census.bins.numbers(self.census.after.midpoints)
+        self.direction = int(np.ptp(numbers[1]) > np.ptp(numbers[0]))
+        along, across = numbers[self.direction], numbers[1 - self.direction]
+        worth = np.where(self.written.is_held(census.targets), 0.05, 1)
+        self.row = _best_window(across, worth, 1)
+        along, worth = along[across == self.row], worth[across == self.row]
         count = int(np.ptp(along)) + 1
-        affordable = int(MOST_STACKED * count / (len(along) * after.weight))
-        self.length = min(count, MOST_COLUMNS, max(affordable, 50))
-        in_row = points[:, 1 - d] == self.row - low[1 - d]
-        gains = np.bincount(points[in_row, d], worth[in_row])[along.min() - low[d] :][:count]
-        self.first = int(along.min() + np.convolve(gains, np.ones(self.length), "valid").argmax())
+        affordable = int(MOST_STACKED * count / (len(along) * census.after.weight))
+        self.length = min(count, MOST_COLUMNS, max(affordable, FEWEST_COLUMNS))
+        self.first = _best_window(along, worth, self.length)
 
     def _choose_moveout(self) -> None:
-        """And the time to slice at, where the stack is strongest."""
-        census, gathers = self.census, []
+        """And the time to slice at, where the stack differs most from place to place."""
+        census, survey, gathers = self.census, self.recorded.survey, []
         for share in (np.arange(SCANNED_PLACES) + 1) / (SCANNED_PLACES + 1):
             apart = np.abs(census.before.midpoints - (self.ends @ [1 - share, share]))
-            traces = np.sort(census.traces[np.argsort(apart)[:SCANNED_TRACES]])
-            offsets = offsets_of(self.recorded.survey.coordinates(traces))
-            gathers.append((self.gain(self.recorded.read(traces), offsets), offsets))
+            count = min(SCANNED_TRACES if self.is_prestack else 3, len(apart))
+            traces = np.sort(census.traces[np.argpartition(apart, count - 1)[:count]])
+            offsets, values = offsets_of(survey.coordinates(traces)), self.recorded.read(traces)
+            values[survey.is_noisy(traces)] = 0
+            gathers.append((self.gain(values, offsets).clip(-LOUDEST, LOUDEST), offsets))
         self.slowness = np.zeros(len(self.times))
         if self.given:
             self.slowness = 1 / np.interp(self.times, *np.array(self.given, float).T)
         elif self.is_prestack:
             self.slowness = scanned_slowness(gathers, self.sampling)
-        flat = (
-            flattened(t.clip(-4, 4), x, self.sampling, self.times, self.slowness)
-            for t, x in gathers
-        )
-        self.moment = int(np.argmax(sum(values.sum(axis=0) ** 2 for values, _ in flat)))
+        flat = [flattened(*each, self.sampling, self.times, self.slowness) for each in gathers]
+        sums, counts = np.sum(flat, axis=2).transpose(1, 0, 2)
+        variety = np.var(sums / np.maximum(counts, 1), axis=0)
+        self.moment = int(np.argmax(variety * counts.min(axis=0) ** 2))
 
     def _choose_patch(self) -> None:
         census, after = self.census, self.census.after
@@ -171,3 +173,9 @@ class Stacker:
     def _apart(self, places: Array) -> Array:
         away = places - self.centre
         return np.maximum(np.abs(away.real), 0 if self.census.bins.is_line else np.abs(away.imag))
+
+
+def _best_window(numbers: Array, worth: Array, length: int) -> int:
+    """The first of so many neighbouring numbers that are worth most, the middle ones preferred."""
+    sums = np.convolve(np.bincount(numbers - numbers.min(), worth), np.ones(length), "valid")
+    return int(numbers.min() + np.argmax(sums * np.hanning(len(sums) + 2)[1:-1] ** 0.5))
