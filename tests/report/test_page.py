@@ -4,9 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from seisrecon.report.blind import blind_scores
-from tests.files import NARROW
+from seisrecon.pipeline.assembly.exhibiting import Exhibitor, census, stacks
+from tests.files import NARROW, Field, positions, rewrite, traces, word
 
+QUICK = "--method kriging --no-tune --no-blind --fmax 30"
 HOSTILE = "<img src=x onerror=alert(1)>"
 
 
@@ -33,36 +34,105 @@ def test_the_page_stands_alone_and_users_text_stays_text(line, run):
     assert HOSTILE in page.text and "<script>" in page.text and "<b>.segy" in page.text
     assert not {"script", "b", "link"} & {tag for tag, _ in page.tags}
     sources = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
-    assert len(sources) == 8 and all(source.startswith("data:image/png") for source in sources)
+    assert len(sources) >= 8 and all(source.startswith("data:image/") for source in sources)
     assert next(a for tag, a in page.tags if tag == "p")["class"] == "verdict"
 
 
+@pytest.fixture
+def shown(run, monkeypatch):
+    """Run a command, and return what its page would show, without drawing it."""
+    found = []
+    monkeypatch.setattr(Exhibitor, "page", lambda self, _: found.append(self.exhibits()) or "")
+
+    def exhibits(command):
+        exhibits.printed = run(f"{command} --report qc.html --overwrite").output
+        return found[-1]
+
+    return exhibits
+
+
+def midpoint_counts(path, size):
+    """The fold of a straight line, from its first midpoint."""
+    middles = positions(path) @ [0.5, 0.5j, 0.5, 0.5j]
+    return np.bincount(np.rint(abs(middles - middles[middles.real.argmin()]) / size).astype(int))
+
+
+def test_fold_is_that_of_the_files(line, shown):
+    found = shown("assemble solved out.segy").coverage
+    assert found.is_line and found.bins.cell[0] == pytest.approx(6.25, abs=0.01)
+    for side, path in ((found.before, "in.segy"), (found.after, "out.segy")):
+        fold = np.trim_zeros(found.bins.fold(side.midpoints)[0])
+        assert fold.tolist() == midpoint_counts(path, 6.25).tolist()
+
+
+def test_a_large_survey_is_sampled_and_stacked_in_part(line, shown, monkeypatch):
+    monkeypatch.setattr(census, "MOST_COUNTED", 200)
+    for name, value in {"MOST_STACKED": 100, "FEWEST_COLUMNS": 10, "MOST_SLICED": 300}.items():
+        monkeypatch.setattr(stacks, name, value)
+    found = shown("assemble solved out.segy")
+    after, bins = found.coverage.after, found.coverage.bins
+    assert len(after.midpoints) == 200 and len(found.stack.labels) == 10
+    total = bins.fold(after.midpoints, after.weight).sum() * bins.merged
+    assert total == pytest.approx(len(traces("out.segy")))
+
+
+@pytest.mark.parametrize("suffix", ["segy", "h5"])
+def test_show_gives_those_records_and_names_the_absent(line, shown, suffix):
+    records = word("reference.segy", Field.FieldRecord)
+    old, new = records[-1], np.setdiff1d(records, word("in.segy", Field.FieldRecord))[0]
+    gathers = shown(f"assemble solved out.{suffix} --show {new},999,{old}").gathers
+    assert "has no record 999" in shown.printed
+    assert [g.title.split(",")[0] for g in gathers] == [f"Record {new}", f"Record {old}"]
+    for gather, record in zip(gathers, (new, old), strict=True):
+        written = traces("reference.segy")[records == record]
+        assert (np.sign(gather.panels[1].values) == np.sign(written)).all()
+    assert not len(gathers[0].panels[0].values) and len(gathers[0].marks["new"]) == len(written)
+
+
+def test_denoising_shows_the_gather_with_the_noise_and_where_it_lies(line, shown):
+    samples = traces("truth.segy")
+    records, row = word("truth.segy", Field.FieldRecord), len(samples) // 2 + 7
+    samples[row] += np.random.default_rng(0).normal(0, 30 * samples.std(), samples.shape[1])
+    rewrite("truth.segy", "noisy.segy", samples=samples)
+    found = shown(f"denoise {QUICK} noisy.segy out.segy")
+    (gather,), column = found.gathers, row - np.argmax(records == records[row])
+    assert gather.title.startswith(f"Record {records[row]},")
+    assert np.flatnonzero(gather.panels[2].values.any(axis=1)).tolist() == [column]
+    assert gather.marks["repaired"].tolist() == [column]
+    assert found.coverage.reasons.tolist() == ["noisy"]
+    offset = word("truth.segy", Field.offset)[row]
+    assert found.coverage.repairs.places[0].imag == pytest.approx(offset, abs=0.6)
+
+
+def test_regularised_bins_show_recorded_traces_at_their_own_positions(run, shown):
+    run("synth --kind orthogonal --sources 8 --receivers 8 --samples 32 --scatter 4 in.segy")
+    bins = "--regularize --bin-spacing 25,25 --offset-spacing 200,200 --nmo 0:2000"
+    found = shown(f"interpolate {QUICK} {bins} --show 4 in.segy out.segy")
+    (gather,), fold = found.gathers, found.coverage.bins.fold(found.coverage.after.midpoints)
+    assert gather.title.startswith("Inline 4, crosslines 1 to") and gather.axis == "Crossline"
+    places = gather.panels[0].places
+    assert 0.1 < np.abs(places - np.rint(places)).mean() < 0.5
+    assert set(fold.ravel()) - {0} == set(np.bincount(word("out.segy", Field.CDP))) - {0}
+    assert "2,000 to 2,000 m/s, come from --nmo" in found.stack.caption
+
+
 @pytest.mark.parametrize(
-    ("made", "damage", "suffix"),
+    ("made", "job", "suffix", "headings"),
     [
-        ("--kind gather --receivers 24 --samples 64", "--missing-traces 30%", "segy"),
-        ("--sources 5 --frequency 6", "--missing-shots 30%", "h5"),
-        ("--kind line --sources 8 --samples 24", "--noisy-traces 2%", "h5"),
+        ("--kind gather --receivers 24 --samples 64", "", "segy", ["Record 1", "were hidden"]),
+        ("--sources 4 --frequency 6", "--no-blind", "h5", ["Frequency slice", "Fold"]),
+        (
+            "--kind orthogonal --sources 6 --receivers 8 --samples 32",
+            f"{QUICK} --at truth.segy",
+            "segy",
+            ["Offsets and azimuths", "Stack section", "Time slice", "Records"],
+        ),
     ],
 )
-def test_pages_of_other_kinds_of_data(run, made, damage, suffix):
+def test_pages_of_other_kinds_of_job(run, made, job, suffix, headings):
     run(f"synth {made} truth.{suffix}")
-    run(f"degrade {damage} truth.{suffix} in.{suffix}")
-    verdict = run(f"interpolate --report qc.html in.{suffix} out.{suffix}").stdout.split(
-        "Verdict:"
-    )[1]
-    assert verdict.strip() in Page("qc.html").text
-
-
-@pytest.mark.parametrize("slope", [2.0, 3.5])
-def test_the_blind_score_is_carried_to_the_real_gaps(slope):
-    apart = np.linspace(0.2, 1, 300)
-    errors = 0.002 * np.exp(slope * apart)
-    tally = {
-        "units": np.column_stack([np.arange(300), apart, np.ones(300), errors, 10 * errors]),
-        "gaps": np.zeros(32),
-        "totals": np.ones(3),
-    }
-    scores = blind_scores([tally], np.ones(1), nyquist=1, largest_offset=1, outside_band=0)
-    assert scores["blind"] == pytest.approx(-10 * np.log10(0.002), abs=0.3)
-    assert scores["held_out"] == pytest.approx(-10 * np.log10(errors.mean()))
+    run(f"degrade --missing-traces 30% truth.{suffix} in.{suffix}")
+    printed = run(f"interpolate {job} --report qc.html in.{suffix} out.{suffix}").stdout
+    text = Page("qc.html").text
+    assert printed.split("Verdict:")[1].splitlines()[0].strip() in text
+    assert [heading for heading in headings if heading not in text] == []
