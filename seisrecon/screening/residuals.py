@@ -29,8 +29,9 @@ NEIGHBOURS = 6
 GROSS = 2.5  # times the neighbours' amplitude
 SUMMIT = 2.5  # the strength of a source's neighbours over the gather's median
 FAINT = 0.1  # of the median amplitude; misfits under this are not worth a repair
+NARROWEST = 11  # samples in an envelope; over fewer, Gaussian noise varies like a burst
 REACH = 3  # envelope widths that an event may move between neighbours
-NOTICEABLE = 2.0  # over the usual misfit in all bands, since the low one varies much by chance
+NOTICEABLE = 3.0  # over the usual misfit in all bands, since the low one varies much by chance
 MOSTLY = 0.75  # of a trace; the rest of it is then no more to be believed
 
 
@@ -40,7 +41,7 @@ class ResidualTest:
     def __init__(self, live: Array, recorded: Array) -> None:
         self._live, self._recorded = live, recorded
         self._is_slice = np.iscomplexobj(recorded)
-        self._width = min(round(1.5 * _period(recorded)) | 1, recorded.shape[-1])
+        self._width = min(max(round(1.5 * _period(recorded)) | 1, NARROWEST), recorded.shape[-1])
         self._is_calm, self._is_widespread = True, False
         self.gross = np.zeros(recorded.shape, bool)  # lone samples that need no model to tell
         if len(recorded) < FEWEST:

@@ -179,3 +179,9 @@ def test_windows_fit_and_their_overlap_is_modest(shape, fill):
     assert all(0 <= 2 * lap <= length <= n for (length, lap), n in zip(sizes, shape, strict=True))
     assert np.prod([length / (length - lap) for length, lap in sizes]) <= 4
     assert METHOD.memory(tuple(length for length, _ in sizes), Controls(rank=75)) < 2**30
+
+
+def test_the_rank_in_use_is_that_of_the_events():
+    assert solve(
+        block(events((14, 14)) + gaussian((14, 14, 48), 0.05), scattered((14, 14)))
+    ).rank in (3, 4)

@@ -32,8 +32,7 @@ def check(shape: tuple[int, ...], controls: Controls) -> None:
     """Refuse curvelets that would take too long to plan."""
     if len(shape) > 3:
         raise InputError(
-            f"curvelets take one or two spatial axes, not {len(shape) - 1}; "
-            "use --matricization hankel"
+            f"curvelets take one or two spatial axes, not {len(shape) - 1}; use --method hankel"
         )
     canvas, counts = _layout(shape, controls)
     wedges = sum(len(canvas) * count ** (len(canvas) - 1) for count in counts)
