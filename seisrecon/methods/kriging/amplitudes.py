@@ -3,7 +3,7 @@
 import numpy as np
 
 from seisrecon.methods.kriging.algebra import power
-from seisrecon.methods.kriging.tiles import offset_lengths
+from seisrecon.methods.kriging.shapes import offset_lengths
 from seisrecon.traces import Array
 
 UNEVEN = 0.25  # a scatter of log amplitude that is worth removing
@@ -14,7 +14,9 @@ def normalised(values: Array) -> tuple[Array, float]:
     """The values over the peak of a typical trace, and that peak."""
     peaks = np.abs(values).max(axis=1).astype(float)
     scale = max(np.median(peaks[peaks > 0]), 1e-6 * peaks.max()) if peaks.any() else 1.0
-    return (values / scale).astype(np.complex64 if np.iscomplexobj(values) else np.float32), float(scale)
+    return (values / scale).astype(np.complex64 if np.iscomplexobj(values) else np.float32), float(
+        scale
+    )
 
 
 def levels(known: Array, values: Array, targets: Array) -> tuple[Array, Array]:

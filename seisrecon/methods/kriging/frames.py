@@ -7,18 +7,16 @@ from scipy.fft import irfft, rfft
 from seisrecon.traces import Array
 
 FRACTIONS = 128  # of a sample, to which shifts are rounded: -50 dB of error at half Nyquist
-HOP = 0.5
-PW = 1
 
 
 class Frames:
     """Windows of `length` samples, and the frequency bins kept. A slice is its own spectrum."""
 
     def __init__(self, length: int, bins: Array, is_slice: bool = False) -> None:
-        self.length, self.hop, self.is_slice = length, max(int(length * HOP), 1), is_slice
+        self.length, self.hop, self.is_slice = length, max(length // 2, 1), is_slice
         self.frequencies = bins / length  # cycles a sample
         self.energy = 1 if is_slice else 2  # of a trace, over that of its positive frequencies
-        self.taper = np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32) ** PW
+        self.taper = np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32)
         waves = np.exp(-2j * np.pi * np.outer(np.arange(length), self.frequencies))
         waves *= self.taper[:, None] / np.sqrt(length)
         twice = np.where((bins == 0) | (2 * bins == length), 1, 2)
@@ -49,7 +47,9 @@ class Frames:
         whole, fraction = self._split(starts, samples)
         rows = np.arange(starts.shape[1])
         total, cover = np.zeros((2, len(rows), samples + 2 * self.length), np.float32)
-        totals, covers = (sliding_window_view(a, self.length, 1, writeable=True) for a in (total, cover))
+        totals, covers = (
+            sliding_window_view(a, self.length, 1, writeable=True) for a in (total, cover)
+        )
         for spectrum, first, part in zip(spectra, whole, fraction, strict=True):
             shifted = np.multiply(spectrum, self.ramps[part].conj(), order="C", dtype=np.complex64)
             totals[rows, first] += shifted.view(np.float32) @ self.backward
@@ -74,4 +74,6 @@ def _continued(values: Array, margin: int) -> Array:
     past = lags[np.abs(np.subtract.outer(range(order), range(order)))] + 1e-4 * np.eye(order)
     ahead = np.linalg.solve(past, sliding_window_view(lags[1:], margin)[:order])
     ahead = (ahead * np.cos(np.linspace(0, np.pi / 2, margin)) ** 2).astype(np.float32)
-    return np.hstack([values[:, :order] @ ahead[:, ::-1], values, values[:, ::-1][:, :order] @ ahead])
+    return np.hstack(
+        [values[:, :order] @ ahead[:, ::-1], values, values[:, ::-1][:, :order] @ ahead]
+    )

@@ -13,15 +13,19 @@ from seisrecon.methods.kriging.frames import Frames
 from seisrecon.methods.kriging.moveout import window_starts
 from seisrecon.methods.kriging.outliers import despiked, find_outliers
 from seisrecon.methods.kriging.recipe import Recipe
-from seisrecon.methods.kriging.tiles import Neighbourhoods, count_axes
+from seisrecon.methods.kriging.shapes import count_axes, outward
+from seisrecon.methods.kriging.solver import TileSolver
+from seisrecon.methods.kriging.tiles import Neighbourhoods
 from seisrecon.traces import Array, Traces
 
-# A window's length in dominant periods. Plane waves need room to dip; without them it is better
-# to follow the moveout closely.
-PERIODS_WITH_WAVES, PERIODS = 5.0, 2.6
+# A window's length in dominant periods, by the number of spatial axes. Plane waves need room to
+# dip; without them it is better to follow the moveout closely.
+PERIODS = {1: 4.0, 2: 6.5, 3: 2.6, 4: 2.6}
 WAVE_AXES = 2  # with more, a tile's traces cannot pin down a dip
 WAVE_ROUNDS, SMOOTH_ROUNDS = 5, 12
 FAINT_WITH_WAVES, FAINT = 1e-5, 2e-4  # the share of the energy that is left out
+WORTH = 0.2  # the share of the error, noise aside, that plane waves must remove
+CLEAN = 0.003  # an error so small that a trial on single traces says nothing of wider gaps
 ALL_NOISE = 0.9  # the noise's weight at a frequency that is not worth solving
 
 
@@ -42,12 +46,12 @@ def learn_recipe(
     if not sampling.is_slice:
         traces = np.vstack([values for _, values in sets])
         typical = _dominant(traces)
-        length = round((PERIODS_WITH_WAVES if has_waves else PERIODS) / typical)
+        length = round(PERIODS[axes] / typical)
         length = 2 * max(min(window[-1] if window else length, 2 * sampling.count) // 2, 1)
         bins = _bins(traces, length, band, dt, FAINT_WITH_WAVES if has_waves else FAINT)
     recipe = Recipe(
         axes=axes,
-        neighbours=int(np.prod(window[:-1])) if window and len(window) > 1 else 0,
+        neighbours=neighbours_of(window),
         spacing=spacing,
         length=length,
         bins=bins,
@@ -66,7 +70,37 @@ def learn_recipe(
     useful = weights[:, -1] <= max(ALL_NOISE, weights[:, -1].min())
     # Tiles at longer offsets than the pilots' are steeper.
     slope = 1.5 * max(slopes) + 0.1 / typical
-    return recipe._replace(bins=bins[useful], slope=slope, lengths=lengths, weights=weights[useful])
+    recipe = recipe._replace(
+        bins=bins[useful], slope=slope, lengths=lengths, weights=weights[useful]
+    )
+    energy = power(windows[0][1]).sum(axis=(0, 1)) + 1e-30
+    noise = float(energy @ weights[:, -1] / energy.sum())
+    # On a single gather plane waves cost too little to be worth a trial.
+    is_wasted = has_waves and axes > 1 and not _waves_pay(*sets[0], recipe, noise)
+    return recipe._replace(rounds=0) if is_wasted else recipe
+
+
+def neighbours_of(window: Sequence[int] | None) -> int:
+    """The known traces of a tile that the user's window asks for; 0 for the usual number."""
+    return int(np.prod(window[:-1])) if window and len(window) > 1 else 0
+
+
+def _waves_pay(positions: Array, values: Array, recipe: Recipe, noise: float) -> bool:
+    """Whether plane waves, which take twenty times as long, predict hidden traces better."""
+    hidden = np.zeros(len(positions), bool)
+    hidden[outward(positions)[2 : len(positions) * 2 // 3 : 4]] = True
+    frames = Frames(recipe.length, recipe.bins)
+
+    def error(rounds: int) -> float:
+        trial = recipe._replace(rounds=rounds)
+        tile = TileSolver(positions[~hidden], values[~hidden], positions[hidden], trial, frames)
+        return float(power(tile.predict()[0] - values[hidden]).sum())
+
+    if not hidden.any():
+        return False
+    without, energy = error(0), power(values[hidden]).sum()
+    avoidable = max(without - noise * energy, 0.1 * without)
+    return bool(without < CLEAN * energy or without - error(2) > WORTH * avoidable)
 
 
 def _spacing(pilots: list[Traces], axes: int) -> float:
@@ -93,12 +127,16 @@ def _cleaned(pilot: Traces, spacing: float, controls: Controls) -> tuple[Array, 
 
 def _dominant(traces: Array) -> float:
     """In cycles a sample, of what stands above the white noise."""
-    spectrum = power(np.fft.rfft(traces - traces.mean(axis=1, keepdims=True))).sum(axis=0, dtype=float)
+    spectrum = power(np.fft.rfft(traces - traces.mean(axis=1, keepdims=True))).sum(
+        axis=0, dtype=float
+    )
     peaks = (spectrum - np.quantile(spectrum, 0.2)).clip(0) ** 2 + 1e-60
     return float(max(peaks @ np.fft.rfftfreq(traces.shape[1]) / peaks.sum(), 1 / traces.shape[1]))
 
 
-def _bins(traces: Array, length: int, band: tuple[float, float] | None, dt: float, faint: float) -> Array:
+def _bins(
+    traces: Array, length: int, band: tuple[float, float] | None, dt: float, faint: float
+) -> Array:
     """The frequencies of a window that reach the band and hold all but a trace of the energy."""
     bins = np.arange(length // 2 + 1)
     if band is not None:

@@ -39,7 +39,7 @@ class KrigingModel:
     def predict(self, at: Array) -> Prediction:
         values = np.zeros((len(at), self.values.shape[1]), self.values.dtype)
         variance = np.zeros(len(at))
-        for targets, near in self.space.tiles(at):
+        for targets, near, _ in self.space.tiles(at):
             known, wanted = self._local(near, at[targets])
             gains, target_gains = levels(known, self.values[near], wanted)
             balanced = self.values[near] / gains
@@ -72,10 +72,14 @@ class KrigingModel:
         predicted = local_median(self.space.points, recorded).astype(recorded.dtype)
         for damping in DAMPINGS:
             values = recorded + ball.project(predicted - recorded)
-            for targets, near in tiles:
+            for targets, near, _ in tiles:
                 known, none = self._local(near, self.data.positions[:0])
                 gains = levels(known, values[near], none)[0]
-                tile = TileSolver(known, values[near] / gains, none, self.recipe, self.frames, damping)
+                tile = TileSolver(
+                    known, values[near] / gains, none, self.recipe, self.frames, damping
+                )
                 is_target = np.isin(near, targets)
                 predicted[near[is_target]] = (tile.left_out() * gains)[is_target]
-        self.data = replace(self.data, values=self.data.values + ball.project(predicted - recorded) * scale)
+        self.data = replace(
+            self.data, values=self.data.values + ball.project(predicted - recorded) * scale
+        )

@@ -10,7 +10,7 @@ from seisrecon.methods.kriging import smooth
 from seisrecon.methods.kriging.algebra import as_real, factor, inverted, power
 from seisrecon.methods.kriging.frames import Frames
 from seisrecon.methods.kriging.recipe import Recipe
-from seisrecon.methods.kriging.tiles import midpoints_offsets, offset_lengths, smallest
+from seisrecon.methods.kriging.shapes import midpoints_offsets, offset_lengths, smallest
 from seisrecon.traces import Array
 
 SCANNED = 100  # traces of a tile
@@ -59,7 +59,13 @@ class _Scan:
     """A curve is named by its lag: its delay at the farthest offset."""
 
     def __init__(
-        self, known: Array, values: Array, offsets: Array, centres: Array, times: Array, frames: Frames
+        self,
+        known: Array,
+        values: Array,
+        offsets: Array,
+        centres: Array,
+        times: Array,
+        frames: Frames,
     ) -> None:
         midpoints = midpoints_offsets(known)[0]
         some = np.sort(smallest(((midpoints - midpoints.mean(axis=0)) ** 2).sum(axis=1), SCANNED))
@@ -71,7 +77,9 @@ class _Scan:
     def best(self, recipe: Recipe) -> tuple[Array, float]:
         span = self.farthest - self.nearest
         longest = min(recipe.slope * span, self.samples)
-        ladder = np.linspace(0, longest, int(np.clip(longest * recipe.typical * STEPS, 3, MOST_CURVES)))
+        ladder = np.linspace(
+            0, longest, int(np.clip(longest * recipe.typical * STEPS, 3, MOST_CURVES))
+        )
         scores = [self._roughness(np.full((len(self.times), 1), lag)) for lag in ladder]
         costs, energy = (np.hstack(part) for part in zip(*scores, strict=True))
         weights = energy.mean(axis=1) / (energy.mean() + 1e-25) + 1e-9
@@ -83,7 +91,9 @@ class _Scan:
         return self._slowness(lags[:, None])[:, 0], float(usual / span)
 
     def _slowness(self, lags: Array) -> Array:
-        return np.asarray(np.sqrt(lags * (lags + 2 * self.times) / (self.farthest**2 - self.nearest**2)))
+        return np.asarray(
+            np.sqrt(lags * (lags + 2 * self.times) / (self.farthest**2 - self.nearest**2))
+        )
 
     def _roughness(self, lags: Array) -> tuple[Array, Array]:
         """log(dᴴK⁻¹d / dᴴd) and dᴴd, for lags (windows, trials)."""

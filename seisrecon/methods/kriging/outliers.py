@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from seisrecon.methods.kriging import smooth
 from seisrecon.methods.kriging.algebra import as_real, inverse, power
-from seisrecon.methods.kriging.tiles import smallest
+from seisrecon.methods.kriging.shapes import smallest
 from seisrecon.traces import Array
 
 OUTLIER = 15  # times the squared leave-one-out residual that is usual next to the trace
@@ -42,9 +42,13 @@ def find_outliers(known: Array, values: Array) -> Array:
 def local_median(points: Array, values: Array) -> Array:
     """The median of each trace and its four nearest: crude, but blind to spikes."""
     tilted = points * (1 + 1e-4 * np.arange(points.shape[1]))  # no ties on a grid
-    near = KDTree(tilted).query(tilted + 1e-7 * np.ptp(points), range(1, min(5, len(points)) + 1))[1]
+    near = KDTree(tilted).query(tilted + 1e-7 * np.ptp(points), range(1, min(5, len(points)) + 1))[
+        1
+    ]
     if np.iscomplexobj(values):
-        return np.asarray(np.median(values.real[near], axis=1) + 1j * np.median(values.imag[near], axis=1))
+        return np.asarray(
+            np.median(values.real[near], axis=1) + 1j * np.median(values.imag[near], axis=1)
+        )
     return np.asarray(np.median(values[near], axis=1))
 
 

@@ -9,7 +9,7 @@ from itertools import permutations, product
 import numpy as np
 
 from seisrecon.methods.kriging.algebra import as_real, inverse, power
-from seisrecon.methods.kriging.tiles import midpoints_offsets, squared_distances
+from seisrecon.methods.kriging.shapes import midpoints_offsets, squared_distances
 from seisrecon.traces import Array
 
 # Lengths are in spacings between traces.
@@ -17,13 +17,24 @@ MIDPOINT = (0.5, 1, 2, 4, 10, 30)
 OFFSET = (0.5, 2.5, 12)  # the shortest is for land, where only equal offsets are alike
 # Along and across the radius of offset. Moveout errors depend mostly on the radius, and these
 # parts are the same at opposite offsets, which is reciprocity.
-RADIUS_AZIMUTH = ((0.3, 0.3), (3, 3), (10, 10), (30, 30), (100, 100), (3, 15), (10, 50), (30, 150), (5, 200))
+RADIUS_AZIMUTH = (
+    (0.3, 0.3),
+    (3, 3),
+    (10, 10),
+    (30, 30),
+    (100, 100),
+    (3, 15),
+    (10, 50),
+    (30, 150),
+    (5, 200),
+)
 STATION = (0.5, 4, 12, 48)  # unequal for source and receiver: statics, coupling, diffractions
 DEPTH = 40  # moveout is a parabola at offsets shorter than this, and a line beyond
 
 BLOCK = 6000  # pairs of traces whose parts fit the cache
 LEAST_NOISE = 1e-6
-IDLE = 0.002  # a part that accounts for less of the traces' freedom than this is dropped
+PARTS = 28  # that are kept; each costs time in every tile
+THINNING = 0.85  # the share of the parts that outlasts a round
 STRIDE = 1.5  # the update's exponent; 1 is surer but slower
 
 
@@ -51,16 +62,18 @@ def _separations(a: Array, b: Array) -> Array:
 
 def _parts(separations: Array, lengths: Array) -> Array:
     exponents = (-0.5 / lengths**2).astype(np.float32) @ separations.reshape(len(separations), -1)
-    return np.asarray(np.exp(np.maximum(exponents, -18, out=exponents), out=exponents))  # no subnormals
+    return np.asarray(
+        np.exp(np.maximum(exponents, -18, out=exponents), out=exponents)
+    )  # no subnormals
 
 
-def covariances(a: Array, b: Array | None, lengths: Array, weights: Array) -> Array:
-    """(bins, a, b) without the noise. With no `b`, among `a`: then only the upper triangle holds."""
-    separations = _separations(a, a if b is None else b)
+def covariances(known: Array, targets: Array | None, lengths: Array, weights: Array) -> Array:
+    """(bins, targets, known) without the noise. With no targets, the known's upper triangle."""
+    separations = _separations(known if targets is None else targets, known)
     out = np.zeros((len(weights), *separations.shape[1:]), np.float32)
     rows, mixture = max(BLOCK // out.shape[2], 1), weights[:, :-1].astype(np.float32)
-    for first in range(0, len(a), rows):
-        block = np.s_[:, first : first + rows, first if b is None else 0 :]
+    for first in range(0, out.shape[1], rows):
+        block = np.s_[:, first : first + rows, first if targets is None else 0 :]
         out[block] = (mixture @ _parts(separations[block], lengths)).reshape(out[block].shape)
     return out
 
@@ -99,7 +112,9 @@ def learn_weights(sets: list[tuple[Array, Array]], rounds: int) -> tuple[Array, 
         weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), 1e-9)
         weights[:, -1] = np.maximum(weights[:, -1], LEAST_NOISE)
         # The longest parts take little freedom but much of the energy.
-        kept = np.maximum(freedom, 0.1 * importance @ weights[:, :-1]) > IDLE * (done % 3 == 2)
+        worth = np.maximum(freedom, 0.1 * importance @ weights[:, :-1])
+        most = max(int(len(worth) * THINNING), PARTS) if done >= 2 else len(worth)
+        kept = worth >= np.sort(worth)[-most:][0]
     return lengths, weights
 
 

@@ -8,21 +8,25 @@ import numpy as np
 from scipy.linalg.blas import cherk, ctrmm
 
 from seisrecon.methods.kriging.algebra import explained, factor, inverse, inverted, power, solved
-from seisrecon.methods.kriging.tiles import FLAT, midpoints_offsets, offset_lengths, principal_axes, squared_distances
+from seisrecon.methods.kriging.shapes import (
+    FLAT,
+    midpoints_offsets,
+    offset_lengths,
+    principal_axes,
+    squared_distances,
+)
 from seisrecon.traces import Array
 
 # Dips are in cycles at the dominant frequency: across the tile, or from trace to trace.
-STEP = 0.45  # across the tile
+STEP = 0.55  # across the tile
 STEEPEST = 0.6  # from trace to trace
 GENTLE = 0.09  # from trace to trace: of two dips that fit alike, one under this is preferred
-MOST_WAVES = 200
+MOST_WAVES = 170
 LEADS = 7  # frequencies that the weights are learnt on
-FADING = 1.2  # the tile's width over the distance in which a wave fades
-PW = 1
-GAM=1
-PEN=0.2
-MISFIT = 0.05
-GEO = 0.3
+FADING = 2.0  # the tile's width over the distance in which a wave fades
+MISFIT = 0.05  # the share of noise below which it is taken to be the smooth parts' misfit
+CONSENSUS = 0.3  # the order of the mean of beam power; under 1, one frequency cannot carry a wave
+RESTRAINT = 0.2  # the power of the preference for gentle dips in each round
 FIRST = 0.1, 1e-4  # the weights of the smooth mixture and of further noise, to begin with
 LEAST = 1e-4, 1e-5
 
@@ -31,7 +35,13 @@ class PlaneWaves:
     """The dips of one tile. `inner` and `outer` are the smooth covariances."""
 
     def __init__(
-        self, points: Array, frequencies: Array, energy: Array, inner: Array, outer: Array, noise: Array
+        self,
+        points: Array,
+        frequencies: Array,
+        energy: Array,
+        inner: Array,
+        outer: Array,
+        noise: Array,
     ) -> None:
         n = inner.shape[1]
         # Slight noise is the smooth parts' misfit, which waves may explain. Strong noise stays.
@@ -40,26 +50,29 @@ class PlaneWaves:
         self.inner[:, range(n), range(n)] += (noise - self.noise).clip(0)[:, None]
         self.signal = (1 - self.noise).clip(1e-3).astype(np.float32)
         typical = max(energy @ frequencies / energy.sum(), frequencies.max() / 20, 1e-3)
-        sides = np.sqrt(12) * np.maximum(points[:n].std(axis=0), 1e-9)
+        sides = np.sqrt(12) * np.maximum(points[:n].std(axis=0), 1e-3)
         spacing = (sides.prod() / n) ** (1 / len(sides))
         counts = np.ceil(STEEPEST / STEP * sides / spacing - 1e-6)
         grid = np.meshgrid(*(np.arange(-count, count + 1) for count in counts))
         dips = np.stack(grid, axis=-1).reshape(-1, len(sides)) * STEP / sides
         steepness = np.linalg.norm(dips, axis=1) * spacing
         dips, steepness = dips[steepness <= STEEPEST], steepness[steepness <= STEEPEST]
-        self.preference = ((1 + (steepness / GENTLE) ** 2) ** -PW).astype(np.float32)
+        self.preference = ((1 + (steepness / GENTLE) ** 2) ** -1).astype(np.float32)
 
         cycles = (2 * np.pi * dips @ points.T).astype(np.float32)
-        phases = np.multiply.outer((frequencies / typical).astype(np.float32), cycles)
-        waves = np.empty(phases.shape, np.complex64)
-        waves.real, waves.imag = np.cos(phases), np.sin(phases)
-        self.known, self.targets = waves[..., :n].copy(), waves[..., n:].conj()
+        waves = np.empty((len(frequencies), *cycles.shape), np.complex64)
+        for wave, ratio in zip(waves, (frequencies / typical).astype(np.float32), strict=True):
+            wave.real, wave.imag = np.cos(ratio * cycles), np.sin(ratio * cycles)
+        self.known, self.targets = waves[..., :n], waves[..., n:]
+        self.targets.imag *= -1
         apart = squared_distances(points / sides, points[:n] / sides).T
         fading = np.exp(np.maximum(-0.5 * FADING**2 * apart, -18)).astype(np.float32)
         self.fading, self.fading_out = np.asfortranarray(fading[:, :n]), fading[:, n:].copy()
 
         shares = np.cumsum(np.sqrt(energy))
-        self.leads = np.unique(np.searchsorted(shares, (np.arange(LEADS) + 0.5) / LEADS * shares[-1]))
+        self.leads = np.unique(
+            np.searchsorted(shares, (np.arange(LEADS) + 0.5) / LEADS * shares[-1])
+        )
         self.beams = [self._beam(f) for f in self.leads]
 
     def _beam(self, f: int) -> Array:
@@ -72,15 +85,17 @@ class PlaneWaves:
         levels = np.sqrt(power(spectra).mean(axis=0)) + 1e-15
         data = np.ascontiguousarray((spectra / levels).T)
         beams = np.array([power(b @ data[f]) for b, f in zip(self.beams, self.leads, strict=True)])
-        strengths = (self.signal[self.leads] @ beams**GEO) ** (1 / GEO) * self.preference + 1e-20
+        strengths = (self.signal[self.leads] @ beams**CONSENSUS) ** (
+            1 / CONSENSUS
+        ) * self.preference + 1e-20
         chosen = np.sort(np.argsort(-strengths, kind="stable")[:MOST_WAVES])
         weights = np.append(strengths[chosen] / strengths[chosen].sum(), FIRST).astype(np.float32)
         waves = self.known[:, chosen].swapaxes(1, 2)
         for _ in range(rounds):
             terms = [self._terms(f, waves[f], weights, data[f]) for f in self.leads]
-            seen, expected = np.maximum(terms, 1e-12).swapaxes(0, 1)
-            ratio = (((seen / expected) ** GAM * expected).sum(axis=0) / expected.sum(axis=0)) ** (1 / GAM)
-            ratio[:-2] *= self.preference[chosen] ** PEN
+            seen, expected = np.maximum(terms, 1e-12).sum(axis=0)
+            ratio = seen / expected
+            ratio[:-2] *= self.preference[chosen] ** RESTRAINT
             weights = np.maximum(weights * ratio, 1e-10)
             weights[-2:] = np.maximum(weights[-2:], LEAST)
         values = np.empty((self.outer.shape[1], len(bins)), np.complex64)
