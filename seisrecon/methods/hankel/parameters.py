@@ -49,7 +49,7 @@ class Choices:
 def defaults(live: Array) -> Choices:
     """The fewer the axes, the less one frequency can tell, and the more the dips must."""
     if live.ndim == 1:
-        return Choices(lag_share=0.25, dip_share=0.5)
+        return Choices(lag_share=0.2, dip_share=0.5)
     choices = Choices() if live.ndim == 2 else Choices(lag_share=0.5, damping=4.0, events="steady")
     if is_regular(live):
         return replace(choices, dip_share=0.5)
