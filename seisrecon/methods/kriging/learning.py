@@ -67,13 +67,15 @@ def learn_recipe(
         windows.append((positions, frames.cut(frames.pad(values), starts)))
         slopes.append(slope)
     lengths, weights = smooth.learn_weights(windows, controls.iterations or SMOOTH_ROUNDS)
+    energy = sum(power(spectra).sum(axis=(0, 1)) for _, spectra in windows) + np.float64(1e-30)
     useful = weights[:, -1] <= max(ALL_NOISE, weights[:, -1].min())
+    if has_waves:  # what stands above the white noise may be steep events
+        useful |= energy > 2 * np.quantile(energy, 0.2)
     # Tiles at longer offsets than the pilots' are steeper.
     slope = 1.5 * max(slopes) + 0.1 / typical
     recipe = recipe._replace(
         bins=bins[useful], slope=slope, lengths=lengths, weights=weights[useful]
     )
-    energy = power(windows[0][1]).sum(axis=(0, 1)) + 1e-30
     noise = float(energy @ weights[:, -1] / energy.sum())
     # On a single gather plane waves cost too little to be worth a trial.
     is_wasted = has_waves and axes > 1 and not _waves_pay(*sets[0], recipe, noise)

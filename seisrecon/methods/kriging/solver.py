@@ -113,7 +113,7 @@ class TileSolver:
             smooth.covariances(self.known, other, recipe.lengths, recipe.weights[used])
             for other in (None, self.targets)
         )
-        energy = power(spectra).sum(axis=(0, 1)) * (1 - noise) ** 2 + 1e-30
+        energy = power(spectra).sum(axis=(0, 1)) * (1 - 0.7 * noise) ** 2 + 1e-30
         points = flattened(self.known, self.targets, recipe.axes)
         waves = PlaneWaves(points, self.frames.frequencies[used], energy, inner, outer, noise)
         variance = np.zeros(len(self.targets))

@@ -26,9 +26,12 @@ LEADS = 7  # frequencies that the weights are learnt on
 FADING = 2.0  # the tile's width over the distance in which a wave fades
 MISFIT = 0.05  # the share of noise below which it is taken to be the smooth parts' misfit
 CONSENSUS = 0.3  # the order of the mean of beam power; under 1, one frequency cannot carry a wave
-RESTRAINT = 0.2  # the power of the preference for gentle dips in each round
-FIRST = 0.1, 1e-4  # the weights of the smooth mixture and of further noise, to begin with
-LEAST = 1e-4, 1e-5
+# The power of that preference in each round, by the number of axes. Few traces are soon overruled.
+RESTRAINT = {1: 0.03, 2: 0.2}
+# After the waves' weights come those of the smooth mixture, of a floor of noise, and of the noise
+# that the smooth parts found, which may be steep events.
+FIRST = 0.1, 1e-4, 0.7
+LEAST = 1e-4, 1e-5, 1e-3
 
 
 class PlaneWaves:
@@ -44,11 +47,10 @@ class PlaneWaves:
         noise: Array,
     ) -> None:
         n = inner.shape[1]
-        # Slight noise is the smooth parts' misfit, which waves may explain. Strong noise stays.
-        self.noise = noise**2 / (noise + MISFIT) * (1 + MISFIT)
+        # Slight noise is the smooth parts' misfit, which waves may explain.
+        self.noise = np.minimum(noise**2 / (noise + MISFIT) * (1 + MISFIT), 1).astype(np.float32)
         self.inner, self.outer = np.triu(inner) + np.triu(inner, 1).swapaxes(1, 2), outer
         self.inner[:, range(n), range(n)] += (noise - self.noise).clip(0)[:, None]
-        self.signal = (1 - self.noise).clip(1e-3).astype(np.float32)
         typical = max(energy @ frequencies / energy.sum(), frequencies.max() / 20, 1e-3)
         sides = np.sqrt(12) * np.maximum(points[:n].std(axis=0), 1e-3)
         spacing = (sides.prod() / n) ** (1 / len(sides))
@@ -57,6 +59,7 @@ class PlaneWaves:
         dips = np.stack(grid, axis=-1).reshape(-1, len(sides)) * STEP / sides
         steepness = np.linalg.norm(dips, axis=1) * spacing
         dips, steepness = dips[steepness <= STEEPEST], steepness[steepness <= STEEPEST]
+        self.restraint = RESTRAINT[len(sides)]
         self.preference = ((1 + (steepness / GENTLE) ** 2) ** -1).astype(np.float32)
 
         cycles = (2 * np.pi * dips @ points.T).astype(np.float32)
@@ -85,41 +88,49 @@ class PlaneWaves:
         levels = np.sqrt(power(spectra).mean(axis=0)) + 1e-15
         data = np.ascontiguousarray((spectra / levels).T)
         beams = np.array([power(b @ data[f]) for b, f in zip(self.beams, self.leads, strict=True)])
-        strengths = (self.signal[self.leads] @ beams**CONSENSUS) ** (
-            1 / CONSENSUS
-        ) * self.preference + 1e-20
+        consensus = (1 - FIRST[-1] * self.noise[self.leads]) @ beams**CONSENSUS
+        strengths = consensus ** (1 / CONSENSUS) * self.preference + 1e-20
         chosen = np.sort(np.argsort(-strengths, kind="stable")[:MOST_WAVES])
         weights = np.append(strengths[chosen] / strengths[chosen].sum(), FIRST).astype(np.float32)
         waves = self.known[:, chosen].swapaxes(1, 2)
         for _ in range(rounds):
             terms = [self._terms(f, waves[f], weights, data[f]) for f in self.leads]
             seen, expected = np.maximum(terms, 1e-12).sum(axis=0)
-            ratio = seen / expected
-            ratio[:-2] *= self.preference[chosen] ** RESTRAINT
-            weights = np.maximum(weights * ratio, 1e-10)
-            weights[-2:] = np.maximum(weights[-2:], LEAST)
+            weights = np.maximum(weights * seen / expected, 1e-10)
+            weights[:-3] *= self.preference[chosen] ** self.restraint
+            weights[-3:] = np.clip(weights[-3:], LEAST, (np.inf, np.inf, 1))
         values = np.empty((self.outer.shape[1], len(bins)), np.complex64)
         for column, f in enumerate(bins):
-            lower = self._factor(f, waves[f], weights)
-            cross = (waves[f] * (weights[:-2] * self.signal[f])) @ self.targets[f, chosen]
+            (powers, smooth, noise), lower = (
+                self._at(f, weights),
+                self._factor(f, waves[f], weights),
+            )
+            cross = (waves[f] * powers) @ self.targets[f, chosen]
             cross *= self.fading_out
-            cross.real += weights[-2] * self.outer[f].T
+            cross.real += smooth * self.outer[f].T
             alpha = solved(lower, data[f])
             values[:, column] = (alpha.conj() @ cross).conj() * levels[f]
             if f == probed:
-                prior = weights[:-2].sum() * self.signal[f] + weights[-2] * self.inner[f, 0, 0]
-                variance = (prior - explained(lower, cross)).clip(0) + weights[-1] + self.noise[f]
+                prior = powers.sum() + smooth * self.inner[f, 0, 0]
+                variance = (prior - explained(lower, cross)).clip(0) + noise
                 variance *= abs(np.vdot(alpha, data[f])) / len(alpha) * levels[f] ** 2
         return values, variance
 
+    def _at(self, f: int, weights: Array) -> tuple[Array, float, float]:
+        """The weights of the waves, the smooth mixture and the noise at one frequency."""
+        smooth, floor, believed = weights[-3:]
+        noise = believed * self.noise[f]
+        return weights[:-3] * (1.01 - noise), smooth, floor + noise
+
     def _factor(self, f: int, waves: Array, weights: Array) -> Array:
-        covariance = cherk(self.signal[f], waves * np.sqrt(weights[:-2]), lower=True)
+        powers, smooth, noise = self._at(f, weights)
+        covariance = cherk(1, waves * np.sqrt(powers), lower=True)
         covariance *= self.fading
-        covariance.real += weights[-2] * self.inner[f].T
-        return factor(covariance, weights[-1] + self.noise[f])
+        covariance.real += smooth * self.inner[f].T
+        return factor(covariance, noise)
 
     def _terms(self, f: int, waves: Array, weights: Array, data: Array) -> Array:
-        """αᴴ Kⱼ α and tr(K⁻¹ Kⱼ) for the waves, taken not to fade; the mixture; and the noise."""
+        """αᴴ Kⱼ α and tr(K⁻¹ Kⱼ) for each weight. Here the waves are taken not to fade."""
         white = inverted(self._factor(f, waves, weights))
         whitened = white @ data
         alpha = (whitened.conj() @ white).conj()
@@ -127,11 +138,12 @@ class PlaneWaves:
         stacked = np.ascontiguousarray(white.T).view(np.float32)
         precision = stacked @ stacked.T  # its real part
         terms = np.empty((2, len(weights)), np.float32)
-        terms[:, :-2] = power(whitened.conj() @ white_waves), power(white_waves).sum(axis=0)
-        terms[:, :-2] *= self.signal[f]
+        terms[:, :-3] = power(whitened.conj() @ white_waves), power(white_waves).sum(axis=0)
+        terms[:, :-3] *= 1.01 - weights[-1] * self.noise[f]
         pair = alpha.view(np.float32).reshape(-1, 2)
-        terms[:, -2] = np.vdot(pair, self.inner[f] @ pair), np.vdot(precision, self.inner[f])
-        terms[:, -1] = power(alpha).sum(), precision.trace()
+        terms[:, -3] = np.vdot(pair, self.inner[f] @ pair), np.vdot(precision, self.inner[f])
+        terms[:, -2] = power(alpha).sum(), precision.trace()
+        terms[:, -1] = terms[:, -2] * self.noise[f]
         terms[0] /= power(whitened).mean() + 1e-12  # each frequency has its own level
         return terms
 
