@@ -244,3 +244,21 @@ def test_rounding_errors_do_not_change_the_tasks_of_an_exact_grid():
             [[a.tolist() for a in part] for part in ask(*p)] for p in ((known, wanted), shaken)
         )
         assert exact == rounded
+
+
+def test_residual_statics_are_found_and_carried_to_new_traces():
+    def delayed(positions):
+        x, y = positions.reshape(-1, 2).T
+        delays = 0.003 * (np.sin(x / 40) * np.cos(y / 50)).reshape(-1, 2).sum(axis=1)
+        spectra = np.fft.rfft(reflections(positions))
+        spectra *= np.exp(-2j * np.pi * np.outer(delays, np.fft.rfftfreq(SAMPLES, DT)))
+        return np.float32(np.fft.irfft(spectra))
+
+    known, wanted, method = scattered(280, 8), scattered(40, 9), Kriging()
+    data = traces(known, delayed(known))
+    learnt = method.learn([data], None, Controls())
+    scores = [
+        snr(delayed(wanted), method.fit(data, Controls(), recipe).predict(wanted).values)
+        for recipe in (learnt, learnt | {"statics": np.zeros(0)})
+    ]
+    assert scores[0] > scores[1] + 3

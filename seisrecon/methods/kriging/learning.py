@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisrecon.methods.base import Controls
-from seisrecon.methods.kriging import smooth
-from seisrecon.methods.kriging.algebra import power
+from seisrecon.methods.kriging import smooth, statics
+from seisrecon.methods.kriging.algebra import factor, power
 from seisrecon.methods.kriging.amplitudes import levels, normalised
 from seisrecon.methods.kriging.frames import Frames
 from seisrecon.methods.kriging.moveout import window_starts
@@ -22,10 +22,11 @@ from seisrecon.traces import Array, Traces
 # dip; without them it is better to follow the moveout closely.
 PERIODS = {1: 4.0, 2: 6.5, 3: 2.6, 4: 2.6}
 WAVE_AXES = 2  # with more, a tile's traces cannot pin down a dip
-WAVE_ROUNDS, SMOOTH_ROUNDS = 5, 12
+WAVE_ROUNDS, SMOOTH_ROUNDS = 5, 8
 FAINT_WITH_WAVES, FAINT = 1e-5, 2e-4  # the share of the energy that is left out
 WORTH = 0.2  # the share of the error, noise aside, that plane waves must remove
 CLEAN = 0.003  # an error so small that a trial on single traces says nothing of wider gaps
+NO_STATICS = 0.005  # periods of delay that are not worth the time
 ALL_NOISE = 0.9  # the noise's weight at a frequency that is not worth solving
 
 
@@ -61,18 +62,29 @@ def learn_recipe(
         velocities=np.array([(t / dt, spacing / v / dt) for t, v in nmo or ()]).reshape(-1, 2),
         rounds=(controls.iterations or WAVE_ROUNDS) if has_waves else 0,
     )
-    frames, windows, slopes = Frames(length, bins, sampling.is_slice), [], []
-    for positions, values in sets:
-        starts, _, slope = window_starts(positions, values, positions[:0], recipe, frames)
-        windows.append((positions, frames.cut(frames.pad(values), starts)))
-        slopes.append(slope)
-    lengths, weights = smooth.learn_weights(windows, controls.iterations or SMOOTH_ROUNDS)
+    frames = Frames(length, bins, sampling.is_slice)
+    scans = [window_starts(p, values, p[:0], recipe, frames) for p, values in sets]
+    cuts = [(p, frames.pad(values), scan[0]) for (p, values), scan in zip(sets, scans, strict=True)]
+    windows = [(p, frames.cut(padded, starts)) for p, padded, starts in cuts]
+    rounds = controls.iterations or SMOOTH_ROUNDS
+    mixture = smooth.learn_weights(windows, rounds)
+    if axes > WAVE_AXES and not sampling.is_slice:  # with fewer axes, dips would pass for statics
+        misfits = [(p, _misfit(p, spectra, frames, mixture)) for p, spectra in windows]
+        variances = statics.learn_weights(misfits, typical)
+        if np.sqrt(variances.sum()) * typical > NO_STATICS:
+            recipe = recipe._replace(statics=variances)
+            delays = [statics.delays(p, p[:1], misfit, variances)[0] for p, misfit in misfits]
+            windows = [
+                (p, frames.cut(padded, starts + delay))
+                for (p, padded, starts), delay in zip(cuts, delays, strict=True)
+            ]
+    lengths, weights = smooth.learn_weights(windows, rounds // 2, mixture)
     energy = sum(power(spectra).sum(axis=(0, 1)) for _, spectra in windows) + np.float64(1e-30)
     useful = weights[:, -1] <= max(ALL_NOISE, weights[:, -1].min())
     if has_waves:  # what stands above the white noise may be steep events
         useful |= energy > 2 * np.quantile(energy, 0.2)
     # Tiles at longer offsets than the pilots' are steeper.
-    slope = 1.5 * max(slopes) + 0.1 / typical
+    slope = 1.5 * max(scan[2] for scan in scans) + 0.1 / typical
     recipe = recipe._replace(
         bins=bins[useful], slope=slope, lengths=lengths, weights=weights[useful]
     )
@@ -80,6 +92,16 @@ def learn_recipe(
     # On a single gather plane waves cost too little to be worth a trial.
     is_wasted = has_waves and axes > 1 and not _waves_pay(*sets[0], recipe, noise)
     return recipe._replace(rounds=0) if is_wasted else recipe
+
+
+def _misfit(
+    positions: Array, spectra: Array, frames: Frames, mixture: tuple[Array, Array]
+) -> statics.Misfit:
+    bins, (lengths, weights) = statics.telling_bins(spectra, frames.frequencies), mixture
+    factors = map(
+        factor, smooth.covariances(positions, None, lengths, weights[bins]), weights[bins, -1]
+    )
+    return statics.misfit(spectra[..., bins], frames.frequencies[bins], factors)
 
 
 def neighbours_of(window: Sequence[int] | None) -> int:

@@ -23,6 +23,7 @@ class Recipe(NamedTuple):
     rounds: int  # of the update of the plane waves' weights; 0 for no plane waves
     lengths: Array = np.zeros(0)  # (parts, 6) of the smooth parts
     weights: Array = np.zeros(0)  # (bins, parts + 1) of those and the noise
+    statics: Array = np.zeros(0)  # the residual statics' variance at each length, if any
 
     def arrays(self) -> dict[str, Array]:
         return {name: np.asarray(value) for name, value in self._asdict().items()}

@@ -86,13 +86,15 @@ def generic(positions: Array) -> Array:
     return np.asarray(np.exp(-np.minimum(distances / 6, 18)))
 
 
-def learn_weights(sets: list[tuple[Array, Array]], rounds: int) -> tuple[Array, Array]:
+def learn_weights(
+    sets: list[tuple[Array, Array]], rounds: int, start: tuple[Array, Array] | None = None
+) -> tuple[Array, Array]:
     """The useful parts' lengths and weights, from pairs of positions and spectra.
 
     A frequency's weights sum to one, and the last is the noise. Each round raises the likelihood
     by θ ← θ · (αᴴ Kⱼ α) / tr(K⁻¹ Kⱼ), where α = K⁻¹ d.
     """
-    lengths = candidates()
+    lengths = candidates() if start is None else start[0]
     stacks = [_parts(_separations(positions, positions), lengths) for positions, _ in sets]
     energy = sum(power(spectra).sum(axis=(0, 1)) for _, spectra in sets) + np.float64(1e-30)
     importance = np.sqrt(energy) / np.sqrt(energy).sum()
@@ -100,6 +102,7 @@ def learn_weights(sets: list[tuple[Array, Array]], rounds: int) -> tuple[Array, 
     links = sum(stack.sum(axis=1) / len(p) - 1 for stack, (p, _) in zip(stacks, sets, strict=True))
     kept = np.asarray(links >= min(len(sets), np.max(links)))
     weights = np.full((len(energy), len(lengths) + 1), 1 / np.count_nonzero(kept))
+    weights = weights if start is None else start[1].copy()
     for done in range(rounds):
         if not kept.all():
             lengths, weights = lengths[kept], weights[:, np.append(kept, True)]
@@ -113,7 +116,7 @@ def learn_weights(sets: list[tuple[Array, Array]], rounds: int) -> tuple[Array, 
         weights[:, -1] = np.maximum(weights[:, -1], LEAST_NOISE)
         # The longest parts take little freedom but much of the energy.
         worth = np.maximum(freedom, 0.1 * importance @ weights[:, :-1])
-        most = max(int(len(worth) * THINNING), PARTS) if done >= 2 else len(worth)
+        most = max(int(len(worth) * THINNING), PARTS) if done >= 2 or start else len(worth)
         kept = worth >= np.sort(worth)[-most:][0]
     return lengths, weights
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from seisrecon.methods.kriging import smooth
+from seisrecon.methods.kriging import smooth, statics
 from seisrecon.methods.kriging.algebra import (
     as_complex,
     as_real,
@@ -51,6 +51,8 @@ class TileSolver:
         self.starts, self.target_starts, _ = window_starts(known, values, targets, recipe, frames)
         self.noise = np.maximum(recipe.weights[:, -1], damping)
         self.factors: list[Array] = []
+        if len(recipe.statics):
+            self._remove_statics()
 
     def left_out(self) -> Array:
         """Each known trace as the others predict it."""
@@ -89,6 +91,14 @@ class TileSolver:
         variance += levels.sum(axis=0) @ shares
         values = self.frames.paste(predicted, self.target_starts, self.values.shape[1])
         return values, variance * self.frames.energy
+
+    def _remove_statics(self) -> None:
+        spectra, frequencies = self._spectra(), self.frames.frequencies
+        bins = np.sort(statics.telling_bins(spectra, frequencies))
+        factors = (lower for f, lower in enumerate(self._factors()) if f in bins)
+        misfit = statics.misfit(spectra[..., bins], frequencies[bins], factors)
+        here, there = statics.delays(self.known, self.targets, misfit, self.recipe.statics)
+        self.starts, self.target_starts = self.starts + here, self.target_starts + there
 
     def _spectra(self) -> Array:
         return self.frames.cut(self.frames.pad(self.values), self.starts)
