@@ -13,7 +13,7 @@ NEIGHBOURS = 8
 # How much a difference in offset counts against one in midpoint. The first keeps to one offset, so
 # that moveout does no harm; the second suits surveys in which no offset repeats.
 OFFSET_WEIGHTS = (30.0, 1.0)
-ERRATIC = 16.0  # times the energy of its second strongest neighbour
+ERRATIC = 36.0  # times the median energy of the neighbours
 
 
 class Interpolated(NamedTuple):
@@ -46,6 +46,6 @@ class PlainModel:
         if rows.shape[1] < NEIGHBOURS:
             return rows
         energy = np.square(np.abs(self.values), dtype=float).sum(axis=1)[rows]
-        is_erratic = energy > ERRATIC * np.sort(energy, axis=1)[:, -2, None]
+        is_erratic = energy > ERRATIC * np.sort(energy, axis=1)[:, NEIGHBOURS // 2, None]
         quietest = np.take_along_axis(rows, energy.argmin(axis=1)[:, None], axis=1)
         return np.where(is_erratic, quietest, rows)

@@ -59,7 +59,7 @@ def grid_methods(options: SolveOptions, grid: Grid, recorded: int, is_slice: boo
     is_few = recorded == grid.ensembles < FEW_SHOTS
     is_section = sum(count > 1 for count in grid.shape) == 1 and not is_slice
     if not is_slice and grid.kind in ("gather", "shots") and is_few:
-        return ["curvelet", *["hankel"] * is_section]
+        return ["curvelet"]
     return ["lowrank"] if grid.kind == "shots" else ["hankel", *["curvelet"] * is_section]
 
 

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.methods.base import Parameters
+from seisrecon.pipeline.tables import RegionTable
 from seisrecon.traces import Array, Sampling
 from seisrecon.validation.calibration import Calibration
 
@@ -45,7 +46,7 @@ class Share(BaseModel):
     """How one method would divide the job."""
 
     view: str  # "slices", "regions", or the view of the grid that windows are cut from
-    tasks: int
+    tasks: int  # of regions, only an estimate: they are cut once the method is chosen
     task_bytes: int  # the most memory that one takes
     work_bytes: int  # the disk that all their pieces take
     notes: list[str] = []  # for the user, if the method runs
@@ -95,6 +96,7 @@ class Choice:
     tuned: dict[str, Tuned]  # the methods that run, the one with the largest part first
     shares: dict[str, Array]  # of each in the result, at each frequency
     gains: Array  # of the new traces, at each frequency
+    regions: RegionTable | None = None  # where a method that needs no grid is among them
     calibration: Calibration = field(default_factory=Calibration)
     station_delays: float | None = None  # seconds rms, where they explain a poor result
     # For the QC page: `truth`, `prediction` and `traces` of one hidden gather. It is not stored.

@@ -115,7 +115,6 @@ class Tables:
     usable: Usable | None = None
     sites: Sites | None = None
     wanted: Wanted | None = None
-    regions: RegionTable | None = None
     # By method, a row for each task: its gather, then a Span for each axis.
     windows: dict[str, Array] = field(default_factory=dict)
 

@@ -1,32 +1,39 @@
 """The units of work. Each is a pure function of the plan, and safe to repeat."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from seisrecon.errors import SeisreconError
 from seisrecon.pipeline.divisions import division_of
 from seisrecon.pipeline.divisions.base import HoldOut
+from seisrecon.pipeline.divisions.regions import divide
 from seisrecon.pipeline.plan import Tuned
 from seisrecon.pipeline.store.pieces import is_whole, write_piece
+from seisrecon.pipeline.tables import RegionTable, present
 from seisrecon.pipeline.work import Work
 from seisrecon.validation.evidence import Attempt
 
+Job = Callable[[Work, int], Any]  # of the work and its threads
 
-def tune_task(
-    work: Work, job: int, threads: int, *, jobs: Sequence[tuple[str, int, float]]
-) -> Tuned:
-    """A job is a method, one of its pilots, and the time to take, in solves."""
-    method, task, solves = jobs[job]
+
+def one_of(work: Work, job: int, threads: int, *, jobs: Sequence[Job]) -> Any:
+    return jobs[job](work, threads)
+
+
+def tune_task(method: str, task: int, solves: float, work: Work, threads: int) -> Tuned:
     return division_of(work, method).tune(task, solves, threads)
 
 
-def attempt_task(
-    work: Work, job: int, threads: int, *, jobs: Sequence[tuple[str, Tuned, HoldOut]]
-) -> Attempt:
+def divide_task(work: Work, threads: int) -> RegionTable:
+    known, samples = present(work.tables.sites).coordinates, work.placing.solved_sampling.count
+    return divide(known, np.arange(len(known)), present(work.tables.wanted), samples)
+
+
+def attempt_task(method: str, tuned: Tuned, test: HoldOut, work: Work, threads: int) -> Attempt:
     """Solve as the real run will, but without the hidden traces and only where the test looks."""
-    method, tuned, test = jobs[job]
     division, tasks = division_of(work, method).under(test)
     results = {task: division.solve(task, tuned, threads) for task in tasks}
     estimate = division.model(results).predict(test.at)

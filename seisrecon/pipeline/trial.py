@@ -1,6 +1,6 @@
 """Hide some recorded traces, let the methods predict them, and settle what the run will do."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,15 +11,15 @@ from seisrecon.geometry.points import Points
 from seisrecon.methods.plain import OFFSET_WEIGHTS
 from seisrecon.pipeline.divisions import division_of
 from seisrecon.pipeline.divisions.base import HoldOut
-from seisrecon.pipeline.divisions.slice_model import spread_over
+from seisrecon.pipeline.divisions.slices import tested_frequencies
 from seisrecon.pipeline.divisions.slicing import ensure_slices
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
 from seisrecon.pipeline.execute.workers import Executor
 from seisrecon.pipeline.plan import Choice, Tuned
 from seisrecon.pipeline.planning.flow import central_traces
-from seisrecon.pipeline.tables import present
-from seisrecon.pipeline.tasks import attempt_task, tune_task
+from seisrecon.pipeline.tables import RegionTable, present
+from seisrecon.pipeline.tasks import Job, attempt_task, divide_task, one_of, tune_task
 from seisrecon.pipeline.work import Work
 from seisrecon.traces import Array
 from seisrecon.validation.calibration import DepthLaw, Expectation, calibrate, depths
@@ -27,15 +27,11 @@ from seisrecon.validation.choice import PLAIN, blend, choose, damping
 from seisrecon.validation.delays import station_delays
 from seisrecon.validation.evidence import Attempt, Evidence, energies, gather_evidence
 from seisrecon.validation.gaps import find_gaps, recorded_domains
-from seisrecon.validation.hiding import Fold, affordable, draw_folds, groups_of
+from seisrecon.validation.hiding import Fold, draw_folds
+from seisrecon.validation.sampling import probes, within_budget
 
 TUNING_SHARE = 0.4  # of the solves' time
 MOST_TUNING_SOLVES = 16
-TESTED_SLICES = 0.08  # the share of the frequencies that each fold solves
-FEWEST_SLICES = 4
-# Kriging's cost goes by the traces that it reads, and a trial reads so many of the survey's.
-READ_SHARE, READ_TRACES = 0.7, (800, 8000)
-PROBES, PROBE_GROUPS = 500, 10  # real gaps at which kriging's variance is taken
 POOR = 0.06  # the relative error, 12 dB, past which a cause is looked for
 KRIGING = "kriging"
 
@@ -50,6 +46,8 @@ def known_and_new(work: Work) -> tuple[Array, Array]:
 
 
 class Trial:
+    """--no-blind leaves out only what the estimate alone needs, so it changes no sample."""
+
     def __init__(
         self, work: Work, executor: Executor, resources: Resources, monitor: Monitor
     ) -> None:
@@ -58,77 +56,89 @@ class Trial:
         self.tuned: dict[str, Tuned] = {}
         self.attempts: dict[str, list[Attempt]] = {}
         self.folds: list[Fold] = []
+        self.regions: RegionTable | None = None
 
     def settle(self) -> Choice:
         work, (usual, *rivals) = self.work, self.work.plan.shares
         settings, ones = work.settings, np.ones(len(work.placing.frequencies))
-        decides = settings.tune and not settings.paper
+        decides, far = settings.tune and not settings.paper, 0.0
         if len(self.known) and (decides or settings.blind):
-            gaps = find_gaps(recorded_domains(self.known), self.new)
-            is_dear = work.plan.is_sampled and work.sampling.is_slice  # each fold is a whole solve
-            self.folds = draw_folds(self.known, gaps, settings.seed, single=is_dear)
+            with self.monitor.stage("validate"):
+                far = self._hide()
         if not self.folds:
-            self._tune([usual])
-            return Choice({usual: self.tuned[usual]}, {usual: ones}, ones)
-        far = float(gaps.is_extrapolated.mean()) if len(self.new) else 0.0
-        self.folds = [self._trimmed(fold) for fold in self.folds]
-        kriges = settings.blind or KRIGING in work.plan.shares  # for its variance, if nothing else
-        self._tune(list(dict.fromkeys([usual] * (not rivals) + [KRIGING] * kriges)))
-        always = [KRIGING] * kriges + [PLAIN] * (settings.blind or PLAIN in rivals)
-        self._attempt(dict.fromkeys([usual, *rivals, *always]))
+            self._tune([usual], divide=usual == KRIGING)
+            return Choice({usual: self.tuned[usual]}, {usual: ones}, ones, self.regions)
+        # The estimate needs kriging's variance, and plain interpolation to stand beside.
+        tried = list(dict.fromkeys([usual, *rivals, *(KRIGING, PLAIN) * settings.blind]))
+        # Tuning slices is dear, so where they have rivals it waits until they are chosen.
+        waiting = [PLAIN, *["lowrank"] * bool(rivals)]
+        self._tune([name for name in tried if name not in waiting], divide=usual == KRIGING)
+        self._attempt(tried)
         methods = choose(self._evidence(), usual, rivals, far) if rivals else [usual]
-        if untuned := [name for name in methods if name not in self.tuned]:
-            self._tune(untuned)
-            self._attempt(untuned)
+        untuned = [name for name in methods if name not in self.tuned]
+        self._tune(untuned, divide=self.regions is None and bool({KRIGING, PLAIN} & {*methods}))
+        self._attempt(untuned)
         evidence = self._evidence()
         shares = blend(evidence, methods, far)
         gains = damping(evidence, shares) if decides else ones
-        choice = Choice({name: self.tuned[name] for name in methods}, shares, gains)
+        choice = Choice({name: self.tuned[name] for name in methods}, shares, gains, self.regions)
         return self._with_estimate(choice, evidence) if settings.blind else choice
 
-    @property
-    def _budget(self) -> float:
-        return float(np.clip(READ_SHARE * len(self.known), *READ_TRACES))
+    def _hide(self) -> float:
+        """Draw the folds, and return the share of the new traces that are extrapolated."""
+        work, gaps = self.work, find_gaps(recorded_domains(self.known), self.new)
+        is_dear = work.plan.is_sampled and work.sampling.is_slice  # each fold is a whole solve
+        folds = draw_folds(self.known, gaps, work.settings.seed, single=is_dear)
+        self.folds = within_budget(self.known, folds, work.sampling.count)
+        return float(gaps.is_extrapolated.mean()) if len(self.new) else 0.0
 
-    def _trimmed(self, fold: Fold) -> Fold:
-        seen, wanted = np.delete(self.known, fold.hidden, 0), self.known[fold.scored]
-        budget = self._budget * len(wanted) / sum(len(each.scored) for each in self.folds)
-        rows = affordable(seen, wanted, budget, self.work.sampling.count)
-        return replace(fold, scored=fold.scored[rows], units=fold.units[rows])
-
-    def _tune(self, methods: Sequence[str]) -> None:
-        work, jobs = self.work, []
+    def _tune(self, methods: Sequence[str], *, divide: bool) -> None:
+        """Beside that, the regions can be cut."""
+        work, pilots = self.work, []
         for method in methods:
-            pilots = division_of(work, method).pilots()
+            own = division_of(work, method).pilots()
             tasks = work.plan.shares[method].tasks if method in work.plan.shares else 0
-            solves = min(TUNING_SHARE * tasks / len(pilots), MOST_TUNING_SOLVES)
-            jobs += [(method, task, solves * work.settings.tune) for task in pilots]
-            ensure_slices(work, method, pilots, self.resources, self.monitor)
-        found = self._run("tune", partial(tune_task, jobs=jobs), len(jobs))
+            solves = min(TUNING_SHARE * tasks / len(own), MOST_TUNING_SOLVES)
+            pilots += [(method, task, solves * work.settings.tune) for task in own]
+            ensure_slices(work, method, own, self.resources, self.monitor)
+        jobs: list[Job] = [partial(tune_task, *pilot) for pilot in pilots]
+        found = self._run("tune", jobs + [divide_task] * divide)
+        self.regions = found.pop() if divide else self.regions
         for method in methods:
-            own = [tuned for job, tuned in zip(jobs, found, strict=True) if job[0] == method]
-            self.tuned[method] = Tuned([p for tuned in own for p in tuned.pilots], own[0].learnt)
+            parts = [
+                tuned for pilot, tuned in zip(pilots, found, strict=True) if pilot[0] == method
+            ]
+            self.tuned[method] = Tuned(
+                [p for tuned in parts for p in tuned.pilots], parts[0].learnt
+            )
             self.monitor.detail(f"tuned {method}: {self.tuned[method].pilots or 'on its pilots'}")
 
     def _attempt(self, methods: Iterable[str]) -> None:
         """One that is not yet tuned takes its defaults; plain interpolation, its better way."""
-        survey, jobs = self.work.survey, []
+        work, count, tries = self.work, len(self.folds), []
         for method in methods:
             ways = [self.tuned.get(method, Tuned())]
             if method == PLAIN:
                 ways = [Tuned(learnt={"offset_weight": np.array([w])}) for w in OFFSET_WEIGHTS]
+            samples = tested_frequencies(work, count) if method == "lowrank" else [None] * count
             tests = [
-                HoldOut(fold.hidden, survey.points(survey.site_traces(fold.scored)), counts)
-                for fold, counts in zip(self.folds, self._frequencies(method), strict=True)
+                HoldOut(
+                    fold.hidden, work.survey.points(work.survey.site_traces(fold.scored)), counts
+                )
+                for fold, counts in zip(self.folds, samples, strict=True)
             ]
-            jobs += [(method, way, test) for way in ways for test in tests]
+            tries += [(method, way, test) for way in ways for test in tests]
             if method == "lowrank":
-                tasks = [task for t in tests for task in division_of(self.work, method).under(t)[1]]
-                ensure_slices(self.work, method, tasks, self.resources, self.monitor)
-        found = self._run("validate", partial(attempt_task, jobs=jobs), len(jobs))
-        least, count = np.inf, len(self.folds)
-        for first in range(0, len(jobs), count):
-            (method, way, _), made = jobs[first], found[first : first + count]
+                tasks = [
+                    task for test in tests for task in division_of(work, method).under(test)[1]
+                ]
+                ensure_slices(work, method, tasks, self.resources, self.monitor)
+        found, least = (
+            self._run("validate", [partial(attempt_task, *each) for each in tries]),
+            np.inf,
+        )
+        for first in range(0, len(tries), count):
+            (method, way, _), made = tries[first], found[first : first + count]
             if method == PLAIN:
                 evidence = self._evidence({PLAIN: made})
                 error = energies(evidence.truth - evidence.predictions[PLAIN]).sum()
@@ -136,23 +146,6 @@ class Trial:
                     continue
                 least, self.tuned[PLAIN] = error, way
             self.attempts[method] = made
-
-    def _frequencies(self, method: str) -> list[Array | None]:
-        """Slices are tested at a sample of the frequencies, another for each fold."""
-        work, (first, last) = self.work, self.work.plan.band
-        count = max(FEWEST_SLICES, round(TESTED_SLICES * (last + 1 - first)))
-        if method != "lowrank" or 2 * count > last - first or work.settings.nmo:
-            return [None] * len(self.folds)
-        # Errors lie in the weak frequencies more than the energy does.
-        likelihood = work.survey.findings.power[first : last + 1] ** 0.35 + 1e-30
-        samples: list[Array | None] = []
-        for fold in range(len(self.folds)):
-            drawn = spread_over(likelihood, count, (fold + 0.5) / len(self.folds))
-            counts = np.ones(len(work.placing.frequencies))  # outside the band it is known: zero
-            counts[first : last + 1] = np.bincount(drawn, minlength=len(likelihood))
-            counts[first : last + 1] *= likelihood.sum() / likelihood / count
-            samples.append(counts)
-        return samples
 
     def _evidence(self, attempts: Mapping[str, list[Attempt]] | None = None) -> Evidence:
         hidden = self.work.survey.at_sites(np.concatenate([fold.scored for fold in self.folds]))
@@ -162,47 +155,44 @@ class Trial:
         )
 
     def _with_estimate(self, choice: Choice, evidence: Evidence) -> Choice:
-        work, rows = self.work, evidence.rows
+        work, law = self.work, None
         apart = [
             depths(np.delete(self.known, f.hidden, 0), self.known[f.scored]) for f in self.folds
         ]
         expected = Expectation(
-            *(part[rows] for part in _expectation(self.attempts[KRIGING], apart))
+            *(p[evidence.rows] for p in _expectation(self.attempts[KRIGING], apart))
         )
+        if KRIGING not in choice.tuned and len(self.new):
+            law, own = DepthLaw.fit(self._probed(), expected)
+            signal = energies(evidence.truth).sum(axis=1)
+            expected = Expectation(signal, signal * own.odds(expected.depth), expected.depth)
         shares = {name: share * choice.gains for name, share in choice.shares.items()}
         calibration = calibrate(evidence, shares, expected, work.placing.frequencies)
-        if KRIGING not in choice.tuned and len(self.new):
-            rng = np.random.default_rng([work.settings.seed, 2])
-            some = groups_of(self.new, np.arange(len(self.new)), PROBES, PROBE_GROUPS, rng)[0]
-            some = some[
-                affordable(self.known, self.new[some], self._budget / 2, work.sampling.count)
-            ]
-            halves = [half for half in np.array_split(self.new[some], 2) if len(half)]
-            tests = [
-                HoldOut(np.zeros(0, int), Points(np.arange(len(half)), half)) for half in halves
-            ]
-            jobs = [(KRIGING, self.tuned[KRIGING], test) for test in tests]
-            probed = self._run("validate", partial(attempt_task, jobs=jobs), len(jobs))
-            calibration.law = DepthLaw.fit(
-                _expectation(probed, [depths(self.known, self.new[some])])
-            )
-        score = calibration.inside or calibration.beyond
+        calibration.law, score = law, calibration.inside or calibration.beyond
         is_poor = score is not None and score.error > POOR and not work.sampling.is_slice
-        return replace(
-            choice,
-            calibration=calibration,
-            station_delays=station_delays(central_traces(work.survey)[0]) if is_poor else None,
-        )
+        delays = station_delays(central_traces(work.survey)[0]) if is_poor else None
+        return replace(choice, calibration=calibration, station_delays=delays)
 
-    def _run(self, stage: str, task: Callable[[Work, int, int], Any], count: int) -> list[Any]:
+    def _probed(self) -> Expectation:
+        """What kriging expects at some of the real gaps."""
+        groups = probes(self.known, self.new, self.work.settings.seed, self.work.sampling.count)
+        tests = [HoldOut(np.zeros(0, int), Points(np.arange(len(at)), at)) for at in groups]
+        kriged = self._run(
+            "validate", [partial(attempt_task, KRIGING, self.tuned[KRIGING], t) for t in tests]
+        )
+        return _expectation(kriged, [depths(self.known, np.concatenate(groups))])
+
+    def _run(self, stage: str, jobs: Sequence[Job]) -> list[Any]:
         results = {}
-        with self.monitor.stage(stage, count) as advance:
-            for job, result in self.executor.run(task, self.work, range(count)):
+        with self.monitor.stage(stage, len(jobs)) as advance:
+            for job, result in self.executor.run(
+                partial(one_of, jobs=jobs), self.work, range(len(jobs))
+            ):
                 if isinstance(result, Exception):  # a fault must not quietly change the choice
                     raise result
                 results[job] = result
                 advance(1)
-        return [results[job] for job in range(count)]
+        return [results[job] for job in range(len(jobs))]
 
 
 def _expectation(kriged: Sequence[Attempt], apart: Sequence[Array]) -> Expectation:

@@ -77,17 +77,25 @@ class Work:
 
     @property
     def task_count(self) -> int:
-        return sum(self.plan.shares[method].tasks for method in self.methods)
+        return sum(map(self._count, self.methods))
 
     def tasks_of(self, method: str, *, denoise: bool = False) -> range:
         """The input's own traces need none of the regions that hold only new positions."""
-        share, earlier = self.plan.shares[method], self.methods[: self.methods.index(method)]
-        first, count = sum(self.plan.shares[name].tasks for name in earlier), share.tasks
-        if denoise and share.view == "regions":
-            table, ids = present(self.tables.regions), present(self.tables.wanted).ids
+        first, count = (
+            sum(map(self._count, self.methods[: self.methods.index(method)])),
+            self._count(method),
+        )
+        if denoise and self.plan.shares[method].view == "regions" and self.folder.tuning.exists():
+            table, ids = present(self.choice.regions), present(self.tables.wanted).ids
             own = np.flatnonzero(ids[table.wanted] < 0).max(initial=-1) + 1
             count = int(np.searchsorted(table.wanted_ends, own))
         return range(first, first + count)
+
+    def _count(self, method: str) -> int:
+        share = self.plan.shares[method]
+        if share.view == "regions" and self.folder.tuning.exists():
+            return len(present(self.choice.regions).wanted_ends) - 1
+        return share.tasks
 
     @cached_property
     def _owners(self) -> list[tuple[str, range]]:

@@ -18,6 +18,8 @@ from seisrecon.validation.choice import PLAIN, mixed
 from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 
 OFFSET_BINS = 16
+STEEPEST = 6.0  # the power of the depth, in the smoothest field that a method can follow
+UNEXPLAINED = 2.0  # the most that gaps of one depth may differ, which is otherwise the probes' luck
 WORST = 0.9  # relative error; nearer to that of zeros, the odds are all luck
 
 
@@ -63,14 +65,26 @@ class DepthLaw(BaseModel):
     power: float
 
     @classmethod
-    def fit(cls, probes: Expectation) -> "DepthLaw":
-        used = (probes.depth > 0) & (probes.variance > 0) & (probes.explained > 0)
-        x, y = np.log(probes.depth[used]), np.log(probes.variance[used] / probes.explained[used])
+    def fit(cls, probes: Expectation, hidden: Expectation) -> tuple["DepthLaw", "DepthLaw"]:
+        """At the real gaps and at the hidden traces: one power, and a factor for each.
+
+        It goes by logarithms and medians, since a few traces would otherwise decide it.
+        """
+        xs, ys = [], []
+        for part in (probes, hidden):
+            used = (part.depth > 0) & (part.variance > 0) & (part.explained > 0)
+            xs.append(np.log(part.depth[used]) if used.any() else np.zeros(1))
+            ys.append(
+                np.log(part.variance[used] / part.explained[used]) if used.any() else np.zeros(1)
+            )
+        x, y = np.concatenate(xs), np.concatenate(ys)
         # Where the depths hardly differ they show no power, and the odds go as the depth.
-        slope = (np.sum((x - x.mean()) * y) + 1) / (np.var(x) * len(x) + 1) if len(x) else 1.0
-        power = float(np.clip(slope, 0, 6))
-        unit = np.sum(probes.explained * probes.depth**power) + 1e-300
-        return cls(factor=float(probes.variance.sum() / unit), power=power)
+        power = float(
+            np.clip((np.sum((x - x.mean()) * y) + 1) / (np.var(x) * len(x) + 1), 0, STEEPEST)
+        )
+        real, own = (float(np.median(y - power * x)) for x, y in zip(xs, ys, strict=True))
+        real = float(np.clip(real, own - np.log(UNEXPLAINED), own + np.log(UNEXPLAINED)))
+        return cls(factor=np.exp(real), power=power), cls(factor=np.exp(own), power=power)
 
     def odds(self, depth: Array) -> Array:
         return np.asarray(self.factor * depth**self.power)

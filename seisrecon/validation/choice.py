@@ -51,7 +51,9 @@ def blend(
 ) -> dict[str, Array]:
     """Each method's share of the result at each frequency. The shares sum to one."""
     weights = evidence.weights(methods) * _balance(evidence, extrapolated_share)
-    return _shares(evidence, methods, weights)
+    shares = _shares(evidence, methods, weights)
+    shares[methods[0]] += 1e-9  # it stands in where none is of use
+    return {name: share / sum(shares.values()) for name, share in shares.items()}
 
 
 def mixed(evidence: Evidence, shares: Mapping[str, Array]) -> Array:
@@ -98,10 +100,11 @@ def _balance(evidence: Evidence, extrapolated_share: float) -> Array:
 
 
 def _shares(evidence: Evidence, methods: Sequence[str], weights: Array) -> dict[str, Array]:
+    """Zeros take the rest, or else a method that predicts nothing would be chosen to damp."""
     count = evidence.truth.shape[1]
-    if len(methods) == 1:
-        return {methods[0]: np.ones(count)}
-    misses = np.array([evidence.truth - evidence.predictions[name] for name in methods])
+    misses = np.array(
+        [*(evidence.truth - evidence.predictions[name] for name in methods), evidence.truth]
+    )
     products = np.einsum("anf,bnf->fab", misses * weights, misses.conj()).real
     # Each band decides for itself, and the rest of the spectrum has a small vote.
     level = np.sqrt(np.trace(products, axis1=1, axis2=2) + 1e-300)
@@ -111,7 +114,7 @@ def _shares(evidence: Evidence, methods: Sequence[str], weights: Array) -> dict[
     solved = np.array([_least_error(nearby[node] + 0.2 * pooled) for node in nodes])
     return {
         name: np.interp(np.arange(count), nodes, column)
-        for name, column in zip(methods, solved.T, strict=True)
+        for name, column in zip(methods, solved.T[:-1], strict=True)
     }
 
 
@@ -123,7 +126,7 @@ def _least_error(products: Array) -> Array:
     products = products / scale
     products += 1e-6 * np.diag(np.diag(products))
     best, least = np.zeros(len(products)), np.inf
-    for count in range(1, len(products) + 1):  # there are four methods at the most
+    for count in range(1, len(products) + 1):  # there are five at the most
         for used in map(list, combinations(range(len(products)), count)):
             shares = np.linalg.solve(products[np.ix_(used, used)], np.ones(count))
             if shares.min() >= 0 and 1 / shares.sum() < least:

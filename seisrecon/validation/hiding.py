@@ -11,7 +11,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisrecon.geometry.nearby import midpoint_offset
-from seisrecon.methods.kriging import Kriging
 from seisrecon.traces import Array
 from seisrecon.validation.gaps import Domain, Gaps
 
@@ -22,7 +21,7 @@ COMMON = 0.1  # the share of the gaps from which a kind of gap is copied
 NOTICEABLE = 0.01  # the share from which extrapolated traces get a fold of their own
 DEEP = 0.9  # the quantile of the gaps' depths that a disc reaches
 FOLDS = 3
-FEW_TRACES, MORE_FOLDS = 400, 6  # one small gather scores so few traces in a fold
+FEWEST_SCORED, MOST_FOLDS = 24, 6  # a small gather needs more folds, to score so many traces
 SCORED = (360, 1200)  # traces over all folds: the fewest, and enough for any survey
 SCORED_SHARE = 0.15  # of the wanted traces, so that scoring stays a small part of a run
 GROUPS = 12  # over all folds. Scored traces lie in groups, which costs a local method little
@@ -43,7 +42,8 @@ def draw_folds(known: Array, gaps: Gaps, seed: int, *, single: bool = False) -> 
     if len(known) < FEWEST_RECORDED:
         return []
     rng, is_far = np.random.default_rng([seed, 1]), gaps.is_extrapolated
-    count = 1 if single else MORE_FOLDS if len(known) < FEW_TRACES else FOLDS
+    count = int(np.clip(np.ceil(FEWEST_SCORED / (HIDDEN_SHARE * len(known))), FOLDS, MOST_FOLDS))
+    count = 1 if single else count
     scored = int(np.clip(SCORED_SHARE * len(is_far), *SCORED))
     folds, spent = [], [np.zeros(len(domain.stations), bool) for domain in gaps.domains]
     if not is_far.all() or not len(is_far):
@@ -153,12 +153,3 @@ def _beyond(known: Array, gaps: Gaps, count: int, rng: np.random.Generator) -> F
         if len(hidden) <= MOST_HIDDEN * len(known):
             return Fold(hidden, *groups_of(known, hidden, count, GROUPS // 2, rng), True)
     return None
-
-
-def affordable(known: Array, wanted: Array, budget: float, samples: int) -> Array:
-    """The rows of `wanted` that kriging predicts at least cost, reading about `budget` traces."""
-    regions = sorted(
-        Kriging().divide(known, wanted, samples), key=lambda r: len(r.known) / len(r.targets)
-    )
-    count = np.searchsorted(np.cumsum([len(region.known) for region in regions]), budget) + 1
-    return np.sort(np.concatenate([region.targets for region in regions[:count]]))

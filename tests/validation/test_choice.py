@@ -70,5 +70,7 @@ def test_the_error_is_carried_by_the_variance_and_never_past_zeros():
 
 def test_a_power_of_the_depth_is_recovered():
     depth = np.geomspace(5, 80, 300)
-    law = DepthLaw.fit(Expectation(np.ones(300), 1e-6 * depth**2.5, depth))
+    law = DepthLaw.fit(*(Expectation(np.ones(300), 1e-6 * d**2.5, d) for d in (depth, 2 * depth)))[
+        0
+    ]
     assert law.odds(depth) == pytest.approx(1e-6 * depth**2.5, rel=0.03)

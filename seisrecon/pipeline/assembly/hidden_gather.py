@@ -38,7 +38,7 @@ def hidden_gather(work: Work, resources: Resources, monitor: Monitor) -> dict[st
     spectra = np.zeros((len(shown), len(choice.gains)), complex)
     for name, tuned in choice.tuned.items():
         ensure_slices(work, name, range(work.plan.shares[name].tasks), resources, monitor)
-        values = attempt_task(work, 0, 1, jobs=[(name, tuned, test)]).values
+        values = attempt_task(name, tuned, test, work, 1).values
         spectra += np.fft.rfft(values) * choice.shares[name] * choice.gains
     prediction = np.fft.irfft(spectra, truth.shape[1]).astype(np.float32)
     return {"truth": truth, "prediction": prediction, "traces": traces}

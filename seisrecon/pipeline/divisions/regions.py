@@ -43,10 +43,11 @@ class Regions:
         table: RegionTable | None = None,
     ) -> None:
         self.work, self.name, self.method = work, method, load_method(method)
-        self.wanted, self.table = (
-            wanted or present(work.tables.wanted),
-            table or work.tables.regions,
-        )
+        self.wanted, self._table = wanted or present(work.tables.wanted), table
+
+    @property
+    def table(self) -> RegionTable:
+        return self._table or present(self.work.choice.regions)
 
     def label(self, task: int) -> str:
         return f"{self.name} region {task}"
@@ -66,7 +67,7 @@ class Regions:
         return Tuned(learnt=self.method.learn(pilots, work.plan.band_hertz, controls, *options))
 
     def solve(self, task: int, tuned: Tuned, threads: int) -> Piece:
-        table, survey = present(self.table), self.work.survey
+        table, survey = self.table, self.work.survey
         sites = table.known[slice(*table.known_ends[task : task + 2])]
         rows = table.wanted[slice(*table.wanted_ends[task : task + 2])]
         data = survey.at_sites(sites)
@@ -80,7 +81,7 @@ class Regions:
         return Piece({"parameters": {}, "history": []}, arrays)
 
     def model(self, results: Results) -> "RegionModel":
-        return RegionModel(self.work, self.wanted.ids, present(self.table), results)
+        return RegionModel(self.work, self.wanted.ids, self.table, results)
 
     def under(self, test: HoldOut) -> tuple["Regions", list[int]]:
         known, order = present(self.work.tables.sites).coordinates, np.argsort(test.at.ids)

@@ -2,25 +2,23 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from seisrecon.errors import InputError
 from seisrecon.geometry.gridding.overrides import given
 from seisrecon.methods.base import SliceMethod
 from seisrecon.methods.registry import controls_at, grid_methods, load_method, named_method
 from seisrecon.pipeline.arrangement import trace_bytes
 from seisrecon.pipeline.divisions.gridded import Carrier
-from seisrecon.pipeline.divisions.regions import divide
 from seisrecon.pipeline.divisions.tiling import tile
 from seisrecon.pipeline.plan import Share
 from seisrecon.pipeline.survey import Survey
-from seisrecon.pipeline.tables import RegionTable, Tables, present
+from seisrecon.pipeline.tables import Tables, present
 from seisrecon.settings.model import Settings
 from seisrecon.validation.choice import PLAIN
 
 # A larger exact grid is left to a grid method, which is many times faster there.
 MOST_COMPARED = 1_000_000  # cells
 MOST_CARRIED = 5_000_000
+REGION = 4000  # traces, read or predicted, that a region stays under
 
 
 def is_sampled(survey: Survey, settings: Settings) -> bool:
@@ -39,12 +37,11 @@ def share_out(
 ) -> tuple[dict[str, Share], Tables]:
     """Only the first method must be able to do the job."""
     shares: dict[str, Share] = {}
-    tables, windows = survey.tables, {}
+    windows = {}
     for method in _candidates(survey, settings, sampled=sampled):
         try:
             if method in ("kriging", PLAIN):
-                tables = replace(tables, regions=tables.regions or _regions(survey))
-                shares[method] = _region_share(survey, present(tables.regions), method)
+                shares[method] = _region_share(survey, method)
                 continue
             _require_reach(survey, method)
             if method == "lowrank":
@@ -54,7 +51,7 @@ def share_out(
         except InputError:
             if not shares:
                 raise
-    return shares, replace(tables, windows=windows)
+    return shares, replace(survey.tables, windows=windows)
 
 
 def _candidates(survey: Survey, settings: Settings, *, sampled: bool) -> list[str]:
@@ -70,7 +67,7 @@ def _candidates(survey: Survey, settings: Settings, *, sampled: bool) -> list[st
         if survey.tables.gather_cells is None:
             recorded = len(survey.findings.recorded)
         gridded = grid_methods(settings, placing.grid, recorded, placing.sampling.is_slice)
-    if named or sampled:
+    if named or sampled or (placing.sampling.is_slice and placing.output == "cells"):
         return gridded[:1]
     if placing.is_off_grid or placing.output != "cells":
         # In four dimensions, bins are too coarse and their windows too dear to be worth a trial.
@@ -80,7 +77,7 @@ def _candidates(survey: Survey, settings: Settings, *, sampled: bool) -> list[st
         methods = [*gridded, "kriging"]
     if not settings.tune or settings.sigma != "auto":  # an explicit ball belongs to one model
         return methods[:1]
-    return methods + [PLAIN] * (not settings.replace_recorded and not placing.sampling.is_slice)
+    return methods + [PLAIN] * (not settings.replace_recorded)
 
 
 def _require_reach(survey: Survey, method: str) -> None:
@@ -98,19 +95,17 @@ def _require_reach(survey: Survey, method: str) -> None:
         )
 
 
-def _regions(survey: Survey) -> RegionTable:
-    known, samples = present(survey.tables.sites).coordinates, survey.placing.solved_sampling.count
-    return divide(known, np.arange(len(known)), present(survey.tables.wanted), samples)
-
-
-def _region_share(survey: Survey, table: RegionTable, method: str) -> Share:
-    known, wanted = (int(np.diff(e).max(initial=0)) for e in (table.known_ends, table.wanted_ends))
-    sampling = survey.placing.solved_sampling
+def _region_share(survey: Survey, method: str) -> Share:
+    known, wanted = (
+        len(present(survey.tables.sites).coordinates),
+        len(present(survey.tables.wanted).ids),
+    )
+    sampling, sizes = survey.placing.solved_sampling, (min(known, REGION), min(wanted, REGION))
     return Share(
         view="regions",
-        tasks=len(table.known_ends) - 1,
-        task_bytes=load_method(method).memory(known, wanted, sampling.count),
-        work_bytes=len(table.wanted) * (trace_bytes(sampling) + 17),
+        tasks=max(4, 4 * wanted // REGION) * (wanted > 0),
+        task_bytes=load_method(method).memory(*sizes, sampling.count),
+        work_bytes=wanted * (trace_bytes(sampling) + 17),
     )
 
 

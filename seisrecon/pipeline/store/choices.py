@@ -2,7 +2,7 @@
 
 from seisrecon.pipeline.plan import Choice, Tuned
 from seisrecon.pipeline.store.pieces import Piece
-from seisrecon.pipeline.tables import flattened, under
+from seisrecon.pipeline.tables import RegionTable, flattened, restored, under
 from seisrecon.validation.calibration import Calibration
 
 
@@ -15,7 +15,7 @@ def piece_of(choice: Choice) -> Piece:
     }
     learnt = {method: tuned.learnt for method, tuned in choice.tuned.items()}
     groups = {"learnt": learnt, "shares": choice.shares}
-    return Piece(facts, flattened(groups | {"gains": choice.gains}))
+    return Piece(facts, flattened(groups | {"gains": choice.gains, "regions": choice.regions}))
 
 
 def choice_of(piece: Piece) -> Choice:
@@ -28,6 +28,7 @@ def choice_of(piece: Piece) -> Choice:
         },
         shares=under("shares", arrays),
         gains=arrays["gains"],
+        regions=restored(RegionTable, table) if (table := under("regions", arrays)) else None,
         calibration=Calibration.model_validate(facts["calibration"]),
         station_delays=facts["station delays"],
         timings=facts["timings"],
