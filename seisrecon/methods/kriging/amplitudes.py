@@ -7,7 +7,6 @@ from seisrecon.methods.kriging.shapes import offset_lengths
 from seisrecon.traces import Array
 
 UNEVEN = 0.25  # a scatter of log amplitude that is worth removing
-OWN = 0.5
 
 
 def normalised(values: Array) -> tuple[Array, float]:
@@ -40,7 +39,5 @@ def levels(known: Array, values: Array, targets: Array) -> tuple[Array, Array]:
         fitted = terms @ fit
         if fitted[:n].std() > UNEVEN:
             curve = np.clip(fitted, fitted[:n].min() - 1, fitted[:n].max() + 1)
-            rest = logs - rows @ fit
-            curve[:n][is_live] += OWN * np.clip(rest, -1, 1) * (np.median(np.abs(rest)) > 0.1)
     gains = np.exp(curve).astype(np.float32)[:, None]
     return gains[:n], gains[n:]
