@@ -1,228 +1,103 @@
-"""Maps and charts of where the traces lie, how good the new ones are, and what was repaired."""
+"""Fold, offsets and azimuths, before and after."""
 
-from collections.abc import Mapping
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.figure import Figure
-from matplotlib.transforms import Affine2D
 
 from seisrecon.report.page import drawing
-from seisrecon.report.page.canvas import Canvas
-from seisrecon.report.page.exhibits import Coverage, Spread, TimeSlice
+from seisrecon.report.page.atlas import GAP, HEIGHT, Atlas
 from seisrecon.traces import Array
 
 SECTORS, RINGS, OFFSET_BARS = 24, 8, 40
-HEIGHT, GAP = 4.4, 0.5  # inches; the gap has room for long coordinates
-FAINT = "#dde1e6"
 
 
-class Atlas:
-    """An area is drawn in the input's own coordinates, and a line as a stacking chart."""
-
-    def __init__(self, coverage: Coverage, unit: str) -> None:
-        self.coverage, self.unit, frame = coverage, unit, coverage.frame
-        self.sides = {"Before": coverage.before, "After": coverage.after}
-        self.is_flat = coverage.is_line and not coverage.after.offsets.any()  # a stacked line
-        self.world, self.height = Affine2D(), 1.5 if self.is_flat else HEIGHT
-        self.names = f"{coverage.chart_axis} along the line ({unit})", f"Offset ({unit})"
-        if not coverage.is_line:
-            self.world.rotate_deg(frame.angle)
-            self.names = "East (m)", "North (m)"
-            if frame.units != "degrees":
-                self.world.scale(1 / frame.unit).translate(*frame.origin)
-                unit = "ft" if frame.units == "feet" else unit
-                self.names = f"X ({unit})", f"Y ({unit})"
-
-    def fold_maps(self, section: Array | None) -> Figure:
-        """`section` has the ends of a line to draw."""
-        bins, (figure, row) = (
-            self.coverage.bins,
-            drawing.row_of(2, HEIGHT, gap=GAP, right=drawing.BAR),
+def fold_maps(atlas: Atlas, section: Array | None) -> Figure:
+    """`section` has the ends of a line to draw."""
+    bins, (figure, row) = (
+        atlas.coverage.bins,
+        drawing.row_of(2, HEIGHT, gap=GAP, right=drawing.BAR),
+    )
+    folds = [bins.fold(side.midpoints, side.weight) for side in atlas.sides.values()]
+    top = max(np.percentile(fold[fold > 0], 99.5) for fold in folds if fold.any())
+    for axes, title, fold in zip(row, atlas.sides, folds, strict=True):
+        atlas.paint(
+            axes,
+            bins,
+            np.where((fold == 0) & (folds[1] > 0), 1, np.nan),
+            cmap=ListedColormap([drawing.REPAIRED]),
         )
-        folds = [bins.fold(side.midpoints, side.weight) for side in self.sides.values()]
-        top = max(np.percentile(fold[fold > 0], 99.5) for fold in folds if fold.any())
-        for axes, title, fold in zip(row, self.sides, folds, strict=True):
-            self._paint(
-                axes,
-                bins,
-                np.where((fold == 0) & (folds[1] > 0), 1, np.nan),
-                cmap=ListedColormap([drawing.REPAIRED]),
-            )
-            image = self._paint(
-                axes, bins, np.where(fold > 0, fold, np.nan), vmin=0, vmax=top, cmap="viridis"
-            )
-            axes.set_title(title)
-        if section is not None:
-            row[1].plot(
-                section.real, section.imag, "w--", lw=1, transform=self.world + row[1].transData
-            )
-        self._label(row)
-        drawing.colour_bar(image, "Fold", whole=top > 2)
-        return figure
-
-    def fold_curves(self) -> Figure:
-        figure, (folds, offsets) = drawing.row_of(2, 2.9, gap=0.8)
-        bins = self.coverage.bins
-        edges = np.linspace(*bins.extent[:2], bins.shape[1] + 1)
-        _steps(
-            folds,
-            edges,
-            [bins.fold(s.midpoints, s.weight).sum(axis=0) for s in self.sides.values()],
+        image = atlas.paint(
+            axes, bins, np.where(fold > 0, fold, np.nan), vmin=0, vmax=top, cmap="viridis"
         )
-        folds.set(
-            title="Fold", xlabel=f"CMP along the line ({self.unit})", ylabel="Traces in a bin"
+        axes.set_title(title)
+    if section is not None:
+        row[1].plot(
+            section.real,
+            section.imag,
+            "--",
+            color="white",
+            gapcolor="black",
+            lw=1,
+            transform=atlas.world + row[1].transData,
         )
-        self._offsets(offsets)
-        return figure
+    atlas.label(row)
+    drawing.colour_bar(image, "Fold", whole=top > 2)
+    return figure
 
-    def offsets_and_azimuths(self) -> Figure:
-        figure, (offsets,) = drawing.row_of(1, 3.3, right=6.6)
-        self._offsets(offsets)
-        longest = max(np.abs(side.offsets).max() for side in self.sides.values())
-        edges = (
-            (np.arange(SECTORS + 1) - 0.5) * 2 * np.pi / SECTORS,
-            np.linspace(0, longest, RINGS + 1),
+
+def fold_curves(atlas: Atlas) -> Figure:
+    figure, (folds, offsets) = drawing.row_of(2, 2.9, gap=0.8)
+    bins = atlas.coverage.bins
+    edges = np.linspace(*bins.extent[:2], bins.shape[1] + 1)
+    _steps(
+        folds,
+        edges,
+        [bins.fold(s.midpoints, s.weight).sum(axis=0) for s in atlas.sides.values()],
+    )
+    folds.set(title="Fold", xlabel=f"CMP along the line ({atlas.unit})", ylabel="Traces in a bin")
+    _offsets(atlas, offsets)
+    return figure
+
+
+def offsets_and_azimuths(atlas: Atlas) -> Figure:
+    figure, (offsets,) = drawing.row_of(1, 3.3, right=6.6)
+    _offsets(atlas, offsets)
+    longest = max(np.abs(side.offsets).max() for side in atlas.sides.values())
+    edges = (
+        (np.arange(SECTORS + 1) - 0.5) * 2 * np.pi / SECTORS,
+        np.linspace(0, longest, RINGS + 1),
+    )
+    roses = []
+    for side in atlas.sides.values():
+        azimuths = np.pi / 2 - np.angle(side.offsets) - np.radians(atlas.coverage.frame.angle)
+        azimuths = (azimuths - edges[0][0]) % (2 * np.pi) + edges[0][0]
+        roses.append(side.weight * np.histogram2d(azimuths, np.abs(side.offsets), edges)[0].T)
+    for place, (title, rose) in enumerate(zip(atlas.sides, roses, strict=True)):
+        axes: Any = drawing.add_axes(figure, (4.85 + 2.7 * place, 0.4, 2.3, 2.3), polar=True)
+        axes.grid(False)
+        image = axes.pcolormesh(
+            *edges, np.ma.masked_equal(rose, 0), norm=PowerNorm(0.5, 0, np.max(roses))
         )
-        roses = []
-        for side in self.sides.values():
-            azimuths = np.pi / 2 - np.angle(side.offsets) - np.radians(self.coverage.frame.angle)
-            azimuths = (azimuths - edges[0][0]) % (2 * np.pi) + edges[0][0]
-            roses.append(side.weight * np.histogram2d(azimuths, np.abs(side.offsets), edges)[0].T)
-        for place, (title, rose) in enumerate(zip(self.sides, roses, strict=True)):
-            axes: Any = drawing.add_axes(figure, (4.85 + 2.7 * place, 0.4, 2.3, 2.3), polar=True)
-            axes.grid(False)
-            image = axes.pcolormesh(
-                *edges, np.ma.masked_equal(rose, 0), norm=PowerNorm(0.5, 0, np.max(roses))
-            )
-            axes.set(theta_zero_location="N", theta_direction=-1, yticks=[])
-            axes.set_xticks([0, np.pi], ["N", "S"])
-            axes.tick_params(pad=-2)
-            axes.set_title(title, pad=22)
-        drawing.colour_bar(image, "Traces", whole=True)
-        return figure
+        axes.set(theta_zero_location="N", theta_direction=-1, yticks=[])
+        axes.set_xticks([0, np.pi], ["N", "S"])
+        axes.tick_params(pad=-2)
+        axes.set_title(title, pad=22)
+    drawing.colour_bar(image, "Traces", whole=True)
+    return figure
 
-    def chart_and_snr(self) -> Figure:
-        """Which traces are new, and their estimated SNR if each has one."""
-        found, chart = self.coverage, self.coverage.chart
-        new, old = found.after.places[found.is_new], found.before.places
-        is_mixed = found.is_line or found.decibels is None or not found.is_new.all()
-        count, gap = is_mixed + (found.decibels is not None), GAP if found.is_line else 1.2
-        figure, row = drawing.row_of(count, self.height, gap=gap, right=drawing.BAR)
-        if found.is_line:
-            for places, colour in ((new, drawing.NEW), (old, drawing.OURS)):
-                self._cover(row[0], chart, places, colour)
-            row[0].set_title("Recorded traces (blue) and new ones (amber)")
-        elif is_mixed:
-            share = chart.mean(found.after.places, 100.0 * found.is_new)
-            image = self._paint(row[0], chart, share, cmap="YlOrBr", vmin=0, vmax=100)
-            drawing.colour_bar(image, "%")
-            row[0].set_title("New traces, as a share of the output")
-        if found.decibels is not None:
-            known = np.isfinite(found.decibels)
-            self._cover(row[-1], chart, old, FAINT)
-            if not known.all():
-                self._cover(row[-1], chart, new, drawing.INK)
-            errors = chart.mean(new[known], 10 ** (-found.decibels[known] / 10.0))
-            decibels = -10 * np.log10(np.maximum(errors, 1e-10))
-            top = max(20, np.percentile(found.decibels[known], 90) if known.any() else 0)
-            image = self._paint(row[-1], chart, decibels, cmap="RdYlGn", vmin=0, vmax=top)
-            row[-1].set_title("Estimated SNR of the new traces")
-            drawing.colour_bar(image, "dB")
-        self._label(row)
-        return figure
 
-    def time_slices(self, found: TimeSlice, *, denoise: bool) -> Figure:
-        parts = {"Before": found.before, "After": found.after}
-        if denoise:
-            parts = {"Input": found.before, "Output": found.after}
-            parts["Removed (input − output)"] = found.before - found.after
-        figure, row = drawing.row_of(len(parts), HEIGHT - 0.6 * denoise, gap=GAP)
-        clip, colours = drawing.clip_of(found.after, 98), mpl.colormaps["gray_r"]
-        for axes, (title, values) in zip(row, parts.items(), strict=True):
-            self._paint(axes, found.canvas, values, cmap=colours, vmin=-clip, vmax=clip)
-            axes.set(title=title, facecolor=drawing.EMPTY)
-            if self.coverage.is_line:  # leave out the offsets that the stretch mute took
-                edges = np.linspace(*found.canvas.extent[2:], len(values) + 1)
-                live = np.flatnonzero(np.isfinite(found.after).any(axis=1))
-                axes.set_ylim(edges[live[0]], edges[live[-1] + 1])
-        self._label(row)
-        return figure
-
-    def repairs(self) -> Figure:
-        """An area's are shown at their sources and at their receivers, where faults have causes."""
-        found = self.coverage
-        ends: Mapping[str, float] = {"At their sources": -0.5, "At their receivers": 0.5}
-        if found.is_line or not found.before.offsets.any():
-            ends = {"": 0.0}
-        figure, row = drawing.row_of(len(ends), self.height, gap=GAP, right=1.9)
-
-        def at(side: Spread, end: float) -> Array:
-            return side.places + end * side.offsets
-
-        cell = (
-            found.chart.cell if len(ends) == 1 else tuple(np.repeat(1.5 * max(found.chart.cell), 2))
-        )
-        canvas = Canvas(np.concatenate([at(found.before, end) for end in ends.values()]), cell)
-        for axes, (title, end) in zip(row, ends.items(), strict=True):
-            places, repaired = at(found.before, end), at(found.repairs, end)
-            self._cover(axes, canvas, places, FAINT)
-            size = float(np.clip(4000 / len(repaired), 3, 18))
-            for reason in np.unique(found.reasons):
-                points = self.world.transform(repaired[found.reasons == reason, None].view(float))
-                axes.scatter(*points.T, size, label=reason, lw=0)
-            axes.set_title(title)
-        row[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
-        self._label(row)
-        return figure
-
-    def _offsets(self, axes: Axes) -> None:
-        lengths = [np.abs(side.offsets) for side in self.sides.values()]
-        step = self.coverage.chart.cell[1] * (1 if self.coverage.is_line else 2)
-        longest = max(map(np.max, lengths))
-        step *= np.ceil((longest or 1) / step / OFFSET_BARS)
-        edges = np.arange(-0.499 * step, longest + step, step)
-        pairs = zip(lengths, self.sides.values(), strict=True)
-        _steps(axes, edges, [np.histogram(own, edges)[0] * side.weight for own, side in pairs])
-        axes.set(title="Offsets", xlabel=f"Offset ({self.unit})", ylabel="Traces")
-
-    def _paint(self, axes: Axes, canvas: Canvas, picture: Array, **style: Any) -> Any:
-        image = axes.imshow(
-            picture,
-            origin="lower",
-            extent=canvas.extent,
-            aspect="auto",
-            interpolation="nearest",
-            **style,
-        )
-        image.set_transform(self.world + axes.transData)
-        left, right, bottom, top = canvas.extent
-        corners = self.world.transform([(x, y) for x in (left, right) for y in (bottom, top)])
-        middle, half = corners.mean(axis=0), np.ptp(corners, axis=0) / 2
-        if not self.coverage.is_line:  # true to scale
-            half = 1.02 * axes.bbox.size * (half / axes.bbox.size).max()
-        axes.set(
-            xlim=middle[0] + half[0] * np.array([-1, 1]),
-            ylim=middle[1] + half[1] * np.array([-1, 1]),
-        )
-        return image
-
-    def _cover(self, axes: Axes, canvas: Canvas, places: Array, colour: str) -> None:
-        self._paint(
-            axes, canvas, canvas.mean(places, 0 * places.real), cmap=ListedColormap([colour])
-        )
-
-    def _label(self, row: list[Axes]) -> None:
-        drawing.labelled(row, *self.names)
-        if self.is_flat:
-            row[0].set(yticks=[], ylabel="")
-        elif not self.coverage.is_line:
-            row[0].tick_params("y", labelrotation=90)
-            for label in row[0].get_yticklabels():
-                label.set_verticalalignment("center")
+def _offsets(atlas: Atlas, axes: Axes) -> None:
+    lengths = [np.abs(side.offsets) for side in atlas.sides.values()]
+    step = atlas.coverage.chart.cell[1] * (1 if atlas.coverage.is_line else 2)
+    longest = max(map(np.max, lengths))
+    step *= np.ceil((longest or 1) / step / OFFSET_BARS)
+    edges = np.arange(-0.499 * step, longest + step, step)
+    pairs = zip(lengths, atlas.sides.values(), strict=True)
+    _steps(axes, edges, [np.histogram(own, edges)[0] * side.weight for own, side in pairs])
+    axes.set(title="Offsets", xlabel=f"Offset ({atlas.unit})", ylabel="Traces")
 
 
 def _steps(axes: Axes, edges: Array, counts: list[Array]) -> None:

@@ -10,6 +10,7 @@ from seisrecon.report.page.drawing import OURS, PLAIN, TRUE, row_of
 from seisrecon.report.page.exhibits import Exhibits
 
 MOST_CURVES = 40
+LOWEST_SNR = -10  # dB; a frequency without signal may score anything
 
 
 def solver_figure(exhibits: Exhibits, tasks: Sequence[Mapping[str, Any]]) -> Figure | None:
@@ -55,7 +56,7 @@ def snr_figure(snr: Mapping[str, Any], band: Sequence[float] | None, unit: str) 
         for x, y, colour, label in own:
             axes.plot(x, np.array(y, float), ".-", ms=3, color=colour, label=label)
         axes.axhline(0, color="black", lw=0.5)
-        axes.set(xlabel=axis, ylabel="SNR (dB)")
+        axes.set(xlabel=axis, ylabel="SNR (dB)", ylim=(max(axes.get_ylim()[0], LOWEST_SNR), None))
         if axis == hertz and band and band[1] > band[0]:
             axes.set_xlim(0, 1.05 * band[1])
     row[0].legend(loc="best")

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from seisrecon.report.page import curves, drawing, seismic
-from seisrecon.report.page.coverage import Atlas
+from seisrecon.report.page import charts, coverage, curves, drawing, seismic
+from seisrecon.report.page.atlas import Atlas
 from seisrecon.report.page.exhibits import Exhibits, Section
 from seisrecon.report.page.markup import chapter, element, folded, picture, table, whole_page
 from seisrecon.report.summary import chosen_ranges, summary_rows
@@ -54,12 +54,12 @@ def _coverage(exhibits: Exhibits, atlas: Atlas) -> Iterator[str]:
     if not found.is_line:
         caption += " Bins that were empty and now have traces are red."
         caption += " The stack below follows the dashed line." * (exhibits.stack is not None)
-        yield picture(atlas.fold_maps(exhibits.stack_ends), "Fold", caption)
+        yield picture(coverage.fold_maps(atlas, exhibits.stack_ends), "Fold", caption)
         if is_prestack:
             caption = "Azimuths are from source to receiver, and offset grows from the centre."
-            yield picture(atlas.offsets_and_azimuths(), "Offsets and azimuths", caption)
+            yield picture(coverage.offsets_and_azimuths(atlas), "Offsets and azimuths", caption)
     elif is_prestack and np.ptp(found.after.places.real) > found.chart.cell[0] / 2:
-        yield picture(atlas.fold_curves(), "Fold and offsets", caption)
+        yield picture(coverage.fold_curves(atlas), "Fold and offsets", caption)
     if found.decibels is not None or 0 < found.is_new.mean() < 1:
         caption = "This job has no estimate for each trace."
         if found.decibels is not None:
@@ -67,7 +67,7 @@ def _coverage(exhibits: Exhibits, atlas: Atlas) -> Iterator[str]:
             if np.isnan(found.decibels).any():
                 caption += " Black is unknown, as nothing like that gap could be hidden."
         title = "Stacking chart" if found.is_line and is_prestack else "New traces"
-        yield picture(atlas.chart_and_snr(), title, caption)
+        yield picture(charts.chart_and_snr(atlas), title, caption)
 
 
 def _section(section: Section, exhibits: Exhibits, title: str = "") -> str:
@@ -87,7 +87,8 @@ def _stack(exhibits: Exhibits, atlas: Atlas, *, denoise: bool) -> Iterator[str]:
         caption = "At the time where the stack varies most from place to place."
         if exhibits.coverage.is_line:
             caption = "Each trace's value after moveout, at the time where the stack varies most."
-        figure = atlas.time_slices(found, denoise=denoise)
+        caption += " Grey has no trace."
+        figure = charts.time_slices(atlas, found, denoise=denoise)
         yield picture(figure, f"Time slice at {when}", caption, is_photo=True)
 
 
@@ -108,7 +109,7 @@ def _repairs(report: Report, atlas: Atlas) -> Iterator[str]:
         yield table(reasons, ("Reason", f"Traces {done}"))
     if shown := len(atlas.coverage.reasons):
         caption = f"A sample of {shown:,}." * (shown < outliers["traces"])
-        yield picture(atlas.repairs(), f"Where the {done} traces lie", caption)
+        yield picture(charts.repairs(atlas), f"Where the {done} traces lie", caption)
     if listed := outliers["list"][:MOST_ROWS]:
         rows = table((list(row.values()) for row in listed), list(listed[0]))
         yield folded(f"List {len(listed):,} of {outliers['traces']:,}", rows)

@@ -20,6 +20,7 @@ IN_A_PIXEL = 40  # sampled traces, so that chance does not draw holes
 
 class Census:
     def __init__(self, recorded: RecordedSide, written: WrittenSide) -> None:
+        self.written = written
         self.finisher = finisher = written.finisher
         rows, targets = (sample(n, MOST_COUNTED) for n in (recorded.count, written.targets.count))
         self.traces, self.targets = recorded.traces(rows), written.kept(targets)
@@ -42,6 +43,13 @@ class Census:
         if self.bins.is_line:
             places = (source if self.is_shot else midpoints).real + 1j * (receiver - source).real
         return Spread(midpoints, receiver - source, places, weight)
+
+    def numbers(self, targets: Array) -> dict[str, Array]:
+        """Those of the output that place a trace: on a line, CDPs rather than crosslines."""
+        numbers = self.written.numbers(targets)
+        if self.bins.is_line and "cdp" in numbers:
+            return {w: v for w, v in numbers.items() if w not in ("inline", "crossline")}
+        return numbers
 
     def add(self, finished: Finished) -> None:
         part, rows = streamed(self.targets, finished, self.finisher.unit)

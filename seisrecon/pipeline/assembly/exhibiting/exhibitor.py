@@ -78,7 +78,7 @@ class Exhibitor:
             if survey.tables.listed is None
             else ListLines(self.recorded, self.written, census)
         )
-        self.captures = [Capture(lines, n, is_shot=census.is_shot) for n in self._lines(lines)]
+        self.captures = [Capture(lines, line, census) for line in self._lines(lines)]
         if self.work.placing.gathers.kind != "gather":
             self.stacker = Stacker(self.recorded, self.written, census, self.gain)
 

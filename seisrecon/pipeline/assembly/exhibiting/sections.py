@@ -4,6 +4,7 @@ import numpy as np
 
 from seisrecon.geometry.points import offsets_of
 from seisrecon.pipeline.arrangement import is_among
+from seisrecon.pipeline.assembly.exhibiting.census import Census
 from seisrecon.pipeline.assembly.exhibiting.lines import GridLines, Line, ListLines
 from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, sample, streamed
 from seisrecon.pipeline.assembly.exhibiting.titles import described
@@ -18,9 +19,9 @@ MOST_RECORDED = 1500  # traces in a panel
 class Capture:
     """Takes a line's traces from the output as it goes by."""
 
-    def __init__(self, lines: GridLines | ListLines, line: Line, *, is_shot: bool) -> None:
+    def __init__(self, lines: GridLines | ListLines, line: Line, census: Census) -> None:
         self.lines, self.line, self.finisher = lines, line, lines.written.finisher
-        self.targets, self.is_shot = np.concatenate(line), is_shot
+        self.targets, self.census = np.concatenate(line), census
         self.order = np.argsort(self.targets)
         self.sorted = self.targets[self.order]
         self.after = np.zeros((len(self.targets), self.finisher.work.sampling.count), np.float32)
@@ -58,7 +59,7 @@ class Capture:
         kind = "flagged" if finisher.work.settings.flag_only else "repaired"
         marks = {"new": np.flatnonzero(self.is_new), kind: pairs[0][is_repaired]}
         title, axis, labels, runs = described(
-            written.numbers(self.targets), ends, starts, self.is_shot
+            self.census.numbers(self.targets), ends, starts, self.census.is_shot
         )
         steps = np.abs(np.diff(ends[: len(self.line[0])].view(complex), axis=0)).max(axis=1)
         is_even = len(steps) > 0 and np.ptp(steps) < np.median(steps)
@@ -70,14 +71,18 @@ def hidden_section(finisher: Finisher, recorded: RecordedSide, gain: Gain) -> Se
     exhibit, survey = finisher.blend.choice.exhibit, finisher.survey
     if not exhibit:
         return None
-    order = np.argsort(survey.gather_cells(exhibit["traces"]), kind="stable")
+    ends, keys = survey.coordinates(exhibit["traces"]), survey.gather_cells(exhibit["traces"])
+    is_mixed = offsets_of(ends).any() and np.ptp(ends[:, :2], axis=0).any()  # of several shots
+    order = np.argsort(offsets_of(ends) if is_mixed else keys, kind="stable")
     traces, first = exhibit["traces"][order], survey.placing.padding[0]
-    ends, times = survey.coordinates(traces), slice(first, first + survey.placing.sampling.count)
+    ends, times = ends[order], slice(first, first + survey.placing.sampling.count)
     truth, prediction = (exhibit[name][order, times] for name in ("truth", "prediction"))
     parts = {"Hidden": truth, "Predicted": prediction, "Difference": truth - prediction}
     panels = [Panel(name, gain(values, offsets_of(ends))) for name, values in parts.items()]
     is_shot = survey.placing.gathers.names[0] == "sx"
     title, axis, labels, _ = described(recorded.numbers(traces), ends, np.zeros(1, int), is_shot)
+    if is_mixed:
+        axis, labels = "Offset (m)", np.rint(offsets_of(ends)).astype(int)
     signal, error = (np.square(part, dtype=float).sum() for part in (truth, parts["Difference"]))
     caption = f"These {len(traces)} recorded traces were hidden, and predicted from the others"
     caption += f" with an SNR of {10 * np.log10(signal / error):.1f} dB." if signal * error else "."

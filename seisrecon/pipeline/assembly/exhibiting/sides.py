@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from seisrecon.errors import InputError
+from seisrecon.formats.headers.numbering import counted_bins
 from seisrecon.formats.headers.output import OutputHeaders
 from seisrecon.formats.headers.words import WordMap
 from seisrecon.geometry.planar import thin
@@ -69,7 +70,8 @@ class RecordedSide:
 
     def numbers(self, traces: Array) -> dict[str, Array]:
         if table := self.survey.reader.table():
-            return _stated({name: values[traces] for name, values in table.words.items()})
+            words = {name: values[traces] for name, values in table.words.items()}
+            return _stated(words) | {"trace": traces + 1}
         return _of_cells(self.survey, traces)
 
 
@@ -90,16 +92,27 @@ class WrittenSide:
         return self.targets.held.first_traces(targets) >= 0
 
     def numbers(self, targets: Array) -> dict[str, Array]:
-        """As a SEG-Y output has them."""
+        """As a SEG-Y output has them. Bins without numbers are counted from 1."""
+        grid, survey = self.targets.grid, self.finisher.survey
+        places = {"trace": targets + 1 - np.searchsorted(self.finisher.omitted, targets)}
+        if grid and grid.kind == "stack" and not self._has_bin_numbers:
+            return counted_bins(grid, targets)
+        if self._headers is None and grid:
+            return _of_cells(survey, targets)
         if self._headers is None:
-            if self.targets.grid:
-                return _of_cells(self.finisher.survey, targets)
-            return _stated(self.targets.positions(targets).words)
+            return _stated(self.targets.positions(targets).words) | places
         targets, rows = np.unique(targets, return_inverse=True)
         own, words = self.targets.own(targets), WordMap(self.finisher.work.settings)
+        if grid and grid.kind == "binned":
+            own = np.full(len(own), -1)  # a recorded trace need not have its bin's numbers
         with READING:
             headers = self._headers.make(targets, own, own < 0, 0)[rows]
-        return _stated({name: words[name].get(headers).astype(np.int64) for name in NUMBERS})
+        return _stated({n: words[n].get(headers).astype(np.int64) for n in NUMBERS}) | places
+
+    @cached_property
+    def _has_bin_numbers(self) -> bool:
+        table = self.finisher.survey.reader.table()
+        return table is None or bool(_stated(table.words).keys() & {"inline", "cdp"})
 
     @cached_property
     def _headers(self) -> OutputHeaders | None:

@@ -55,7 +55,7 @@ class Stacker:
         if not self.is_prestack or len(columns) < 2:
             return None
         before, after = (stack.mean for stack in self.stacks)
-        numbers = self.written.numbers(self.members[columns])
+        numbers = self.census.numbers(self.members[columns])
         numbers = {w: v for w, v in numbers.items() if w in ("inline", "crossline", "cdp")}
         # Numbers that new traces only inherit from their neighbours would mislead.
         is_numbered = any(len(np.unique(v)) > 0.9 * len(columns) for v in numbers.values())

@@ -25,7 +25,8 @@ def described(
     words = {w: numbers[w] for w in (SHOT_WORDS if is_shot else BIN_WORDS) if w in numbers}
     if {"inline", "crossline"} <= words.keys():
         words.pop("cdp", None)
-    words, offsets = words or dict(numbers), np.rint(offsets_of(ends)).astype(int)
+    words = words or {word: values for word, values in numbers.items() if word == "trace"}
+    offsets = np.rint(offsets_of(ends)).astype(int)
     parts = [spanned(word, values) for word, values in words.items()]
     if offsets.any():
         parts.append(spanned("offset", offsets, most_listed=1) + " m")
