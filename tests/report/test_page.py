@@ -60,9 +60,8 @@ def midpoint_counts(path, size):
 def test_fold_is_that_of_the_files(line, shown):
     found = shown("assemble solved out.segy").coverage
     assert found.is_line and found.bins.cell[0] == pytest.approx(6.25, abs=0.01)
-    for side, path in ((found.before, "in.segy"), (found.after, "out.segy")):
-        fold = np.trim_zeros(found.bins.fold(side.midpoints)[0])
-        assert fold.tolist() == midpoint_counts(path, 6.25).tolist()
+    for fold, path in zip(found.folds, ("in.segy", "out.segy"), strict=True):
+        assert np.trim_zeros(fold[0]).tolist() == midpoint_counts(path, 6.25).tolist()
 
 
 def test_a_large_survey_is_sampled_and_stacked_in_part(line, shown, monkeypatch):
@@ -70,10 +69,11 @@ def test_a_large_survey_is_sampled_and_stacked_in_part(line, shown, monkeypatch)
     for name, value in {"MOST_STACKED": 100, "FEWEST_COLUMNS": 10, "MOST_SLICED": 300}.items():
         monkeypatch.setattr(stacks, name, value)
     found = shown("assemble solved out.segy")
-    after, bins = found.coverage.after, found.coverage.bins
-    assert len(after.midpoints) == 200 and len(found.stack.labels) == 10
-    total = bins.fold(after.midpoints, after.weight).sum() * bins.merged
-    assert total == pytest.approx(len(traces("out.segy")))
+    assert len(found.coverage.after.midpoints) == 200 and len(found.stack.labels) == 10
+    assert not found.time_slice.is_whole
+    fold = found.coverage.folds[1][0]  # which still counts every trace
+    assert fold.max() == midpoint_counts("out.segy", 6.25).max()
+    assert fold.sum() == pytest.approx(len(traces("out.segy")), rel=0.02)
 
 
 @pytest.mark.parametrize("suffix", ["segy", "h5"])
@@ -108,7 +108,7 @@ def test_regularised_bins_show_recorded_traces_at_their_own_positions(run, shown
     run("synth --kind orthogonal --sources 8 --receivers 8 --samples 32 --scatter 4 in.segy")
     bins = "--regularize --bin-spacing 25,25 --offset-spacing 200,200 --nmo 0:2000"
     found = shown(f"interpolate {QUICK} {bins} --show 4 in.segy out.segy")
-    (gather,), fold = found.gathers, found.coverage.bins.fold(found.coverage.after.midpoints)
+    (gather,), fold = found.gathers, found.coverage.folds[1]
     assert gather.title.startswith("Inline 4, crosslines 1 to") and gather.axis == "Crossline"
     places = gather.panels[0].places
     assert 0.1 < np.abs(places - np.rint(places)).mean() < 0.5

@@ -46,7 +46,7 @@ class Atlas:
         corners = self.world.transform([(x, y) for x in (left, right) for y in (bottom, top)])
         middle, half = corners.mean(axis=0), np.ptp(corners, axis=0) / 2
         if not self.coverage.is_line:  # true to scale
-            half = 1.02 * axes.bbox.size * (half / axes.bbox.size).max()
+            half = 1.02 * np.array(axes.bbox.size) * (half / axes.bbox.size).max()
         axes.set(
             xlim=middle[0] + half[0] * np.array([-1, 1]),
             ylim=middle[1] + half[1] * np.array([-1, 1]),

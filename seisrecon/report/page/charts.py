@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from seisrecon.report.page import drawing
@@ -23,8 +24,11 @@ def chart_and_snr(atlas: Atlas) -> Figure:
     count, gap = is_mixed + (found.decibels is not None), GAP if found.is_line else 1.2
     figure, row = drawing.row_of(count, atlas.height, gap=gap, right=drawing.BAR)
     if found.is_line:
-        for places, colour in ((new, drawing.NEW), (old, drawing.OURS)):
-            atlas.cover(row[0], chart, places, colour)
+        recorded = chart.fold(old, found.before.weight)
+        whole = np.maximum(chart.fold(found.after.places, found.after.weight), recorded)
+        colours = LinearSegmentedColormap.from_list("", [drawing.NEW, drawing.OURS])
+        share = recorded / np.where(whole > 0, whole, np.nan)
+        atlas.paint(row[0], chart, share, cmap=colours, vmin=0, vmax=1)
         row[0].set_title("Recorded traces (blue) and new ones (amber)")
     elif is_mixed:
         share = chart.mean(found.after.places, 100.0 * found.is_new)
@@ -83,7 +87,7 @@ def repairs(atlas: Atlas) -> Figure:
         size = float(np.clip(4000 / len(repaired), 3, 18))
         for reason in np.unique(found.reasons):
             points = atlas.world.transform(repaired[found.reasons == reason, None].view(float))
-            axes.scatter(*points.T, size, label=reason, lw=0)
+            axes.scatter(points[:, 0], points[:, 1], size, label=reason, lw=0)
         axes.set_title(title)
     row[-1].legend(loc="upper left", bbox_to_anchor=(1, 1))
     atlas.label(row)

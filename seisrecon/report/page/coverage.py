@@ -20,15 +20,13 @@ def fold_maps(atlas: Atlas, section: Array | None) -> Figure:
         atlas.coverage.bins,
         drawing.row_of(2, HEIGHT, gap=GAP, right=drawing.BAR),
     )
-    folds = [bins.fold(side.midpoints, side.weight) for side in atlas.sides.values()]
+    folds = atlas.coverage.folds
     top = max(np.percentile(fold[fold > 0], 99.5) for fold in folds if fold.any())
     for axes, title, fold in zip(row, atlas.sides, folds, strict=True):
-        atlas.paint(
-            axes,
-            bins,
-            np.where((fold == 0) & (folds[1] > 0), 1, np.nan),
-            cmap=ListedColormap([drawing.REPAIRED]),
-        )
+        is_hole = (fold == 0) & (folds[1] > 0) & atlas.coverage.is_fold_exact
+        if is_hole.any():
+            red = ListedColormap([drawing.REPAIRED])
+            atlas.paint(axes, bins, np.where(is_hole, 1, np.nan), cmap=red)
         image = atlas.paint(
             axes, bins, np.where(fold > 0, fold, np.nan), vmin=0, vmax=top, cmap="viridis"
         )
@@ -55,7 +53,7 @@ def fold_curves(atlas: Atlas) -> Figure:
     _steps(
         folds,
         edges,
-        [bins.fold(s.midpoints, s.weight).sum(axis=0) for s in atlas.sides.values()],
+        [fold.sum(axis=0) for fold in atlas.coverage.folds],
     )
     folds.set(title="Fold", xlabel=f"CMP along the line ({atlas.unit})", ylabel="Traces in a bin")
     _offsets(atlas, offsets)

@@ -29,7 +29,7 @@ def render_page(report: Report, exhibits: Exhibits, text_header: str) -> str:
             "Frequency slice" if exhibits.sampling.is_slice else "Gathers": _gathers(exhibits),
             "Stack": _stack(exhibits, atlas, denoise=denoise),
             "Repairs": _repairs(report, atlas),
-            "Test on hidden traces": _validation(report, exhibits),
+            "Quality of the prediction": _validation(report, exhibits),
             "Spectra and solver": _technical(report, exhibits),
             "Settings and versions": _settings(report, text_header),
         }
@@ -49,10 +49,10 @@ def _coverage(exhibits: Exhibits, atlas: Atlas) -> Iterator[str]:
     found, is_prestack = exhibits.coverage, exhibits.coverage.after.offsets.any()
     sizes = " x ".join(f"{size:.3g}" for size in found.bins.cell[: 2 - found.is_line])
     caption = f"Midpoint bins of {sizes} {exhibits.unit}."
-    if max(found.before.weight, found.after.weight) > 1:
+    if not found.is_fold_exact:
         caption += " Counts are estimated from a random sample of the traces."
     if not found.is_line:
-        caption += " Bins that were empty and now have traces are red."
+        caption += " Bins that were empty and now have traces are red." * found.is_fold_exact
         caption += " The stack below follows the dashed line." * (exhibits.stack is not None)
         yield picture(coverage.fold_maps(atlas, exhibits.stack_ends), "Fold", caption)
         if is_prestack:
@@ -66,6 +66,7 @@ def _coverage(exhibits: Exhibits, atlas: Atlas) -> Iterator[str]:
             caption = "The estimate comes from the test on hidden traces. Grey has no new trace."
             if np.isnan(found.decibels).any():
                 caption += " Black is unknown, as nothing like that gap could be hidden."
+        caption += " Drawn from a random sample of the traces." * (found.after.weight > 1)
         title = "Stacking chart" if found.is_line and is_prestack else "New traces"
         yield picture(charts.chart_and_snr(atlas), title, caption)
 
@@ -87,7 +88,9 @@ def _stack(exhibits: Exhibits, atlas: Atlas, *, denoise: bool) -> Iterator[str]:
         caption = "At the time where the stack varies most from place to place."
         if exhibits.coverage.is_line:
             caption = "Each trace's value after moveout, at the time where the stack varies most."
-        caption += " Grey has no trace."
+        caption += " Grey has no trace." + " Only a part of the survey is shown." * (
+            not found.is_whole
+        )
         figure = charts.time_slices(atlas, found, denoise=denoise)
         yield picture(figure, f"Time slice at {when}", caption, is_photo=True)
 
@@ -133,12 +136,15 @@ def _validation(report: Report, exhibits: Exhibits) -> Iterator[str]:
         ]
         yield table(rows, ("Method", "SNR on the same hidden traces", "Share of the result"))
     kinds = {"Surrounded by data": snr["surrounded"], "Extrapolated": snr["extrapolated"]}
-    if rows := [
-        (k, f"{v['traces']:,}", _decibels(v["snr"])) for k, v in kinds.items() if v["traces"]
-    ]:
+    if snr["blind"] is not None and report["counts"]["new"]:
+        rows = [
+            (kind, f"{v['traces']:,}", _decibels(v["snr"]))
+            for kind, v in kinds.items()
+            if v["traces"]
+        ]
         yield table(rows, ("New traces", "Count", "Estimated SNR"))
     if exhibits.hidden:
-        yield _section(exhibits.hidden, exhibits)
+        yield _section(exhibits.hidden, exhibits, "Hidden and predicted")
     yield picture(
         curves.snr_figure(snr, report["band"], exhibits.unit), "SNR by frequency and offset"
     )

@@ -47,6 +47,8 @@ class Coverage:
     frame: Frame
     is_line: bool
     bins: Canvas
+    folds: list[Array]  # on `bins`, before and after
+    is_fold_exact: bool  # or else estimated from the sample
     chart: Canvas
     chart_axis: str
     before: Spread
@@ -59,6 +61,7 @@ class Coverage:
 
 class TimeSlice(NamedTuple):
     seconds: float
+    is_whole: bool  # or else of a part of a large survey
     canvas: Canvas
     before: Array
     after: Array

@@ -114,8 +114,8 @@ def spectrum_figure(
         part = np.zeros((len(section.labels), sampling.count), np.float32)
         columns = np.arange(len(part)) if panel.places is None else np.rint(panel.places)
         part[columns.astype(int).clip(0, len(part) - 1)] = panel.values
-        part = part[run] * np.hanning(len(part[run]) + 2)[1:-1, None] ** 0.5
-        waves = np.fft.fft(np.fft.rfft(part)[:, : len(hertz)], max(128, len(part)), axis=0)
+        tapered = part[run] * np.hanning(len(part[run]) + 2)[1:-1, None] ** 0.5
+        waves = np.fft.fft(np.fft.rfft(tapered)[:, : len(hertz)], max(128, len(tapered)), axis=0)
         spectra.append(np.abs(np.fft.fftshift(waves, 0)).T)
     extent = (-0.5 / section.step, 0.5 / section.step, hertz[-1], 0)
     for axes, panel, spectrum in zip(row, section.panels[:2], spectra, strict=True):

@@ -34,6 +34,17 @@ class Census:
         self.after = self.spread(wanted, weight)
         self.is_new, self.is_recorded = np.zeros((2, len(self.targets)), bool)
         self.chart_cell = self._chart_cell() if self.bins.is_line else self.bins.size
+        self.is_sampled = max(self.before.weight, weight) > 1
+        midpoints = np.r_[self.before.midpoints, self.after.midpoints]
+        if self.is_sampled:  # room for the outermost traces, which the sample lacks
+            midpoints = midpoints.mean() + (midpoints - midpoints.mean()) * 1.04
+        self.map = Canvas(midpoints, self.bins.size, self.bins.origin)
+        # Where a trace is one number, even to locate each would cost more than to write it.
+        self.counts_all = not finisher.work.sampling.is_slice
+        self.folds = [np.zeros(self.map.shape) for _ in range(2)]
+        if not self.counts_all:
+            merged = self._merged(self.map, self.before.midpoints)
+            self.map = Canvas(midpoints, self.bins.size, self.bins.origin, merged)
 
     def spread(self, coordinates: Array, weight: float = 1.0) -> Spread:
         midpoints = places = self.bins.midpoints(coordinates)
@@ -63,36 +74,38 @@ class Census:
         origin = None if self.bins.is_line else self.bins.origin
         return Canvas(places, self.chart_cell, origin, least_merged)
 
+    def count(self, side: int, midpoints: Array) -> None:
+        """Every trace of the input, 0, and of the output, 1: a sample would show false holes."""
+        self.folds[side] += self.map.fold(midpoints)
+
     def coverage(self) -> Coverage:
-        bins, before, ratings = self.bins, self.before, self.finisher.ratings
-        rows = self.is_new | self.is_recorded
-        after = Spread(
-            *(getattr(self.after, n)[rows] for n in ("midpoints", "offsets", "places")),
-            self.after.weight,
-        )
-        midpoints = np.r_[before.midpoints, self.after.midpoints]
-        places = np.r_[before.places, self.after.places]
-        on_map = Canvas(midpoints, bins.size, bins.origin)
-        on_map = Canvas(midpoints, bins.size, bins.origin, self._merged(on_map, before.midpoints))
-        decibels = None
+        before, whole, rows = self.before, self.after, self.is_new | self.is_recorded
+        after = Spread(whole.midpoints[rows], whole.offsets[rows], whole.places[rows], whole.weight)
+        if not self.counts_all:
+            self.folds = [self.map.fold(side.midpoints, side.weight) for side in (before, after)]
+        places, ratings, decibels = np.r_[before.places, whole.places], self.finisher.ratings, None
         if ratings.is_by_trace and self.is_new.any():
             decibels = ratings.decibels(self.finisher.targets.points(self.targets[self.is_new]).ids)
+        repairs, reasons = self._repairs()
         return Coverage(
-            bins.frame,
-            bins.is_line,
-            on_map,
-            self.canvas(places, self._merged(self.canvas(places), before.places)),
-            "Source" if self.is_shot else "Midpoint",
-            before,
-            after,
-            self.is_new[rows],
-            decibels,
-            *self._repairs(),
+            frame=self.bins.frame,
+            is_line=self.bins.is_line,
+            bins=self.map,
+            folds=self.folds,
+            is_fold_exact=self.counts_all or not self.is_sampled,
+            chart=self.canvas(places, self._merged(self.canvas(places), before.places)),
+            chart_axis="Source" if self.is_shot else "Midpoint",
+            before=before,
+            after=after,
+            is_new=self.is_new[rows],
+            decibels=None if decibels is None or np.isnan(decibels).all() else decibels,
+            repairs=repairs,
+            reasons=reasons,
         )
 
     def _merged(self, canvas: Canvas, recorded: Array) -> int:
         """The cells along a pixel's side that a sample needs."""
-        if self.before.weight == self.after.weight == 1:
+        if not self.is_sampled:
             return 1
         cells = np.count_nonzero(canvas.fold(recorded)) * canvas.merged
         sides = sum(count > 1 for count in canvas.shape) or 1

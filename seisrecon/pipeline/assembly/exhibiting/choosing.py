@@ -59,7 +59,8 @@ def telling_lines(lines: GridLines | ListLines, census: Census) -> list[Line]:
 
 def repaired_lines(lines: GridLines, cells: Array, reasons: Array) -> list[Line]:
     """The gathers with most repairs, and with as many kinds of them as there are."""
-    chosen, gathers = [], cells // lines.grid.channels
+    chosen: list[Line] = []
+    gathers = cells // lines.grid.channels
     worth = 1 / np.bincount(reasons)[reasons]
     while len(chosen) < MOST_REPAIRED and worth.any():
         names, which = np.unique(gathers, return_inverse=True)

@@ -1,6 +1,6 @@
 """Choose the pictures before the output is written, and fill them as it goes by."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -36,9 +36,15 @@ class Exhibitor:
     def add(self, finished: Finished) -> None:
         if finished.units[0] == 0:  # the repairs and the output's headers are known only now
             self._choose()
-        for part in (self.census, *self.captures, self.stacker, self.slice):
+        for part in (self.census, *self.captures, self.slice):
             if part:
                 part.add(finished)
+        if self.census.counts_all:
+            first = int(finished.units[0]) * self.finisher.unit
+            rows = np.flatnonzero(finished.is_new | finished.is_recorded)
+            if len(rows):
+                ends = self.written.coordinates(first + rows)
+                self._take(1, first + rows, ends, lambda ids: finished.traces[ids - first])
 
     def page(self, report: Mapping[str, Any]) -> str:
         from seisrecon.report.page.document import render_page  # matplotlib is slow to import
@@ -60,7 +66,7 @@ class Exhibitor:
         if self.stacker:
             found.stack, found.time_slice = self.stacker.section(), self.stacker.time_slice()
             found.stack_ends = self.stacker.ends if found.stack else None
-        found.frequency_slice = self.slice and self.slice.exhibit()
+        found.frequency_slice = self.slice.exhibit() if self.slice else None
         found.singular_values = self._singular_values()
         return found
 
@@ -81,6 +87,14 @@ class Exhibitor:
         self.captures = [Capture(lines, line, census) for line in self._lines(lines)]
         if self.work.placing.gathers.kind != "gather":
             self.stacker = Stacker(self.recorded, self.written, census, self.gain)
+        for traces, ends in self.recorded.blocks():
+            self._take(0, traces, ends, self.recorded.read)
+
+    def _take(self, side: int, ids: Array, ends: Array, read: Callable[[Array], Array]) -> None:
+        spread = self.census.spread(ends)
+        self.census.count(side, spread.midpoints)
+        if self.stacker:
+            self.stacker.take(side, ids, spread, read)
 
     def _lines(self, lines: GridLines | ListLines) -> list[Line]:
         chosen: list[Line] = []

@@ -1,15 +1,14 @@
-"""A stack section and a time slice, of the input and of the output as it goes by."""
+"""A stack section and a time slice, of the input and of the output."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from seisrecon.geometry.points import cells_of, offsets_of
+from seisrecon.geometry.points import offsets_of
 from seisrecon.pipeline.assembly.exhibiting.census import Census
 from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, WrittenSide, sample
 from seisrecon.pipeline.assembly.exhibiting.titles import described
-from seisrecon.pipeline.assembly.finishing import Finished
-from seisrecon.report.page.exhibits import Panel, Section, TimeSlice
+from seisrecon.report.page.exhibits import Panel, Section, Spread, TimeSlice
 from seisrecon.report.page.gain import Gain
 from seisrecon.report.page.stacking import Stack, flattened, scanned_slowness, shown_times
 from seisrecon.traces import Array
@@ -40,15 +39,6 @@ class Stacker:
         self.stacks = [Stack(self.length, len(self.times)) for _ in range(2)]
         self.sums, self.counts = np.zeros((2, 2, *self.canvas.shape))
         self.members = np.full(self.length, -1)  # a target in each column
-        for traces, ends in recorded.blocks():
-            self._take(0, traces, ends, recorded.read)
-
-    def add(self, finished: Finished) -> None:
-        targets = cells_of(finished.units, self.written.finisher.unit)
-        first, live = int(targets[0]), targets[finished.is_new | finished.is_recorded]
-        if len(live):
-            ends = self.written.coordinates(live)
-            self._take(1, live, ends, lambda some: finished.traces[some - first])
 
     def section(self) -> Section | None:
         columns = np.flatnonzero(self.members >= 0)
@@ -96,16 +86,17 @@ class Stacker:
             return None
         before, after = self.sums / np.where(self.counts > 0.5, self.counts, np.nan)
         seconds = float(self.times[self.moment])
-        return TimeSlice(seconds, self.canvas, before, after) if np.isfinite(after).any() else None
+        found = TimeSlice(seconds, self.reach == np.inf, self.canvas, before, after)
+        return found if np.isfinite(after).any() else None
 
-    def _take(self, side: int, ids: Array, ends: Array, read: Callable[[Array], Array]) -> None:
-        spread = self.census.spread(ends)
+    def take(self, side: int, ids: Array, spread: Spread, read: Callable[[Array], Array]) -> None:
+        """`read` gives the traces of some of the `ids`."""
         numbers = self.census.bins.numbers(spread.midpoints)
         columns = numbers[self.direction] - self.first
         in_row = (
             (numbers[1 - self.direction] == self.row) & (columns >= 0) & (columns < self.length)
         )
-        in_patch, offsets = self._apart(spread.places) <= self.reach, offsets_of(ends)
+        in_patch, offsets = self._apart(spread.places) <= self.reach, np.abs(spread.offsets)
         if side:
             self.members[columns[in_row]] = ids[in_row]
         used, moment = np.flatnonzero(in_row | in_patch), slice(self.moment, self.moment + 1)
