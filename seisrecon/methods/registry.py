@@ -79,6 +79,9 @@ def method_notes(methods: Sequence[str], options: SolveOptions) -> list[str]:
     unused = [flag(name) for name in ("scales", "wedges") if name in given]
     if unused and "curvelet" in methods and options.frame != "curvelet":
         notes.append(f"{', '.join(unused)} had no effect, since the frame is {options.frame}.")
+    unused = [flag(name) for name in ("fmin", "fmax") if name in given]
+    if unused and options.paper and "curvelet" in methods:
+        notes.append(f"{', '.join(unused)} had no effect, since Algorithm 3 takes whole traces.")
     if "smooth_order" in given and options.smooth == 0:
         notes.append("--smooth-order had no effect, since --smooth is 0.")
     if "sigma_per" in given and options.sigma == "auto":

@@ -88,8 +88,7 @@ def _method_text(report: Mapping[str, Any]) -> str:
         text = f"{share:.0%} {name}" if len(running) > 1 else name
         own = [task["parameters"] for task in report["tasks"] if task["method"] == name]
         if ranks := sorted({chosen["rank"] for chosen in own if "rank" in chosen}):
-            bound = "up to " * (name == "hankel")
-            text += f" at {bound}rank {ranks[0]}" + f" to {ranks[-1]}" * (len(ranks) > 1)
+            text += f" at rank {ranks[0]}" + f" to {ranks[-1]}" * (len(ranks) > 1)
         if name == "curvelet" and not settings["paper"] and settings["frame"] != "fourier":
             text += (
                 f" (local plane waves, joined by the {settings['frame']} frame in the last sweeps)"

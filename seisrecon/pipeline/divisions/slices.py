@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from seisrecon.methods.base import Controls, Slice, SliceMethod
-from seisrecon.methods.blending import between
 from seisrecon.methods.registry import load_method
 from seisrecon.pipeline.divisions.base import HoldOut, Results
 from seisrecon.pipeline.divisions.gridded import hidden_cells
@@ -17,6 +16,7 @@ from seisrecon.pipeline.store.pieces import Piece, read_piece
 from seisrecon.pipeline.tables import prefixed, present
 from seisrecon.pipeline.work import Work
 from seisrecon.traces import Array
+from seisrecon.validation.pilots import between
 from seisrecon.validation.tuning import tune
 
 MOST_PILOTS = 6

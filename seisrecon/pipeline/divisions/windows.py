@@ -8,7 +8,6 @@ import numpy as np
 from seisrecon.geometry.points import Points
 from seisrecon.geometry.views import make_view
 from seisrecon.methods.base import Block, BlockMethod, Controls
-from seisrecon.methods.blending import consensus
 from seisrecon.methods.registry import load_method
 from seisrecon.pipeline.arrangement import is_among
 from seisrecon.pipeline.divisions.base import Estimate, HoldOut, Results
@@ -19,6 +18,7 @@ from seisrecon.pipeline.store.pieces import Piece
 from seisrecon.pipeline.tables import present
 from seisrecon.pipeline.work import Work
 from seisrecon.traces import Array
+from seisrecon.validation.pilots import consensus
 from seisrecon.validation.tuning import tune
 
 MOST_PILOTS = 3
@@ -61,6 +61,7 @@ class Windows:
         if block.live.size > 1 and block.values.any():
             solution = self.method.fit(block, self._controls(block, threads), parameters)
             model, outliers, history = solution.model, solution.outliers, solution.history
+            parameters = parameters | ({"rank": solution.rank} if solution.rank else {})
         order = np.argsort(cells, axis=None)
         arrays = {
             "cells": cells.ravel()[order],
