@@ -6,7 +6,9 @@ from seisrecon.methods.kriging.algebra import power
 from seisrecon.methods.kriging.shapes import offset_lengths
 from seisrecon.traces import Array
 
-UNEVEN = 0.25  # a scatter of log amplitude that is worth removing
+# The scatter of log amplitude that is worth removing. Less is usually that of a single event,
+# and levelling it would bend all the others.
+UNEVEN = 0.6
 
 
 def normalised(values: Array) -> tuple[Array, float]:

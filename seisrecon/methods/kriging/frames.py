@@ -13,10 +13,11 @@ class Frames:
     """Windows of `length` samples, and the frequency bins kept. A slice is its own spectrum."""
 
     def __init__(self, length: int, bins: Array, is_slice: bool = False) -> None:
-        self.length, self.hop, self.is_slice = length, max(length // 2, 1), is_slice
+        self.length, self.hop, self.is_slice = length, max(length // 3, 1), is_slice
         self.frequencies = bins / length  # cycles a sample
-        self.energy = 1 if is_slice else 2  # of a trace, over that of its positive frequencies
-        self.taper = np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32)
+        self.taper = np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32) ** 1.5
+        # The energy of a trace over that of all its windows' spectra.
+        self.energy = 1 if is_slice else 2 * self.hop / float(self.taper @ self.taper)
         waves = np.exp(-2j * np.pi * np.outer(np.arange(length), self.frequencies))
         waves *= self.taper[:, None] / np.sqrt(length)
         twice = np.where((bins == 0) | (2 * bins == length), 1, 2)

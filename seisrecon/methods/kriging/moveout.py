@@ -108,7 +108,7 @@ class _Scan:
 def _cheapest_path(costs: Array, lags: Array) -> Array:
     """One lag for each window. A lag, in hops, cannot grow so fast that windows part."""
     change = lags[:, None] - lags
-    penalty = np.where(change > 0.5, 1e9, SWAY * np.abs(change))
+    penalty = np.where(change > 0.7, 1e9, SWAY * np.abs(change))
     total, steps = costs[0] + 1e-4 * lags, []
     for cost in costs[1:]:
         options = total + penalty

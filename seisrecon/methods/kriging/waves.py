@@ -18,10 +18,10 @@ from seisrecon.methods.kriging.shapes import (
 from seisrecon.traces import Array
 
 # Dips are in cycles at the dominant frequency: across the tile, or from trace to trace.
-STEP = 0.55  # across the tile
+STEP = 0.5  # across the tile
 STEEPEST = 0.6  # from trace to trace
 GENTLE = 0.09  # from trace to trace: of two dips that fit alike, one under this is preferred
-MOST_WAVES = 170
+MOST_WAVES = 190
 LEADS = 7  # frequencies that the weights are learnt on
 FADING = 2.0  # the tile's width over the distance in which a wave fades
 MISFIT = 0.05  # the share of noise below which it is taken to be the smooth parts' misfit
