@@ -24,7 +24,9 @@ class Atlas:
         self.is_flat = coverage.is_line and not coverage.after.offsets.any()  # a stacked line
         self.world, self.height = Affine2D(), 1.5 if self.is_flat else HEIGHT
         self.names = f"{coverage.chart_axis} along the line ({unit})", f"Offset ({unit})"
-        if not coverage.is_line:
+        if not coverage.is_line and frame is None:
+            self.names = f"Along the grid ({unit})", f"Across the grid ({unit})"
+        elif not coverage.is_line and frame is not None:
             self.world.rotate_deg(frame.angle)
             self.names = "East (m)", "North (m)"
             if frame.units != "degrees":

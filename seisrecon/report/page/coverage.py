@@ -68,9 +68,9 @@ def offsets_and_azimuths(atlas: Atlas) -> Figure:
         (np.arange(SECTORS + 1) - 0.5) * 2 * np.pi / SECTORS,
         np.linspace(0, longest, RINGS + 1),
     )
-    roses = []
+    roses, frame = [], atlas.coverage.frame
     for side in atlas.sides.values():
-        azimuths = np.pi / 2 - np.angle(side.offsets) - np.radians(atlas.coverage.frame.angle)
+        azimuths = np.pi / 2 - np.angle(side.offsets) - np.radians(frame.angle if frame else 0)
         azimuths = (azimuths - edges[0][0]) % (2 * np.pi) + edges[0][0]
         roses.append(side.weight * np.histogram2d(azimuths, np.abs(side.offsets), edges)[0].T)
     for place, (title, rose) in enumerate(zip(atlas.sides, roses, strict=True)):

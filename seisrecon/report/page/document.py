@@ -23,10 +23,11 @@ GAIN = (
 
 def render_page(report: Report, exhibits: Exhibits, text_header: str) -> str:
     denoise, atlas = report["command"] == "denoise", Atlas(exhibits.coverage, exhibits.unit)
+    lines = "Gathers" if exhibits.coverage.after.offsets.any() else "Sections"
     with drawing.styled():
         chapters = {
             "Coverage": () if denoise else _coverage(exhibits, atlas),
-            "Frequency slice" if exhibits.sampling.is_slice else "Gathers": _gathers(exhibits),
+            "Frequency slice" if exhibits.sampling.is_slice else lines: _gathers(exhibits),
             "Stack": _stack(exhibits, atlas, denoise=denoise),
             "Repairs": _repairs(report, atlas),
             "Quality of the prediction": _validation(report, exhibits),

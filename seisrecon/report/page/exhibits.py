@@ -44,7 +44,7 @@ class Spread:
 class Coverage:
     """The chart of an area is its map. That of a line has offset against a place along it."""
 
-    frame: Frame
+    frame: Frame | None  # None where the axes of a grid are all that is known
     is_line: bool
     bins: Canvas
     folds: list[Array]  # on `bins`, before and after

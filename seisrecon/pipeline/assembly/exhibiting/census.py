@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from seisrecon.geometry.planar import distinct, neighbour_distance
+from seisrecon.geometry.points import is_on_map
 from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, WrittenSide, sample, streamed
 from seisrecon.pipeline.assembly.finishing import Finished
 from seisrecon.pipeline.folds import bins_of
@@ -87,8 +88,9 @@ class Census:
         if ratings.is_by_trace and self.is_new.any():
             decibels = ratings.decibels(self.finisher.targets.points(self.targets[self.is_new]).ids)
         repairs, reasons = self._repairs()
+        grid, world = self.finisher.work.placing.grid, self.finisher.work.placing.world
         return Coverage(
-            frame=self.bins.frame,
+            frame=None if grid and not is_on_map(grid, world) else self.bins.frame,
             is_line=self.bins.is_line,
             bins=self.map,
             folds=self.folds,
