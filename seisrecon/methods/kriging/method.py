@@ -11,7 +11,7 @@ from seisrecon.methods.kriging.learning import learn_recipe, neighbours_of
 from seisrecon.methods.kriging.model import KrigingModel
 from seisrecon.methods.kriging.recipe import Recipe
 from seisrecon.methods.kriging.shapes import count_axes, outward
-from seisrecon.methods.kriging.tiles import Neighbourhoods, Tile
+from seisrecon.methods.kriging.tiles import SIZES, Neighbourhoods, Tile
 from seisrecon.traces import Array, Traces
 
 PILOTS = 3
@@ -69,9 +69,11 @@ class Kriging:
 
     def memory(self, known: int, targets: int, samples: int) -> int:
         """An upper bound on the bytes that one task takes."""
-        tile = min(known, self.neighbours or 600)
-        matrices = 300 * tile * (tile + min(targets, 1000)) + 200_000 * min(known + targets, 410)
-        return 8_000_000 + matrices + (60 * known + 40 * targets) * (samples + 100)
+        tile = min(known, self.neighbours or SIZES[4].known)
+        covariances = 170 * tile * (tile + min(targets, SIZES[4].targets))
+        waves_or_pilots = 300_000 * min(known + targets, 400)
+        traces = (60 * known + 40 * targets) * (samples + 100)
+        return 8_000_000 + max(covariances, waves_or_pilots) + traces
 
     def fit(self, data: Traces, controls: Controls, learnt: Mapping[str, Array]) -> KrigingModel:
         return KrigingModel(data, controls, Recipe.of(learnt))

@@ -101,7 +101,7 @@ def learn_weights(
     # A part that links no trace to another would pass noise off as signal.
     links = sum(stack.sum(axis=1) / len(p) - 1 for stack, (p, _) in zip(stacks, sets, strict=True))
     kept = np.asarray(links >= min(len(sets), np.max(links)))
-    weights = np.full((len(energy), len(lengths) + 1), 1 / np.count_nonzero(kept))
+    weights = np.full((len(importance), len(lengths) + 1), 1 / np.count_nonzero(kept))
     weights = weights if start is None else start[1].copy()
     for done in range(rounds):
         if not kept.all():
