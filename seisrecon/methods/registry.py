@@ -63,6 +63,13 @@ def grid_methods(options: SolveOptions, grid: Grid, recorded: int, is_slice: boo
     return ["lowrank"] if grid.kind == "shots" else ["hankel", *["curvelet"] * is_section]
 
 
+def asked_for(methods: Sequence[str], options: SolveOptions) -> list[str]:
+    """An option that is the usual method's own, such as a rank, asks for that method."""
+    given = options.model_dump(exclude_defaults=True)
+    users = [own for name, own in OWN_OPTIONS.items() if name in given and methods[0] in own]
+    return [method for method in methods if all(method in own for own in users)]
+
+
 def method_notes(methods: Sequence[str], options: SolveOptions) -> list[str]:
     """Say which of the given options these methods do not use as they stand."""
     given, notes = options.model_dump(exclude_defaults=True), []

@@ -28,12 +28,13 @@ from seisrecon.validation.delays import station_delays
 from seisrecon.validation.evidence import Attempt, Evidence, energies, gather_evidence
 from seisrecon.validation.gaps import find_gaps, recorded_domains
 from seisrecon.validation.hiding import Fold, draw_folds
-from seisrecon.validation.sampling import probes, within_budget
+from seisrecon.validation.sampling import in_groups, probes, scattered
 
 TUNING_SHARE = 0.4  # of the solves' time
 MOST_TUNING_SOLVES = 16
 POOR = 0.06  # the relative error, 12 dB, past which a cause is looked for
 KRIGING = "kriging"
+PROBES = 2  # groups of hidden traces, and of real gaps, that are kriged for their variance alone
 
 
 def known_and_new(work: Work) -> tuple[Array, Array]:
@@ -68,17 +69,13 @@ class Trial:
         if not self.folds:
             self._tune([usual], divide=usual == KRIGING)
             return Choice({usual: self.tuned[usual]}, {usual: ones}, ones, self.regions)
-        # The estimate needs kriging's variance, and plain interpolation to stand beside.
-        tried = list(dict.fromkeys([usual, *rivals, *(KRIGING, PLAIN) * settings.blind]))
-        # Tuning slices is dear, so where they have rivals it waits until they are chosen.
-        waiting = [PLAIN, *["lowrank"] * bool(rivals)]
-        self._tune([name for name in tried if name not in waiting], divide=usual == KRIGING)
+        # The estimate needs plain interpolation to stand beside.
+        tried = list(dict.fromkeys([usual, *rivals, *[PLAIN] * settings.blind]))
+        self._tune([name for name in tried if name != PLAIN], divide=usual == KRIGING)
         self._attempt(tried)
-        methods = choose(self._evidence(), usual, rivals, far) if rivals else [usual]
-        untuned = [name for name in methods if name not in self.tuned]
-        self._tune(untuned, divide=self.regions is None and bool({KRIGING, PLAIN} & {*methods}))
-        self._attempt(untuned)
         evidence = self._evidence()
+        methods = choose(evidence, usual, rivals, far, self._deeper()) if rivals else [usual]
+        self._tune([], divide=self.regions is None and bool({KRIGING, PLAIN} & {*methods}))
         shares = blend(evidence, methods, far)
         gains = damping(evidence, shares) if decides else ones
         choice = Choice({name: self.tuned[name] for name in methods}, shares, gains, self.regions)
@@ -88,9 +85,25 @@ class Trial:
         """Draw the folds, and return the share of the new traces that are extrapolated."""
         work, gaps = self.work, find_gaps(recorded_domains(self.known), self.new)
         is_dear = work.plan.is_sampled and work.sampling.is_slice  # each fold is a whole solve
-        folds = draw_folds(self.known, gaps, work.settings.seed, single=is_dear)
-        self.folds = within_budget(self.known, folds, work.sampling.count)
+        folds = draw_folds(self.known, gaps, seed := work.settings.seed, single=is_dear)
+        if {*work.plan.shares} <= {"lowrank", PLAIN}:
+            self.folds = scattered(folds, seed)
+        else:
+            self.folds = in_groups(self.known, folds, self._energy, work.sampling.count, seed)
         return float(gaps.is_extrapolated.mean()) if len(self.new) else 0.0
+
+    def _energy(self, sites: Array) -> Array:
+        return np.asarray(energies(self.work.survey.at_sites(sites).values).sum(axis=1))
+
+    def _depths(self, fold: Fold) -> Array:
+        return depths(np.delete(self.known, fold.hidden, 0), self.known[fold.scored])
+
+    def _deeper(self) -> float:
+        if not len(self.new):
+            return 1.0
+        real = depths(self.known, self.new[:: len(self.new) // 1000 + 1]).mean()
+        hidden = np.concatenate([self._depths(fold) for fold in self.folds]).mean()
+        return float(hidden / real) if hidden * real > 0 else 1.0
 
     def _tune(self, methods: Sequence[str], *, divide: bool) -> None:
         """Beside that, the regions can be cut."""
@@ -114,19 +127,14 @@ class Trial:
             self.monitor.detail(f"tuned {method}: {self.tuned[method].pilots or 'on its pilots'}")
 
     def _attempt(self, methods: Iterable[str]) -> None:
-        """One that is not yet tuned takes its defaults; plain interpolation, its better way."""
+        """Plain interpolation takes the better of its ways."""
         work, count, tries = self.work, len(self.folds), []
         for method in methods:
             ways = [self.tuned.get(method, Tuned())]
             if method == PLAIN:
                 ways = [Tuned(learnt={"offset_weight": np.array([w])}) for w in OFFSET_WEIGHTS]
             samples = tested_frequencies(work, count) if method == "lowrank" else [None] * count
-            tests = [
-                HoldOut(
-                    fold.hidden, work.survey.points(work.survey.site_traces(fold.scored)), counts
-                )
-                for fold, counts in zip(self.folds, samples, strict=True)
-            ]
+            tests = [self._test(*each) for each in zip(self.folds, samples, strict=True)]
             tries += [(method, way, test) for way in ways for test in tests]
             if method == "lowrank":
                 tasks = [
@@ -156,16 +164,17 @@ class Trial:
 
     def _with_estimate(self, choice: Choice, evidence: Evidence) -> Choice:
         work, law = self.work, None
-        apart = [
-            depths(np.delete(self.known, f.hidden, 0), self.known[f.scored]) for f in self.folds
-        ]
-        expected = Expectation(
-            *(p[evidence.rows] for p in _expectation(self.attempts[KRIGING], apart))
-        )
-        if KRIGING not in choice.tuned and len(self.new):
-            law, own = DepthLaw.fit(self._probed(), expected)
-            signal = energies(evidence.truth).sum(axis=1)
-            expected = Expectation(signal, signal * own.odds(expected.depth), expected.depth)
+        apart = [self._depths(fold) for fold in self.folds]
+        if KRIGING in choice.tuned:
+            found = _expectation(self.attempts[KRIGING], apart)
+            expected = Expectation(*(part[evidence.rows] for part in found))
+        else:
+            signal, depth = (
+                energies(evidence.truth).sum(axis=1),
+                np.concatenate(apart)[evidence.rows],
+            )
+            law, own = self._laws(apart) if len(self.new) else (None, DepthLaw(factor=1, power=0))
+            expected = Expectation(signal, signal * own.odds(depth), depth)
         shares = {name: share * choice.gains for name, share in choice.shares.items()}
         calibration = calibrate(evidence, shares, expected, work.placing.frequencies)
         calibration.law, score = law, calibration.inside or calibration.beyond
@@ -173,14 +182,26 @@ class Trial:
         delays = station_delays(central_traces(work.survey)[0]) if is_poor else None
         return replace(choice, calibration=calibration, station_delays=delays)
 
-    def _probed(self) -> Expectation:
-        """What kriging expects at some of the real gaps."""
-        groups = probes(self.known, self.new, self.work.settings.seed, self.work.sampling.count)
-        tests = [HoldOut(np.zeros(0, int), Points(np.arange(len(at)), at)) for at in groups]
-        kriged = self._run(
-            "validate", [partial(attempt_task, KRIGING, self.tuned[KRIGING], t) for t in tests]
+    def _laws(self, apart: Sequence[Array]) -> tuple[DepthLaw, DepthLaw]:
+        """From what kriging expects at a few real gaps and a few hidden traces."""
+        fold, samples = self.folds[0], self.work.sampling.count
+        self._tune([KRIGING] * (KRIGING not in self.tuned), divide=False)
+        at = self.new[probes(self.known, self.new, PROBES, samples)]
+        tests = [HoldOut(np.zeros(0, int), Points(np.arange(len(at)), at))]
+        if KRIGING not in self.attempts:
+            left = np.delete(self.known, fold.hidden, 0)
+            rows = probes(left, self.known[fold.scored], PROBES, samples)
+            tests, apart = [*tests, self._test(fold.take(rows))], [apart[0][rows]]
+        jobs = [partial(attempt_task, KRIGING, self.tuned[KRIGING], test) for test in tests]
+        real, *hidden = self._run("validate", jobs)
+        return DepthLaw.fit(
+            _expectation([real], [depths(self.known, at)]),
+            _expectation(hidden or self.attempts[KRIGING], apart),
         )
-        return _expectation(kriged, [depths(self.known, np.concatenate(groups))])
+
+    def _test(self, fold: Fold, counts: Array | None = None) -> HoldOut:
+        survey = self.work.survey
+        return HoldOut(fold.hidden, survey.points(survey.site_traces(fold.scored)), counts)
 
     def _run(self, stage: str, jobs: Sequence[Job]) -> list[Any]:
         results = {}

@@ -30,8 +30,8 @@ class Expectation(NamedTuple):
     variance: Array
     depth: Array
 
-    def odds(self, rows: Array) -> float:
-        return float(self.variance[rows].sum() / (self.explained[rows].sum() + 1e-300))
+    def odds(self, shares: Array) -> float:
+        return float(self.variance @ shares / (self.explained @ shares + 1e-300))
 
 
 class HiddenScore(BaseModel):
@@ -124,7 +124,7 @@ def calibrate(
             error=error.sum() / signal.sum(),
             plain=plain.sum() / signal.sum(),
             spread=spread_in_decibels(evidence.units[rows], error, signal),
-            expected_odds=expected.odds(rows),
+            expected_odds=expected.odds(rows * evidence.shares),
             depth=float(np.average(expected.depth[rows], weights=signal)),
         )
 

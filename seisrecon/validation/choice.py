@@ -10,16 +10,20 @@ from seisrecon.traces import Array
 from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 
 DOUBT = 1.0  # standard errors by which a choice must beat the layout's usual method
-WORTH_A_METHOD = 0.25  # dB that a further method must gain, to pay for its time
-WORTH_PLAIN = 0.05  # plain interpolation costs next to nothing
+UNLIKE = 0.45  # dB by which methods may change places in gaps twice as deep
+# The dB that a further method must gain, to pay for its time; and the same for the cheap ones.
+PRICE, LOW_PRICES = 0.25, {"lowrank": 0.1, "plain": 0.05}
 BANDS = 12  # about so many parts of the spectrum get weights of their own
 PLAIN = "plain"
 
 
 def choose(
-    evidence: Evidence, usual: str, rivals: Sequence[str], extrapolated_share: float
+    evidence: Evidence, usual: str, rivals: Sequence[str], extrapolated_share: float, deeper: float
 ) -> list[str]:
-    """The methods to run, the one with the largest part first."""
+    """The methods to run, the one with the largest part first.
+
+    `deeper` is the depth of the hidden traces over that of the real gaps.
+    """
     names = [usual, *rivals]
     weights = evidence.weights(names) * _balance(evidence, extrapolated_share)
 
@@ -34,11 +38,9 @@ def choose(
     def cost(methods: Sequence[str]) -> float:
         after = errors(methods)
         change = 10 * np.log10((after.sum() + 1e-300) / (before.sum() + 1e-300))
-        luck = 0 if methods == (usual,) else spread_in_decibels(evidence.units, after, before)
-        prices = [
-            WORTH_PLAIN if name == PLAIN else WORTH_A_METHOD for name in methods if name != usual
-        ]
-        return float(change + DOUBT * luck + sum(prices))
+        luck = np.hypot(spread_in_decibels(evidence.units, after, before), UNLIKE * np.log2(deeper))
+        prices = [LOW_PRICES.get(name, PRICE) for name in methods if name != usual]
+        return float(change + DOUBT * luck * (methods != (usual,)) + sum(prices))
 
     options = [c for count in range(1, len(names) + 1) for c in combinations(names, count)]
     best = min(options, key=cost)
@@ -88,15 +90,19 @@ def gains(agreement: Array, power: Array, reach: int = 2) -> Array:
 
 
 def _balance(evidence: Evidence, extrapolated_share: float) -> Array:
-    """Weak traces count as much as strong ones, and each kind of gap by its share of the job."""
-    size = energies(evidence.truth).sum(axis=1)
-    weights = 1 / (size + 0.1 * np.median(size) + 1e-300)
-    is_far = evidence.is_extrapolated
-    if is_far.any() and not is_far.all():
-        weights *= np.where(
-            is_far, extrapolated_share / is_far.sum(), (1 - extrapolated_share) / (~is_far).sum()
-        )
-    return np.asarray(weights[:, None])
+    """Half goes by energy, as an SNR does, and half by trace, as after a gain.
+
+    Each kind of gap counts by its share of the job.
+    """
+    size, is_far = energies(evidence.truth).sum(axis=1), evidence.is_extrapolated
+    weights = np.zeros(len(size))
+    for rows, share in ((~is_far, 1 - extrapolated_share), (is_far, extrapolated_share)):
+        if rows.any():
+            own, counts = size[rows], evidence.shares[rows]
+            by_energy = 1 / (np.average(own, weights=counts) + 1e-300)
+            by_trace = 1 / (own + 0.1 * np.median(own) + 1e-300)
+            weights[rows] = (by_energy + by_trace) * max(share, 1e-6) / counts.sum()
+    return weights[:, None]
 
 
 def _shares(evidence: Evidence, methods: Sequence[str], weights: Array) -> dict[str, Array]:

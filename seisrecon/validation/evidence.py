@@ -30,6 +30,7 @@ class Evidence:
     truth: Array
     predictions: Mapping[str, Array]
     counts: Mapping[str, Array]  # like a spectrum, for the methods that have them
+    shares: Array  # (traces,) of the real gaps, that each stands for
     units: Array  # (traces,) from 0
     is_extrapolated: Array  # (traces,)
     offsets: Array
@@ -38,7 +39,7 @@ class Evidence:
     def weights(self, methods: Sequence[str]) -> Array:
         """On the frequencies at which all these methods can be scored."""
         sampled = [self.counts[name] for name in methods if name in self.counts]
-        return sampled[0] if sampled else np.ones(self.truth.shape)
+        return self.shares[:, None] * (sampled[0] if sampled else np.ones(self.truth.shape))
 
 
 def spectra(traces: Array) -> Array:
@@ -62,7 +63,10 @@ def gather_evidence(
 ) -> Evidence:
     """`hidden` has the scored traces of all folds in turn."""
     guesses = {name: np.concatenate([a.values for a in made]) for name, made in attempts.items()}
-    values, is_known = hidden.values, True if hidden.unknown is None else ~hidden.unknown
+    values, is_known = hidden.values, np.ones(hidden.values.shape, bool)
+    if hidden.unknown is not None:  # only mutes and ends: a spike's guess is better than a hole
+        for way in (1, -1):
+            is_known &= ~np.logical_and.accumulate(hidden.unknown[:, ::way], axis=1)[:, ::way]
     rows = np.arange(len(values))
     if not is_screened:  # erratic noise among the hidden traces would drown the score
         strongest = np.max([np.abs(guess) for guess in guesses.values()], axis=0)
@@ -85,6 +89,7 @@ def gather_evidence(
             for name, guess in guesses.items()
         },
         counts=counts,
+        shares=np.concatenate([fold.weights for fold in folds])[rows],
         units=np.unique(units[rows], return_inverse=True)[1],
         is_extrapolated=np.repeat([fold.is_extrapolated for fold in folds], sizes)[rows],
         offsets=offsets_of(hidden.positions)[rows],

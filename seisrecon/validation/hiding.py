@@ -1,16 +1,15 @@
-"""Hide recorded traces in the shape of the real gaps, and pick those to score.
+"""Hide recorded traces in the shape of the real gaps.
 
 A gap among the stations is copied as a disc of its depth, cut around a recorded source or receiver:
 one shot for a missing shot, a run of them for a wide gap. A gap beyond the data is copied by
 peeling off what lies next to it, as the nearest recorded offsets are for the near offsets.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from seisrecon.geometry.nearby import midpoint_offset
 from seisrecon.traces import Array
 from seisrecon.validation.gaps import Domain, Gaps
 
@@ -22,9 +21,7 @@ NOTICEABLE = 0.01  # the share from which extrapolated traces get a fold of thei
 DEEP = 0.9  # the quantile of the gaps' depths that a disc reaches
 FOLDS = 3
 FEWEST_SCORED, MOST_FOLDS = 24, 6  # a small gather needs more folds, to score so many traces
-SCORED = (360, 1200)  # traces over all folds: the fewest, and enough for any survey
-SCORED_SHARE = 0.15  # of the wanted traces, so that scoring stays a small part of a run
-GROUPS = 12  # over all folds. Scored traces lie in groups, which costs a local method little
+UNITS = 8  # parts of a fold whose luck is taken to be their own
 
 
 @dataclass(frozen=True)
@@ -32,9 +29,19 @@ class Fold:
     """Traces are rows of the known positions."""
 
     hidden: Array  # sorted
-    scored: Array  # those of them that are predicted
+    scored: Array  # those of them that lie as the real gaps do
+    weights: Array  # like scored: the share of the real gaps that each stands for
     units: Array  # like scored: traces of one unit share their luck
     is_extrapolated: bool = False
+
+    @classmethod
+    def of(cls, hidden: Array, scored: Array, weights: Array, *, far: bool = False) -> "Fold":
+        units = np.arange(len(scored)) * UNITS // len(scored)
+        return cls(hidden, scored, weights / weights.sum(), units, far)
+
+    def take(self, rows: Array) -> "Fold":
+        weights = self.weights[rows] * self.weights.sum() / self.weights[rows].sum()
+        return replace(self, scored=self.scored[rows], weights=weights, units=self.units[rows])
 
 
 def draw_folds(known: Array, gaps: Gaps, seed: int, *, single: bool = False) -> list[Fold]:
@@ -44,33 +51,15 @@ def draw_folds(known: Array, gaps: Gaps, seed: int, *, single: bool = False) -> 
     rng, is_far = np.random.default_rng([seed, 1]), gaps.is_extrapolated
     count = int(np.clip(np.ceil(FEWEST_SCORED / (HIDDEN_SHARE * len(known))), FOLDS, MOST_FOLDS))
     count = 1 if single else count
-    scored = int(np.clip(SCORED_SHARE * len(is_far), *SCORED))
     folds, spent = [], [np.zeros(len(domain.stations), bool) for domain in gaps.domains]
     if not is_far.all() or not len(is_far):
-        folds += [
-            _inside(known, gaps, spent, scored // count, GROUPS // count, rng) for _ in range(count)
-        ]
+        folds += [_inside(known, gaps, spent, rng) for _ in range(count)]
     if is_far.sum() > NOTICEABLE * len(is_far):
-        folds.append(_beyond(known, gaps, scored // (1 if is_far.all() else FOLDS), rng))
+        folds.append(_beyond(known, gaps, rng))
     return [fold for fold in folds if fold is not None]
 
 
-def groups_of(
-    positions: Array, rows: Array, count: int, groups: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """About `count` of these rows, in compact groups; and the unit of each."""
-    if len(rows) <= count:
-        return rows, np.arange(len(rows)) * min(len(rows), 4 * groups) // max(len(rows), 1)
-    points = midpoint_offset(positions[rows], 0.5)
-    seeds = points[((np.arange(groups) + rng.random(groups)) / groups * len(rows)).astype(int)]
-    members = KDTree(points).query(seeds, range(1, max(count // groups, 1) + 1))[1]
-    members, first = np.unique(members, return_index=True)
-    return rows[members], first // max(count // groups, 1)
-
-
-def _inside(
-    known: Array, gaps: Gaps, spent: list[Array], count: int, groups: int, rng: np.random.Generator
-) -> Fold | None:
+def _inside(known: Array, gaps: Gaps, spent: list[Array], rng: np.random.Generator) -> Fold | None:
     is_inside = ~gaps.is_extrapolated
     is_absent, depths = gaps.is_absent[:, is_inside], gaps.depths[:, is_inside]
     hidden, deep = np.zeros((2, *is_absent.shape[:1], len(known)), bool)
@@ -93,16 +82,11 @@ def _inside(
     else:
         shares[0] = 0
     shares *= np.isin(np.arange(len(shares)), kinds)
-    parts = []
-    for kind in np.flatnonzero(shares > COMMON * shares.sum()):
-        share = shares[kind] / shares.sum()
-        sizes = int(count * share), max(1, round(groups * share))
-        rows, units = groups_of(known, np.flatnonzero(kinds == kind), *sizes, rng)
-        parts.append((rows, units + 4 * GROUPS * kind))
-    if not parts:
+    scored = np.flatnonzero(np.isin(kinds, np.flatnonzero(shares > COMMON * shares.sum())))
+    if not len(scored):
         return None
-    scored, units = map(np.concatenate, zip(*parts, strict=True))
-    return Fold(np.flatnonzero(everything), scored, units)
+    weights = shares[kinds[scored]] / np.bincount(kinds[scored])[kinds[scored]]
+    return Fold.of(np.flatnonzero(everything), scored, weights)
 
 
 def _discs(
@@ -140,7 +124,7 @@ def _discs(
     return lost, lost & (depth >= min(np.quantile(depths, 0.25), depth.max()) - domain.spacing / 4)
 
 
-def _beyond(known: Array, gaps: Gaps, count: int, rng: np.random.Generator) -> Fold | None:
+def _beyond(known: Array, gaps: Gaps, rng: np.random.Generator) -> Fold | None:
     """None where the wanted traces lie so far out that no like gap can be made."""
     d = int(np.argmax(gaps.is_beyond.sum(axis=1)))
     domain, is_far = gaps.domains[d], gaps.is_beyond[d]
@@ -151,5 +135,5 @@ def _beyond(known: Array, gaps: Gaps, count: int, rng: np.random.Generator) -> F
         distance = KDTree(far[: len(far) // share + 1]).query(domain.stations)[0]
         hidden = np.flatnonzero((distance <= distance.min() + max(depth, 0))[domain.which])
         if len(hidden) <= MOST_HIDDEN * len(known):
-            return Fold(hidden, *groups_of(known, hidden, count, GROUPS // 2, rng), True)
+            return Fold.of(hidden, hidden, np.ones(len(hidden)), far=True)
     return None

@@ -1,44 +1,103 @@
-"""Keep a trial small beside its job. Kriging's cost goes by the traces that it reads."""
+"""Score a small sample of the hidden traces that stands for all of them.
 
-from collections.abc import Sequence
-from dataclasses import replace
+The traces lie in compact groups, which cost a local method little. A few near offsets often hold
+most of the energy and are the hardest to predict, so the groups are spread over the offsets, half
+by the count of traces and half by their energy, and weights undo that.
+"""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.ndimage import median_filter
 
+from seisrecon.geometry.nearby import midpoint_offset
+from seisrecon.geometry.points import offsets_of
 from seisrecon.methods.kriging import Kriging
 from seisrecon.traces import Array
-from seisrecon.validation.hiding import Fold, groups_of
+from seisrecon.validation.hiding import Fold
 
-READ_SHARE, READ_TRACES = 0.7, (800, 8000)  # of the survey's traces; and the fewest and the most
-PROBES, PROBE_GROUPS = 500, 10  # real gaps from which some are taken for their variance
-PROBED_SHARE = 0.3  # of the budget
-
-
-def within_budget(known: Array, folds: Sequence[Fold], samples: int) -> list[Fold]:
-    """The folds, scored only on the traces that come cheapest."""
-    total, trimmed = sum(len(fold.scored) for fold in folds), []
-    for fold in folds:
-        budget = _budget(known) * len(fold.scored) / total
-        regions = _cheapest(np.delete(known, fold.hidden, 0), known[fold.scored], budget, samples)
-        rows = np.sort(np.concatenate(regions))
-        trimmed.append(replace(fold, scored=fold.scored[rows], units=fold.units[rows]))
-    return trimmed
+GROUPS, TRACES_PER_GROUP = (6, 12), 200  # the fewest and the most; and recorded traces to each
+GROUP_TRACES = 60
+GROUP_READ = 150  # recorded traces, about one tile of a line: kriging's cost goes by these
+ALL_SCORED = 60  # so few hidden traces are not sampled
+SCATTERED = 1500  # traces, where the cost does not depend on where they lie
+MEASURED = 400  # traces that are read for the trend of energy with offset
 
 
-def probes(known: Array, new: Array, seed: int, samples: int) -> list[Array]:
-    """The coordinates of a few groups of real gaps."""
-    rng = np.random.default_rng([seed, 2])
-    some = new[groups_of(new, np.arange(len(new)), PROBES, PROBE_GROUPS, rng)[0]]
-    return [some[rows] for rows in _cheapest(known, some, PROBED_SHARE * _budget(known), samples)]
+def in_groups(
+    known: Array, folds: Sequence[Fold], energy: Callable[[Array], Array], samples: int, seed: int
+) -> list[Fold]:
+    """`energy` gives that of some rows of `known`."""
+    rng, groups = (
+        np.random.default_rng([seed, 2]),
+        int(np.clip(len(known) // TRACES_PER_GROUP, *GROUPS)),
+    )
+    sampled: list[Fold] = []
+    for is_far in (False, True):
+        like = [fold for fold in folds if fold.is_extrapolated == is_far]
+        if sum(len(fold.scored) for fold in like) <= ALL_SCORED:
+            sampled += like
+        else:
+            count = groups // 2 if is_far and len(like) < len(folds) else groups
+            sampled += _stratified(known, like, energy, count, samples, rng)
+    return sampled
 
 
-def _budget(known: Array) -> float:
-    return float(np.clip(READ_SHARE * len(known), *READ_TRACES))
+def scattered(folds: Sequence[Fold], seed: int) -> list[Fold]:
+    """For methods that predict every trace at once."""
+    rng, most = np.random.default_rng([seed, 2]), SCATTERED // max(len(folds), 1)
+    return [fold.take(np.sort(rng.permutation(len(fold.scored))[:most])) for fold in folds]
 
 
-def _cheapest(known: Array, wanted: Array, budget: float, samples: int) -> list[Array]:
-    """Rows of `wanted`, region by region, until about `budget` traces are read."""
-    regions = Kriging().divide(known, wanted, samples)
-    regions.sort(key=lambda region: len(region.known) / len(region.targets))
-    count = np.searchsorted(np.cumsum([len(region.known) for region in regions]), budget) + 1
-    return [region.targets for region in regions[:count]]
+def probes(known: Array, positions: Array, groups: int, samples: int) -> Array:
+    """Rows of `positions`, in groups from the near offsets to the far."""
+    order = np.argsort(offsets_of(positions), kind="stable")
+    centres = order[((np.arange(groups) + 0.5) / groups * len(order)).astype(int)]
+    return np.unique(np.concatenate([_group(known, positions, c, samples) for c in centres]))
+
+
+def _stratified(
+    known: Array,
+    folds: Sequence[Fold],
+    energy: Callable[[Array], Array],
+    groups: int,
+    samples: int,
+    rng: np.random.Generator,
+) -> list[Fold]:
+    owners = np.repeat(np.arange(len(folds)), [len(fold.scored) for fold in folds])
+    rows, likeness = (
+        np.concatenate([getattr(f, name) for f in folds]) for name in ("scored", "weights")
+    )
+    order = np.lexsort((rng.random(len(rows)), offsets_of(known[rows]).round(3)))
+    measured = np.unique(np.linspace(0, len(rows) - 1, MEASURED).astype(int))
+    trend = median_filter(energy(rows[order[measured]]), 5, mode="nearest") + 1e-300
+    strength = np.interp(np.arange(len(rows)), measured, trend) * likeness[order]
+    mass = likeness[order] / likeness.sum() + strength / strength.sum()
+    strata, chances = np.empty(len(rows), int), np.empty(len(rows))
+    strata[order], chances[order] = (np.cumsum(mass) - mass / 2) / 2 * groups, mass
+    units, left = np.full(len(rows), -1), [np.delete(known, fold.hidden, 0) for fold in folds]
+    for stratum in np.unique(strata):
+        among = np.flatnonzero(strata == stratum)
+        centre = rng.choice(among, p=chances[among] / chances[among].sum())
+        # Traces of one weight in one fold stand for one kind of gap.
+        like = np.flatnonzero((owners == owners[centre]) & (likeness == likeness[centre]))
+        place = int(np.searchsorted(like, centre))
+        members = like[_group(left[owners[centre]], known[rows[like]], place, samples)]
+        units[members] = stratum
+    is_scored = units >= 0
+    weights = np.bincount(strata, likeness) / np.maximum(np.bincount(strata, is_scored), 1)
+    return [
+        Fold(fold.hidden, rows[own], weights[strata[own]], units[own], fold.is_extrapolated)
+        for i, fold in enumerate(folds)
+        if (own := is_scored & (owners == i)).any()
+    ]
+
+
+def _group(known: Array, positions: Array, centre: int, samples: int) -> Array:
+    """Rows of `positions` near the one at `centre`, that need few known traces."""
+    points = midpoint_offset(positions, 0.5)
+    near = np.argsort(((points - points[centre]) ** 2).sum(axis=1), kind="stable")[:GROUP_TRACES]
+    regions = Kriging().divide(known, positions[near], samples)
+    regions.sort(key=lambda region: region.targets.min())
+    count = np.searchsorted(np.cumsum([len(region.known) for region in regions]), GROUP_READ) + 1
+    return near[np.concatenate([region.targets for region in regions[:count]])]

@@ -5,7 +5,13 @@ from dataclasses import replace
 from seisrecon.errors import InputError
 from seisrecon.geometry.gridding.overrides import given
 from seisrecon.methods.base import SliceMethod
-from seisrecon.methods.registry import controls_at, grid_methods, load_method, named_method
+from seisrecon.methods.registry import (
+    asked_for,
+    controls_at,
+    grid_methods,
+    load_method,
+    named_method,
+)
 from seisrecon.pipeline.arrangement import trace_bytes
 from seisrecon.pipeline.divisions.gridded import Carrier
 from seisrecon.pipeline.divisions.tiling import tile
@@ -77,7 +83,7 @@ def _candidates(survey: Survey, settings: Settings, *, sampled: bool) -> list[st
         methods = [*gridded, "kriging"]
     if not settings.tune or settings.sigma != "auto":  # an explicit ball belongs to one model
         return methods[:1]
-    return methods + [PLAIN] * (not settings.replace_recorded)
+    return asked_for(methods, settings) + [PLAIN] * (not settings.replace_recorded)
 
 
 def _require_reach(survey: Survey, method: str) -> None:
