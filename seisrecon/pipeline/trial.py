@@ -23,7 +23,7 @@ from seisrecon.pipeline.tasks import Job, attempt_task, divide_task, one_of, tun
 from seisrecon.pipeline.work import Work
 from seisrecon.traces import Array
 from seisrecon.validation.calibration import DepthLaw, Expectation, calibrate, depths
-from seisrecon.validation.choice import PLAIN, blend, choose, damping
+from seisrecon.validation.choice import PLAIN, blend, choose, damping, is_unrivalled
 from seisrecon.validation.delays import station_delays
 from seisrecon.validation.evidence import Attempt, Evidence, energies, gather_evidence
 from seisrecon.validation.gaps import find_gaps, recorded_domains
@@ -69,10 +69,13 @@ class Trial:
         if not self.folds:
             self._tune([usual], divide=usual == KRIGING)
             return Choice({usual: self.tuned[usual]}, {usual: ones}, ones, self.regions)
+        self._tune([usual], divide=usual == KRIGING)
+        self._attempt([usual])
+        if is_unrivalled(self._evidence(), usual, far):
+            rivals = []
+        self._tune([name for name in rivals if name != PLAIN], divide=False)
         # The estimate needs plain interpolation to stand beside.
-        tried = list(dict.fromkeys([usual, *rivals, *[PLAIN] * settings.blind]))
-        self._tune([name for name in tried if name != PLAIN], divide=usual == KRIGING)
-        self._attempt(tried)
+        self._attempt(dict.fromkeys([*rivals, *[PLAIN] * settings.blind]))
         evidence = self._evidence()
         methods = choose(evidence, usual, rivals, far, self._deeper()) if rivals else [usual]
         self._tune([], divide=self.regions is None and bool({KRIGING, PLAIN} & {*methods}))

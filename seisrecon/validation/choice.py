@@ -11,10 +11,19 @@ from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 
 DOUBT = 1.0  # standard errors by which a choice must beat the layout's usual method
 UNLIKE = 0.45  # dB by which methods may change places in gaps twice as deep
-# The dB that a further method must gain, to pay for its time; and the same for the cheap ones.
-PRICE, LOW_PRICES = 0.25, {"lowrank": 0.1, "plain": 0.05}
+PRICE = 0.25  # dB that a further method must gain, if it takes as long as the usual one
+TIMES = {"plain": 0.04, "lowrank": 0.2, "curvelet": 0.7, "hankel": 1.0, "kriging": 1.0}
+# A relative error, 30 dB, under the noise of any field data. Past it a few odd traces decide
+# between methods, and a sample cannot show which is better.
+UNRIVALLED = 1e-3
 BANDS = 12  # about so many parts of the spectrum get weights of their own
 PLAIN = "plain"
+
+
+def is_unrivalled(evidence: Evidence, usual: str, extrapolated_share: float) -> bool:
+    weights = evidence.weights([usual]) * _balance(evidence, extrapolated_share)
+    misses = energies(evidence.truth - evidence.predictions[usual])
+    return bool((misses * weights).sum() < UNRIVALLED * (energies(evidence.truth) * weights).sum())
 
 
 def choose(
@@ -39,7 +48,7 @@ def choose(
         after = errors(methods)
         change = 10 * np.log10((after.sum() + 1e-300) / (before.sum() + 1e-300))
         luck = np.hypot(spread_in_decibels(evidence.units, after, before), UNLIKE * np.log2(deeper))
-        prices = [LOW_PRICES.get(name, PRICE) for name in methods if name != usual]
+        prices = [PRICE * TIMES[name] / TIMES[usual] for name in methods if name != usual]
         return float(change + DOUBT * luck * (methods != (usual,)) + sum(prices))
 
     options = [c for count in range(1, len(names) + 1) for c in combinations(names, count)]
