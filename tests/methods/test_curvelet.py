@@ -9,6 +9,7 @@ from seisrecon.methods.base import Block, Budget, Controls
 from seisrecon.methods.curvelet import Curvelet, solver
 from seisrecon.methods.linear import interpolate_block
 from seisrecon.optim.balls import BALLS
+from seisrecon.synthetic.surveys import make_survey
 
 METHOD = Curvelet()
 
@@ -187,6 +188,16 @@ def test_a_slice_is_filled_and_its_outliers_found(shape):
     solution = solve(noisy, live)
     np.testing.assert_array_equal(solution.outliers, where)
     assert snr(truth[~live], solution.model[~live]) > 15
+
+
+def test_a_rough_early_model_does_not_clear_a_slices_gross_outliers():
+    truth = make_survey("line", sources=32).slice(np.arange(32), 25)[..., None]
+    rng = np.random.default_rng(0)
+    live = np.outer(rng.random(32) > 0.3, np.ones(32, bool))
+    where = (rng.random(truth.shape) < 0.01) & live[..., None]
+    solution = solve(np.complex64(truth + 4 * np.abs(truth).max() * where), live)
+    np.testing.assert_array_equal(solution.outliers, where)
+    assert snr(truth[~live], solution.model[~live]) > 23
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,9 @@ class WindowSolver:
         balanced, first = recorded / live_gain, self.start[live] / live_gain
         ball = None if self.budget.sigma is None else self._ball()
         test = ResidualTest(live, recorded) if ball is None else None
-        free = suspect | self.outliers[live]
+        # The early models are too rough to clear a gross outlier, which they would then fit.
+        gross = self.outliers[live]
+        free = suspect | gross
         size = float(np.linalg.norm(first)) or 1.0
         level = 1.0  # of what is left to shrink
         if flat is not None:
@@ -81,7 +83,7 @@ class WindowSolver:
             else:
                 if test is not None and stage.tests:
                     self.outliers[live] = test(fitted * live_gain) & ~suspect
-                    free = suspect | self.outliers[live]
+                    free = suspect | gross | self.outliers[live]
                 allowed = np.where(free, fitted, balanced)
             self.history.append(float(np.linalg.norm(allowed - fitted)) / size)
             floor = min(leakage * self.history[-1] / level, HIGHEST_FLOOR)
@@ -91,6 +93,8 @@ class WindowSolver:
             ahead *= MOMENTUM
             ahead += x
             self.x = x
+        if test is not None and gross.any():
+            self.outliers[live] |= gross & test(block(model)[live] * live_gain)
         if ball is not None and self.budget.norm == "l0":
             self.outliers[live] = ball.project(block(model)[live] * live_gain - recorded) != 0
         return block(model) * self.gain * self.unit
