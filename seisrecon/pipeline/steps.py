@@ -46,6 +46,8 @@ def plan(folder: WorkFolder, reader: Reader, resources: Resources, monitor: Moni
         made.timings = dict(monitor.timings)
         write_piece(folder.plan, folder.stamp, made.model_dump(mode="json"), flattened(tables))
     work = Work(folder)
+    if not is_whole(folder.tuning, work.stamp):
+        folder.tuning.unlink(missing_ok=True)
     for note in work.plan.notes:
         monitor.note(note)
     return work
@@ -54,8 +56,7 @@ def plan(folder: WorkFolder, reader: Reader, resources: Resources, monitor: Moni
 def prepare(work: Work, executor: Executor, resources: Resources, monitor: Monitor) -> None:
     """Choose and tune the methods, and cut the slices that are still needed."""
     work.folder.sweep("slices", ".")
-    if not is_whole(work.folder.tuning, work.stamp):
-        work.folder.tuning.unlink(missing_ok=True)
+    if not work.folder.tuning.exists():
         executor.warm_up(work)
         choice = Trial(work, executor, resources, monitor).settle()
         write_piece(
