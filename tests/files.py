@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 Field = segyio.TraceField
 # Five slices, for tests that are not about quality.
 NARROW = "--method lowrank --no-blind --fmin 12 --fmax 24"
+NARROW_JOB = "method: lowrank\nblind: false\nfmin: 12\nfmax: 24\n"
 POSITION = (Field.SourceX, Field.SourceY, Field.GroupX, Field.GroupY)
 
 

@@ -21,14 +21,14 @@ from seisrecon.pipeline.execute import local as executors
 from seisrecon.pipeline.store.folder import WorkFolder
 from seisrecon.pipeline.work import Work
 from tests import files
-from tests.files import NARROW, decibels, traces
+from tests.files import NARROW, NARROW_JOB, decibels, traces
 
 COMMAND = [sys.executable, "-m", "seisrecon"]
 # The same, with a pool of workers however small the job.
 FORCED = "from seisrecon import cli; import seisrecon.pipeline.execute.local as e"
 WITH_WORKERS = [sys.executable, "-c", f"{FORCED}; e.SMALLEST_FOR_POOL = 0; cli.main()"]
 SCRIPTS = Path(__file__).parents[2] / "scripts"
-JOB = "input: in.segy\noutput: out $$x.segy\nwork: work\nfmin: 12\nfmax: 24\n"  # as NARROW
+JOB = f"input: in.segy\noutput: out $$x.segy\nwork: work\n{NARROW_JOB}"
 SLOW = "--method lowrank --no-blind --fmin 8 --fmax 30 --iterations 15"  # leaves time to interrupt
 
 
@@ -228,6 +228,12 @@ def test_the_xargs_example_resumes(line):
         Path(f"it's out.segy.work/results/00000{task}.piece").unlink()
     script("batch_xargs.sh", "in.segy", "it's out.segy", "2", *NARROW.split())
     assert_same("it's out.segy")
+
+
+def test_the_xargs_example_takes_a_job(line):
+    Path("job.yaml").write_text(JOB)
+    script("batch_xargs.sh", "job.yaml", "2")
+    assert_same("out $x.segy")
 
 
 FAKE_SBATCH = """#!/usr/bin/env bash

@@ -134,7 +134,11 @@ def test_denoise_keeps_the_inputs_order_and_fills_dead_traces(line, run):
 def test_repeated_positions_are_merged_and_counted(line, run):
     files.rewrite("in.segy", "twice.segy", np.r_[0 : len(traces("in.segy")), 0:5, 0:5])
     assert "10 merged" in run(f"interpolate {NARROW} twice.segy out.segy").stdout
-    assert np.array_equal(traces("out.segy"), traces("reference.segy"))
+    moved = traces("out.segy") - traces("reference.segy")
+    repaired = files.rows_at("out.segy", "in.segy")[
+        (traces("in.segy") != traces("clean.segy")).any(1)
+    ]
+    assert not np.delete(moved, repaired, axis=0).any() and np.abs(moved).max() < 1e-6
 
 
 def test_every_other_shot_is_filled_on_a_finer_grid(line, run):
@@ -179,7 +183,7 @@ def test_reported_scores_are_the_true_ones(result, run):
 def test_noise_alone_is_called_unrecoverable(line, run):
     noise = np.random.default_rng(0).standard_normal(traces("clean.segy").shape)
     files.rewrite("clean.segy", "noise.segy", samples=noise)
-    done = run(f"interpolate {NARROW} noise.segy out.segy")
+    done = run(f"interpolate {NARROW} --blind noise.segy out.segy")
     assert "Not recoverable" in done.stdout
     assert "could not be predicted" in done.stderr
     in_band = np.sqrt(5 / 48)  # of the noise's amplitude

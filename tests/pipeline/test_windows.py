@@ -51,11 +51,17 @@ def dipping_cube():
     return ((1 - 2 * phase) * np.exp(-phase)).astype(np.float32)
 
 
-def test_a_post_stack_cube_gets_hankel():
+@pytest.mark.parametrize("options", [{"tune": False}, {}])
+def test_a_post_stack_cube_gets_hankel_unless_another_method_does_better(options):
     truth = dipping_cube()
     kept = np.random.default_rng(0).random(truth.shape[:2]) < 0.5
-    result = seisrecon.interpolate(truth, axes="mx,my,t", dt=0.004, mask=kept)
-    assert result.report["method"] == "hankel"
+    result = seisrecon.interpolate(truth, axes="mx,my,t", dt=0.004, mask=kept, **options)
+    method, scores = result.report["method"], result.report["methods"]
+    assert (
+        method == "hankel"
+        if options
+        else scores[method]["held_out"] >= scores["hankel"]["held_out"]
+    )
     assert np.array_equal(result.data[kept], truth[kept])
     assert decibels(truth[~kept], result.data[~kept]) > 20
 
@@ -68,12 +74,14 @@ def test_cells_beyond_every_window_are_reported():
     assert "written empty" in " ".join(result.report["warnings"])
 
 
-def test_a_land_survey_is_binned_and_filled(run):
+@pytest.mark.parametrize(("options", "method"), [("--method hankel", "hankel"), ("", "kriging")])
+def test_a_land_survey_is_binned_and_filled(run, options, method):
     run("synth --kind orthogonal --sources 12 --receivers 12 --samples 64 truth.segy")
     truth = traces("truth.segy")
     dead = np.random.default_rng(0).random(len(truth)) < 0.2
     files.rewrite("truth.segy", "in.segy", samples=truth * ~dead[:, None])
-    assert "hankel" in run("interpolate --nmo 0:1800,1:2500 in.segy out.segy").stdout
+    said = run(f"interpolate {options} --no-blind --nmo 0:1800,1:2500 in.segy out.segy").stdout
+    assert f"Method:     {method}" in said
     found = traces_at("out.segy", "in.segy")
     assert np.array_equal(found[~dead], truth[~dead])
     assert decibels(truth[dead], found[dead]) > 6

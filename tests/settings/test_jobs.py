@@ -67,7 +67,7 @@ def test_a_record_holds_every_option(tmp_path):
 def test_a_run_records_a_job_that_repeats_it(line, run):
     Path("jobs").mkdir()
     Path("jobs/job.yaml").write_text(
-        "input: ../i*.segy\noutput: out.segy\nrank: 3\nfmin: 12\nfmax: 24\n"
+        f"input: ../i*.segy\noutput: out.segy\nrank: 3\n{files.NARROW_JOB}"
     )
     before = files.listing()
     assert "Needs" in run("run --dry-run jobs/job.yaml").stdout
@@ -80,7 +80,8 @@ def test_a_run_records_a_job_that_repeats_it(line, run):
 
 
 def test_rank_follows_its_schedule(line, run):
-    run("interpolate --rank 10:2,30:6 --fmax 35 --iterations 2 --report r.json in.segy out.segy")
+    options = "--method lowrank --rank 10:2,30:6 --fmax 35 --iterations 2 --no-blind"
+    run(f"interpolate {options} --report r.json in.segy out.segy")
     for task in json.loads(Path("r.json").read_text())["tasks"]:
         assert task["parameters"]["rank"] <= round(np.interp(task["hertz"], [10, 30], [2, 6]))
 
@@ -116,7 +117,7 @@ def test_the_other_jobs(run, name, stem, made, damage):
 
 
 def test_no_tune_solves_every_frequency_with_the_defaults(line, run, monkeypatch):
-    monkeypatch.setattr("seisrecon.methods.lowrank.tuning.Trial", None)
+    monkeypatch.setattr("seisrecon.validation.tuning.Judge", None)
     run(f"interpolate {files.NARROW} --no-tune --jobs 1 --report r.json in.segy out.segy")
     first, *others = (t["parameters"] for t in json.loads(Path("r.json").read_text())["tasks"])
     assert first["rank"] > 1 and others and all(other == first for other in others)
