@@ -1,12 +1,16 @@
 #!/usr/bin/env python3
-"""Make a 3D survey, damage it, reconstruct it and print the SNR. Files go to demo/."""
+"""Make a 3D survey whose stations stand off their pegs, damage it, reconstruct it on the pegs
+and print the SNR. Files go to demo/.
+"""
 
 from environment import ROOT, install, run
 
+SIZE = "--sources 7 --receivers 13 --samples 96"
 STEPS = (
-    "synth truth.segy",
-    "degrade --missing-shots 50% --noisy-traces 1% truth.segy in.segy",
-    "interpolate --norm l0 --rank 75 --truth truth.segy --report qc.html in.segy out.segy",
+    f"synth {SIZE} truth.segy",
+    f"synth {SIZE} --scatter 8 field.segy",
+    "degrade --missing-shots 30% --noisy-traces 1% field.segy in.segy",
+    "interpolate --at truth.segy --truth truth.segy --report qc.html in.segy out.segy",
 )
 
 if __name__ == "__main__":

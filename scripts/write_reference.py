@@ -9,6 +9,7 @@ from seisrecon.cli import COMMANDS, main
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference.md"
 MARKER = "<!-- The rest is written by scripts/write_reference.py. -->"
+OWN = "Of one command"
 
 
 def cell(text: str) -> str:
@@ -27,16 +28,15 @@ def tables() -> str:
         )
         for option in command.params:
             if isinstance(option, click.Option) and (record := option.get_help_record(context)):
-                users, rows = sections.setdefault(
-                    getattr(option, "section", f"Only {name}"), ([], {})
-                )
+                title, text = getattr(option, "section", OWN), record[1].replace("  ", " ")
+                users, rows = sections.setdefault(title, ([], {}))
                 users.append(f"`{name}`")
-                rows[record[0]] = record[1].replace("  ", " ")
+                rows[f"{name} {record[0]}" if title == OWN else record[0]] = text
     lines = commands
-    for title in sorted(sections, key=lambda title: title.startswith("Only")):
+    for title in sorted(sections, key=lambda title: title == OWN):
         users, rows = sections[title]
         lines += ["", f"## {title}", ""]
-        if not title.startswith("Only"):
+        if title != OWN:
             lines += [f"For {', '.join(dict.fromkeys(users))}.", ""]
         lines += ["| Option | Meaning |", "| --- | --- |"]
         lines += [f"| `{cell(flag)}` | {cell(text)} |" for flag, text in rows.items()]

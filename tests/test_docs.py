@@ -3,6 +3,7 @@
 import doctest
 import re
 import runpy
+import shutil
 from pathlib import Path
 
 import h5py
@@ -10,6 +11,9 @@ import numpy as np
 import pytest
 
 from seisrecon.cli import COMMANDS
+from seisrecon.methods.screening import screen_gather
+from seisrecon.synthetic.damage import add_spikes
+from seisrecon.synthetic.surveys import make_survey
 from tests import files
 
 ROOT = Path(__file__).parent.parent
@@ -27,11 +31,18 @@ def pages_with(language):
 
 
 def land_survey(run):
-    run("synth --kind orthogonal --sources 4 --receivers 6 --samples 32 whole.segy")
-    run("degrade --missing-traces 20% whole.segy land.segy")
+    run("synth --kind orthogonal --sources 8 --receivers 8 --samples 32 --scatter 5 whole.segy")
+    run("degrade --missing-shots 20% whole.segy land.segy")
+    shutil.copy(ROOT / "configs/land.yaml", ".")
+
+
+def small_line(run):
+    run("synth --kind line --sources 12 --samples 48 truth.segy")
+    run("degrade --missing-shots 30% truth.segy in.segy")
 
 
 def files_of_other_kinds(run):
+    small_line(run)
     head, records = Path("in.segy").read_bytes()[:3600], files.records("in.segy")
     Path("line.sgy").write_bytes(head + records.tobytes())
     for shot in (1, 2):
@@ -46,18 +57,21 @@ def files_of_other_kinds(run):
         file.write(b"MATLAB 7.3 MAT-file")
 
 
-INPUTS = {"formats.md": files_of_other_kinds, "geometry.md": land_survey, "hankel.md": land_survey}
+INPUTS = {
+    "formats.md": files_of_other_kinds,
+    "geometry.md": land_survey,
+    "kriging.md": land_survey,
+    "land.md": land_survey,
+    "production.md": small_line,
+}
 
 
 @pages_with("sh")
-def test_commands_in_the_docs(line, run, page):
+def test_commands_in_the_docs(run, page):
     if page.name in INPUTS:
         INPUTS[page.name](run)
     lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
     Path("job.yaml").write_text("".join(blocks(page, "yaml")))
-    if any(" synth " in text for text in lines):
-        for name in Path().glob("*.segy"):
-            name.unlink()
     for text in lines:
         assert text.startswith("seisrecon "), "fence other commands as console"
         run(text.removeprefix("seisrecon ").partition("  #")[0])
@@ -78,6 +92,31 @@ def test_every_help_has_an_example_that_runs(run):
         run(re.search(rf"Example:\s+seisrecon ({name} .*)", run(f"{name} --help").stdout)[1])
 
 
+def test_help_starts_with_what_a_newcomer_needs(run):
+    for name, wanted in (("interpolate", "--regularize"), ("denoise", "--flag-only")):
+        first = run(f"{name} --help").stdout.partition("Start here:")[2].partition("\n\n")[0]
+        flags = re.findall(r"^  (--\S+)", first, re.M)
+        assert wanted in flags and len(flags) <= 8
+
+
+def test_the_demo_takes_a_scattered_survey_to_its_pegs(run, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    demo = runpy.run_path(str(ROOT / "scripts/demo.py"))
+    for step in demo["STEPS"]:
+        run(step.replace(demo["SIZE"], "--sources 4 --receivers 5 --samples 48"))
+    field, truth, out = (files.traces(f"{name}.segy") for name in ("field", "truth", "out"))
+    assert np.linalg.norm(out - truth) < np.linalg.norm(field - truth)
+    assert Path("qc.html").exists()
+
+
+def test_spikes_in_arrays_are_found_by_the_names_that_the_manual_gives():
+    clean = make_survey("gather").traces(np.array([0]))[0]
+    spiked = add_spikes(clean, 0.01, 4, np.random.default_rng(0))
+    found = screen_gather(spiked, live=np.ones(len(clean), bool))
+    assert (found.bad == (spiked != clean)).all()
+    assert np.linalg.norm(found.repaired - clean) < 1e-4 * np.linalg.norm(clean)
+
+
 def test_the_reference_is_current():
     script = runpy.run_path(str(ROOT / "scripts/write_reference.py"))
     assert script["PAGE"].read_text(encoding="utf-8") == script["page"]()
@@ -85,5 +124,8 @@ def test_the_reference_is_current():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
-        assert (page.parent / target).exists(), target
+    for name, anchor in re.findall(r"\]\(([^)#:]+)#?([^):]*)\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / name).exists(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", (page.parent / name).read_text(encoding="utf-8"), re.M)
+            assert anchor in [title.lower().replace(" ", "-") for title in titles], (name, anchor)

@@ -78,7 +78,7 @@ def _solutions(
 
     start = time.perf_counter()
     model, outliers = low_rank(data, Controls(), tuned=True)
-    yield "Our defaults", time.perf_counter() - start, model, repaired(model, data, outliers)
+    yield "Default low rank", time.perf_counter() - start, model, repaired(model, data, outliers)
 
 
 def within_ball(model: Model, data: Slice, ball: Ball) -> Model:

@@ -108,10 +108,11 @@ class Commands(click.Group):
 )
 @click.version_option(__version__, prog_name="seisrecon")
 def main() -> None:
-    """Fill in missing seismic traces and remove erratic noise.
+    """Reconstruct seismic traces, in the gaps or at any positions, and remove erratic noise.
 
     \b
     Example:
-      seisrecon interpolate --norm l0 --rank 75 in.segy out.segy
+      seisrecon inspect in.segy
+      seisrecon interpolate --report qc.html in.segy out.segy
     """
     keep_freed_memory()

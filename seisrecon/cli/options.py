@@ -15,8 +15,15 @@ from seisrecon.settings.model import Model, validated
 
 FILE = click.Path(path_type=Path, readable=False)
 PLACEHOLDERS = {int: "N", float: "X", Path: "FILE"}
-COMMONEST = ("at", "regularize", "report", "method", "norm", "rank", "jobs", "overwrite")
-SCREENFUL = 50  # options; a command with more lists the commonest first
+# What a newcomer needs, by command. It is listed first, and then the sections from here on.
+_FILLING = ("regularize", "at", "source_spacing", "report", "method", "jobs", "overwrite")
+COMMONEST = {
+    "interpolate": _FILLING,
+    "slice": _FILLING,
+    "inspect": ("map", "json", "regularize", "at"),
+    "denoise": ("report", "noise", "flag_only", "sensitivity", "replace_recorded", "overwrite"),
+}
+FIRST_SECTIONS = ("Options", "Output positions", "Grid", "Results", "Repairs")
 
 
 class Flag(click.Option):
@@ -24,16 +31,18 @@ class Flag(click.Option):
 
 
 class Command(click.Command):
-    """Lists its flags by section, and ends with its example."""
+    """Lists its flags by section."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         options = [p for p in self.get_params(ctx) if isinstance(p, click.Option)]
-        named = {option.name: option for option in options}
-        first = [named[name] for name in COMMONEST if name in named and len(options) > SCREENFUL]
-        sections = {"Start here": first}
-        for option in sorted(options, key=lambda option: isinstance(option, Flag)):
+        named = {option.opts[0]: option for option in options}
+        common = map(flag, COMMONEST.get(self.name or "", ()))
+        first = [named[name] for name in common if name in named]
+        sections = {"Start here": first} | {title: [] for title in FIRST_SECTIONS}
+        for option in options:
             if option not in first:
-                sections.setdefault(getattr(option, "section", "Options"), []).append(option)
+                title = "General" if option.name == "help" else "Options"
+                sections.setdefault(getattr(option, "section", title), []).append(option)
         for section, group in sections.items():
             if rows := [row for option in group if (row := option.get_help_record(ctx))]:
                 with formatter.section(section):

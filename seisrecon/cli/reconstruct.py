@@ -22,11 +22,13 @@ output = click.argument("output", type=FILE)
 @inputs
 @output
 def interpolate_command(**values: Any) -> None:
-    """Fill every cell of the survey's grid, and repair outliers.
+    """Fill the gaps of the survey's grid, or write the positions asked for, and repair outliers.
+
+    It needs no option, and ends with an estimate of the new traces' SNR.
 
     \b
     Example:
-      seisrecon interpolate --norm l0 --rank 75 in.segy out.segy
+      seisrecon interpolate --regularize in.segy out.segy
     """
     _run(settings_from(Job, values))
 

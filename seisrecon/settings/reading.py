@@ -18,17 +18,15 @@ Units = Literal["metres", "feet", "degrees", "arc-seconds", "dms"]
 def _word(meaning: str, byte: int) -> Any:
     return Field(
         None,
-        description=f"The header word of {meaning}, if not byte {byte}: a name or BYTE[:TYPE].",
-        examples=["WORD"],
+        description=f"Where {meaning} is, if not byte {byte}.",
+        examples=["NAME|BYTE[:TYPE]"],
     )
 
 
 class ReadOptions(Options):
     """Reading"""
 
-    dt: float | None = Field(
-        None, gt=0, description="The sample interval in seconds.", examples=["SECONDS"]
-    )
+    dt: float | None = Field(None, gt=0, description="The sample interval.", examples=["SECONDS"])
     delay: float | None = Field(
         None, description="The time of every trace's first sample.", examples=["SECONDS"]
     )
@@ -81,7 +79,7 @@ class ReadOptions(Options):
     )
     axes: Annotated[tuple[Annotated[str, AnyCase], ...], CommaSeparated] | None = Field(
         None,
-        description="The axes of an HDF5, MATLAB or NumPy array, from sx sy rx ry mx my hx hy t.",
+        description="The axes of an array, from sx sy rx ry mx my hx hy t.",
         examples=["sx,rx,t"],
     )
 

@@ -25,7 +25,7 @@ class SolveOptions(Options):
         "auto",
         description="The ball's radius. For l0, a count or a share of the recorded entries; "
         "otherwise a value or a share of the data's norm. By frequency: HZ:X,HZ:X. auto finds "
-        "the outliers by screening and by testing residuals, and leaves them out of the fit.",
+        "the outliers, and leaves them out of the fit.",
         examples=["auto|X|X%"],
     )
     sigma_per: Annotated[Literal["slice", "gather"], AnyCase] = Field(
@@ -57,13 +57,13 @@ class SolveOptions(Options):
         examples=["auto|X"],
     )
     smooth_order: int | None = Field(
-        None, ge=1, le=3, description="Order of the prior's difference; tuned if not given."
+        None, ge=1, le=3, description="Order of the prior's difference."
     )
     final_lambda: float | None = Field(
         None,
         gt=0,
         lt=1,
-        description="The last λ as a share of the top singular value; tuned if not given.",
+        description="The last λ as a share of the top singular value.",
     )
     fmin: float | None = Field(
         None, ge=0, description="Lowest frequency; from the spectrum if not given.", examples=["HZ"]
@@ -87,7 +87,7 @@ class SolveOptions(Options):
     frame: Annotated[Literal["curvelet", "fourier", "dct"], AnyCase] = Field(
         "curvelet",
         description="The frame of --method curvelet. It joins local plane waves in the last "
-        "fifth of the sweeps, and fourier leaves them alone; with --paper it is the only frame.",
+        "sweeps, or with --paper works alone.",
     )
     scales: int | None = Field(
         None, ge=2, le=7, description="Curvelet scales; by size if not given."

@@ -31,6 +31,6 @@ class FlowOptions(Options):
     )
     mutes: Annotated[Literal["auto", "headers", "none"], AnyCase] = Field(
         "auto",
-        description="Take muted samples as unknown, and mute new traces alike. auto reads bytes "
-        "111 and 113, or else each trace's leading zeros.",
+        description="Mute new traces like the recorded ones. auto reads bytes 111 and 113, or "
+        "else leading zeros.",
     )
