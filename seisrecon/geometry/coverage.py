@@ -1,6 +1,6 @@
-"""What a survey covers: its fold, its outline, and how large its holes are."""
+"""What a survey covers: its outline, and how large its holes are."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,35 +11,6 @@ from seisrecon.traces import Array
 
 _BLOCK = 2**22  # cells at a time
 _PIXELS = 800  # across the picture on which an outline is drawn
-
-
-class FoldMap(NamedTuple):
-    centres: Array  # (k, 2): the bins that hold a midpoint, in the midpoints' coordinates
-    counts: Array  # (k,)
-
-
-def fold(
-    midpoints: Array,
-    bin_size: float | tuple[float, float],
-    angle: float = 0.0,
-    origin: tuple[float, float] | None = None,
-) -> FoldMap:
-    """Count midpoints in bins whose x axis is `angle` degrees anticlockwise from X.
-
-    `origin` is the centre of any bin; by default the bins are centred on the midpoints.
-    """
-    points, size = turn(_points(midpoints), angle), np.broadcast_to(bin_size, 2)
-    if not len(points):
-        return FoldMap(np.zeros((0, 2)), np.zeros(0, np.int64))
-    steps = np.c_[points.real, points.imag] / size
-    if origin is None:
-        phase = np.angle(np.exp(2j * np.pi * thin(steps, 50_000)).mean(axis=0)) / (2 * np.pi)
-    else:
-        phase = turn(_points(np.array([origin])), angle).view(np.float64) / size
-    # Just under a half, so that rounding error cannot split midpoints that lie on an edge.
-    bins, which = distinct(_points(np.floor(steps - phase + 0.4999)))
-    centres = turn(_points((np.c_[bins.real, bins.imag] + phase) * size), -angle)
-    return FoldMap(np.c_[centres.real, centres.imag], np.bincount(which))
 
 
 def outside(stations: Array, queried: Array, spacing: float | None = None) -> Array:

@@ -69,17 +69,31 @@ def is_on_map(grid: Grid, world: WorldMap) -> bool:
     """Whether the grid's cells have coordinates that a distance can be measured in."""
     if world.trends is None:
         return world.source_known
-    return grid.kind == "stack" and "midpoint" in world.trends
+    if grid.kind != "stack" or not world.trends:
+        return False
+    corners = _stack_points(_located(grid, world, np.array([0, grid.size - 1])))
+    return bool(np.abs(corners[1] - corners[0]).max() > 1e-6)  # else one place is in every header
 
 
 def cell_coordinates(grid: Grid, world: WorldMap, cells: Array) -> Array:
     """In the plane. A grid that is not on the map gives its own axes; a stack has no offsets."""
     if not is_on_map(grid, world):
         world = WorldMap.plain()
-    found: Positions = world.model_copy(update={"numbering": ()}).locate(grid, cells)
-    ends = (found.midpoint,) * 2 if grid.kind == "stack" else (found.source, found.receiver)
+    found = _located(grid, world, cells)
+    ends = (_stack_points(found),) * 2 if grid.kind == "stack" else (found.source, found.receiver)
     assert ends[0] is not None and ends[1] is not None
     return in_plane(world.frame, ends[0], ends[1])
+
+
+def _located(grid: Grid, world: WorldMap, cells: Array) -> Positions:
+    return world.model_copy(update={"numbering": ()}).locate(grid, cells)
+
+
+def _stack_points(found: Positions) -> Array:
+    """Some stacks have their positions only in the source's or the receiver's words."""
+    if found.midpoint is not None:
+        return found.midpoint
+    return np.mean([end for end in (found.source, found.receiver) if end is not None], axis=0)
 
 
 def offsets_of(coordinates: Array) -> Array:

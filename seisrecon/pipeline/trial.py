@@ -87,7 +87,8 @@ class Trial:
     def _hide(self) -> float:
         """Draw the folds, and return the share of the new traces that are extrapolated."""
         work, gaps = self.work, find_gaps(recorded_domains(self.known), self.new)
-        is_dear = work.plan.is_sampled and work.sampling.is_slice  # each fold is a whole solve
+        # There, each fold is a whole solve.
+        is_dear = work.settings.paper or (work.plan.is_sampled and work.sampling.is_slice)
         folds = draw_folds(self.known, gaps, seed := work.settings.seed, single=is_dear)
         if {*work.plan.shares} <= {"lowrank", PLAIN}:
             self.folds = scattered(folds, seed)

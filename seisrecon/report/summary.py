@@ -19,7 +19,7 @@ def summary_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
     counts, outliers, snr = report["counts"], report["outliers"], report["snr"]
     read = [f"{counts['live']:,} live traces"]
     read += [f"{counts[key]:,} {text}" for key, text in SET_ASIDE.items() if counts.get(key)]
-    written = [f"{counts['new']:,} new traces", f"{counts['changed']:,} changed"]
+    written = [traces(counts["new"], "new"), f"{counts['changed']:,} changed"]
     written += [f"{counts[key]:,} {text}" for key, text in LEFT_OUT.items() if counts.get(key)]
     rows = [("Input", ", ".join(read))]
     if report["grid"]:
@@ -37,7 +37,7 @@ def summary_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
         counts["noisy"] > outliers["traces"],
     )
     if unwritten and (report["settings"]["regularize"] or report["settings"]["at"]):
-        found = f"{counts['noisy']:,} traces were kept out of the model; in the output, {found}"
+        found = f"{traces(counts['noisy'])} kept out of the model; in the output, {found}"
     rows.append(("Outliers", found))
     rows.append(("Output", f"{report['output']}: {', '.join(written)}"))
     if "all" in snr:
@@ -54,6 +54,14 @@ def grid_text(axes: Sequence[Mapping[str, Any]], geometry: Mapping[str, Any]) ->
     if moved.get("largest", 0) >= 0.05:
         text += f"; traces moved {moved['rms']:.2g} m rms, {moved['largest']:.2g} m at most"
     return text or "one trace"
+
+
+def traces(count: int, kind: str = "") -> str:
+    """
+    >>> traces(1), traces(1200, "new")
+    ('1 trace', '1,200 new traces')
+    """
+    return f"{count:,} {kind}".strip() + " trace" + "s" * (count != 1)
 
 
 def duration_text(seconds: float) -> str:
@@ -85,7 +93,7 @@ def _method_text(report: Mapping[str, Any]) -> str:
     settings, parts = report["settings"], []
     running = {name: own["share"] for name, own in report["methods"].items() if own["share"]}
     for name, share in running.items():
-        text = f"{share:.0%} {name}" if len(running) > 1 else name
+        text = f"{max(share, 0.01):.0%} {name}" if len(running) > 1 else name
         own = [task["parameters"] for task in report["tasks"] if task["method"] == name]
         if ranks := sorted({chosen["rank"] for chosen in own if "rank" in chosen}):
             text += f" at rank {ranks[0]}" + f" to {ranks[-1]}" * (len(ranks) > 1)
@@ -111,6 +119,4 @@ def _outliers_text(outliers: Mapping[str, Any], samples: int) -> str:
         return f"{outliers['traces']:,} entries" if outliers["traces"] else "none"
     kinds = ", ".join(f"{count:,} {reason}" for reason, count in outliers["reasons"].items())
     single = outliers["samples"] - outliers["whole_traces"] * samples
-    return f"{outliers['traces']:,} traces ({kinds})" + f"; {single:,} single samples" * bool(
-        single
-    )
+    return f"{traces(outliers['traces'])} ({kinds})" + f"; {single:,} single samples" * bool(single)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from seisrecon.report.repairs import reason_name
+from seisrecon.report.summary import traces
 from seisrecon.screening.reasons import WHOLLY_REPLACED, Reason
 
 GRADES = ((20, "Excellent"), (12, "Good"), (6, "Fair"), (2, "Poor"))
@@ -45,11 +46,11 @@ def verdict(report: Mapping[str, Any]) -> tuple[str, list[str]]:
         )
     if far["traces"] and near["traces"]:
         conclusion += (
-            f" {near['traces']:,} are surrounded by data ({_graded(near['snr'], lift)}), and "
-            f"{far['traces']:,} are extrapolated ({_graded(far['snr'], 0)})."
+            f" Surrounded by data: {traces(near['traces'])} ({_graded(near['snr'], lift)}). "
+            f"Extrapolated: {traces(far['traces'])} ({_graded(far['snr'], 0)})."
         )
     elif far["traces"]:
-        conclusion += f" All {far['traces']:,} are extrapolated."
+        conclusion += " All of them are extrapolated."
     return conclusion, warnings
 
 
@@ -117,8 +118,8 @@ def _warnings(report: Mapping[str, Any]) -> list[str]:
         ways = ["--outline"] * (not settings.get("outline")) + ["--min-snr"] * settings["blind"]
         advice = f"; {' or '.join(ways)} can leave such traces out" if ways else ""
         warnings.append(
-            f"{far:,} new traces have a source, a receiver or an offset outside what was "
-            f"recorded{advice}."
+            f"The source, the receiver or the offset of {traces(far, 'new')} lies outside what "
+            f"was recorded{advice}."
         )
     return warnings
 

@@ -3,9 +3,9 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from seisrecon.geometry.coverage import fold, largest_gap, outside
+from seisrecon.geometry.coverage import largest_gap, outside
 from seisrecon.geometry.grid import Axis, Grid
-from tests.geometry.layouts import area, columns, in_world, scatter
+from tests.geometry.layouts import area, columns, in_world
 
 
 def longest(lines):
@@ -26,19 +26,6 @@ def test_gaps_match_a_count_by_hand(seed):
     along_x, along_y = live.swapaxes(1, 2).reshape(-1, 7), live.reshape(-1, 4)
     assert gap["channels"]["length"] == max(25 * longest(along_x), 30 * longest(along_y))
     assert gap["channels"]["cells"] * sizes[gap["channels"]["axis"]][1] == gap["channels"]["length"]
-
-
-@pytest.mark.parametrize("has_origin", [False, True])
-def test_fold_counts_the_midpoints_of_each_bin(has_origin):
-    rng = np.random.default_rng(0)
-    centres, counts = (
-        in_world(area(10 * np.arange(7), 25 * np.arange(5)), 31),
-        rng.integers(1, 9, 35),
-    )
-    midpoints = columns(np.repeat(centres, counts) + scatter(rng, 1, counts.sum()))
-    found = fold(midpoints, (10, 25), 31, tuple(columns(centres[9])) if has_origin else None)
-    np.testing.assert_array_equal(found.counts, counts)
-    np.testing.assert_allclose(found.centres, columns(centres), atol=0.3, rtol=0)
 
 
 LINE = np.delete(25.0 * np.arange(60), np.s_[20:40])

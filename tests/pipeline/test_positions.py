@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import segyio
 
 import seisrecon
 from tests import files
@@ -93,7 +94,7 @@ def test_extrapolated_traces_are_graded_apart_and_can_be_left_out(run):
     said = run("assemble work out.segy --report r.json --quality-word 233:int16").stdout
     snr, truth, out = report()["snr"], modelled(wanted), traces("out.segy")
     assert (snr["surrounded"]["traces"], snr["extrapolated"]["traces"]) == (20, 24)
-    assert "24 are extrapolated" in said
+    assert "Extrapolated: 24 traces" in said
     for kind, rows in (("surrounded", slice(20)), ("extrapolated", slice(20, None))):
         assert -12 < snr[kind]["snr"] - decibels(truth[rows], out[rows]) < 5
     quality = files.records("out.segy")[:, 232:234].copy().view(">i2")[:, 0]
@@ -140,3 +141,14 @@ def test_merged_traces_are_marked_and_counted(run):
     assert traces("out.segy")[:10] == pytest.approx(0.95 * modelled(towed()[:10]), abs=1e-6)
     assert files.records("out.segy")[:, 236:240].any(axis=1).tolist() == [True] * 10 + [False] * 110
     assert report()["counts"]["changed"] == Path("r.csv").read_text().count("merged") == 10
+
+
+def test_a_stack_with_only_source_coordinates_lies_on_the_map(run):
+    x = 500_000 + 12.5 * np.delete(np.arange(30), [9, 20])
+    stack = np.column_stack([x, 0 * x + 6e6] * 2)
+    write("in.segy", stack)
+    with segyio.open("in.segy", "r+", ignore_geometry=True) as file:
+        for header, number in zip(file.header, np.rint((x - x[0]) / 12.5), strict=True):
+            header.update({Field.CDP: int(number) + 1, Field.GroupX: 0, Field.GroupY: 0})
+    run("interpolate --no-blind --regularize in.segy out.segy")
+    assert files.positions("out.segy")[:, 0] == pytest.approx(x[0] + 12.5 * np.arange(30), abs=0.02)
