@@ -24,7 +24,7 @@ PERIODS = {1: 4.0, 2: 6.5, 3: 2.6, 4: 2.6}
 WAVE_AXES = 2  # with more, a tile's traces cannot pin down a dip
 WAVE_ROUNDS, SMOOTH_ROUNDS = 5, 8
 FAINT_WITH_WAVES, FAINT = 1e-5, 2e-4  # the share of the energy that is left out
-WORTH = 0.2  # the share of the error, noise aside, that plane waves must remove
+WORTH = 0.2  # the share of the error that plane waves must remove; noise aside, when denoising
 CLEAN = 0.003  # an error so small that a trial on single traces says nothing of wider gaps
 NO_STATICS = 0.005  # periods of delay that are not worth the time
 ALL_NOISE = 0.9  # the noise's weight at a frequency that is not worth solving
@@ -88,7 +88,7 @@ def learn_recipe(
     recipe = recipe._replace(
         bins=bins[useful], slope=slope, lengths=lengths, weights=weights[useful]
     )
-    noise = float(energy @ weights[:, -1] / energy.sum())
+    noise = float(energy @ weights[:, -1] / energy.sum()) if controls.replace_recorded else 0.0
     # On a single gather plane waves cost too little to be worth a trial.
     is_wasted = has_waves and axes > 1 and not _waves_pay(*sets[0], recipe, noise)
     return recipe._replace(rounds=0) if is_wasted else recipe

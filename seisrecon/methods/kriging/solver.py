@@ -29,7 +29,7 @@ from seisrecon.traces import Array
 
 BINS_AT_ONCE = 16  # whose covariances are held
 WAVE_BINS = 28  # at most, in a tile
-SLIGHT = 0.003  # of a tile's expected error: the windows and frequencies left without plane waves
+SLIGHT = 0.007  # of a tile's expected error: the windows and frequencies left without plane waves
 NOISY = 0.02  # a share of noise at which faint windows need damping of their own
 REFILLS = 3
 

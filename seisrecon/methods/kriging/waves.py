@@ -21,7 +21,8 @@ from seisrecon.traces import Array
 STEP = 0.5  # across the tile
 STEEPEST = 0.6  # from trace to trace
 GENTLE = 0.09  # from trace to trace: of two dips that fit alike, one under this is preferred
-MOST_WAVES = 190
+MOST_WAVES, FEWEST_WAVES = 190, 120
+THINNING = 0.7  # the share of the waves that outlasts a round
 LEADS = 7  # frequencies that the weights are learnt on
 FADING = 2.0  # the tile's width over the distance in which a wave fades
 MISFIT = 0.05  # the share of noise below which it is taken to be the smooth parts' misfit
@@ -93,12 +94,20 @@ class PlaneWaves:
         chosen = np.sort(np.argsort(-strengths, kind="stable")[:MOST_WAVES])
         weights = np.append(strengths[chosen] / strengths[chosen].sum(), FIRST).astype(np.float32)
         waves = self.known[:, chosen].swapaxes(1, 2)
-        for _ in range(rounds):
-            terms = [self._terms(f, waves[f], weights, data[f]) for f in self.leads]
+        for done in range(rounds):
+            # Until the last round, half of the frequencies in turn do as well.
+            is_rough = done < rounds - 1 and len(self.leads) > 3
+            leads = self.leads[done % 2 :: 2] if is_rough else self.leads
+            terms = [self._terms(f, waves[f], weights, data[f]) for f in leads]
             seen, expected = np.maximum(terms, 1e-12).sum(axis=0)
             weights = np.maximum(weights * seen / expected, 1e-10)
             weights[:-3] *= self.preference[chosen] ** self.restraint
             weights[-3:] = np.clip(weights[-3:], LEAST, (np.inf, np.inf, 1))
+            if done and len(chosen) > FEWEST_WAVES:
+                count = max(int(THINNING * len(chosen)), FEWEST_WAVES)
+                kept = np.sort(np.argsort(-weights[:-3], kind="stable")[:count])
+                chosen, weights = chosen[kept], np.append(weights[kept], weights[-3:])
+                waves = self.known[:, chosen].swapaxes(1, 2)
         values = np.empty((self.outer.shape[1], len(bins)), np.complex64)
         for column, f in enumerate(bins):
             (powers, smooth, noise), lower = (
