@@ -15,7 +15,7 @@ from seisrecon.settings.model import Model, validated
 
 FILE = click.Path(path_type=Path, readable=False)
 PLACEHOLDERS = {int: "N", float: "X", Path: "FILE"}
-# What a newcomer needs, by command. It is listed first, and then the sections from here on.
+# What a newcomer needs, by command. It is listed first, and then the sections nearest to its job.
 _FILLING = ("regularize", "at", "source_spacing", "report", "method", "jobs", "overwrite")
 COMMONEST = {
     "interpolate": _FILLING,
@@ -23,7 +23,10 @@ COMMONEST = {
     "inspect": ("map", "json", "regularize", "at"),
     "denoise": ("report", "noise", "flag_only", "sensitivity", "replace_recorded", "overwrite"),
 }
-FIRST_SECTIONS = ("Options", "Output positions", "Grid", "Results", "Repairs")
+FIRST_SECTIONS = {
+    "interpolate": ("Output positions", "Grid", "Results"),
+    "denoise": ("Repairs", "Results"),
+}
 
 
 class Flag(click.Option):
@@ -38,11 +41,13 @@ class Command(click.Command):
         named = {option.opts[0]: option for option in options}
         common = map(flag, COMMONEST.get(self.name or "", ()))
         first = [named[name] for name in common if name in named]
-        sections = {"Start here": first} | {title: [] for title in FIRST_SECTIONS}
+        titles = ("Options", *FIRST_SECTIONS.get(self.name or "", ()))
+        sections = {"Start here": first} | {title: [] for title in titles}
         for option in options:
             if option not in first:
-                title = "General" if option.name == "help" else "Options"
+                title = "General" if "--help" in option.opts else "Options"
                 sections.setdefault(getattr(option, "section", title), []).append(option)
+        sections["General"] = sections.pop("General", [])
         for section, group in sections.items():
             if rows := [row for option in group if (row := option.get_help_record(ctx))]:
                 with formatter.section(section):

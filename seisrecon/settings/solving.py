@@ -78,8 +78,7 @@ class SolveOptions(Options):
         None,
         ge=1,
         le=1_000_000,
-        description="Exactly this many sweeps. If not given, the method's own short schedule, "
-        "which does not wait for convergence.",
+        description="Exactly this many sweeps; by default a short schedule, not convergence.",
     )
     replace_recorded: bool = Field(
         False, description="Write the model at recorded positions too, which removes random noise."
@@ -89,15 +88,13 @@ class SolveOptions(Options):
         description="The frame of --method curvelet. It joins local plane waves in the last "
         "sweeps, or with --paper works alone.",
     )
-    scales: int | None = Field(
-        None, ge=2, le=7, description="Curvelet scales; by size if not given."
-    )
+    scales: int | None = Field(None, ge=2, le=7, description="Curvelet scales.")
     wedges: int | None = Field(
         None,
         ge=3,
         le=24,
         multiple_of=3,
-        description="Curvelet wedges per direction, a multiple of 3; by size if not given.",
+        description="Curvelet wedges per direction, a multiple of 3.",
     )
     shrinkage: Annotated[Literal["auto", "soft", "hard", "garrote"], AnyCase] = Field(
         "auto",
