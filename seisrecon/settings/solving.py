@@ -36,7 +36,7 @@ class SolveOptions(Options):
     method: Annotated[Literal["auto", "lowrank", "curvelet", "hankel", "kriging"], AnyCase] = Field(
         "auto",
         description="auto compares those that suit the data on hidden traces. To the paper, "
-        "lowrank adds a prior on neighbouring shots, and curvelet adds local plane waves.",
+        "lowrank adds a common-offset prior, and curvelet local plane waves.",
     )
     paper: bool = Field(
         False,

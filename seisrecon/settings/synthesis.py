@@ -69,8 +69,8 @@ class DamageOptions(Options):
         0,
         ge=0,
         le=1000,
-        description="Move stations up to this far in the headers alone. The samples stay, so the "
-        "positions become wrong; 'synth --scatter' models the traces where they stand.",
+        description="Move stations up to this far in the headers alone. That makes them wrong, "
+        "unlike 'synth --scatter'.",
         examples=["METRES"],
     )
     spikes: Share = _share("The share of samples that get a spike.")
