@@ -10,7 +10,18 @@ import segyio
 import seisrecon
 from tests import files
 from tests.files import Field, decibels, traces
-from tests.pipeline.events import DT, OFFSETS, ORIGIN, QUICK, SHOTS, modelled, table, towed, write
+from tests.pipeline.events import (
+    DT,
+    OFFSETS,
+    ORIGIN,
+    QUICK,
+    SHOTS,
+    TIMES,
+    modelled,
+    table,
+    towed,
+    write,
+)
 
 FIRED = towed(SHOTS + np.random.default_rng(0).uniform(-7, 7, 12).round(2))
 PEGS = "--regularize --source-spacing 20 --source-origin 500020,6000000 --source-count 10"
@@ -55,6 +66,79 @@ def test_order_units_and_shards_do_not_matter_off_the_grid(run):
         run(f"solve work --shard {shard}/2")
     run("assemble work sharded.segy")
     assert decibels(traces("out.segy"), traces("sharded.segy") / 1e6) > 55
+
+
+def test_order_units_and_workers_change_neither_the_result_nor_its_estimate(run, monkeypatch):
+    order = np.random.default_rng(3).permutation(len(FIRED))
+    write("in.segy", FIRED)
+    write("other.segy", FIRED[order], 1e-6 * modelled(FIRED[order]))
+    options = f"--method kriging {PEGS} --report r.json --overwrite"
+    run(f"interpolate {options} --jobs 1 in.segy out.segy")
+    estimate = report()["snr"]["blind"]
+    monkeypatch.setattr("seisrecon.pipeline.execute.local.SMALLEST_FOR_POOL", 0)
+    run(f"interpolate {options} --jobs 2 other.segy pool.segy")
+    assert decibels(traces("out.segy"), traces("pool.segy") * 1e6) > 55
+    assert report()["snr"]["blind"] == pytest.approx(estimate, abs=0.5)
+
+
+def test_a_job_off_the_grid_gives_the_same_in_steps(run):
+    write("in.segy", FIRED)
+    table("at.csv", towed(SHOTS[1:-1]))
+    Path("job.yaml").write_text("input: in.segy\noutput: out.segy\nat: at.csv\nquality_word: 233\n")
+    run("run job.yaml --set output=whole.segy")
+    for step in ("slice", "solve --shard 1/2", "solve --shard 0/2", "assemble"):
+        run(f"run job.yaml --set work=work --step {step}")
+    assert np.array_equal(files.records("out.segy"), files.records("whole.segy"))
+
+
+@pytest.mark.parametrize("method", ["kriging", "lowrank", "hankel", "curvelet"])
+def test_estimating_changes_no_sample_of_a_named_method(run, method):
+    known = towed(np.delete(SHOTS, [3, 8]))
+    noise = np.random.default_rng(0).normal(0, 0.1, (len(known), 64))  # so that damping acts
+    write("in.segy", known, modelled(known) + noise)
+    options = f"--method {method} --iterations 4 --fmax 50"
+    assert "estimated SNR" in run(f"interpolate {options} in.segy rated.segy").stdout
+    assert "unknown" in run(f"interpolate {options} --no-blind in.segy out.segy").stdout
+    assert np.array_equal(files.records("out.segy"), files.records("rated.segy"))
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--no-blind --min-snr 6", "leave out --no-blind"),
+        ("--no-blind --quality-word 233", "leave out --no-blind"),
+        ("--quality-word 999", "999"),
+        ("--min-snr 150", "lower --min-snr"),
+        ("--outline far.csv", "far.csv: no new trace"),
+    ],
+)
+def test_limits_that_cannot_be_met_are_refused(run, options, words):
+    write("in.segy", FIRED)
+    Path("far.csv").write_text("x,y\n0,0\n9,0\n9,9\n")
+    before = files.listing()
+    assert words in run(f"interpolate --no-tune {PEGS} {options} in.segy out.segy", 2).stderr
+    assert files.listing() == before
+
+
+def test_a_binned_survey_keeps_its_amplitudes_against_offset_and_azimuth(run):
+    def terms(positions):
+        x, y = (positions[:, 2:] - positions[:, :2]).T / 200
+        return np.column_stack([np.ones(len(x)), x * x + y * y, x * x - y * y])
+
+    def wavelets(positions):
+        arrival = np.hypot(0.13, np.hypot(*(positions[:, 2:] - positions[:, :2]).T) / 2000)
+        phase = (np.pi * 20 * (TIMES - arrival[:, None])) ** 2
+        return (1 - 2 * phase) * np.exp(-np.minimum(phase, 30))
+
+    truth, rng = [1, -0.3, 0.12], np.random.default_rng(0)  # intercept, gradient, its variation
+    middle, half = rng.uniform(0, 100, (400, 2)), rng.uniform(-110, 110, (400, 2))
+    known = np.hstack([middle - half, middle + half]).round(2) + ORIGIN
+    write("in.segy", known, (terms(known) @ truth)[:, None] * wavelets(known))
+    bins = "--bin-by midpoint-offset --grid-angle 0 --bin-spacing 50 --offset-spacing 100"
+    run(f"interpolate --regularize {bins} --offset-range -200,200,-200,200 in.segy out.segy")
+    written = files.positions("out.segy")
+    amplitudes = (traces("out.segy") * wavelets(written)).sum(1) / (wavelets(written) ** 2).sum(1)
+    assert np.linalg.lstsq(terms(written), amplitudes)[0] == pytest.approx(truth, rel=0.05)
 
 
 @pytest.mark.parametrize(

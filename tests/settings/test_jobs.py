@@ -105,7 +105,7 @@ def test_the_line_job(line, run):
             "--kind gather --receivers 40 --samples 128",
             "--missing-traces 40% --spikes 1%",
         ),
-        ("paper", "slice.h5", "--sources 9 --frequency 5", "--missing-shots 30% --spikes 1%"),
+        ("paper", "slice.h5", "--sources 7 --frequency 5", "--missing-shots 30% --spikes 1%"),
     ],
 )
 def test_the_other_jobs(run, name, stem, made, damage):
