@@ -60,7 +60,7 @@ def files_of_other_kinds(run):
 INPUTS = {
     "formats.md": files_of_other_kinds,
     "geometry.md": land_survey,
-    "kriging.md": land_survey,
+    "kriging.md": small_line,
     "land.md": land_survey,
     "production.md": small_line,
 }

@@ -42,7 +42,8 @@ class Command(click.Command):
         common = map(flag, COMMONEST.get(self.name or "", ()))
         first = [named[name] for name in common if name in named]
         titles = ("Options", *FIRST_SECTIONS.get(self.name or "", ()))
-        sections = {"Start here": first} | {title: [] for title in titles}
+        sections: dict[str, list[click.Option]] = {"Start here": first}
+        sections |= {title: [] for title in titles}
         for option in options:
             if option not in first:
                 title = "General" if "--help" in option.opts else "Options"
