@@ -13,9 +13,9 @@ from seisrecon.methods.kriging.frames import Frames
 from seisrecon.methods.kriging.moveout import window_starts
 from seisrecon.methods.kriging.outliers import despiked, find_outliers
 from seisrecon.methods.kriging.recipe import Recipe
-from seisrecon.methods.kriging.shapes import count_axes, outward
-from seisrecon.methods.kriging.solver import TileSolver
+from seisrecon.methods.kriging.shapes import count_axes
 from seisrecon.methods.kriging.tiles import Neighbourhoods
+from seisrecon.methods.kriging.trials import statics_pay, waves_pay
 from seisrecon.traces import Array, Traces
 
 # A window's length in dominant periods, by the number of spatial axes. Plane waves need room to
@@ -24,9 +24,6 @@ PERIODS = {1: 4.0, 2: 6.5, 3: 2.6, 4: 2.6}
 WAVE_AXES = 2  # with more, a tile's traces cannot pin down a dip
 WAVE_ROUNDS, SMOOTH_ROUNDS = 5, 8
 FAINT_WITH_WAVES, FAINT = 1e-5, 2e-4  # the share of the energy that is left out
-WORTH = 0.2  # the share of the error that plane waves must remove; noise aside, when denoising
-CLEAN = 0.003  # an error so small that a trial on single traces says nothing of wider gaps
-NO_STATICS = 0.005  # periods of delay that are not worth the time
 ALL_NOISE = 0.9  # the noise's weight at a frequency that is not worth solving
 
 
@@ -62,36 +59,45 @@ def learn_recipe(
         velocities=np.array([(t / dt, spacing / v / dt) for t, v in nmo or ()]).reshape(-1, 2),
         rounds=(controls.iterations or WAVE_ROUNDS) if has_waves else 0,
     )
-    frames = Frames(length, bins, sampling.is_slice)
+    return _with_covariance(recipe, sets, Frames(length, bins, sampling.is_slice), controls)
+
+
+def _with_covariance(
+    recipe: Recipe, sets: list[tuple[Array, Array]], frames: Frames, controls: Controls
+) -> Recipe:
     scans = [window_starts(p, values, p[:0], recipe, frames) for p, values in sets]
     cuts = [(p, frames.pad(values), scan[0]) for (p, values), scan in zip(sets, scans, strict=True)]
     windows = [(p, frames.cut(padded, starts)) for p, padded, starts in cuts]
     rounds = controls.iterations or SMOOTH_ROUNDS
     mixture = smooth.learn_weights(windows, rounds)
-    if axes > WAVE_AXES and not sampling.is_slice:  # with fewer axes, dips would pass for statics
+
+    def refined(spectra: list[tuple[Array, Array]]) -> Recipe:
+        lengths, weights = smooth.learn_weights(spectra, rounds // 2, mixture)
+        # Tiles at longer offsets than the pilots' are steeper.
+        slope = 1.5 * max(scan[2] for scan in scans) + 0.1 / recipe.typical
+        return recipe._replace(slope=slope, lengths=lengths, weights=weights)
+
+    best = refined(windows)
+    if recipe.axes > WAVE_AXES and not frames.is_slice:  # with fewer, dips would pass for statics
         misfits = [(p, _misfit(p, spectra, frames, mixture)) for p, spectra in windows]
-        variances = statics.learn_weights(misfits, typical)
-        if np.sqrt(variances.sum()) * typical > NO_STATICS:
-            recipe = recipe._replace(statics=variances)
-            delays = [statics.delays(p, p[:1], misfit, variances)[0] for p, misfit in misfits]
-            windows = [
-                (p, frames.cut(padded, starts + delay))
-                for (p, padded, starts), delay in zip(cuts, delays, strict=True)
-            ]
-    lengths, weights = smooth.learn_weights(windows, rounds // 2, mixture)
-    energy = sum(power(spectra).sum(axis=(0, 1)) for _, spectra in windows) + np.float64(1e-30)
-    useful = weights[:, -1] <= max(ALL_NOISE, weights[:, -1].min())
-    if has_waves:  # what stands above the white noise may be steep events
+        variances = statics.learn_weights(misfits, recipe.typical)
+        aligned = [
+            (p, frames.cut(padded, starts + statics.delays(p, p[:1], misfit, variances)[0]))
+            for (p, padded, starts), (_, misfit) in zip(cuts, misfits, strict=True)
+        ]
+        rival = refined(aligned)._replace(statics=variances)
+        best = rival if statics_pay(sets, rival, best) else best
+
+    energy = np.sum([power(spectra).sum(axis=(0, 1)) for _, spectra in windows], 0, float) + 1e-30
+    noise = best.weights[:, -1]
+    useful = noise <= max(ALL_NOISE, noise.min())
+    if best.rounds:  # what stands above the white noise may be steep events
         useful |= energy > 2 * np.quantile(energy, 0.2)
-    # Tiles at longer offsets than the pilots' are steeper.
-    slope = 1.5 * max(scan[2] for scan in scans) + 0.1 / typical
-    recipe = recipe._replace(
-        bins=bins[useful], slope=slope, lengths=lengths, weights=weights[useful]
-    )
-    noise = float(energy @ weights[:, -1] / energy.sum()) if controls.replace_recorded else 0.0
+    best = best._replace(bins=best.bins[useful], weights=best.weights[useful])
+    unwanted = float(energy @ noise / energy.sum()) if controls.replace_recorded else 0.0
     # On a single gather plane waves cost too little to be worth a trial.
-    is_wasted = has_waves and axes > 1 and not _waves_pay(*sets[0], recipe, noise)
-    return recipe._replace(rounds=0) if is_wasted else recipe
+    is_wasted = best.rounds and best.axes > 1 and not waves_pay(sets, best, unwanted)
+    return best._replace(rounds=0) if is_wasted else best
 
 
 def _misfit(
@@ -107,24 +113,6 @@ def _misfit(
 def neighbours_of(window: Sequence[int] | None) -> int:
     """The known traces of a tile that the user's window asks for; 0 for the usual number."""
     return int(np.prod(window[:-1])) if window and len(window) > 1 else 0
-
-
-def _waves_pay(positions: Array, values: Array, recipe: Recipe, noise: float) -> bool:
-    """Whether plane waves, which take twenty times as long, predict hidden traces better."""
-    hidden = np.zeros(len(positions), bool)
-    hidden[outward(positions)[2 : len(positions) * 2 // 3 : 4]] = True
-    frames = Frames(recipe.length, recipe.bins)
-
-    def error(rounds: int) -> float:
-        trial = recipe._replace(rounds=rounds)
-        tile = TileSolver(positions[~hidden], values[~hidden], positions[hidden], trial, frames)
-        return float(power(tile.predict()[0] - values[hidden]).sum())
-
-    if not hidden.any():
-        return False
-    without, energy = error(0), power(values[hidden]).sum()
-    avoidable = max(without - noise * energy, 0.1 * without)
-    return bool(without < CLEAN * energy or without - error(2) > WORTH * avoidable)
 
 
 def _spacing(pilots: list[Traces], axes: int) -> float:
