@@ -88,7 +88,8 @@ def _positions(name: str, given: ArrayLike) -> Array:
     places = np.asarray(given)
     if places.dtype.kind not in "fiu" or places.shape[1:] != (4,) or not len(places):
         raise InputError(
-            f"{name} needs rows of source x, y and receiver x, y, and is {places.dtype} {places.shape}"
+            f"{name} needs rows of source x, y and receiver x, y, "
+            f"and is {places.dtype} {places.shape}"
         )
     if not (is_finite := np.isfinite(places).all(axis=1)).all():
         raise InputError(f"{name}[{is_finite.argmin()}] is not finite; leave that row out")

@@ -15,7 +15,7 @@ from seisrecon.formats.headers.codes import (
 from seisrecon.formats.headers.scan import HeaderValues
 from seisrecon.formats.headers.words import HEADER_BYTES, SAMPLE_COUNT
 from seisrecon.formats.parts import Part, check_length
-from seisrecon.formats.positions.placing import SpsPlacer
+from seisrecon.formats.positions.sps_placer import SpsPlacer
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.traces import Array, Sampling
 

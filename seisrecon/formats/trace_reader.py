@@ -16,12 +16,12 @@ from seisrecon.formats.headers.doubts import are_lengths, float_notes
 from seisrecon.formats.headers.scan import HeaderValues, build_table
 from seisrecon.formats.headers.words import COORDINATE_UNITS, HEADER_BYTES, WordMap
 from seisrecon.formats.parts import Part, all_headers, check_length, probe_headers
-from seisrecon.formats.positions.placing import SpsPlacer
+from seisrecon.formats.positions.sps_placer import SpsPlacer
 from seisrecon.formats.raw import as_indices, blocks, pieces, sorting
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.framing import probe_indices
+from seisrecon.formats.time_axis import check_interval, common_sampling, delay_notes
 from seisrecon.formats.time_range import kept_times
-from seisrecon.formats.timing import check_interval, common_sampling, delay_notes
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Status, TraceTable
 

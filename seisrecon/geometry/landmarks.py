@@ -13,12 +13,12 @@ from seisrecon.traces import Array
 class _Arrays:
     """Cached beside a model's fields, where bare arrays would break its comparison."""
 
-    def __init__(self, stations: "Stations") -> None:
+    def __init__(self, stations: "Landmarks") -> None:
         self.index = np.array(stations.index, np.int64)
         self.points = np.array(stations.x) + 1j * np.array(stations.y)
 
 
-class Stations(BaseModel):
+class Landmarks(BaseModel):
     """Points, in metres in the plane, at some sorted indices."""
 
     model_config = ConfigDict(frozen=True)
@@ -28,7 +28,7 @@ class Stations(BaseModel):
     y: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, index: Array, points: Array) -> "Stations":
+    def of(cls, index: Array, points: Array) -> "Landmarks":
         """The mean point at each index."""
         index, points = group_means(index, points)
         x, y = points.real.round(6).tolist(), points.imag.round(6).tolist()
@@ -57,19 +57,19 @@ class Trend(BaseModel):
     x: tuple[float, ...]  # a constant, then a slope for each axis
     y: tuple[float, ...]
     bent_axis: int = 0
-    bends: Stations = Stations()
+    bends: Landmarks = Landmarks()
 
     @classmethod
-    def of(cls, terms: Array, bent_axis: int = 0, bends: Stations | None = None) -> "Trend":
+    def of(cls, terms: Array, bent_axis: int = 0, bends: Landmarks | None = None) -> "Trend":
         x, y = tuple(terms.real.round(9).tolist()), tuple(terms.imag.round(9).tolist())
-        return cls(x=x, y=y, bent_axis=bent_axis, bends=bends or Stations())
+        return cls(x=x, y=y, bent_axis=bent_axis, bends=bends or Landmarks())
 
     @classmethod
     def fit(cls, index: list[Array], points: Array, bent_axis: int | None) -> "Trend":
         straight = cls.of(np.r_[regress(index, points)])
         if bent_axis is None:
             return straight
-        bends = Stations.of(index[bent_axis], points - straight.evaluate(index))
+        bends = Landmarks.of(index[bent_axis], points - straight.evaluate(index))
         return cls.of(straight.terms, bent_axis, bends)
 
     @property

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.grid import Grid
-from seisrecon.geometry.landmarks import Stations, Trend
+from seisrecon.geometry.landmarks import Landmarks, Trend
 from seisrecon.geometry.numbering import Numbering
 from seisrecon.traces import Array, Positions
 
@@ -26,8 +26,8 @@ class WorldMap(BaseModel):
     sides: tuple[float, float] = (0.0, 0.0)  # on a line, the local y of sources and of receivers
     reciprocal: bool = False  # a common-receiver gather: the grid's one source is the receiver
     source_known: bool = True  # false for a gather whose headers place only its receivers
-    sources: Stations = Stations()  # as surveyed, by ensemble
-    receivers: Stations = Stations()  # as surveyed, by C-order index into `receiver_axes`
+    sources: Landmarks = Landmarks()  # as surveyed, by ensemble
+    receivers: Landmarks = Landmarks()  # as surveyed, by C-order index into `receiver_axes`
     receiver_axes: tuple[tuple[float, float, int], ...] = ()  # local origin, step and count
     offset_sign: Literal[-1, 0, 1] = 1  # of the offset word towards local +x; 0 if never negative
     # None numbers channels and bins from 1.

@@ -18,7 +18,7 @@ from seisrecon.pipeline.arrangement import is_alive, trace_runs
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
 from seisrecon.pipeline.placing.gathers import gather_table
-from seisrecon.pipeline.placing.listing import as_listed, listed_positions
+from seisrecon.pipeline.placing.listed_positions import as_listed, listed_positions
 from seisrecon.pipeline.placing.locating import locate
 from seisrecon.pipeline.plan import Placing
 from seisrecon.pipeline.survey import Survey

@@ -15,14 +15,14 @@ from seisrecon.screening.neighbours import Neighbours, find_neighbours
 from seisrecon.traces import Array
 
 
-class Evidence(NamedTuple):
+class Excess(NamedTuple):
     misfit: float  # times the neighbours' median misfit
     amplitude: float  # times the neighbours' amplitude
 
 
-SPIKE, BURST = Evidence(10, 3), Evidence(4, 1.5)
+SPIKE, BURST = Excess(10, 3), Excess(4, 1.5)
 # Where erratic noise is proven to be widespread, less evidence is asked of each sample.
-LIKELY_SPIKE, LIKELY_BURST = Evidence(6, 1), Evidence(2.5, 0.7)
+LIKELY_SPIKE, LIKELY_BURST = Excess(6, 1), Excess(2.5, 0.7)
 WIDESPREAD = 0.04  # of the traces
 FEWEST = 5  # traces, to say which is the odd one, or to prove that noise is widespread
 NEIGHBOURS = 6
@@ -86,8 +86,8 @@ class ResidualTest:
         misfit: Array,
         usual: list[Array],
         signal: list[Array],
-        spike: Evidence,
-        burst: Evidence,
+        spike: Excess,
+        burst: Excess,
     ) -> Array:
         """A small sample is not to blame for a large model, so the data must stand out too."""
         size = np.minimum(np.abs(misfit), np.abs(self._recorded))

@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 from seisrecon.pipeline.assembly import blend
-from seisrecon.pipeline.divisions.slices import Slices
+from seisrecon.pipeline.divisions.slices import SliceDivision
 from seisrecon.pipeline.execute import local as executors
 from seisrecon.pipeline.store.folder import WorkFolder
 from seisrecon.pipeline.work import Work
@@ -147,10 +147,12 @@ def test_someone_elses_folder_is_left_alone(line, run):
 
 
 def test_one_failed_frequency_is_named_and_the_rest_kept(line, run, monkeypatch):
-    solve = Slices.solve
+    solve = SliceDivision.solve
     with monkeypatch.context() as patch:
         patch.setattr(
-            Slices, "solve", lambda s, t, *rest: 1 / (t != 4 or bool(s.test)) and solve(s, t, *rest)
+            SliceDivision,
+            "solve",
+            lambda s, t, *rest: 1 / (t != 4 or bool(s.test)) and solve(s, t, *rest),
         )
         message = run(f"interpolate {NARROW} --work work in.segy out.segy", expect=1).stderr
     status = json.loads(run("status --json work").stdout)

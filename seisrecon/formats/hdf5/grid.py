@@ -19,7 +19,7 @@ from seisrecon.formats.hdf5.file import (
     member,
     plain,
 )
-from seisrecon.formats.hdf5.placing import labelled_map, read_map
+from seisrecon.formats.hdf5.georeference import labelled_map, read_map
 from seisrecon.formats.hdf5.values import Hdf5Store, MaskStore
 from seisrecon.formats.labels import our_axes
 from seisrecon.formats.segy.binary import BinaryHeader

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from seisrecon.formats.axes import ArrayOrder
-from seisrecon.formats.hdf5.placing import POINT_BYTES, listed_points, map_bytes
+from seisrecon.formats.hdf5.georeference import POINT_BYTES, listed_points, map_bytes
 from seisrecon.formats.hdf5.writer import CHUNK_BYTES, OVERHEAD_BYTES, Hdf5Writer
 from seisrecon.geometry.grid import Grid
 from seisrecon.traces import Array

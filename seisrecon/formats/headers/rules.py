@@ -17,7 +17,7 @@ from seisrecon.formats.headers.formulas import Formula, find_formula
 from seisrecon.formats.headers.places import Locator, Places
 from seisrecon.formats.headers.recorded import RecordedHeaders
 from seisrecon.formats.headers.stations import (
-    Planes,
+    FittedPlanes,
     StationList,
     StationTable,
     companions,
@@ -78,7 +78,7 @@ class WordRules:
         values = values[once]
         for kind in places:
             place = places[kind][once]
-            planes = Planes.fit(place, values, smooth)
+            planes = FittedPlanes.fit(place, values, smooth)
             rest = (values - planes.at(place)) * ~planes.is_whole
             rows, others = companions(place)
             misses = np.abs(rest[rows] - rest[others])

@@ -43,7 +43,7 @@ def companions(places: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Planes:
+class FittedPlanes:
     """For each column of values, the plane that it follows; zero where there is none."""
 
     centre: Array
@@ -51,7 +51,7 @@ class Planes:
     is_whole: Array  # whether rounding the plane gives the values
 
     @classmethod
-    def fit(cls, places: Array, values: Array, allowed: Array) -> "Planes":
+    def fit(cls, places: Array, values: Array, allowed: Array) -> "FittedPlanes":
         centre, means = places.mean(axis=0), values.mean(axis=0)
         slopes, _, rank, _ = np.linalg.lstsq(places - centre, values - means, rcond=THIN)
         misses = values - means - (places - centre) @ slopes
@@ -100,7 +100,7 @@ class StationTable:
         from scipy.spatial import KDTree
 
         self.places, self.values, self._tree = places, values, KDTree(places)
-        self._planes = Planes.fit(places, values, ~steps)
+        self._planes = FittedPlanes.fit(places, values, ~steps)
         self._rest = (values - self._planes.at(places)) * ~self._planes.is_whole
         some = np.arange(0, len(places), len(places) // 5000 + 1)
         spacing, nearest = (part[:, -1] for part in self._query(places[some], 2))

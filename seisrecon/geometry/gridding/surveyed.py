@@ -8,7 +8,7 @@ from seisrecon.geometry.gridding.acquisition import Acquisition
 from seisrecon.geometry.gridding.lattice import Lattice
 from seisrecon.geometry.gridding.layout import left_out, snap
 from seisrecon.geometry.gridding.spreads import ShotSpread
-from seisrecon.geometry.landmarks import Stations
+from seisrecon.geometry.landmarks import Landmarks
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.traces import Array
 
@@ -23,18 +23,18 @@ def with_stations(
         is_bounded = spread.kind == "rolling" and not spread.open_ended
         return world.model_copy(update={"receiver_axes": axes if is_bounded else ()})
     shots, points = ensemble[ensemble >= 0], survey.sources.plane[ensemble >= 0]
-    receivers = Stations()
+    receivers = Landmarks()
     if lattices:
         kept = ~left_out(survey.receivers.local, lattices)
         station, _ = snap(survey.receivers.local[kept], lattices)
-        receivers = Stations.of(station, survey.receivers.plane[kept])
+        receivers = Landmarks.of(station, survey.receivers.plane[kept])
     if receivers.index and _shots_stand_on(receivers, lattices, survey):
         nodes = _positions(lattices, np.array(receivers.index))
         shot, miss = snap(nodes, spread.sources)
         lent = (np.abs(miss) < 0.25 * min(each.step for each in lattices)) & ~np.isin(shot, shots)
         shots = np.r_[shots, shot[lent]]
         points = np.r_[points, (np.array(receivers.x) + 1j * np.array(receivers.y))[lent]]
-    sources = Stations.of(shots, points)
+    sources = Landmarks.of(shots, points)
     return world.model_copy(
         update={"sources": sources, "receivers": receivers, "receiver_axes": axes}
     )
@@ -53,7 +53,7 @@ def _written_stations(spread: ShotSpread) -> list[Lattice]:
     return lattices
 
 
-def _shots_stand_on(receivers: Stations, lattices: list[Lattice], survey: Acquisition) -> bool:
+def _shots_stand_on(receivers: Landmarks, lattices: list[Lattice], survey: Acquisition) -> bool:
     kept = ~left_out(survey.sources.local, lattices)
     under, _ = snap(survey.sources.local[kept], lattices)
     gap = np.abs(receivers.look_up(under, np.full(len(under), np.nan)) - survey.sources.plane[kept])

@@ -9,7 +9,7 @@ from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.gridding.lattice import Lattice
 from seisrecon.geometry.gridding.selection import Selection
-from seisrecon.geometry.landmarks import Stations, Trend
+from seisrecon.geometry.landmarks import Landmarks, Trend
 from seisrecon.geometry.placement import Role, WorldMap
 from seisrecon.geometry.planar import centre, sample_by_cell
 from seisrecon.traces import Array, Status
@@ -80,7 +80,7 @@ def without_wiggles(world: WorldMap) -> WorldMap:
     for role, trend in trends.items():
         bend = np.hypot(trend.bends.x, trend.bends.y).max(initial=0)
         if bend < abs(trend.slopes[trend.bent_axis]):
-            trends[role] = Trend.of(trend.terms, 0, Stations())
+            trends[role] = Trend.of(trend.terms, 0, Landmarks())
     return world.model_copy(update={"trends": trends})
 
 

@@ -18,7 +18,7 @@ from seisrecon.pipeline.assembly.blend import Blend
 from seisrecon.pipeline.assembly.changes import Changes
 from seisrecon.pipeline.assembly.finishing import Finisher
 from seisrecon.pipeline.assembly.hidden_gather import hidden_gather
-from seisrecon.pipeline.assembly.mending import Mender
+from seisrecon.pipeline.assembly.mender import Mender
 from seisrecon.pipeline.assembly.outputs import Output, output_layout
 from seisrecon.pipeline.assembly.ratings import Ratings
 from seisrecon.pipeline.assembly.reporting import Observer

@@ -34,7 +34,7 @@ def divide(known: Array, sites: Array, wanted: Wanted, samples: int) -> RegionTa
     return RegionTable(*parts)
 
 
-class Regions:
+class RegionDivision:
     def __init__(
         self,
         work: Work,
@@ -83,13 +83,15 @@ class Regions:
     def model(self, results: Results) -> "RegionModel":
         return RegionModel(self.work, self.wanted.ids, self.table, results)
 
-    def under(self, test: HoldOut) -> tuple["Regions", list[int]]:
+    def under(self, test: HoldOut) -> tuple["RegionDivision", list[int]]:
         known, order = present(self.work.tables.sites).coordinates, np.argsort(test.at.ids)
         seen = np.flatnonzero(~is_among(np.arange(len(known)), test.hidden))
         wanted = Wanted(test.at.ids[order], test.at.coordinates[order], np.ones(len(order), bool))
         samples = self.work.placing.solved_sampling.count
         table = divide(known, seen, wanted, samples)
-        return Regions(self.work, self.name, wanted, table), list(range(len(table.known_ends) - 1))
+        return RegionDivision(self.work, self.name, wanted, table), list(
+            range(len(table.known_ends) - 1)
+        )
 
 
 class RegionModel:

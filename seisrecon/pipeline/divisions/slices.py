@@ -45,7 +45,7 @@ def tested_frequencies(work: Work, folds: int) -> list[Array | None]:
     return samples
 
 
-class Slices:
+class SliceDivision:
     def __init__(self, work: Work, method: str, test: HoldOut | None = None) -> None:
         self.work, self.test = work, test
         self.method: SliceMethod = load_method(method, work.settings.paper)
@@ -86,10 +86,10 @@ class Slices:
     def model(self, results: Results) -> SliceModel:
         return SliceModel(self.work, self.method, results)
 
-    def under(self, test: HoldOut) -> tuple["Slices", list[int]]:
+    def under(self, test: HoldOut) -> tuple["SliceDivision", list[int]]:
         first, last = self.work.plan.band
         counts = np.ones(len(self.power)) if test.counts is None else test.counts[first : last + 1]
-        return Slices(self.work, "lowrank", test), np.flatnonzero(counts).tolist()
+        return SliceDivision(self.work, "lowrank", test), np.flatnonzero(counts).tolist()
 
     def _without_hidden(self, data: Slice, test: HoldOut) -> Slice:
         grid = data.grid

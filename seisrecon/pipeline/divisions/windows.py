@@ -25,7 +25,7 @@ MOST_PILOTS = 3
 CANDIDATES = 24  # windows looked at when choosing pilots
 
 
-class Windows:
+class WindowDivision:
     def __init__(self, work: Work, method: str, hidden: Array | None = None) -> None:
         """`hidden` are sorted cells."""
         self.work, self.name, self.windows = work, method, work.tables.windows[method]
@@ -74,10 +74,10 @@ class Windows:
     def model(self, results: Results) -> "WindowModel":
         return WindowModel(self.work, self.windows, results)
 
-    def under(self, test: HoldOut) -> tuple["Windows", list[int]]:
+    def under(self, test: HoldOut) -> tuple["WindowDivision", list[int]]:
         needed = cells_for(self.work, test.at)
         tasks = [t for t in range(len(self.windows)) if is_among(self._cells(t), needed).any()]
-        return Windows(self.work, self.name, hidden_cells(self.work, test)), tasks
+        return WindowDivision(self.work, self.name, hidden_cells(self.work, test)), tasks
 
     def _controls(self, block: Block, threads: int) -> Controls:
         return self.work.local_controls(int(block.live.sum()) * block.values.shape[-1], threads)
