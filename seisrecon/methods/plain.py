@@ -7,12 +7,14 @@ import numpy as np
 
 from seisrecon.geometry.nearby import Nearby, midpoint_offset, weighted_sum
 from seisrecon.methods.base import Controls
+from seisrecon.methods.kriging import Region
 from seisrecon.traces import Array, Traces
 
 NEIGHBOURS = 8
 # How much a difference in offset counts against one in midpoint. The first keeps to one offset, so
 # that moveout does no harm; the second suits surveys in which no offset repeats.
 OFFSET_WEIGHTS = (30.0, 1.0)
+RUN = 250  # targets in a region
 ERRATIC = 36.0  # times the median energy of the neighbours
 
 
@@ -22,6 +24,17 @@ class Interpolated(NamedTuple):
 
 
 class Plain:
+    def divide(self, known: Array, targets: Array, samples: int) -> list[Region]:
+        """Runs of the targets, each with its neighbours by either weight."""
+        nearest = np.hstack(
+            [
+                Nearby(midpoint_offset(known, w), NEIGHBOURS).nearest(midpoint_offset(targets, w))
+                for w in OFFSET_WEIGHTS
+            ]
+        )
+        runs = np.array_split(np.arange(len(targets)), len(targets) // RUN + 1)
+        return [Region(run, np.unique(nearest[run])) for run in runs]
+
     def memory(self, known: int, targets: int, samples: int) -> int:
         return 24 * (known + targets) * samples + 2000 * targets
 

@@ -34,6 +34,12 @@ def load_method(name: str, paper: bool = False) -> Any:
     return getattr(importlib.import_module(f"seisrecon.methods.{package}"), METHODS[name])()
 
 
+def region_method(name: str, options: SolveOptions) -> Any:
+    """One that needs no grid. Kriging's regions must hold the neighbours that --window asks for."""
+    method = load_method(name)
+    return type(method)(options.window) if name == "kriging" else method
+
+
 def named_method(options: SolveOptions) -> str | None:
     """The method that the options leave no choice about."""
     if options.matricization != "auto":

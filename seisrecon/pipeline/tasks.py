@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from seisrecon.errors import SeisreconError
+from seisrecon.methods.registry import region_method
 from seisrecon.pipeline.divisions import division_of
 from seisrecon.pipeline.divisions.base import HoldOut
 from seisrecon.pipeline.divisions.regions import divide
@@ -27,9 +28,10 @@ def tune_task(method: str, task: int, solves: float, work: Work, threads: int) -
     return division_of(work, method).tune(task, solves, threads)
 
 
-def divide_task(work: Work, threads: int) -> RegionTable:
+def divide_task(method: str, work: Work, threads: int) -> RegionTable:
     known, samples = present(work.tables.sites).coordinates, work.placing.solved_sampling.count
-    return divide(known, np.arange(len(known)), present(work.tables.wanted), samples)
+    cutter = region_method(method, work.settings)
+    return divide(cutter, known, np.arange(len(known)), present(work.tables.wanted), samples)
 
 
 def attempt_task(method: str, tuned: Tuned, test: HoldOut, work: Work, threads: int) -> Attempt:

@@ -67,18 +67,21 @@ class Trial:
             with self.monitor.stage("validate"):
                 far = self._hide()
         if not self.folds:
-            self._tune([usual], divide=usual == KRIGING)
+            self._tune([usual])
             return Choice({usual: self.tuned[usual]}, {usual: ones}, ones, self.regions)
-        self._tune([usual], divide=usual == KRIGING)
+        self._tune([usual])
         self._attempt([usual])
         if is_unrivalled(self._evidence(), usual, far):
             rivals = []
-        self._tune([name for name in rivals if name != PLAIN], divide=False)
+        self._tune([name for name in rivals if name != PLAIN])
         # The estimate needs plain interpolation to stand beside.
         self._attempt(dict.fromkeys([*rivals, *[PLAIN] * settings.blind]))
         evidence = self._evidence()
         methods = choose(evidence, usual, rivals, far, self._deeper()) if rivals else [usual]
-        self._tune([], divide=self.regions is None and bool({KRIGING, PLAIN} & {*methods}))
+        if KRIGING not in methods:
+            self.regions = None
+        if self.regions is None and (cutters := [m for m in (KRIGING, PLAIN) if m in methods]):
+            (self.regions,) = self._run("tune", [partial(divide_task, cutters[0])])
         shares = blend(evidence, methods, far)
         gains = damping(evidence, shares) if decides else ones
         choice = Choice({name: self.tuned[name] for name in methods}, shares, gains, self.regions)
@@ -109,8 +112,8 @@ class Trial:
         hidden = np.concatenate([self._depths(fold) for fold in self.folds]).mean()
         return float(hidden / real) if hidden * real > 0 else 1.0
 
-    def _tune(self, methods: Sequence[str], *, divide: bool) -> None:
-        """Beside that, the regions can be cut."""
+    def _tune(self, methods: Sequence[str]) -> None:
+        """Where kriging is the usual method, its regions are cut meanwhile."""
         work, pilots = self.work, []
         for method in methods:
             own = division_of(work, method).pilots()
@@ -119,7 +122,8 @@ class Trial:
             pilots += [(method, task, solves * work.settings.tune) for task in own]
             ensure_slices(work, method, own, self.resources, self.monitor)
         jobs: list[Job] = [partial(tune_task, *pilot) for pilot in pilots]
-        found = self._run("tune", jobs + [divide_task] * divide)
+        divide = [*methods] == [KRIGING] == [work.plan.usual]
+        found = self._run("tune", jobs + [partial(divide_task, KRIGING)] * divide)
         self.regions = found.pop() if divide else self.regions
         for method in methods:
             parts = [
@@ -189,7 +193,7 @@ class Trial:
     def _laws(self, apart: Sequence[Array]) -> tuple[DepthLaw, DepthLaw]:
         """From what kriging expects at a few real gaps and a few hidden traces."""
         fold, samples = self.folds[0], self.work.sampling.count
-        self._tune([KRIGING] * (KRIGING not in self.tuned), divide=False)
+        self._tune([KRIGING] * (KRIGING not in self.tuned))
         at = self.new[probes(self.known, self.new, PROBES, samples)]
         tests = [HoldOut(np.zeros(0, int), Points(np.arange(len(at)), at))]
         if KRIGING not in self.attempts:
@@ -208,6 +212,8 @@ class Trial:
         return HoldOut(fold.hidden, survey.points(survey.site_traces(fold.scored)), counts)
 
     def _run(self, stage: str, jobs: Sequence[Job]) -> list[Any]:
+        if not jobs:
+            return []
         results = {}
         with self.monitor.stage(stage, len(jobs)) as advance:
             for job, result in self.executor.run(

@@ -3,7 +3,9 @@
 import numpy as np
 
 from seisrecon.geometry.points import Points
-from seisrecon.methods.registry import load_method
+from seisrecon.methods.kriging import Kriging
+from seisrecon.methods.plain import Plain
+from seisrecon.methods.registry import region_method
 from seisrecon.pipeline.arrangement import is_among
 from seisrecon.pipeline.divisions.base import Estimate, HoldOut, Results
 from seisrecon.pipeline.plan import Tuned
@@ -14,17 +16,15 @@ from seisrecon.traces import Array
 from seisrecon.validation.evidence import energies
 
 
-def divide(known: Array, sites: Array, wanted: Wanted, samples: int) -> RegionTable:
+def divide(
+    method: Kriging | Plain, known: Array, sites: Array, wanted: Wanted, samples: int
+) -> RegionTable:
     """Regions of the wanted points, from these of the known sites.
 
     Those that hold some of the input's own traces come first, since `denoise` needs no others.
     """
     order = np.lexsort(wanted.coordinates.T[::-1])  # unlike the ids, it owes nothing to the input's
-    found = (
-        load_method("kriging").divide(known[sites], wanted.coordinates[order], samples)
-        if len(order)
-        else []
-    )
+    found = method.divide(known[sites], wanted.coordinates[order], samples) if len(order) else []
     regions = [(order[region.targets], sites[region.known]) for region in found]
     regions.sort(key=lambda region: bool(wanted.ids[region[0]].min() >= 0))
     parts = []
@@ -42,7 +42,7 @@ class RegionDivision:
         wanted: Wanted | None = None,
         table: RegionTable | None = None,
     ) -> None:
-        self.work, self.name, self.method = work, method, load_method(method)
+        self.work, self.name, self.method = work, method, region_method(method, work.settings)
         self.wanted, self._table = wanted or present(work.tables.wanted), table
 
     @property
@@ -88,10 +88,9 @@ class RegionDivision:
         seen = np.flatnonzero(~is_among(np.arange(len(known)), test.hidden))
         wanted = Wanted(test.at.ids[order], test.at.coordinates[order], np.ones(len(order), bool))
         samples = self.work.placing.solved_sampling.count
-        table = divide(known, seen, wanted, samples)
-        return RegionDivision(self.work, self.name, wanted, table), list(
-            range(len(table.known_ends) - 1)
-        )
+        table = divide(self.method, known, seen, wanted, samples)
+        tasks = list(range(len(table.known_ends) - 1))
+        return RegionDivision(self.work, self.name, wanted, table), tasks
 
 
 class RegionModel:
