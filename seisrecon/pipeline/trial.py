@@ -19,7 +19,7 @@ from seisrecon.pipeline.execute.workers import Executor
 from seisrecon.pipeline.plan import Choice, Tuned
 from seisrecon.pipeline.planning.flow import central_traces
 from seisrecon.pipeline.tables import RegionTable, present
-from seisrecon.pipeline.tasks import Job, attempt_task, divide_task, one_of, tune_task
+from seisrecon.pipeline.tasks import Job, attempt_task, divide_task, one_of, sketch_task, tune_task
 from seisrecon.pipeline.work import Work
 from seisrecon.traces import Array
 from seisrecon.validation.calibration import DepthLaw, Expectation, calibrate, depths
@@ -193,14 +193,14 @@ class Trial:
     def _laws(self, apart: Sequence[Array]) -> tuple[DepthLaw, DepthLaw]:
         """From what kriging expects at a few real gaps and a few hidden traces."""
         fold, samples = self.folds[0], self.work.sampling.count
-        self._tune([KRIGING] * (KRIGING not in self.tuned))
+        tuned = self.tuned.get(KRIGING) or self._run("validate", [sketch_task])[0]
         at = self.new[probes(self.known, self.new, PROBES, samples)]
         tests = [HoldOut(np.zeros(0, int), Points(np.arange(len(at)), at))]
         if KRIGING not in self.attempts:
             left = np.delete(self.known, fold.hidden, 0)
             rows = probes(left, self.known[fold.scored], PROBES, samples)
             tests, apart = [*tests, self._test(fold.take(rows))], [apart[0][rows]]
-        jobs = [partial(attempt_task, KRIGING, self.tuned[KRIGING], test) for test in tests]
+        jobs = [partial(attempt_task, KRIGING, tuned, test) for test in tests]
         real, *hidden = self._run("validate", jobs)
         return DepthLaw.fit(
             _expectation([real], [depths(self.known, at)]),

@@ -93,7 +93,8 @@ def _method_text(report: Mapping[str, Any]) -> str:
     settings, parts = report["settings"], []
     running = {name: own["share"] for name, own in report["methods"].items() if own["share"]}
     for name, share in running.items():
-        text = f"{max(share, 0.01):.0%} {name}" if len(running) > 1 else name
+        digits = int(min(running.values()) < 0.01)
+        text = f"{max(share, 0.001):.{digits}%} {name}" if len(running) > 1 else name
         own = [task["parameters"] for task in report["tasks"] if task["method"] == name]
         if ranks := sorted({chosen["rank"] for chosen in own if "rank" in chosen}):
             text += f" at rank {ranks[0]}" + f" to {ranks[-1]}" * (len(ranks) > 1)

@@ -9,6 +9,7 @@ import numpy as np
 from seisrecon.report.repairs import reason_name
 from seisrecon.report.summary import traces
 from seisrecon.screening.reasons import WHOLLY_REPLACED, Reason
+from seisrecon.validation.hiding import NOTICEABLE
 
 GRADES = ((20, "Excellent"), (12, "Good"), (6, "Fair"), (2, "Poor"))
 RECOVERABLE = 1.0  # dB
@@ -111,7 +112,7 @@ def _warnings(report: Mapping[str, Any]) -> list[str]:
         )
     far = report["snr"]["extrapolated"]["traces"]
     if (
-        far > WORTH_A_WARNING * counts["new"]
+        far > NOTICEABLE * counts["new"]
         and not counts["under_min_snr"]
         and report["snr"]["surrounded"]["traces"]
     ):

@@ -47,8 +47,11 @@ class HiddenScore(BaseModel):
         """The relative error where kriging expects these odds."""
         return _scaled(self.error, expected_odds / (self.expected_odds + 1e-300))
 
-    def plain_carried(self, depth: Array) -> Array:
-        return _scaled(self.plain, depth / (self.depth + 1e-300))
+    def plain_carried(self, depth: Array, expected_odds: Array) -> Array:
+        """Its error goes by the depth, but a gap that is harder for us is no easier for it."""
+        ours = expected_odds / (self.expected_odds + 1e-300)
+        step = np.clip(depth / (self.depth + 1e-300), np.minimum(ours, 1), np.maximum(ours, 1))
+        return _scaled(self.plain, step)
 
 
 class Curve(BaseModel):

@@ -201,3 +201,12 @@ def test_the_fitted_spacing_is_the_planned_or_the_usual_one(seed):
         for off in (2, 10)
     ]
     assert spacings == [12.5, pytest.approx(12.5, abs=0.6)]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_short_fixed_spread_far_off_its_pegs_is_not_taken_for_a_cable(seed):
+    rng = np.random.default_rng(seed)
+    stations = 12.5 * np.arange(12) + rng.uniform(-4, 4, (2, 12))
+    sources = np.delete(stations[0], rng.permutation(10)[:4] + 1)
+    traces = table(in_world(sources[:, None], 23), in_world(stations[1], 23))
+    assert fit(traces, regularize=True).grid.names == ("sx", "rx")

@@ -116,7 +116,9 @@ def place_bins(fitted: Fitted, options: GridOptions, reason: str | None) -> Grid
         note += f", because {reason}; --bin-by source-receiver keeps shots together"
     notes = [note + "."]
     if not (options.nmo or options.regularize) and np.abs(offset_miss).max() > near / 2:
-        notes.append("Offsets differ within a bin; --nmo removes the moveout between them.")
+        notes.append(
+            "Offsets differ within a bin; for a method on the grid, --nmo removes their moveout."
+        )
     return GridLayout("midpoint and offset bins", grid, cells, moved, world, notes, details)
 
 

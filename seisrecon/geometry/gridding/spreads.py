@@ -67,7 +67,9 @@ def choose_spread(fitted: Fitted, options: GridOptions) -> ShotSpread:
     if on_stations and not rolls and not wants_rolling:
         return fixed
     moving, error = _moving(fitted, sources, options)
-    if all(lattice.regular for lattice in moving.channels) or survey.feathered:
+    # A fine enough lattice fits the offsets between any fixed stations.
+    is_lean = survey.receivers_move() or moving.width <= 2 * rolling.width
+    if (is_lean and all(lattice.regular for lattice in moving.channels)) or survey.feathered:
         closer = error < 0.5 * max(lattice.error for lattice in fitted.receivers) - 1e-3
         if not on_stations or closer or moving.width < 0.8 * rolling.width:
             return moving

@@ -50,7 +50,8 @@ class Ratings:
         beyond = calibration.beyond or (score if is_far.mean() <= NOTICEABLE else None)
         for rows, own in ((~is_far, score), (is_far, beyond)):
             if own is not None:
-                error[rows], plain[rows] = own.carried(odds[rows]), own.plain_carried(depth[rows])
+                error[rows] = own.carried(odds[rows])
+                plain[rows] = own.plain_carried(depth[rows], odds[rows])
 
     def note(self, ids: Array, traces: Array) -> None:
         """Take the strength of traces from the output, where no variance has given it."""

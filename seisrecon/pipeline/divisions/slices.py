@@ -21,7 +21,7 @@ from seisrecon.validation.tuning import tune
 
 MOST_PILOTS = 6
 FAINT = 3e-3  # of the strongest frequency's power
-TESTED_SHARE, FEWEST_TESTED = 0.08, 4  # of the frequencies, in each fold of a trial
+TESTED_SHARE, FEWEST_TESTED = 0.08, 3  # of the frequencies, in each fold of a trial
 
 
 def tested_frequencies(work: Work, folds: int) -> list[Array | None]:

@@ -51,7 +51,7 @@ class Monitor:
         self.detail(f"{name}: {seconds:.2f} s")
 
     def note(self, text: str) -> None:
-        if not self.quiet:
+        if not self.quiet or "no effect" in text:  # an idle option is as good as a warning
             Bar.write(f"Note: {text}", sys.stderr)
 
     def detail(self, text: str) -> None:

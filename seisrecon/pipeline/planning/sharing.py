@@ -11,6 +11,7 @@ from seisrecon.methods.registry import (
     grid_methods,
     load_method,
     named_method,
+    region_method,
 )
 from seisrecon.pipeline.arrangement import trace_bytes
 from seisrecon.pipeline.divisions.gridded import Carrier
@@ -47,7 +48,7 @@ def share_out(
     for method in _candidates(survey, settings, sampled=sampled):
         try:
             if method in ("kriging", PLAIN):
-                shares[method] = _region_share(survey, method)
+                shares[method] = _region_share(survey, method, settings)
                 continue
             _require_reach(survey, method)
             if method == "lowrank":
@@ -101,7 +102,7 @@ def _require_reach(survey: Survey, method: str) -> None:
         )
 
 
-def _region_share(survey: Survey, method: str) -> Share:
+def _region_share(survey: Survey, method: str, settings: Settings) -> Share:
     known, wanted = (
         len(present(survey.tables.sites).coordinates),
         len(present(survey.tables.wanted).ids),
@@ -110,7 +111,7 @@ def _region_share(survey: Survey, method: str) -> Share:
     return Share(
         view="regions",
         tasks=max(4, 4 * wanted // REGION) * (wanted > 0),
-        task_bytes=load_method(method).memory(*sizes, sampling.count),
+        task_bytes=region_method(method, settings).memory(*sizes, sampling.count),
         work_bytes=wanted * (trace_bytes(sampling) + 17),
     )
 
