@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.numbering import Numbering
 from seisrecon.geometry.placement import WorldMap, counted_from_one
 from seisrecon.traces import Array, Positions
@@ -136,7 +136,7 @@ def numbered_map(
     for name, d in zip(axes, ArrayOrder.of(axes, grid, 1).dimensions, strict=True):
         if name in words:
             rules[words[name]] = axis_numbering(grid, d, words[name])
-    frame = Frame(units="feet" if in_feet else "metres")
+    frame = MapFrame(units="feet" if in_feet else "metres")
     return WorldMap(frame=frame, numbering=tuple(rules.values()))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seisrecon.geometry.frame import FOOT
+from seisrecon.geometry.map_frame import FOOT
 from seisrecon.traces import Array
 
 _SYNONYMS = {

@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.landmarks import Landmarks, Trend
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.numbering import Numbering
 from seisrecon.traces import Array, Positions
 
@@ -20,7 +20,7 @@ class WorldMap(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    frame: Frame = Frame()
+    frame: MapFrame = MapFrame()
     # Given for a grid made from header words, whose axes are not lengths in the frame.
     trends: dict[Role, Trend] | None = None
     sides: tuple[float, float] = (0.0, 0.0)  # on a line, the local y of sources and of receivers

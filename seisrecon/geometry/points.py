@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.traces import Array, Positions
 
@@ -59,7 +59,7 @@ def cells_of(ensembles: Array, channels: int) -> Array:
     return (ensembles[:, None] * channels + np.arange(channels)).ravel()
 
 
-def in_plane(frame: Frame, source: Array, receiver: Array) -> Array:
+def in_plane(frame: MapFrame, source: Array, receiver: Array) -> Array:
     """Rows (sx, sy, rx, ry) in metres from the frame's origin, from the file's own coordinates."""
     ends = np.column_stack([frame.to_plane(source), frame.to_plane(receiver)])
     return ends.view(np.float64).round(6)

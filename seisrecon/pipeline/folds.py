@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.gridding.orientation import grid_angle, is_curve, line_angle, turn
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.planar import distinct, neighbour_distance, thin
 from seisrecon.geometry.points import is_on_map, offsets_of
 from seisrecon.pipeline.arrangement import is_among
@@ -22,7 +22,7 @@ IN_ROWS = 0.4  # the coherence from which midpoints are taken to lie in rows
 class Bins(NamedTuple):
     """Points are complex, in metres along and across the frame."""
 
-    frame: Frame
+    frame: MapFrame
     size: tuple[float, float]
     origin: complex  # the centre of any one
     is_line: bool
@@ -54,7 +54,7 @@ def bins_of(plan: Plan, wanted: Array) -> Bins:
     spacing = neighbour_distance(distinct(wanted[:, 2:] @ [1, 1j])[0]) or 1.0
     frame, is_listed = world.frame, plan.placing.output == "list"
     if grid and not is_listed and not (world.trends and is_on_map(grid, world)):
-        frame = frame if is_on_map(grid, world) else Frame()
+        frame = frame if is_on_map(grid, world) else MapFrame()
         is_line = 1 in grid.shape if grid.kind == "stack" else grid.directions == 1
     else:
         along = turn(middles, line_angle(middles))

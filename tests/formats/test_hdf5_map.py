@@ -7,8 +7,8 @@ import segyio
 
 from seisrecon.errors import InputError
 from seisrecon.formats import FileHeader, FileLayout, convert, open_reader, open_writer
-from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.grid import Axis, Grid
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Sampling
@@ -19,7 +19,7 @@ QUALITY = np.where(np.arange(12) % 3, np.nan, np.arange(12)).astype(np.float32)
 
 def write(path, grid=GRID, axes=(), units="metres"):
     """A line that runs north from (500000, 6000000)."""
-    world = WorldMap(frame=Frame(origin=(5e5, 6e6), angle=90, units=units))
+    world = WorldMap(frame=MapFrame(origin=(5e5, 6e6), angle=90, units=units))
     header = FileHeader(stored_axes=axes)
     layout = FileLayout(12, Sampling(5, 0.004), grid, header, world=world, has_quality=True)
     with open_writer(path, layout, WriteOptions()) as writer:

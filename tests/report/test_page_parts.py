@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from seisrecon.report.page.canvas import MOST_PIXELS, Canvas
 from seisrecon.report.page.exhibits import Panel, Section
 from seisrecon.report.page.gain import Gain
+from seisrecon.report.page.raster import MOST_PIXELS, Raster
 from seisrecon.report.page.seismic import section_figure
 from seisrecon.report.page.stacking import Stack, flattened, scanned_slowness, shown_times
 from seisrecon.traces import Sampling
@@ -45,9 +45,9 @@ def test_the_gain_levels_a_land_shot_but_leaves_a_weak_trace_weak():
 @pytest.mark.parametrize("cells", [30, 5000])
 def test_a_canvas_loses_no_point_and_stays_small(cells):
     points = np.random.default_rng(cells).uniform(0, 10 * cells, (5000, 2)) @ [1, 1j]
-    canvas = Canvas(points, (10, 10), origin=3 + 3j)
-    assert max(canvas.shape) <= MOST_PIXELS
-    assert canvas.fold(points).sum() * canvas.merged == pytest.approx(5000)
+    raster = Raster(points, (10, 10), origin=3 + 3j)
+    assert max(raster.shape) <= MOST_PIXELS
+    assert raster.fold(points).sum() * raster.merged == pytest.approx(5000)
 
 
 def test_three_traces_are_not_smeared_across_a_panel():

@@ -11,7 +11,7 @@ from seisrecon.errors import InputError
 from seisrecon.formats.array_grid import even_spacing
 from seisrecon.formats.hdf5.file import member, number, plain
 from seisrecon.formats.labels import METRES, in_our_units, line_word, plain_name, unit_size
-from seisrecon.geometry.frame import FOOT
+from seisrecon.geometry.map_frame import FOOT
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling
 

@@ -6,8 +6,8 @@ from seisrecon.formats.axes import axis_positions
 from seisrecon.formats.headers.coordinates import ARC_SECONDS, LENGTH
 from seisrecon.formats.headers.recorded import RecordedHeaders, commonest
 from seisrecon.formats.headers.scan import POINTS
-from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.traces import Array, Positions
 
 # By "source", "receiver", "offset", "distance", "midpoint" or "trace": a row for each trace.
@@ -53,7 +53,7 @@ class Locator:
         self.unit = commonest(values.units(sample), ARC_SECONDS if in_degrees else LENGTH)
         known = next(iter((points_of(like) if like and not points else points).values()), None)
         x, y = known[0] if known is not None and len(known) else (0.0, 0.0)
-        self._frame = Frame(units="metres" if self.unit == LENGTH else "degrees", origin=(x, y))
+        self._frame = MapFrame(units="metres" if self.unit == LENGTH else "degrees", origin=(x, y))
 
     def _points(self, headers: Array) -> dict[str, Array]:
         names = ("source", "receiver") if self.is_paired else self.stated

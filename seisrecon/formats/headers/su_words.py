@@ -7,8 +7,8 @@ import numpy as np
 
 from seisrecon.formats.headers.recorded import RecordedHeaders
 from seisrecon.formats.headers.words import COORDINATES, SU_NAMES, Word, looks_like_float
-from seisrecon.geometry.frame import FOOT
 from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.map_frame import FOOT
 from seisrecon.traces import Array
 
 TRACE_COUNT, SPACING, FIRST_POSITION = SU_NAMES["ntr"], SU_NAMES["d2"], SU_NAMES["f2"]

@@ -17,7 +17,7 @@ from seisrecon.formats.labels import SECONDS, is_vague, line_word, our_axes, uni
 from seisrecon.formats.npy import NpyStore
 from seisrecon.formats.raw import opened
 from seisrecon.formats.rsf.header import AXES_ATTRIBUTE, RsfAxis, read_header, stated_axes
-from seisrecon.geometry.frame import FOOT
+from seisrecon.geometry.map_frame import FOOT
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.gridding import orientation
 from seisrecon.geometry.gridding.limits import check_strays
 from seisrecon.geometry.gridding.selection import Selection
 from seisrecon.geometry.gridding.track import fit_track
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.planar import distinct, neighbour_distance, thin, used
 from seisrecon.traces import Array
 
@@ -32,7 +32,7 @@ class Side:
 
 @dataclass(frozen=True)
 class Acquisition:
-    frame: Frame
+    frame: MapFrame
     sources: Side
     receivers: Side
     rounding: float  # metres
@@ -43,7 +43,7 @@ class Acquisition:
     def __len__(self) -> int:
         return len(self.sources.which)
 
-    def turned(self, frame: Frame) -> "Acquisition":
+    def turned(self, frame: MapFrame) -> "Acquisition":
         sources = replace(self.sources, local=frame.to_local(self.sources.plane))
         receivers = replace(self.receivers, local=frame.to_local(self.receivers.plane))
         return replace(self, frame=frame, sources=sources, receivers=receivers)

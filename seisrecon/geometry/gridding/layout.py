@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.geometry.gridding.lattice import Lattice
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.geometry.planar import component
 from seisrecon.traces import Array
@@ -63,18 +63,18 @@ def left_out(points: Array, lattices: Sequence[Lattice]) -> Array:
     return outside
 
 
-def corner(lattices: Sequence[Lattice], side: float, frame: Frame) -> list[float]:
+def corner(lattices: Sequence[Lattice], side: float, frame: MapFrame) -> list[float]:
     """The first position, in the file's coordinates."""
     point = complex(lattices[0].origin, lattices[1].origin if len(lattices) > 1 else side)
     return frame.printable(frame.from_local(np.array([point])))
 
 
-def spacings(lattices: Sequence[Lattice], frame: Frame) -> list[float | None]:
+def spacings(lattices: Sequence[Lattice], frame: MapFrame) -> list[float | None]:
     """The steps in the file's unit of length; None for a single position."""
     return [float(f"{each.step / frame.unit:.6g}") if each.step else None for each in lattices]
 
 
-def lengths(lattices: Sequence[Lattice], frame: Frame) -> str:
+def lengths(lattices: Sequence[Lattice], frame: MapFrame) -> str:
     """Such as "25 x 50 m"."""
     steps = [f"{each.step / frame.unit:.4g}" for each in lattices if each.step]
     return " x ".join(steps) + (" ft" if frame.units == "feet" else " m")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seisrecon.errors import GeometryError
-from seisrecon.geometry.frame import Frame
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.planar import central, neighbour_distance, thin
 from seisrecon.traces import Array
 
@@ -34,7 +34,7 @@ def check_size(shape: Sequence[int], traces: int, advice: str, most: int = MOST_
 
 
 def check_strays(
-    role: str, stations: Array, which: Array, others: Array, rows: Array, frame: Frame
+    role: str, stations: Array, which: Array, others: Array, rows: Array, frame: MapFrame
 ) -> None:
     """Refuse stations that lie far outside the survey, and name the first trace that has one.
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from seisrecon.errors import GeometryError
-from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.gridding.lattice import Lattice, with_step
 from seisrecon.geometry.gridding.limits import WILD
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.planar import component
 from seisrecon.settings.base import flag
 from seisrecon.settings.gridding import GridOptions
@@ -45,7 +45,7 @@ def per_direction(options: GridOptions, name: str, directions: int) -> tuple[flo
 
 
 def override(
-    fitted: Sequence[Lattice], points: Array, role: str, options: GridOptions, frame: Frame
+    fitted: Sequence[Lattice], points: Array, role: str, options: GridOptions, frame: MapFrame
 ) -> list[Lattice]:
     """Apply --ROLE-spacing, --ROLE-origin and --ROLE-count to the lattices of these points."""
     spacing = per_direction(options, f"{role}_spacing", len(fitted))
@@ -77,7 +77,7 @@ def override(
     return lattices
 
 
-def given_side(role: str, options: GridOptions, frame: Frame) -> float | None:
+def given_side(role: str, options: GridOptions, frame: MapFrame) -> float | None:
     """How far to the left of a line --ROLE-origin stands, if --regularize must honour that."""
     origin = getattr(options, f"{role}_origin")
     if not (origin and options.regularize):
@@ -85,7 +85,7 @@ def given_side(role: str, options: GridOptions, frame: Frame) -> float | None:
     return float(frame.to_local(frame.to_plane(np.array([origin]))).imag[0])
 
 
-def _corner(origin: tuple[float, float], points: Array, role: str, frame: Frame) -> Array:
+def _corner(origin: tuple[float, float], points: Array, role: str, frame: MapFrame) -> Array:
     corner = frame.to_local(frame.to_plane(np.array([origin])))
     distance = np.abs(points - corner).min()
     if distance > WILD * max(np.ptp(points.real), np.ptp(points.imag), 1000):

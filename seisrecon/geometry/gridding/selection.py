@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from seisrecon.errors import GeometryError
-from seisrecon.geometry.frame import Frame
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.traces import Array, Status, TraceTable
 
 _REACH = 3  # a dead trace is believed within this many survey widths of the live ones
@@ -44,7 +44,7 @@ class Selection:
         column = self._column(name)
         return bool(np.any(column[::997] != column[0]) or np.any(column != column[0]))
 
-    def frame(self, role: str) -> Frame:
+    def frame(self, role: str) -> MapFrame:
         """A frame whose origin is the westernmost of these points."""
         x, y = self.coordinates(role).T
         origin = float(x.min()), float(y[x == x.min()].min())
@@ -54,7 +54,7 @@ class Selection:
                 f"({np.abs(x).max():.10g}, {np.abs(y).max():.10g}). Correct the units or the "
                 "scalar, or place traces by header words with --bin-by."
             )
-        return Frame(units=self.table.units, origin=origin)
+        return MapFrame(units=self.table.units, origin=origin)
 
     def _column(self, name: str) -> Array:
         is_role = name in ("source", "receiver", "midpoint")

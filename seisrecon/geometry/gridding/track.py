@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from seisrecon.geometry.frame import Track
+from seisrecon.geometry.map_frame import Track
 from seisrecon.geometry.planar import thin
 from seisrecon.traces import Array
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from seisrecon.geometry.frame import Frame
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.gridding.lattice import Lattice
 from seisrecon.geometry.gridding.selection import Selection
 from seisrecon.geometry.landmarks import Landmarks, Trend
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.placement import Role, WorldMap
 from seisrecon.geometry.planar import centre, sample_by_cell
 from seisrecon.traces import Array, Status
@@ -50,7 +50,7 @@ def trend_map(
 
 
 def node_map(
-    traces: Selection, placed: Array, frame: Frame, lattices: list[Lattice], side: float
+    traces: Selection, placed: Array, frame: MapFrame, lattices: list[Lattice], side: float
 ) -> WorldMap:
     """The map of a post-stack grid, exact at its nodes. `placed` are the points that it fits.
 
@@ -94,7 +94,7 @@ def distance_from_trend(traces: Selection, world: WorldMap, grid: Grid, cells: A
     return np.where(coordinates.any(axis=1) & np.isfinite(miss), np.abs(miss), 0).astype(np.float32)
 
 
-def with_exact_midpoints(world: WorldMap, frame: Frame, grid: Grid) -> WorldMap:
+def with_exact_midpoints(world: WorldMap, frame: MapFrame, grid: Grid) -> WorldMap:
     """Put midpoints on the nodes of a post-stack grid whose axes are lengths in this frame."""
     if not world.trends or "midpoint" not in world.trends:
         return world

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from seisrecon.errors import GeometryError
-from seisrecon.geometry.frame import FOOT
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.geometry.gridding.lattice import Lattice, fit_lattice, with_step
 from seisrecon.geometry.gridding.layout import GridLayout
@@ -19,6 +18,7 @@ from seisrecon.geometry.gridding.trends import (
     trend_map,
     without_wiggles,
 )
+from seisrecon.geometry.map_frame import FOOT
 from seisrecon.geometry.numbering import Numbering
 from seisrecon.geometry.planar import used
 from seisrecon.settings.gridding import GridOptions

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from seisrecon.errors import InputError
 from seisrecon.formats.positions import read_positions
-from seisrecon.geometry.frame import Frame
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.planar import thin
 from seisrecon.geometry.points import in_plane, offsets_of
 from seisrecon.pipeline.tables import Listed, present
@@ -15,13 +15,13 @@ from seisrecon.traces import Array, Positions
 SAMPLED = 20_000  # recorded traces that show where the survey lies
 
 
-def as_listed(positions: Positions, frame: Frame) -> Listed:
+def as_listed(positions: Positions, frame: MapFrame) -> Listed:
     source, receiver = present(positions.source), present(positions.receiver)
     return Listed(source, receiver, in_plane(frame, source, receiver), words=dict(positions.words))
 
 
 def listed_positions(
-    settings: Settings, frame: Frame, recorded: Array, units: str | None = None
+    settings: Settings, frame: MapFrame, recorded: Array, units: str | None = None
 ) -> tuple[Listed, list[str]]:
     """What --at gives, and notes. `recorded` are the coordinates of traces, in the plane."""
     given, name = read_positions(settings.at, settings), settings.at[0]

@@ -1,1 +1,1 @@
-"""The QC page. Only `exhibits`, `canvas`, `gain` and `stacking` load without matplotlib."""
+"""The QC page. Only `exhibits`, `raster`, `gain` and `stacking` load without matplotlib."""

@@ -8,8 +8,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.transforms import Affine2D
 
 from seisrecon.report.page import drawing
-from seisrecon.report.page.canvas import Canvas
 from seisrecon.report.page.exhibits import Coverage
+from seisrecon.report.page.raster import Raster
 from seisrecon.traces import Array
 
 HEIGHT, GAP = 4.4, 0.5  # inches; the gap has room for long coordinates
@@ -34,17 +34,17 @@ class Atlas:
                 unit = "ft" if frame.units == "feet" else unit
                 self.names = f"X ({unit})", f"Y ({unit})"
 
-    def paint(self, axes: Axes, canvas: Canvas, picture: Array, **style: Any) -> Any:
+    def paint(self, axes: Axes, raster: Raster, picture: Array, **style: Any) -> Any:
         image = axes.imshow(
             picture,
             origin="lower",
-            extent=canvas.extent,
+            extent=raster.extent,
             aspect="auto",
             interpolation="nearest",
             **style,
         )
         image.set_transform(self.world + axes.transData)
-        left, right, bottom, top = canvas.extent
+        left, right, bottom, top = raster.extent
         corners = self.world.transform([(x, y) for x in (left, right) for y in (bottom, top)])
         middle, half = corners.mean(axis=0), np.ptp(corners, axis=0) / 2
         if not self.coverage.is_line:  # true to scale
@@ -55,9 +55,9 @@ class Atlas:
         )
         return image
 
-    def cover(self, axes: Axes, canvas: Canvas, places: Array, colour: str) -> None:
+    def cover(self, axes: Axes, raster: Raster, places: Array, colour: str) -> None:
         self.paint(
-            axes, canvas, canvas.mean(places, 0 * places.real), cmap=ListedColormap([colour])
+            axes, raster, raster.mean(places, 0 * places.real), cmap=ListedColormap([colour])
         )
 
     def label(self, row: list[Axes]) -> None:

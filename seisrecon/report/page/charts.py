@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from seisrecon.report.page import drawing
 from seisrecon.report.page.atlas import GAP, HEIGHT, Atlas
-from seisrecon.report.page.canvas import Canvas
-from seisrecon.report.page.exhibits import Spread, TimeSlice
+from seisrecon.report.page.exhibits import Footprint, TimeSlice
+from seisrecon.report.page.raster import Raster
 from seisrecon.traces import Array
 
 FAINT, NO_TRACE = "#dde1e6", "#a9adb3"
@@ -58,10 +58,10 @@ def time_slices(atlas: Atlas, found: TimeSlice, *, denoise: bool) -> Figure:
     figure, row = drawing.row_of(len(parts), HEIGHT - 0.6 * denoise, gap=GAP)
     clip, colours = drawing.clip_of(found.after, 98), mpl.colormaps["RdBu_r"]
     for axes, (title, values) in zip(row, parts.items(), strict=True):
-        atlas.paint(axes, found.canvas, values, cmap=colours, vmin=-clip, vmax=clip)
+        atlas.paint(axes, found.raster, values, cmap=colours, vmin=-clip, vmax=clip)
         axes.set(title=title, facecolor=NO_TRACE)
         if atlas.coverage.is_line:  # leave out the offsets that the stretch mute took
-            edges = np.linspace(*found.canvas.extent[2:], len(values) + 1)
+            edges = np.linspace(*found.raster.extent[2:], len(values) + 1)
             live = np.flatnonzero(np.isfinite(found.after).any(axis=1))
             axes.set_ylim(edges[live[0]], edges[live[-1] + 1])
     atlas.label(row)
@@ -76,14 +76,14 @@ def repairs(atlas: Atlas) -> Figure:
         ends = {"": 0.0}
     figure, row = drawing.row_of(len(ends), atlas.height, gap=GAP, right=1.9)
 
-    def at(side: Spread, end: float) -> Array:
+    def at(side: Footprint, end: float) -> Array:
         return side.places + end * side.offsets
 
     cell = found.chart.cell if len(ends) == 1 else tuple(np.repeat(1.5 * max(found.chart.cell), 2))
-    canvas = Canvas(np.concatenate([at(found.before, end) for end in ends.values()]), cell)
+    raster = Raster(np.concatenate([at(found.before, end) for end in ends.values()]), cell)
     for axes, (title, end) in zip(row, ends.items(), strict=True):
         places, repaired = at(found.before, end), at(found.repairs, end)
-        atlas.cover(axes, canvas, places, FAINT)
+        atlas.cover(axes, raster, places, FAINT)
         size = float(np.clip(4000 / len(repaired), 3, 18))
         for reason in np.unique(found.reasons):
             points = atlas.world.transform(repaired[found.reasons == reason, None].view(float))

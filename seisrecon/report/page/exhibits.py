@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisrecon.geometry.frame import Frame
-from seisrecon.report.page.canvas import Canvas
+from seisrecon.geometry.map_frame import MapFrame
+from seisrecon.report.page.raster import Raster
 from seisrecon.traces import Array, Sampling
 
 
@@ -31,7 +31,7 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Spread:
+class Footprint:
     """Some traces' positions, as complex metres along and across the survey."""
 
     midpoints: Array
@@ -44,25 +44,25 @@ class Spread:
 class Coverage:
     """The chart of an area is its map. That of a line has offset against a place along it."""
 
-    frame: Frame | None  # None where the axes of a grid are all that is known
+    frame: MapFrame | None  # None where the axes of a grid are all that is known
     is_line: bool
-    bins: Canvas
+    bins: Raster
     folds: list[Array]  # on `bins`, before and after
     is_fold_exact: bool  # or else estimated from the sample
-    chart: Canvas
+    chart: Raster
     chart_axis: str
-    before: Spread
-    after: Spread
+    before: Footprint
+    after: Footprint
     is_new: Array  # of `after`
     decibels: Array | None  # estimated, of those new traces
-    repairs: Spread
+    repairs: Footprint
     reasons: Array  # of `repairs`
 
 
 class TimeSlice(NamedTuple):
     seconds: float
     is_whole: bool  # or else of a part of a large survey
-    canvas: Canvas
+    raster: Raster
     before: Array
     after: Array
 

@@ -9,8 +9,8 @@ from seisrecon.geometry.points import is_on_map
 from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, WrittenSide, sample, streamed
 from seisrecon.pipeline.assembly.finishing import Finished
 from seisrecon.pipeline.folds import bins_of
-from seisrecon.report.page.canvas import Canvas
-from seisrecon.report.page.exhibits import Coverage, Spread
+from seisrecon.report.page.exhibits import Coverage, Footprint
+from seisrecon.report.page.raster import Raster
 from seisrecon.report.repairs import reason_name
 from seisrecon.traces import Array
 
@@ -39,22 +39,22 @@ class Census:
         midpoints = np.r_[self.before.midpoints, self.after.midpoints]
         if self.is_sampled:  # room for the outermost traces, which the sample lacks
             midpoints = midpoints.mean() + (midpoints - midpoints.mean()) * 1.04
-        self.map = Canvas(midpoints, self.bins.size, self.bins.origin)
+        self.map = Raster(midpoints, self.bins.size, self.bins.origin)
         # Where a trace is one number, even to locate each would cost more than to write it.
         self.counts_all = not finisher.work.sampling.is_slice
         self.folds = [np.zeros(self.map.shape) for _ in range(2)]
         if not self.counts_all:
             merged = self._merged(self.map, self.before.midpoints)
-            self.map = Canvas(midpoints, self.bins.size, self.bins.origin, merged)
+            self.map = Raster(midpoints, self.bins.size, self.bins.origin, merged)
 
-    def spread(self, coordinates: Array, weight: float = 1.0) -> Spread:
+    def spread(self, coordinates: Array, weight: float = 1.0) -> Footprint:
         midpoints = places = self.bins.midpoints(coordinates)
         source, receiver = (
             self.bins.frame.to_local(coordinates[:, i : i + 2] @ [1, 1j]) for i in (0, 2)
         )
         if self.bins.is_line:
             places = (source if self.is_shot else midpoints).real + 1j * (receiver - source).real
-        return Spread(midpoints, receiver - source, places, weight)
+        return Footprint(midpoints, receiver - source, places, weight)
 
     def numbers(self, targets: Array) -> dict[str, Array]:
         """Those of the output that place a trace: on a line, CDPs rather than crosslines."""
@@ -70,10 +70,10 @@ class Census:
             finished.is_recorded[rows],
         )
 
-    def canvas(self, places: Array, least_merged: int = 1) -> Canvas:
+    def raster(self, places: Array, least_merged: int = 1) -> Raster:
         """A chart that holds these."""
         origin = None if self.bins.is_line else self.bins.origin
-        return Canvas(places, self.chart_cell, origin, least_merged)
+        return Raster(places, self.chart_cell, origin, least_merged)
 
     def count(self, side: int, midpoints: Array) -> None:
         """Every trace of the input, 0, and of the output, 1: a sample would show false holes."""
@@ -81,7 +81,9 @@ class Census:
 
     def coverage(self) -> Coverage:
         before, whole, rows = self.before, self.after, self.is_new | self.is_recorded
-        after = Spread(whole.midpoints[rows], whole.offsets[rows], whole.places[rows], whole.weight)
+        after = Footprint(
+            whole.midpoints[rows], whole.offsets[rows], whole.places[rows], whole.weight
+        )
         if not self.counts_all:
             self.folds = [self.map.fold(side.midpoints, side.weight) for side in (before, after)]
         places, ratings, decibels = np.r_[before.places, whole.places], self.finisher.ratings, None
@@ -95,7 +97,7 @@ class Census:
             bins=self.map,
             folds=self.folds,
             is_fold_exact=self.counts_all or not self.is_sampled,
-            chart=self.canvas(places, self._merged(self.canvas(places), before.places)),
+            chart=self.raster(places, self._merged(self.raster(places), before.places)),
             chart_axis="Source" if self.is_shot else "Midpoint",
             before=before,
             after=after,
@@ -105,12 +107,12 @@ class Census:
             reasons=reasons,
         )
 
-    def _merged(self, canvas: Canvas, recorded: Array) -> int:
+    def _merged(self, raster: Raster, recorded: Array) -> int:
         """The cells along a pixel's side that a sample needs."""
         if not self.is_sampled:
             return 1
-        cells = np.count_nonzero(canvas.fold(recorded)) * canvas.merged
-        sides = sum(count > 1 for count in canvas.shape) or 1
+        cells = np.count_nonzero(raster.fold(recorded)) * raster.merged
+        sides = sum(count > 1 for count in raster.shape) or 1
         return math.ceil((IN_A_PIXEL * cells / len(recorded)) ** (1 / sides))
 
     def _chart_cell(self) -> tuple[float, float]:
@@ -123,7 +125,7 @@ class Census:
         steps = np.diff(offsets)[np.diff(offsets) > fallback / 4]
         return along or fallback, float(np.median(steps)) if len(steps) else fallback
 
-    def _repairs(self) -> tuple[Spread, Array]:
+    def _repairs(self) -> tuple[Footprint, Array]:
         changes, survey = self.finisher.changes, self.finisher.survey
         cells, reasons = np.zeros((2, 0), np.int64)
         for changed in changes.parts(changes.count or 1):

@@ -8,7 +8,7 @@ from seisrecon.geometry.points import offsets_of
 from seisrecon.pipeline.assembly.exhibiting.census import Census
 from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, WrittenSide, sample
 from seisrecon.pipeline.assembly.exhibiting.titles import described
-from seisrecon.report.page.exhibits import Panel, Section, Spread, TimeSlice
+from seisrecon.report.page.exhibits import Footprint, Panel, Section, TimeSlice
 from seisrecon.report.page.gain import Gain
 from seisrecon.report.page.stacking import Stack, flattened, scanned_slowness, shown_times
 from seisrecon.traces import Array
@@ -37,7 +37,7 @@ class Stacker:
         self._choose_moveout()
         self._choose_patch()
         self.stacks = [Stack(self.length, len(self.times)) for _ in range(2)]
-        self.sums, self.counts = np.zeros((2, 2, *self.canvas.shape))
+        self.sums, self.counts = np.zeros((2, 2, *self.raster.shape))
         self.members = np.full(self.length, -1)  # a target in each column
 
     def section(self) -> Section | None:
@@ -86,10 +86,12 @@ class Stacker:
             return None
         before, after = self.sums / np.where(self.counts > 0.5, self.counts, np.nan)
         seconds = float(self.times[self.moment])
-        found = TimeSlice(seconds, self.reach == np.inf, self.canvas, before, after)
+        found = TimeSlice(seconds, self.reach == np.inf, self.raster, before, after)
         return found if np.isfinite(after).any() else None
 
-    def take(self, side: int, ids: Array, spread: Spread, read: Callable[[Array], Array]) -> None:
+    def take(
+        self, side: int, ids: Array, spread: Footprint, read: Callable[[Array], Array]
+    ) -> None:
         """`read` gives the traces of some of the `ids`."""
         numbers = self.census.bins.numbers(spread.midpoints)
         columns = numbers[self.direction] - self.first
@@ -113,8 +115,8 @@ class Stacker:
                 )
                 self.stacks[side].add(columns[rows[own]], *flat)
         if (is_live := is_live & in_patch).any():
-            self.sums[side] += self.canvas.total(spread.places[is_live], values[is_live])
-            self.counts[side] += self.canvas.total(spread.places[is_live])
+            self.sums[side] += self.raster.total(spread.places[is_live], values[is_live])
+            self.counts[side] += self.raster.total(spread.places[is_live])
 
     def _choose_row(self) -> None:
         """The longer way through the bins, where most traces are new, and away from the edges."""
@@ -159,7 +161,7 @@ class Stacker:
                 apart = self._apart(side.places[sample(len(side.places), 20_000)])
                 self.reach = min(self.reach, np.quantile(apart, share))
         apart = self._apart(after.places)
-        self.canvas = census.canvas(after.places[apart <= max(self.reach, apart.min())])
+        self.raster = census.raster(after.places[apart <= max(self.reach, apart.min())])
 
     def _apart(self, places: Array) -> Array:
         away = places - self.centre

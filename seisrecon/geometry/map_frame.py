@@ -17,7 +17,7 @@ _RADIUS, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3  # WGS 84
 Track = tuple[tuple[float, float, float], ...]  # rows of local x, and x and y in the turned plane
 
 
-class Frame(BaseModel):
+class MapFrame(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     units: Literal["metres", "feet", "degrees"] = "metres"

@@ -11,7 +11,7 @@ MOST_PIXELS = 600  # along a side
 FINEST = 5  # pixels across a cell, for points that are not binned
 
 
-class Canvas:
+class Raster:
     """Points are complex. Pictures are (y, x), and a pixel may span several cells."""
 
     def __init__(
@@ -44,7 +44,7 @@ class Canvas:
         return x, x + dx * self.shape[1], y, y + dy * self.shape[0]
 
     def total(self, points: Array, values: Array | None = None) -> Array:
-        """Points off the canvas are left out."""
+        """Points off the raster are left out."""
         axes = zip((points.real, points.imag), self._low, self._pixel, strict=True)
         x, y = (np.floor((part - low) / pixel).astype(np.int64) for part, low, pixel in axes)
         is_on = (x >= 0) & (x < self.shape[1]) & (y >= 0) & (y < self.shape[0])
@@ -60,7 +60,7 @@ class Canvas:
         """The mean count in the cells of each pixel.
 
         >>> points = np.array([0, 1, 21 + 10j])
-        >>> Canvas(points, (10, 10), 0j).fold(points).tolist()
+        >>> Raster(points, (10, 10), 0j).fold(points).tolist()
         [[2.0, 0.0, 0.0], [0.0, 0.0, 1.0]]
         """
         return np.rint(self.total(points)) * weight / self.merged
