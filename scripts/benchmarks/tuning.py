@@ -48,7 +48,7 @@ class Case:
     kept: Array  # over the leading axes
     axes: str
     steps: tuple[float, ...]
-    options: str = ""
+    options: str = "--method lowrank"
     noise: float = 0.0
     weights: Array | float = 1.0  # of each trace in the score
 
@@ -76,7 +76,7 @@ def cases(data: Path | None) -> Iterator[Case]:
     levels = np.array([np.median(land[offsets == h].std(axis=-1)) for h in range(len(land))])
     yield Case("Land line", land, kept(46, 0.5), "sx,rx,t", (1, 1), weights=1 / levels[offsets])
     shot = np.load(data / "gom_shot.npz")["data"].T[:, 400:1400]
-    yield Case("Marine shot", shot, kept(180, 0.5), "rx,t", (1,))
+    yield Case("Marine shot", shot, kept(180, 0.5), "rx,t", (1,), "--method curvelet")
     planes = np.float32(np.moveaxis(scipy.io.loadmat(data / "plane5d.mat")["data5d"], 0, -1))
     options = "--matricization hankel --replace-recorded --fmin 5 --fmax 100"
     mask = kept(planes.shape[:-1], 0.7, "random")

@@ -6,7 +6,7 @@ randomness from `Controls.seed`, and scales its result with the data's amplitude
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, Protocol, TypeVar, runtime_checkable
+from typing import Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -111,6 +111,13 @@ class BlockSolution:
     outliers: Array  # like Block.values, bool: what the solve itself rejected
     history: list[float]  # the relative misfit after each iteration
     rank: int | None = None  # the highest that any frequency used, if the method has one
+
+
+class Region(NamedTuple):
+    """One task of a method that needs no grid, as indices."""
+
+    targets: Array
+    known: Array
 
 
 Data = TypeVar("Data", Slice, Block)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seisrecon.geometry.nearby import Nearby, midpoint_offset, weighted_sum
-from seisrecon.methods.base import Controls
-from seisrecon.methods.kriging import Region
+from seisrecon.methods.base import Controls, Region
 from seisrecon.traces import Array, Traces
 
 NEIGHBOURS = 8

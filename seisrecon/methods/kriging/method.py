@@ -2,11 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from seisrecon.methods.base import Controls
+from seisrecon.methods.base import Controls, Region
 from seisrecon.methods.kriging.learning import learn_recipe, neighbours_of
 from seisrecon.methods.kriging.model import KrigingModel
 from seisrecon.methods.kriging.recipe import Recipe
@@ -20,13 +19,6 @@ PILOTS = 3
 PILOT_TRACES = {1: 48, 2: 160, 3: 300, 4: 300}
 TASK_WORK = {1: 10_000, 2: 1000, 3: 2000, 4: 2000}
 LEAST_TASKS = 4
-
-
-class Region(NamedTuple):
-    """One task, as indices."""
-
-    targets: Array
-    known: Array
 
 
 class Kriging:
