@@ -20,6 +20,7 @@ from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 OFFSET_BINS = 16
 STEEPEST = 6.0  # the power of the depth, in the smoothest field that a method can follow
 UNEXPLAINED = 2.0  # the most that gaps of one depth may differ, which is otherwise the probes' luck
+TRUST_BEYOND = 0.75  # past the data, a variance knows nothing of events that it has not met
 WORST = 0.9  # relative error; nearer to that of zeros, the odds are all luck
 
 
@@ -42,10 +43,12 @@ class HiddenScore(BaseModel):
     spread: float  # dB, one standard error of `error`
     expected_odds: float  # by kriging's variance
     depth: float  # the mean
+    trust: float = 1.0  # the share, in dB, of a step to easier gaps that is believed
 
     def carried(self, expected_odds: Array) -> Array:
         """The relative error where kriging expects these odds."""
-        return _scaled(self.error, expected_odds / (self.expected_odds + 1e-300))
+        ratio = expected_odds / (self.expected_odds + 1e-300)
+        return _scaled(self.error, np.maximum(ratio, ratio**self.trust))
 
     def plain_carried(self, depth: Array, expected_odds: Array) -> Array:
         """Its error goes by the depth, but a gap that is harder for us is no easier for it."""
@@ -119,7 +122,7 @@ def calibrate(
     parts = np.array([energies(evidence.truth - guess) * weights for guess in guesses])
     by_trace = parts.sum(axis=2)
 
-    def score(rows: Array) -> HiddenScore | None:
+    def score(rows: Array, trust: float) -> HiddenScore | None:
         signal, error, plain = by_trace[:, rows]
         if not signal.any():
             return None
@@ -129,6 +132,7 @@ def calibrate(
             spread=spread_in_decibels(evidence.units[rows], error, signal),
             expected_odds=expected.odds(rows * evidence.shares),
             depth=float(np.average(expected.depth[rows], weights=signal)),
+            trust=trust,
         )
 
     common = evidence.weights(list(evidence.predictions))
@@ -141,8 +145,8 @@ def calibrate(
             name: (energies(evidence.truth - guess) * common).sum() / total
             for name, guess in evidence.predictions.items()
         },
-        inside=score(~evidence.is_extrapolated),
-        beyond=score(evidence.is_extrapolated),
+        inside=score(~evidence.is_extrapolated, 1.0),
+        beyond=score(evidence.is_extrapolated, TRUST_BEYOND),
         by_frequency=_curve(hertz, parts.sum(axis=1)),
         by_offset=_curve((np.arange(OFFSET_BINS) + 0.5) * step, by_offset),
     )

@@ -99,19 +99,12 @@ def gains(agreement: Array, power: Array, reach: int = 2) -> Array:
 
 
 def _balance(evidence: Evidence, extrapolated_share: float) -> Array:
-    """Half goes by energy, as an SNR does, and half by trace, as after a gain.
-
-    Each kind of gap counts by its share of the job.
-    """
+    """Weak traces count as much as strong ones, and each kind of gap by its share of the job."""
     size, is_far = energies(evidence.truth).sum(axis=1), evidence.is_extrapolated
-    weights = np.zeros(len(size))
+    weights = 1 / (size + 0.1 * np.median(size) + 1e-300)
     for rows, share in ((~is_far, 1 - extrapolated_share), (is_far, extrapolated_share)):
-        if rows.any():
-            own, counts = size[rows], evidence.shares[rows]
-            by_energy = 1 / (np.average(own, weights=counts) + 1e-300)
-            by_trace = 1 / (own + 0.1 * np.median(own) + 1e-300)
-            weights[rows] = (by_energy + by_trace) * max(share, 1e-6) / counts.sum()
-    return weights[:, None]
+        weights[rows] *= max(share, 1e-6) / (evidence.shares[rows].sum() or 1)
+    return np.asarray(weights[:, None])
 
 
 def _shares(evidence: Evidence, methods: Sequence[str], weights: Array) -> dict[str, Array]:

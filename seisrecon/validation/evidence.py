@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from seisrecon.geometry.nearby import Nearby
 from seisrecon.geometry.points import offsets_of
 from seisrecon.traces import Array, Traces
 from seisrecon.validation.hiding import Fold
 
 GROSS = 9.0  # times the energy predicted, or usual: a hidden trace that misses by more is noise
+LONE, AROUND = 1000.0, 12  # and so is one that misses by this many times what so many near ones do
 
 
 class Attempt(NamedTuple):
@@ -73,7 +75,9 @@ def gather_evidence(
         if values.shape[1] > 1:
             is_known = is_known & (np.abs(values) <= 2 * strongest.max())
         size = energies(values * is_known).sum(axis=1)
-        rows = np.flatnonzero(size <= GROSS * (energies(strongest).sum(axis=1) + np.median(size)))
+        is_gross = size > GROSS * (energies(strongest).sum(axis=1) + np.median(size))
+        misses = [energies((values - guess) * is_known).sum(axis=1) for guess in guesses.values()]
+        rows = np.flatnonzero(~is_gross & ~_is_lone(min(misses, key=np.median), hidden.positions))
     sizes = [len(fold.scored) for fold in folds]
     counts = {
         name: np.repeat([a.counts for a in made], sizes, axis=0)[rows]
@@ -95,6 +99,12 @@ def gather_evidence(
         offsets=offsets_of(hidden.positions)[rows],
         rows=rows,
     )
+
+
+def _is_lone(misses: Array, positions: Array) -> Array:
+    """Where the prediction is good, an outlier no larger than the signal would decide the score."""
+    near = Nearby(positions, AROUND).nearest(positions, skip=1)
+    return np.asarray(misses > LONE * np.quantile(misses[near], 0.75, axis=1))
 
 
 def spread_in_decibels(units: Array, first: Array, second: Array) -> float:

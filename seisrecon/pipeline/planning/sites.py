@@ -16,6 +16,7 @@ from seisrecon.pipeline.tables import Index, Sites, Usable, Wanted, present
 from seisrecon.pipeline.targets import targets_of
 from seisrecon.settings.model import Settings
 from seisrecon.traces import Array
+from seisrecon.validation.gaps import find_gaps, recorded_domains
 
 # Header words and tables are commonly rounded to a centimetre; a laboratory model is finer.
 SAME_PLACE, SAME_SHARE = 0.02, 0.05  # metres, and the share of the distance between traces
@@ -87,6 +88,10 @@ def with_wanted(
     if sampled:
         cells = _sampled_cells(survey, present(tables.usable))
         empty = cells[~present(tables.usable).holds(cells, survey.grid.channels)]
+        if len(used(cells // survey.grid.channels)) < survey.grid.ensembles:
+            # The sample's edge is not the survey's.
+            domains = recorded_domains(present(tables.sites).coordinates)
+            empty = empty[~find_gaps(domains, targets.points(empty).coordinates).is_extrapolated]
         traces = np.zeros(0, np.int64)
     else:
         empty, traces = _empty_targets(survey, found), live_traces(survey, found)
