@@ -77,7 +77,11 @@ class Trial:
         # The estimate needs plain interpolation to stand beside.
         self._attempt(dict.fromkeys([*rivals, *[PLAIN] * settings.blind]))
         evidence = self._evidence()
-        methods = choose(evidence, usual, rivals, far, self._deeper()) if rivals else [usual]
+        methods = (
+            choose(evidence, usual, rivals, far, self._deeper(), work.plan.noise_share)
+            if rivals
+            else [usual]
+        )
         if KRIGING not in methods:
             self.regions = None
         if self.regions is None and (cutters := [m for m in (KRIGING, PLAIN) if m in methods]):

@@ -9,13 +9,14 @@ from scipy.ndimage import gaussian_filter1d
 from seisrecon.traces import Array
 from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 
-DOUBT = 1.0  # standard errors by which a choice must beat the layout's usual method
+DOUBT = 0.4  # standard errors by which the best of several choices is flattered by its luck
 UNLIKE = 0.45  # dB by which methods may change places in gaps twice as deep
 PRICE = 0.25  # dB that a further method must gain, if it takes as long as the usual one
-TIMES = {"plain": 0.04, "lowrank": 0.2, "curvelet": 0.7, "hankel": 1.0, "kriging": 1.0}
-# A relative error, 30 dB, under the noise of any field data. Past it a few odd traces decide
+TIMES = {"plain": 0.04, "lowrank": 0.2, "curvelet": 0.7}  # of a solve, where kriging takes 1
+# A relative error, 25 dB, under the noise of field data. Past it a few odd traces decide
 # between methods, and a sample cannot show which is better.
-UNRIVALLED = 1e-3
+UNRIVALLED = 3e-3
+LEAST_AVOIDABLE = 0.07  # of the error; the noise is not known more closely than that
 BANDS = 12  # about so many parts of the spectrum get weights of their own
 PLAIN = "plain"
 
@@ -27,7 +28,12 @@ def is_unrivalled(evidence: Evidence, usual: str, extrapolated_share: float) -> 
 
 
 def choose(
-    evidence: Evidence, usual: str, rivals: Sequence[str], extrapolated_share: float, deeper: float
+    evidence: Evidence,
+    usual: str,
+    rivals: Sequence[str],
+    extrapolated_share: float,
+    deeper: float = 1.0,
+    noise_share: float = 0.0,
 ) -> list[str]:
     """The methods to run, the one with the largest part first.
 
@@ -42,18 +48,23 @@ def choose(
             (energies(evidence.truth - mixed(evidence, shares)) * weights).sum(axis=1)
         )
 
-    before = errors([usual])
+    before, power = errors([usual]), (energies(evidence.truth) * weights).sum(axis=0)
+    # Random noise is no method's error, and would mask the differences between them.
+    unmasking = 1 / max(1 - noise_share * power.sum() / (before.sum() + 1e-300), LEAST_AVOIDABLE)
 
     def cost(methods: Sequence[str]) -> float:
         after = errors(methods)
-        change = 10 * np.log10((after.sum() + 1e-300) / (before.sum() + 1e-300))
-        luck = np.hypot(spread_in_decibels(evidence.units, after, before), UNLIKE * np.log2(deeper))
-        prices = [PRICE * TIMES[name] / TIMES[usual] for name in methods if name != usual]
-        return float(change + DOUBT * luck * (methods != (usual,)) + sum(prices))
+        change = unmasking * 10 * np.log10((after.sum() + 1e-300) / (before.sum() + 1e-300))
+        luck = unmasking * DOUBT * spread_in_decibels(evidence.units, after, before)
+        doubt = np.hypot(luck, UNLIKE * np.log2(deeper)) * (methods != (usual,))
+        prices = [
+            PRICE * TIMES.get(name, 1) / TIMES.get(usual, 1) for name in methods if name != usual
+        ]
+        return float(change + doubt + sum(prices))
 
     options = [c for count in range(1, len(names) + 1) for c in combinations(names, count)]
     best = min(options, key=cost)
-    shares, power = _shares(evidence, best, weights), (energies(evidence.truth) * weights).sum(0)
+    shares = _shares(evidence, best, weights)
     return sorted(best, key=lambda name: -(shares[name] @ power))
 
 
