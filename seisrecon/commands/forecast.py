@@ -34,6 +34,7 @@ def forecast(
     targets, task_bytes = targets_of(survey), max(s.task_bytes for s in plan.shares.values())
     count = targets.count - len(targets.omitted())
     workers = max(1, min(share.tasks, resources.workers(task_bytes, held)))
+    cores = resources.cores if sampling.is_slice else workers  # a lone task uses them all
     solving = workers * task_bytes + (workers > 1) * workers * PROCESS_BYTES
     streaming = BLOCK_COPIES * min(BLOCK_BYTES * resources.cores, count * trace_bytes(sampling))
     output = output or Path("output.h5" if reader.grid else "output.segy")
@@ -55,7 +56,7 @@ def forecast(
             "new_traces": plan.counts["missing"],
             "tasks": share.tasks,
             "workers": workers,
-            "seconds": seconds_for(plan, settings, workers),
+            "seconds": seconds_for(plan, tables, settings, cores),
             "memory_bytes": PROCESS_BYTES
             + held
             + max(solving, min(streaming, resources.memory // 2)),

@@ -1,8 +1,47 @@
-"""How long a planned run would take on this machine."""
+"""About how long a planned run would take.
 
+The rates were measured on one core of an AMD EPYC (Zen 4), over lines, gathers and 3D surveys.
+"""
+
+from statistics import geometric_mean
+
+from seisrecon.methods.kriging.shapes import count_axes
 from seisrecon.pipeline.plan import Plan
+from seisrecon.pipeline.tables import Tables, present
 from seisrecon.settings.model import Settings
+from seisrecon.validation.choice import PLAIN
+
+START = 1.3  # seconds, to import and to start the workers
+STREAMED_SAMPLE, PLACED_TRACE = 3e-8, 1e-5
+TASK = 0.03
+WINDOW_BYTE = 3e-7  # of the windows' results, which counts their overlap
+# For a trace at one frequency. Plane waves, which up to two axes have, make kriging dearer.
+KRIGED, KRIGED_WITH_WAVES, NEIGHBOURS = 3.2e-6, 3e-5, 20
+# For a cell of a slice. Past some seconds a slice gets fewer sweeps, and compiled ones.
+CELL, LARGE_SLICE, LARGE_CELL = 1.3e-6, 10.0, 1e-7
+# A method's tuning; the solves that its trial is worth; and the most that a trial takes.
+TUNING, TRIED_SOLVES, LONGEST_TRIAL = 1.2, 2.0, 5.0
 
 
-def seconds_for(plan: Plan, settings: Settings, workers: int) -> float:
-    return 2 + plan.counts["cells"] * plan.placing.sampling.count * 1e-6 / workers
+def seconds_for(plan: Plan, tables: Tables, settings: Settings, workers: int) -> float:
+    """Where methods are to be compared, the solve is taken between the quickest and the slowest."""
+    solves = [_solve(plan, tables, method) for method in plan.shares if method != PLAIN]
+    traces = plan.counts["live"] + plan.counts["cells"]
+    streaming = traces * plan.placing.sampling.count * STREAMED_SAMPLE
+    placing = 0 if plan.is_sampled else traces * PLACED_TRACE
+    trials = [TUNING + min(TRIED_SOLVES * solve, LONGEST_TRIAL) for solve in solves]
+    trial = sum(trials) if settings.tune or settings.blind else 0
+    solve = geometric_mean([solves[0], max(solves)])
+    return START + streaming + placing + trial / min(workers, 1.5) + solve / workers
+
+
+def _solve(plan: Plan, tables: Tables, method: str) -> float:
+    share, bins = plan.shares[method], plan.band[1] + 1 - plan.band[0]
+    if share.view == "slices":
+        cells = present(plan.placing.grid).size
+        return share.tasks * (TASK + min(CELL * cells, LARGE_SLICE + LARGE_CELL * cells))
+    if share.view != "regions":
+        return share.tasks * TASK + share.work_bytes * WINDOW_BYTE
+    known, wanted = present(tables.sites).coordinates, len(present(tables.wanted).ids)
+    rate = KRIGED_WITH_WAVES if count_axes(known) <= 2 and bins > 1 else KRIGED
+    return TASK + (wanted + min(len(known), NEIGHBOURS * wanted)) * bins * rate
