@@ -43,7 +43,7 @@ def test_the_gain_levels_a_land_shot_but_leaves_a_weak_trace_weak():
 
 
 @pytest.mark.parametrize("cells", [30, 5000])
-def test_a_canvas_loses_no_point_and_stays_small(cells):
+def test_a_raster_loses_no_point_and_stays_small(cells):
     points = np.random.default_rng(cells).uniform(0, 10 * cells, (5000, 2)) @ [1, 1j]
     raster = Raster(points, (10, 10), origin=3 + 3j)
     assert max(raster.shape) <= MOST_PIXELS
