@@ -4,14 +4,17 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.files import decibels, volume
+from tests.files import decibels, positions, traces, volume
+from tests.pipeline.events import modelled
 
 
 @pytest.fixture(autouse=True)
-def version1(run):
-    shutil.copytree(Path(__file__).parent / "version1", ".", dirs_exist_ok=True)
+def samples(run):
+    for version in ("version1", "version2"):
+        shutil.copytree(Path(__file__).parent / version, ".", dirs_exist_ok=True)
 
 
 @pytest.mark.parametrize("name", ["line", "sxrx", "hankel", "curvelet"])
@@ -31,15 +34,33 @@ def test_a_half_solved_work_folder_is_finished(run, name, whole):
     assert decibels(volume(f"{whole}-out.h5"), volume("out.h5")) > 20
 
 
+def test_a_half_solved_folder_off_the_grid_is_finished(run):
+    status = json.loads(run("status --json kriging-half.work").stdout)
+    assert 0 < status["solved"] < status["tasks"]
+    assert f"Solved {len(status['unsolved'])} of" in run("solve kriging-half.work").stdout
+    assert "estimated SNR" in run("assemble kriging-half.work out.segy").stdout
+    pegs = np.loadtxt("pegs.csv", delimiter=",", skiprows=1)
+    assert positions("out.segy") == pytest.approx(pegs, abs=0.011)
+    assert decibels(modelled(pegs), traces("out.segy")) > 35
+
+
+def test_an_hdf5_list_of_traces_is_read(run):
+    run("convert pegs-out.h5 out.segy")
+    pegs = np.loadtxt("pegs.csv", delimiter=",", skiprows=1)
+    assert positions("out.segy") == pytest.approx(pegs, abs=0.011)
+    assert decibels(modelled(pegs), traces("out.segy")) > 35
+
+
 def test_an_hdf5_output_is_read(run):
     found = json.loads(run("inspect --json line-out.h5").stdout)
     assert (found["traces"], found["samples"], found["dt"]) == (144, 32, 0.004)
     assert found["amplitude"]["max"] == volume("line-out.h5").max()
 
 
-def test_a_recorded_job_runs_and_its_report_keeps_its_keys(run):
-    old = json.loads(Path("line.json").read_text())
-    run("run --overwrite line.yaml")
-    new = json.loads(Path("line.json").read_text())
+@pytest.mark.parametrize("name", ["line", "pegs"])
+def test_a_recorded_job_runs_and_its_report_keeps_its_keys(run, name):
+    old = json.loads(Path(f"{name}.json").read_text())
+    run(f"run --overwrite {name}.yaml")
+    new = json.loads(Path(f"{name}.json").read_text())
     assert old.keys() <= new.keys()
     assert all(old[part].keys() <= new[part].keys() for part in ("snr", "counts", "settings"))
