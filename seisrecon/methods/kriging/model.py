@@ -8,6 +8,7 @@ import numpy as np
 from seisrecon.methods.base import Controls
 from seisrecon.methods.kriging.amplitudes import levels, normalised
 from seisrecon.methods.kriging.frames import Frames
+from seisrecon.methods.kriging.learning import FAINT, FAINT_WITH_WAVES
 from seisrecon.methods.kriging.outliers import find_outliers, local_median
 from seisrecon.methods.kriging.recipe import Recipe
 from seisrecon.methods.kriging.solver import TileSolver
@@ -39,6 +40,8 @@ class KrigingModel:
     def predict(self, at: Array) -> Prediction:
         values = np.zeros((len(at), self.values.shape[1]), self.values.dtype)
         variance = np.zeros(len(at))
+        # No gap is so narrow as to bring back the frequencies that were left out.
+        faint = 0 if self.frames.is_slice else FAINT_WITH_WAVES if self.recipe.rounds else FAINT
         for targets, near, _ in self.space.tiles(at):
             known, wanted = self._local(near, at[targets])
             gains, target_gains = levels(known, self.values[near], wanted)
@@ -49,6 +52,7 @@ class KrigingModel:
             if self.data.unknown is not None and self.data.unknown[near[kept]].any():
                 tile.refill(self.data.unknown[near[kept]])
             traces, variances = tile.predict()
+            variances = variances + faint * np.square(np.abs(traces), dtype=float).sum(axis=1)
             values[targets] = traces * (target_gains * self.scale)
             variance[targets] = variances * (target_gains[:, 0].astype(float) * self.scale) ** 2
         if self.is_bounded and len(at):  # there the model is d + z, which keeps to the bound
