@@ -10,7 +10,7 @@ from seisrecon.errors import SeisreconError
 from seisrecon.methods.registry import region_method
 from seisrecon.pipeline.divisions import division_of
 from seisrecon.pipeline.divisions.base import HoldOut
-from seisrecon.pipeline.divisions.regions import RegionDivision, divide
+from seisrecon.pipeline.divisions.regions import divide
 from seisrecon.pipeline.plan import Tuned
 from seisrecon.pipeline.store.pieces import is_whole, write_piece
 from seisrecon.pipeline.tables import RegionTable, present
@@ -26,10 +26,6 @@ def one_of(work: Work, job: int, threads: int, *, jobs: Sequence[Job]) -> Any:
 
 def tune_task(method: str, task: int, solves: float, work: Work, threads: int) -> Tuned:
     return division_of(work, method).tune(task, solves, threads)
-
-
-def sketch_task(work: Work, threads: int) -> Tuned:
-    return RegionDivision(work, "kriging").sketch(threads)
 
 
 def divide_task(method: str, work: Work, threads: int) -> RegionTable:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from seisrecon.geometry.points import Points
 from seisrecon.methods.plain import OFFSET_WEIGHTS
 from seisrecon.pipeline.divisions import division_of
 from seisrecon.pipeline.divisions.base import HoldOut
@@ -18,8 +17,9 @@ from seisrecon.pipeline.execute.resources import Resources
 from seisrecon.pipeline.execute.workers import Executor
 from seisrecon.pipeline.plan import Choice, Tuned
 from seisrecon.pipeline.planning.flow import central_traces
-from seisrecon.pipeline.tables import RegionTable, present
-from seisrecon.pipeline.tasks import Job, attempt_task, divide_task, one_of, sketch_task, tune_task
+from seisrecon.pipeline.probing import known_and_new, laws_task
+from seisrecon.pipeline.tables import RegionTable
+from seisrecon.pipeline.tasks import Job, attempt_task, divide_task, one_of, tune_task
 from seisrecon.pipeline.work import Work
 from seisrecon.traces import Array
 from seisrecon.validation.calibration import DepthLaw, Expectation, calibrate, depths
@@ -28,22 +28,12 @@ from seisrecon.validation.delays import station_delays
 from seisrecon.validation.evidence import Attempt, Evidence, energies, gather_evidence
 from seisrecon.validation.gaps import find_gaps, recorded_domains
 from seisrecon.validation.hiding import Fold, draw_folds
-from seisrecon.validation.sampling import in_groups, probes, scattered
+from seisrecon.validation.sampling import in_groups, scattered
 
-TUNING_SHARE = 0.4  # of the solves' time
+TUNING_SHARE = 0.3  # of the solves' time
 MOST_TUNING_SOLVES = 16
 POOR = 0.06  # the relative error, 12 dB, past which a cause is looked for
 KRIGING = "kriging"
-PROBES = 2  # groups of hidden traces, and of real gaps, that are kriged for their variance alone
-
-
-def known_and_new(work: Work) -> tuple[Array, Array]:
-    """The coordinates of the sites and of the new traces; none if no model is needed anywhere."""
-    wanted = work.tables.wanted
-    if wanted is None or not len(wanted.ids):
-        return np.zeros((0, 4)), np.zeros((0, 4))
-    new = wanted.coordinates[wanted.is_new]
-    return present(work.tables.sites).coordinates, new[np.lexsort(new.T[::-1])]
 
 
 class Trial:
@@ -58,6 +48,7 @@ class Trial:
         self.attempts: dict[str, list[Attempt]] = {}
         self.folds: list[Fold] = []
         self.regions: RegionTable | None = None
+        self.laws: tuple[DepthLaw, DepthLaw] | None = None
 
     def settle(self) -> Choice:
         work, (usual, *rivals) = self.work, self.work.plan.shares
@@ -70,12 +61,13 @@ class Trial:
             self._tune([usual])
             return Choice({usual: self.tuned[usual]}, {usual: ones}, ones, self.regions)
         self._tune([usual])
-        self._attempt([usual])
+        # The estimate needs plain interpolation to stand beside, and kriging's variance.
+        probe = settings.blind and len(self.new) > 0 and KRIGING not in work.plan.shares
+        self._attempt([usual, PLAIN], probe=probe)
         if is_unrivalled(self._evidence(), usual, far):
             rivals = []
-        self._tune([name for name in rivals if name != PLAIN])
-        # The estimate needs plain interpolation to stand beside.
-        self._attempt(dict.fromkeys([*rivals, *[PLAIN] * settings.blind]))
+        self._tune(others := [name for name in rivals if name != PLAIN])
+        self._attempt(others)
         evidence = self._evidence()
         methods = (
             choose(evidence, usual, rivals, far, self._deeper(), work.plan.noise_share)
@@ -138,7 +130,7 @@ class Trial:
             )
             self.monitor.detail(f"tuned {method}: {self.tuned[method].pilots or 'on its pilots'}")
 
-    def _attempt(self, methods: Iterable[str]) -> None:
+    def _attempt(self, methods: Iterable[str], *, probe: bool = False) -> None:
         """Plain interpolation takes the better of its ways."""
         work, count, tries = self.work, len(self.folds), []
         for method in methods:
@@ -153,10 +145,9 @@ class Trial:
                     task for test in tests for task in division_of(work, method).under(test)[1]
                 ]
                 ensure_slices(work, method, tasks, self.resources, self.monitor)
-        found, least = (
-            self._run("validate", [partial(attempt_task, *each) for each in tries]),
-            np.inf,
-        )
+        jobs: list[Job] = [partial(attempt_task, *each) for each in tries]
+        found, least = self._run("validate", [self._probing()] * probe + jobs), np.inf
+        self.laws = found.pop(0) if probe else self.laws
         for first in range(0, len(tries), count):
             (method, way, _), made = tries[first], found[first : first + count]
             if method == PLAIN:
@@ -178,14 +169,16 @@ class Trial:
         work, law = self.work, None
         apart = [self._depths(fold) for fold in self.folds]
         if KRIGING in choice.tuned:
-            found = _expectation(self.attempts[KRIGING], apart)
+            found = Expectation.of(self.attempts[KRIGING], np.concatenate(apart))
             expected = Expectation(*(part[evidence.rows] for part in found))
         else:
             signal, depth = (
                 energies(evidence.truth).sum(axis=1),
                 np.concatenate(apart)[evidence.rows],
             )
-            law, own = self._laws(apart) if len(self.new) else (None, DepthLaw(factor=1, power=0))
+            if self.laws is None and len(self.new):
+                (self.laws,) = self._run("validate", [self._probing()])
+            law, own = self.laws or (None, DepthLaw(factor=1, power=0))
             expected = Expectation(signal, signal * own.odds(depth), depth)
         shares = {name: share * choice.gains for name, share in choice.shares.items()}
         calibration = calibrate(evidence, shares, expected, work.placing.frequencies)
@@ -194,22 +187,8 @@ class Trial:
         delays = station_delays(central_traces(work.survey)[0]) if is_poor else None
         return replace(choice, calibration=calibration, station_delays=delays)
 
-    def _laws(self, apart: Sequence[Array]) -> tuple[DepthLaw, DepthLaw]:
-        """From what kriging expects at a few real gaps and a few hidden traces."""
-        fold, samples = self.folds[0], self.work.sampling.count
-        tuned = self.tuned.get(KRIGING) or self._run("validate", [sketch_task])[0]
-        at = self.new[probes(self.known, self.new, PROBES, samples)]
-        tests = [HoldOut(np.zeros(0, int), Points(np.arange(len(at)), at))]
-        if KRIGING not in self.attempts:
-            left = np.delete(self.known, fold.hidden, 0)
-            rows = probes(left, self.known[fold.scored], PROBES, samples)
-            tests, apart = [*tests, self._test(fold.take(rows))], [apart[0][rows]]
-        jobs = [partial(attempt_task, KRIGING, tuned, test) for test in tests]
-        real, *hidden = self._run("validate", jobs)
-        return DepthLaw.fit(
-            _expectation([real], [depths(self.known, at)]),
-            _expectation(hidden or self.attempts[KRIGING], apart),
-        )
+    def _probing(self) -> Job:
+        return partial(laws_task, self.folds[0], self.tuned.get(KRIGING))
 
     def _test(self, fold: Fold, counts: Array | None = None) -> HoldOut:
         survey = self.work.survey
@@ -228,9 +207,3 @@ class Trial:
                 results[job] = result
                 advance(1)
         return [results[job] for job in range(len(jobs))]
-
-
-def _expectation(kriged: Sequence[Attempt], apart: Sequence[Array]) -> Expectation:
-    explained = np.concatenate([energies(attempt.values).sum(axis=1) for attempt in kriged])
-    variance = np.concatenate([present(attempt.variance) for attempt in kriged])
-    return Expectation(explained, variance, np.concatenate(apart))

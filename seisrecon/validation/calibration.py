@@ -6,7 +6,7 @@ hidden traces, and the rest from the variance. Both are held as odds, error over
 which a harder gap can raise without bound while the error itself only nears that of zeros.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from seisrecon.geometry.nearby import Nearby, midpoint_offset
 from seisrecon.traces import Array
 from seisrecon.validation.choice import PLAIN, mixed
-from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
+from seisrecon.validation.evidence import Attempt, Evidence, energies, spread_in_decibels
 
 OFFSET_BINS = 16
 STEEPEST = 6.0  # the power of the depth, in the smoothest field that a method can follow
@@ -30,6 +30,12 @@ class Expectation(NamedTuple):
     explained: Array  # the energy of its prediction
     variance: Array
     depth: Array
+
+    @classmethod
+    def of(cls, kriged: Sequence[Attempt], depth: Array) -> "Expectation":
+        explained = [energies(attempt.values).sum(axis=1) for attempt in kriged]
+        variances = [attempt.variance for attempt in kriged if attempt.variance is not None]
+        return cls(np.concatenate(explained), np.concatenate(variances), depth)
 
     def odds(self, shares: Array) -> float:
         return float(self.variance @ shares / (self.explained @ shares + 1e-300))
