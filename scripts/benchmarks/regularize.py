@@ -62,7 +62,7 @@ def peers(folder: Path) -> Rows:
         )
         quickest = min((s for own, s in ours.values() if own >= snr), default=None)
         sooner = (
-            f"we pass it {seconds / quickest:.1f} times as soon"
+            f"we pass it in {quickest / seconds:.1f} times its time"
             if quickest
             else "we do not reach it"
         )

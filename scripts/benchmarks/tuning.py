@@ -15,7 +15,7 @@ from benchmarks.running import Rows, report, seisrecon
 from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Block, Controls, Parameters, Slice
 from seisrecon.methods.registry import load_method
-from seisrecon.pipeline.execute.local import SINGLE_THREADED
+from seisrecon.pipeline.execute.pool import SINGLE_THREADED
 from seisrecon.pipeline.execute.resources import allowed_cores
 from seisrecon.synthetic import damage
 from seisrecon.synthetic.surveys import make_survey
