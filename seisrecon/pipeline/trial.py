@@ -1,6 +1,6 @@
 """Hide some recorded traces, let the methods predict them, and settle what the run will do."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,7 +22,7 @@ from seisrecon.pipeline.tables import RegionTable
 from seisrecon.pipeline.tasks import Job, attempt_task, divide_task, one_of, tune_task
 from seisrecon.pipeline.work import Work
 from seisrecon.traces import Array
-from seisrecon.validation.calibration import DepthLaw, Expectation, calibrate, depths
+from seisrecon.validation.calibration import DepthLaw, Expectation, bare_depths, calibrate, depths
 from seisrecon.validation.choice import PLAIN, blend, choose, damping, is_unrivalled
 from seisrecon.validation.delays import station_delays
 from seisrecon.validation.evidence import Attempt, Evidence, energies, gather_evidence
@@ -98,14 +98,17 @@ class Trial:
     def _energy(self, sites: Array) -> Array:
         return np.asarray(energies(self.work.survey.at_sites(sites).values).sum(axis=1))
 
-    def _depths(self, fold: Fold) -> Array:
-        return depths(np.delete(self.known, fold.hidden, 0), self.known[fold.scored])
+    def _depths(self, measure: Callable[[Array, Array], Array]) -> Array:
+        known = self.known
+        return np.concatenate(
+            [measure(np.delete(known, f.hidden, 0), known[f.scored]) for f in self.folds]
+        )
 
     def _deeper(self) -> float:
         if not len(self.new):
             return 1.0
-        real = depths(self.known, self.new[:: len(self.new) // 1000 + 1]).mean()
-        hidden = np.concatenate([self._depths(fold) for fold in self.folds]).mean()
+        real = bare_depths(self.known, self.new[:: len(self.new) // 1000 + 1]).mean()
+        hidden = self._depths(bare_depths).mean()
         return float(hidden / real) if hidden * real > 0 else 1.0
 
     def _tune(self, methods: Sequence[str]) -> None:
@@ -167,14 +170,14 @@ class Trial:
 
     def _with_estimate(self, choice: Choice, evidence: Evidence) -> Choice:
         work, law = self.work, None
-        apart = [self._depths(fold) for fold in self.folds]
+        apart = self._depths(depths)
         if KRIGING in choice.tuned:
-            found = Expectation.of(self.attempts[KRIGING], np.concatenate(apart))
+            found = Expectation.of(self.attempts[KRIGING], apart)
             expected = Expectation(*(part[evidence.rows] for part in found))
         else:
             signal, depth = (
                 energies(evidence.truth).sum(axis=1),
-                np.concatenate(apart)[evidence.rows],
+                apart[evidence.rows],
             )
             if self.laws is None and len(self.new):
                 (self.laws,) = self._run("validate", [self._probing()])

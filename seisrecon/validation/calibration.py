@@ -13,12 +13,17 @@ import numpy as np
 from pydantic import BaseModel
 
 from seisrecon.geometry.nearby import Nearby, midpoint_offset
+from seisrecon.geometry.planar import distinct
 from seisrecon.traces import Array
 from seisrecon.validation.choice import PLAIN, mixed
 from seisrecon.validation.evidence import Attempt, Evidence, energies, spread_in_decibels
 
+# With all of so many nearest shots on one side, a trace counts as 1 + SIDE times as deep. Low rank
+# is some 15 dB worse on a survey's rim than inside it.
+AROUND, SIDE = 8, 3.0
 OFFSET_BINS = 16
 STEEPEST = 6.0  # the power of the depth, in the smoothest field that a method can follow
+SMOOTHNESS, SMOOTH_POWER = 2.5, 2.0  # the power is at least one for each 11 dB, up to this
 UNEXPLAINED = 2.0  # the most that gaps of one depth may differ, which is otherwise the probes' luck
 TRUST_BEYOND = 0.75  # past the data, a variance knows nothing of events that it has not met
 WORST = 0.9  # relative error; nearer to that of zeros, the odds are all luck
@@ -94,6 +99,8 @@ class DepthLaw(BaseModel):
         power = float(
             np.clip((np.sum((x - x.mean()) * y) + 1) / (np.var(x) * len(x) + 1), 0, STEEPEST)
         )
+        # A few probes can hide the power. A field that is predicted this well is smooth.
+        power = max(power, min(-float(np.median(y)) / SMOOTHNESS, SMOOTH_POWER))
         real, own = (float(np.median(y - power * x)) for x, y in zip(xs, ys, strict=True))
         real = float(np.clip(real, own - np.log(UNEXPLAINED), own + np.log(UNEXPLAINED)))
         return cls(factor=np.exp(real), power=power), cls(factor=np.exp(own), power=power)
@@ -113,10 +120,21 @@ class Calibration(BaseModel):
     by_offset: Curve = Curve()
 
 
+def bare_depths(known: Array, positions: Array) -> Array:
+    """How deep in a gap each position lies, among its nearest traces."""
+    return Nearby(midpoint_offset(known, 0.5), 6).stencil(midpoint_offset(positions, 0.5)).depth
+
+
 def depths(known: Array, positions: Array) -> Array:
-    """How deep in a gap each position lies, by the geometry alone."""
-    nearby = Nearby(midpoint_offset(known, 0.5), 6)
-    return nearby.stencil(midpoint_offset(positions, 0.5)).depth
+    """The nearest traces all belong to a shot or two, and miss that the survey may end there."""
+    shots, (asked, which) = (
+        distinct(known[:, :2] @ [1, 1j])[0],
+        distinct(positions[:, :2] @ [1, 1j]),
+    )
+    plane = [np.column_stack([points.real, points.imag]) for points in (shots, asked)]
+    steps = shots[Nearby(plane[0], AROUND).nearest(plane[1])] - asked[:, None]
+    sidedness = np.abs(np.sign(steps).mean(axis=1)) * steps.all(axis=1)  # 0 for a recorded shot
+    return np.asarray(bare_depths(known, positions) * (1 + SIDE * sidedness[which] ** 2))
 
 
 def calibrate(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from seisrecon.report.blind import Rated, blind_scores
-from seisrecon.validation.calibration import DepthLaw, Expectation, calibrate
+from seisrecon.validation.calibration import DepthLaw, Expectation, calibrate, depths
 from seisrecon.validation.choice import blend, choose, damping
 from seisrecon.validation.evidence import Evidence, spectra
 
@@ -87,3 +87,14 @@ def test_a_power_of_the_depth_is_recovered():
         0
     ]
     assert law.odds(depth) == pytest.approx(1e-6 * depth**2.5, rel=0.03)
+
+
+def test_a_shot_on_the_rim_counts_as_deeper_than_one_as_far_from_data_inside():
+    def shots(points):
+        return np.array(
+            [(*point, x, y) for point in points for x in range(8) for y in range(8)], float
+        )
+
+    known = shots([(x, y) for x in range(1, 8) for y in range(8) if (x, y) != (4, 4)])
+    rim, inside = (depths(known, shots([point])).mean() for point in ((0, 4), (4, 4)))
+    assert rim > 2 * inside

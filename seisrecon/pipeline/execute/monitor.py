@@ -52,11 +52,16 @@ class Monitor:
 
     def note(self, text: str) -> None:
         if not self.quiet or "no effect" in text:  # an idle option is as good as a warning
-            Bar.write(f"Note: {text}", sys.stderr)
+            _say(f"Note: {text}")
 
     def detail(self, text: str) -> None:
         if self.verbose:
-            Bar.write(text, sys.stderr)
+            _say(text)
+
+
+def _say(line: str) -> None:
+    Bar.write(line, sys.stderr)
+    sys.stderr.flush()
 
 
 def _progress(name: str, done: int, total: int | None, seconds: float) -> str:
