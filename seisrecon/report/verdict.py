@@ -30,7 +30,9 @@ def verdict(report: Mapping[str, Any]) -> tuple[str, list[str]]:
         why = why if report["settings"]["blind"] else "--no-blind"
         return f"The new traces were not validated ({why}), so their SNR is unknown.", warnings
     warnings += _on_hidden_traces(report)
-    is_noisy = snr["noise_free"] > snr["blind"] + NOISE_COST
+    is_noisy = (
+        snr["noise_free"] > snr["blind"] + NOISE_COST and snr["noise_share"] > WORTH_A_WARNING
+    )
     lift = snr["noise_free"] - snr["blind"] if is_noisy else 0
     near = snr["surrounded"]
     which = (
