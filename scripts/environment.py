@@ -60,4 +60,5 @@ def run(program: str, *arguments: str, folder: Path = ROOT) -> None:
     variables = os.environ | {"PATH": f"{PROGRAMS}{os.pathsep}{os.environ.get('PATH', '')}"}
     command = [str(PROGRAMS / program), *arguments]
     if code := subprocess.run(command, cwd=folder, env=variables, check=False).returncode:
-        sys.exit(code)
+        # Steps run side by side, so a failed one's own words may lie far up the screen.
+        sys.exit(f"FAILED: {program} ended with code {code}")

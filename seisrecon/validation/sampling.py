@@ -46,7 +46,7 @@ def in_groups(
 def scattered(folds: Sequence[Fold], seed: int) -> list[Fold]:
     """For methods that predict every trace at once."""
     inside = [fold for fold in folds if not fold.is_extrapolated]
-    enough = np.searchsorted(np.cumsum([len(fold.scored) for fold in inside]), SCATTERED) + 1
+    enough = int(np.searchsorted(np.cumsum([len(fold.scored) for fold in inside]), SCATTERED)) + 1
     folds = [*inside[: max(enough, 2)], *folds[len(inside) :]]  # each is a solve of its own
     rng, most = np.random.default_rng([seed, 2]), SCATTERED // max(len(folds), 1)
     return [fold.take(np.sort(rng.permutation(len(fold.scored))[:most])) for fold in folds]
