@@ -4,9 +4,16 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+
+def trace_energies(values: Array) -> Array:
+    """Each row's sum of squares, in double precision, without a copy of the rows."""
+    parts = (values.real, values.imag) if np.iscomplexobj(values) else (values,)
+    return np.asarray(sum(np.einsum("ij,ij->i", part, part, dtype=float) for part in parts))
 
 
 class Status(IntEnum):

@@ -7,7 +7,7 @@ import numpy as np
 
 from seisrecon.geometry.nearby import Nearby, midpoint_offset, weighted_sum
 from seisrecon.methods.base import Controls, Region
-from seisrecon.traces import Array, Traces
+from seisrecon.traces import Array, Traces, trace_energies
 
 NEIGHBOURS = 8
 # How much a difference in offset counts against one in midpoint. The first keeps to one offset, so
@@ -57,7 +57,7 @@ class PlainModel:
         """An erratic neighbour, as an unscreened slice has, gives way to the quietest one."""
         if rows.shape[1] < NEIGHBOURS:
             return rows
-        energy = np.square(np.abs(self.values), dtype=float).sum(axis=1)[rows]
+        energy = trace_energies(self.values)[rows]
         is_erratic = energy > ERRATIC * np.sort(energy, axis=1)[:, NEIGHBOURS // 2, None]
         quietest = np.take_along_axis(rows, energy.argmin(axis=1)[:, None], axis=1)
         return np.where(is_erratic, quietest, rows)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from seisrecon.errors import SeisreconError
+from seisrecon.methods.base import Region
 from seisrecon.methods.registry import region_method
 from seisrecon.pipeline.divisions import division_of
 from seisrecon.pipeline.divisions.base import HoldOut
-from seisrecon.pipeline.divisions.regions import divide
+from seisrecon.pipeline.divisions.regions import divide, swath
 from seisrecon.pipeline.plan import Tuned
 from seisrecon.pipeline.store.pieces import is_whole, write_piece
-from seisrecon.pipeline.tables import RegionTable, present
+from seisrecon.pipeline.tables import present
 from seisrecon.pipeline.work import Work
 from seisrecon.validation.evidence import Attempt
 
@@ -28,10 +29,12 @@ def tune_task(method: str, task: int, solves: float, work: Work, threads: int) -
     return division_of(work, method).tune(task, solves, threads)
 
 
-def divide_task(method: str, work: Work, threads: int) -> RegionTable:
-    known, samples = present(work.tables.sites).coordinates, work.placing.solved_sampling.count
-    cutter = region_method(method, work.settings)
-    return divide(cutter, known, np.arange(len(known)), present(work.tables.wanted), samples)
+def divide_task(method: str, number: int, work: Work, threads: int) -> list[Region]:
+    """The regions of one swath."""
+    known, wanted = present(work.tables.sites).coordinates, present(work.tables.wanted)
+    cutter, samples = region_method(method, work.settings), work.placing.solved_sampling.count
+    rows = swath(wanted, number)
+    return divide(cutter, known, np.arange(len(known)), wanted.coordinates, rows, samples)
 
 
 def attempt_task(method: str, tuned: Tuned, test: HoldOut, work: Work, threads: int) -> Attempt:

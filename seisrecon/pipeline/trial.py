@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from seisrecon.methods.base import Region
 from seisrecon.methods.plain import OFFSET_WEIGHTS
 from seisrecon.pipeline.divisions import division_of
 from seisrecon.pipeline.divisions.base import HoldOut
+from seisrecon.pipeline.divisions.regions import swath_count, tabulated
 from seisrecon.pipeline.divisions.slices import tested_frequencies
 from seisrecon.pipeline.divisions.slicing import ensure_slices
 from seisrecon.pipeline.execute.monitor import Monitor
@@ -18,10 +21,10 @@ from seisrecon.pipeline.execute.workers import Executor
 from seisrecon.pipeline.plan import Choice, Tuned
 from seisrecon.pipeline.planning.flow import central_traces
 from seisrecon.pipeline.probing import known_and_new, laws_task
-from seisrecon.pipeline.tables import RegionTable
+from seisrecon.pipeline.tables import RegionTable, present
 from seisrecon.pipeline.tasks import Job, attempt_task, divide_task, one_of, tune_task
 from seisrecon.pipeline.work import Work
-from seisrecon.traces import Array
+from seisrecon.traces import Array, Traces, trace_energies
 from seisrecon.validation.calibration import DepthLaw, Expectation, bare_depths, calibrate, depths
 from seisrecon.validation.choice import PLAIN, blend, choose, damping, is_unrivalled
 from seisrecon.validation.delays import station_delays
@@ -57,10 +60,9 @@ class Trial:
         if len(self.known) and (decides or settings.blind):
             with self.monitor.stage("validate"):
                 far = self._hide()
-        if not self.folds:
-            self._tune([usual])
-            return Choice({usual: self.tuned[usual]}, {usual: ones}, ones, self.regions)
         self._tune([usual])
+        if not self.folds:
+            return Choice({usual: self.tuned[usual]}, {usual: ones}, ones, self.regions)
         # The estimate needs plain interpolation to stand beside, and kriging's variance.
         probe = settings.blind and len(self.new) > 0 and KRIGING not in work.plan.shares
         self._attempt([usual, PLAIN], probe=probe)
@@ -77,7 +79,7 @@ class Trial:
         if KRIGING not in methods:
             self.regions = None
         if self.regions is None and (cutters := [m for m in (KRIGING, PLAIN) if m in methods]):
-            (self.regions,) = self._run("tune", [partial(divide_task, cutters[0])])
+            self._keep_regions(self._run("tune", self._cutting(cutters[0])))
         shares = blend(evidence, methods, far)
         gains = damping(evidence, shares) if decides else ones
         choice = Choice({name: self.tuned[name] for name in methods}, shares, gains, self.regions)
@@ -96,7 +98,7 @@ class Trial:
         return float(gaps.is_extrapolated.mean()) if len(self.new) else 0.0
 
     def _energy(self, sites: Array) -> Array:
-        return np.asarray(energies(self.work.survey.at_sites(sites).values).sum(axis=1))
+        return trace_energies(self.work.survey.at_sites(sites).values)
 
     def _depths(self, measure: Callable[[Array, Array], Array]) -> Array:
         known = self.known
@@ -121,17 +123,23 @@ class Trial:
             pilots += [(method, task, solves * work.settings.tune) for task in own]
             ensure_slices(work, method, own, self.resources, self.monitor)
         jobs: list[Job] = [partial(tune_task, *pilot) for pilot in pilots]
-        divide = [*methods] == [KRIGING] == [work.plan.usual]
-        found = self._run("tune", jobs + [partial(divide_task, KRIGING)] * divide)
-        self.regions = found.pop() if divide else self.regions
+        cutting = self._cutting(KRIGING) if [*methods] == [KRIGING] == [work.plan.usual] else []
+        found = self._run("tune", jobs + cutting)
+        if cutting:
+            self._keep_regions(found[len(jobs) :])
         for method in methods:
-            parts = [
-                tuned for pilot, tuned in zip(pilots, found, strict=True) if pilot[0] == method
-            ]
+            parts = [found[job] for job, pilot in enumerate(pilots) if pilot[0] == method]
             self.tuned[method] = Tuned(
                 [p for tuned in parts for p in tuned.pilots], parts[0].learnt
             )
             self.monitor.detail(f"tuned {method}: {self.tuned[method].pilots or 'on its pilots'}")
+
+    def _cutting(self, method: str) -> list[Job]:
+        swaths = range(swath_count(present(self.work.tables.wanted)))
+        return [partial(divide_task, method, number) for number in swaths]
+
+    def _keep_regions(self, by_swath: list[list[Region]]) -> None:
+        self.regions = tabulated(chain(*by_swath), present(self.work.tables.wanted))
 
     def _attempt(self, methods: Iterable[str], *, probe: bool = False) -> None:
         """Plain interpolation takes the better of its ways."""
@@ -161,12 +169,13 @@ class Trial:
                 least, self.tuned[PLAIN] = error, way
             self.attempts[method] = made
 
+    @cached_property
+    def _scored(self) -> Traces:
+        return self.work.survey.at_sites(np.concatenate([fold.scored for fold in self.folds]))
+
     def _evidence(self, attempts: Mapping[str, list[Attempt]] | None = None) -> Evidence:
-        hidden = self.work.survey.at_sites(np.concatenate([fold.scored for fold in self.folds]))
-        is_screened = self.work.plan.screened
-        return gather_evidence(
-            self.folds, hidden, attempts or self.attempts, is_screened=is_screened
-        )
+        made, is_screened = attempts or self.attempts, self.work.plan.screened
+        return gather_evidence(self.folds, self._scored, made, is_screened=is_screened)
 
     def _with_estimate(self, choice: Choice, evidence: Evidence) -> Choice:
         work, law = self.work, None
@@ -175,10 +184,7 @@ class Trial:
             found = Expectation.of(self.attempts[KRIGING], apart)
             expected = Expectation(*(part[evidence.rows] for part in found))
         else:
-            signal, depth = (
-                energies(evidence.truth).sum(axis=1),
-                apart[evidence.rows],
-            )
+            signal, depth = trace_energies(evidence.truth), apart[evidence.rows]
             if self.laws is None and len(self.new):
                 (self.laws,) = self._run("validate", [self._probing()])
             law, own = self.laws or (None, DepthLaw(factor=1, power=0))

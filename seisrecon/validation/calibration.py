@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from seisrecon.geometry.nearby import Nearby, midpoint_offset
 from seisrecon.geometry.planar import distinct
-from seisrecon.traces import Array
+from seisrecon.traces import Array, trace_energies
 from seisrecon.validation.choice import PLAIN, mixed
 from seisrecon.validation.evidence import Attempt, Evidence, energies, spread_in_decibels
 
@@ -38,7 +38,7 @@ class Expectation(NamedTuple):
 
     @classmethod
     def of(cls, kriged: Sequence[Attempt], depth: Array) -> "Expectation":
-        explained = [energies(attempt.values).sum(axis=1) for attempt in kriged]
+        explained = [trace_energies(attempt.values) for attempt in kriged]
         variances = [attempt.variance for attempt in kriged if attempt.variance is not None]
         return cls(np.concatenate(explained), np.concatenate(variances), depth)
 

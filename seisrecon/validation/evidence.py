@@ -9,7 +9,7 @@ import scipy.fft
 
 from seisrecon.geometry.nearby import Nearby
 from seisrecon.geometry.points import offsets_of
-from seisrecon.traces import Array, Traces
+from seisrecon.traces import Array, Traces, trace_energies
 from seisrecon.validation.hiding import Fold
 
 GROSS = 9.0  # times the energy predicted, or usual: a hidden trace that misses by more is noise
@@ -74,9 +74,9 @@ def gather_evidence(
         strongest = np.max([np.abs(guess) for guess in guesses.values()], axis=0)
         if values.shape[1] > 1:
             is_known = is_known & (np.abs(values) <= 2 * strongest.max())
-        size = energies(values * is_known).sum(axis=1)
-        is_gross = size > GROSS * (energies(strongest).sum(axis=1) + np.median(size))
-        misses = [energies((values - guess) * is_known).sum(axis=1) for guess in guesses.values()]
+        size = trace_energies(values * is_known)
+        is_gross = size > GROSS * (trace_energies(strongest) + np.median(size))
+        misses = [trace_energies((values - guess) * is_known) for guess in guesses.values()]
         rows = np.flatnonzero(~is_gross & ~_is_lone(min(misses, key=np.median), hidden.positions))
     sizes = [len(fold.scored) for fold in folds]
     counts = {

@@ -13,12 +13,14 @@ from scipy.ndimage import median_filter
 from seisrecon.geometry.nearby import midpoint_offset
 from seisrecon.geometry.points import offsets_of
 from seisrecon.methods.kriging import Kriging
+from seisrecon.methods.kriging.shapes import midpoints_offsets, smallest
 from seisrecon.traces import Array
 from seisrecon.validation.hiding import Fold
 
 GROUPS, TRACES_PER_GROUP = (6, 12), 200  # the fewest and the most; and recorded traces to each
 GROUP_TRACES = 60
 GROUP_READ = 150  # recorded traces, about one tile of a line: kriging's cost goes by these
+SEARCHED = 8000  # recorded traces about a group: more than its tiles can reach
 ALL_SCORED = 60  # so few hidden traces are not sampled
 SCATTERED = 1500  # traces, where the cost does not depend on where they lie
 MEASURED = 400  # traces that are read for the trend of energy with offset
@@ -100,7 +102,8 @@ def _group(known: Array, positions: Array, centre: int, samples: int) -> Array:
     """Rows of `positions` near the one at `centre`, that need few known traces."""
     points = midpoint_offset(positions, 0.5)
     near = np.argsort(((points - points[centre]) ** 2).sum(axis=1), kind="stable")[:GROUP_TRACES]
-    regions = Kriging().divide(known, positions[near], samples)
+    apart = ((midpoints_offsets(known)[0] - points[centre, :2]) ** 2).sum(axis=1)
+    regions = Kriging().divide(known[np.sort(smallest(apart, SEARCHED))], positions[near], samples)
     regions.sort(key=lambda region: region.targets.min())
     count = np.searchsorted(np.cumsum([len(region.known) for region in regions]), GROUP_READ) + 1
     return near[np.concatenate([region.targets for region in regions[:count]])]

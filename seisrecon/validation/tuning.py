@@ -12,7 +12,7 @@ import numpy as np
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.geometry.points import cell_coordinates
 from seisrecon.methods.base import Block, Controls, Parameters, Slice, Tunable
-from seisrecon.traces import Array
+from seisrecon.traces import Array, trace_energies
 from seisrecon.validation.gaps import find_gaps, recorded_domains
 from seisrecon.validation.hiding import draw_folds
 
@@ -97,7 +97,7 @@ class Judge:
                 misses = (model - data.values[rows])[hidden[rows], None]
             else:
                 misses = ((found.model - data.values) * ~data.suspect)[hidden]
-            errors.append(np.square(np.abs(misses), dtype=float).sum(axis=1))
+            errors.append(trace_energies(misses))
         return np.concatenate(errors)
 
 

@@ -13,7 +13,7 @@ from seisrecon.methods.kriging.outliers import find_outliers, local_median
 from seisrecon.methods.kriging.recipe import Recipe
 from seisrecon.methods.kriging.solver import TileSolver
 from seisrecon.methods.kriging.tiles import Neighbourhoods
-from seisrecon.traces import Array, Traces
+from seisrecon.traces import Array, Traces, trace_energies
 
 # The least noise assumed in each round of fitting the residual, while outliers still remain.
 DAMPINGS = (0.3, 0.1, 0.03, 0.01)
@@ -52,7 +52,7 @@ class KrigingModel:
             if self.data.unknown is not None and self.data.unknown[near[kept]].any():
                 tile.refill(self.data.unknown[near[kept]])
             traces, variances = tile.predict()
-            variances = variances + faint * np.square(np.abs(traces), dtype=float).sum(axis=1)
+            variances = variances + faint * trace_energies(traces)
             values[targets] = traces * (target_gains * self.scale)
             variance[targets] = variances * (target_gains[:, 0].astype(float) * self.scale) ** 2
         if self.is_bounded and len(at):  # there the model is d + z, which keeps to the bound

@@ -2,17 +2,19 @@
 
 import numpy as np
 
+from seisrecon.geometry.planar import thin
 from seisrecon.pipeline.arrangement import is_among
 from seisrecon.pipeline.assembly.blend import Blend
 from seisrecon.pipeline.divisions.regions import RegionModel
 from seisrecon.pipeline.tables import present
 from seisrecon.pipeline.work import Work
 from seisrecon.report.blind import Rated
-from seisrecon.traces import Array
+from seisrecon.traces import Array, trace_energies
 from seisrecon.validation.calibration import depths
 from seisrecon.validation.gaps import find_gaps, recorded_domains
 from seisrecon.validation.hiding import NOTICEABLE
 
+MOST_PLAIN = 20_000  # traces at which plain interpolation is rated, since that is only pooled
 BEST = 1e-10  # relative error, about what single precision can hold
 
 
@@ -37,14 +39,15 @@ class Ratings:
         self.rated = Rated(signal, error, plain, is_far)
         if score is None:
             return
-        depth, kriged = depths(known, positions), blend.models.get("kriging")
-        if isinstance(kriged, RegionModel):
-            odds = np.empty(len(positions))
+        if isinstance(kriged := blend.models.get("kriging"), RegionModel):
+            odds, depth = np.full((2, len(positions)), np.nan)
+            some = thin(np.lexsort(positions.T), MOST_PLAIN)
+            depth[some] = depths(known, positions[some])
             for rows, arrays, stored in kriged.stored(self.ids):
                 variance, explained = arrays["variance"][stored], arrays["explained"][stored]
                 odds[rows], signal[rows] = variance / (explained + 1e-300), explained + variance
         else:
-            odds = present(calibration.law).odds(depth)
+            odds = present(calibration.law).odds(depth := depths(known, positions))
             signal[:] = np.nan if self.is_by_trace else 1
         # A stray few that lie just outside are not worth a fold, and are judged like the rest.
         beyond = calibration.beyond or (score if is_far.mean() <= NOTICEABLE else None)
@@ -56,7 +59,7 @@ class Ratings:
     def note(self, ids: Array, traces: Array) -> None:
         """Take the strength of traces from the output, where no variance has given it."""
         rows = np.searchsorted(self.ids, ids[used := is_among(ids, self.ids)])
-        energy = np.square(np.abs(traces[used]), dtype=float).sum(axis=1)
+        energy = trace_energies(traces[used])
         signal, whole = self.rated.signal, energy / np.maximum(1 - self.rated.error[rows], 0.1)
         signal[rows] = np.where(np.isnan(signal[rows]), whole, signal[rows])
 

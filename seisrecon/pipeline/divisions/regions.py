@@ -1,11 +1,14 @@
 """Tasks that each predict a compact group of points from the traces around them, with no grid."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from seisrecon.geometry.points import Points
+from seisrecon.methods.base import Region
 from seisrecon.methods.kriging import Kriging
+from seisrecon.methods.kriging.shapes import halves, midpoints_offsets
 from seisrecon.methods.plain import Plain
 from seisrecon.methods.registry import region_method
 from seisrecon.pipeline.arrangement import is_among
@@ -14,25 +17,39 @@ from seisrecon.pipeline.plan import Tuned
 from seisrecon.pipeline.store.pieces import Piece
 from seisrecon.pipeline.tables import RegionTable, Wanted, present
 from seisrecon.pipeline.work import Work
-from seisrecon.traces import Array
-from seisrecon.validation.evidence import energies
+from seisrecon.traces import Array, trace_energies
 
 ROUGH_ROUNDS = 4
+SWATH, MOST_SWATHS = 100_000, 64  # positions; each swath pays for a search tree of all the sites
+
+
+def swath_count(wanted: Wanted) -> int:
+    """A large survey is cut into regions swath by swath, so that workers can share the cutting."""
+    return min(1 << (len(wanted.ids) // SWATH).bit_length(), MOST_SWATHS)
+
+
+def swath(wanted: Wanted, number: int) -> Array:
+    """Its rows of `wanted`, by halving their midpoints."""
+    rows, midpoints = np.arange(len(wanted.ids)), midpoints_offsets(wanted.coordinates)[0]
+    for level in range(swath_count(wanted).bit_length() - 1):
+        rows = rows[halves(midpoints[rows])[number >> level & 1]]
+    return rows
 
 
 def divide(
-    method: Kriging | Plain, known: Array, sites: Array, wanted: Wanted, samples: int
-) -> RegionTable:
-    """Regions of the wanted points, from these of the known sites.
+    method: Kriging | Plain, known: Array, sites: Array, wanted: Array, rows: Array, samples: int
+) -> list[Region]:
+    """Regions of these rows of the wanted positions, from these of the known sites."""
+    rows = rows[np.lexsort(wanted[rows].T[::-1])]  # an order that owes nothing to the input's
+    found = method.divide(known[sites], wanted[rows], samples) if len(rows) else []
+    return [Region(rows[region.targets], sites[region.known]) for region in found]
 
-    Those that hold some of the input's own traces come first, since `denoise` needs no others.
-    """
-    order = np.lexsort(wanted.coordinates.T[::-1])  # unlike the ids, it owes nothing to the input's
-    found = method.divide(known[sites], wanted.coordinates[order], samples) if len(order) else []
-    regions = [(order[region.targets], sites[region.known]) for region in found]
-    regions.sort(key=lambda region: bool(wanted.ids[region[0]].min() >= 0))
+
+def tabulated(regions: Iterable[Region], wanted: Wanted) -> RegionTable:
+    """Those that hold some of the input's own traces come first: `denoise` needs no others."""
+    regions = sorted(regions, key=lambda region: bool(wanted.ids[region.targets].min() >= 0))
     parts = []
-    for lists in ([region[0] for region in regions], [region[1] for region in regions]):
+    for lists in ([region.targets for region in regions], [region.known for region in regions]):
         parts.append(np.concatenate([np.zeros(0, np.int32), *lists], dtype=np.int32))
         parts.append(np.cumsum([0, *map(len, lists)]))
     return RegionTable(*parts)
@@ -78,7 +95,7 @@ class RegionDivision:
         rejected = np.sort(~survey.site_traces(sites[model.rejected]))
         arrays = {"model": values, "rejected": is_among(self.wanted.ids[rows], rejected)}
         if variance is not None:
-            arrays |= {"variance": variance, "explained": energies(values).sum(axis=1)}
+            arrays |= {"variance": variance, "explained": trace_energies(values)}
         return Piece({"parameters": {}, "history": []}, arrays)
 
     def _learnt(self, threads: int, *, is_rough: bool) -> Tuned:
@@ -99,10 +116,10 @@ class RegionDivision:
         known, order = present(self.work.tables.sites).coordinates, np.argsort(test.at.ids)
         seen = np.flatnonzero(~is_among(np.arange(len(known)), test.hidden))
         wanted = Wanted(test.at.ids[order], test.at.coordinates[order], np.ones(len(order), bool))
-        samples = self.work.placing.solved_sampling.count
-        table = divide(self.method, known, seen, wanted, samples)
-        tasks = list(range(len(table.known_ends) - 1))
-        return RegionDivision(self.work, self.name, wanted, table), tasks
+        rows, samples = np.arange(len(order)), self.work.placing.solved_sampling.count
+        regions = divide(self.method, known, seen, wanted.coordinates, rows, samples)
+        division = RegionDivision(self.work, self.name, wanted, tabulated(regions, wanted))
+        return division, list(range(len(regions)))
 
 
 class RegionModel:
