@@ -19,6 +19,7 @@ FEWEST_RECORDED = 4  # with fewer, hiding one says nothing about the gaps
 COMMON = 0.1  # the share of the gaps from which a kind of gap is copied
 NOTICEABLE = 0.01  # the share from which extrapolated traces get a fold of their own
 DEEP = 0.9  # the quantile of the gaps' depths that a disc reaches
+ONE_WAY = 0.9  # the length of the mean direction to its neighbours, at the end of a line
 FOLDS = 3
 FEWEST_SCORED, MOST_FOLDS = 24, 6  # a small gather needs more folds, to score so many traces
 UNITS = 8  # parts of a fold whose luck is taken to be their own
@@ -103,9 +104,9 @@ def _discs(
     radius = np.quantile(depths, DEEP, method="lower") - domain.spacing / 4
     apart = domain.tree.query(stations, [2, 3])[0]
     # A station at the end of a line would test an extrapolation, and a lonely one too wide a gap.
+    # The rim of an area is hidden like the rest, since the real gaps there hold much of the error.
     nearest = stations[domain.tree.query(stations, range(2, min(7, len(stations) + 1)))[1]]
-    steps = nearest - stations[:, None]
-    is_end = (np.vecdot(steps, steps.mean(axis=1, keepdims=True)) > 0).all(axis=1)
+    is_end = np.abs(np.sign((nearest - stations[:, None]) @ [1, 1j]).mean(axis=1)) > ONE_WAY
     unlikeness = rng.exponential(size=len(stations)) * (apart.sum(axis=1) / domain.spacing) ** 2
     is_free = np.ones(len(stations), bool)
     for centre in np.lexsort((unlikeness, spent, is_end)):

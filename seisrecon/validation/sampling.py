@@ -22,7 +22,7 @@ GROUP_TRACES = 60
 GROUP_READ = 150  # recorded traces, about one tile of a line: kriging's cost goes by these
 SEARCHED = 8000  # recorded traces about a group: more than its tiles can reach
 ALL_SCORED = 60  # so few hidden traces are not sampled
-SCATTERED = 1500  # traces, where the cost does not depend on where they lie
+SCATTERED = 2000  # traces, where the cost does not depend on where they lie
 MEASURED = 400  # traces that are read for the trend of energy with offset
 
 
@@ -47,18 +47,8 @@ def in_groups(
 
 def scattered(folds: Sequence[Fold], seed: int) -> list[Fold]:
     """For methods that predict every trace at once."""
-    inside = [fold for fold in folds if not fold.is_extrapolated]
-    enough = int(np.searchsorted(np.cumsum([len(fold.scored) for fold in inside]), SCATTERED)) + 1
-    folds = [*inside[: max(enough, 2)], *folds[len(inside) :]]  # each is a solve of its own
     rng, most = np.random.default_rng([seed, 2]), SCATTERED // max(len(folds), 1)
     return [fold.take(np.sort(rng.permutation(len(fold.scored))[:most])) for fold in folds]
-
-
-def probes(known: Array, positions: Array, groups: int, samples: int) -> Array:
-    """Rows of `positions`, in groups from the near offsets to the far."""
-    order = np.argsort(offsets_of(positions), kind="stable")
-    centres = order[((np.arange(groups) + 0.5) / groups * len(order)).astype(int)]
-    return np.unique(np.concatenate([_group(known, positions, c, samples) for c in centres]))
 
 
 def _stratified(

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from seisrecon.report.blind import Rated, blind_scores
-from seisrecon.validation.calibration import DepthLaw, Expectation, calibrate, depths
+from seisrecon.validation.calibration import Expectation, calibrate
 from seisrecon.validation.choice import blend, choose, damping
+from seisrecon.validation.depth import depth_power, depths
 from seisrecon.validation.evidence import Evidence, spectra
 
 TRACES, BINS = 400, 48
@@ -69,7 +70,7 @@ def test_only_what_is_worse_than_zeros_is_damped():
 def test_the_error_is_carried_by_the_variance_and_never_past_zeros():
     found, ones = evidence(a=0.1 * noise(1), plain=0.5 * noise(2)), np.ones(TRACES)
     calibration = calibrate(
-        found, {"a": np.ones(BINS)}, Expectation(ones, ones / 5, ones), 1.0 * np.arange(BINS)
+        found, {"a": np.ones(BINS)}, ones, Expectation(ones, ones / 5), 1.0 * np.arange(BINS)
     )
     errors = calibration.inside.carried(np.array([0.2, 0.02, 1e9]))
     assert errors == pytest.approx([0.01, 0.001, 1], rel=0.04)
@@ -81,12 +82,19 @@ def test_the_error_is_carried_by_the_variance_and_never_past_zeros():
     assert scores["extrapolated"] == {"traces": 1, "snr": None}
 
 
-def test_a_power_of_the_depth_is_recovered():
-    depth = np.geomspace(5, 80, 300)
-    law = DepthLaw.fit(*(Expectation(np.ones(300), 1e-6 * d**2.5, d) for d in (depth, 2 * depth)))[
-        0
-    ]
-    assert law.odds(depth) == pytest.approx(1e-6 * depth**2.5, rel=0.03)
+@pytest.mark.parametrize("power", [0, 1, 3.5])
+def test_a_power_of_the_depth_is_recovered(power):
+    rng, depth = np.random.default_rng(0), np.geomspace(5, 80, 300)
+    signal = rng.uniform(1, 9, 300)
+    odds = 0.01 * (depth / 20) ** power * rng.lognormal(0, 0.5, 300)
+    units, error = np.arange(300) // 10, signal * odds / (1 + odds)
+    assert depth_power(units, depth, signal, error, units < 0) == pytest.approx(power, abs=0.15)
+
+
+@pytest.mark.parametrize(("error", "power"), [(0.5, 0), (1 / (1 + np.e**5), 2)])
+def test_gaps_of_one_depth_leave_the_power_to_the_smoothness(error, power):
+    ones, units = np.ones(40), np.arange(40) // 5
+    assert depth_power(units, ones, ones, error * ones, units < 0) == pytest.approx(power, abs=1e-6)
 
 
 def test_a_shot_on_the_rim_counts_as_deeper_than_one_as_far_from_data_inside():

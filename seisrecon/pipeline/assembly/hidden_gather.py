@@ -7,7 +7,7 @@ from seisrecon.pipeline.divisions.base import HoldOut
 from seisrecon.pipeline.divisions.slicing import ensure_slices
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
-from seisrecon.pipeline.probing import known_and_new
+from seisrecon.pipeline.sample import known_and_new
 from seisrecon.pipeline.tasks import attempt_task
 from seisrecon.pipeline.work import Work
 from seisrecon.traces import Array

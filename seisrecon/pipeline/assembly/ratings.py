@@ -10,7 +10,7 @@ from seisrecon.pipeline.tables import present
 from seisrecon.pipeline.work import Work
 from seisrecon.report.blind import Rated
 from seisrecon.traces import Array, trace_energies
-from seisrecon.validation.calibration import depths
+from seisrecon.validation.depth import depths
 from seisrecon.validation.gaps import find_gaps, recorded_domains
 from seisrecon.validation.hiding import NOTICEABLE
 
@@ -47,7 +47,8 @@ class Ratings:
                 variance, explained = arrays["variance"][stored], arrays["explained"][stored]
                 odds[rows], signal[rows] = variance / (explained + 1e-300), explained + variance
         else:
-            odds = present(calibration.law).odds(depth := depths(known, positions))
+            depth = depths(known, positions)
+            odds = depth ** present(calibration.depth_power)
             signal[:] = np.nan if self.is_by_trace else 1
         # A stray few that lie just outside are not worth a fold, and are judged like the rest.
         beyond = calibration.beyond or (score if is_far.mean() <= NOTICEABLE else None)

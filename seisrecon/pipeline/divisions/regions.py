@@ -1,7 +1,6 @@
 """Tasks that each predict a compact group of points from the traces around them, with no grid."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +18,6 @@ from seisrecon.pipeline.tables import RegionTable, Wanted, present
 from seisrecon.pipeline.work import Work
 from seisrecon.traces import Array, trace_energies
 
-ROUGH_ROUNDS = 4
 SWATH, MOST_SWATHS = 100_000, 64  # positions; each swath pays for a search tree of all the sites
 
 
@@ -78,11 +76,14 @@ class RegionDivision:
 
     def tune(self, task: int, solves: float, threads: int) -> Tuned:
         """What all regions share is learnt in any case: it is the method, not a refinement."""
-        return self._learnt(threads, is_rough=False)
-
-    def sketch(self, threads: int) -> Tuned:
-        """Enough to tell how the variance grows in a gap, at a quarter of the cost."""
-        return self._learnt(threads, is_rough=True)
+        work, known = self.work, present(self.work.tables.sites).coordinates
+        is_new = self.wanted.is_new
+        targets = self.wanted.coordinates[is_new if is_new.any() else slice(None)]
+        sets = self.method.pilots(known, targets[np.lexsort(targets.T[::-1])])
+        pilots = [work.survey.at_sites(sites) for sites in sets]
+        controls = work.local_controls(pilots[0].values.size, threads)
+        options = work.settings.nmo, work.settings.window
+        return Tuned(learnt=self.method.learn(pilots, work.plan.band_hertz, controls, *options))
 
     def solve(self, task: int, tuned: Tuned, threads: int) -> Piece:
         table, survey = self.table, self.work.survey
@@ -97,17 +98,6 @@ class RegionDivision:
         if variance is not None:
             arrays |= {"variance": variance, "explained": trace_energies(values)}
         return Piece({"parameters": {}, "history": []}, arrays)
-
-    def _learnt(self, threads: int, *, is_rough: bool) -> Tuned:
-        work, known = self.work, present(self.work.tables.sites).coordinates
-        is_new = self.wanted.is_new
-        targets = self.wanted.coordinates[is_new if is_new.any() else slice(None)]
-        sets = self.method.pilots(known, targets[np.lexsort(targets.T[::-1])])
-        pilots = [work.survey.at_sites(sites) for sites in sets[: 1 if is_rough else None]]
-        controls = work.local_controls(pilots[0].values.size, threads)
-        controls = replace(controls, iterations=ROUGH_ROUNDS) if is_rough else controls
-        options = work.settings.nmo, work.settings.window
-        return Tuned(learnt=self.method.learn(pilots, work.plan.band_hertz, controls, *options))
 
     def model(self, results: Results) -> "RegionModel":
         return RegionModel(self.work, self.wanted.ids, self.table, results)
