@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from seisrecon.cli.options import FILE, command, settings_from
+from seisrecon.cli.options import FILE, as_json, command, inputs, output, settings_from
 from seisrecon.cli.printing import print_json, print_messages, print_report, print_rows
 from seisrecon.errors import InputError
 from seisrecon.settings.model import OUTPUT_GROUPS, PLAN_GROUPS, Settings
@@ -25,7 +25,7 @@ shard = click.option(
 
 
 @command("slice", *PLAN_GROUPS, ResourceOptions, ClusterOptions, OverwriteOptions, MessageOptions)
-@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=FILE)
+@inputs
 @folder
 def slice_command(inputs: tuple[Path, ...], folder: Path, **values: Any) -> None:
     """Plan a job, tune it, and cut it into tasks in a work folder.
@@ -75,7 +75,7 @@ def run_solve(folder: Path, settings: Settings, shard: str | None, frequency: fl
 
 @command("status")
 @folder
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@as_json
 @click.option("--unsolved", is_flag=True, help="Print only the unsolved frequencies, one a line.")
 def status_command(folder: Path, as_json: bool, unsolved: bool) -> None:
     """Show which tasks of a work folder are solved, unsolved or failed.
@@ -100,7 +100,7 @@ def status_command(folder: Path, as_json: bool, unsolved: bool) -> None:
 
 @command("assemble", *OUTPUT_GROUPS, ResourceOptions, OverwriteOptions, MessageOptions)
 @folder
-@click.argument("output", type=FILE)
+@output
 @click.option("--denoise", is_flag=True, help="Write the input's own traces, as denoise does.")
 def assemble_command(folder: Path, output: Path, denoise: bool, **values: Any) -> None:
     """Write the output of a solved work folder. The input must still be in place.

@@ -5,18 +5,16 @@ from typing import Any
 
 import click
 
-from seisrecon.cli.options import FILE, command, settings_from
+from seisrecon.cli.options import FILE, as_json, command, inputs, output, settings_from
 from seisrecon.cli.printing import print_findings, print_json, print_messages, print_rows
 from seisrecon.settings.model import PLAN_GROUPS, Settings
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.settings.running import MessageOptions, OverwriteOptions, ResourceOptions
 
-inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=FILE)
-
 
 @command("inspect", *PLAN_GROUPS[::-1], ResourceOptions, OverwriteOptions, MessageOptions)
 @inputs
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@as_json
 @click.option("--map", "map_path", type=FILE, metavar="FILE", help="Draw sources and receivers.")
 def inspect_command(
     inputs: tuple[Path, ...], as_json: bool, map_path: Path | None, **values: Any
@@ -40,7 +38,7 @@ def inspect_command(
 
 @command("convert", ReadOptions, WriteOptions, OverwriteOptions, MessageOptions)
 @inputs
-@click.argument("output", type=FILE)
+@output
 def convert_command(inputs: tuple[Path, ...], output: Path, **values: Any) -> None:
     """Convert SEG-Y, SU, SEG-2, HDF5, netCDF-4, RSF or NumPy, keeping samples and headers.
 

@@ -14,6 +14,9 @@ from seisrecon.settings.base import Options, flag
 from seisrecon.settings.model import Model, validated
 
 FILE = click.Path(path_type=Path, readable=False)
+inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=FILE)
+output = click.argument("output", type=FILE)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 PLACEHOLDERS = {int: "N", float: "X", Path: "FILE"}
 # What a newcomer needs, by command. It is listed first, and then the sections nearest to its job.
 _FILLING = ("regularize", "at", "source_spacing", "report", "method", "jobs", "overwrite")

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from seisrecon.cli import batch
-from seisrecon.cli.options import FILE, command, given, settings_from
+from seisrecon.cli.options import FILE, command, given, inputs, output, settings_from
 from seisrecon.cli.printing import print_findings, print_report
 from seisrecon.errors import InputError
 from seisrecon.settings.jobfile import Job, job_text, read_job, with_record
@@ -14,14 +14,12 @@ from seisrecon.settings.model import OUTPUT_GROUPS, PLAN_GROUPS, RUN_GROUPS
 from seisrecon.settings.running import MessageOptions, OverwriteOptions
 
 GROUPS = (PLAN_GROUPS[0], *OUTPUT_GROUPS, *PLAN_GROUPS[1:], *RUN_GROUPS)
-inputs = click.argument("input", nargs=-1, required=True, type=FILE)
-output = click.argument("output", type=FILE)
 
 
 @command("interpolate", *GROUPS)
 @inputs
 @output
-def interpolate_command(**values: Any) -> None:
+def interpolate_command(inputs: tuple[Path, ...], **values: Any) -> None:
     """Fill the gaps of the survey's grid, or write the positions asked for, and repair outliers.
 
     It needs no option, and ends with an estimate of the new traces' SNR.
@@ -30,20 +28,20 @@ def interpolate_command(**values: Any) -> None:
     Example:
       seisrecon interpolate --regularize in.segy out.segy
     """
-    _run(settings_from(Job, values))
+    _run(settings_from(Job, values | {"input": inputs}))
 
 
 @command("denoise", *GROUPS)
 @inputs
 @output
-def denoise_command(**values: Any) -> None:
+def denoise_command(inputs: tuple[Path, ...], **values: Any) -> None:
     """Repair outliers, and write the input's own traces in its order.
 
     \b
     Example:
       seisrecon denoise --noise removed.segy in.segy clean.segy
     """
-    _run(settings_from(Job, values | {"command": "denoise"}))
+    _run(settings_from(Job, values | {"input": inputs, "command": "denoise"}))
 
 
 @command("run", OverwriteOptions, MessageOptions)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from seisrecon.cli.options import FILE, command, settings_from
+from seisrecon.cli.options import FILE, command, output, settings_from
 from seisrecon.cli.printing import print_json, print_messages, print_rows
 from seisrecon.errors import InputError
 from seisrecon.settings.reading import ReadOptions, WriteOptions
@@ -19,7 +19,7 @@ from seisrecon.settings.synthesis import (
 
 
 @command("synth", SurveyOptions, OverwriteOptions, MessageOptions)
-@click.argument("output", type=FILE)
+@output
 def synth_command(output: Path, **values: Any) -> None:
     """Make a survey with curved events and lateral change.
 
@@ -40,7 +40,7 @@ def synth_command(output: Path, **values: Any) -> None:
 
 @command("degrade", DamageOptions, ReadOptions, WriteOptions, OverwriteOptions, MessageOptions)
 @click.argument("source", metavar="INPUT", type=FILE)
-@click.argument("output", type=FILE)
+@output
 def degrade_command(source: Path, output: Path, **values: Any) -> None:
     """Drop shots or traces, move stations and add noise, the same way for the same seed.
 

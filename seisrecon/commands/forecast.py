@@ -22,21 +22,16 @@ from seisrecon.settings.model import Settings
 def forecast(
     plan: Plan, tables: Tables, reader: Reader, settings: Settings, output: Path | None
 ) -> dict[str, Any]:
-    resources, sampling, share = (
-        Resources.of(settings),
-        plan.placing.sampling,
-        plan.shares[plan.usual],
-    )
-    survey, held = (
-        Survey(reader, plan.placing, tables),
-        sum(t.nbytes for t in flattened(tables).values()),
-    )
+    resources, sampling = Resources.of(settings), plan.placing.sampling
+    survey, share = Survey(reader, plan.placing, tables), plan.shares[plan.usual]
+    held = sum(table.nbytes for table in flattened(tables).values())
     targets, task_bytes = targets_of(survey), max(s.task_bytes for s in plan.shares.values())
     count = targets.count - len(targets.omitted())
     workers = max(1, min(share.tasks, resources.workers(task_bytes, held)))
     cores = resources.cores if sampling.is_slice else workers  # a lone task uses them all
     solving = workers * task_bytes + (workers > 1) * workers * PROCESS_BYTES
     streaming = BLOCK_COPIES * min(BLOCK_BYTES * resources.cores, count * trace_bytes(sampling))
+    working = max(solving, min(streaming, resources.memory // 2))
     output = output or Path("output.h5" if reader.grid else "output.segy")
     layout = FileLayout(
         targets.count if reader.grid else count,
@@ -57,9 +52,7 @@ def forecast(
             "tasks": share.tasks,
             "workers": workers,
             "seconds": seconds_for(plan, tables, settings, cores),
-            "memory_bytes": PROCESS_BYTES
-            + held
-            + max(solving, min(streaming, resources.memory // 2)),
+            "memory_bytes": PROCESS_BYTES + held + working,
             "disk_bytes": sum(s.work_bytes for s in plan.shares.values()) + held,
             "output_bytes": output_bytes(output, layout),
         },

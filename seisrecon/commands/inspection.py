@@ -28,7 +28,7 @@ from seisrecon.pipeline.planning.examination import candidate_gathers
 from seisrecon.pipeline.targets import targets_of
 from seisrecon.settings.jobfile import Job
 from seisrecon.settings.model import Settings
-from seisrecon.traces import Array, Positions, Status
+from seisrecon.traces import Array, Positions, Status, TraceTable
 
 MAP_SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -105,7 +105,7 @@ def _describe(reader: Reader, monitor: Monitor, flags: Array | None) -> dict[str
     } | dict.fromkeys(("band", "grid", "method", "fold", "run", "problem"))
 
 
-def _draw(path: Path, table: Any, intake: Intake | None) -> None:
+def _draw(path: Path, table: TraceTable | None, intake: Intake | None) -> None:
     from seisrecon.report.maps import station_map  # matplotlib is slow to import
 
     recorded = planned = None

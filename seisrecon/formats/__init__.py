@@ -1,4 +1,4 @@
-"""SEG-Y, SU, HDF5 and NumPy files behind one reader and one writer interface."""
+"""Every format of traces behind one reader and one writer interface; `catalogue` lists them."""
 
 from seisrecon.formats.atomic import atomic_path
 from seisrecon.formats.base import FileHeader, FileLayout, Reader, Writer

@@ -8,15 +8,15 @@ import numpy as np
 from seisrecon.formats.base import FileHeader
 from seisrecon.formats.headers.codes import (
     clear_time_scalar,
-    delay_words,
+    needs_time_scalar,
     put_trace_times,
     trace_times,
 )
 from seisrecon.formats.headers.scan import HeaderValues
-from seisrecon.formats.headers.words import HEADER_BYTES, SAMPLE_COUNT
+from seisrecon.formats.headers.words import HEADER_BYTES, SAMPLE_COUNT, short_count, short_interval
 from seisrecon.formats.parts import Part, check_length
 from seisrecon.formats.positions.sps_placer import SpsPlacer
-from seisrecon.formats.segy.binary import BinaryHeader
+from seisrecon.formats.segy.binary import MEASUREMENTS, BinaryHeader
 from seisrecon.traces import Array, Sampling
 
 
@@ -49,7 +49,7 @@ class AmendedPart(Part):
             own = np.full(len(headers), given or 0.0)
         firsts = np.rint((self._kept.delay - own) / self._kept.dt).astype(int)
         put_trace_times(headers, "delay", own + firsts * self._kept.dt)
-        SAMPLE_COUNT.put(headers, self.samples if self.samples < 1 << 16 else 0)
+        SAMPLE_COUNT.put(headers, short_count(self.samples))
         return firsts
 
     def headers(self, indices: Array) -> Array:
@@ -82,13 +82,12 @@ def amended_header(
     if not header.binary and units != "feet":
         return header
     binary = BinaryHeader(header.binary)
-    if units in ("metres", "feet"):
-        binary.update(measurement=1 if units == "metres" else 2)
-    if not binary.revision and (delay_words(delay) or (0, 0))[1]:
+    if units in MEASUREMENTS:
+        binary.update(measurement=MEASUREMENTS[units])
+    if not binary.revision and needs_time_scalar(delay):
         binary.update(revision=0x0100)  # the first to have a time scalar
     if options.dt:
-        microseconds = round(options.dt * 1e6)
-        binary.update(interval=microseconds if microseconds < 1 << 16 else 0)
+        binary.update(interval=short_interval(options.dt))
         if binary.since_revision_2("long_interval"):
             binary.update(long_interval=options.dt * 1e6)
     return replace(header, binary=bytes(binary))

@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import GeometryError
-from seisrecon.formats.headers.words import Word, WordMap
+from seisrecon.formats.headers.words import WEIGHTING, WordMap
 from seisrecon.formats.parts import Part
 from seisrecon.traces import Array
 
-WEIGHTING = Word(169, "int16")
 LARGEST_WEIGHTING = 64  # past this the word holds something else: no recorder has such a range
 USUAL_NULLS = np.array([-999, -999.25, -9999, -99999, -999999], np.float32)
 HUGE_NULL = 1e29  # 1e30, 1e33 and the largest float are all in use
@@ -59,6 +58,16 @@ class Weighting:
             WEIGHTING.put(headers, self._common, rows)
             if traces is not None:
                 traces[rows] *= np.exp2(self._common - stated[rows, None]).astype(np.float32)
+
+
+def null_notes(path: Path, null: float | None, notes: list[str]) -> list[str]:
+    """The note on what `clear_nulls` found, unless `notes` has one."""
+    said = (
+        "is taken for a null value and read as zero, so a trace that holds nothing else is missing."
+    )
+    if null is None or any(note.endswith(said) for note in notes):
+        return []
+    return [f"{path}: the constant {null:g} {said}"]
 
 
 def clear_nulls(traces: Array, others_vary: Callable[[], bool]) -> float | None:

@@ -98,6 +98,13 @@ class ArrayOrder:
             items //= length
         return tuple(lengths[::-1][d] for d in self.dimensions)
 
+    def later(self, box: Box, samples: int) -> Box:
+        """The box, moved along the time axis if there is one."""
+        return tuple(
+            slice(side.start + samples, side.stop + samples) if name == "t" else side
+            for name, side in zip(self.axes, box, strict=True)
+        )
+
     def views(self, start: int, block: Array) -> Iterator[tuple[Box, Array]]:
         """For a contiguous block of cells from `start`: boxes of the array, and views to match."""
         absent = [d for d in range(len(self.full_shape)) if d not in self.dimensions]

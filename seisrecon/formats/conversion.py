@@ -16,10 +16,11 @@ from seisrecon.formats.headers.codes import DEAD_CODE, MARK, MARK_WORD, is_live
 from seisrecon.formats.headers.output import GridHeaders, OwnHeaders
 from seisrecon.formats.headers.words import HEADER_BYTES, TRACE_CODE
 from seisrecon.formats.opening import open_reader
-from seisrecon.formats.output import check_output, format_of_output, output_format, writer_class
+from seisrecon.formats.output import check_output, format_of_output, writer_class
+from seisrecon.formats.parts import check_length
 from seisrecon.formats.raw import blocks
 from seisrecon.formats.segy.samples import IBM, IEEE, SampleFormat
-from seisrecon.formats.trace_reader import TraceReader, check_length
+from seisrecon.formats.trace_reader import TraceReader
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.settings.base import flag
 from seisrecon.settings.reading import ReadOptions, WriteOptions
@@ -37,7 +38,7 @@ def convert(
 ) -> dict[str, Any]:
     """Convert, replacing `output` if it exists. `progress` is given each block's trace count."""
     check_output(output, paths, overwrite=True)
-    name = output_format(output)
+    name = format_of_output(output).name
     with open_reader(paths, options) as reader:
         layout = FileLayout(
             reader.count, reader.sampling, reader.grid, reader.file_header, world=reader.world

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.amplitudes import clear_nulls
+from seisrecon.formats.amplitudes import clear_nulls, null_notes
 from seisrecon.formats.array_grid import FARTHEST, FINEST
 from seisrecon.formats.axes import ArrayOrder, Box
 from seisrecon.formats.base import FileHeader, Reader
@@ -34,7 +34,7 @@ class Store(ABC):
 
 class GridReader(Reader):
     grid: Grid
-    _has_nulls = False
+    _first_sample = 0  # of the file's, that is read
 
     def __init__(
         self,
@@ -70,15 +70,16 @@ class GridReader(Reader):
                 f"{LARGEST_ENSEMBLE_BYTES >> 30} GiB an ensemble. Check --axes, or split the file."
             )
 
+    def keep_times(self, kept: Sampling) -> None:
+        """Read only this part of the time axis."""
+        self._first_sample += round((kept.delay - self.sampling.delay) / (kept.dt or 1))
+        self.sampling = kept
+        self.arrangement = ArrayOrder.of(self.arrangement.axes, self.grid, kept.count)
+
     def read(self, traces: Array | slice) -> Array:
         out = self._decoded(traces)
         null = clear_nulls(out, lambda: self._varies or bool((out != out[:, :1]).any()))
-        if null is not None and not self._has_nulls:
-            self._has_nulls = True
-            self.notes.append(
-                f"{self.paths[0]}: the constant {null:g} is taken for a null value and read as "
-                "zero, so a trace that holds nothing else is missing."
-            )
+        self.notes += null_notes(self.paths[0], null, self.notes)
         return out
 
     def _decoded(self, traces: Array | slice) -> Array:
@@ -103,7 +104,7 @@ class GridReader(Reader):
         def fill(start: int, out: Array) -> Array:
             for first in range(0, len(out), most):
                 for box, view in arrangement.views(start + first, out[first : first + most]):
-                    store.read(box, view)
+                    store.read(arrangement.later(box, self._first_sample), view)
             return out
 
         if isinstance(traces, slice) and traces.step in (None, 1):

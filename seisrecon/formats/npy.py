@@ -105,10 +105,6 @@ class ArrayWriter(StagedWriter):
     needs_headers = False
     _descriptor: int | None = None
 
-    @property
-    def _dtype(self) -> np.dtype[Any]:
-        return np.dtype(np.complex64 if self.layout.sampling.is_slice else np.float32)
-
     @cached_property
     def _arrangement(self) -> ArrayOrder:
         layout, samples = self.layout, self.layout.sampling.count

@@ -14,7 +14,7 @@ from seisrecon.formats.parts import Part
 from seisrecon.formats.raw import opened
 from seisrecon.formats.segy.part import SegyPart
 from seisrecon.formats.signatures import HEAD_BYTES
-from seisrecon.formats.time_range import cut_grid
+from seisrecon.formats.time_range import kept_times
 from seisrecon.formats.trace_reader import TraceReader
 from seisrecon.settings.base import flag
 from seisrecon.settings.reading import ReadOptions
@@ -39,7 +39,7 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
                 found.check_format()
             parts.append(found)
         elif len(paths) == 1:
-            reader = cut_grid(found, options)
+            reader = _cut(found, options)
         else:
             found.close()
             raise InputError(
@@ -50,7 +50,6 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
         for kind in {kind for kind in kinds if kind.survey}:
             load(kind.survey)([part for part, of in zip(parts, kinds, strict=True) if of == kind])
         reader = TraceReader(parts, options, word_map)
-        reader.working_bytes = max(part.working_bytes for part in parts)
     idle = [
         flag(name)
         for name in ReadOptions.model_fields
@@ -63,6 +62,16 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
             f"{paths[0]}: the sample interval is {reader.sampling.dt:g} seconds. If milliseconds "
             "were meant, give --dt in seconds."
         )
+    return reader
+
+
+def _cut(reader: GridReader, options: ReadOptions) -> GridReader:
+    try:
+        if kept := kept_times(reader.paths[0], reader.sampling, options):
+            reader.keep_times(kept)
+    except InputError:
+        reader.close()
+        raise
     return reader
 
 

@@ -22,10 +22,6 @@ def format_of_output(path: Path) -> Format:
     return row
 
 
-def output_format(path: Path) -> str:
-    return format_of_output(path).name
-
-
 def writer_class(path: Path, layout: FileLayout) -> type[StagedWriter]:
     row = format_of_output(path)
     kind: type[StagedWriter] = load((layout.grid and row.grid_writer) or row.writer)
@@ -45,7 +41,7 @@ def output_bytes(path: Path, layout: FileLayout) -> int:
 def check_output(path: Path, inputs: Sequence[Path], overwrite: bool) -> None:
     """`check_destination`, for a file of traces."""
     check_destination(path, inputs, overwrite)
-    output_format(path)
+    format_of_output(path)
 
 
 def check_destination(path: Path, inputs: Sequence[Path], overwrite: bool) -> None:

@@ -1,7 +1,7 @@
 """One file of traces with headers, as the trace reader sees it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from seisrecon.errors import InputError
 from seisrecon.formats.base import FileHeader
 from seisrecon.formats.headers.words import HEADER_BYTES, SAMPLE_COUNT
 from seisrecon.formats.raw import blocks
+from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.framing import JOINED, probe_indices
 from seisrecon.formats.segy.samples import SampleFormat
 from seisrecon.formats.segy.text import looks_like_text
@@ -58,6 +59,16 @@ def probe_headers(part: Part) -> Array:
 def all_headers(part: Part) -> Iterator[Array]:
     for rows in blocks(part.count, HEADER_BYTES):
         yield part.headers(np.arange(rows.start, rows.stop))
+
+
+def check_units(parts: Sequence[Part]) -> None:
+    """Refuse files whose coordinates would be read in one unit, though they state two."""
+    stated = {BinaryHeader(part.file_header.binary).units: part.path for part in parts}
+    if "feet" in stated and "metres" in stated:
+        raise InputError(
+            f"The inputs differ: {stated['feet']} is in feet and {stated['metres']} in metres. "
+            "Give --units if one of them is wrong."
+        )
 
 
 def check_length(part: Part, indices: Array, headers: Array) -> None:

@@ -4,7 +4,9 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
+
+import numpy as np
 
 from seisrecon.errors import SeisreconError
 from seisrecon.formats.atomic import atomic_path
@@ -27,6 +29,10 @@ class StagedWriter(Writer):
         self.path, self.layout, self.options, self.exact = path, layout, options, exact
         self.written = 0
         self._stack = ExitStack()
+
+    @property
+    def _dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.complex64 if self.layout.sampling.is_slice else np.float32)
 
     @abstractmethod
     def size(self) -> int:

@@ -8,14 +8,14 @@ import numpy as np
 
 from seisrecon.errors import GeometryError
 from seisrecon.formats.amended import AmendedPart, amended_header
-from seisrecon.formats.amplitudes import Weighting, check_size, clear_nulls
+from seisrecon.formats.amplitudes import Weighting, check_size, clear_nulls, null_notes
 from seisrecon.formats.base import Reader
 from seisrecon.formats.headers import codes
 from seisrecon.formats.headers.coordinates import LENGTH
 from seisrecon.formats.headers.doubts import are_lengths, float_notes
 from seisrecon.formats.headers.scan import HeaderValues, build_table
 from seisrecon.formats.headers.words import COORDINATE_UNITS, HEADER_BYTES, WordMap
-from seisrecon.formats.parts import Part, all_headers, check_length, probe_headers
+from seisrecon.formats.parts import Part, all_headers, check_length, check_units, probe_headers
 from seisrecon.formats.positions.sps_placer import SpsPlacer
 from seisrecon.formats.raw import as_indices, blocks, pieces, sorting
 from seisrecon.formats.segy.binary import BinaryHeader
@@ -24,8 +24,6 @@ from seisrecon.formats.time_axis import check_interval, common_sampling, delay_n
 from seisrecon.formats.time_range import kept_times
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Status, TraceTable
-
-__all__ = ["TraceReader", "check_length"]
 
 MOST_NOTES = 10
 
@@ -42,7 +40,10 @@ class TraceReader(Reader):
         self._starts = np.cumsum([0, *(part.count for part in parts)])
         self._table: TraceTable | None = None
         self.paths = tuple(part.path for part in parts)
+        self.working_bytes = max(part.working_bytes for part in parts)
         self.count, self.grid = int(self._starts[-1]), None
+        if not (options.units or options.sps):
+            check_units(parts)
         probes = [probe_headers(part) for part in parts]
         self.sampling, self.latest_delay = common_sampling(parts, probes, options)
         if kept := kept_times(self.paths[0], self.sampling, options, self.latest_delay):
@@ -63,7 +64,6 @@ class TraceReader(Reader):
         live = [headers[codes.is_live(headers, self._component)] for headers in probes]
         self.weighting = Weighting(parts, live, words)
         self._notes += self.weighting.notes
-        self._has_nulls = False
         self._are_lengths = not options.sps and are_lengths(
             self.values, np.concatenate(live), self.ignored_words()
         )
@@ -88,12 +88,7 @@ class TraceReader(Reader):
     def read(self, traces: Array | slice) -> Array:
         out = self._decoded(as_indices(traces, self.count))
         null = clear_nulls(out, lambda: bool(np.any(self._probe != self._probe[:, :1])))
-        if null is not None and not self._has_nulls:
-            self._has_nulls = True
-            self._notes.append(
-                f"{self.paths[0]}: the constant {null:g} is taken for a null value and read as "
-                "zero, so a trace that holds nothing else is missing."
-            )
+        self._notes += null_notes(self.paths[0], null, self._notes)
         return out
 
     @cached_property
@@ -160,7 +155,7 @@ class TraceReader(Reader):
         probe = self.headers(probes := probe_indices(self.count))
         live = codes.is_live(probe, self._component)
         notes += float_notes(path, self.values, probe[live], ignored)
-        feet = BinaryHeader(self.file_header.binary)["measurement"] == 2
+        feet = BinaryHeader(self.file_header.binary).units == "feet"
         starts: set[float] = set()
         table = build_table(path, self.count, self._scan(starts), self.values, ignored, feet)
         check_size(path, self.read(probes[live]))

@@ -59,19 +59,15 @@ def write_side_files(files: Iterable[tuple[Path, Callable[[], Iterable[str]]]]) 
     warnings = []
     for path, parts in files:
         try:
-            with ExitStack() as stack:
-                write_text(stack, path, parts())
+            with (
+                atomic_path(path) as temporary,
+                temporary.open("w", encoding="utf-8", errors="replace") as file,
+            ):
+                file.writelines(parts())
         except Exception as error:  # a fault in drawing a figure, too
             cause = getattr(error, "strerror", None) or repr(error)
             warnings.append(f"{path} could not be written ({cause}). The output is whole.")
     return warnings
-
-
-def write_text(stack: ExitStack, path: Path, parts: Iterable[str]) -> None:
-    with stack.enter_context(atomic_path(path)).open(
-        "w", encoding="utf-8", errors="replace"
-    ) as file:
-        file.writelines(parts)
 
 
 def _is_record(path: Path) -> bool:

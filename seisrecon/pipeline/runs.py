@@ -89,11 +89,8 @@ def assemble_job(
         job = validated(Job, values | files)
         stack.enter_context(claim_destinations(job.input, output, job))
         require_solved(work, denoise=denoise)
-        truth, resources = (
-            open_truth(stack, work, settings, denoise=denoise),
-            Resources.of(settings),
-        )
-        records = _records(job, settings.record)
+        truth = open_truth(stack, work, settings, denoise=denoise)
+        resources, records = Resources.of(settings), _records(job, settings.record)
         return assemble(
             work, output, job, truth, resources, monitor, denoise=denoise, records=records
         )

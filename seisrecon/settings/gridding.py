@@ -23,9 +23,8 @@ def _pairs(value: Any) -> Any:
         return list(value.items())
     if isinstance(value, str):
         value = value.split(",")
-    if not isinstance(value, list | tuple):
-        raise ValueError("give pairs of seconds and m/s, such as 0:1500,2:2800")
-    pairs = [pair.split(":") if isinstance(pair, str) else pair for pair in value]
+    listed = value if isinstance(value, list | tuple) else []
+    pairs = [pair.split(":") if isinstance(pair, str) else pair for pair in listed]
     if not pairs or any(not isinstance(pair, list | tuple) or len(pair) != 2 for pair in pairs):
         raise ValueError("give pairs of seconds and m/s, such as 0:1500,2:2800")
     return pairs

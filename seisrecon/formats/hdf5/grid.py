@@ -22,7 +22,7 @@ from seisrecon.formats.hdf5.file import (
 from seisrecon.formats.hdf5.georeference import labelled_map, read_map
 from seisrecon.formats.hdf5.values import Hdf5Store, MaskStore
 from seisrecon.formats.labels import our_axes
-from seisrecon.formats.segy.binary import BinaryHeader
+from seisrecon.formats.segy.binary import MEASUREMENTS, BinaryHeader
 from seisrecon.geometry.grid import Grid
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling
@@ -53,7 +53,7 @@ class Hdf5GridReader(GridReader):
         )
         binary = b""
         if self.world and self.world.frame.units == "feet":
-            (stated := BinaryHeader()).update(measurement=2)
+            (stated := BinaryHeader()).update(measurement=MEASUREMENTS["feet"])
             binary = bytes(stated)
         header = FileHeader("", binary, (), axes, carried_attributes(data))
         store = Hdf5Store(path, data)

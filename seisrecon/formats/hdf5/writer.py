@@ -53,7 +53,7 @@ class Hdf5Writer(StagedWriter):
     def _dtype(self) -> np.dtype[Any]:
         if self.exact and self.exact != IBM:
             return np.dtype(self.exact.stored)
-        return np.dtype(np.complex64 if self.layout.sampling.is_slice else np.float32)
+        return super()._dtype
 
     def _create(self, temporary: Path, axes: str, **shape: Any) -> h5py.File:
         layout, sampling = self.layout, self.layout.sampling

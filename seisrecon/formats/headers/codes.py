@@ -131,6 +131,16 @@ def delay_words(seconds: float) -> tuple[int, int] | None:
     return None
 
 
+def needs_time_scalar(delay: float) -> bool:
+    words = delay_words(delay)
+    return words is not None and words[1] != 0
+
+
+def is_marked(headers: Array) -> Array:
+    """Whether we made these traces."""
+    return np.asarray(MARK_WORD.get(headers) == MARK)
+
+
 def unmark(headers: Array, rows: Array) -> None:
     MARK_WORD.put(headers, 0, rows)
     TRACE_CODE.put(headers, trace_codes(headers[rows]), rows)

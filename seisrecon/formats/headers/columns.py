@@ -12,9 +12,8 @@ from seisrecon.formats.headers.words import Word, word_run
 from seisrecon.traces import Array
 
 SHOTPOINT, SHOTPOINT_SCALAR = Word(197), Word(201, "int16")
-HEIGHTS = word_run(41, 69, "int32")  # elevations, depths and datums
 SCALED_BY = {
-    w.ELEVATION_SCALAR: HEIGHTS,
+    w.ELEVATION_SCALAR: w.HEIGHTS,
     w.COORDINATE_SCALAR: list(w.COORDINATES.values()),
     w.TIME_SCALAR: SCALED_TIMES,
     SHOTPOINT_SCALAR: [SHOTPOINT],
@@ -85,7 +84,7 @@ def _as_one_number(word: Word, sample: Array) -> Word | None:
         return Word(word.byte, "float32")
     # Short words hold small numbers. The low half of a long one fills its range, or stays near a
     # carry into the high half.
-    if word in HEIGHTS or np.abs(low).max() >= 1 << 14:
+    if word in w.HEIGHTS or np.abs(low).max() >= 1 << 14:
         return word
     is_narrow = np.ptp(whole) < 1 << 15
     return word if is_narrow and (word in w.SEGY_WORDS or np.ptp(whole >> 16)) else None

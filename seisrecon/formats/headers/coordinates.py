@@ -9,6 +9,7 @@ LENGTH, ARC_SECONDS, DEGREES, DMS = 1, 2, 3, 4
 UNIT_CODES = {"metres": LENGTH, "feet": LENGTH, "arc-seconds": 2, "degrees": 3, "dms": 4}
 METRES_PER_DEGREE = 111_195.0  # on a sphere of the Earth's mean radius
 SCALARS = (10000, 1000, 100, 10, 1, -10, -100, -1000, -10000)  # coarse to fine
+CENTIMETRES = -100  # the scalar where no input gives one
 
 
 def to_degrees(values: Array, units: Array) -> Array:

@@ -53,7 +53,6 @@ class HeaderFactory:
         tolerance = step / 4 if axes else self.geometry.resolution
         self.rules = WordRules(recorded, self.locator, tolerance, self.geometry.always_written)
         self.marks = Marks(recorded.values.words, write_options, recorded.sample)
-        self.revive = self.marks.revive
         self._shared = self._shared_words(reader)
 
     def _as_stored(self, grid: Grid, cells: Array) -> Positions:
@@ -76,13 +75,12 @@ class HeaderFactory:
         header = sample[:1].copy() if len(sample) else np.zeros((1, w.HEADER_BYTES), np.uint8)
         for word in (*self.rules.columns, *OWN_WORDS):
             header[:, word.span] *= not self.recorded.varies[word.span].any()
-        microseconds = round((sampling.dt or 0) * 1e6)
-        w.SAMPLE_COUNT.put(header, sampling.count if sampling.count < 1 << 16 else 0)
-        w.INTERVAL.put(header, microseconds if microseconds < 1 << 16 else 0)
+        w.SAMPLE_COUNT.put(header, w.short_count(sampling.count))
+        w.INTERVAL.put(header, w.short_interval(sampling.dt))
         if not len(sample):
             put_trace_times(header, "delay", sampling.delay)
             w.ELEVATION_SCALAR.put(header, 1)
-        return self.revive(header)
+        return self.marks.revive(header)
 
     def new(self, cells: Array, positions: Positions, sources: Array | None = None) -> Array:
         """(n, 240) uint8 headers for these cells, or rows of a list, at these positions.

@@ -3,10 +3,8 @@
 import numpy as np
 
 from seisrecon.formats.headers import words as w
-from seisrecon.formats.headers.coordinates import LENGTH
+from seisrecon.formats.headers.coordinates import CENTIMETRES, LENGTH
 from seisrecon.traces import Array, Positions
-
-CENTIMETRES = -100  # the coordinate scalar
 
 
 def fresh_headers(first: int, positions: Positions) -> Array:

@@ -3,14 +3,19 @@
 import numpy as np
 
 from seisrecon.formats.headers import words as w
-from seisrecon.formats.headers.coordinates import DEGREES, LENGTH, METRES_PER_DEGREE, from_degrees
+from seisrecon.formats.headers.coordinates import (
+    CENTIMETRES,
+    DEGREES,
+    LENGTH,
+    METRES_PER_DEGREE,
+    from_degrees,
+)
 from seisrecon.formats.headers.places import Locator
 from seisrecon.formats.headers.recorded import RecordedHeaders
 from seisrecon.formats.headers.scalars import ScaledWords, better_scalar, step_of
 from seisrecon.formats.headers.words import Word
 from seisrecon.traces import Array
 
-CENTIMETRES = -100  # the scalar where the input has no coordinates
 EXACT = 0.006  # metres: what centimetres round by, and a little
 # The input's scalar serves new traces among recorded ones while it rounds them by less than this
 # share of the grid's step, as whole metres do at 12.5 m.

@@ -7,7 +7,7 @@ import numpy as np
 
 from seisrecon.formats.base import Reader
 from seisrecon.formats.headers import words as w
-from seisrecon.formats.headers.codes import MARK, MARK_WORD, put_trace_times, trace_times
+from seisrecon.formats.headers.codes import MARK, MARK_WORD, is_marked, put_trace_times, trace_times
 from seisrecon.formats.headers.factory import HeaderFactory
 from seisrecon.formats.headers.geometry_words import MOST
 from seisrecon.formats.headers.mixed import MixedHeaders
@@ -120,7 +120,7 @@ class ListHeaders(MixedHeaders):
         for word in set(OWN_WORDS) - {w.COORDINATE_UNITS}:
             headers[:, word.span] = ours[:, word.span]
         put_trace_times(headers, "delay", trace_times(ours, "delay"))
-        marked = (MARK_WORD.get(headers) == MARK) | (MARK_WORD.get(ours) == MARK)
-        MARK_WORD.put(headers, MARK * (MARK_WORD.get(ours[marked]) == MARK), marked)
+        MARK_WORD.put(headers, 0, is_marked(headers))
+        MARK_WORD.put(headers, MARK, is_marked(ours))
         self.factory.marks.put(headers, self.recorded.values, self._tiles(targets))
         return headers

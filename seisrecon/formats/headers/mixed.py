@@ -67,6 +67,6 @@ class MixedHeaders(ABC):
             kept[padding] = factory.complete(kept[padding], headers[rows[padding]])
         for word in self._moved:
             kept[:, word.span] = headers[rows, word.span]
-        kept[is_new[rows]] = factory.revive(kept[is_new[rows]])
+        kept[is_new[rows]] = factory.marks.revive(kept[is_new[rows]])
         headers[rows] = kept
         return headers, has_own

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 from seisrecon.formats.headers import words as w
-from seisrecon.formats.headers.codes import MARK_WORD
-from seisrecon.formats.headers.columns import HEIGHTS, SCALED_BY, SHOTPOINT, varying_columns
+from seisrecon.formats.headers.codes import MARK_WORD, is_marked
+from seisrecon.formats.headers.columns import SCALED_BY, SHOTPOINT, varying_columns
 from seisrecon.formats.headers.formulas import Formula, find_formula
 from seisrecon.formats.headers.places import Locator, Places
 from seisrecon.formats.headers.recorded import RecordedHeaders
@@ -26,15 +26,14 @@ from seisrecon.formats.headers.stations import (
 from seisrecon.formats.headers.words import Word, word_run
 from seisrecon.traces import Array
 
-WEIGHTING = Word(169, "int16")
 # These describe a new trace's own samples, so that the recorded ones say nothing of them.
-OWN_WORDS = (w.TRACE_CODE, w.SAMPLE_COUNT, w.INTERVAL, w.COORDINATE_UNITS, WEIGHTING)
+OWN_WORDS = (w.TRACE_CODE, w.SAMPLE_COUNT, w.INTERVAL, w.COORDINATE_UNITS, w.WEIGHTING)
 # Nothing lies between two scalars, recording delays or readings of the clock.
 STEPWISE = (*SCALED_BY, w.DELAY, *word_run(157, 169, "int16"))
 SHOTPOINTS = (w.SOURCE_POINT, SHOTPOINT)
 # The standard's meaning settles it when the headers fit both, as they do with one trace a shot.
 OF_RECEIVERS = (Word(41), Word(53), Word(65), Word(97, "int16"), Word(101, "int16"))
-SURFACE = (HEIGHTS[1], HEIGHTS[0])  # the elevations of sources and receivers
+SURFACE = (w.SOURCE_HEIGHT, w.RECEIVER_HEIGHT)
 MOST_STATIONS = 1 << 19  # more than a land survey has receiver stations
 
 
@@ -53,7 +52,7 @@ class WordRules:
         chosen = recorded.values.words.chosen.values()
         skipped = [word for word in OWN_WORDS if not any(map(word.overlaps, chosen))]
         skipped += written
-        if (recorded.sample[:, MARK_WORD.span] == list(b"RCON")).all(axis=1).any():
+        if is_marked(recorded.sample).any():
             skipped.append(MARK_WORD)
         self.columns = {column.word: column for column in varying_columns(recorded, skipped)}
         self.follows: dict[Word, str] = {}

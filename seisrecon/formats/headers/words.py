@@ -97,6 +97,10 @@ ELEVATION_SCALAR, COORDINATE_SCALAR = Word(69, "int16"), Word(71, "int16")
 COORDINATE_UNITS = Word(89, "int16")
 DELAY, TIME_SCALAR = Word(109, "int16"), Word(215, "int16")
 SAMPLE_COUNT, INTERVAL = Word(115, "uint16"), Word(117, "uint16")
+LARGEST_SHORT = 65535  # in those two
+WEIGHTING = Word(169, "int16")
+HEIGHTS = word_run(41, 69, "int32")  # elevations, depths and datums
+RECEIVER_HEIGHT, SOURCE_HEIGHT = HEIGHTS[:2]
 
 NUMBERS = {
     "offset": Word(37), "channel": Word(13), "record": Word(9),
@@ -111,6 +115,16 @@ COORDINATES = {
 def scaled(values: Array, scalars: Array) -> Array:
     """Apply SEG-Y scalars: a negative one divides, and zero means one."""
     return values * np.maximum(scalars, 1) / np.maximum(-scalars, 1)
+
+
+def short_count(samples: int) -> int:
+    """For a two-byte word, where zero says that the true value does not fit."""
+    return samples if samples <= LARGEST_SHORT else 0
+
+
+def short_interval(dt: float | None) -> int:
+    """Microseconds, likewise."""
+    return short_count(round((dt or 0) * 1e6))
 
 
 def looks_like_float(stored: Array) -> Array:

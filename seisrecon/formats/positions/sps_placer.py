@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.headers.codes import DUMMY_CODE, statuses, trace_codes
+from seisrecon.formats.headers.codes import DUMMY_CODE, is_live, statuses, trace_codes
 from seisrecon.formats.headers.coordinates import LENGTH, UNIT_CODES, put_scaled
 from seisrecon.formats.headers.scan import POINTS, HeaderValues
 from seisrecon.formats.headers.words import (
@@ -25,7 +25,10 @@ SAME_STATION = 1.0  # headers round coordinates to a whole unit at worst
 
 @lru_cache(1)
 def _survey(paths: tuple[Path, ...], stamps: tuple[object, ...]) -> SpsSurvey:
-    """A worker opens its input for each task, and need not parse the same files again."""
+    """A worker opens its input for each task, and need not parse the same files again.
+
+    `stamps` only tell the cache when they have changed.
+    """
     return SpsSurvey(paths)
 
 
@@ -47,16 +50,11 @@ class SpsPlacer:
     def _numbers(self, headers: Array) -> tuple[Array, Array]:
         return self.values.words["record"].get(headers), self.values.words["channel"].get(headers)
 
-    def lacks_relation(self, headers: Array) -> Array:
-        return np.asarray(self.survey.find(*self._numbers(headers))[0] < 0)
-
     def place(self, headers: Array, is_su: bool) -> None:
         """A trace without a relation becomes a dummy, so that no program takes it to lie at 0."""
         sources, receivers = self.survey.find(*self._numbers(headers))
         known = sources >= 0
-        TRACE_CODE.put(
-            headers, DUMMY_CODE, ~known & (statuses(trace_codes(headers)) == Status.LIVE)
-        )
+        TRACE_CODE.put(headers, DUMMY_CODE, ~known & is_live(headers))
         found, placed = self.survey.at(sources[known], receivers[known], {}), headers[known]
         points = {name: getattr(found.positions, name) for name in POINTS}
         # Bin centres hold while the stations stay. Absent ones stay absent, as SU's words must.
@@ -90,7 +88,7 @@ class SpsPlacer:
         total, lacking, example = 0, 0, ""
         for headers in raw_headers:
             headers = headers[statuses(trace_codes(headers)) != Status.AUXILIARY]
-            lacks = self.lacks_relation(headers)
+            lacks = self.survey.find(*self._numbers(headers))[0] < 0
             total, lacking = total + len(headers), lacking + int(lacks.sum())
             if lacks.any() and not example:
                 record, channel = self._numbers(headers[lacks])

@@ -4,7 +4,7 @@ import numpy as np
 
 from seisrecon.formats.headers.codes import put_times
 from seisrecon.formats.headers.coordinates import put_scaled
-from seisrecon.formats.headers.words import ELEVATION_SCALAR, parse_word, scaled, word_run
+from seisrecon.formats.headers.words import ELEVATION_SCALAR, HEIGHTS, parse_word, scaled
 from seisrecon.traces import Array
 
 # SPS's fields, and the header words that take them. SEG-Y has none for a receiver's depth.
@@ -18,7 +18,6 @@ RECEIVER_WORDS = {
     "water depth": "group_water_depth", "uphole time": "group_uphole_time",
     "static": "group_static_correction",
 }  # fmt: skip
-HEIGHTS = word_run(41, 69, "int32")
 SPS_SCALAR = -10  # SPS has one decimal
 
 

@@ -54,8 +54,8 @@ def read_template(path: Path, options: ReadOptions) -> PositionList:
         COORDINATE_UNITS.put(headers, LENGTH)
     live = headers.copy()
     TRACE_CODE.put(live, 1)
-    feet = BinaryHeader(part.file_header.binary)["measurement"] == 2
-    table = build_table(path, len(live), [(slice(None), live)], values, ignored, feet)
+    stated = BinaryHeader(part.file_header.binary).units
+    table = build_table(path, len(live), [(slice(None), live)], values, ignored, stated == "feet")
     source, receiver, midpoint = table.source, table.receiver, table.midpoint
     if not part.has_headers or not (source.any() or receiver.any() or midpoint.any()):
         raise InputError(f"{path}: its trace headers have no coordinates, so it is no template.")
@@ -67,6 +67,5 @@ def read_template(path: Path, options: ReadOptions) -> PositionList:
         source = receiver = midpoint
     numbers = {name: column for name, column in table.words.items() if column.any()}
     positions = Positions(source, receiver, (source + receiver) / 2, numbers)
-    stated = table.units != "metres" or BinaryHeader(part.file_header.binary)["measurement"] == 1
-    units = table.units if stated else None
+    units = stated if table.units == "metres" else table.units
     return PositionList(positions, headers, {}, units, has_stations, notes)

@@ -8,7 +8,7 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.codes import DEAD_CODE, delay_words
-from seisrecon.formats.headers.coordinates import LENGTH, put_scaled
+from seisrecon.formats.headers.coordinates import CENTIMETRES, LENGTH, put_scaled
 from seisrecon.formats.seg2.blocks import Record
 from seisrecon.formats.segy.text import CARD
 from seisrecon.traces import Array
@@ -21,7 +21,7 @@ COMPONENT_CODES = {
     "L": 14,
 }  # fmt: skip
 TO_METRES = {"CENTIMETERS": 0.01, "INCHES": 0.0254}  # SEG-Y knows only metres and feet
-STACK_WORD, RECEIVER_HEIGHT, SOURCE_HEIGHT = w.Word(31, "int16"), w.Word(41), w.Word(45)
+STACK_WORD = w.Word(31, "int16")
 MILLIMETRE, LARGEST_NUMBER = 1e-3, 2e9  # what fits a header word
 MOST_CARDS = 24  # the rest are left for the history
 
@@ -103,9 +103,9 @@ def _put_positions(headers: Array, strings: Strings) -> None:
         for name, point in (("source", source), ("receiver", receiver))
         for d, axis in enumerate("xy")
     }
-    put_scaled(headers, w.COORDINATE_SCALAR, columns, -100, MILLIMETRE / 2)
-    heights = {SOURCE_HEIGHT: source[:, 2], RECEIVER_HEIGHT: receiver[:, 2]}
-    put_scaled(headers, w.ELEVATION_SCALAR, heights, -100, MILLIMETRE / 2)
+    put_scaled(headers, w.COORDINATE_SCALAR, columns, CENTIMETRES, MILLIMETRE / 2)
+    heights = {w.SOURCE_HEIGHT: source[:, 2], w.RECEIVER_HEIGHT: receiver[:, 2]}
+    put_scaled(headers, w.ELEVATION_SCALAR, heights, CENTIMETRES, MILLIMETRE / 2)
     w.COORDINATE_UNITS.put(headers, LENGTH)
     if all(any(strings.texts(f"{key}_LOCATION")) for key in keys):
         along, across = (receiver - source)[:, :2].T

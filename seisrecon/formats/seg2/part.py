@@ -10,12 +10,19 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats.base import FileHeader
 from seisrecon.formats.headers.codes import is_live
-from seisrecon.formats.headers.words import INTERVAL, NUMBERS, SAMPLE_COUNT
+from seisrecon.formats.headers.words import (
+    INTERVAL,
+    NUMBERS,
+    SAMPLE_COUNT,
+    short_count,
+    short_interval,
+)
 from seisrecon.formats.parts import Part
 from seisrecon.formats.raw import blocks, opened
 from seisrecon.formats.seg2.blocks import SAMPLE_TYPES, read_record
 from seisrecon.formats.seg2.headers import Strings, text_header, trace_headers
-from seisrecon.formats.segy.binary import BinaryHeader
+from seisrecon.formats.segy.binary import MEASUREMENTS, BinaryHeader
+from seisrecon.formats.segy.ensembles import SHOT_SORTED
 from seisrecon.formats.segy.samples import IEEE
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array
@@ -51,16 +58,14 @@ class Seg2Part(Part):
         if not options.dt:
             intervals = strings.numbers("SAMPLE_INTERVAL", 0)[live, 0]
             self.interval = self._common(intervals, "seconds between samples", "Give --dt")
-        microseconds = round((self.interval or 0) * 1e6)
-        short = [value if value < 1 << 16 else 0 for value in (self.samples, microseconds)]
-        SAMPLE_COUNT.put(self._headers, short[0])
-        INTERVAL.put(self._headers, short[1])
-        unit = strings.names("UNITS")[0]
-        self.in_feet = None if unit in ("", "NONE") or options.units else unit == "FEET"
+        count, interval = short_count(self.samples), short_interval(self.interval)
+        SAMPLE_COUNT.put(self._headers, count)
+        INTERVAL.put(self._headers, interval)
         binary = BinaryHeader()
-        binary.update(samples=short[0], interval=short[1], format=IEEE.code, revision=0x0100)
-        binary.update(fixed_length=1, sorting=1, ensemble_traces=min(self.count, 32767))
-        binary.update(measurement={None: 0, False: 1, True: 2}[self.in_feet])
+        binary.update(samples=count, interval=interval, format=IEEE.code, revision=0x0100)
+        binary.update(fixed_length=1, sorting=SHOT_SORTED, ensemble_traces=min(self.count, 32767))
+        if (unit := strings.names("UNITS")[0]) not in ("", "NONE"):
+            binary.update(measurement=MEASUREMENTS["feet" if unit == "FEET" else "metres"])
         self.file_header = FileHeader(text_header(record), bytes(binary))
         kinds = dict.fromkeys(SAMPLE_TYPES[block.code] for block in record.blocks)
         self.description = {"format": "SEG-2", "sample_format": ", ".join(kinds)}
@@ -91,13 +96,7 @@ class Seg2Part(Part):
 
 
 def join_shots(parts: Sequence[Seg2Part]) -> None:
-    """Refuse mixed units, and keep shots apart that their files number alike."""
-    units = {part.in_feet: part.path for part in parts}
-    if True in units and False in units:
-        raise InputError(
-            f"The inputs differ: {units[True]} is in feet and {units[False]} in metres. Give "
-            "--units if one of them is wrong."
-        )
+    """Keep shots apart that their files number alike."""
     numbers = {NUMBERS["record"].get(part._headers)[0] for part in parts}
     if len(numbers) < len(parts):
         for number, part in enumerate(parts, 1):

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from seisrecon.formats.headers.words import Word, byte_swap, word_run
+from seisrecon.formats.segy.text import TEXT_BYTES
 
 BINARY_BYTES = 400
+FILE_HEADER_BYTES = TEXT_BYTES + BINARY_BYTES
 # Positions in the file, counted from 1. Those from `long_samples` on belong to revision 2.
 FIELDS = {
     "ensemble_traces": (3213, "int16"),
@@ -28,7 +30,8 @@ FIELDS = {
     "first_trace": (3521, "int64"),
     "trailers": (3529, "int32"),
 }
-_WORDS = {name: Word(byte - 3200, kind) for name, (byte, kind) in FIELDS.items()}
+MEASUREMENTS = {"metres": 1, "feet": 2}
+_WORDS = {name: Word(byte - TEXT_BYTES, kind) for name, (byte, kind) in FIELDS.items()}
 _EARLY = [*word_run(1, 13, "int32"), *word_run(13, 61, "int16"), *word_run(303, 307, "int16")]
 _LATE = [
     *word_run(61, 73, "int32"), *word_run(73, 89, "int64"), *word_run(89, 101, "int32"),
@@ -60,6 +63,13 @@ class BinaryHeader:
         """0, 1 or 2. Some programs put the major number in the second byte."""
         major, minor = self._row[0, 300:302].tolist()
         return (major or minor) if (major or minor) in (1, 2) else 0
+
+    @property
+    def units(self) -> str | None:
+        """The unit of length, if one is stated."""
+        return next(
+            (name for name, code in MEASUREMENTS.items() if code == self["measurement"]), None
+        )
 
     @property
     def extra_headers(self) -> int:

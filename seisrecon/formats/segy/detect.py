@@ -9,7 +9,7 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats.headers.words import HEADER_BYTES
 from seisrecon.formats.segy import text
-from seisrecon.formats.segy.binary import BINARY_BYTES, BinaryHeader
+from seisrecon.formats.segy.binary import BINARY_BYTES, FILE_HEADER_BYTES, BinaryHeader
 from seisrecon.formats.segy.framing import (
     JOINED,
     Framing,
@@ -25,7 +25,6 @@ from seisrecon.formats.segy.samples import BY_NAME, FORMATS, IEEE
 from seisrecon.formats.segy.text import TEXT_BYTES
 from seisrecon.settings.reading import ReadOptions
 
-FILE_HEADER_BYTES = TEXT_BYTES + BINARY_BYTES
 MOST_EXTENDED_HEADERS = 10_000
 ORDERS = {"big": ">", "little": "<"}
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.headers.words import HEADER_BYTES, SAMPLE_COUNT
-from seisrecon.formats.segy.binary import BINARY_BYTES, BinaryHeader
+from seisrecon.formats.segy.binary import FILE_HEADER_BYTES, BinaryHeader
 from seisrecon.formats.segy.samples import FORMATS, SampleFormat
 from seisrecon.formats.segy.text import TEXT_BYTES, looks_like_text
 from seisrecon.traces import Array
@@ -115,7 +115,7 @@ def second_file(descriptor: int, framing: Framing) -> int | None:
 
     lost = next(filter(is_lost, probe_indices(framing.count).tolist()), framing.count)
     trace = bisect.bisect(range(lost), False, key=is_lost)
-    head = os.pread(descriptor, TEXT_BYTES + BINARY_BYTES, framing.start + trace * framing.record)
+    head = os.pread(descriptor, FILE_HEADER_BYTES, framing.start + trace * framing.record)
     binary = BinaryHeader(head[TEXT_BYTES:], framing.order)
     is_alike = binary["samples"] == framing.samples or looks_like_text(head[:TEXT_BYTES])
     return trace if trace and binary["format"] in FORMATS and is_alike else None

@@ -7,13 +7,20 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.headers.codes import delay_words, unmark
-from seisrecon.formats.headers.words import HEADER_BYTES, INTERVAL, SAMPLE_COUNT, Word, parse_word
+from seisrecon.formats.headers.words import (
+    HEADER_BYTES,
+    INTERVAL,
+    LARGEST_SHORT,
+    SAMPLE_COUNT,
+    Word,
+    parse_word,
+    short_count,
+    short_interval,
+)
 from seisrecon.formats.raw import CACHE_BYTES, blocks, write_from
 from seisrecon.formats.segy.samples import IEEE, SampleFormat
 from seisrecon.formats.staged import StagedWriter
 from seisrecon.traces import Array
-
-LARGEST_WORD = 65535
 
 
 class RecordWriter(StagedWriter):
@@ -34,8 +41,7 @@ class RecordWriter(StagedWriter):
 
     @property
     def _microseconds(self) -> int:
-        microseconds = round((self.layout.sampling.dt or 0) * 1e6)
-        return microseconds if microseconds <= LARGEST_WORD else 0
+        return short_interval(self.layout.sampling.dt)
 
     @property
     def _has_long_interval(self) -> bool:
@@ -44,8 +50,7 @@ class RecordWriter(StagedWriter):
 
     @property
     def _short_count(self) -> int:
-        count = self.layout.sampling.count
-        return count if count <= LARGEST_WORD else 0
+        return short_count(self.layout.sampling.count)
 
     @property
     def _is_from_su(self) -> bool:
@@ -72,7 +77,7 @@ class RecordWriter(StagedWriter):
         elif sampling.dt is None and not self.exact:
             raise InputError(f"{self.path}: {self.name} needs the sample interval. Give --dt.")
         elif abs(exact - self._microseconds) > 1e-6 * exact and not self._has_long_interval:
-            cause = f"an interval of {exact:g} µs, only whole microseconds up to {LARGEST_WORD}"
+            cause = f"an interval of {exact:g} µs, only whole microseconds up to {LARGEST_SHORT}"
         elif delay_words(sampling.delay) is None:
             cause = f"a delay of {sampling.delay:g} s"
         if cause:

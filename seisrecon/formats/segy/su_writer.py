@@ -5,12 +5,19 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.headers.codes import SCALED_TIMES, delay_words, time_scalars
+from seisrecon.formats.headers.codes import SCALED_TIMES, needs_time_scalar, time_scalars
 from seisrecon.formats.headers.su_words import TRACE_COUNT, states_trace_count
-from seisrecon.formats.headers.words import DELAY, SU_WORDS, TIME_SCALAR, byte_swap, scaled
+from seisrecon.formats.headers.words import (
+    DELAY,
+    LARGEST_SHORT,
+    SU_WORDS,
+    TIME_SCALAR,
+    byte_swap,
+    scaled,
+)
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.detect import ORDERS
-from seisrecon.formats.segy.record_writer import LARGEST_WORD, RecordWriter
+from seisrecon.formats.segy.record_writer import RecordWriter
 from seisrecon.traces import Array
 
 
@@ -20,9 +27,9 @@ class SuWriter(RecordWriter):
     def size(self) -> int:
         sampling = self.layout.sampling
         size = super().size()
-        if not self._short_count or (delay_words(sampling.delay) or (0, 0))[1]:
+        if not self._short_count or needs_time_scalar(sampling.delay):
             raise InputError(
-                f"{self.path}: SU holds up to {LARGEST_WORD} samples and a delay of whole "
+                f"{self.path}: SU holds up to {LARGEST_SHORT} samples and a delay of whole "
                 f"milliseconds up to 32767, not {sampling.count} and {1000 * sampling.delay:g}. "
                 "Write .sgy or .h5 instead."
             )

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from seisrecon.formats.headers.codes import delay_words, is_live
+from seisrecon.formats.headers.codes import is_live, needs_time_scalar
 from seisrecon.formats.headers.su_words import words_of_su
 from seisrecon.formats.headers.words import INTERVAL, SAMPLE_COUNT, TIME_SCALAR, Word
 from seisrecon.formats.raw import write_from
 from seisrecon.formats.segy import text
-from seisrecon.formats.segy.binary import BinaryHeader
+from seisrecon.formats.segy.binary import FILE_HEADER_BYTES, BinaryHeader
 from seisrecon.formats.segy.ensembles import CDP_SORTED, SHOT_SORTED, STACKED, EnsembleCounter
 from seisrecon.formats.segy.record_writer import RecordWriter
 from seisrecon.formats.segy.samples import BY_NAME, IEEE, SampleFormat
@@ -84,7 +84,7 @@ class SegyWriter(RecordWriter):
                 binary.update(
                     **{"extra_headers" if binary["extra_headers"] else "extra_headers_low": 0}
                 )
-            start = 3600 + text.TEXT_BYTES * len(self.layout.file_header.extended_text)
+            start = FILE_HEADER_BYTES + text.TEXT_BYTES * len(self.layout.file_header.extended_text)
             binary.update(trailers=0, first_trace=binary["first_trace"] and start)
             binary.update(traces=binary["traces"] and self.layout.count)
             binary.update(long_samples=binary["long_samples"] and self.layout.sampling.count)
@@ -109,7 +109,7 @@ class SegyWriter(RecordWriter):
             for word in self._su_words:
                 word.put(headers, 0)
             # Junk that was harmless in SU would now scale the times, unless --delay put it there.
-            is_ours = (delay_words(self.layout.sampling.delay) or (0, 0))[1]
+            is_ours = needs_time_scalar(self.layout.sampling.delay)
             if self.exact and not (is_ours or any(map(TIME_SCALAR.overlaps, self._chosen_words))):
                 TIME_SCALAR.put(headers, 0, np.abs(TIME_SCALAR.get(headers)) > 1)
         return super()._corrected(headers)

@@ -41,7 +41,7 @@ class GridTargets(Targets):
         if self.held.index is not None and not self.is_exact and found.source is not None:
             for name in ("source", "receiver"):
                 if (points := getattr(found, name)) is not None:
-                    points[own >= 0] = getattr(self._table, name)[own[own >= 0]]
+                    points[own >= 0] = getattr(self.survey.reader.table(), name)[own[own >= 0]]
         return found
 
     def headers(self, options: ReadOptions, write_options: WriteOptions) -> OutputHeaders:
@@ -71,10 +71,6 @@ class GridTargets(Targets):
         runs = blocks(np.arange(grid.size), 1_000_000)
         return np.concatenate([run[~self.world.spanned(grid, run)] for run in runs])
 
-    @cached_property
-    def _table(self) -> TraceTable:
-        return present(self.survey.reader.table())
-
 
 class OwnTargets(Targets):
     """The input's traces, in its order."""
@@ -90,7 +86,7 @@ class OwnTargets(Targets):
         return Points(~targets, self.survey.coordinates(placed), cells)
 
     def positions(self, targets: Array) -> Positions:
-        return rows_of(self._table, targets)
+        return rows_of(present(self.survey.reader.table()), targets)
 
     def headers(self, options: ReadOptions, write_options: WriteOptions) -> OutputHeaders:
         return OwnHeaders(self.survey.reader, options, write_options)
@@ -101,10 +97,6 @@ class OwnTargets(Targets):
     def omitted(self) -> Array:
         return self.beyond()
 
-    @cached_property
-    def _table(self) -> TraceTable:
-        return present(self.survey.reader.table())
-
 
 class ListTargets(Targets):
     """Positions from a table, a template or SPS files, or the centres of sectored bins."""
@@ -112,10 +104,8 @@ class ListTargets(Targets):
     def __init__(self, survey: Survey) -> None:
         super().__init__(survey)
         self.listed = present(survey.tables.listed)
-        self.count, self.held = (
-            len(self.listed.source),
-            Arrangement(survey.reader, survey.tables.held),
-        )
+        self.count = len(self.listed.source)
+        self.held = Arrangement(survey.reader, survey.tables.held)
 
     def points(self, targets: Array) -> Points:
         return Points(targets, self.listed.coordinates[targets])
