@@ -3,7 +3,7 @@
 import os
 import re
 import typing
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -58,11 +58,17 @@ class Command(click.Command):
                     formatter.write_dl(rows)
 
 
-def command(name: str, *groups: type[Options]) -> Callable[[Callable[..., None]], click.Command]:
+def command(
+    name: str, *groups: type[Options], unlisted: Container[str] = ()
+) -> Callable[[Callable[..., None]], click.Command]:
+    """The `unlisted` options are parsed, so that the command can say why it has no use for them."""
+
     def decorate(function: Callable[..., None]) -> click.Command:
         made = click.command(name, cls=Command)(function)
         for group in groups:
-            made.params += [_flag(key, field, group) for key, field in group.model_fields.items()]
+            for key, field in group.model_fields.items():
+                made.params.append(option := _flag(key, field, group))
+                option.hidden = key in unlisted
         return made
 
     return decorate

@@ -9,7 +9,7 @@ from seisrecon.cli import batch
 from seisrecon.cli.options import FILE, command, given, inputs, output, settings_from
 from seisrecon.cli.printing import print_findings, print_report
 from seisrecon.errors import InputError
-from seisrecon.settings.jobfile import Job, job_text, read_job, with_record
+from seisrecon.settings.jobfile import NOT_FOR_DENOISE, Job, job_text, read_job, with_record
 from seisrecon.settings.model import OUTPUT_GROUPS, PLAN_GROUPS, RUN_GROUPS
 from seisrecon.settings.running import MessageOptions, OverwriteOptions
 
@@ -31,7 +31,7 @@ def interpolate_command(inputs: tuple[Path, ...], **values: Any) -> None:
     _run(settings_from(Job, values | {"input": inputs}))
 
 
-@command("denoise", *GROUPS)
+@command("denoise", *GROUPS, unlisted=(*NOT_FOR_DENOISE, "tile_word"))
 @inputs
 @output
 def denoise_command(inputs: tuple[Path, ...], **values: Any) -> None:

@@ -8,6 +8,7 @@ import click
 from seisrecon.cli.options import FILE, command, output, settings_from
 from seisrecon.cli.printing import print_json, print_messages, print_rows
 from seisrecon.errors import InputError
+from seisrecon.settings.base import idle_notes
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.settings.running import MessageOptions, OverwriteOptions
 from seisrecon.settings.synthesis import (
@@ -16,6 +17,9 @@ from seisrecon.settings.synthesis import (
     SurveyOptions,
     SynthSettings,
 )
+
+DEGRADE_GROUPS = (DamageOptions, ReadOptions, WriteOptions, OverwriteOptions, MessageOptions)
+NOT_FOR_DEGRADE = ("mark_interpolated", "tile_word", "azimuth_word")
 
 
 @command("synth", SurveyOptions, OverwriteOptions, MessageOptions)
@@ -38,7 +42,7 @@ def synth_command(output: Path, **values: Any) -> None:
     print_rows(rows)
 
 
-@command("degrade", DamageOptions, ReadOptions, WriteOptions, OverwriteOptions, MessageOptions)
+@command("degrade", *DEGRADE_GROUPS, unlisted=NOT_FOR_DEGRADE)
 @click.argument("source", metavar="INPUT", type=FILE)
 @output
 def degrade_command(source: Path, output: Path, **values: Any) -> None:
@@ -54,6 +58,7 @@ def degrade_command(source: Path, output: Path, **values: Any) -> None:
 
     kept, total = degrade(source, output, settings, Monitor(settings))
     print_rows([("Output", f"{output}: {kept:,} of {total:,} traces kept")])
+    print_messages("Note", idle_notes(settings, NOT_FOR_DEGRADE, "degrade adds no header word"))
 
 
 @command("snr", ReadOptions)

@@ -29,7 +29,7 @@ def write_grid(
     mask: ArrayLike | None,
 ) -> dict[str, Any]:
     """Return the options that give the time axis. What the caller gives outranks a label."""
-    values, labels = np.asarray(data), [str(name) for name in getattr(data, "dims", ())]
+    values, labels = _unmasked(data), [str(name) for name in getattr(data, "dims", ())]
     if axes is None and not labels:
         raise InputError("give axes, such as 'sx,rx,t', or an xarray DataArray with named ones")
     names = (
@@ -56,12 +56,13 @@ def write_grid(
         file.create_dataset("data", data=values).attrs["axes"] = ",".join(names)
         file.update(positions)
         if mask is not None:
-            file["mask"] = np.asarray(mask, bool)
+            sizes = zip(labels, values.shape, names, strict=False)
+            file["mask"] = _aligned(mask, {label: n for label, n, name in sizes if name != "t"})
     return timing
 
 
 def write_traces(path: Path, traces: ArrayLike, positions: ArrayLike, dt: float) -> None:
-    values, places = np.asarray(traces), _positions("positions", positions)
+    values, places = _unmasked(traces), _positions("positions", positions)
     if values.dtype.kind not in "fiu" or values.ndim != 2 or len(values) != len(places):
         raise InputError(
             f"traces must be real, with a row for each of the {len(places):,} positions, and they "
@@ -84,8 +85,25 @@ def write_targets(path: Path, targets: ArrayLike) -> None:
     np.savetxt(path, _positions("targets", targets), "%.6f", ",", header="sx,sy,rx,ry", comments="")
 
 
+def _aligned(mask: ArrayLike, lengths: Mapping[str, int]) -> Array:
+    """A mask that labels its axes as the data does may have them in any order, or only some."""
+    flags, own = np.asarray(mask, bool), [str(name) for name in getattr(mask, "dims", ())]
+    if not own or flags.shape != tuple(map(lengths.get, own)):
+        return flags
+    flags = flags.transpose([own.index(label) for label in lengths if label in own])
+    absent = [d for d, label in enumerate(lengths) if label not in own]
+    return np.broadcast_to(np.expand_dims(flags, absent), tuple(lengths.values()))
+
+
+def _unmasked(given: ArrayLike) -> Array:
+    """What a masked array hides, as netCDF's readers hide absent values, is NaN."""
+    if isinstance(given, np.ma.MaskedArray) and given.dtype.kind in "fciu":
+        return np.where(given.mask, np.nan, given.data)
+    return np.asarray(given)
+
+
 def _positions(name: str, given: ArrayLike) -> Array:
-    places = np.asarray(given)
+    places = _unmasked(given)
     if places.dtype.kind not in "fiu" or places.shape[1:] != (4,) or not len(places):
         raise InputError(
             f"{name} needs rows of source x, y and receiver x, y, "

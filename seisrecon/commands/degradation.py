@@ -5,20 +5,22 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats import HeaderFactory, check_output, open_reader, open_writer
+from seisrecon.formats import check_output, open_reader, open_writer
 from seisrecon.formats.base import FileLayout, Reader
+from seisrecon.formats.headers.output import StoredGridHeaders
 from seisrecon.formats.headers.words import COORDINATE_SCALAR, WordMap, scaled
 from seisrecon.pipeline.arrangement import is_alive, trace_runs
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
 from seisrecon.pipeline.intake import no_live_traces, read_table
 from seisrecon.settings.model import Settings
+from seisrecon.settings.reading import WriteOptions
 from seisrecon.settings.synthesis import DegradeSettings
 from seisrecon.synthetic import damage
 from seisrecon.synthetic.losses import Survivors, drops_traces, station_steps, surviving_traces
-from seisrecon.traces import Array, Positions
+from seisrecon.traces import Array
 
-NOISY_TRACE_SIZE = 30
+NOISY_TRACE_SIZE = 30  # times the trace's own strength, as --help says
 
 
 def degrade(
@@ -49,7 +51,7 @@ def degrade(
             world=reader.world,
         )
         levels, kept = _levels(reader), 0
-        factory = reader.grid and HeaderFactory(reader, settings, settings, reader.grid, None)
+        made = reader.grid and StoredGridHeaders(reader, reader.grid, WriteOptions())
         with (
             open_writer(output, layout, settings) as writer,
             monitor.stage("degrade", reader.count) as advance,
@@ -62,8 +64,8 @@ def degrade(
                 if reader.grid and keeps:
                     live &= keeps(rows)
                     traces[~live] = 0
-                if factory and writer.needs_headers:
-                    headers = factory.new(rows, Positions())
+                if made and writer.needs_headers:
+                    headers = made.of(run, live)
                 if steps is not None and headers is not None:
                     headers = _moved(headers, steps[rows], settings)
                 if live.any():

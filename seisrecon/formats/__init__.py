@@ -3,14 +3,12 @@
 from seisrecon.formats.atomic import atomic_path
 from seisrecon.formats.base import FileHeader, FileLayout, Reader, Writer
 from seisrecon.formats.conversion import convert
-from seisrecon.formats.headers.factory import HeaderFactory
 from seisrecon.formats.opening import open_reader
 from seisrecon.formats.output import check_destination, check_output, open_writer, output_bytes
 
 __all__ = [
     "FileHeader",
     "FileLayout",
-    "HeaderFactory",
     "Reader",
     "Writer",
     "atomic_path",

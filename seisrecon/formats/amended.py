@@ -8,7 +8,6 @@ import numpy as np
 from seisrecon.formats.base import FileHeader
 from seisrecon.formats.headers.codes import (
     clear_time_scalar,
-    needs_time_scalar,
     put_trace_times,
     trace_times,
 )
@@ -71,7 +70,7 @@ class AmendedPart(Part):
 
 
 def amended_header(
-    header: FileHeader, values: HeaderValues, delay: float, placer: SpsPlacer | None
+    header: FileHeader, values: HeaderValues, has_time_scalar: bool, placer: SpsPlacer | None
 ) -> FileHeader:
     """A file's header, with what the user corrected."""
     options = values.options
@@ -84,7 +83,7 @@ def amended_header(
     binary = BinaryHeader(header.binary)
     if units in MEASUREMENTS:
         binary.update(measurement=MEASUREMENTS[units])
-    if not binary.revision and needs_time_scalar(delay):
+    if not binary.revision and has_time_scalar:
         binary.update(revision=0x0100)  # the first to have a time scalar
     if options.dt:
         binary.update(interval=short_interval(options.dt))

@@ -9,11 +9,10 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats.axes import SPATIAL, canonical_names
 from seisrecon.geometry.grid import Axis, Grid
+from seisrecon.settings.base import FARTHEST, FINEST
 from seisrecon.traces import Array
 
-LONGEST_AXIS = 10**7
-# No survey lies beyond these, in metres or seconds, and within them squares fit single precision.
-FARTHEST, FINEST = 1e10, 1e-12
+LONGEST_AXIS = 10**7  # an axis's coordinates, and a trace, are held whole
 
 
 def check_array(

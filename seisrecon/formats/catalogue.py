@@ -18,6 +18,7 @@ class Format:
     hint: Callable[[bytes], bool] | None = None
     reader: str = ""  # takes the path and the ReadOptions; gives a Part or a GridReader
     survey: str = ""  # takes all the input's Parts of this format, and makes them agree
+    sample_file: str = ""  # takes the path; gives the file with the samples, which may be another
     ignores: tuple[str, ...] = ()  # reading options that others of its kind use
     refusal: str = ""  # what the file is, and the way out
     extensions: tuple[str, ...] = ()
@@ -66,6 +67,7 @@ FORMATS = (
         "RSF",
         s.is_rsf,
         reader="rsf.reader:open_rsf",
+        sample_file="rsf.reader:sample_file",
         extensions=(".rsf",),
         writer="rsf.writer:RsfWriter",
         loss="An RSF file holds the samples and their axes: no trace headers or map coordinates.",

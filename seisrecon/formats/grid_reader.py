@@ -9,13 +9,14 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.amplitudes import clear_nulls, null_notes
-from seisrecon.formats.array_grid import FARTHEST, FINEST
 from seisrecon.formats.axes import ArrayOrder, Box
 from seisrecon.formats.base import FileHeader, Reader
 from seisrecon.formats.raw import BLOCK_BYTES, as_indices, pieces, sorting
 from seisrecon.geometry.grid import Grid
+from seisrecon.settings.base import FARTHEST, FINEST
 from seisrecon.traces import Array, Sampling
 
+# Past these a header is likely wrong, and planning alone would exhaust the memory.
 MOST_CELLS = 10**11
 MOST_ENSEMBLES = 10**8
 LARGEST_ENSEMBLE_BYTES = 1 << 34

@@ -92,7 +92,9 @@ def open_npy(path: Path, options: ReadOptions) -> GridReader:
     sampling = Sampling(1, None, is_slice=True)
     if "t" in lengths:
         sampling = Sampling(lengths.pop("t"), options.dt, options.delay or 0.0)
-    notes: list[str] = []
+    notes = []
+    if size > needed:  # as when numpy.save is called twice on one open file
+        notes.append(f"{path}: the {size - needed:,} bytes after its first array are not read.")
     grid = make_grid(path, lengths, lambda name, count: None, notes)
     store = NpyStore(path, start, shape, dtype, fortran)
     description = {"format": "NumPy", "sample_format": dtype.name}

@@ -2,7 +2,9 @@
 
 import os
 import stat
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from seisrecon.errors import InputError
@@ -20,7 +22,7 @@ from seisrecon.settings.base import flag
 from seisrecon.settings.reading import ReadOptions
 
 FORMAT_CHECKS = 8  # of many files, this many have their samples compared with the format code
-LONGEST_USUAL_INTERVAL = 0.1
+LONGEST_USUAL_INTERVAL = 0.1  # seconds; a longer one was probably typed in milliseconds
 
 
 def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str] = ()) -> Reader:
@@ -55,6 +57,10 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
         for name in ReadOptions.model_fields
         if getattr(options, name) not in (None, False, ()) and not _applies(name, reader, kinds)
     ]
+    if twice := [
+        path for path, count in Counter(map(os.path.realpath, paths)).items() if count > 1
+    ]:
+        reader.notes.append(f"{twice[0]}: is named more than once, so its traces are repeated.")
     if idle:
         reader.notes.append(f"{paths[0]}: this kind of file has no use for {', '.join(idle)}.")
     if (reader.sampling.dt or 0) > LONGEST_USUAL_INTERVAL:
@@ -63,6 +69,20 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
             "were meant, give --dt in seconds."
         )
     return reader
+
+
+def sample_files(paths: Sequence[Path]) -> list[Path]:
+    """The other files in which these keep their samples. Only a lone grid can have one."""
+    if len(paths) == 1:
+        with suppress(InputError):  # reading it will say why
+            kind = _recognised(_head(paths[0]), FORMATS)
+            if kind and kind.sample_file and (file := load(kind.sample_file)(paths[0])) != paths[0]:
+                return [file]
+    return []
+
+
+def _recognised(head: bytes, rows: Sequence[Format]) -> Format | None:
+    return next((row for row in rows if row.sign and row.sign(head)), None)
 
 
 def _cut(reader: GridReader, options: ReadOptions) -> GridReader:
@@ -88,7 +108,7 @@ def _applies(option: str, reader: Reader, kinds: Sequence[Format]) -> bool:
 def _open(path: Path, options: ReadOptions, words: WordMap) -> tuple[Format, Part | GridReader]:
     head = _head(path)
     rows = () if options.input_format else FORMATS
-    if (kind := next((row for row in rows if row.sign and row.sign(head)), None)) is None:
+    if (kind := _recognised(head, rows)) is None:
         try:
             return FORMATS[0], SegyPart(path, options, words)
         except InputError:

@@ -25,7 +25,7 @@ from seisrecon.formats.time_range import kept_times
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Status, TraceTable
 
-MOST_NOTES = 10
+MOST_NOTES = 10  # a thousand shot files may each have the same one
 
 
 class TraceReader(Reader):
@@ -51,9 +51,8 @@ class TraceReader(Reader):
         self._placer = SpsPlacer(self.values) if options.sps else None
         if kept or self._placer or options.delay is not None:
             self.parts = [AmendedPart(part, self.values, kept, self._placer) for part in parts]
-        self.file_header = amended_header(
-            parts[0].file_header, self.values, self.sampling.delay, self._placer
-        )
+        scales = codes.needs_time_scalar(self.sampling.delay) or any(p.revision for p in parts)
+        self.file_header = amended_header(parts[0].file_header, self.values, scales, self._placer)
         self.description = {**parts[0].description, "files": len(parts)}
         for key, value in parts[0].description.items():
             found = dict.fromkeys(str(part.description.get(key, value)) for part in parts)

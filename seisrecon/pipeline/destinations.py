@@ -1,5 +1,6 @@
 """Check every file that a run will write, before any work starts."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -20,7 +21,10 @@ def claim_destinations(inputs: Sequence[Path], output: Path, settings: Settings)
     """Check the destinations, and keep other runs off the files of traces meanwhile."""
     with ExitStack() as stack:
         check_destinations(inputs, output, settings)
-        for path in filter(None, (output, settings.noise)):
+        paths = [path for path in (output, settings.noise) if path]
+        if settings.su_byte_order and ".su" not in [path.suffix.lower() for path in paths]:
+            warnings.warn("--su-byte-order had no effect: no output is SU.", stacklevel=1)
+        for path in paths:
             stack.enter_context(locked(path, partial(_refuse_busy, path)))
             check_destination(path, (), settings.overwrite)  # another run may just have ended
         yield
@@ -56,7 +60,7 @@ def write_side_files(files: Iterable[tuple[Path, Callable[[], Iterable[str]]]]) 
 
     Call it once the output has its name: no report is worth the output.
     """
-    warnings = []
+    lost = []
     for path, parts in files:
         try:
             with (
@@ -66,8 +70,8 @@ def write_side_files(files: Iterable[tuple[Path, Callable[[], Iterable[str]]]]) 
                 file.writelines(parts())
         except Exception as error:  # a fault in drawing a figure, too
             cause = getattr(error, "strerror", None) or repr(error)
-            warnings.append(f"{path} could not be written ({cause}). The output is whole.")
-    return warnings
+            lost.append(f"{path} could not be written ({cause}). The output is whole.")
+    return lost
 
 
 def _is_record(path: Path) -> bool:

@@ -5,10 +5,14 @@ API. Its description is the flag's help. Flags arrive as text, so every field ac
 form; `examples[0]`, where given, is shown as the flag's placeholder.
 """
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+# No survey lies beyond these, in metres or seconds, and within them squares fit single precision.
+FARTHEST, FINEST = 1e10, 1e-12
 
 
 class Options(BaseModel):
@@ -17,6 +21,13 @@ class Options(BaseModel):
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def idle_notes(options: Options, names: Iterable[str], reason: str) -> list[str]:
+    """A note for each of these options that was given."""
+    defaults = type(options).model_fields
+    given = [name for name in names if getattr(options, name) != defaults[name].default]
+    return [f"{flag(name)} had no effect: {reason}." for name in given]
 
 
 def _lower(value: Any) -> Any:

@@ -8,16 +8,11 @@ from typing import Any
 import yaml
 
 from seisrecon.errors import InputError
+from seisrecon.settings.encodings import wide_encoding
 from seisrecon.settings.jobvalues import MOST_VALUES, unquoted
 
 LARGEST_JOB = 4_000_000  # bytes, before and after its aliases are unfolded
-DEEPEST_VALUE = 3
-BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+DEEPEST_VALUE = 3  # no option nests further than a list of pairs
 
 
 def key_name(key: str) -> str:
@@ -32,16 +27,13 @@ def decoded(path: Path) -> str:
         raise InputError(f"{path}: {error.strerror}; name a YAML job file") from None
     if len(raw) > LARGEST_JOB:
         raise InputError(f"{path}: over {LARGEST_JOB:,} bytes, which no job is; name a YAML file")
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 0 in raw[:2]:  # UTF-16 without its mark
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    if encoding == "utf-8-sig":  # a comment in an old code page cannot change the job
+    if not (encoding := wide_encoding(raw)):  # a comment in an old code page cannot change the job
         raw = raw.removeprefix(codecs.BOM_UTF8)
         raw = re.sub(
             rb"(?m)^[ \t]*#[^\r\n]*", lambda line: line[0] if line[0].isascii() else b"", raw
         )
     try:
-        return raw.decode(encoding).rstrip("\x1a")
+        return raw.decode(encoding or "utf-8").rstrip("\x1a")
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise InputError(f"{path}, line {line}: not Unicode text; save it as UTF-8") from None

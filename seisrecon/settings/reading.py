@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from seisrecon.settings.base import AnyCase, CommaSeparated, Options, Paths, Text
+from seisrecon.settings.base import FARTHEST, FINEST, AnyCase, CommaSeparated, Options, Paths, Text
 
 ByteOrder = Annotated[Literal["big", "little"], AnyCase]
 SampleFormatName = Literal[
@@ -26,9 +26,15 @@ def _word(meaning: str, byte: int) -> Any:
 class ReadOptions(Options):
     """Reading"""
 
-    dt: float | None = Field(None, gt=0, description="The sample interval.", examples=["SECONDS"])
+    dt: float | None = Field(
+        None, gt=FINEST, le=FARTHEST, description="The sample interval.", examples=["SECONDS"]
+    )
     delay: float | None = Field(
-        None, description="The time of every trace's first sample.", examples=["SECONDS"]
+        None,
+        ge=-FARTHEST,
+        le=FARTHEST,
+        description="The time of every trace's first sample.",
+        examples=["SECONDS"],
     )
     tmin: float | None = Field(
         None, description="Keep only the samples from this time on.", examples=["SECONDS"]
@@ -40,7 +46,7 @@ class ReadOptions(Options):
         (), description="Place traces by record and channel: repeat for the S, R and X files."
     )
     samples: int | None = Field(
-        None, gt=0, description="The samples in each SEG-Y or SU trace.", examples=["N"]
+        None, gt=0, lt=2**31, description="The samples in each SEG-Y or SU trace.", examples=["N"]
     )
     input_format: Annotated[Literal["segy", "su"], AnyCase] | None = Field(
         None, description="Read the input as this, whatever its content suggests."

@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import BaseModel
 
 from seisrecon.errors import InputError
-from seisrecon.formats.array_grid import FARTHEST
 from seisrecon.formats.axes import ArrayOrder, axis_numbering, numbered_map
 from seisrecon.formats.base import FileLayout
 from seisrecon.formats.hdf5.dimensions import Dimensions, dimension_names, packing
@@ -16,6 +15,7 @@ from seisrecon.formats.hdf5.file import member
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.landmarks import Trend
 from seisrecon.geometry.placement import WorldMap
+from seisrecon.settings.base import FARTHEST
 from seisrecon.traces import Array
 
 MOST_MAP_BYTES = 1 << 28

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from seisrecon.formats.array_grid import FARTHEST, check_array, make_grid
+from seisrecon.formats.array_grid import check_array, make_grid
 from seisrecon.formats.base import FileHeader
 from seisrecon.formats.grid_reader import GridReader, Store
 from seisrecon.formats.hdf5.chunks import CHUNK_COPIES, check_written, inflated_bytes, stored_chunks
@@ -24,6 +24,7 @@ from seisrecon.formats.hdf5.values import Hdf5Store, MaskStore
 from seisrecon.formats.labels import our_axes
 from seisrecon.formats.segy.binary import MEASUREMENTS, BinaryHeader
 from seisrecon.geometry.grid import Grid
+from seisrecon.settings.base import FARTHEST
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling
 

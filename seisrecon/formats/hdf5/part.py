@@ -32,7 +32,7 @@ from seisrecon.formats.segy.text import TEXT_BYTES
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array
 
-MOST_TEXT = TEXT_BYTES << 15
+MOST_TEXT = TEXT_BYTES << 15  # SEG-Y counts its extended text headers in a signed short word
 
 
 def open_hdf5(path: Path, options: ReadOptions) -> Part | GridReader:

@@ -14,7 +14,7 @@ from seisrecon.formats.staged import StagedWriter
 from seisrecon.traces import Array
 from seisrecon.version import __version__
 
-OVERHEAD_BYTES = 1 << 16
+OVERHEAD_BYTES = 1 << 16  # HDF5's own structures, and our attributes
 CHUNK_BYTES = 1 << 19
 
 

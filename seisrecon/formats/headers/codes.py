@@ -3,15 +3,8 @@
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.headers.words import (
-    DELAY,
-    TIME_SCALAR,
-    TRACE_CODE,
-    Word,
-    WordMap,
-    scaled,
-    word_run,
-)
+from seisrecon.formats.headers.word_bytes import Word, word_run
+from seisrecon.formats.headers.words import DELAY, TIME_SCALAR, TRACE_CODE, WordMap, scaled
 from seisrecon.traces import Array, Status
 
 DEAD_CODE, DUMMY_CODE = 2, 3

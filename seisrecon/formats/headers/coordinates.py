@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from seisrecon.formats.headers.words import Word, scaled
+from seisrecon.formats.headers.word_bytes import Word
+from seisrecon.formats.headers.words import scaled
 from seisrecon.traces import Array
 
 LENGTH, ARC_SECONDS, DEGREES, DMS = 1, 2, 3, 4

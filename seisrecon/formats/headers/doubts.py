@@ -7,7 +7,8 @@ import numpy as np
 from seisrecon.errors import GeometryError
 from seisrecon.formats.headers.coordinates import LENGTH
 from seisrecon.formats.headers.scan import POINTS, HeaderValues
-from seisrecon.formats.headers.words import Word, looks_like_float, scaled
+from seisrecon.formats.headers.word_bytes import Word
+from seisrecon.formats.headers.words import looks_like_float, scaled
 from seisrecon.traces import Array
 
 OFF_THE_EARTH = 2e8  # its girth is 1.3e8 feet

@@ -15,7 +15,7 @@ from seisrecon.formats.headers.numbering import RECORD, counted_bins, unused_num
 from seisrecon.formats.headers.places import Locator, Places, points_of
 from seisrecon.formats.headers.recorded import RecordedHeaders
 from seisrecon.formats.headers.rules import OWN_WORDS, WordRules
-from seisrecon.formats.headers.words import Word
+from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.geometry.grid import Grid
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Array, Positions

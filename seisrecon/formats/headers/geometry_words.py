@@ -13,7 +13,7 @@ from seisrecon.formats.headers.coordinates import (
 from seisrecon.formats.headers.places import Locator
 from seisrecon.formats.headers.recorded import RecordedHeaders
 from seisrecon.formats.headers.scalars import ScaledWords, better_scalar, step_of
-from seisrecon.formats.headers.words import Word
+from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.traces import Array
 
 EXACT = 0.006  # metres: what centimetres round by, and a little

@@ -17,7 +17,7 @@ from seisrecon.formats.headers.numbering import (
     number_shots,
 )
 from seisrecon.formats.headers.places import points_of
-from seisrecon.formats.headers.words import Word
+from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.settings.reading import ReadOptions, WriteOptions

@@ -8,7 +8,8 @@ from seisrecon.formats.headers.codes import INTERPOLATED, MARK, MARK_WORD, trace
 from seisrecon.formats.headers.coordinates import LENGTH
 from seisrecon.formats.headers.recorded import commonest
 from seisrecon.formats.headers.scan import HeaderValues
-from seisrecon.formats.headers.words import Word, WordMap
+from seisrecon.formats.headers.word_bytes import Word
+from seisrecon.formats.headers.words import WordMap
 from seisrecon.settings.base import flag
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.traces import Array

@@ -8,7 +8,7 @@ from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.factory import HeaderFactory
 from seisrecon.formats.headers.numbering import SEQUENCES, trace_counters
 from seisrecon.formats.headers.su_words import plot_axis
-from seisrecon.formats.headers.words import Word
+from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.traces import Array
 
 BIN_NAMES = ("inline", "crossline", "cdp")

@@ -5,7 +5,7 @@ import numpy as np
 from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.recorded import RecordedHeaders
 from seisrecon.formats.headers.rules import SHOTPOINTS, WordRules
-from seisrecon.formats.headers.words import Word
+from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.geometry.grid import Grid
 from seisrecon.traces import Array
 

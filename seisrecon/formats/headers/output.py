@@ -5,15 +5,25 @@ from typing import Protocol
 import numpy as np
 
 from seisrecon.formats.base import Reader
-from seisrecon.formats.headers.codes import is_live, parse_component, put_trace_times, trace_times
+from seisrecon.formats.headers.codes import (
+    DEAD_CODE,
+    MARK_WORD,
+    is_live,
+    parse_component,
+    put_trace_times,
+    trace_times,
+)
 from seisrecon.formats.headers.gridded import GridHeaders
 from seisrecon.formats.headers.listed import ListHeaders
 from seisrecon.formats.headers.marks import Marks
 from seisrecon.formats.headers.recorded import RecordedHeaders
+from seisrecon.formats.headers.words import TRACE_CODE
+from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.placement import WorldMap
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Array
 
-__all__ = ["GridHeaders", "ListHeaders", "OutputHeaders", "OwnHeaders"]
+__all__ = ["GridHeaders", "ListHeaders", "OutputHeaders", "OwnHeaders", "StoredGridHeaders"]
 
 
 class OutputHeaders(Protocol):
@@ -25,6 +35,23 @@ class OutputHeaders(Protocol):
         `own` is the input trace, live or dead, that lies at each target, or -1. `is_new` marks
         the traces whose samples are not one recorded trace's: those filled, and those merged.
         """
+
+
+class StoredGridHeaders:
+    """For copying a gridded file, which has none. An empty cell is a dead trace."""
+
+    def __init__(self, reader: Reader, grid: Grid, options: WriteOptions) -> None:
+        # A map that places nothing leaves every word to follow from the axes.
+        world = reader.world or WorldMap(trends={}, numbering=())
+        self._made = GridHeaders(reader, ReadOptions(), options, grid, world, None)
+        self.notes = self._made.notes
+
+    def of(self, cells: slice, live: Array) -> Array:
+        targets, none = np.arange(cells.start, cells.stop), np.full(len(live), -1)
+        headers = self._made.make(targets, none, np.ones(len(live), bool), cells.start)
+        TRACE_CODE.put(headers, DEAD_CODE, ~live)
+        MARK_WORD.put(headers, 0, ~live)
+        return headers
 
 
 class OwnHeaders:

@@ -7,14 +7,8 @@ import numpy as np
 from seisrecon.formats.base import Reader
 from seisrecon.formats.headers.codes import is_live, parse_component
 from seisrecon.formats.headers.scan import HeaderValues
-from seisrecon.formats.headers.words import (
-    COORDINATES,
-    HEADER_BYTES,
-    NUMBERS,
-    Word,
-    WordMap,
-    word_run,
-)
+from seisrecon.formats.headers.word_bytes import Word, word_run
+from seisrecon.formats.headers.words import COORDINATES, HEADER_BYTES, NUMBERS, WordMap
 from seisrecon.formats.raw import blocks
 from seisrecon.formats.trace_reader import TraceReader
 from seisrecon.settings.reading import ReadOptions

@@ -23,7 +23,7 @@ from seisrecon.formats.headers.stations import (
     companions,
     identities,
 )
-from seisrecon.formats.headers.words import Word, word_run
+from seisrecon.formats.headers.word_bytes import Word, word_run
 from seisrecon.traces import Array
 
 # These describe a new trace's own samples, so that the recorded ones say nothing of them.

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisrecon.formats.headers.coordinates import SCALARS
-from seisrecon.formats.headers.words import Word, scaled
+from seisrecon.formats.headers.word_bytes import Word
+from seisrecon.formats.headers.words import scaled
 from seisrecon.traces import Array
 
 

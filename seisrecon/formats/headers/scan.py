@@ -14,11 +14,11 @@ from seisrecon.formats.headers.codes import (
     trace_codes,
 )
 from seisrecon.formats.headers.coordinates import ARC_SECONDS, DMS, LENGTH, UNIT_CODES, to_degrees
+from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.formats.headers.words import (
     COORDINATE_SCALAR,
     COORDINATE_UNITS,
     COORDINATES,
-    Word,
     WordMap,
     looks_like_float,
     scaled,

@@ -1,16 +1,12 @@
 """Text files in the encodings that editors and spreadsheets save."""
 
-import codecs
 from pathlib import Path
 
 from seisrecon.errors import InputError
+from seisrecon.settings.encodings import wide_encoding
 
 MOST_BYTES = 500_000_000  # about ten million rows; reading takes several times the file's size
 HEAD_BYTES = 1 << 18  # enough to get past the longest block of SPS header records
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
-}  # fmt: skip
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -36,13 +32,9 @@ def _bytes(path: Path, whole: bool) -> bytes:
 
 
 def _decoded(raw: bytes) -> str | None:
-    marked = next((name for mark, name in MARKS.items() if raw.startswith(mark)), None)
-    # Without a mark, UTF-16 shows by the zero in every other byte.
-    even, odd = raw[0:400:2], raw[1:400:2]
-    if not marked and (b"\0" in even) != (b"\0" in odd):
-        marked = "utf-16-be" if b"\0" in even else "utf-16-le"
+    wide = wide_encoding(raw)
     try:
-        text = raw.decode(marked or "utf-8", "replace" if marked else "strict")
+        text = raw.decode(wide or "utf-8", "replace" if wide else "strict")
     except UnicodeDecodeError:
         text = raw.decode("cp1252", "replace")
     text = text.replace("\ufeff", "").rstrip("\x1a")  # the second ends a DOS file

@@ -95,6 +95,12 @@ def open_rsf(path: Path, options: ReadOptions) -> GridReader:
     return reader
 
 
+def sample_file(path: Path) -> Path:
+    with opened(path):
+        keys, start = read_header(path)
+    return _samples(path, keys.get("in", "stdin"), start)[0]
+
+
 def _named(
     path: Path, axes: list[RsfAxis], given: Sequence[str] | None, is_slice: bool, notes: list[str]
 ) -> list[RsfAxis]:

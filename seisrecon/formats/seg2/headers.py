@@ -9,6 +9,7 @@ from seisrecon.errors import InputError
 from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.codes import DEAD_CODE, delay_words
 from seisrecon.formats.headers.coordinates import CENTIMETRES, LENGTH, put_scaled
+from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.formats.seg2.blocks import Record
 from seisrecon.formats.segy.text import CARD
 from seisrecon.traces import Array
@@ -21,7 +22,7 @@ COMPONENT_CODES = {
     "L": 14,
 }  # fmt: skip
 TO_METRES = {"CENTIMETERS": 0.01, "INCHES": 0.0254}  # SEG-Y knows only metres and feet
-STACK_WORD = w.Word(31, "int16")
+STACK_WORD = Word(31, "int16")
 MILLIMETRE, LARGEST_NUMBER = 1e-3, 2e9  # what fits a header word
 MOST_CARDS = 24  # the rest are left for the history
 

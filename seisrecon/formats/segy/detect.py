@@ -25,7 +25,7 @@ from seisrecon.formats.segy.samples import BY_NAME, FORMATS, IEEE
 from seisrecon.formats.segy.text import TEXT_BYTES
 from seisrecon.settings.reading import ReadOptions
 
-MOST_EXTENDED_HEADERS = 10_000
+MOST_EXTENDED_HEADERS = 10_000  # where the header does not count them, and no stanza ends them
 ORDERS = {"big": ">", "little": "<"}
 
 

@@ -8,15 +8,14 @@ import numpy as np
 
 from seisrecon.formats.base import FileHeader
 from seisrecon.formats.headers.coordinates import put_scaled
+from seisrecon.formats.headers.word_bytes import Word, byte_swap
 from seisrecon.formats.headers.words import (
     COORDINATE_SCALAR,
     COORDINATES,
     HEADER_BYTES,
     SEGY_WORDS,
     SU_WORDS,
-    Word,
     WordMap,
-    byte_swap,
     scaled,
 )
 from seisrecon.formats.parts import Part

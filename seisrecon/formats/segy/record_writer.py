@@ -7,12 +7,12 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.headers.codes import delay_words, unmark
+from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.formats.headers.words import (
     HEADER_BYTES,
     INTERVAL,
     LARGEST_SHORT,
     SAMPLE_COUNT,
-    Word,
     parse_word,
     short_count,
     short_interval,

@@ -1,7 +1,7 @@
 """A work folder: where its pieces lie, and which input and settings it belongs to.
 
 It holds job.piece, plan.piece, tuning.piece, slices/ and results/. Version 2 of the job adds the
-side inputs, and each file's change time and inode.
+side inputs, the file of an RSF header's samples, and each file's change time and inode.
 """
 
 import hashlib

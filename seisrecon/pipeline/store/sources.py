@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from seisrecon.errors import InputError
+from seisrecon.formats.opening import sample_files
 from seisrecon.pipeline.store.fingerprints import (
     Fingerprint,
     fingerprint,
@@ -22,7 +23,8 @@ class Sources:
         self.folder = folder
         self.inputs: list[Fingerprint] = job["inputs"]
         self.sides: list[tuple[str, Fingerprint]] = job.get("side inputs", [])  # with their options
-        self._all = [*self.inputs, *(known for _, known in self.sides)]
+        self.samples: list[Fingerprint] = job.get("sample files", [])  # as an RSF header names
+        self._all = [*self.inputs, *self.samples, *(known for _, known in self.sides)]
 
     @staticmethod
     def describe(
@@ -32,12 +34,13 @@ class Sources:
         sides = settings.side_inputs()
         return {
             "inputs": [fingerprint(file, folder, quick=quick) for file in inputs],
+            "sample files": [fingerprint(f, folder, quick=quick) for f in sample_files(inputs)],
             "side inputs": [(name, fingerprint(file, folder, quick=quick)) for name, file in sides],
         }
 
     def contents(self) -> list[Any]:
         """What decides the result. Names and places do not."""
-        inputs = [(known["size"], known["content"]) for known in self.inputs]
+        inputs = [(known["size"], known["content"]) for known in (*self.inputs, *self.samples)]
         return inputs + [(name, known["content"]) for name, known in self.sides]
 
     def side_files(self) -> list[tuple[str, Path]]:
@@ -56,14 +59,14 @@ class Sources:
         return found[: len(self.inputs)]
 
     def has_inputs(self, files: Sequence[Path]) -> bool:
-        return _are_known(files, self.inputs)
+        return _are_known([*files, *sample_files(files)], [*self.inputs, *self.samples])
 
     def has_side_inputs(self, settings: Settings, name: str) -> bool:
         files = [file for option, file in settings.side_inputs() if option == name]
         return _are_known(files, [known for option, known in self.sides if option == name])
 
     def relocate(self, inputs: Sequence[Path], settings: Settings) -> None:
-        files = [*inputs, *(file for _, file in settings.side_inputs())]
+        files = [*inputs, *sample_files(inputs), *(file for _, file in settings.side_inputs())]
         for file, known in zip(files, self._all, strict=True):
             known.update(place_of(file, self.folder))
 
