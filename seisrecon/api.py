@@ -18,8 +18,9 @@ from seisrecon.errors import InputError
 from seisrecon.pipeline import runs
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.report.scores import decibels
+from seisrecon.settings.checking import validated
 from seisrecon.settings.jobfile import Job, read_job, with_record
-from seisrecon.settings.model import Settings, validated
+from seisrecon.settings.model import Settings
 from seisrecon.traces import Array
 
 File = str | os.PathLike[str]

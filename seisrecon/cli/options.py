@@ -11,7 +11,7 @@ import click
 from pydantic.fields import FieldInfo
 
 from seisrecon.settings.base import Options, flag
-from seisrecon.settings.model import Model, validated
+from seisrecon.settings.checking import Model, validated
 
 FILE = click.Path(path_type=Path, readable=False)
 inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=FILE)

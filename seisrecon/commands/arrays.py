@@ -13,7 +13,8 @@ from seisrecon.formats import open_writer
 from seisrecon.formats.base import FileLayout
 from seisrecon.formats.headers.words import COORDINATE_SCALAR, COORDINATES, HEADER_BYTES
 from seisrecon.formats.labels import in_our_units, our_axes
-from seisrecon.settings.model import Settings, validated
+from seisrecon.settings.checking import validated
+from seisrecon.settings.model import Settings
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.traces import Array, Sampling
 

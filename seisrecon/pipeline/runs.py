@@ -19,8 +19,9 @@ from seisrecon.pipeline.status import status, tasks_at, work_needs
 from seisrecon.pipeline.store.folder import WorkFolder
 from seisrecon.pipeline.store.locks import locked
 from seisrecon.pipeline.work import Work
+from seisrecon.settings.checking import validated
 from seisrecon.settings.jobfile import Job, job_text
-from seisrecon.settings.model import Settings, validated
+from seisrecon.settings.model import Settings
 
 
 def run_job(job: Job, monitor: Monitor) -> dict[str, Any]:

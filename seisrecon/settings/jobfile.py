@@ -10,9 +10,10 @@ from pydantic import Field, model_validator
 
 from seisrecon.errors import InputError
 from seisrecon.settings.base import AnyCase, Paths, flag
+from seisrecon.settings.checking import LONGEST_QUOTED, validated
 from seisrecon.settings.jobtext import Unfolding, compose, decoded, entries, key_name
 from seisrecon.settings.jobvalues import as_meant, paths_meant
-from seisrecon.settings.model import LONGEST_QUOTED, SIDE_INPUTS, Settings, validated
+from seisrecon.settings.model import SIDE_INPUTS, Settings
 
 JOB_VERSION = 1
 RECORD_HEADING = "# Recorded by seisrecon. Repeat the run with: seisrecon run --overwrite THIS_FILE"
