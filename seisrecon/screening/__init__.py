@@ -1,8 +1,7 @@
 """Find erratic noise in time, before any method runs: spikes, bursts and noisy traces."""
 
-from seisrecon.screening.gather import GatherScreening, screen_gather
+from seisrecon.screening.gather import GatherScreening, screen_gather, screen_gathers
 from seisrecon.screening.noisy import is_most_of, noisy_traces
-from seisrecon.screening.readmit import confirm, unexplained
 from seisrecon.screening.reasons import Reason
 from seisrecon.screening.spectrum import choose_band, noise_floor
 
@@ -10,10 +9,9 @@ __all__ = [
     "GatherScreening",
     "Reason",
     "choose_band",
-    "confirm",
     "is_most_of",
     "noise_floor",
     "noisy_traces",
     "screen_gather",
-    "unexplained",
+    "screen_gathers",
 ]

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from seisrecon.screening.envelopes import around, locate
+from seisrecon.screening.envelopes import around, evenly, locate
 from seisrecon.traces import Array
 
 ORDER = 24
@@ -41,9 +41,8 @@ class Autoregression:
         order = min(ORDER, count // 4, max(traces.size // 24, 2))
         starts = count - order
         total = len(traces) * starts
-        # Steps of the golden ratio cover traces and times evenly, whatever their counts.
-        picks = (np.arange(WINDOWS) * 0.6180339887498949 % 1 * total).astype(np.intp)
-        rows, times = np.divmod(picks if total > WINDOWS else np.arange(total), starts)
+        picks = evenly(total, WINDOWS) if total > WINDOWS else np.arange(total)
+        rows, times = np.divmod(picks, starts)
         clean = ~sliding_window_view(bad, order + 1, axis=1)[rows, times].any(axis=1)
         rows, times = rows[clean], times[clean]
         windows = sliding_window_view(traces, order + 1, axis=1)[rows, times].astype(np.float64)

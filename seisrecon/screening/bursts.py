@@ -9,6 +9,7 @@ from seisrecon.screening.envelopes import (
     peak_around,
     per_sample,
     roughness,
+    run_lengths,
     runs,
     widen,
 )
@@ -76,9 +77,8 @@ def find_bursts(despiked: Array, spikes: Array, levels: Levels) -> Array | None:
         nearby = np.maximum(own, 1.5 * beside[place])
         height, sharpness = (peak_around(v, rows, first, last, 0) for v in (magnitudes, rough))
         # What is as smooth as signal must stand out twice as far.
-        is_towering = height > times_usual(TOWERING) * nearby * np.where(
-            sharpness < SMOOTH * height, 2, 1
-        )
+        further = np.where(sharpness < SMOOTH * height, 2, 1)
+        is_towering = height > times_usual(TOWERING) * nearby * further
         left = peak_around(rough * ~widen(found, 1), rows, first, last, REACH)
         needed = np.maximum(
             times_usual(ROUGH) * np.maximum(left, rough_beside[place]), visible * nearby
@@ -112,8 +112,7 @@ def _gains(levels: Levels) -> Array:
 def in_bursts(bad: Array) -> Array:
     """The `bad` samples of (traces, samples) that lie in runs too long to be spikes."""
     rows, times = locate(bad)
-    _, sizes = runs(rows, times, 1)
-    is_long = np.repeat(sizes > LONGEST_SPIKE, sizes)
+    is_long = run_lengths(rows, times, 1) > LONGEST_SPIKE
     bursts = np.zeros_like(bad)
     bursts[rows[is_long], times[is_long]] = True
     return bursts

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from seisrecon.screening.envelopes import locate
 from seisrecon.screening.features import BANDS, POWER, SUSTAINED, TONE
 from seisrecon.screening.reasons import Reason
 from seisrecon.screening.tones import LOWEST
@@ -22,15 +23,21 @@ IN_LOW_BANDS = 0.7  # of the noise, if it is swell
 
 def noise_share(excess: Array, shares: Array, limits: Array, excused: Array | float = 0) -> Array:
     """Of a trace's power, in parts that are too strong. Its station's gain has been `excused`."""
-    part, total = excess[:, :POWER], excess[:, POWER]
-    # The trace's own gain is read from the bands where its neighbours have their signal.
-    gain = np.vecdot(_expected(excess, shares), np.minimum(part[:, BANDS], total[:, None]))
-    is_faint = (shares[:, SUSTAINED] > STEADY) & (total < FAINT)
-    gain = np.where(is_faint, total, np.maximum(gain, -excused))
-    odd = np.exp(shares) * (part - gain[:, None] > limits[:POWER])
+    is_faint = (shares[:, SUSTAINED] > STEADY) & (excess[:, POWER] < FAINT)
+    least_gain = np.where(is_faint, excess[:, POWER], -excused)
     # Events that merely spread out also sustain a trace, but add no power.
-    odd[:, SUSTAINED] *= is_faint | (total + excused > math.log(2))
-    return np.maximum(odd[:, BANDS].sum(axis=1), np.maximum(odd[:, TONE], odd[:, SUSTAINED]))
+    may_be_steady = is_faint | (excess[:, POWER] + excused > math.log(2))
+    # Few traces have a part that is too strong even at the least gain, and only those need more.
+    rows = np.unique(locate(excess[:, :POWER] - least_gain[:, None] > limits[:POWER])[0])
+    part, total, own = excess[rows, :POWER], excess[rows, POWER, None], shares[rows]
+    # The trace's own gain is read from the bands where its neighbours have their signal.
+    gain = np.vecdot(_expected(part, own), np.minimum(part[:, BANDS], total))
+    gain = np.where(is_faint[rows], least_gain[rows], np.maximum(gain, least_gain[rows]))
+    odd = np.exp(own) * (part - gain[:, None] > limits[:POWER])
+    odd[:, SUSTAINED] *= may_be_steady[rows]
+    found = np.zeros(len(excess), odd.dtype)
+    found[rows] = np.max([odd[:, BANDS].sum(axis=1), odd[:, TONE], odd[:, SUSTAINED]], axis=0)
+    return found
 
 
 def kinds_of_noise(excess: Array, shares: Array, cycles: Array) -> Array:

@@ -91,3 +91,15 @@ def runs(rows: Array, times: Array, gap: int) -> tuple[Array, Array]:
     begins[1:-1] = (rows[1:] != rows[:-1]) | (times[1:] - times[:-1] > gap)
     edges = begins.nonzero()[0]
     return edges[:-1], edges[1:] - edges[:-1]
+
+
+def run_lengths(rows: Array, times: Array, gap: int) -> Array:
+    """For each of those samples, the size of its run."""
+    sizes = runs(rows, times, gap)[1]
+    return np.repeat(sizes, sizes)
+
+
+def evenly(total: int, count: int) -> Array:
+    """`count` numbers under `total`, at golden-ratio steps, which no period is in phase with."""
+    turns = np.arange(count) * 0.6180339887498949
+    return ((turns - np.floor(turns)) * total).astype(np.intp)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from seisrecon.screening.envelopes import evenly
 from seisrecon.screening.neighbours import find_neighbours
 from seisrecon.screening.spread import Spread
 from seisrecon.traces import Array
@@ -12,15 +13,15 @@ FEWEST = 4  # traces that make a median worth comparing with
 STRONGEST_RECEIVER = math.log(36)
 OFFSET_BINS = 256
 SAMPLE = 50_000  # traces that survey-wide medians are taken from
+IN_A_BIN = 400  # the same for the median at one offset
 CHUNK = 16_384  # cells whose neighbours are found at once
 
 
 def offset_trend(spread: Spread, levels: Array) -> Array:
     """The survey's median levels at each trace's offset, where enough ensembles share it."""
-    overall = np.median(some_rows(levels), axis=0)
     distances = spread.offsets
     if distances is None or len(spread.live) < FEWEST:
-        return overall
+        return typical(levels)
     # Bins are finest near the source, where the levels change fastest.
     bins = np.rint(OFFSET_BINS * np.sqrt(distances / (distances.max() or 1))).astype(np.int16)
     order = np.argsort(bins, kind="stable")
@@ -29,20 +30,20 @@ def offset_trend(spread: Spread, levels: Array) -> Array:
         if start - starts[-1] >= FEWEST and len(bins) - start >= FEWEST:
             starts.append(int(start))
     groups = np.split(order, starts[1:])
-    curve = np.array([np.median(levels[some_rows(group, 400)], axis=0) for group in groups])
+    curve = np.array([typical(levels[some_rows(group, IN_A_BIN)]) for group in groups])
     if len(curve) > 2:
         # A streamer channel that is always noisy has an offset to itself.
         curve[1:-1] = np.median([curve[:-2], curve[1:-1], curve[2:]], axis=0)
-    trend = np.empty_like(levels)
-    trend[order] = np.repeat(curve, [len(group) for group in groups], axis=0)
-    return trend
+    which = np.empty_like(order)
+    which[order] = np.repeat(np.arange(len(groups)), np.diff(starts, append=len(order)))
+    return curve.take(which, axis=0)
 
 
 def neighbour_medians(live: Array, table: Array, count: int, wanted: Array | None = None) -> Array:
     """Medians of the table over each wanted trace's neighbours, or the survey if it has few."""
     wanted = np.ones(len(table), bool) if wanted is None else wanted
     out = np.empty_like(table)
-    out[:] = np.median(some_rows(table), axis=0)
+    out[:] = typical(table)
     firsts = np.r_[0, np.cumsum(live.reshape(len(live), -1).sum(axis=1))]
     step = max(CHUNK // live[0].size, 1)
     for start in range(0, len(live), step):
@@ -69,8 +70,11 @@ def receiver_gains(spread: Spread, excess: Array) -> Array:
     return gains
 
 
+def typical(values: Array) -> Array:
+    """The median of each column, from a sample. Sorting is several times quicker than np.median."""
+    columns = np.sort(some_rows(values).T)
+    return (columns[:, (columns.shape[1] - 1) // 2] + columns[:, columns.shape[1] // 2]) / 2
+
+
 def some_rows(values: Array, count: int = SAMPLE) -> Array:
-    """At most `count` rows, at steps that no spread length is in phase with."""
-    if len(values) <= count:
-        return values
-    return values[(np.arange(count) * 0.6180339887498949 % 1 * len(values)).astype(np.intp)]
+    return values if len(values) <= count else values.take(evenly(len(values), count), axis=0)

@@ -28,7 +28,10 @@ SILENT = -200.0  # the log power of a trace of zeros, below that of any float32
 
 
 def measure(traces: Array, lost: Array, live: Array, sensitivity: Sensitivity) -> Array:
-    """The features of the `live` traces, despiked, as (traces, FEATURES) float32."""
+    """The features of despiked traces, as (traces, FEATURES) float32.
+
+    They are the `live` ones of (ensembles, *channel_shape).
+    """
     from scipy.fft import rfft
 
     count = traces.shape[1]
@@ -47,7 +50,8 @@ def measure(traces: Array, lost: Array, live: Array, sensitivity: Sensitivity) -
     spectrum *= 2 / count**2
     spectrum[:, :: count // 2 if count % 2 == 0 else count] /= 2  # 0 Hz and Nyquist have no twin
     parts = np.empty((len(traces), POWER), np.float32)
-    parts[:, BANDS] = spectrum @ _band_members(count)
+    # Unlike BLAS, this rounds a trace alike whichever others come with it.
+    parts[:, BANDS] = np.einsum("ij,kj->ik", spectrum, _band_members(count))
     power = np.maximum(parts[:, BANDS].sum(axis=1), 1 / count)
     pairs = spectrum[:, 1:] + spectrum[:, :-1] if count > 1 else spectrum
     cycles = pairs.argmax(axis=1)
@@ -73,7 +77,7 @@ def _leading_zeros(traces: Array) -> Array:
 @lru_cache(maxsize=2)
 def _band_members(count: int) -> Array:
     bands = np.searchsorted(BAND_EDGES, np.fft.rfftfreq(count), side="right") - 1
-    return np.eye(BANDS.stop, dtype=np.float32)[bands]
+    return (bands == np.arange(BANDS.stop)[:, None]).astype(np.float32)
 
 
 def _sustained(traces: Array) -> Array:

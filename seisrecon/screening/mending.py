@@ -14,8 +14,6 @@ from seisrecon.screening.sensitivity import Sensitivity
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
 
-__all__ = ["Mended", "Reason", "Suspicions", "mend_gather"]
-
 NEIGHBOURS = 4  # that show what a trace should look like; more would blur a steep event
 
 
@@ -53,7 +51,7 @@ def mend_gather(
         return Mended(values, outliers, reasons)
     neighbours = find_neighbours(live[None], NEIGHBOURS).index
     if is_doubted.any():
-        is_doubted = unexplained(traces, predicted, is_doubted, np.ones_like(is_doubted))
+        is_doubted = unexplained(traces, predicted, is_doubted)
         is_suspect |= is_doubted & ~_is_apex(traces, predicted, neighbours, is_suspect | is_doubted)
 
     sound = np.where(is_suspect[:, None], predicted, traces)
@@ -82,10 +80,10 @@ def _despiked(mended: Mended, live: Array, is_noisy: Array, options: RepairOptio
 
 def _brief_reasons(outliers: Array) -> Array:
     """SPIKES or BURST for each trace with outliers."""
-    reasons = np.asarray(outliers.any(axis=-1), np.uint8)
-    reasons[reasons > 0] = np.where(
-        in_bursts(outliers[reasons > 0]).any(axis=1), Reason.BURST, Reason.SPIKES
-    )
+    has_any = outliers.any(axis=-1)
+    reasons = np.zeros(has_any.shape, np.uint8)
+    has_burst = in_bursts(outliers[has_any]).any(axis=1)
+    reasons[has_any] = np.where(has_burst, Reason.BURST, Reason.SPIKES)
     return reasons
 
 

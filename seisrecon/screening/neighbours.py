@@ -1,4 +1,8 @@
-"""The nearest live traces of each live trace, within its ensemble."""
+"""The nearest live traces of each live trace, within its ensemble.
+
+Nearness is counted in channels, so a table of steps finds them, many times sooner than the tree of
+`geometry.nearby` would. The table also takes them from both sides alike, where distances tie.
+"""
 
 import math
 from dataclasses import dataclass
@@ -49,23 +53,37 @@ class Neighbours:
 def find_neighbours(live: Array, count: int) -> Neighbours:
     """`live` is (ensembles, *channel_shape), with at least one live trace."""
     live = live.reshape(len(live), -1, live.shape[-1])
-    fill = np.count_nonzero(live) / live.size
-    steps = _stencil(live.shape[1:], 2 ** math.ceil(math.log2(SEARCH * count / fill)))
+    steps = _stencil(live.shape[1:], cells_searched(live, count))
     reach_x, reach_y = np.abs(steps).max(axis=0)
     height, width = live.shape[1] + 2 * reach_x, live.shape[2] + 2 * reach_y
     numbers = np.full((len(live), height, width), -1, np.int32)
     inside = numbers[:, reach_x : height - reach_x, reach_y : width - reach_y]
     inside[live] = np.arange(np.count_nonzero(live))
-    cells = np.flatnonzero(numbers >= 0)
+    cells, jumps = np.flatnonzero(numbers >= 0), steps[:, 0] * width + steps[:, 1]
+    lengths = np.hypot(*steps.T).astype(np.float32)
+
+    # Most traces find all their neighbours in the first steps, and need not look at the rest.
+    first = np.minimum(np.arange(count), len(steps) - 1)
+    index = numbers.take(jumps[first, None] + cells)
+    short = np.flatnonzero((index.min(axis=0) < 0) | (len(steps) <= count))
+    index, distance = index.T, np.tile(lengths[first], (len(cells), 1))
+    found = np.full(len(cells), count)
 
     # The stencil ends with the trace itself, which is chosen only when nothing else is live.
-    around = numbers.ravel()[cells[:, None] + (steps[:, 0] * width + steps[:, 1])]
-    rows, columns = np.nonzero(around >= 0)
-    totals = np.bincount(rows)
-    found = np.minimum(totals - 1, count)
-    ranks = np.arange(count) % np.maximum(found, 1)[:, None]
-    chosen = columns[(np.cumsum(totals) - totals)[:, None] + ranks]
-    return Neighbours(np.take_along_axis(around, chosen, 1), np.hypot(*steps.T)[chosen], found)
+    is_live = (numbers >= 0).take(cells[short, None] + jumps)
+    totals = np.count_nonzero(is_live, axis=1)
+    found[short] = np.minimum(totals - 1, count)
+    ranks = np.arange(count) % np.maximum(found[short, None], 1)
+    firsts = np.cumsum(totals) - totals
+    chosen = np.flatnonzero(is_live)[firsts[:, None] + ranks] % len(steps)
+    index[short] = numbers.take(cells[short, None] + jumps[chosen])
+    distance[short] = lengths[chosen]
+    return Neighbours(index, distance, found)
+
+
+def cells_searched(live: Array, count: int) -> int:
+    """How many cells around a trace are searched for `count` neighbours."""
+    return int(2 ** math.ceil(math.log2(SEARCH * count / (np.count_nonzero(live) / live.size))))
 
 
 @lru_cache(maxsize=32)

@@ -16,6 +16,7 @@ from seisrecon.screening.expectations import (
     offset_trend,
     receiver_gains,
     some_rows,
+    typical,
 )
 from seisrecon.screening.features import (
     CYCLES,
@@ -49,6 +50,8 @@ TOO_STRONG = math.log(64)  # whatever the trace looks like: its gain is wrong
 ALIKE = math.log(3)  # the most that a part's share differs, in a trace that is only stronger
 SAME_TIME = 0.02  # of the record
 COHERENT = 0.5  # the correlation with a neighbour of a trace that is only stronger or weaker
+APEX = math.log(30)  # traces whose neighbours are this near the strongest may be at the source
+STRICTER = 1.5  # against the wide ring, whose levels are a poorer guide
 WHITE = 0.3  # of the power above half the Nyquist frequency, where white noise has half
 
 
@@ -103,10 +106,8 @@ def _stand_out(spread: Spread, measured: Array, sensitivity: Sensitivity) -> Arr
     offsets = np.ones(len(levels)) if spread.offsets is None else spread.offsets
     others = [measured[:, [POWER, PEAK_TIME, LIKENESS]], offsets.astype(np.float32)]
     medians = neighbour_medians(spread.live, np.column_stack([departures, *others]), NEAR)
-    beside, (power_beside, peak_beside, likeness_beside, offset_beside) = (
-        medians[:, :-4],
-        medians[:, -4:].T,
-    )
+    beside = medians[:, :-4]
+    power_beside, peak_beside, likeness_beside, offset_beside = medians[:, -4:].T
     excess = departures - beside
     gains = receiver_gains(spread, excess[:, POWER])
     excess -= gains[:, None]
@@ -122,7 +123,7 @@ def _stand_out(spread: Spread, measured: Array, sensitivity: Sensitivity) -> Arr
         return is_loud | (noise_share(excess, shares, strictness * limits, gains) > enough)
 
     # Next to the source a trace is stronger and sharper than any other, but soon over.
-    is_apex = power_beside > -spread.least(-power_beside) - math.log(30)
+    is_apex = power_beside > -spread.least(-power_beside) - APEX
     is_apex &= measured[:, PEAK_TIME] <= peak_beside + SAME_TIME
     is_white = np.exp(shares[:, UPPER_HALF]).sum(axis=1) > WHITE
     is_noisy = is_noise(excess, 1)
@@ -141,7 +142,7 @@ def _stand_out(spread: Spread, measured: Array, sensitivity: Sensitivity) -> Arr
 
     doubtful = is_steady & ~is_noisy
     wide = departures - neighbour_medians(spread.live, departures, WIDE, doubtful)
-    in_cluster = doubtful & is_noise(wide - gains[:, None], 1.5)
+    in_cluster = doubtful & is_noise(wide - gains[:, None], STRICTER)
     excess += gains[:, None]
     excess[in_cluster] = wide[in_cluster]
     is_noisy |= in_cluster
@@ -180,7 +181,7 @@ def _zone_noise(
 def _scatter(values: Array) -> Array:
     """A standard deviation for each column, which outliers cannot move."""
     sample = some_rows(values)
-    return 1.48 * np.median(np.abs(sample - np.median(sample, axis=0)), axis=0)
+    return 1.48 * typical(np.abs(sample - typical(sample)))
 
 
 def _is_nearest(spread: Spread) -> Array:

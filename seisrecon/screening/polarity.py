@@ -1,7 +1,6 @@
 """How well each trace matches those beside it, and whether its polarity is reversed."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from seisrecon.screening.sensitivity import Sensitivity
 from seisrecon.traces import Array
@@ -18,41 +17,45 @@ def compare_neighbours(
 ) -> tuple[Array, Array]:
     """Each `live` trace's best correlation with a neighbour, and whether it is reversed.
 
-    `spectra` are their real FFTs. Correlations are taken at the best lag, so dip does not matter.
-    A reversed trace matches its neighbours only when negated, where others agree.
+    `live` is (ensembles, *channel_shape), and `spectra` are the traces' real FFTs. Correlations are
+    taken at the best lag, so dip does not matter. A reversed trace matches its neighbours only
+    when negated, where others agree.
     """
     from scipy.fft import irfft
 
     best, is_reversed = np.zeros(len(spectra), np.float32), np.zeros(len(spectra), bool)
     if len(spectra) <= 2 * WITNESSES:
         return best, is_reversed
-    order, lines, places = _along_longest_axis(live)
+    order, gaps = _along_longest_axis(live)
     ordered = spectra[order]
     ordered[:, 0] = 0
     sizes = np.sqrt(2 / samples * np.einsum("ij,ij->i", *[ordered.view(np.float32)] * 2))
     cross = ordered[1:] * ordered[:-1].conj()
     correlations = irfft(cross, samples)
-    is_pair = np.diff(lines) == 0
-    scales = is_pair / (sizes[1:] * sizes[:-1] + 1e-30)
+    scales = (gaps > 0) / (sizes[1:] * sizes[:-1] + 1e-30)
     troughs = -correlations.min(axis=1) * scales
     agreement = correlations.max(axis=1) * scales - troughs
 
-    # Row i holds the pairs around trace i, with its own two in the middle.
-    agreements, likenesses, gaps = (
-        sliding_window_view(np.pad(column, WITNESSES + 1), 2 * WITNESSES + 2)
-        for column in (agreement, troughs, np.diff(places) * is_pair)
-    )
-    is_inside = gaps[:, OWN].all(axis=1, keepdims=True)
+    agreements, likenesses, gaps = map(_around_each_trace, (agreement, troughs, gaps))
+    is_inside = gaps[OWN].all(axis=0)
     least = np.where(is_inside, *map(sensitivity.correlation, (ALIKE, ALIKE_AT_AN_END)))
-    is_opposed = (agreements[:, OWN] < -MARGIN) & (likenesses[:, OWN] > least)
-    for trace in np.flatnonzero((is_opposed == (gaps[:, OWN] > 0)).all(1) & is_opposed.any(1)):
-        is_reversed[order[trace]] = _is_odd_one_out(agreements[trace], gaps[trace])
+    is_opposed = (agreements[OWN] < -MARGIN) & (likenesses[OWN] > least)
+    for trace in np.flatnonzero((is_opposed == (gaps[OWN] > 0)).all(0) & is_opposed.any(0)):
+        is_reversed[order[trace]] = _is_odd_one_out(agreements[:, trace], gaps[:, trace])
     # Ringing data correlate about as well at either sign, so there the lag must fit too.
-    is_even = (gaps[:, WITNESSES - 1 : WITNESSES + 3] == gaps[:, WITNESSES, None]).all(axis=1)
-    is_even &= (gaps[:, WITNESSES] > 0) & (agreements[:, OWN].max(axis=1) < MARGIN)
-    is_reversed[order] |= is_even & (_break_in_dip(cross) > sensitivity.correlation(SAME_DIP))
-    best[order] = (likenesses[:, OWN] + agreements[:, OWN].clip(0)).max(axis=1)
+    is_even = (gaps[WITNESSES - 1 : WITNESSES + 3] == gaps[WITNESSES]).all(axis=0)
+    is_even &= (gaps[WITNESSES] > 0) & (agreements[OWN].max(axis=0) < MARGIN)
+    if is_even.any():
+        is_reversed[order] |= is_even & (_break_in_dip(cross) > sensitivity.correlation(SAME_DIP))
+    best[order] = (likenesses[OWN] + np.maximum(agreements[OWN], 0)).max(axis=0)
     return best, is_reversed
+
+
+def _around_each_trace(pairs: Array) -> Array:
+    """Column i holds the pairs around trace i, with its own two in the middle; 0 past the ends."""
+    margin = np.zeros(WITNESSES + 1, pairs.dtype)
+    padded = np.concatenate([margin, pairs, margin])
+    return np.array([padded[row : row + len(pairs) + 1] for row in range(2 * WITNESSES + 2)])
 
 
 def _break_in_dip(cross: Array) -> Array:
@@ -82,10 +85,15 @@ def _is_odd_one_out(agreements: Array, gaps: Array) -> bool:
     return bool(is_shown and is_clear and (agreements * is_witness)[beside].min() >= 0)
 
 
-def _along_longest_axis(live: Array) -> tuple[Array, Array, Array]:
-    """The live traces line by line: the number of each in `values[live]`, its line, its place."""
-    numbers = np.cumsum(live).reshape(live.shape) - 1
-    if live.shape[0] > live.shape[-1]:
-        live, numbers = live.T, numbers.T
-    lines, places = np.nonzero(live.reshape(-1, live.shape[-1]))
-    return numbers[live], lines, places
+def _along_longest_axis(live: Array) -> tuple[Array, Array]:
+    """The live traces line by line, by their numbers in `values[live]`; and the gaps between them.
+
+    A gap is 0 at the end of a line, and in a gather that is too small to have witnesses.
+    """
+    live = live.reshape(len(live), -1, live.shape[-1])
+    numbers, sizes = np.cumsum(live).reshape(live.shape) - 1, live.sum(axis=(1, 2))
+    if live.shape[1] > live.shape[2]:
+        live, numbers = live.mT, numbers.mT
+    lines, places = np.nonzero(live.reshape(-1, live.shape[2]))
+    is_pair = (lines[1:] == lines[:-1]) & np.repeat(sizes > 2 * WITNESSES, sizes)[1:]
+    return numbers[live], (places[1:] - places[:-1]) * is_pair

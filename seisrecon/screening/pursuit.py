@@ -81,6 +81,5 @@ def _explain(
     best = (first * slope[:, i] + second * slope[:, j]).argmax(axis=1)
     each = np.arange(len(rows))
     is_pair = np.minimum(abs(first[each, best]), abs(second[each, best])) > least
-    return np.where(is_pair, near[each, i[best]], times), np.where(
-        is_pair, near[each, j[best]], times
-    )
+    one, other = (np.where(is_pair, near[each, side[best]], times) for side in (i, j))
+    return one, other

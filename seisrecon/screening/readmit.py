@@ -53,17 +53,16 @@ def confirm(recorded: Array, model: Array, live: Array, suspect: Array) -> Array
     return confirmed
 
 
-def unexplained(recorded: Array, model: Array, doubted: Array, live: Array) -> Array:
-    """The `doubted` traces of one ensemble, (traces, samples), that are no multiple of the model.
+def unexplained(recorded: Array, model: Array, doubted: Array) -> Array:
+    """The `doubted` of one ensemble's live (traces, samples) that are no multiple of the model.
 
     A strong shot or a well-planted receiver does not fit a smooth model either, but is sound.
     """
-    data, predicted = recorded[live].astype(np.float64), model[live].astype(np.float64)
+    data, predicted = recorded.astype(np.float64), model.astype(np.float64)
     shared, power = np.vecdot(data, predicted), np.vecdot(predicted, predicted)
-    found, energy = np.zeros_like(doubted), np.vecdot(data, data)
+    energy = np.vecdot(data, data)
     likeness = shared / np.sqrt(power * energy + 1e-300)
-    if doubted[live].mean() > 0.5 and np.median(likeness) > SAME_SHOT:
-        return found
+    if doubted.mean() > 0.5 and np.median(likeness) > SAME_SHOT:
+        return np.zeros_like(doubted)
     gains = np.clip(shared / (power + 1e-300), 1 / WIDEST_GAIN, WIDEST_GAIN)
-    found[live] = gains * (2 * shared - gains * power) < (1 - UNEXPLAINED) * energy
-    return found & doubted
+    return doubted & (gains * (2 * shared - gains * power) < (1 - UNEXPLAINED) * energy)

@@ -13,7 +13,7 @@ from seisrecon.screening.envelopes import (
     locate,
     peak_around,
     per_sample,
-    runs,
+    run_lengths,
 )
 from seisrecon.screening.levels import (
     LONGEST_SPIKE,
@@ -79,8 +79,7 @@ def _search(
     traces: Array, tall: Array, model: Autoregression, levels: Levels, size: float
 ) -> tuple[Array, Array]:
     rows, times = locate(tall)
-    _, lengths = runs(rows, times, 2)
-    is_short = np.repeat(lengths <= LONGEST_SPIKE, lengths)
+    is_short = run_lengths(rows, times, 2) <= LONGEST_SPIKE
     if size > 2 * levels.strengths.max():
         # Dense spikes that dwarf the signal also come in longer runs.
         is_short |= np.abs(traces[rows, times]) > size / 2

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.points import offsets_of
 from seisrecon.traces import Array
 
 
@@ -24,7 +25,7 @@ class Spread:
         shaped = live.reshape(len(live), *grid.channel_shape)
         rows, channels = np.nonzero(live)
         if positions is not None:
-            offsets = np.hypot(*(positions[:, 2:] - positions[:, :2]).T)
+            offsets = offsets_of(positions)
             receivers = positions[:, 2] + 1j * positions[:, 3]
             # A planted receiver repeats its coordinates. A towed one does not, and has no station.
             stations = np.unique(receivers, return_inverse=True)[1]

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from seisrecon.geometry.grid import Axis, Grid
-from seisrecon.screening import confirm, noisy_traces, screen_gather, unexplained
+from seisrecon.screening import noisy_traces, screen_gather
 from seisrecon.screening.features import REVERSED
+from seisrecon.screening.readmit import confirm, unexplained
 from seisrecon.synthetic.damage import add_gaussian
 from seisrecon.synthetic.surveys import make_survey
 
@@ -188,13 +189,13 @@ def test_a_station_s_gain_does_not_excuse_its_hum():
 
 def test_only_doubted_traces_that_no_modest_gain_explains_are_given_up():
     model = make_survey("line").traces(np.array([0]))[0]
-    live, doubted, recorded = np.arange(48) != 6, np.arange(48) < 7, model.copy()
+    every, doubted, recorded = np.ones(48, bool), np.arange(48) < 6, model.copy()
     recorded[:8] *= np.float32([-1, 50, 0.01, 1, 4, 0.25, -1, -1])[:, None]
     for unit in np.float32([1, 1e-30, 1e30]):
-        found = unexplained(recorded * unit, model * unit, doubted, live)
+        found = unexplained(recorded * unit, model * unit, doubted)
         assert np.flatnonzero(found).tolist() == [0, 1, 2]
-    assert not unexplained(50 * model, model, live, live).any()
-    assert (unexplained(-model, model, live, live) == live).all()
+    assert not unexplained(50 * model, model, every).any()
+    assert unexplained(-model, model, every).all()
 
 
 def test_confirm_readmits_only_what_the_model_fits():

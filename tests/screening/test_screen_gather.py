@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.ndimage import maximum_filter1d
 
-from seisrecon.screening import screen_gather
+from seisrecon.screening import screen_gather, screen_gathers
 from seisrecon.screening.autoregression import Autoregression
 from seisrecon.screening.neighbours import find_neighbours
+from seisrecon.settings.repairing import RepairOptions
 from seisrecon.synthetic.damage import add_bursts, add_gaussian, add_spikes
 from seisrecon.synthetic.surveys import make_survey
 
@@ -196,3 +197,21 @@ def test_a_weak_sample_inside_a_strong_burst_is_repaired_too():
     found = screen_gather(spoilt, np.ones(8, bool))
     assert found.bad[3, 50:58].all()
     assert np.abs(found.repaired - clean).max() < 0.2
+
+
+@pytest.mark.parametrize("kind", ["line", "3d"])
+def test_gathers_that_are_screened_together_have_no_say_in_each_other(kind):
+    rng = np.random.default_rng(0)
+    survey = make_survey(kind, receivers=30 if kind == "line" else 7, samples=100)
+    values = survey.traces(np.arange(12)).reshape(12, *survey.grid.channel_shape, -1)
+    values[::3] = add_spikes(values[::3], 1e-3, 2, rng)
+    values[rng.random(values.shape[:-1]) < 0.03] *= -1
+    fills = np.array([1, 1, 1, 0.9, 0.9, 0, 1, 0.1, 0.1, 0.5, 1, 1])
+    live = (rng.random(values.shape[-2::-1]) < fills).T
+    together = screen_gathers(values, live, RepairOptions())
+    assert together.bad.any()
+    for row in range(12):
+        alone = screen_gather(values[row], live[row])
+        np.testing.assert_array_equal(together.bad[row], alone.bad)
+        np.testing.assert_array_equal(together.repaired[row], alone.repaired)
+        np.testing.assert_allclose(together.features[row], alone.features, atol=1e-5)
