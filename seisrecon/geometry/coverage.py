@@ -6,7 +6,7 @@ import numpy as np
 
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.geometry.gridding.orientation import is_curve, line_angle, turn
-from seisrecon.geometry.planar import distinct, neighbour_distance, thin
+from seisrecon.geometry.planar import as_points, distinct, neighbour_distance, thin
 from seisrecon.traces import Array
 
 _BLOCK = 2**22  # cells at a time
@@ -20,7 +20,7 @@ def outside(stations: Array, queried: Array, spacing: float | None = None) -> Ar
     survey and enclosed holes are inside; a bay much wider than the line spacing is outside.
     `spacing` is measured unless given; give it for towed receivers, which lie everywhere.
     """
-    points, asked = _points(stations), _points(queried)
+    points, asked = (as_points(np.reshape(rows, (-1, 2))) for rows in (stations, queried))
     if not len(points) or not len(asked):
         return np.ones(len(asked), bool)
     points = distinct(points)[0]
@@ -34,10 +34,6 @@ def outside(stations: Array, queried: Array, spacing: float | None = None) -> Ar
         along = np.clip(asked.real, course[0].real, course[-1].real)
         return np.abs(asked - np.interp(along, course.real, course)) > reach
     return _outside_area(points, asked, reach)
-
-
-def _points(rows: Array) -> Array:
-    return np.asarray(rows, np.float64).reshape(-1, 2) @ np.array([1, 1j])
 
 
 def _outside_area(points: Array, asked: Array, reach: float) -> Array:

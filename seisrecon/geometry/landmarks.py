@@ -13,9 +13,9 @@ from seisrecon.traces import Array
 class _Arrays:
     """Cached beside a model's fields, where bare arrays would break its comparison."""
 
-    def __init__(self, stations: "Landmarks") -> None:
-        self.index = np.array(stations.index, np.int64)
-        self.points = np.array(stations.x) + 1j * np.array(stations.y)
+    def __init__(self, landmarks: "Landmarks") -> None:
+        self.index = np.array(landmarks.index, np.int64)
+        self.points = np.array(landmarks.x) + 1j * np.array(landmarks.y)
 
 
 class Landmarks(BaseModel):
@@ -38,6 +38,10 @@ class Landmarks(BaseModel):
     def _arrays(self) -> _Arrays:
         return _Arrays(self)
 
+    @property
+    def points(self) -> Array:
+        return self._arrays.points
+
     def look_up(self, index: Array, otherwise: Array) -> Array:
         if not self.index:
             return otherwise
@@ -46,7 +50,7 @@ class Landmarks(BaseModel):
         return np.where(known.index[row] == index, known.points[row], otherwise)
 
     def interpolate(self, index: Array) -> Array:
-        return np.interp(index, self._arrays.index, self._arrays.points)
+        return np.interp(index, self._arrays.index, self.points)
 
 
 class Trend(BaseModel):

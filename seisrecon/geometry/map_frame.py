@@ -30,6 +30,10 @@ class MapFrame(BaseModel):
         """Metres in the file's unit of length."""
         return FOOT if self.units == "feet" else 1.0
 
+    @property
+    def printable_angle(self) -> float:
+        return round(self.angle, 4) + 0.0
+
     def to_plane(self, coordinates: Array) -> Array:
         if self.units == "degrees":
             return _tangent_plane(coordinates, self.origin)

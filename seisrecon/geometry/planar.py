@@ -5,6 +5,11 @@ import numpy as np
 from seisrecon.traces import Array
 
 
+def as_points(rows: Array) -> Array:
+    """From rows of x and y."""
+    return np.asarray(rows @ np.array([1, 1j]))
+
+
 def distinct(points: Array) -> tuple[Array, Array]:
     """The distinct points, sorted, and which of them each point is. 0.1 mm apart is distinct."""
     x, y = points.real, points.imag

@@ -8,6 +8,7 @@ import numpy as np
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.placement import WorldMap
+from seisrecon.geometry.planar import as_points
 from seisrecon.traces import Array, Positions
 
 
@@ -98,3 +99,13 @@ def _stack_points(found: Positions) -> Array:
 
 def offsets_of(coordinates: Array) -> Array:
     return np.hypot(*(coordinates[:, 2:] - coordinates[:, :2]).T)
+
+
+def midpoints_of(coordinates: Array) -> Array:
+    """As x + iy."""
+    return np.asarray(coordinates @ np.array([0.5, 0.5j, 0.5, 0.5j]))
+
+
+def ends_of(coordinates: Array) -> tuple[Array, Array]:
+    """The sources and the receivers, as x + iy."""
+    return as_points(coordinates[:, :2]), as_points(coordinates[:, 2:])

@@ -39,10 +39,5 @@ def _finish(axes: Any) -> None:
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=5)
     if axes.collections:
-        axes.legend(
-            fontsize="small",
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.14),
-            ncols=4,
-            frameon=False,
-        )
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14)}
+        axes.legend(fontsize="small", ncols=4, frameon=False, **below)

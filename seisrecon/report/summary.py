@@ -28,14 +28,11 @@ def summary_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
         rows.append(("Positions", f"{counts['cells']:,}, as listed"))
     rows += [("Method", _method_text(report)), ("Norm", _norm_text(report["settings"]))]
     scores = {name: own["held_out"] for name, own in report["methods"].items()}
-    if compared := [
-        f"{name} {score:.1f} dB" for name, score in scores.items() if score is not None
-    ]:
+    compared = [f"{name} {score:.1f} dB" for name, score in scores.items() if score is not None]
+    if compared:
         rows.append(("Hidden", ", ".join(compared)))
-    found, unwritten = (
-        _outliers_text(outliers, report["samples"]),
-        counts["noisy"] > outliers["traces"],
-    )
+    found = _outliers_text(outliers, report["samples"])
+    unwritten = counts["noisy"] > outliers["traces"]
     if unwritten and (report["settings"]["regularize"] or report["settings"]["at"]):
         found = f"{traces(counts['noisy'])} kept out of the model; in the output, {found}"
     rows.append(("Outliers", found))

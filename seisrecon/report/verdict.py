@@ -89,12 +89,8 @@ def _rebuilt(outliers: Mapping[str, Any]) -> int:
 
 
 def _warnings(report: Mapping[str, Any]) -> list[str]:
-    counts, outliers, settings, warnings = (
-        report["counts"],
-        report["outliers"],
-        report["settings"],
-        [],
-    )
+    counts, outliers, settings = report["counts"], report["outliers"], report["settings"]
+    warnings = []
     if counts["unfilled"]:
         warnings.append(
             f"{counts['unfilled']:,} cells have no recorded trace near enough to be filled, and "
@@ -136,8 +132,7 @@ def _on_hidden_traces(report: Mapping[str, Any]) -> list[str]:
         warnings.append(
             "On hidden traces this run did no better than plain interpolation between neighbours "
             f"({snr['held_out']:.1f} dB against {snr['held_out_baseline']:.1f} dB)."
-            + " Left to itself, a run compares the methods."
-            * is_named
+            + (" Left to itself, a run compares the methods." if is_named else "")
         )
     if report["station_delays"]:
         warnings.append(
@@ -150,8 +145,7 @@ def _on_hidden_traces(report: Mapping[str, Any]) -> list[str]:
         warnings.append(
             f"{snr['outside_band']:.1%} of the energy lies outside the band, and the new traces "
             f"lack it; within the band their SNR is {snr['in_band']:.1f} dB."
-            + " --fmin and --fmax widen it."
-            * (not is_given)
+            + ("" if is_given else " --fmin and --fmax widen it.")
         )
     if report["band"] and (bands := _lost_bands(snr["blind_by_frequency"])):
         warnings.append(

@@ -9,11 +9,13 @@ from seisrecon.geometry.gridding.fit import fit_grid
 from seisrecon.geometry.gridding.orientation import line_angle, turn
 from seisrecon.geometry.gridding.selection import Selection, live_traces
 from seisrecon.geometry.gridding.unplaced import ranks
-from seisrecon.geometry.planar import distinct
+from seisrecon.geometry.planar import as_points, distinct
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.settings.synthesis import DamageOptions
 from seisrecon.synthetic.damage import keep_mask, off_pegs, run_mask
 from seisrecon.traces import Array, Status, TraceTable
+
+_SLACK = 0.05  # metres; an offset that is short only by the rounding of coordinates stays
 
 
 class Survivors:
@@ -22,11 +24,8 @@ class Survivors:
     def __init__(
         self, grid: Grid, options: DamageOptions, rng: Generator, reciprocal: bool = False
     ) -> None:
-        if (
-            (options.missing_shots or options.missing_run)
-            and grid.ensembles == 1
-            and not reciprocal
-        ):
+        drops_shots = options.missing_shots or options.missing_run
+        if drops_shots and grid.ensembles == 1 and not reciprocal:
             raise InputError("it is one gather, with no shots to drop; use --missing-traces")
         if options.missing_near and grid.kind == "stack":
             raise InputError("it is a stack, with no offsets to drop; leave out --missing-near")
@@ -48,9 +47,6 @@ class Survivors:
             ensembles, row = np.unique(ensemble, return_inverse=True)
             kept &= self.grid.distances(ensembles)[row, channel] > self.near - _SLACK
         return kept if self.traces is None else kept & self.traces[cells]
-
-
-_SLACK = 0.05  # metres; an offset that is short only by the rounding of coordinates stays
 
 
 def drops_traces(options: DamageOptions) -> bool:
@@ -80,7 +76,7 @@ def station_steps(table: TraceTable, options: DamageOptions) -> Array:
     if table.units == "degrees" or not (table.source.any() and table.receiver.any()):
         raise InputError("--scatter needs source and receiver coordinates in metres or feet")
     live = live_traces(table)
-    stations = [coordinates @ np.array([1, 1j]) for coordinates in (table.source, table.receiver)]
+    stations = [as_points(table.source), as_points(table.receiver)]
     points = np.concatenate([distinct(live.take(each))[0] for each in stations])
     angle = line_angle(points)
     turned = turn(points, angle)

@@ -7,6 +7,15 @@ import numpy as np
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.traces import Array
 
+USUAL_COUNTS = {  # of sources and of receivers
+    "gather": (1, 120),
+    "line": (48, 48),
+    "3d": (11, 21),
+    "orthogonal": (24, 24),
+    "towed": (48, 48),
+    "streamer": (24, 16),
+    "nodes": (25, 1),
+}
 STATIONS_PER_LINE = 4  # between neighbouring lines of an orthogonal survey
 SAIL_LINES, CABLES = 3, 4
 FEATHER = 5.0  # degrees, at most
@@ -22,6 +31,17 @@ class Pegs:
     rolls: Array  # (shots,) how far the spread has moved
     feather: Array | None = None  # (shots,) unit vectors; None where receivers stand on the ground
 
+    @property
+    def centre(self) -> complex:
+        return complex(self.rolls.mean() + self.spread.mean())
+
+    @property
+    def reach(self) -> float:
+        """The longest offset to a corner of the spread."""
+        xs, ys = ((part.min(), part.max()) for part in (self.spread.real, self.spread.imag))
+        corners = [complex(x, y) for x in xs for y in ys]
+        return float(np.abs((self.rolls - self.sources)[:, None] + corners).max())
+
     def receivers(self, shots: Array) -> Array:
         spread = self.spread
         if self.feather is not None:
@@ -29,7 +49,8 @@ class Pegs:
         return self.rolls[shots, None] + spread
 
 
-def plan(kind: str, sources: int, receivers: int) -> Pegs:
+def plan(kind: str, sources: int | None, receivers: int | None) -> Pegs:
+    sources, receivers = _counts(kind, sources, receivers)
     special = {"orthogonal": _orthogonal, "streamer": _streamer, "towed": _towed, "nodes": _nodes}
     if kind in special:
         return special[kind](sources, receivers)
@@ -39,6 +60,17 @@ def plan(kind: str, sources: int, receivers: int) -> Pegs:
     first = -4 if kind == "gather" else (receivers - 1 - stride * (sources - 1)) // 2
     source = Axis(name="sx", count=sources, origin=first * station, step=stride * station)
     return _fixed(source, Axis(name="rx", count=receivers, step=station), is_area=kind == "3d")
+
+
+def _counts(kind: str, sources: int | None, receivers: int | None) -> tuple[int, int]:
+    """On a line and in 3D the sources span the spread, so either count gives the other."""
+    usual_sources, usual_receivers = USUAL_COUNTS[kind]
+    if kind not in ("line", "3d"):
+        return sources or usual_sources, receivers or usual_receivers
+    ratio = 2 if kind == "3d" else 1
+    if receivers is None:
+        receivers = usual_receivers if sources is None else ratio * (sources - 1) + 1
+    return sources or (receivers - 1) // ratio + 1, receivers
 
 
 def _fixed(source: Axis, receiver: Axis, is_area: bool) -> Pegs:

@@ -15,15 +15,15 @@ from seisrecon.synthetic.earth import Earth
 from seisrecon.synthetic.plans import Pegs, plan
 from seisrecon.traces import Array, Positions, Sampling
 
-# Sources, receivers, samples, and the wavelet's peak in cycles per sample.
+# Samples, and the wavelet's peak in cycles per sample.
 DEFAULTS = {
-    "gather": (1, 120, 400, 0.08),
-    "line": (48, 48, 200, 0.072),
-    "3d": (11, 21, 160, 0.056),
-    "orthogonal": (24, 24, 160, 0.064),
-    "towed": (48, 48, 200, 0.072),
-    "streamer": (24, 16, 160, 0.064),
-    "nodes": (25, 1, 160, 0.064),
+    "gather": (400, 0.08),
+    "line": (200, 0.072),
+    "3d": (160, 0.056),
+    "orthogonal": (160, 0.064),
+    "towed": (200, 0.072),
+    "streamer": (160, 0.064),
+    "nodes": (160, 0.064),
 }
 KINDS = tuple(DEFAULTS)
 WORLD_ORIGIN = 512_400 + 5_934_700j
@@ -131,9 +131,8 @@ class SyntheticSurvey:
         step = off_pegs(source, self.scatter, 2 * self.seed, heading)
         if self.pegs.feather is not None:  # the cables follow the gun
             return source + step, receiver + step
-        return source + step, receiver + off_pegs(
-            receiver, self.scatter, 2 * self.seed + 1, heading
-        )
+        own_step = off_pegs(receiver, self.scatter, 2 * self.seed + 1, heading)
+        return source + step, receiver + own_step
 
     @cached_property
     def _wavelets(self) -> Array:
@@ -191,14 +190,7 @@ def make_survey(
         raise InputError(f"a gather has one source, not {sources}; make a line for more")
     if not 0 <= scatter < math.inf:
         raise InputError(f"a survey's scatter must be 0 or more metres, not {scatter}")
-    usual_sources, usual_receivers, usual_samples, cycles = DEFAULTS[kind]
-    ratio = 2 if kind == "3d" else 1
-    is_tied = kind in ("line", "3d")  # the sources span the spread
-    if receivers is None:
-        is_usual = sources is None or not is_tied
-        receivers = usual_receivers if is_usual else ratio * ((sources or 1) - 1) + 1
-    if sources is None:
-        sources = (receivers - 1) // ratio + 1 if is_tied else usual_sources
+    usual_samples, cycles = DEFAULTS[kind]
     samples = samples or usual_samples
     peak_hertz = peak_hertz or cycles / dt
     if peak_hertz * dt >= 0.25:
@@ -208,15 +200,8 @@ def make_survey(
         )
 
     pegs = plan(kind, sources, receivers)
-    reach = max(abs(pegs.rolls - pegs.sources + corner).max() for corner in _corners(pegs.spread))
-    centre = complex(pegs.rolls.mean() + pegs.spread.mean())
-    earth = Earth.draw(samples * float(dt), float(reach), centre, seed)
+    earth = Earth.draw(samples * float(dt), pegs.reach, pegs.centre, seed)
     return SyntheticSurvey(Sampling(samples, dt), earth, float(peak_hertz), pegs, scatter, seed)
-
-
-def _corners(points: Array) -> list[complex]:
-    xs, ys = ((part.min(), part.max()) for part in (points.real, points.imag))
-    return [complex(x, y) for x in xs for y in ys]
 
 
 def _world(points: Array) -> Array:

@@ -136,3 +136,10 @@ def test_pages_of_other_kinds_of_job(run, made, job, suffix, headings):
     text = Page("qc.html").text
     assert printed.split("Verdict:")[1].splitlines()[0].strip() in text
     assert [heading for heading in headings if heading not in text] == []
+
+
+def test_the_map_has_every_repair_though_many_more_traces_were_changed(line, shown, monkeypatch):
+    every = shown(f"denoise {QUICK} in.segy out.segy").coverage.repairs.places
+    monkeypatch.setattr(census, "MOST_REPAIRS", len(every))
+    found = shown(f"denoise {QUICK} --replace-recorded in.segy out.segy").coverage
+    assert len(every) > 3 and found.repairs.places.tolist() == every.tolist()

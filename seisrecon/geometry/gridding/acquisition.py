@@ -43,13 +43,12 @@ class Acquisition:
     def __len__(self) -> int:
         return len(self.sources.which)
 
-    def turned(self, frame: MapFrame) -> "Acquisition":
+    def reframed(self, **changes: object) -> "Acquisition":
+        """In a frame with another `angle` or `track`."""
+        frame = self.frame.model_copy(update=changes)
         sources = replace(self.sources, local=frame.to_local(self.sources.plane))
         receivers = replace(self.receivers, local=frame.to_local(self.receivers.plane))
         return replace(self, frame=frame, sources=sources, receivers=receivers)
-
-    def at_angle(self, angle: float) -> "Acquisition":
-        return self.turned(self.frame.model_copy(update={"angle": angle}))
 
     def offsets(self) -> Array:
         """Receiver minus source, for each trace."""
@@ -68,7 +67,7 @@ class Acquisition:
         return len(self.sources.plane) > 1 and len(self.receivers.plane) > 0.6 * len(self)
 
 
-def read_survey(
+def read_acquisition(
     traces: Selection, first: str | None, second: str, angle: float | None, regularize: bool = False
 ) -> Acquisition:
     """The survey whose sources and receivers are these columns of the table.
@@ -100,7 +99,7 @@ def read_survey(
     )
     survey = _as_line(survey, shot, angle) or _as_area(survey, shot, angle)
     if regularize and angle is not None and survey.frame.track:  # a straight line was asked for
-        return survey.turned(survey.frame.model_copy(update={"track": ()}))
+        return survey.reframed(track=())
     return survey
 
 
@@ -121,8 +120,7 @@ def _as_line(survey: Acquisition, shot: Array, angle: float | None) -> Acquisiti
         points = thin(points, 20_000)
         heading = orientation.line_angle(points) if angle is None else angle
         track = fit_track(orientation.turn(points, heading), near, survey.rounding)
-        frame = survey.frame.model_copy(update={"angle": heading, "track": track})
-        return replace(survey.turned(frame), directions=1)
+        return replace(survey.reframed(angle=heading, track=track), directions=1)
 
     def keeps_to_line(side: Side, near: float) -> bool:
         across = side.local.imag
@@ -147,7 +145,7 @@ def _as_line(survey: Acquisition, shot: Array, angle: float | None) -> Acquisiti
 
 def _as_area(survey: Acquisition, shot: Array, angle: float | None) -> Acquisition:
     if angle is not None:
-        return survey.at_angle(angle)
+        return survey.reframed(angle=angle)
     sources, receivers = survey.sources, survey.receivers
     # Cables swing about, but the boat keeps its course.
     by_sources = survey.receivers_move() and len(sources.plane) >= 10
@@ -157,4 +155,4 @@ def _as_area(survey: Acquisition, shot: Array, angle: float | None) -> Acquisiti
     along, across = (neighbour_distance(orientation.turn(shot, angle), d) for d in (0, 1))
     if 0 < 1.4 * across < (along or math.inf):
         angle = (angle + 90 + 89) % 180 - 89
-    return survey.at_angle(angle)
+    return survey.reframed(angle=angle)

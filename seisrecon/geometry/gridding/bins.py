@@ -25,7 +25,7 @@ from seisrecon.geometry.gridding.layout import (
 from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.shots import line_sides
 from seisrecon.geometry.gridding.spreads import ShotSpread
-from seisrecon.geometry.gridding.stations import Fitted
+from seisrecon.geometry.gridding.stations import StationLattices
 from seisrecon.geometry.numbering import Numbering
 from seisrecon.geometry.placement import WorldMap, counted_from_one
 from seisrecon.geometry.planar import component, neighbour_distance, used
@@ -38,7 +38,7 @@ BIN_ADVICE = (
 )
 
 
-def reason_to_bin(fitted: Fitted, spread: ShotSpread, prefer_bins: bool) -> str | None:
+def reason_to_bin(fitted: StationLattices, spread: ShotSpread, prefer_bins: bool) -> str | None:
     """Why sources and receivers do not count as dense grids; None if they do."""
     survey = fitted.survey
     if len(survey.sources.local) == 1 or (survey.regularized and survey.directions == 1):
@@ -61,7 +61,7 @@ def reason_to_bin(fitted: Fitted, spread: ShotSpread, prefer_bins: bool) -> str 
 
 
 def midpoint_bins(
-    fitted: Fitted, midpoints: Array, options: GridOptions
+    fitted: StationLattices, midpoints: Array, options: GridOptions
 ) -> tuple[list[Lattice], tuple[float, float]]:
     """The bins along each direction, and on a line the sides of its sources and receivers."""
     survey, bins = fitted.survey, []
@@ -75,7 +75,7 @@ def midpoint_bins(
     return bins, (source + shift, receiver + shift)
 
 
-def place_bins(fitted: Fitted, options: GridOptions, reason: str | None) -> GridLayout:
+def place_bins(fitted: StationLattices, options: GridOptions, reason: str | None) -> GridLayout:
     survey, frame = fitted.survey, fitted.survey.frame
     offsets = survey.offsets()
     midpoints = survey.sources.traces
@@ -130,7 +130,7 @@ def _pitch(lattice: Lattice, points: Array, direction: int) -> float:
     return lattice.step * (steps if steps > 2 else 1)
 
 
-def natural_steps(fitted: Fitted, direction: int) -> tuple[float, float]:
+def natural_steps(fitted: StationLattices, direction: int) -> tuple[float, float]:
     """The finer station spacing, and the coarser line spacing; 0 if offsets need no bins."""
     survey = fitted.survey
     if survey.receivers_move():
@@ -148,7 +148,7 @@ def natural_steps(fitted: Fitted, direction: int) -> tuple[float, float]:
     return min(filter(None, steps), default=0.0), max(pitches) if all(pitches) else 0.0
 
 
-def _towed_steps(fitted: Fitted, direction: int) -> tuple[float, float]:
+def _towed_steps(fitted: StationLattices, direction: int) -> tuple[float, float]:
     """Spacings within a shot and between neighbouring shots, which feathering leaves alone."""
     survey = fitted.survey
     if survey.directions == 1:

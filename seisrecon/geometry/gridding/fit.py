@@ -43,7 +43,7 @@ def fit_grid(table: TraceTable, options: GridOptions, prefer_bins: bool = False)
 
 
 def _notes_on_cutting(traces: Selection, layout: GridLayout, options: GridOptions) -> list[str]:
-    outside = layout.cells[traces.take(traces.table.status) == Status.LIVE] < 0
+    outside = layout.cells[traces.is_live] < 0
     if outside.all() and not options.regularize:
         raise GeometryError(
             "the given grid holds no recorded trace, so --crop leaves nothing to work from. "

@@ -19,6 +19,7 @@ from seisrecon.traces import Array
 
 _STRAYS = 0.03  # ε, the expected share of stations that stand anywhere
 _MOST_POSITIONS = 2**16  # bounds the periodogram
+UNDER_HALF = 0.4999  # so that rounding error cannot split values that lie on the edge of a cell
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,7 @@ class Lattice:
     def index(self, values: Array) -> Array:
         if self.count == 1 and not self.step:
             return np.zeros(len(values), np.int64)
-        # Just under a half, so that rounding error cannot split values that lie on an edge.
-        return np.floor((values - self.origin) / self.step + 0.4999).astype(np.int64)
+        return np.floor((values - self.origin) / self.step + UNDER_HALF).astype(np.int64)
 
     def leaves_out(self, index: Array) -> Array:
         return ((index < 0) | (index >= self.count)) & self.cut
@@ -47,7 +47,7 @@ class Lattice:
         if not self.step:
             return self
         ends = (np.array([values.min(), values.max()]) - self.origin) / self.step
-        first, last = (math.floor(end + 0.4999) for end in np.clip(ends, -1e30, 1e30))
+        first, last = (math.floor(end + UNDER_HALF) for end in np.clip(ends, -1e30, 1e30))
         return replace(self, origin=self.origin + first * self.step, count=last - first + 1)
 
 

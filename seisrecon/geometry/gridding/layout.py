@@ -78,3 +78,13 @@ def lengths(lattices: Sequence[Lattice], frame: MapFrame) -> str:
     """Such as "25 x 50 m"."""
     steps = [f"{each.step / frame.unit:.4g}" for each in lattices if each.step]
     return " x ".join(steps) + (" ft" if frame.units == "feet" else " m")
+
+
+def uneven_note(
+    thing: str, flag: str, lattices: Sequence[Lattice], frame: MapFrame, regularize: bool
+) -> str:
+    fate = "are written every" if regularize else "were binned at"
+    return (
+        f"The {thing}s are not evenly spaced, and {fate} {lengths(lattices, frame)}; "
+        f"{flag} sets another spacing."
+    )

@@ -12,7 +12,7 @@ from seisrecon.traces import Array
 
 MOST_CELLS = 2**33
 MOST_ALONG_AXIS = 2**22
-MOST_CELLS_PER_TRACE = 500
+MOST_CELLS_PER_TRACE = 500  # an emptier grid comes of a wrong header or flag, not of a survey
 WILD = 30  # times the distance from the centre within which most stations lie
 
 

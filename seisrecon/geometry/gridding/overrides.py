@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from seisrecon.errors import GeometryError
-from seisrecon.geometry.gridding.lattice import Lattice, with_step
+from seisrecon.geometry.gridding.lattice import UNDER_HALF, Lattice, with_step
 from seisrecon.geometry.gridding.limits import WILD
 from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.planar import component
@@ -118,9 +118,10 @@ def over_offset_range(
     if not len(ends):
         return lattice
     recorded = lattice.at(np.array([0, lattice.count - 1]))
-    wide = (
-        _from_end_to_end(lattice, ends, options) if options.regularize else lattice.spanning(ends)
-    )
+    if options.regularize:
+        wide = _from_end_to_end(lattice, ends, options)
+    else:
+        wide = lattice.spanning(ends)
     return _with_given_ends(wide, recorded, direction, options, "--offset-range")
 
 
@@ -148,7 +149,7 @@ def _with_given_ends(
         return replace(lattice, cut=True)
     last = lattice.origin + lattice.step * (lattice.count - 1)
     before, after = lattice.origin - values.min(), values.max() - last
-    if lattice.step and max(before, after) >= 0.4999 * lattice.step:
+    if lattice.step and max(before, after) >= UNDER_HALF * lattice.step:
         where = "before its start" if before > after else "past its end"
         raise GeometryError(
             f"the given grid leaves out recorded traces: they reach {max(before, after):.6g} m "

@@ -6,7 +6,7 @@ import numpy as np
 
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.gridding import overrides
-from seisrecon.geometry.gridding.acquisition import Acquisition, read_survey
+from seisrecon.geometry.gridding.acquisition import Acquisition, read_acquisition
 from seisrecon.geometry.gridding.bins import place_bins, reason_to_bin
 from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.recognition import Kind
@@ -33,7 +33,7 @@ def place_prestack(
     first = None if kind == "receivers only" else roles[0]
     if first is None and (binned or options.nmo):
         raise GeometryError("binning and --nmo need source coordinates, and the headers have none.")
-    survey = read_survey(traces, first, roles[1], options.grid_angle, options.regularize)
+    survey = read_acquisition(traces, first, roles[1], options.grid_angle, options.regularize)
     check_rounding(traces, survey)
     if options.grid_angle is not None and survey.directions == 2 and not binned:
         _check_angle(traces, first, roles[1], options.grid_angle)
@@ -56,19 +56,12 @@ def place_prestack(
         else:
             layout = place_shots(survey, spread, options)
     if reciprocal:
-        swap = {"source": "receiver", "receiver": "source"}
-        details = {swap[k.split("_")[0]] + k[k.index("_") :]: v for k, v in layout.details.items()}
-        world = layout.world.model_copy(update={"reciprocal": True})
-        notes = [note.replace("receiver", "source") for note in layout.notes]
-        layout = replace(
-            layout, name="common-receiver gather", world=world, details=details, notes=notes
-        )
+        layout = _as_receiver_gather(layout)
     if first is None:
         layout.world = layout.world.model_copy(update={"source_known": False})
         layout.notes.append("The source has no coordinates; traces were placed by receiver.")
         del layout.details["source_origin"]
-    frame = survey.frame
-    layout.details |= {"angle": round(frame.angle, 4) + 0.0, "crooked": bool(_bend(survey))}
+    layout.details |= {"angle": survey.frame.printable_angle, "crooked": bool(_bend(survey))}
     layout.notes += _survey_notes(survey)
     return layout
 
@@ -85,9 +78,18 @@ def _as_receivers(options: GridOptions) -> GridOptions:
     return options.model_copy(update=moved)
 
 
+def _as_receiver_gather(layout: GridLayout) -> GridLayout:
+    """Tell the user of sources where the grid has receivers."""
+    swap = {"source": "receiver", "receiver": "source"}
+    details = {swap[k.split("_")[0]] + k[k.index("_") :]: v for k, v in layout.details.items()}
+    world = layout.world.model_copy(update={"reciprocal": True})
+    notes = [note.replace("receiver", "source") for note in layout.notes]
+    return replace(layout, name="common-receiver gather", world=world, details=details, notes=notes)
+
+
 def _check_angle(traces: Selection, first: str | None, second: str, angle: float) -> None:
     """A line that crosses the grid's axes would become a nearly empty area."""
-    natural = read_survey(traces, first, second, None)
+    natural = read_acquisition(traces, first, second, None)
     if natural.directions == 1:
         raise GeometryError(
             f"--grid-angle is {angle:g}, but the survey is a line at {natural.frame.angle:.3f} "

@@ -7,7 +7,7 @@ import numpy as np
 
 from seisrecon.geometry.gridding.repeats import DEPTHS
 from seisrecon.geometry.gridding.selection import Selection
-from seisrecon.geometry.planar import distinct, used
+from seisrecon.geometry.planar import as_points, distinct, used
 from seisrecon.traces import Array
 
 Kind = Literal["shots", "receivers only", "common receiver", "common midpoint", "common offset"]
@@ -158,7 +158,7 @@ def _groups(traces: Selection, name: str) -> bool:
 
 
 def _mostly_distinct(traces: Selection, role: str) -> bool:
-    points = np.nan_to_num(traces.coordinates(role)) @ np.array([1, 1j])
+    points = as_points(np.nan_to_num(traces.coordinates(role)))
     scale = 1e5 if traces.table.units == "degrees" else 1.0
     return len(distinct(points * scale)[0]) > 0.6 * len(traces)
 

@@ -7,17 +7,17 @@ from seisrecon.geometry.gridding.selection import Selection
 from seisrecon.geometry.numbering import Basis, Numbering, fit_numbering
 from seisrecon.geometry.placement import WorldMap, counted_from_one
 from seisrecon.geometry.planar import sample_by_cell
-from seisrecon.traces import Array, Status
+from seisrecon.traces import Array
 
 
 def continue_numbering(traces: Selection, layout: GridLayout) -> tuple[WorldMap, list[str]]:
     """A map whose words agree with the recorded ones wherever those follow a rule."""
     world, grid = layout.world, layout.grid
-    live = np.flatnonzero((traces.take(traces.table.status) == Status.LIVE) & (layout.cells >= 0))
+    live = np.flatnonzero(traces.is_live & (layout.cells >= 0))
     if not len(live):
         return world, []
     some = live[sample_by_cell(layout.cells[live], 20_000)]
-    traces, cells = Selection(traces.table, traces.rows[some]), layout.cells[some]
+    traces, cells = traces.subset(some), layout.cells[some]
     index = list(np.unravel_index(cells, grid.shape))
     bases: dict[Basis, list[Array]] = {"index": index}
     own = counted_from_one(grid) if world.numbering is None else world.numbering
@@ -58,10 +58,7 @@ def _scale_notes(traces: Selection, world: WorldMap) -> list[str]:
     offsets = np.abs(traces.word("offset"))
     if world.trends is not None or not world.source_known or not traces.varies("offset"):
         return []
-    frame = world.frame
-    vectors = frame.to_plane(traces.coordinates("receiver"))
-    vectors -= frame.to_plane(traces.coordinates("source"))
-    ratio = float(np.abs(vectors).mean() / frame.unit / offsets.mean())
+    ratio = float(np.abs(traces.offsets(world.frame)).mean() / world.frame.unit / offsets.mean())
     if 0.7 < ratio < 1.4:
         return []
     return [

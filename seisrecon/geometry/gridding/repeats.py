@@ -79,10 +79,8 @@ def _check_components(live: Selection, station: Array) -> None:
 def _well_notes(live: Selection) -> list[str]:
     if not (live.varies("gelev") and live.varies("receiver")) or live.table.units == "degrees":
         return []
-    height, width = (
-        np.ptp(_depths(live, "gelev")),
-        np.ptp(live.coordinates("receiver"), axis=0).max(),
-    )
+    height = np.ptp(_depths(live, "gelev"))
+    width = np.ptp(live.coordinates("receiver"), axis=0).max()
     if height < max(width, 10 * _LEVELS_APART):
         return []
     return [

@@ -6,7 +6,7 @@ from seisrecon.errors import GeometryError
 from seisrecon.geometry.gridding.acquisition import Acquisition
 from seisrecon.geometry.gridding.layout import snap
 from seisrecon.geometry.gridding.selection import Selection
-from seisrecon.geometry.gridding.stations import Fitted
+from seisrecon.geometry.gridding.stations import StationLattices
 
 
 def check_rounding(traces: Selection, survey: Acquisition) -> None:
@@ -33,7 +33,7 @@ def has_coarse_degrees(survey: Acquisition) -> bool:
     return survey.frame.units == "degrees" and survey.receivers.near < 3 * survey.rounding
 
 
-def check_degrees(fitted: Fitted) -> None:
+def check_degrees(fitted: StationLattices) -> None:
     """No stations are laid out on round degrees, so a lattice that fine is the rounding's own."""
     survey = fitted.survey
     if not has_coarse_degrees(survey):

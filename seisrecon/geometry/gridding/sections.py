@@ -7,19 +7,19 @@ import numpy as np
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.geometry.gridding import orientation, overrides
-from seisrecon.geometry.gridding.acquisition import read_survey
+from seisrecon.geometry.gridding.acquisition import read_acquisition
 from seisrecon.geometry.gridding.layout import (
     GridLayout,
     axes_of,
     corner,
     left_out,
-    lengths,
     snap,
     spacings,
+    uneven_note,
 )
 from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.selection import Selection
-from seisrecon.geometry.gridding.stations import Fitted, fit_stations
+from seisrecon.geometry.gridding.stations import StationLattices, fit_stations
 from seisrecon.geometry.gridding.trends import node_map, trend_map, with_exact_midpoints
 from seisrecon.geometry.gridding.words import FLAGS, place_by_words
 from seisrecon.settings.gridding import GridOptions
@@ -27,13 +27,13 @@ from seisrecon.settings.gridding import GridOptions
 STACK_FLAGS = ("grid_angle", "bin_spacing", "bin_origin", "bin_count")
 
 
-def fit_points(traces: Selection, role: str, options: GridOptions) -> Fitted:
+def fit_points(traces: Selection, role: str, options: GridOptions) -> StationLattices:
     """Fit one kind of coordinate alone, as the receivers of a survey."""
-    survey = read_survey(traces, None, role, options.grid_angle, options.regularize)
+    survey = read_acquisition(traces, None, role, options.grid_angle, options.regularize)
     return fit_stations(survey, options.grid_angle is not None)
 
 
-def place_stack(traces: Selection, fitted: Fitted, options: GridOptions) -> GridLayout:
+def place_stack(traces: Selection, fitted: StationLattices, options: GridOptions) -> GridLayout:
     overrides.refuse_others(options, "as a post-stack section", *STACK_FLAGS)
     if options.nmo:
         raise GeometryError("--nmo needs offsets, but these are post-stack traces.")
@@ -58,13 +58,9 @@ def place_stack(traces: Selection, fitted: Fitted, options: GridOptions) -> Grid
     notes = []
     is_settled = options.regularize and options.bin_spacing
     if not (is_settled or all(lattice.regular for lattice in lattices)):
-        fate = "are written every" if options.regularize else "were binned at"
-        notes.append(
-            f"The traces are not evenly spaced, and {fate} {lengths(lattices, frame)}; "
-            "--bin-spacing sets another spacing."
-        )
+        notes.append(uneven_note("trace", "--bin-spacing", lattices, frame, options.regularize))
     details = {
-        "angle": round(frame.angle, 4) + 0.0,
+        "angle": frame.printable_angle,
         "bin_origin": corner(lattices, side, frame),
         "bin_spacing": spacings(lattices, frame),
     }
@@ -76,8 +72,7 @@ def place_cmp_gather(traces: Selection, options: GridOptions) -> GridLayout:
     """By signed offset on a line; by the length of the offset where azimuths vary."""
     overrides.refuse_others(options, "as one common-midpoint gather", *FLAGS)
     frame = traces.frame("receiver")
-    vectors = frame.to_plane(traces.coordinates("receiver"))
-    vectors -= frame.to_plane(traces.coordinates("source"))
+    vectors = traces.offsets(frame)
     turned = orientation.turn(vectors, orientation.line_angle(np.r_[vectors, -vectors]))
     offsets = np.abs(vectors) / frame.unit
     notes = []

@@ -6,7 +6,7 @@ import numpy as np
 
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.gridding import overrides
-from seisrecon.geometry.gridding.acquisition import read_survey
+from seisrecon.geometry.gridding.acquisition import read_acquisition
 from seisrecon.geometry.gridding.bins import BIN_ADVICE, midpoint_bins, natural_steps
 from seisrecon.geometry.gridding.lattice import Lattice
 from seisrecon.geometry.gridding.layout import corner, lengths, spacings
@@ -14,7 +14,7 @@ from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.recognition import coordinate_kind
 from seisrecon.geometry.gridding.repeats import check_repeats
 from seisrecon.geometry.gridding.selection import Selection, live_traces, with_dead
-from seisrecon.geometry.gridding.stations import Fitted, fit_stations
+from seisrecon.geometry.gridding.stations import StationLattices, fit_stations
 from seisrecon.settings.gridding import MIDPOINT_OFFSET, GridOptions
 from seisrecon.traces import Array, Positions, TraceTable
 
@@ -54,12 +54,12 @@ def sector_positions(
         "channel": tile,
         "tile": tile,
     }
-    points = (frame.from_plane(each) for each in (centre - half, centre + half, centre))
+    source, receiver, midpoint = map(frame.from_plane, (centre - half, centre + half, centre))
     azimuths = (np.degrees(np.angle(headings)).round(2) % 360).tolist()
     description = {
         "layout": "midpoint bins, offset classes and azimuth sectors",
         "units": table.units,
-        "angle": round(frame.angle, 4) + 0.0,
+        "angle": frame.printable_angle,
         "bin_origin": corner(bins, sum(sides) / 2, frame),
         "bin_spacing": spacings(bins, frame),
         "bin_count": [each.count for each in bins],
@@ -67,17 +67,16 @@ def sector_positions(
         "offsets": (classes.at(np.arange(classes.count)) / frame.unit).round(3).tolist(),
         "azimuths": azimuths,
     }
-    first, *_, last = description["offsets"] * 2
+    first, last = description["offsets"][0], description["offsets"][-1]
     note = (
         f"Traces are written by midpoint ({lengths(bins, frame)}; --bin-spacing) and offset class "
         f"({first:g} to {last:g} in steps of {lengths([classes], frame)}; --offset-spacing), at "
         f"{', '.join(f'{each:g}' for each in azimuths)} degrees anticlockwise from the x axis."
     )
-    notes = [note, *check_repeats(live)]
-    return Positions(next(points), next(points), next(points), words), description, notes
+    return Positions(source, receiver, midpoint, words), description, [note, *check_repeats(live)]
 
 
-def _fit(live: Selection, options: GridOptions) -> Fitted:
+def _fit(live: Selection, options: GridOptions) -> StationLattices:
     traces = with_dead(live, ("source", "receiver"), ())
     if coordinate_kind(live) in (None, "receivers only"):
         raise GeometryError(
@@ -88,13 +87,13 @@ def _fit(live: Selection, options: GridOptions) -> Fitted:
         raise GeometryError("--azimuth-sectors bins by midpoint, so leave out --bin-by.")
     allowed = ("bin_spacing", "bin_origin", "bin_count", "offset_", "grid_angle", "azimuth_")
     overrides.refuse_others(options, "by midpoint, offset class and azimuth sector", *allowed)
-    survey = read_survey(traces, "source", "receiver", options.grid_angle, regularize=True)
+    survey = read_acquisition(traces, "source", "receiver", options.grid_angle, regularize=True)
     if survey.directions == 1 and (options.azimuth_sectors or 1) > 1:
         raise GeometryError("the survey is a line, which has one azimuth: use --azimuth-sectors 1.")
     return fit_stations(survey, options.grid_angle is not None)
 
 
-def _classes(fitted: Fitted, distances: Array, options: GridOptions) -> Lattice:
+def _classes(fitted: StationLattices, distances: Array, options: GridOptions) -> Lattice:
     """By default a class is about as wide as the finer offset tile, between round offsets."""
     spacing, ends = options.offset_spacing or (), options.offset_range or (0, 0)
     if len(spacing) > 1 or len(ends) > 2 or ends[0] < 0:

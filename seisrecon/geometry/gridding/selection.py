@@ -29,6 +29,13 @@ class Selection:
     def _is_whole(self) -> bool:
         return len(self) == len(self.table) and bool(np.all(self.rows[1:] > self.rows[:-1]))
 
+    @property
+    def is_live(self) -> Array:
+        return np.asarray(self.take(self.table.status) == Status.LIVE)
+
+    def subset(self, rows: Array) -> "Selection":
+        return Selection(self.table, self.rows[rows])
+
     def word(self, name: str) -> Array:
         """Zeros where the table lacks it."""
         column = self.table.words.get(name, self.table.clues.get(name))
@@ -55,6 +62,12 @@ class Selection:
                 "scalar, or place traces by header words with --bin-by."
             )
         return MapFrame(units=self.table.units, origin=origin)
+
+    def offsets(self, frame: MapFrame) -> Array:
+        """Receiver minus source, in metres in the plane."""
+        vectors = frame.to_plane(self.coordinates("receiver"))
+        vectors -= frame.to_plane(self.coordinates("source"))
+        return vectors
 
     def _column(self, name: str) -> Array:
         is_role = name in ("source", "receiver", "midpoint")

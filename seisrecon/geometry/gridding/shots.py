@@ -1,7 +1,5 @@
 """Place traces by source and receiver, or by source and offset."""
 
-import math
-
 import numpy as np
 
 from seisrecon.geometry.grid import Grid
@@ -15,6 +13,7 @@ from seisrecon.geometry.gridding.layout import (
     lengths,
     snap,
     spacings,
+    uneven_note,
 )
 from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.spreads import SIZE_ADVICE, ShotSpread
@@ -121,16 +120,10 @@ def _notes(survey: Acquisition, spread: ShotSpread, options: GridOptions) -> lis
     for role, lattices in (("source", spread.sources), ("receiver", receivers)):
         is_settled = survey.regularized and overrides.given(options, f"{role}_spacing")
         if not (is_settled or all(lattice.regular for lattice in lattices)):
-            fate = "are written every" if survey.regularized else "were binned at"
-            notes.append(
-                f"The {role}s are not evenly spaced, and {fate} "
-                f"{lengths(lattices, frame)}; --{role}-spacing sets another spacing."
-            )
-    if (
-        spread.kind != "fixed"
-        and math.prod(lattice.count for lattice in spread.sources) > 1
-        and not options.offset_range
-    ):
+            flag = f"--{role}-spacing"
+            notes.append(uneven_note(role, flag, lattices, frame, survey.regularized))
+    has_shots = any(lattice.count > 1 for lattice in spread.sources)
+    if spread.kind != "fixed" and has_shots and not options.offset_range:
         notes.append(
             "The spread moves along with the shots, so new shots keep to the recorded offsets; "
             "--spread fixed gives each shot every receiver."

@@ -10,9 +10,10 @@ from seisrecon.errors import GeometryError
 from seisrecon.geometry.gridding import overrides
 from seisrecon.geometry.gridding.lattice import Lattice
 from seisrecon.geometry.gridding.limits import MOST_ALONG_AXIS, check_size
-from seisrecon.geometry.gridding.stations import Fitted, receiver_lattices
+from seisrecon.geometry.gridding.stations import StationLattices, receiver_lattices
 from seisrecon.geometry.planar import component, thin
 from seisrecon.settings.gridding import GridOptions
+from seisrecon.traces import Array
 
 SIZE_ADVICE = (
     "The likely cause is a spacing that is too fine, a wrong scalar (byte 71) in some traces, or "
@@ -28,7 +29,7 @@ class ShotSpread:
     channels: list[Lattice]  # receivers if fixed; otherwise offsets
     receivers: list[Lattice]  # the stations; empty if they move
     # For a rolling spread, per direction and source: the station that its first channel is on.
-    first_stations: tuple[np.ndarray, ...] = ()
+    first_stations: tuple[Array, ...] = ()
     open_ended: bool = False  # a rolling spread that is written on past the last recorded station
 
     @property
@@ -40,7 +41,7 @@ class ShotSpread:
         return math.prod(lattice.count for lattice in self.channels)
 
 
-def choose_spread(fitted: Fitted, options: GridOptions) -> ShotSpread:
+def choose_spread(fitted: StationLattices, options: GridOptions) -> ShotSpread:
     survey, frame = fitted.survey, fitted.survey.frame
     sources = overrides.override(fitted.sources, survey.sources.local, "source", options, frame)
     stations = overrides.override(
@@ -79,7 +80,7 @@ def choose_spread(fitted: Fitted, options: GridOptions) -> ShotSpread:
 
 
 def _rolling(
-    fitted: Fitted, sources: list[Lattice], stations: list[Lattice], options: GridOptions
+    fitted: StationLattices, sources: list[Lattice], stations: list[Lattice], options: GridOptions
 ) -> tuple[ShotSpread, float]:
     """Also returns the share of a fixed spread that lies past the recorded offsets."""
     survey = fitted.survey
@@ -109,13 +110,15 @@ def _rolling(
         firsts.append(nearest + low - round((axis.origin - wide.origin) / axis.step))
     # A cable that is towed over a grid looks like a rolling spread, but no line's end shortens it.
     open_ended = bool(options.offset_range) or not is_cut_short
-    return ShotSpread(
-        "rolling", sources, channels, stations, tuple(firsts), open_ended
-    ), 1 - covered
+    spread = ShotSpread("rolling", sources, channels, stations, tuple(firsts), open_ended)
+    return spread, 1 - covered
 
 
 def _moving(
-    fitted: Fitted, sources: list[Lattice], options: GridOptions, like: list[Lattice] | None = None
+    fitted: StationLattices,
+    sources: list[Lattice],
+    options: GridOptions,
+    like: list[Lattice] | None = None,
 ) -> tuple[ShotSpread, float]:
     """Also returns how far the offsets miss their own lattice. `like` lends its steps."""
     survey = fitted.survey

@@ -22,7 +22,7 @@ from seisrecon.traces import Array
 
 
 @dataclass(frozen=True)
-class Fitted:
+class StationLattices:
     """A survey, and for each of its directions the lattices that its stations lie on."""
 
     survey: Acquisition
@@ -30,17 +30,17 @@ class Fitted:
     receivers: list[Lattice]
 
 
-def fit_stations(survey: Acquisition, keep_angle: bool) -> Fitted:
+def fit_stations(survey: Acquisition, keep_angle: bool) -> StationLattices:
     receivers = receiver_lattices(survey, survey.receivers.local)
     if survey.directions == 2 and not keep_angle:
         survey, receivers = _without_twist(survey, receivers)
     elif survey.directions == 1 and not (survey.receivers_move() or survey.regularized):
         survey, receivers = _without_drift(survey, receivers)
-    sides = _source_lattices(survey, receivers), receivers
+    sources = _source_lattices(survey, receivers)
     if survey.regularized:
-        unit = survey.frame.unit
-        return Fitted(survey, *([as_planned(each, unit) for each in side] for side in sides))
-    return Fitted(survey, *sides)
+        sources = [as_planned(each, survey.frame.unit) for each in sources]
+        receivers = [as_planned(each, survey.frame.unit) for each in receivers]
+    return StationLattices(survey, sources, receivers)
 
 
 def _without_twist(survey: Acquisition, fitted: list[Lattice]) -> tuple[Acquisition, list[Lattice]]:
@@ -51,15 +51,12 @@ def _without_twist(survey: Acquisition, fitted: list[Lattice]) -> tuple[Acquisit
     if not all(lattice.regular for lattice in lattices):
         return survey, fitted
     before = survey.receivers.local.mean()
-    survey = survey.at_angle(survey.frame.angle + _twist(guide, lattices))
+    survey = survey.reframed(angle=survey.frame.angle + _twist(guide, lattices))
     points = survey.receivers.local
     if not regular:
         return survey, receiver_lattices(survey, points)
     shift = points.mean() - before
-    moved = [
-        replace(a, origin=a.origin + b)
-        for a, b in zip(fitted, (shift.real, shift.imag), strict=True)
-    ]
+    moved = [replace(a, origin=a.origin + float(component(shift, d))) for d, a in enumerate(fitted)]
     return survey, [refit(a, component(points, d), survey.rounding) for d, a in enumerate(moved)]
 
 
@@ -70,7 +67,7 @@ def _without_drift(survey: Acquisition, fitted: list[Lattice]) -> tuple[Acquisit
     if error < 0.05 * near + 0.4 * survey.rounding or not lattice.step:
         return survey, fitted
     if track := pegged_track(survey.frame.track, survey.receivers.local, near, survey.rounding):
-        pegged = survey.turned(survey.frame.model_copy(update={"track": track}))
+        pegged = survey.reframed(track=track)
         (even,) = receiver_lattices(pegged, pegged.receivers.local)
         if even.regular and even.error < 0.6 * error:
             return pegged, [even]
@@ -105,9 +102,8 @@ def _source_lattices(survey: Acquisition, receivers: list[Lattice]) -> list[Latt
     for d, stations in enumerate(receivers):
         values = component(points, d)
         # Repeated shots stand much nearer to each other than receivers do.
-        if _is_one_position(
-            values, np.clip(near, 0.2 * other * (len(points) < 6), 1.5 * other), survey.rounding
-        ):
+        least = 0.2 * other if len(points) < 6 else 0.0
+        if _is_one_position(values, np.clip(near, least, 1.5 * other), survey.rounding):
             lattices.append(single(values))
             continue
         related = stations.step if stations.regular else 0.0
@@ -145,19 +141,16 @@ def _aligned(lattice: Lattice, stations: Lattice, values: Array) -> Lattice:
     """Tie a source lattice to the receivers' where the data allow, so that offsets repeat."""
     if not lattice.regular or lattice.count < 2:
         return lattice
-    doubt = 4 * (
-        lattice.error / math.sqrt(len(values)) + stations.error / math.sqrt(stations.count)
-    )
-    doubt = min(doubt, 0.15 * stations.step) + 1e-6 * stations.step
+    error = lattice.error / math.sqrt(len(values)) + stations.error / math.sqrt(stations.count)
+    doubt = min(4 * error, 0.15 * stations.step) + 1e-6 * stations.step
     half = (lattice.count - 1) / 2
     ratio = simple_ratio(lattice.step / stations.step, 2 * doubt / (half * lattice.step))
     if not ratio:
         return lattice
     step = ratio * stations.step
     origin = lattice.origin + half * (lattice.step - step)
-    tied = (
-        stations.origin + round(2 * (origin - stations.origin) / stations.step) * stations.step / 2
-    )
+    half_steps = round(2 * (origin - stations.origin) / stations.step)
+    tied = stations.origin + half_steps * stations.step / 2
     origin = tied if abs(tied - origin) < doubt else origin
     return replace(lattice, origin=origin, step=step).spanning(values)
 

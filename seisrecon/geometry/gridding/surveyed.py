@@ -33,7 +33,7 @@ def with_stations(
         shot, miss = snap(nodes, spread.sources)
         lent = (np.abs(miss) < 0.25 * min(each.step for each in lattices)) & ~np.isin(shot, shots)
         shots = np.r_[shots, shot[lent]]
-        points = np.r_[points, (np.array(receivers.x) + 1j * np.array(receivers.y))[lent]]
+        points = np.r_[points, receivers.points[lent]]
     sources = Landmarks.of(shots, points)
     return world.model_copy(
         update={"sources": sources, "receivers": receivers, "receiver_axes": axes}

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.geometry.gridding.lattice import Lattice
+from seisrecon.geometry.gridding.limits import WILD
 from seisrecon.geometry.gridding.selection import Selection
-from seisrecon.geometry.landmarks import Landmarks, Trend
+from seisrecon.geometry.landmarks import Trend
 from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.placement import Role, WorldMap
 from seisrecon.geometry.planar import centre, sample_by_cell
-from seisrecon.traces import Array, Status
+from seisrecon.traces import Array
 
 _ROLES: tuple[Role, ...] = ("midpoint", "receiver", "source")
 
@@ -23,20 +24,20 @@ def trend_map(
     """A map with a trend for each kind of coordinate that the traces have."""
     inside = np.flatnonzero(cells >= 0)
     some = inside[sample_by_cell(cells[inside], 50_000)]
-    traces = Selection(traces.table, traces.rows[some])
+    traces = traces.subset(some)
     index = list(np.unravel_index(cells[some], grid.shape))
     known = {}
     for role in _ROLES:
         coordinates = traces.coordinates(role)
         finite = np.isfinite(coordinates).all(axis=1)
         # A dead trace's header is often blank.
-        finite &= coordinates.any(axis=1) | (traces.take(traces.table.status) == Status.LIVE)
+        finite &= coordinates.any(axis=1) | traces.is_live
         if coordinates[finite].any():
             known[role] = finite
     if not known:
         return WorldMap(trends={}, numbering=())
     first = next(iter(known))
-    frame = Selection(traces.table, traces.rows[known[first]]).frame(first)
+    frame = traces.subset(known[first]).frame(first)
     points = {
         role: np.where(placed, frame.to_plane(traces.coordinates(role)), np.nan)
         for role, placed in known.items()
@@ -56,14 +57,10 @@ def node_map(
 
     The other coordinates that the traces have keep their usual distance from those points.
     """
-    along = np.arange(lattices[0].count)
     if len(lattices) == 2:
-        x, y = lattices
-        first, *next_ones = frame.from_local(
-            x.origin + 1j * y.origin + np.array([0, x.step, 1j * y.step])
-        )
-        nodes = Trend.of(np.r_[first, np.array(next_ones) - first])
+        nodes = _plane_through(_first_nodes(frame, *lattices))
     else:
+        along = np.arange(lattices[0].count)
         course = frame.from_local(lattices[0].at(along) + 1j * side)
         nodes = Trend.fit([0 * along, along], course, 1 if frame.track else None)
     trends = {}
@@ -78,9 +75,9 @@ def without_wiggles(world: WorldMap) -> WorldMap:
     """Straighten the trends whose bends are under a step: those are stations off their pegs."""
     trends = dict(world.trends or {})
     for role, trend in trends.items():
-        bend = np.hypot(trend.bends.x, trend.bends.y).max(initial=0)
+        bend = np.abs(trend.bends.points).max(initial=0)
         if bend < abs(trend.slopes[trend.bent_axis]):
-            trends[role] = Trend.of(trend.terms, 0, Landmarks())
+            trends[role] = Trend.of(trend.terms)
     return world.model_copy(update={"trends": trends})
 
 
@@ -98,10 +95,8 @@ def with_exact_midpoints(world: WorldMap, frame: MapFrame, grid: Grid) -> WorldM
     """Put midpoints on the nodes of a post-stack grid whose axes are lengths in this frame."""
     if not world.trends or "midpoint" not in world.trends:
         return world
-    x, y = grid.axes
-    nodes = frame.from_local(x.origin + 1j * y.origin + np.array([0, x.step, 1j * y.step]))
-    nodes = world.frame.to_plane(frame.from_plane(nodes))
-    trend = Trend.of(np.r_[nodes[0], nodes[1:] - nodes[0]])
+    nodes = frame.from_plane(_first_nodes(frame, *grid.axes))
+    trend = _plane_through(world.frame.to_plane(nodes))
     return world.model_copy(update={"trends": world.trends | {"midpoint": trend}})
 
 
@@ -136,6 +131,15 @@ def describe_bins(world: WorldMap, grid: Grid) -> dict[str, Any]:
     }
 
 
+def _first_nodes(frame: MapFrame, x: Lattice | Axis, y: Lattice | Axis) -> Array:
+    """A grid's first node in the plane, and the next one along each axis."""
+    return frame.from_local(x.origin + 1j * y.origin + np.array([0, x.step, 1j * y.step]))
+
+
+def _plane_through(nodes: Array) -> Trend:
+    return Trend.of(np.r_[nodes[0], nodes[1:] - nodes[0]])
+
+
 def _line_axis(grid: Grid) -> int | None:
     """The axis that runs along a line, which may be crooked; None in 3D."""
     if len(grid.axes) == 2 and grid.shape[0] == 1:
@@ -146,8 +150,8 @@ def _line_axis(grid: Grid) -> int | None:
 def _robust(index: list[Array], points: Array, bent_axis: int | None) -> Trend:
     """Fit without the points whose headers are blank or wild."""
     good = np.isfinite(points)
-    distance = np.abs(points - np.median(points[good].real) - 1j * np.median(points[good].imag))
-    good &= distance <= 30 * np.quantile(distance[good], 0.7) + 1000
+    distance = np.abs(points - centre(points[good]))
+    good &= distance <= WILD * np.quantile(distance[good], 0.7) + 1000
     return Trend.fit([along[good] for along in index], points[good], bent_axis)
 
 

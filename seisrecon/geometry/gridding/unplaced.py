@@ -13,7 +13,7 @@ from seisrecon.geometry.gridding.selection import Selection, with_dead
 from seisrecon.geometry.gridding.words import FLAGS, place_by_words
 from seisrecon.geometry.planar import used
 from seisrecon.settings.gridding import GridOptions
-from seisrecon.traces import Array, Status
+from seisrecon.traces import Array
 
 _LEAST_RECORDS = 0.05  # the share of record numbers that must be in use
 
@@ -51,8 +51,7 @@ def place_unplaced(live: Selection, options: GridOptions) -> tuple[Selection, Gr
     overrides.refuse_others(options, f"by {' and '.join(names) or 'their order'}", *FLAGS)
     traces = with_dead(live, (), tuple(name for name in names if name != "order"))
     columns, notes = _columns(traces, names)
-    is_live = traces.take(live.table.status) == Status.LIVE
-    notes += check_repeats(live, [column[is_live] for column in columns.values()])
+    notes += check_repeats(live, [column[traces.is_live] for column in columns.values()])
     is_cube = names in recognition.OLD_LINE_WORDS
     layout = place_by_words(traces, columns, options, is_cube)
     if "record" in columns and len(columns) == 2 and not is_cube:
@@ -147,10 +146,10 @@ def ranks(records: Array) -> Array:
 
 
 def _check_records(records: Array, positions: int) -> None:
-    used = np.unique(records)
-    if len(used) < _LEAST_RECORDS * positions:
+    seen = used(records)
+    if len(seen) < _LEAST_RECORDS * positions:
         raise GeometryError(
-            f"there are no coordinates, and the {len(used):,} record numbers run from {used[0]} "
-            f"to {used[-1]}, so they do not look like positions along a line. Name the words "
+            f"there are no coordinates, and the {len(seen):,} record numbers run from {seen[0]} "
+            f"to {seen[-1]}, so they do not look like positions along a line. Name the words "
             "that place the traces with --bin-by."
         )

@@ -1,12 +1,10 @@
 """Place traces by the values of header words."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.grid import Axis, Grid
-from seisrecon.geometry.gridding.lattice import Lattice, fit_lattice, with_step
+from seisrecon.geometry.gridding.lattice import Lattice
 from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.overrides import over_offset_range, respaced
@@ -18,9 +16,9 @@ from seisrecon.geometry.gridding.trends import (
     trend_map,
     without_wiggles,
 )
+from seisrecon.geometry.gridding.word_lattices import counting_lattice, offset_lattice
 from seisrecon.geometry.map_frame import FOOT
 from seisrecon.geometry.numbering import Numbering
-from seisrecon.geometry.planar import used
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array
 
@@ -47,7 +45,7 @@ def place_by_words(
                 f"the word {name} is not always a number; choose others for --bin-by."
             )
         is_offset = meanings[name] == "offset"
-        lattice = _offset_lattice(values, cells) if is_offset else _counting_lattice(values)
+        lattice = offset_lattice(values, cells) if is_offset else counting_lattice(values)
         if name in steps:
             lattice = respaced(lattice, values, steps[name])
         if is_offset:
@@ -67,36 +65,43 @@ def place_by_words(
 
     kinds = ["inline", "crossline"] if is_cube else [meanings[name] for name in order]
     layout, names, first = _axis_names(kinds)
+    placed = dict(zip(order, lattices, strict=True))
+    grid, rules = _grid_of(placed, meanings, names, first, unit)
+    has_offset_axis = "offset" in kinds and names[first + kinds.index("offset")] == "hx"
+    world = trend_map(traces, grid, cells, names[0] == "mx" and has_offset_axis)
+    world = world.model_copy(update={"numbering": rules})
+    world = without_wiggles(world) if options.regularize else world
+    np.maximum(moved, distance_from_trend(traces, world, grid, cells), out=moved)
+    words = {n: {"first": a.origin, "step": a.step, "count": a.count} for n, a in placed.items()}
+    fate = "is written" if options.regularize else "was binned"
+    notes = [
+        f"The word {name} {fate} in steps of {lattice.step:.6g}; --bin-steps sets others."
+        for name, lattice in placed.items()
+        if name not in steps and (not lattice.regular or (lattice.step > 1 and name != "offset"))
+    ]
+    grid = in_metres(grid, world)
+    details = {"words": words} | describe_bins(world, grid)
+    return GridLayout(layout, grid, cells, moved, world, notes, details)
+
+
+def _grid_of(
+    placed: dict[str, Lattice],
+    meanings: dict[str, str],
+    names: tuple[str, ...],
+    first: int,
+    unit: float,
+) -> tuple[Grid, tuple[Numbering, ...]]:
+    """The grid whose axes from `first` on are these words, and the rules that give them back."""
     axes = [Axis.model_validate({"name": name, "count": 1}) for name in names]
     rules = []
-    for at, (name, lattice) in enumerate(zip(order, lattices, strict=True), first):
+    for at, (name, lattice) in enumerate(placed.items(), first):
         scale = unit if meanings[name] == "offset" else 1.0
         size = {"origin": lattice.origin * scale, "step": lattice.step * scale}
         axes[at] = axes[at].model_copy(update={"count": lattice.count, **size})
         slopes = tuple(lattice.step * (d == at) for d in range(len(names)))
         for word in dict.fromkeys((meanings[name], name)):
             rules.append(Numbering(word=word, constant=lattice.origin, slopes=slopes))
-    grid = Grid(axes=tuple(axes))
-    centred = (
-        names[0] == "mx" and "offset" in kinds and names[first + kinds.index("offset")] == "hx"
-    )
-    world = trend_map(traces, grid, cells, centred).model_copy(update={"numbering": tuple(rules)})
-    world = without_wiggles(world) if options.regularize else world
-    np.maximum(moved, distance_from_trend(traces, world, grid, cells), out=moved)
-    pairs = list(zip(order, lattices, strict=True))
-    details = {
-        "words": {n: {"first": a.origin, "step": a.step, "count": a.count} for n, a in pairs}
-    }
-    fate = "is written" if options.regularize else "was binned"
-    notes = [
-        f"The word {name} {fate} in steps of {lattice.step:.6g}; --bin-steps sets others."
-        for name, lattice in pairs
-        if name not in steps and (not lattice.regular or (lattice.step > 1 and name != "offset"))
-    ]
-    grid = in_metres(grid, world)
-    return GridLayout(
-        layout, grid, cells, moved, world, notes, details | describe_bins(world, grid)
-    )
+    return Grid(axes=tuple(axes)), tuple(rules)
 
 
 def _steps(names: list[str], options: GridOptions) -> dict[str, float]:
@@ -132,49 +137,3 @@ def _axis_names(kinds: list[str]) -> tuple[str, tuple[str, ...], int]:
     if kinds[0] == "record":
         return "shot records", ("sx", "hx"), 0
     return "bins of header words", ("mx", "hx"), 0
-
-
-def _counting_lattice(values: Array) -> Lattice:
-    seen = used(values)
-    if len(seen) == 1:
-        return Lattice(float(seen[0]), 1.0, 1)
-    if np.all(seen == np.rint(seen)) and np.abs(seen).max() < 2**53:
-        step = float(np.gcd.reduce(np.diff(seen).astype(np.int64)))
-        exact = Lattice(float(seen[0]), step, 1).spanning(seen)
-        # A word that holds a rounded length, such as 12, 25, 38, has a step that is not whole.
-        if np.diff(seen).min() < 3 * step:
-            return exact
-        return _measured(seen, 1.0) if len(seen) > 8 else exact
-    return _measured(seen, 0.0)
-
-
-def _measured(seen: Array, rounding: float) -> Lattice:
-    near = float(np.median(np.diff(seen)))
-    for step in (10.0, 1.0):
-        if not (seen % step).any():
-            rounding = max(rounding, step)
-    lattice = fit_lattice(seen, near / 12, 0.4 * near, rounding)
-    return lattice or replace(
-        with_step(seen, float(np.quantile(np.diff(seen), 0.2))), regular=False
-    )
-
-
-def _offset_lattice(offsets: Array, ensembles: Array) -> Lattice:
-    """The step between the offsets of one ensemble. Other ensembles may lie in between."""
-    seen = used(offsets)
-    if len(seen) == 1:
-        return Lattice(float(seen[0]), 1.0, 1)
-    whole = _measured(seen, 0.0)
-    _, which, folds = np.unique(ensembles, return_inverse=True, return_counts=True)
-    fullest = used(offsets[which == folds.argmax()])
-    if len(folds) == 1 or len(fullest) < 2 or (whole.regular and whole.count < 1.5 * len(fullest)):
-        return whole
-    own = _measured(fullest, 0.0)
-    if own.regular and own.count <= 4 * len(fullest):
-        parts = max(1, round(own.step / whole.step))
-        if whole.regular and parts == 1:
-            return whole
-        step = parts * whole.step if whole.regular else own.step
-    else:
-        step = float(f"{np.ptp(seen) / len(fullest):.2g}")
-    return replace(with_step(offsets, step), regular=False)

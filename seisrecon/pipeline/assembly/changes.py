@@ -53,6 +53,13 @@ class Changes:
         values[owners] = np.where(np.isnan(new), values[owners], new)
         return values
 
+    def with_outliers(self) -> tuple[Array, Array]:
+        """The cells that have any, and the reasons."""
+        if not self.count:
+            return np.zeros(0, np.int64), np.zeros(0, np.uint8)
+        stored = self._mapped()
+        return stored.cells[stored.outliers > 0], stored.reasons[stored.outliers > 0]
+
     def parts(self, length: int) -> Iterator[Changed]:
         for first in range(0, self.count, length):
             yield Changed(*(column[first : first + length] for column in self._mapped()))

@@ -21,9 +21,8 @@ class Listing:
         self.marks: list[tuple[Array, Array]] = []
 
     def add(self, finished: Finished) -> None:
-        self.marks.append(
-            (finished.units, np.packbits([finished.is_new, finished.is_merged], axis=1))
-        )
+        bits = np.packbits([finished.is_new, finished.is_merged], axis=1)
+        self.marks.append((finished.units, bits))
 
     def parts(self) -> Iterator[dict[str, Array]]:
         """The recorded traces that were changed, and then the new ones."""

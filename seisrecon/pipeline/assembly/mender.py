@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from seisrecon.geometry.points import EnsemblePoints, cells_of
 from seisrecon.methods.registry import budget_at
 from seisrecon.optim.balls import BALLS
 from seisrecon.pipeline.arrangement import is_among
 from seisrecon.pipeline.assembly.blend import Blend
 from seisrecon.pipeline.assembly.changes import Changed
-from seisrecon.pipeline.divisions.base import Estimate
+from seisrecon.pipeline.assembly.modelled import ModelledGathers
 from seisrecon.pipeline.divisions.gridded import preparation
 from seisrecon.pipeline.divisions.slice_model import SliceModel
 from seisrecon.pipeline.execute.streaming import blocks
@@ -19,53 +18,6 @@ from seisrecon.screening.reasons import Reason, is_sought
 from seisrecon.traces import Array
 
 PEAK_OVER_RMS = 3  # of Gaussian noise, for the l-infinity radius
-
-
-class Gathers:
-    """Some recorded gathers beside the model. Arrays have a row for each cell."""
-
-    def __init__(self, mender: "Mender", gathers: Array) -> None:
-        survey, channels = mender.survey, mender.survey.placing.gathers.channels
-        self.cells, self.channels = cells_of(gathers, channels), channels
-        self.recorded, self.live = survey.in_gathers.read_units(gathers)
-        is_gridded = survey.in_gathers.index is None
-        self.traces = self.cells if is_gridded else survey.in_gathers.first_traces(self.cells)
-        self.written = self.live  # only these are changed
-        if mender.written is not None:
-            self.written = self.live & is_among(self.traces, mender.written)
-        if is_gridded and mender.written is None:
-            estimate = mender.blend.predict(EnsemblePoints(survey.grid, gathers, survey.points))
-        else:
-            estimate = self._spread(mender.blend.predict(survey.points(self.traces[self.written])))
-        self.rejected, self.doubted = estimate.rejected, estimate.doubted
-        self.model, self.guesses = estimate.values, self.recorded
-        if survey.tables.shifts is not None:  # which moves the solve's marks from their samples
-            self.model, self.rejected = (
-                survey.unaligned(self.model, survey.shifts(self.traces)),
-                None,
-            )
-        if survey.tables.mutes is not None:
-            self.model *= np.arange(self.model.shape[1]) >= survey.tables.mutes[self.traces, None]
-        if len(survey.findings.spike_cells):
-            self.guesses = self.recorded.copy()
-            self.guesses[self.live] = survey.despiked(
-                self.recorded[self.live], self.traces[self.live]
-            )
-        if estimate.absent is not None:
-            self.model[estimate.absent] = self.guesses[estimate.absent]
-
-    def each(self) -> list[slice]:
-        return [slice(i, i + self.channels) for i in range(0, len(self.cells), self.channels)]
-
-    def _spread(self, found: Estimate) -> Estimate:
-        def spread(part: Array, blank: bool) -> Array:
-            whole = np.full((len(self.cells), *part.shape[1:]), blank, part.dtype)
-            whole[self.written] = part
-            return whole
-
-        absent = np.zeros(len(found.values), bool) if found.absent is None else found.absent
-        marks = (part if part is None else spread(part, False) for part in found[2:4])
-        return Estimate(spread(found.values, False), spread(absent, True), *marks)
 
 
 class Mender:
@@ -85,15 +37,15 @@ class Mender:
         self.level = self._shared_level() if is_shared and len(self.gathers) else None
 
     def __call__(self, gathers: Array) -> Changed:
-        work, found = self.work, Gathers(self, gathers)
+        work, found = self.work, ModelledGathers(self.survey, self.blend, gathers, self.written)
         reasons = np.full(len(found.cells), Reason.WITHIN_BALL, np.uint8)
         if self.budget.sigma is None and self.slices is None:
             moved, outliers = self._automatic(found, reasons)
         else:
             moved = found.recorded + self._explicit(found)
             outliers = (moved != found.recorded) & (self.budget.norm == "l0")
-        noisy = work.survey.findings
-        if len(killed := noisy.noisy[noisy.reasons == Reason.KILLED]):
+        findings = work.survey.findings
+        if len(killed := findings.noisy[findings.reasons == Reason.KILLED]):
             rows = is_among(found.cells, killed)
             moved[rows], outliers[rows], reasons[rows] = found.model[rows], True, Reason.KILLED
         if work.settings.replace_recorded:
@@ -109,7 +61,7 @@ class Mender:
         values = np.where(is_moved[rows] & (not work.settings.flag_only), moved[rows], np.nan)
         return Changed(found.cells[rows], outliers[rows].sum(axis=1), reasons[rows], values)
 
-    def _automatic(self, found: Gathers, reasons: Array) -> tuple[Array, Array]:
+    def _automatic(self, found: ModelledGathers, reasons: Array) -> tuple[Array, Array]:
         """The radius for each gather is the norm of the noise that was found in it."""
         recorded, live = found.recorded, found.live
         outliers = np.zeros(recorded.shape, bool)
@@ -134,7 +86,7 @@ class Mender:
             correction[rows] = kind(float(radius)).project(correction[rows])
         return recorded + correction, outliers
 
-    def _mended(self, found: Gathers, outliers: Array, reasons: Array) -> Array:
+    def _mended(self, found: ModelledGathers, outliers: Array, reasons: Array) -> Array:
         """The model, with the best repair in the place of each outlier that is confirmed."""
         findings, shape = self.survey.findings, self.work.placing.gathers.channel_shape
         spikes, noisy = np.zeros(outliers.shape, bool), np.zeros(len(reasons), np.uint8)
@@ -142,9 +94,7 @@ class Mender:
         spikes[np.flatnonzero(found.live)[owners], samples] = True
         rows = is_among(found.cells, findings.noisy)
         noisy[rows] = findings.reasons[np.searchsorted(findings.noisy, found.cells[rows])]
-        doubted = (
-            np.zeros(len(noisy), bool) if found.doubted is None else found.doubted & found.live
-        )
+        doubted = np.zeros_like(found.live) if found.doubted is None else found.doubted & found.live
         # Only a window is solved with its spikes left free; the others were given the guesses.
         guesses, best = found.model if self.in_windows else found.guesses, found.model.copy()
         for part in found.each():
@@ -160,7 +110,7 @@ class Mender:
                 outliers[part] |= marks
         return best
 
-    def _explicit(self, found: Gathers) -> Array:
+    def _explicit(self, found: ModelledGathers) -> Array:
         recorded, rows, survey = found.recorded, found.written, self.survey
         if self.slices is not None:
             prepare, traces, correction = preparation(self.work), found.traces[rows], 0 * recorded
@@ -180,7 +130,7 @@ class Mender:
         """One ball holds a whole slice or a lone gather, however many ensembles that spans."""
         values, moduli = [], []
         for gathers in blocks(self.gathers, max(1, 4_000_000 // self.survey.in_gathers.unit_bytes)):
-            found = Gathers(self, gathers)
+            found = ModelledGathers(self.survey, self.blend, gathers, self.written)
             values.append(np.abs(found.recorded[found.live]).ravel())
             moduli.append(np.abs(found.model - found.recorded)[found.written].ravel())
         return self.budget.ball(np.concatenate(values)).level(np.concatenate(moduli))

@@ -11,7 +11,9 @@ from seisrecon.pipeline.tables import present
 from seisrecon.traces import Array
 
 SAMPLED = 200_000  # recorded traces
-KNOTS = 12
+KNOTS = 12  # of the trend, at quantiles of the offset
+NEAREST = 6  # traces whose departures from the trend are interpolated
+OFFSET_WEIGHT = 0.5  # an end that moves shifts the offset twice as far as the midpoint
 
 
 class Mutes:
@@ -27,25 +29,21 @@ class Mutes:
         self.knots = np.unique(np.quantile(offsets, np.linspace(0, 1, KNOTS)).round(3))
         self.terms = np.linalg.lstsq(self._hats(offsets), ends, rcond=None)[0]
         self.departures = ends - self._hats(offsets) @ self.terms
-        self.nearby = Nearby(midpoint_offset(coordinates, 0.5), 6)
+        self.nearby = Nearby(midpoint_offset(coordinates, OFFSET_WEIGHT), NEAREST)
 
     def apply(self, traces: Array, coordinates: Array, headers: Array | None) -> None:
         """Mute these new traces, in their samples and in their headers."""
-        sampling, stencil = (
-            self.placing.sampling,
-            self.nearby.stencil(midpoint_offset(coordinates, 0.5)),
-        )
+        sampling = self.placing.sampling
+        stencil = self.nearby.stencil(midpoint_offset(coordinates, OFFSET_WEIGHT))
         ends = self._hats(offsets_of(coordinates)) @ self.terms
         ends += np.vecdot(self.departures[stencil.rows], stencil.weights)
         delays = sampling.delay if headers is None else trace_times(headers, "delay")
-        ends = np.rint(ends - (delays - sampling.delay) / (sampling.dt or 1)).clip(
-            0, sampling.count
-        )
+        ends -= (delays - sampling.delay) / (sampling.dt or 1)
+        ends = np.rint(ends).clip(0, sampling.count)
         traces *= np.arange(sampling.count) >= ends[:, None]
-        for name, lag in self.placing.mute_lags.items() if headers is not None else ():
-            put_trace_times(
-                present(headers), name, (delays + ends * sampling.dt + lag) * (ends > 0)
-            )
+        if headers is not None:
+            for name, lag in self.placing.mute_lags.items():
+                put_trace_times(headers, name, (delays + ends * sampling.dt + lag) * (ends > 0))
 
     def _hats(self, offsets: Array) -> Array:
         """A basis of lines between the knots, which run on past the first and the last."""

@@ -67,15 +67,12 @@ class Output:
     def add(self, finished: Finished) -> None:
         for index, (writer, layout) in enumerate(zip(self.writers, self.layouts, strict=True)):
             values = finished.traces
-            if index:
+            if index:  # the file of --noise
                 removed = self.finisher.recorded(finished.units) - values
                 values = np.where(finished.is_recorded[:, None], removed, 0)
             rows = slice(None) if layout.grid else finished.listed
             headers = finished.headers if writer.needs_headers else None
-            quality = (
-                finished.quality[rows]
-                if layout.has_quality and finished.quality is not None
-                else None
-            )
+            quality = finished.quality if layout.has_quality else None
+            quality = None if quality is None else quality[rows]
             if len(values := values[rows]):
                 writer.write(values, headers, finished.is_recorded[rows], quality)

@@ -30,22 +30,15 @@ LIBRARIES = ("numpy", "scipy", "h5py", "curvelets")
 
 class Observer:
     def __init__(self, finisher: Finisher, settings: Settings, truth: Counterpart | None) -> None:
-        self.finisher, self.work, self.settings, self.truth = (
-            finisher,
-            finisher.work,
-            settings,
-            truth,
-        )
+        self.finisher, self.work = finisher, finisher.work
+        self.settings, self.truth = settings, truth
         self.scores = {part: Scores(self.work.sampling) for part in ("all", "missing")}
         self.counts: Counter[str] = Counter(changed=0, unfilled=0, new=0)
         self.outliers: Counter[str] = Counter(traces=0, whole_traces=0, whole_shots=0, samples=0)
         self.reasons: Counter[str] = Counter()
         self.listed: list[dict[str, Any]] = []
-        self.listing, suffixes = (
-            Listing(finisher),
-            {path.suffix.lower() for path in settings.report},
-        )
-        self.lists_all = ".csv" in suffixes
+        suffixes = {path.suffix.lower() for path in settings.report}
+        self.listing, self.lists_all = Listing(finisher), ".csv" in suffixes
         self.exhibitor = Exhibitor(finisher, settings) if suffixes & {".html", ".htm"} else None
 
     def add_changes(self, changed: Changed) -> None:
@@ -54,17 +47,10 @@ class Observer:
         is_whole = changed.outliers == work.sampling.count
         self.outliers.update(traces=int(is_outlier.sum()), whole_traces=int(is_whole.sum()))
         self.outliers["samples"] += int(changed.outliers.sum())
-        for code, count in enumerate(np.bincount(changed.reasons[is_outlier]).tolist()):
-            self.reasons += Counter({reason_name(code): count}) if count else Counter()
-        gathers = work.placing.gathers
-        if gathers.kind == "shots":
-            is_lost = np.isin(changed.reasons, WHOLLY_REPLACED)
-            shots, lost = np.unique(changed.cells[is_lost] // gathers.channels, return_counts=True)
-            shots, lost = (part[is_most_of(lost, 0 * lost)] for part in (shots, lost))
-            for shot, count in zip(shots, lost, strict=True):
-                if 2 * count > gathers.channels or work.survey.in_gathers.index is not None:
-                    live = work.survey.in_gathers.read_units(shot[None]).live
-                    self.outliers["whole_shots"] += int(is_most_of(count, live.sum()))
+        codes, counts = np.unique(changed.reasons[is_outlier], return_counts=True)
+        self.reasons.update(dict(zip(map(reason_name, codes), counts.tolist(), strict=True)))
+        if work.placing.gathers.kind == "shots":
+            self.outliers["whole_shots"] += self._lost_shots(changed)
         if self.settings.report and len(self.listed) < MOST_LISTED:
             rows = np.flatnonzero(is_outlier)[: MOST_LISTED - len(self.listed)]
             columns = self.listing.of_changes(Changed(*(part[rows] for part in changed)))
@@ -139,13 +125,22 @@ class Observer:
         assert self.exhibitor is not None
         return [self.exhibitor.page(report)]
 
+    def _lost_shots(self, changed: Changed) -> int:
+        channels, arranged = self.work.placing.gathers.channels, self.work.survey.in_gathers
+        is_lost = np.isin(changed.reasons, WHOLLY_REPLACED)
+        shots, counts = np.unique(changed.cells[is_lost] // channels, return_counts=True)
+        # Only a shot that may be lost is read again, for its count of live traces.
+        may_be = is_most_of(counts, 0 * counts)
+        if arranged.index is None:
+            may_be &= 2 * counts > channels
+        live = [arranged.read_units(shot[None]).live.sum() for shot in shots[may_be]]
+        return int(np.count_nonzero(is_most_of(counts[may_be], np.array(live))))
+
     def _tasks(self) -> list[dict[str, Any]]:
         work, tasks = self.work, []
+        hertz = work.placing.frequencies[work.plan.band[0] :]
         for method, results in self.finisher.blend.results.items():
-            view, hertz = (
-                work.plan.shares[method].view,
-                work.placing.frequencies[work.plan.band[0] :],
-            )
+            view = work.plan.shares[method].view
             for task, (facts, _) in results.items():
                 place = {"hertz": float(hertz[task])} if view == "slices" else {"window": task}
                 known = {key: facts[key] for key in ("parameters", "history", "seconds")}

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from seisrecon.report.page import drawing
 from seisrecon.report.page.atlas import GAP, HEIGHT, Atlas
-from seisrecon.report.page.exhibits import Footprint, TimeSlice
+from seisrecon.report.page.exhibits import Footprint, TimeSlice, panel_titles
 from seisrecon.report.page.raster import Raster
 from seisrecon.traces import Array
 
@@ -51,10 +51,8 @@ def chart_and_snr(atlas: Atlas) -> Figure:
 
 
 def time_slices(atlas: Atlas, found: TimeSlice, *, denoise: bool) -> Figure:
-    parts = {"Before": found.before, "After": found.after}
-    if denoise:
-        parts = {"Input": found.before, "Output": found.after}
-        parts["Removed (input − output)"] = found.before - found.after
+    pictures = found.before, found.after, found.before - found.after
+    parts = dict(zip(panel_titles(denoise=denoise), pictures, strict=False))
     figure, row = drawing.row_of(len(parts), HEIGHT - 0.6 * denoise, gap=GAP)
     clip, colours = drawing.clip_of(found.after, 98), mpl.colormaps["RdBu_r"]
     for axes, (title, values) in zip(row, parts.items(), strict=True):

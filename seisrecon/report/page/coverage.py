@@ -16,11 +16,8 @@ SECTORS, RINGS, OFFSET_BARS = 24, 8, 40
 
 def fold_maps(atlas: Atlas, section: Array | None) -> Figure:
     """`section` has the ends of a line to draw."""
-    bins, (figure, row) = (
-        atlas.coverage.bins,
-        drawing.row_of(2, HEIGHT, gap=GAP, right=drawing.BAR),
-    )
-    folds = atlas.coverage.folds
+    figure, row = drawing.row_of(2, HEIGHT, gap=GAP, right=drawing.BAR)
+    bins, folds = atlas.coverage.bins, atlas.coverage.folds
     top = max(np.percentile(fold[fold > 0], 99.5) for fold in folds if fold.any())
     for axes, title, fold in zip(row, atlas.sides, folds, strict=True):
         is_hole = (fold == 0) & (folds[1] > 0) & atlas.coverage.is_fold_exact
@@ -32,15 +29,9 @@ def fold_maps(atlas: Atlas, section: Array | None) -> Figure:
         )
         axes.set_title(title)
     if section is not None:
-        row[1].plot(
-            section.real,
-            section.imag,
-            "--",
-            color="white",
-            gapcolor="black",
-            lw=1,
-            transform=atlas.world + row[1].transData,
-        )
+        dashes: dict[str, Any] = {"color": "white", "gapcolor": "black", "lw": 1}
+        on_map = atlas.world + row[1].transData
+        row[1].plot(section.real, section.imag, "--", transform=on_map, **dashes)
     atlas.label(row)
     drawing.colour_bar(image, "Fold", whole=top > 2)
     return figure
@@ -50,11 +41,7 @@ def fold_curves(atlas: Atlas) -> Figure:
     figure, (folds, offsets) = drawing.row_of(2, 2.9, gap=0.8)
     bins = atlas.coverage.bins
     edges = np.linspace(*bins.extent[:2], bins.shape[1] + 1)
-    _steps(
-        folds,
-        edges,
-        [fold.sum(axis=0) for fold in atlas.coverage.folds],
-    )
+    _steps(folds, edges, [fold.sum(axis=0) for fold in atlas.coverage.folds])
     folds.set(title="Fold", xlabel=f"CMP along the line ({atlas.unit})", ylabel="Traces in a bin")
     _offsets(atlas, offsets)
     return figure

@@ -89,9 +89,9 @@ def _stack(exhibits: Exhibits, atlas: Atlas, *, denoise: bool) -> Iterator[str]:
         caption = "At the time where the stack varies most from place to place."
         if exhibits.coverage.is_line:
             caption = "Each trace's value after moveout, at the time where the stack varies most."
-        caption += " Grey has no trace." + " Only a part of the survey is shown." * (
-            not found.is_whole
-        )
+        caption += " Grey has no trace."
+        if not found.is_whole:
+            caption += " Only a part of the survey is shown."
         figure = charts.time_slices(atlas, found, denoise=denoise)
         yield picture(figure, f"Time slice at {when}", caption, is_photo=True)
 
@@ -161,9 +161,9 @@ def _technical(report: Report, exhibits: Exhibits) -> Iterator[str]:
         figure = seismic.spectrum_figure(
             section, slice(first, last), exhibits.sampling, exhibits.unit, top
         )
-        caption = section.title + f": {section.runs[first] or 'one gather'}" * (
-            len(section.runs) > 1
-        )
+        caption = section.title
+        if len(section.runs) > 1:
+            caption += f": {section.runs[first] or 'one gather'}"
         yield picture(figure, "f-k spectra", caption + ".", is_photo=True)
     yield picture(curves.solver_figure(exhibits, report["tasks"]), "Solver")
 

@@ -10,6 +10,10 @@ from seisrecon.report.page.raster import Raster
 from seisrecon.traces import Array, Sampling
 
 
+def panel_titles(*, denoise: bool) -> tuple[str, ...]:
+    return ("Input", "Output", "Removed (input − output)") if denoise else ("Before", "After")
+
+
 class Panel(NamedTuple):
     title: str
     values: Array  # (traces, samples), gained

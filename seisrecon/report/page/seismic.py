@@ -55,10 +55,8 @@ def _ticks(axes: Axes, section: Section, starts: list[int], is_named: bool) -> N
     lengths, labels = np.diff(starts), section.labels
     each = max(6 * int(lengths.max()) // max(starts[-1], FEWEST_COLUMNS), 1)
     if len(starts) == 2 and (np.diff(labels) > 0).all() and each > 2:  # then round numbers will do
-        ticks = np.array(
-            MaxNLocator(each, steps=[1, 2, 5, 10], integer=True).tick_values(labels[0], labels[-1]),
-            int,
-        )
+        locator = MaxNLocator(each, steps=[1, 2, 5, 10], integer=True)
+        ticks = np.array(locator.tick_values(labels[0], labels[-1]), int)
         ticks = ticks[(ticks > labels[0]) & (ticks < labels[-1])]
         axes.set_xticks(np.interp(ticks, labels, np.arange(len(labels))), map(str, ticks))
         return

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from seisrecon.geometry.planar import distinct, neighbour_distance
-from seisrecon.geometry.points import is_on_map
+from seisrecon.geometry.points import ends_of, is_on_map
 from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, WrittenSide, sample, streamed
 from seisrecon.pipeline.assembly.finishing import Finished
-from seisrecon.pipeline.folds import bins_of
+from seisrecon.pipeline.cmp_bins import bins_of
 from seisrecon.report.page.exhibits import Coverage, Footprint
 from seisrecon.report.page.raster import Raster
 from seisrecon.report.repairs import reason_name
@@ -29,10 +29,10 @@ class Census:
         wanted, weight = written.coordinates(self.targets), written.targets.count / len(targets)
         self.bins = bins_of(finisher.work.plan, wanted)
         self.is_shot = is_by_shot(written)
-        self.before = self.spread(
+        self.before = self.footprint(
             finisher.survey.coordinates(self.traces), recorded.count / len(rows)
         )
-        self.after = self.spread(wanted, weight)
+        self.after = self.footprint(wanted, weight)
         self.is_new, self.is_recorded = np.zeros((2, len(self.targets)), bool)
         self.chart_cell = self._chart_cell() if self.bins.is_line else self.bins.size
         self.is_sampled = max(self.before.weight, weight) > 1
@@ -47,11 +47,9 @@ class Census:
             merged = self._merged(self.map, self.before.midpoints)
             self.map = Raster(midpoints, self.bins.size, self.bins.origin, merged)
 
-    def spread(self, coordinates: Array, weight: float = 1.0) -> Footprint:
+    def footprint(self, coordinates: Array, weight: float = 1.0) -> Footprint:
         midpoints = places = self.bins.midpoints(coordinates)
-        source, receiver = (
-            self.bins.frame.to_local(coordinates[:, i : i + 2] @ [1, 1j]) for i in (0, 2)
-        )
+        source, receiver = map(self.bins.frame.to_local, ends_of(coordinates))
         if self.bins.is_line:
             places = (source if self.is_shot else midpoints).real + 1j * (receiver - source).real
         return Footprint(midpoints, receiver - source, places, weight)
@@ -65,10 +63,8 @@ class Census:
 
     def add(self, finished: Finished) -> None:
         part, rows = streamed(self.targets, finished, self.finisher.unit)
-        self.is_new[part], self.is_recorded[part] = (
-            finished.is_new[rows],
-            finished.is_recorded[rows],
-        )
+        self.is_new[part] = finished.is_new[rows]
+        self.is_recorded[part] = finished.is_recorded[rows]
 
     def raster(self, places: Array, least_merged: int = 1) -> Raster:
         """A chart that holds these."""
@@ -126,15 +122,12 @@ class Census:
         return along or fallback, float(np.median(steps)) if len(steps) else fallback
 
     def _repairs(self) -> tuple[Footprint, Array]:
-        changes, survey = self.finisher.changes, self.finisher.survey
-        cells, reasons = np.zeros((2, 0), np.int64)
-        for changed in changes.parts(changes.count or 1):
-            rows = sample(changes.count, MOST_REPAIRS)
-            rows = rows[changed.outliers[rows] > 0]
-            cells, reasons = changed.cells[rows], changed.reasons[rows]
-        owners, traces = survey.in_gathers.traces_in(cells)
-        names = np.array([reason_name(code) for code in reasons[owners]], str)
-        return self.spread(survey.coordinates(traces) if len(traces) else np.zeros((0, 4))), names
+        survey, (cells, reasons) = self.finisher.survey, self.finisher.changes.with_outliers()
+        rows = sample(len(cells), MOST_REPAIRS)
+        owners, traces = survey.in_gathers.traces_in(cells[rows])
+        names = np.array([reason_name(code) for code in reasons[rows[owners]]], str)
+        ends = survey.coordinates(traces) if len(traces) else np.zeros((0, 4))
+        return self.footprint(ends), names
 
 
 def is_by_shot(written: WrittenSide) -> bool:
@@ -142,6 +135,6 @@ def is_by_shot(written: WrittenSide) -> bool:
     survey, listed = written.finisher.survey, written.finisher.survey.tables.listed
     if listed is None:
         return (written.targets.grid or survey.placing.gathers).names[0] == "sx"
-    ends = listed.coordinates[:10_000]
-    is_same = [(ends[1:, i : i + 2] == ends[:-1, i : i + 2]).all(axis=1) for i in (0, 2)]
-    return bool(2 * max(map(np.count_nonzero, is_same)) > len(ends))
+    ends = ends_of(listed.coordinates[:10_000])
+    is_same = [points[1:] == points[:-1] for points in ends]
+    return bool(2 * max(map(np.count_nonzero, is_same)) > len(ends[0]))

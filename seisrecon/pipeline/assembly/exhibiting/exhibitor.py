@@ -53,14 +53,11 @@ class Exhibitor:
 
     def exhibits(self) -> Exhibits:
         grid, world = self.work.placing.grid, self.work.placing.world
-        unit = (
-            "m"
-            if grid is None or "units" in self.work.plan.geometry or is_on_map(grid, world)
-            else "grid units"
-        )
+        is_metric = grid is None or "units" in self.work.plan.geometry or is_on_map(grid, world)
+        unit = "m" if is_metric else "grid units"
         found = Exhibits(self.work.sampling, unit, self.census.coverage())
         if self.gain:
-            repaired = self._repairs()[0]
+            repaired = self.finisher.changes.with_outliers()[0]
             found.gathers = [capture.section(self.gain, repaired) for capture in self.captures]
             found.hidden = hidden_section(self.finisher, self.recorded, self.gain)
         if self.stacker:
@@ -75,7 +72,8 @@ class Exhibitor:
         if self.work.sampling.is_slice:
             if grid := self.finisher.targets.grid:
                 self.slice = SliceCapture(self.finisher, grid)
-            self.notes += ["--show had no effect, since a slice has no gathers."] * bool(self.show)
+            if self.show:
+                self.notes.append("--show had no effect, since a slice has no gathers.")
             return
         traces = np.sort(census.traces[sample(len(census.traces), GAIN_TRACES)])
         self.gain = Gain(self.recorded.read(traces), offsets_of(survey.coordinates(traces)))
@@ -91,10 +89,10 @@ class Exhibitor:
             self._take(0, traces, ends, self.recorded.read)
 
     def _take(self, side: int, ids: Array, ends: Array, read: Callable[[Array], Array]) -> None:
-        spread = self.census.spread(ends)
-        self.census.count(side, spread.midpoints)
+        footprint = self.census.footprint(ends)
+        self.census.count(side, footprint.midpoints)
         if self.stacker:
-            self.stacker.take(side, ids, spread, read)
+            self.stacker.take(side, ids, footprint, read)
 
     def _lines(self, lines: GridLines | ListLines) -> list[Line]:
         chosen: list[Line] = []
@@ -105,15 +103,10 @@ class Exhibitor:
             )
         fills = not self.finisher.denoise and self.work.plan.counts["missing"]
         if isinstance(lines, GridLines) and lines.grid == self.work.placing.gathers and not fills:
-            chosen = chosen or choosing.repaired_lines(lines, *self._repairs())
+            chosen = chosen or choosing.repaired_lines(
+                lines, *self.finisher.changes.with_outliers()
+            )
         return chosen or choosing.telling_lines(lines, self.census)
-
-    def _repairs(self) -> tuple[Array, Array]:
-        """The cells of the gathers that have outliers, and the reasons."""
-        changes = self.finisher.changes
-        for changed in changes.parts(changes.count or 1):
-            return changed.cells[changed.outliers > 0], changed.reasons[changed.outliers > 0]
-        return np.zeros(0, np.int64), np.zeros(0, np.uint8)
 
     def _singular_values(self) -> Array:
         """Of the low-rank model at the strongest frequency."""

@@ -10,7 +10,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.nearby import midpoint_offset
 from seisrecon.geometry.planar import distinct
+from seisrecon.geometry.points import ends_of
 from seisrecon.pipeline.arrangement import Arrangement
 from seisrecon.pipeline.assembly.exhibiting.census import Census
 from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, WrittenSide, sample
@@ -101,9 +103,8 @@ class GridLines:
         run = index[axes[0]] = window(shape[axes[0]], int(index[axes[0]]), MOST_TRACES)
         for axis in axes[1:]:
             enough = ENOUGH_IN_GATHERS if axes[0] in self.within else ENOUGH_TRACES
-            count = (
-                MOST_TRACES // len(run) if whole else min(math.ceil(enough / len(run)), MOST_RUNS)
-            )
+            count = min(math.ceil(enough / len(run)), MOST_RUNS)
+            count = MOST_TRACES // len(run) if whole else count
             index[axis] = window(shape[axis], int(index[axis]), count)[:, None]
         runs = map(self.targets, np.atleast_2d(np.ravel_multi_index(tuple(index), shape)))
         return [kept for run in runs if len(kept := self.written.kept(run[run >= 0]))]
@@ -116,7 +117,7 @@ class ListLines:
         self.recorded, self.written, self.census = recorded, written, census
         self.ends = present(recorded.survey.tables.listed).coordinates
         if census.is_shot:
-            found = [distinct(self.ends[:, i : i + 2] @ [1, 1j])[1] for i in (0, 2)]
+            found = [distinct(points)[1] for points in ends_of(self.ends)]
             self.groups = min(found, key=lambda which: np.count_nonzero(np.diff(which)))
             self.firsts = np.sort(np.unique(self.groups, return_index=True)[1])
         else:
@@ -144,17 +145,17 @@ class ListLines:
 
     def near(self, line: Line) -> tuple[Array, Array]:
         """Recorded traces within half a step of a column, in midpoint and in offset."""
-        points = _split(self.ends[np.concatenate(line)])
+        points = midpoint_offset(self.ends[np.concatenate(line)], 1)
         steps = np.abs(np.diff(points, axis=0))
         reach = [np.median(np.hypot(*steps[:, i : i + 2].T)) if len(steps) else 0 for i in (0, 2)]
         if not self.census.is_shot:  # the step to the next offset in the bin
             x, y = (each == each[line[0][0]] for each in self.numbers)
-            apart = np.hypot(*(_split(self.ends[x & y])[:, 2:] - points[0, 2:]).T)
+            apart = np.hypot(*(midpoint_offset(self.ends[x & y], 1)[:, 2:] - points[0, 2:]).T)
             reach[1] = apart[apart > 1e-3].min(initial=max(np.hypot(*points[0, 2:]) / 2, reach[0]))
         scale = 2 / np.repeat(np.maximum(reach, 0.05 * min(self.census.bins.size)), 2)
         tree, found = KDTree(points * scale), []
         for traces, ends in self.recorded.blocks():
-            own = _split(ends) * scale
+            own = midpoint_offset(ends, 1) * scale
             is_close = ((own > tree.mins - 1) & (own < tree.maxes + 1)).all(axis=1)
             columns = tree.query(own[is_close], p=np.inf, distance_upper_bound=0.99)[1]
             found.append(np.array([columns, traces[is_close]])[:, columns < len(points)])
@@ -168,13 +169,8 @@ class ListLines:
     def _row(self, anchor: int, direction: int) -> Line:
         along, across = self.numbers[direction], self.numbers[1 - direction]
         rows = self.written.kept(np.flatnonzero(across == across[anchor]))
-        offsets = _split(self.ends[np.r_[anchor, rows]])[:, 2:]
+        offsets = midpoint_offset(self.ends[np.r_[anchor, rows]], 1)[:, 2:]
         rows = rows[np.lexsort((np.hypot(*(offsets[1:] - offsets[0]).T), along[rows]))]
         rows = rows[np.unique(along[rows], return_index=True)[1]]
         centre = int(np.searchsorted(along[rows], along[anchor]))
         return [rows[window(len(rows), centre, MOST_TRACES)]] if len(rows) else []
-
-
-def _split(ends: Array) -> Array:
-    """Midpoint and offset."""
-    return np.c_[(ends[:, :2] + ends[:, 2:]) / 2, ends[:, 2:] - ends[:, :2]]

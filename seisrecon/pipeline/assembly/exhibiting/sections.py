@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from seisrecon.geometry.points import offsets_of
+from seisrecon.geometry.points import midpoints_of, offsets_of
 from seisrecon.pipeline.arrangement import is_among
 from seisrecon.pipeline.assembly.exhibiting.census import Census
 from seisrecon.pipeline.assembly.exhibiting.lines import GridLines, Line, ListLines
 from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, sample, streamed
 from seisrecon.pipeline.assembly.exhibiting.titles import described
 from seisrecon.pipeline.assembly.finishing import Finished, Finisher
-from seisrecon.report.page.exhibits import Panel, Section
+from seisrecon.report.page.exhibits import Panel, Section, panel_titles
 from seisrecon.report.page.gain import Gain
 from seisrecon.traces import Array
 
@@ -42,14 +42,14 @@ class Capture:
         order = np.argsort(-np.abs(own - ends[columns]).sum(axis=1))  # the nearest is drawn last
         columns, traces, own = columns[order], traces[order], own[order]
         starts = np.cumsum([0, *map(len, self.line)])[:-1]
-        places = columns + _shifts(_midpoints(ends), starts, columns, _midpoints(own))
+        places = columns + _shifts(midpoints_of(ends), starts, columns, midpoints_of(own))
         before, offsets = gain(self.lines.recorded.read(traces), offsets_of(own)), offsets_of(ends)
         after, (held, is_held) = gain(self.after, offsets), finisher.targets.held.read(self.targets)
         added, caption = after - gain(held, offsets), ""
-        titles = ("Input", "Output") if finisher.denoise else ("Before", "After")
+        titles = panel_titles(denoise=finisher.denoise)
         panels = [Panel(titles[0], before, places), Panel(titles[1], after)]
         if finisher.denoise:
-            panels.append(Panel("Removed (input − output)", -added * is_held[:, None]))
+            panels.append(Panel(titles[2], -added * is_held[:, None]))
         elif is_held.any():
             panels.append(Panel("Difference (after − before)", added))
         if len(traces) > np.count_nonzero(is_held) and not is_held[columns].all():
@@ -87,10 +87,6 @@ def hidden_section(finisher: Finisher, recorded: RecordedSide, gain: Gain) -> Se
     caption = f"These {len(traces)} recorded traces were hidden, and predicted from the others"
     caption += f" with an SNR of {10 * np.log10(signal / error):.1f} dB." if signal * error else "."
     return Section(title, panels, axis, labels, caption=caption)
-
-
-def _midpoints(ends: Array) -> Array:
-    return np.asarray(ends @ np.array([0.5, 0.5j, 0.5, 0.5j]))
 
 
 def _shifts(line: Array, starts: Array, columns: Array, points: Array) -> Array:

@@ -8,7 +8,7 @@ from seisrecon.geometry.points import offsets_of
 from seisrecon.pipeline.assembly.exhibiting.census import Census
 from seisrecon.pipeline.assembly.exhibiting.sides import RecordedSide, WrittenSide, sample
 from seisrecon.pipeline.assembly.exhibiting.titles import described
-from seisrecon.report.page.exhibits import Footprint, Panel, Section, TimeSlice
+from seisrecon.report.page.exhibits import Footprint, Panel, Section, TimeSlice, panel_titles
 from seisrecon.report.page.gain import Gain
 from seisrecon.report.page.stacking import Stack, flattened, scanned_slowness, shown_times
 from seisrecon.traces import Array
@@ -28,10 +28,8 @@ class Stacker:
         self, recorded: RecordedSide, written: WrittenSide, census: Census, gain: Gain
     ) -> None:
         self.recorded, self.written, self.census, self.gain = recorded, written, census, gain
-        self.sampling, self.given = (
-            written.finisher.work.sampling,
-            written.finisher.work.settings.nmo,
-        )
+        work = written.finisher.work
+        self.sampling, self.given = work.sampling, work.settings.nmo
         self.times, self.is_prestack = shown_times(self.sampling), census.after.offsets.any()
         self._choose_row()
         self._choose_moveout()
@@ -51,21 +49,15 @@ class Stacker:
         is_numbered = any(len(np.unique(v)) > 0.9 * len(columns) for v in numbers.values())
         size = self.census.bins.size[self.direction]
         start = (self.ends.imag if self.direction else self.ends.real)[0]
-        title, axis, labels = (
-            "",
-            "CMP along the line (m)",
-            start + size * (np.arange(self.length) + 0.5),
-        )
+        title, axis = "", "CMP along the line (m)"
+        labels = start + size * (np.arange(self.length) + 0.5)
         if is_numbered:
             title, axis, found, _ = described(
                 numbers, np.zeros((len(columns), 4)), columns[:1] * 0, False
             )
             labels = np.interp(np.arange(self.length), columns, found)
-        is_denoised = self.written.finisher.denoise
-        names = ("Input", "Output") if is_denoised else ("Before", "After")
-        panels = [Panel(names[0], before), Panel(names[1], after)]
-        if is_denoised:
-            panels.append(Panel("Removed (input − output)", before - after))
+        titles = panel_titles(denoise=self.written.finisher.denoise)
+        panels = list(map(Panel, titles, (before, after, before - after)))
         slow, fast = 1 / self.slowness.max(), 1 / self.slowness.min()
         source = "from --nmo" if self.given else "from a quick automatic scan of the input"
         caption = (
@@ -90,15 +82,14 @@ class Stacker:
         return found if np.isfinite(after).any() else None
 
     def take(
-        self, side: int, ids: Array, spread: Footprint, read: Callable[[Array], Array]
+        self, side: int, ids: Array, footprint: Footprint, read: Callable[[Array], Array]
     ) -> None:
         """`read` gives the traces of some of the `ids`."""
-        numbers = self.census.bins.numbers(spread.midpoints)
+        numbers = self.census.bins.numbers(footprint.midpoints)
         columns = numbers[self.direction] - self.first
-        in_row = (
-            (numbers[1 - self.direction] == self.row) & (columns >= 0) & (columns < self.length)
-        )
-        in_patch, offsets = self._apart(spread.places) <= self.reach, np.abs(spread.offsets)
+        in_row = numbers[1 - self.direction] == self.row
+        in_row &= (columns >= 0) & (columns < self.length)
+        in_patch, offsets = self._apart(footprint.places) <= self.reach, np.abs(footprint.offsets)
         if side:
             self.members[columns[in_row]] = ids[in_row]
         used, moment = np.flatnonzero(in_row | in_patch), slice(self.moment, self.moment + 1)
@@ -115,8 +106,8 @@ class Stacker:
                 )
                 self.stacks[side].add(columns[rows[own]], *flat)
         if (is_live := is_live & in_patch).any():
-            self.sums[side] += self.raster.total(spread.places[is_live], values[is_live])
-            self.counts[side] += self.raster.total(spread.places[is_live])
+            self.sums[side] += self.raster.total(footprint.places[is_live], values[is_live])
+            self.counts[side] += self.raster.total(footprint.places[is_live])
 
     def _choose_row(self) -> None:
         """The longer way through the bins, where most traces are new, and away from the edges."""

@@ -1,0 +1,89 @@
+"""The midpoint bins in which a job's fold is counted and its traces are stacked."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seisrecon.geometry.gridding.orientation import grid_angle, is_curve, line_angle, turn
+from seisrecon.geometry.map_frame import MapFrame
+from seisrecon.geometry.planar import as_points, distinct, neighbour_distance, thin
+from seisrecon.geometry.points import is_on_map, midpoints_of, offsets_of
+from seisrecon.pipeline.plan import Plan
+from seisrecon.traces import Array
+
+SAMPLED = 20_000  # positions that show the bins
+NARROW = 0.03  # of its length: midpoints in a strip no wider than this make a line
+IN_ROWS = 0.4  # the coherence from which midpoints are taken to lie in rows
+
+
+class CmpBins(NamedTuple):
+    """Points are complex, in metres along and across the frame."""
+
+    frame: MapFrame
+    size: tuple[float, float]
+    origin: complex  # the centre of any one
+    is_line: bool
+
+    def midpoints(self, coordinates: Array) -> Array:
+        """Those of a line are moved onto it."""
+        points = self.frame.to_local(midpoints_of(coordinates))
+        return points.real + 1j * self.origin.imag if self.is_line else points
+
+    def numbers(self, midpoints: Array) -> tuple[Array, Array]:
+        """Just under a half, so that rounding cannot split midpoints that lie on an edge."""
+        away = midpoints - self.origin
+        x, y = away.real / self.size[0], away.imag / self.size[1]
+        return np.floor(x + 0.499).astype(np.int64), np.floor(y + 0.499).astype(np.int64)
+
+
+def bins_of(plan: Plan, wanted: Array) -> CmpBins:
+    """The bins that were asked for, or else the natural ones of these output positions."""
+    grid, world, wanted = plan.placing.grid, plan.placing.world, thin(wanted, SAMPLED)
+    middles = midpoints_of(wanted)
+    stations = distinct(as_points(wanted.reshape(-1, 2)))[0]
+    spacing = neighbour_distance(distinct(as_points(wanted[:, 2:]))[0]) or 1.0
+    frame, is_listed = world.frame, plan.placing.output == "list"
+    if grid and not is_listed and not (world.trends and is_on_map(grid, world)):
+        frame = frame if is_on_map(grid, world) else MapFrame()
+        is_line = 1 in grid.shape if grid.kind == "stack" else grid.directions == 1
+    else:
+        along = turn(middles, line_angle(middles))
+        is_line = bool(np.ptp(along.imag) <= NARROW * np.ptp(along.real)) or is_curve(stations)
+        if grid is None or world.trends:
+            angle = plan.geometry.get("angle") if "azimuths" in plan.geometry else None
+            if angle is None:
+                angle = line_angle(middles) if is_line else grid_angle(stations, spacing, 0.0)
+            frame = frame.model_copy(update={"angle": angle})
+    local = frame.to_local(middles)
+    if is_line and np.ptp(local.imag) > np.ptp(local.real):  # such as a stack's one inline
+        frame = frame.model_copy(update={"angle": line_angle(middles), "track": ()})
+        local = frame.to_local(middles)
+    steps = [step * frame.unit for step in plan.geometry.get("bin_spacing", ()) if step]
+    if steps and world.trends is None and (not is_listed or "azimuths" in plan.geometry):
+        return CmpBins(frame, (steps[0], steps[-1]), complex(local[0]), is_line)
+    spacing = max(spacing, np.ptp(local.real) / 4000) / (2 if offsets_of(wanted).any() else 1)
+    (dx, x), (dy, y) = (_rows(part, float(spacing)) for part in (local.real, local.imag))
+    return CmpBins(frame, (dx, dy), complex(x, y), is_line)
+
+
+def _rows(values: Array, otherwise: float) -> tuple[float, float]:
+    """The widest spacing at which the values lie in rows, and the place of one row.
+
+    >>> [round(each, 1) for each in _rows(3 + 12.5 * np.arange(40), 1)]
+    [12.5, 3.0]
+    """
+    low, span, pixels = values.min(), float(np.ptp(values)), 2**14
+    if span < otherwise / 2:
+        return otherwise, float(values.mean())
+    shadow = np.bincount(np.rint((values - low) / span * pixels).astype(int))
+    coherence = np.abs(np.fft.rfft(shadow, 16 * pixels))[: 4 * pixels] / len(values)
+    coherence[: np.argmax(np.diff(coherence) > 0) + 1] = 0  # the survey's outline
+    spacing = otherwise
+    if coherence.max() > IN_ROWS:
+        first = int(np.argmax(coherence > 0.8 * coherence.max()))
+        peak = first + np.argmax(coherence[first : first + 16])
+        cycles = (peak + np.linspace(-1, 1, 21)) / 16
+        waves = np.exp(2j * np.pi * np.outer(cycles, thin(values - low, 2000) / span))
+        spacing = span / float(cycles[np.abs(waves.sum(axis=1)).argmax()])
+    phase = np.angle(np.exp(2j * np.pi * (values - low) / spacing).sum())
+    return spacing, float(low + spacing * phase / (2 * np.pi))
