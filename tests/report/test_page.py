@@ -139,7 +139,8 @@ def test_pages_of_other_kinds_of_job(run, made, job, suffix, headings):
 
 
 def test_the_map_has_every_repair_though_many_more_traces_were_changed(line, shown, monkeypatch):
-    every = shown(f"denoise {QUICK} in.segy out.segy").coverage.repairs.places
-    monkeypatch.setattr(census, "MOST_REPAIRS", len(every))
+    monkeypatch.setattr(census, "MOST_REPAIRS", 10)
     found = shown(f"denoise {QUICK} --replace-recorded in.segy out.segy").coverage
-    assert len(every) > 3 and found.repairs.places.tolist() == every.tolist()
+    noisy = (traces("in.segy") != traces("clean.segy")).any(axis=1)
+    offsets = word("in.segy", Field.offset)[noisy]
+    assert sorted(found.repairs.places.imag) == pytest.approx(sorted(offsets), abs=0.6)
