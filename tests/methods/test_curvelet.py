@@ -197,7 +197,7 @@ def test_a_rough_early_model_does_not_clear_a_slices_gross_outliers():
     where = (rng.random(truth.shape) < 0.01) & live[..., None]
     solution = solve(np.complex64(truth + 4 * np.abs(truth).max() * where), live)
     np.testing.assert_array_equal(solution.outliers, where)
-    assert snr(truth[~live], solution.model[~live]) > 23
+    assert snr(truth[~live], solution.model[~live]) > 30
 
 
 @pytest.mark.parametrize(

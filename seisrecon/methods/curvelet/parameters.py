@@ -13,16 +13,19 @@ from seisrecon.traces import Array
 
 # A patch's traces, by those of the block: the more traces, the more finely events are sampled.
 PATCHES = {0: 12, 40: 16, 80: 24, 200: 32}
+THRESHOLD = 0.02  # the least; noise raises it
+# A slice has no time axis to part its events, so it needs finer wavenumbers and weaker waves.
+SLICE_PATCH, SLICE_THRESHOLD = 24, 0.004
 
 
 def parameters_for(data: Block, controls: Controls, given: Parameters) -> Parameters:
-    is_volume = data.live.ndim > 1 and not np.iscomplexobj(data.values)
-    traces = 0 if is_volume else max(data.live.shape)
+    is_slice = np.iscomplexobj(data.values)
+    traces = max(data.live.shape) if is_slice or data.live.ndim == 1 else 0
     patch = max(patch for least, patch in PATCHES.items() if traces >= least)
     defaults: Parameters = {
-        "patch": max(patch, _spanning(data.live)),
+        "patch": max(patch, _spanning(data.live), SLICE_PATCH * is_slice),
         "periods": 8,  # a patch's length in time
-        "threshold": 0.02,  # the least
+        "threshold": SLICE_THRESHOLD if is_slice else THRESHOLD,
         "scales": sizes.default_scales(data.values.shape),
         "wedges": sizes.WEDGES,
         "shrinkage": "wiener",
