@@ -98,8 +98,7 @@ class Block:
 
     values: Array  # (*space, samples) float32 or complex64, zero where not live
     live: Array  # (*space,) bool
-    # Like values, bool: what screening distrusts. Those samples hold a guess made from the rest of
-    # their trace. All false under an explicit budget, when the values are as recorded.
+    # Like values, bool: spikes, mutes and times outside the record. They hold a guess or zero.
     suspect: Array
     dt: float | None
     band: tuple[float, float] | None = None  # Hz

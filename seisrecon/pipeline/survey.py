@@ -9,6 +9,7 @@ from seisrecon.formats.base import Reader
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.points import Points, cell_coordinates, offsets_of
 from seisrecon.geometry.shifts import delayed
+from seisrecon.methods.unmuting import unmute
 from seisrecon.pipeline.arrangement import Arrangement, is_among, matches
 from seisrecon.pipeline.plan import Placing
 from seisrecon.pipeline.tables import Findings, Index, Tables, present
@@ -84,6 +85,17 @@ class Survey:
         values = self.despiked(values, traces)
         return values if self.tables.shifts is None else self.aligned(values, traces)
 
+    def unmuted(self, values: Array, traces: Array, beside: Array | None = None) -> Array:
+        """Conditioned traces, with guesses in their mutes: from each other, and from `beside`."""
+        if self.tables.mutes is None:
+            return values
+        count = len(traces)
+        if beside is not None and len(beside):
+            others = Arrangement(self.reader, None).read(beside, self.conditioned).values
+            values, traces = np.concatenate([values, others]), np.concatenate([traces, beside])
+        ends = np.rint(self._lead(self.shifts(traces))).astype(int) + self.tables.mutes[traces]
+        return unmute(values, self.coordinates(traces), ends, count)
+
     def aligned(self, values: Array, traces: Array) -> Array:
         return delayed(values, self._lead(self.shifts(traces)), self.placing.solved_sampling.count)
 
@@ -109,13 +121,14 @@ class Survey:
         mask[owners, samples + lead[owners]] = True
         return mask
 
-    def at_sites(self, sites: Array) -> Traces:
+    def at_sites(self, sites: Array, *, unmuted: bool = True) -> Traces:
         """Shots that were repeated at the very same position count as one observation."""
         table = present(self.tables.sites)
         arranged = Arrangement(self.reader, table.index)
+        traces, sampling = arranged.first_traces(sites), self.placing.solved_sampling
         values = arranged.read(sites, self.conditioned).values
-        unknown = self.unknown(arranged.first_traces(sites))
-        return Traces(table.coordinates[sites], values, self.placing.solved_sampling, unknown)
+        values = self.unmuted(values, traces) if unmuted else values
+        return Traces(table.coordinates[sites], values, sampling, self.unknown(traces))
 
     def site_traces(self, sites: Array) -> Array:
         return Arrangement(self.reader, present(self.tables.sites).index).first_traces(sites)

@@ -20,19 +20,33 @@ CARRIED_FROM = {1: 6, 2: 20, 3: 36, 4: 48}  # cells, by the grid's axes: about t
 ON_A_CELL = 0.01  # of the distance to the next cell
 
 
-def preparation(work: Work) -> Adjustment | None:
-    """What turns recorded traces into those that are solved on the grid."""
-    survey, velocities = work.survey, work.settings.nmo
+def fills_mutes(work: Work) -> bool:
+    """Without the screen, as under --paper, traces are solved just as they were recorded."""
+    return work.tables.mutes is not None and work.plan.screened
+
+
+def flattened(work: Work, values: Array, traces: Array) -> Array:
+    if not work.settings.nmo:
+        return values
+    offsets = work.survey.offsets(work.survey.points(traces))
+    return apply_nmo(values, offsets, work.placing.solved_sampling, work.settings.nmo)
+
+
+def preparation(work: Work, beside: Array | None = None) -> Adjustment | None:
+    """What turns recorded traces into those that are solved on the grid.
+
+    The traces `beside` them help to fill their mutes.
+    """
+    survey = work.survey
 
     def prepare(values: Array, traces: Array) -> Array:
         values = survey.conditioned(values, traces)
-        if not velocities:
-            return values
-        offsets = survey.offsets(survey.points(traces))
-        return apply_nmo(values, offsets, work.placing.solved_sampling, velocities)
+        if fills_mutes(work):
+            values = survey.unmuted(values, traces, beside)
+        return flattened(work, values, traces)
 
-    is_needed = velocities or len(survey.findings.spike_cells) or work.tables.shifts is not None
-    return prepare if is_needed else None
+    is_moved = work.settings.nmo or work.tables.shifts is not None
+    return prepare if is_moved or fills_mutes(work) or len(survey.findings.spike_cells) else None
 
 
 def hidden_cells(work: Work, test: HoldOut) -> Array:

@@ -1,11 +1,14 @@
 """Turn recorded traces into frequency slices, a few ensembles at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import scipy.fft
 
-from seisrecon.pipeline.divisions.gridded import preparation
+from seisrecon.geometry.nearby import Nearby
+from seisrecon.geometry.points import cells_of
+from seisrecon.methods.unmuting import NEIGHBOURS
+from seisrecon.pipeline.divisions.gridded import fills_mutes, preparation
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
 from seisrecon.pipeline.execute.streaming import blocks, in_order
@@ -25,18 +28,19 @@ def ensure_slices(
     lacking = [t for t in sorted(set(tasks)) if not is_whole(work.folder.slice(t), work.stamp)]
     if not lacking:
         return
-    survey, usable, prepare = work.survey, present(work.tables.usable), preparation(work)
+    survey, usable, read = work.survey, present(work.tables.usable), _reading(work)
     bins, channels = work.plan.band[0] + np.array(lacking), survey.grid.channels
 
     def transform(rows: Array) -> Array:
-        traces = survey.on_grid.read_units(usable.ensembles[rows], prepare, survey.is_noisy).values
+        traces = read(rows)
         traces[~usable.mask(channels, rows).ravel()] = 0
         return np.ascontiguousarray(scipy.fft.rfft(traces)[:, bins].T)
 
     count = len(usable.ensembles)
     layout = {"values": (np.complex64, (count, channels))}
     writers = [PieceWriter(work.folder.slice(task), work.stamp, {}, layout) for task in lacking]
-    length, threads = resources.streaming(survey.on_grid.unit_bytes, work.table_bytes)
+    unit_bytes = survey.on_grid.unit_bytes * (1 + NEIGHBOURS * fills_mutes(work))
+    length, threads = resources.streaming(unit_bytes, work.table_bytes)
     try:
         with monitor.stage("slice", count) as advance:
             for spectra in in_order(transform, blocks(np.arange(count), length), threads):
@@ -48,3 +52,27 @@ def ensure_slices(
     finally:
         for writer in writers:
             writer.discard()
+
+
+def _reading(work: Work) -> Callable[[Array], Array]:
+    """What gives the prepared traces of some rows of the usable ensembles."""
+    survey, usable, grid = work.survey, present(work.tables.usable), work.survey.grid
+
+    def read(rows: Array, beside: Array | None = None) -> Array:
+        prepare = preparation(work, beside)
+        return survey.on_grid.read_units(usable.ensembles[rows], prepare, survey.is_noisy).values
+
+    if not fills_mutes(work):
+        return read
+    places = np.column_stack(np.unravel_index(usable.ensembles, grid.ensemble_shape))
+    places = places * [axis.step for axis in grid.axes[: grid.directions]]
+    nearest = Nearby(places, NEIGHBOURS).nearest(places, skip=1)
+
+    def beside(row: int) -> Array:
+        rows = np.setdiff1d(nearest[row], row)
+        cells = cells_of(usable.ensembles[rows], grid.channels)
+        traces = survey.on_grid.traces_in(cells[usable.mask(grid.channels, rows).ravel()])[1]
+        return traces[~survey.is_noisy(traces)]
+
+    # One ensemble at a time, so that its guesses owe nothing to the length of a block.
+    return lambda rows: np.concatenate([read(np.array([row]), beside(row)) for row in rows])

@@ -11,7 +11,13 @@ from seisrecon.methods.base import Block, BlockMethod, Controls
 from seisrecon.methods.registry import load_method
 from seisrecon.pipeline.arrangement import is_among
 from seisrecon.pipeline.divisions.base import Estimate, HoldOut, Results
-from seisrecon.pipeline.divisions.gridded import GridModel, cells_for, hidden_cells, preparation
+from seisrecon.pipeline.divisions.gridded import (
+    GridModel,
+    cells_for,
+    flattened,
+    hidden_cells,
+    preparation,
+)
 from seisrecon.pipeline.divisions.tiling import window_spans
 from seisrecon.pipeline.plan import Tuned
 from seisrecon.pipeline.store.pieces import Piece
@@ -96,9 +102,9 @@ class WindowDivision:
         values = np.zeros((cells.size, times.stop - times.start), recorded.dtype)
         values[live] = recorded[:, samples]
         suspect = np.zeros(values.shape, bool)
-        unknown = survey.unknown(survey.on_grid.first_traces(flat[live]))
-        if unknown is not None and not work.settings.nmo:  # which moves samples from their marks
-            suspect[live] = unknown[:, samples]
+        traces = survey.on_grid.first_traces(flat[live])
+        if (unknown := survey.unknown(traces)) is not None:
+            suspect[live] = flattened(work, unknown.astype(np.float32), traces)[:, samples] > 0.5
         values, suspect = (array.reshape(*cells.shape, -1) for array in (values, suspect))
         dt = None if work.sampling.is_slice else work.sampling.dt
         return Block(values, live.reshape(cells.shape), suspect, dt, work.plan.band_hertz)
