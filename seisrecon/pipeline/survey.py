@@ -89,12 +89,13 @@ class Survey:
         """Conditioned traces, with guesses in their mutes: from each other, and from `beside`."""
         if self.tables.mutes is None:
             return values
-        count = len(traces)
-        if beside is not None and len(beside):
+        is_sound = (self.tables.mutes[traces] >= 0) & ~self.is_noisy(traces)
+        sound, traces, count = values[is_sound], traces[is_sound], int(is_sound.sum())
+        if beside is not None and len(beside := beside[~self.is_noisy(beside)]):
             others = Arrangement(self.reader, None).read(beside, self.conditioned).values
-            values, traces = np.concatenate([values, others]), np.concatenate([traces, beside])
-        ends = np.rint(self._lead(self.shifts(traces))).astype(int) + self.tables.mutes[traces]
-        return unmute(values, self.coordinates(traces), ends, count)
+            sound, traces = np.concatenate([sound, others]), np.concatenate([traces, beside])
+        values[is_sound] = unmute(sound, self.coordinates(traces), self._starts(traces)[1], count)
+        return values
 
     def aligned(self, values: Array, traces: Array) -> Array:
         return delayed(values, self._lead(self.shifts(traces)), self.placing.solved_sampling.count)
@@ -111,12 +112,11 @@ class Survey:
     def unknown(self, traces: Array) -> Array | None:
         """On the solve's time axis: what is muted, a guess at a spike, or outside the record."""
         owners, samples, _ = self.spikes(traces)
-        mutes = 0 if self.tables.mutes is None else self.tables.mutes[traces]
         if not len(owners) and self.tables.mutes is None and self.tables.shifts is None:
             return None
-        lead = np.rint(self._lead(self.shifts(traces))).astype(int)
+        lead, first_known = self._starts(traces)
         times = np.arange(self.placing.solved_sampling.count)
-        mask = times < (lead + mutes)[:, None]
+        mask = times < first_known[:, None]
         mask |= times >= (lead + self.placing.sampling.count)[:, None]
         mask[owners, samples + lead[owners]] = True
         return mask
@@ -132,6 +132,11 @@ class Survey:
 
     def site_traces(self, sites: Array) -> Array:
         return Arrangement(self.reader, present(self.tables.sites).index).first_traces(sites)
+
+    def _starts(self, traces: Array) -> tuple[Array, Array]:
+        """The samples of the solve at which each record begins, and at which its mute ends."""
+        lead = np.rint(self._lead(self.shifts(traces))).astype(int)
+        return lead, lead if self.tables.mutes is None else lead + self.tables.mutes[traces]
 
     def _lead(self, seconds: Array) -> Array:
         """The sample of the solve at which such a trace begins."""

@@ -11,6 +11,7 @@ from tests.pipeline.events import DT, QUICK, TIMES, modelled, towed, write
 LINE = towed(20.0 * np.arange(20))
 KEPT = ~np.isin(np.arange(len(LINE)) // 10, [3, 8, 12, 16])
 TRUTH = modelled(LINE)
+AXES = "--dt 0.004 --axes sx,hx,t"
 
 
 @pytest.fixture
@@ -48,3 +49,15 @@ def test_a_flat_event_is_guessed_and_what_no_trace_shows_stays_zero():
     filled = unmute(truth * is_known, positions, ends)
     assert np.array_equal(filled[is_known], truth[is_known]) and not filled[:, :5].any()
     np.testing.assert_allclose(filled[:, 5:], truth[:, 5:], rtol=0.02)
+
+
+def test_a_noisy_trace_or_a_dead_one_lends_nothing_to_a_mute(run):
+    mute = np.repeat(np.where(np.arange(20) % 3 == 1, 0.1, 0.06), 10)
+    values = TRUTH * (mute[:, None] - DT / 2 < TIMES) * KEPT[:, None]
+    values[54] += 9 * np.random.default_rng(0).standard_normal(len(TIMES), np.float32)
+    values[94] = 0
+    np.save("in.npy", values.reshape(20, 10, -1))
+    said = run(f"interpolate {QUICK} --method lowrank {AXES} in.npy out.npy").stderr
+    out = np.load("out.npy").reshape(TRUTH.shape)
+    shown = (out != 0) & ~KEPT[:, None]
+    assert "are muted" in said and decibels(TRUTH[shown], out[shown]) > 22

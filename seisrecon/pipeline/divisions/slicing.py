@@ -64,15 +64,14 @@ def _reading(work: Work) -> Callable[[Array], Array]:
 
     if not fills_mutes(work):
         return read
-    places = np.column_stack(np.unravel_index(usable.ensembles, grid.ensemble_shape))
-    places = places * [axis.step for axis in grid.axes[: grid.directions]]
+    steps = [axis.step for axis in grid.axes[: grid.directions]]
+    places = np.column_stack(np.unravel_index(usable.ensembles, grid.ensemble_shape)) * steps
     nearest = Nearby(places, NEIGHBOURS).nearest(places, skip=1)
 
     def beside(row: int) -> Array:
         rows = np.setdiff1d(nearest[row], row)
         cells = cells_of(usable.ensembles[rows], grid.channels)
-        traces = survey.on_grid.traces_in(cells[usable.mask(grid.channels, rows).ravel()])[1]
-        return traces[~survey.is_noisy(traces)]
+        return survey.on_grid.traces_in(cells[usable.mask(grid.channels, rows).ravel()])[1]
 
     # One ensemble at a time, so that its guesses owe nothing to the length of a block.
     return lambda rows: np.concatenate([read(np.array([row]), beside(row)) for row in rows])
