@@ -111,6 +111,11 @@ class BlockSolution:
     history: list[float]  # the relative misfit after each iteration
     rank: int | None = None  # the highest that any frequency used, if the method has one
 
+    @classmethod
+    def silence(cls, data: Block) -> "BlockSolution":
+        """That of a block with nothing to fit."""
+        return cls(np.zeros_like(data.values), np.zeros(data.values.shape, bool), [])
+
 
 class Region(NamedTuple):
     """One task of a method that needs no grid, as indices."""

@@ -59,6 +59,10 @@ class Ball(ABC):
         """The nearest point of the ball."""
         return self.apply(values, self.level(np.abs(values).ravel()))
 
+    def in_units_of(self, unit: float) -> "Ball":
+        """The same ball, for values that were divided by `unit`."""
+        return type(self)(float(self.radius / unit))
+
 
 def _share_within(values: Array, level: float) -> Array:
     """min(1, level / |values|), in few passes; zero at level zero."""
@@ -95,6 +99,9 @@ class L0Ball(Ball):
             spare = int(self.radius) - np.count_nonzero(kept)
             kept[np.flatnonzero(moduli == level)[:spare]] = True
         return values * kept.reshape(values.shape)
+
+    def in_units_of(self, unit: float) -> Ball:
+        return self
 
 
 class L1Ball(Ball):

@@ -31,7 +31,7 @@ class Curvelet:
     def fit(self, data: Block, controls: Controls, parameters: Parameters) -> BlockSolution:
         sizes.check(data.values.shape, controls)
         if not data.values.any():
-            return BlockSolution(np.zeros_like(data.values), np.zeros(data.values.shape, bool), [])
+            return BlockSolution.silence(data)
         chosen = parameters_for(data, controls, parameters)
         stages = schedule.falling(controls.iterations or SWEEPS, float(chosen["threshold"]))
         with blas_threads(1):  # the matrix products are too small to share

@@ -124,8 +124,7 @@ class WindowSolver:
 
     def _ball(self) -> Ball:
         """The explicit ball, in the solver's units."""
-        ball = self.budget.ball(self.data.values[self.data.live])
-        return ball if self.budget.norm == "l0" else type(ball)(float(ball.radius / self.unit))
+        return self.budget.ball(self.data.values[self.data.live]).in_units_of(self.unit)
 
     def _tamed(self) -> Array:
         """The block's values, less the outliers that can be told without a model."""

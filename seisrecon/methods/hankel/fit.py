@@ -17,7 +17,7 @@ SWEEPS_AFTER_DIPS = 8
 def fit_window(block: Block, controls: Controls, choices: Choices) -> BlockSolution:
     live, spectrum = block.live, Spectrum(block)
     if not (block.values[live].any() and len(spectrum.bins)):
-        return BlockSolution(np.zeros_like(block.values), np.zeros(block.values.shape, bool), [])
+        return BlockSolution.silence(block)
     unit = float(np.abs(block.values[live]).max())  # keeps single precision in range
     cells, recorded = np.flatnonzero(live), block.values[live] / unit
     slack: AutomaticSlack | ExplicitSlack

@@ -20,8 +20,8 @@ class ExplicitSlack:
     def __init__(self, spectrum: Spectrum, recorded: Array, budget: Budget, scale: float) -> None:
         self.spectrum, self.recorded = spectrum, recorded
         self.ball = budget.ball(recorded)
-        if not budget.is_share and budget.norm != "l0":
-            self.ball = type(self.ball)(self.ball.radius / scale)
+        if not budget.is_share:
+            self.ball = self.ball.in_units_of(scale)
         self.data = self.target = spectrum.forward(recorded)
         self.trusted = np.ones(len(recorded), bool)
         if budget.norm in ("l0", "l1"):  # these free the largest samples, which must not be fitted

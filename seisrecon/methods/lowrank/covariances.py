@@ -3,11 +3,11 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from seisrecon.geometry.nearby import Nearby
 from seisrecon.methods.base import Slice
+from seisrecon.methods.lowrank.matern import matern
 from seisrecon.methods.lowrank.matricizations import ByMidpoint
-from seisrecon.methods.matern import matern
 from seisrecon.optim.lowrank.covariances import Basis, Covariances
 from seisrecon.traces import Array
 
@@ -52,8 +52,9 @@ def widest_gap(data: Slice) -> float:
     recorded[data.ensembles] = True
     recorded = np.atleast_1d(recorded.reshape(data.grid.ensemble_shape).squeeze())
     known, missing = np.argwhere(recorded), np.argwhere(~recorded)
-    ranks = range(1, min(2 * recorded.ndim, len(known)) + 1)
-    distances = KDTree(known).query(missing[:: len(missing) // MOST_SAMPLED + 1], ranks)[0]
+    missing = missing[:: len(missing) // MOST_SAMPLED + 1]
+    nearest = known[Nearby(known, 2 * recorded.ndim).nearest(missing)]
+    distances = np.linalg.norm(nearest - missing[:, None], axis=2)
     return float(np.max(np.mean(distances**-2.0, axis=1) ** -0.5, initial=0))
 
 

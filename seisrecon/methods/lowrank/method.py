@@ -8,32 +8,23 @@ import numpy as np
 from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Controls, Ladders, Parameters, Rehearsal, Slice, SliceSolution
 from seisrecon.methods.lowrank.checks import check_controls, require_reach
-from seisrecon.methods.lowrank.covariances import LONGEST
 from seisrecon.methods.lowrank.cropping import crop
 from seisrecon.methods.lowrank.fit import SliceFit
-from seisrecon.methods.lowrank.matricizations import (
-    ByDirection,
-    ByMidpoint,
-    is_line,
-)
+from seisrecon.methods.lowrank.matricizations import is_line
+from seisrecon.methods.lowrank.memory import memory
 from seisrecon.methods.lowrank.model import evaluate, store
 from seisrecon.methods.lowrank.recipe import (
-    candidates,
     has_exact_midpoints,
     ladders,
     layout_of,
-    rank_limit,
     recipe_for,
 )
 from seisrecon.methods.lowrank.refinement import refined
 from seisrecon.optim.lowrank.blocks import MOST_CACHED
-from seisrecon.optim.lowrank.compiled import COMPILED_FROM, LOADED_BYTES
 from seisrecon.optim.lowrank.factors import balance
 from seisrecon.optim.lowrank.solver import Sweep
 from seisrecon.traces import Array
 
-# In blocks: the slice and two masks; a dense W for three norms; the large moduli for ℓ1.
-BYTES_PER_TRACE = {"auto": 11, "l0": 13, "l1": 30, "l2": 19, "linf": 19}
 CROPPED = (15_000, 100_000)  # traces to tune on: enough to hide some shots, and all that is of use
 REHEARSALS = 6  # fits that tuning needs at the least, to leave defaults that are wrong
 LEAST_GAIN = 1.5  # dB; smaller gains on a crop, in few sweeps, were as often losses on the whole
@@ -49,34 +40,7 @@ class LowRank:
         return notes
 
     def memory(self, grid: Grid, recorded_ensembles: int, controls: Controls) -> tuple[int, int]:
-        traces, peak, stored = recorded_ensembles * grid.channels, 0, 0
-        for name in candidates(grid, recorded_ensembles, controls):
-            recipe = recipe_for(grid, recorded_ensembles, controls, {"matricization": name})
-            layout = layout_of(grid, recipe)
-            rank = min(rank_limit(grid, name, controls), 2 * recipe.rank)  # the most tuning tries
-            factors = 8 * rank * sum(layout.shape)
-            table = 4 * len(layout.x.offsets) * len(layout.y.offsets)
-            correction = 8 * grid.size if is_line(grid) else 0
-            if isinstance(layout, ByDirection):
-                norm = "auto" if controls.budget.sigma is None else controls.budget.norm
-                work = BYTES_PER_TRACE.get(norm, max(BYTES_PER_TRACE.values())) * traces + 16 * min(
-                    traces, MOST_CACHED
-                )
-                work += 40 * rank**2 * max(layout.x.ensembles, layout.y.ensembles)
-                work += LOADED_BYTES * (traces >= COMPILED_FROM)
-            else:
-                work = 130 * traces + (24 if recipe.smooth else 32) * rank**2 * max(layout.shape)
-            if isinstance(layout, ByMidpoint) and recipe.smooth:
-                longest = max(int(index.max()) + 1 for index in (*layout.midpoints, *layout.points))
-                work += 110 * min(longest, LONGEST) ** 2  # making a basis, and those that are kept
-            # The learned filters hold 35 traces for each of a segment's, and a matrix per pattern.
-            filters = 8 * correction + min(1000 * correction, 300 << 20)
-            spare = min(64 << 20, (4 << 20) + 1000 * traces)
-            peak = max(peak, work + 10 * factors + 8 * table + filters + spare)
-            stored = max(
-                stored, factors + table + correction + 8 * (grid.ensembles + grid.channels) + 4096
-            )
-        return peak, stored
+        return memory(grid, recorded_ensembles, controls)
 
     def parameters(self, data: Slice, controls: Controls, given: Parameters) -> Parameters:
         return asdict(recipe_for(data.grid, len(data.ensembles), controls, given))

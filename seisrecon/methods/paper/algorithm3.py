@@ -39,10 +39,9 @@ class Algorithm3:
         sizes.check(data.values.shape, controls)
         unit = float(np.abs(data.values).max(initial=0))
         if not unit:
-            return BlockSolution(np.zeros_like(data.values), np.zeros_like(data.suspect), [])
+            return BlockSolution.silence(data)
         ball, outliers = _ball(data, controls)
-        if controls.budget.norm != "l0":
-            ball = type(ball)(ball.radius / unit)
+        ball = ball.in_units_of(unit)
         live = np.pad(data.live, [(0, length // MARGIN) for length in data.live.shape])
         samples = data.values.shape[-1]
         frame = _frame((*live.shape, samples), np.iscomplexobj(data.values), controls)

@@ -1,4 +1,9 @@
-"""An ℓ0 ball whose radius is found by testing each residual against those of its own class."""
+"""An ℓ0 ball whose radius is found by testing each residual against those of its own class.
+
+Windows have `screening.residuals`, which looks at each sample's neighbours. A slice may have
+hundreds of millions of entries and is tested at every sweep, so here one limit serves a whole class
+and the test costs no more than the pass that forms the residual.
+"""
 
 from collections.abc import Callable
 
