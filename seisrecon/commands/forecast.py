@@ -10,8 +10,8 @@ from seisrecon.formats import output_bytes
 from seisrecon.formats.base import FileLayout, Reader
 from seisrecon.geometry.coverage import largest_gap
 from seisrecon.pipeline.arrangement import trace_bytes
+from seisrecon.pipeline.cmp_fold import cmp_fold
 from seisrecon.pipeline.execute.resources import BLOCK_BYTES, BLOCK_COPIES, PROCESS_BYTES, Resources
-from seisrecon.pipeline.folds import folds_of
 from seisrecon.pipeline.plan import Plan
 from seisrecon.pipeline.survey import Survey
 from seisrecon.pipeline.tables import Tables, flattened
@@ -76,7 +76,7 @@ def _grid(plan: Plan, tables: Tables) -> dict[str, Any]:
 
 def _fold(survey: Survey, plan: Plan) -> dict[str, dict[str, float]] | None:
     """Over the midpoint bins that the output has."""
-    if (folds := folds_of(survey, plan)) is None:
+    if (folds := cmp_fold(survey, plan)) is None:
         return None
     written = folds.after > 0
     return {

@@ -14,7 +14,7 @@ from seisrecon.pipeline.execute.resources import Resources
 from seisrecon.pipeline.execute.streaming import blocks, in_order
 from seisrecon.pipeline.intake import no_live_traces
 from seisrecon.pipeline.survey import Survey
-from seisrecon.screening import noisy_traces, screen_gather
+from seisrecon.screening import noisy_traces, screen_gathers
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
 
@@ -33,6 +33,7 @@ class Examination:
 
 
 class _Screened(NamedTuple):
+    ensembles: Array
     cells: Array
     samples: Array
     values: Array
@@ -56,61 +57,60 @@ def examine(
     grid, sampling = survey.placing.gathers, survey.placing.sampling
     candidates = candidate_gathers(survey)
     stride = 1 if screen else max(1, len(candidates) // SAMPLED_ENSEMBLES)
-    chosen = set() if sampling.is_slice else set(candidates[::stride].tolist())
+    chosen = candidates[:0] if sampling.is_slice else candidates[::stride]
     share = SPECTRUM_VALUES / max(1, len(chosen) * grid.channels * sampling.count)
 
-    def look(ensembles: Array) -> tuple[Array, dict[int, _Screened]]:
+    def look(ensembles: Array) -> tuple[Array, list[_Screened]]:
         values, live = survey.in_gathers.read_units(ensembles)
         values = values.reshape(len(ensembles), *grid.channel_shape, -1)
         live = live.reshape(values.shape[:-1])
-        return live, {
-            ensemble: _screen(ensemble, values[row], live[row], share, options)
-            for row, ensemble in enumerate(ensembles.tolist())
-            if ensemble in chosen and live[row].any()
-        }
+        is_asked = np.isin(ensembles, chosen) & live.reshape(len(live), -1).any(axis=1)
+        if not is_asked.any():
+            return live, []
+        rows = slice(None) if is_asked.all() else is_asked
+        return live, [_screen(ensembles[rows], values[rows], live[rows], share, options)]
 
-    live, findings, done = np.empty((len(candidates), grid.channels), bool), {}, 0
+    live, findings, done = np.empty((len(candidates), grid.channels), bool), [], 0
     length, threads = resources.streaming(survey.in_gathers.unit_bytes, live.nbytes)
     length = min(length, len(candidates) // (4 * threads) + 1)
     with monitor.stage("screen", len(candidates)) as advance:
         for alive, found in in_order(look, blocks(candidates, length), threads):
             live[done : done + len(alive)] = alive.reshape(len(alive), -1)
-            findings.update(found)
+            findings += found
             done += len(alive)
             advance(len(alive))
         occupied = live.any(axis=1)
         if not occupied.any():
             raise InputError(no_live_traces(survey.reader))
         ensembles, live = candidates[occupied], live if occupied.all() else live[occupied]
-        if chosen and not findings:  # the sample fell on empty ensembles
-            chosen.update(ensembles[:SAMPLED_ENSEMBLES].tolist())
-            findings = look(ensembles[:SAMPLED_ENSEMBLES])[1]
+        if len(chosen) and not findings:  # the sample fell on empty ensembles
+            chosen = ensembles[:SAMPLED_ENSEMBLES]
+            findings = look(chosen)[1]
         return _conclude(survey, ensembles, live, findings, options, keep=screen)
 
 
 def _screen(
-    ensemble: int, values: Array, live: Array, share: float, options: RepairOptions
+    ensembles: Array, values: Array, live: Array, share: float, options: RepairOptions
 ) -> _Screened:
-    found = screen_gather(values, live, options)
+    found, cells = screen_gathers(values, live, options), cells_of(ensembles, live[0].size)
     repaired = found.repaired.reshape(live.size, -1)
-    channels, samples = np.nonzero(found.bad.reshape(repaired.shape))
-    first = ensemble * live.size
-    alive = np.flatnonzero(live)
-    draws = np.random.default_rng(ensemble).random(len(alive))
-    sampled = alive[draws <= max(share, draws.min())]
+    rows, samples = np.divmod(np.flatnonzero(found.bad), repaired.shape[1])
+    is_sampled = live.reshape(len(live), -1).copy()
+    for ensemble, own in zip(ensembles.tolist(), is_sampled, strict=True):
+        draws = np.random.default_rng(ensemble).random(np.count_nonzero(own))
+        own[own.copy()] = draws <= max(share, draws.min())
+    sampled = np.flatnonzero(is_sampled)
     powers = np.abs(scipy.fft.rfft(repaired[sampled].astype(float))) ** 2
+    spikes = cells[rows], samples.astype(np.int32), repaired[rows, samples]
     features = found.features.reshape(live.size, -1)
-    guesses = repaired[channels, samples]
-    return _Screened(
-        first + channels, samples.astype(np.int32), guesses, features, first + sampled, powers
-    )
+    return _Screened(ensembles, *spikes, features, cells[sampled], powers)
 
 
 def _conclude(
     survey: Survey,
     ensembles: Array,
     live: Array,
-    findings: dict[int, _Screened],
+    findings: list[_Screened],
     options: RepairOptions,
     *,
     keep: bool,
@@ -120,8 +120,8 @@ def _conclude(
     spikes = {name: np.zeros(0, kind) for name, kind in kinds.items()}
     if not findings:
         return Examination(ensembles, live, noisy, spikes, np.ones(1), np.ones(1))
-    screened = np.array(list(findings))
-    whole = _Screened(*map(np.concatenate, zip(*findings.values(), strict=True)))
+    whole = _Screened(*map(np.concatenate, zip(*findings, strict=True)))
+    screened = whole.ensembles
     rows = np.searchsorted(ensembles, screened)
     features = whole.features.reshape(len(rows), grid.channels, -1)
     positions = None
@@ -139,5 +139,5 @@ def _conclude(
     balanced = (powers / powers.sum(axis=1, keepdims=True)).mean(axis=0)
     if keep:
         good = is_good(whole.cells)
-        spikes = {name: column[good] for name, column in zip(spikes, whole[:3], strict=True)}
+        spikes = {name: column[good] for name, column in zip(spikes, whole[1:4], strict=True)}
     return Examination(ensembles, live, noisy * keep, spikes, powers.mean(axis=0), balanced)

@@ -21,7 +21,7 @@ class CmpFold(NamedTuple):
     after: Array
 
 
-def folds_of(survey: Survey, plan: Plan) -> CmpFold | None:
+def cmp_fold(survey: Survey, plan: Plan) -> CmpFold | None:
     """None for a stack, and for a job too large to have tabulated its positions."""
     if plan.is_sampled or survey.tables.sites is None:
         return None
