@@ -12,6 +12,7 @@ from seisrecon.methods.base import Region
 from seisrecon.methods.plain import OFFSET_WEIGHTS
 from seisrecon.pipeline.divisions import division_of
 from seisrecon.pipeline.divisions.regions import swath_count, tabulated
+from seisrecon.pipeline.divisions.slices import mixes_frequencies
 from seisrecon.pipeline.divisions.slicing import ensure_slices
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
@@ -83,8 +84,11 @@ class Trial:
         if not len(self.known):
             return [], 0.0
         work, gaps = self.work, find_gaps(recorded_domains(self.known), self.new)
-        # There, each fold is a whole solve.
-        is_dear = work.settings.paper or (work.plan.is_sampled and work.sampling.is_slice)
+        is_dear = (  # each fold would be a whole solve
+            work.settings.paper
+            or (work.plan.is_sampled and work.sampling.is_slice)
+            or (work.plan.usual == "lowrank" and mixes_frequencies(work))
+        )
         folds = draw_folds(self.known, gaps, work.settings.seed, single=is_dear)
         return folds, float(gaps.is_extrapolated.mean()) if len(self.new) else 0.0
 

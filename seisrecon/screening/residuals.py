@@ -50,8 +50,8 @@ class ResidualTest:
         levels = [self._envelope(band) for band in self._bands(recorded)]
         self._floor = FAINT * max(np.median(levels[0]), 0.1 * np.quantile(levels[0], 0.9))
         if self._is_slice:
-            for _ in range(2):  # outliers side by side hide each other at first
-                limit = self._reached_by(2, levels[0])
+            for count in (NEIGHBOURS // 2, 2, 2):  # outliers side by side hide each other at first
+                limit = self._reached_by(count, levels[0])
                 self.gross = np.abs(recorded) > GROSS * limit
                 levels = [np.where(self.gross, limit, np.abs(recorded))]
         else:  # a wavelet spans several samples, though the window's edge may cut it to one

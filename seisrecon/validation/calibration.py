@@ -101,7 +101,9 @@ def calibrate(
     parts = np.array([energies(evidence.truth - guess) * weights for guess in guesses])
     by_trace, power = parts.sum(axis=2), None
     if (expected := kriged) is None:
-        power = depth_power(evidence.units, depth, *by_trace[:2], evidence.is_extrapolated)
+        power = depth_power(
+            evidence.units, depth, by_trace[0], by_trace[1], evidence.is_extrapolated
+        )
         energy = trace_energies(evidence.truth)
         expected = Expectation(energy, energy * depth**power)
 

@@ -136,3 +136,10 @@ def test_a_labelled_mask_follows_its_labels(tmp_path, dims):
     write_grid(tmp_path / "a.h5", data, None, 0.004, None, labelled(mask, *dims))
     live = everything(tmp_path / "a.h5").any(axis=1).reshape(4, 4)
     assert live.tolist() == [[True, False, True, True]] * 4
+
+
+def test_a_list_whose_name_is_not_utf8_is_used_and_recorded(run, gather):
+    name = os.fsdecode(b"bad\xff.csv")
+    Path(name).write_text("trace\n5\n")
+    run(f"denoise --kill {name} --record job.yaml a.segy out.h5")
+    assert Path("out.h5").exists() and "bad" in Path("job.yaml").read_text()

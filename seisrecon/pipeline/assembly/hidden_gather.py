@@ -33,7 +33,7 @@ def hidden_gather(work: Work, resources: Resources, monitor: Monitor) -> dict[st
         shown = hidden
     apart = np.linalg.norm(known[shown] - known[centre], axis=1)
     shown = np.sort(shown[np.argsort(apart, kind="stable")[:MOST_SHOWN]])
-    traces, truth = survey.site_traces(shown), survey.at_sites(shown).values
+    traces, truth = survey.site_traces(shown), survey.at_sites(shown, unmuted=False).values
     test = HoldOut(hidden, survey.points(traces), most_traces=MOST_SOLVED)
     spectra = np.zeros((len(shown), len(choice.gains)), complex)
     for name, tuned in choice.tuned.items():

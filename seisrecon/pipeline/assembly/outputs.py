@@ -1,5 +1,6 @@
 """The output file, and beside it the removed noise."""
 
+import json
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def output_layout(
         grid=targets.grid if is_grid else None,
         file_header=work.reader.file_header,
         history=tuple(history),
-        settings=work.settings.model_dump_json(include=PLAN_NAMES),
+        settings=json.dumps(work.settings.model_dump(mode="json", include=PLAN_NAMES)),
         world=work.placing.world if is_grid else None,
         has_quality=is_rated and path.suffix.lower() in (".h5", ".hdf5"),
     )

@@ -24,11 +24,16 @@ FAINT = 3e-3  # of the strongest frequency's power
 TESTED_SHARE, FEWEST_TESTED = 0.08, 3  # of the frequencies, in each fold of a trial
 
 
+def mixes_frequencies(work: Work) -> bool:
+    """Whether a few frequencies cannot be scored alone, as after a stretch or under a mute."""
+    return bool(work.settings.nmo) or work.tables.mutes is not None
+
+
 def tested_frequencies(work: Work, folds: int) -> list[Array | None]:
     """For each fold another sample of the frequencies, as `HoldOut.counts`; None for all."""
     first, last = work.plan.band
     count = max(FEWEST_TESTED, round(TESTED_SHARE * (last + 1 - first)))
-    if 2 * count > last - first or work.settings.nmo:  # whose stretch mixes them
+    if 2 * count > last - first or mixes_frequencies(work):
         return [None] * folds
     # Errors lie in the weak frequencies more than the energy does.
     likelihood = work.survey.findings.power[first : last + 1] ** 0.35 + 1e-30
@@ -37,9 +42,7 @@ def tested_frequencies(work: Work, folds: int) -> list[Array | None]:
         drawn = np.bincount(
             spread_over(likelihood, count, (fold + 0.5) / folds), minlength=len(likelihood)
         )
-        counts = np.ones(
-            len(work.placing.frequencies)
-        )  # outside the band the result is known: zero
+        counts = np.ones(len(work.placing.frequencies))  # outside the band the result is zero
         counts[first : last + 1] = drawn * likelihood.sum() / likelihood / count
         samples.append(counts)
     return samples
