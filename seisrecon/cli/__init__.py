@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from seisrecon.allocator import keep_freed_memory
+from seisrecon.allocator import keep_freed_memory, lasting_imports
 from seisrecon.errors import InputError, SeisreconError
 from seisrecon.version import __version__
 
@@ -81,7 +81,8 @@ class Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        module = importlib.import_module(f"seisrecon.cli.{COMMANDS[cmd_name][0]}")
+        with lasting_imports():
+            module = importlib.import_module(f"seisrecon.cli.{COMMANDS[cmd_name][0]}")
         command: click.Command = getattr(module, f"{cmd_name}_command")
         return command
 

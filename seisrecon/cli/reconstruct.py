@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from seisrecon.allocator import lasting_imports
 from seisrecon.cli import batch
 from seisrecon.cli.options import FILE, command, given, inputs, output, settings_from
 from seisrecon.cli.printing import print_findings, print_report
@@ -108,7 +109,8 @@ def _dry_run(job: Job, path: Path) -> None:
 
 
 def _run(job: Job) -> None:
-    from seisrecon.pipeline.execute.monitor import Monitor
-    from seisrecon.pipeline.runs import run_job
+    with lasting_imports():
+        from seisrecon.pipeline.execute.monitor import Monitor
+        from seisrecon.pipeline.runs import run_job
 
     print_report(run_job(job, Monitor(job)), verbose=job.verbose)

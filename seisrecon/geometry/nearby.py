@@ -34,7 +34,7 @@ class Nearby:
     def __init__(self, known: Array, count: int, *, smooth: bool = False) -> None:
         """`smooth` takes a variogram that is flat at zero, for points that sample a wave well."""
         self.known, self.count, self.smooth = known, count, smooth
-        self.tree = KDTree(known, balanced_tree=False)
+        self.tree = KDTree(known, leafsize=32, balanced_tree=False, compact_nodes=False)
 
     def nearest(self, points: Array, skip: int = 0) -> Array:
         """`skip` leaves out so many of the very nearest, as a known point's own self."""

@@ -29,18 +29,19 @@ class Domain:
             return offsets_of(positions)[:, None] * [1, 0]
         return positions[:, 2 * self.index : 2 * self.index + 2]
 
-    def depths(self, positions: Array) -> Array:
-        """The distance to the nearest recorded station."""
-        points, which = distinct(self.project(positions) @ [1, 1j])
-        return np.asarray(self.tree.query(np.column_stack([points.real, points.imag]))[0][which])
-
-    def is_beyond(self, positions: Array) -> Array:
-        points = self.project(positions)
-        if self.index != OFFSET:
-            return outside(self.stations, points)
-        low, high = self.stations[[0, -1], 0]
-        slack = 2 * ABSENT * self.spacing
-        return np.asarray((points[:, 0] < low - slack) | (points[:, 0] > high + slack))
+    def locate(self, positions: Array) -> tuple[Array, Array]:
+        """The distance to the nearest recorded station, and whether each lies outside them all."""
+        places, which = distinct(self.project(positions) @ [1, 1j])
+        points = np.column_stack([places.real, places.imag])
+        depths = self.tree.query(points)[0]
+        is_beyond = depths > ABSENT * self.spacing
+        if self.index == OFFSET:
+            low, high = self.stations[[0, -1], 0]
+            slack = 2 * ABSENT * self.spacing
+            is_beyond = (places.real < low - slack) | (places.real > high + slack)
+        else:
+            is_beyond[is_beyond] = outside(self.stations, points[is_beyond])
+        return depths[which], is_beyond[which]
 
 
 @dataclass(frozen=True)
@@ -76,8 +77,7 @@ def find_gaps(domains: tuple[Domain, ...], wanted: Array) -> Gaps:
     if not len(wanted):
         nothing = np.zeros((len(domains), 0), bool)
         return Gaps(domains, wanted, nothing * 0.0, nothing, nothing)
-    depths = np.array([domain.depths(wanted) for domain in domains])
-    is_beyond = np.array([domain.is_beyond(wanted) for domain in domains])
+    depths, is_beyond = map(np.array, zip(*(d.locate(wanted) for d in domains), strict=True))
     is_absent = np.array(
         [
             (depth > ABSENT * domain.spacing) & (domain.index != OFFSET)

@@ -32,7 +32,7 @@ def square(work, task, threads):
 
 local.SMALLEST_FOR_POOL = 0
 deadly, always, forks = eval(sys.argv[1])
-pool._can_fork = lambda: forks and sys.platform == "linux"
+pool._can_fork = lambda room: forks and sys.platform == "linux"
 executor = local.LocalExecutor(Resources(2, 1 << 40))
 try:
     found = dict(executor.run(square, Work(WorkFolder(Path("solved"))), range(6)))

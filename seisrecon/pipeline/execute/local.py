@@ -63,7 +63,8 @@ class LocalExecutor(Executor):
     def _pool_of(self, workers: int, work: Work) -> Pool:
         if self.pool is None or self.pool.size < workers:
             self.close()
-            self.pool = Pool(workers, work)
+            room = self.resources.memory // (workers + 1) - work.demand.task_bytes
+            self.pool = Pool(workers, work, room)
         return self.pool
 
     def _in_pool(

@@ -22,12 +22,13 @@ SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL
 
 
 class Pool:
-    def __init__(self, size: int, work: Work) -> None:
+    def __init__(self, size: int, work: Work, room: int) -> None:
+        """`room` is the memory that each worker may have beside its task."""
         self.size = size
         following: dict[str, Any] = {"initializer": _follow, "initargs": (os.getpid(),)}
-        if _can_fork():
+        if _can_fork(room):
             work.load_methods()  # once for all
-        self._forked = _can_fork()
+        self._forked = _can_fork(room)
         if self._forked:
             self._pool: Any = ProcessPoolExecutor(
                 size, multiprocessing.get_context("fork"), **following
@@ -61,10 +62,11 @@ class Pool:
             self._pool.shutdown(kill_workers=True)
 
 
-def _can_fork() -> bool:
+def _can_fork(room: int) -> bool:
     """A copy of this process spares each worker the imports, which a small job would notice.
 
-    It must inherit no lock of another thread, no OpenMP, no open HDF5 file, and little memory.
+    It must inherit no lock of another thread, no OpenMP, no open HDF5 file, nor more memory
+    than it has room for.
     """
     hdf5 = sys.modules.get("h5py.h5f")
     return (
@@ -72,7 +74,7 @@ def _can_fork() -> bool:
         and threading.active_count() == 1
         and not multiprocessing.current_process().daemon
         and not (hdf5 and hdf5.get_obj_count(types=hdf5.OBJ_FILE))
-        and psutil.Process().memory_info().rss < 1.5 * PROCESS_BYTES
+        and psutil.Process().memory_info().rss < max(room, 1.5 * PROCESS_BYTES)
         and all(library.get("threading_layer") == "pthreads" for library in threadpool_info())
     )
 
