@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
@@ -32,8 +33,13 @@ class Sample:
     attempts: dict[str, list[Attempt]] = field(default_factory=dict)  # one for each fold
 
     def tests(self, method: str) -> list[HoldOut]:
-        survey, count = self.work.survey, len(self.folds)
-        counts = tested_frequencies(self.work, count) if method == "lowrank" else [None] * count
+        survey, counts = self.work.survey, list[Array | None]()
+        # Each kind of gap has its own score, so each needs an even sample of the band.
+        for _, like in groupby(self.folds, lambda fold: fold.is_extrapolated):
+            count = len(list(like))
+            counts += (
+                tested_frequencies(self.work, count) if method == "lowrank" else [None] * count
+            )
         return [
             HoldOut(fold.hidden, survey.points(survey.site_traces(fold.scored)), own)
             for fold, own in zip(self.folds, counts, strict=True)
