@@ -3,8 +3,9 @@ import pytest
 
 from seisrecon.methods.kriging import smooth
 from seisrecon.methods.kriging.algebra import explained, factor, solved
-from seisrecon.methods.kriging.frames import Frames
+from seisrecon.methods.kriging.moveout import _delays
 from seisrecon.methods.kriging.shapes import count_axes
+from seisrecon.methods.kriging.time_windows import TimeWindows
 
 
 def grid(*counts):
@@ -15,10 +16,15 @@ def test_windows_cut_and_pasted_elsewhere_delay_a_trace():
     def pulse(centre):
         return np.float32(np.exp(-(((np.arange(100) - centre) / 4) ** 2)))[None]
 
-    frames, starts = Frames(32, np.arange(17)), np.arange(-32.0, 110, 16)[:, None]
+    frames, starts = TimeWindows(32, np.arange(17)), np.arange(-32.0, 110, 16)[:, None]
     spectra = frames.cut(frames.pad(pulse(40)), starts)
     assert frames.paste(spectra, starts, 100) == pytest.approx(pulse(40), abs=1e-4)
     assert frames.paste(spectra, starts + 7.25, 100) == pytest.approx(pulse(47.25), abs=0.02)
+
+
+def test_the_nearest_offset_has_no_delay_even_at_time_zero():
+    for offset in np.random.default_rng(0).uniform(1, 50, 10_000):  # one in 2,500 gave NaN
+        assert _delays(np.zeros(1), np.ones(1), np.array([offset]), offset) == 0
 
 
 def test_the_solve_is_that_of_the_closed_form():

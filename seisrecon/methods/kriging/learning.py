@@ -9,12 +9,12 @@ from seisrecon.methods.base import Controls
 from seisrecon.methods.kriging import smooth, statics
 from seisrecon.methods.kriging.algebra import factor, power
 from seisrecon.methods.kriging.amplitudes import levels, normalised
-from seisrecon.methods.kriging.frames import Frames
 from seisrecon.methods.kriging.moveout import window_starts
 from seisrecon.methods.kriging.outliers import despiked, find_outliers
 from seisrecon.methods.kriging.recipe import Recipe
 from seisrecon.methods.kriging.shapes import count_axes
 from seisrecon.methods.kriging.tiles import Neighbourhoods
+from seisrecon.methods.kriging.time_windows import TimeWindows
 from seisrecon.methods.kriging.trials import statics_pay, waves_pay
 from seisrecon.traces import Array, Traces
 
@@ -59,11 +59,11 @@ def learn_recipe(
         velocities=np.array([(t / dt, spacing / v / dt) for t, v in nmo or ()]).reshape(-1, 2),
         rounds=(controls.iterations or WAVE_ROUNDS) if has_waves else 0,
     )
-    return _with_covariance(recipe, sets, Frames(length, bins, sampling.is_slice), controls)
+    return _with_covariance(recipe, sets, TimeWindows(length, bins, sampling.is_slice), controls)
 
 
 def _with_covariance(
-    recipe: Recipe, sets: list[tuple[Array, Array]], frames: Frames, controls: Controls
+    recipe: Recipe, sets: list[tuple[Array, Array]], frames: TimeWindows, controls: Controls
 ) -> Recipe:
     scans = [window_starts(p, values, p[:0], recipe, frames) for p, values in sets]
     cuts = [(p, frames.pad(values), scan[0]) for (p, values), scan in zip(sets, scans, strict=True)]
@@ -101,7 +101,7 @@ def _with_covariance(
 
 
 def _misfit(
-    positions: Array, spectra: Array, frames: Frames, mixture: tuple[Array, Array]
+    positions: Array, spectra: Array, frames: TimeWindows, mixture: tuple[Array, Array]
 ) -> statics.Misfit:
     bins, (lengths, weights) = statics.telling_bins(spectra, frames.frequencies), mixture
     factors = map(
@@ -154,7 +154,7 @@ def _bins(
     if band is not None:
         low, high = np.minimum(np.multiply(band, length * dt), bins[-1])
         bins = bins[(bins > low - 1.5) & (bins < high + 1.5)]
-    frames = Frames(length, bins)
+    frames = TimeWindows(length, bins)
     starts = np.arange(0, max(traces.shape[1] - length, 0) + 1, frames.hop)
     spectra = frames.cut(frames.pad(traces), np.repeat(starts[:, None], len(traces), axis=1))
     energy = power(spectra).sum(axis=(0, 1), dtype=float)

@@ -7,12 +7,12 @@ import numpy as np
 
 from seisrecon.methods.base import Controls
 from seisrecon.methods.kriging.amplitudes import levels, normalised
-from seisrecon.methods.kriging.frames import Frames
 from seisrecon.methods.kriging.learning import FAINT, FAINT_WITH_WAVES
 from seisrecon.methods.kriging.outliers import find_outliers, local_median
 from seisrecon.methods.kriging.recipe import Recipe
 from seisrecon.methods.kriging.solver import TileSolver
 from seisrecon.methods.kriging.tiles import Neighbourhoods
+from seisrecon.methods.kriging.time_windows import TimeWindows
 from seisrecon.traces import Array, Traces, trace_energies
 
 # The least noise assumed in each round of fitting the residual, while outliers still remain.
@@ -29,7 +29,7 @@ class KrigingModel:
 
     def __init__(self, data: Traces, controls: Controls, recipe: Recipe) -> None:
         self.data, self.recipe = data, recipe
-        self.frames = Frames(recipe.length, recipe.bins, data.sampling.is_slice)
+        self.frames = TimeWindows(recipe.length, recipe.bins, data.sampling.is_slice)
         self.space = Neighbourhoods(data.positions, recipe.axes, recipe.neighbours)
         self.rejected = np.zeros(len(data.positions), bool)
         self.is_bounded = controls.budget.sigma is not None

@@ -8,9 +8,9 @@ import numpy as np
 
 from seisrecon.methods.kriging import smooth
 from seisrecon.methods.kriging.algebra import as_real, factor, inverted, power
-from seisrecon.methods.kriging.frames import Frames
 from seisrecon.methods.kriging.recipe import Recipe
 from seisrecon.methods.kriging.shapes import midpoints_offsets, offset_lengths, smallest
+from seisrecon.methods.kriging.time_windows import TimeWindows
 from seisrecon.traces import Array
 
 SCANNED = 100  # traces of a tile
@@ -20,7 +20,7 @@ SWAY = 0.03  # the cost of a change of one hop in that delay, so that empty wind
 
 
 def window_starts(
-    known: Array, values: Array, targets: Array, recipe: Recipe, frames: Frames
+    known: Array, values: Array, targets: Array, recipe: Recipe, frames: TimeWindows
 ) -> tuple[Array, Array, float]:
     """The windows' first samples (windows, traces) on the known traces and on the targets.
 
@@ -51,7 +51,8 @@ def window_starts(
 
 def _delays(times: Array, slowness: Array, offsets: Array, nearest: float) -> Array:
     """By how much hyperbolas through `times` at the nearest offset are later at the others."""
-    squares = slowness[..., None] ** 2 * (offsets**2 - nearest**2)
+    # As a product, since a scalar's square and an array's may differ in the last bit.
+    squares = slowness[..., None] ** 2 * ((offsets - nearest) * (offsets + nearest))
     return np.asarray(np.sqrt(times[..., None] ** 2 + squares) - times[..., None])
 
 
@@ -65,7 +66,7 @@ class _Scan:
         offsets: Array,
         centres: Array,
         times: Array,
-        frames: Frames,
+        frames: TimeWindows,
     ) -> None:
         midpoints = midpoints_offsets(known)[0]
         some = np.sort(smallest(((midpoints - midpoints.mean(axis=0)) ** 2).sum(axis=1), SCANNED))

@@ -21,9 +21,9 @@ from seisrecon.methods.kriging.algebra import (
     power,
     solved,
 )
-from seisrecon.methods.kriging.frames import Frames
 from seisrecon.methods.kriging.moveout import window_starts
 from seisrecon.methods.kriging.recipe import Recipe
+from seisrecon.methods.kriging.time_windows import TimeWindows
 from seisrecon.methods.kriging.waves import PlaneWaves, flattened
 from seisrecon.traces import Array
 
@@ -43,7 +43,7 @@ class TileSolver:
         values: Array,
         targets: Array,
         recipe: Recipe,
-        frames: Frames,
+        frames: TimeWindows,
         damping: float = 0,
     ) -> None:
         self.known, self.values, self.targets = known, values, targets

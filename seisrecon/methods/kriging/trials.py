@@ -3,10 +3,10 @@
 import numpy as np
 
 from seisrecon.methods.kriging.algebra import power
-from seisrecon.methods.kriging.frames import Frames
 from seisrecon.methods.kriging.recipe import Recipe
 from seisrecon.methods.kriging.shapes import outward
 from seisrecon.methods.kriging.solver import TileSolver
+from seisrecon.methods.kriging.time_windows import TimeWindows
 from seisrecon.traces import Array
 
 WAVES_WORTH, STATICS_WORTH = 0.2, 0.1  # the share of the error that each must remove
@@ -15,7 +15,7 @@ CLEAN = 0.003  # an error so small that a trial on single traces says nothing of
 
 def _trial(sets: list[tuple[Array, Array]], recipe: Recipe) -> tuple[float, float]:
     """The error on some inner traces of each set, and their energy."""
-    frames, error, energy = Frames(recipe.length, recipe.bins), 0.0, 0.0
+    frames, error, energy = TimeWindows(recipe.length, recipe.bins), 0.0, 0.0
     for positions, values in sets:
         hidden = np.zeros(len(positions), bool)
         hidden[outward(positions)[2 : len(positions) * 2 // 3 : 4]] = True

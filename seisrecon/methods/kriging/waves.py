@@ -21,7 +21,8 @@ from seisrecon.traces import Array
 STEP = 0.5  # across the tile
 STEEPEST = 0.6  # from trace to trace
 GENTLE = 0.09  # from trace to trace: of two dips that fit alike, one under this is preferred
-MOST_WAVES, FEWEST_WAVES = 190, 120
+# A line has fewer dips than the most. With 190, gathers over an area lost 1 to 3 dB.
+MOST_WAVES, FEWEST_WAVES = 280, 120
 THINNING = 0.7  # the share of the waves that outlasts a round
 LEADS = 7  # frequencies that the weights are learnt on
 FADING = 2.0  # the tile's width over the distance in which a wave fades

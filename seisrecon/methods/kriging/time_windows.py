@@ -9,7 +9,7 @@ from seisrecon.traces import Array
 FRACTIONS = 128  # of a sample, to which shifts are rounded: -50 dB of error at half Nyquist
 
 
-class Frames:
+class TimeWindows:
     """Windows of `length` samples, and the frequency bins kept. A slice is its own spectrum."""
 
     def __init__(self, length: int, bins: Array, is_slice: bool = False) -> None:
