@@ -9,7 +9,18 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import curvelet, files, hankel, job, memory, paper_size, regularize, spglr, tuning
+from benchmarks import (
+    curvelet,
+    files,
+    hankel,
+    job,
+    memory,
+    paper_size,
+    regularize,
+    small,
+    spglr,
+    tuning,
+)
 from benchmarks.running import Rows
 
 from seisrecon.allocator import keep_freed_memory
@@ -19,6 +30,7 @@ def main() -> None:
     parts: dict[str, Callable[[Path], Rows]] = {
         "peers": regularize.peers,
         "5d": regularize.scaling,
+        "small": small.measure,
         "paper-size": paper_size.measure,
         "spglr": lambda _: spglr.measure(),
         "curvelet": lambda _: curvelet.measure(),

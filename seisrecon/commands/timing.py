@@ -11,7 +11,7 @@ from seisrecon.pipeline.tables import Tables, present
 from seisrecon.settings.model import Settings
 from seisrecon.validation.choice import PLAIN
 
-START = 1.3  # seconds, to import and to start the workers
+START = 0.9  # seconds, to import and to start the workers
 STREAMED_SAMPLE, PLACED_TRACE = 3e-8, 1e-5
 TASK = 0.03
 WINDOW_BYTE = 3e-7  # of the windows' results, which counts their overlap
@@ -20,19 +20,22 @@ KRIGED, KRIGED_WITH_WAVES, NEIGHBOURS = 3.2e-6, 3e-5, 20
 # For a cell of a slice. Past some seconds a slice gets fewer sweeps, and compiled ones.
 CELL, LARGE_SLICE, LARGE_CELL = 1.3e-6, 10.0, 1e-7
 # A method's tuning; the solves that its trial is worth; and the most that a trial takes.
-TUNING, TRIED_SOLVES, LONGEST_TRIAL = 1.2, 2.0, 5.0
+TUNING, TRIED_SOLVES, LONGEST_TRIAL = 0.6, 1.0, 5.0
 
 
 def seconds_for(plan: Plan, tables: Tables, settings: Settings, workers: int) -> float:
-    """Where methods are to be compared, the solve is taken between the quickest and the slowest."""
+    """Between a run whose usual method is kept at once, and one that ends with the slowest."""
     solves = [_solve(plan, tables, method) for method in plan.shares if method != PLAIN]
     traces = plan.counts["live"] + plan.counts["cells"]
     streaming = traces * plan.placing.sampling.count * STREAMED_SAMPLE
     placing = 0 if plan.is_sampled else traces * PLACED_TRACE
-    trials = [TUNING + min(TRIED_SOLVES * solve, LONGEST_TRIAL) for solve in solves]
-    trial = sum(trials) if settings.tune or settings.blind else 0
-    solve = geometric_mean([solves[0], max(solves)])
-    return START + streaming + placing + trial / min(workers, 1.5) + solve / workers
+
+    def run(tried: list[float]) -> float:
+        trials = [TUNING + min(TRIED_SOLVES * solve, LONGEST_TRIAL) for solve in tried]
+        trial = sum(trials) if settings.tune or settings.blind else 0
+        return START + streaming + placing + trial / min(workers, 1.5) + max(tried) / workers
+
+    return geometric_mean([run(solves[:1]), run(solves)])
 
 
 def _solve(plan: Plan, tables: Tables, method: str) -> float:
