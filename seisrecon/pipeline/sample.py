@@ -1,7 +1,7 @@
 """Some hidden traces of a job, and each method's attempt at them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby
 
@@ -30,19 +30,23 @@ class Sample:
     work: Work
     known: Array  # the sites' coordinates
     folds: list[Fold]
-    attempts: dict[str, list[Attempt]] = field(default_factory=dict)  # one for each fold
+    attempts: dict[str, list[Attempt]] = field(default_factory=dict)  # one for each test
 
     def tests(self, method: str) -> list[HoldOut]:
-        survey, counts = self.work.survey, list[Array | None]()
+        """One for each fold, or one for them all if they hide the same traces."""
+        survey, folds = self.work.survey, self.folds
+        if all(fold.hidden is folds[0].hidden for fold in folds):
+            folds = [replace(folds[0], scored=np.concatenate([fold.scored for fold in folds]))]
+        counts: list[Array | None] = []
         # Each kind of gap has its own score, so each needs an even sample of the band.
-        for _, like in groupby(self.folds, lambda fold: fold.is_extrapolated):
+        for _, like in groupby(folds, lambda fold: fold.is_extrapolated):
             count = len(list(like))
             counts += (
                 tested_frequencies(self.work, count) if method == "lowrank" else [None] * count
             )
         return [
             HoldOut(fold.hidden, survey.points(survey.site_traces(fold.scored)), own)
-            for fold, own in zip(self.folds, counts, strict=True)
+            for fold, own in zip(folds, counts, strict=True)
         ]
 
     def evidence(self, attempts: Mapping[str, list[Attempt]] | None = None) -> Evidence:

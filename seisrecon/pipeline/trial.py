@@ -149,12 +149,13 @@ class Trial:
 
     def _attempt(self, sample: Sample, methods: Iterable[str]) -> None:
         """Plain interpolation takes the better of its ways."""
-        work, count, tries = self.work, len(sample.folds), []
+        work, count, tries = self.work, 1, []
         for method in methods:
             ways, tests = [self.tuned.get(method, Tuned())], sample.tests(method)
             if method == PLAIN:
                 ways = [Tuned(learnt={"offset_weight": np.array([w])}) for w in OFFSET_WEIGHTS]
             tries += [(method, way, test) for way in ways for test in tests]
+            count = len(tests)  # the same for every method
             if method == "lowrank":
                 tasks = [t for test in tests for t in division_of(work, method).under(test)[1]]
                 ensure_slices(work, method, tasks, self.resources, self.monitor)

@@ -46,7 +46,7 @@ class Work:
             division = [facts[key] for key in ("placing", "shares", "band")]
         self.stamp = digest([folder.stamp, division])
         self.placing, self.sampling = self.plan.placing, self.plan.placing.sampling
-        self.lone_slice: Slice | None = None  # kept from tuning for the solve
+        self.lone_slice: Slice | None = None  # kept from tuning for the next solve
 
     def _piece(self, path: Path, stamp: str) -> Piece:
         try:

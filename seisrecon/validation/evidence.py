@@ -80,7 +80,7 @@ def gather_evidence(
         rows = np.flatnonzero(~is_gross & ~_is_lone(min(misses, key=np.median), hidden.positions))
     sizes = [len(fold.scored) for fold in folds]
     counts = {
-        name: np.repeat([a.counts for a in made], sizes, axis=0)[rows]
+        name: np.repeat([a.counts for a in made], [len(a.values) for a in made], axis=0)[rows]
         for name, made in attempts.items()
         if made[0].counts is not None
     }

@@ -46,7 +46,7 @@ class Fold:
 
 
 def draw_folds(known: Array, gaps: Gaps, seed: int, *, single: bool = False) -> list[Fold]:
-    """With `single`, one fold stands for all the gaps among the data."""
+    """With `single`, all hide the same traces, so that one solve serves them."""
     if len(known) < FEWEST_RECORDED:
         return []
     rng, is_far = np.random.default_rng([seed, 1]), gaps.is_extrapolated
@@ -57,7 +57,12 @@ def draw_folds(known: Array, gaps: Gaps, seed: int, *, single: bool = False) -> 
         folds += [_inside(known, gaps, spent, rng) for _ in range(count)]
     if is_far.sum() > NOTICEABLE * len(is_far):
         folds.append(_beyond(known, gaps, rng))
-    return [fold for fold in folds if fold is not None]
+    drawn = [fold for fold in folds if fold is not None]
+    if single and len(drawn) > 1:
+        hidden = np.union1d(*(fold.hidden for fold in drawn))
+        if len(known) - len(hidden) >= FEWEST_RECORDED:
+            return [replace(fold, hidden=hidden) for fold in drawn]
+    return drawn
 
 
 def _inside(known: Array, gaps: Gaps, spent: list[Array], rng: np.random.Generator) -> Fold | None:

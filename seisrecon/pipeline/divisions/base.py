@@ -36,7 +36,9 @@ class HoldOut:
     hidden: Array  # sorted sites
     at: Points
     counts: Array | None = None  # for each frequency, how many it stands for; 0 if it is skipped
-    most_traces: int = 6_000_000  # of a larger slice, only the shots around the hidden ones
+    # Of a larger slice, only the shots around the hidden ones. That is good enough for a picture,
+    # but low rank gains from every shot, and on the paper's slice it scored 10 dB too low.
+    most_traces: int | None = None
 
 
 class Division(Protocol):

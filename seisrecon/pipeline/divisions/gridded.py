@@ -9,7 +9,7 @@ from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.moveout import apply_nmo, undo_nmo
 from seisrecon.geometry.nearby import Nearby, Stencil, midpoint_offset, weighted_sum
 from seisrecon.geometry.placement import WorldMap
-from seisrecon.geometry.points import Points, cell_coordinates
+from seisrecon.geometry.points import Points, cell_coordinates, cells_of
 from seisrecon.pipeline.arrangement import Adjustment, Arrangement
 from seisrecon.pipeline.divisions.base import Estimate, HoldOut
 from seisrecon.pipeline.tables import present
@@ -59,8 +59,9 @@ def hidden_cells(work: Work, test: HoldOut) -> Array:
     channels = survey.grid.channels
     sampled = np.bincount(survey.cells(sites.index.traces) // channels)
     lost = np.bincount(cells // channels, minlength=len(sampled))
-    whole = np.flatnonzero((lost == sampled) & (lost > 0))
-    return np.union1d(cells, (whole[:, None] * channels + np.arange(channels)).ravel())
+    is_whole = (lost == sampled) & (lost > 0)
+    whole = cells_of(np.flatnonzero(is_whole), channels)
+    return np.sort(np.r_[cells[~is_whole[cells // channels]], whole])
 
 
 class Carrier:

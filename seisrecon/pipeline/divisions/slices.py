@@ -6,6 +6,7 @@ import numpy as np
 
 from seisrecon.methods.base import Controls, Slice, SliceMethod
 from seisrecon.methods.registry import load_method
+from seisrecon.pipeline.arrangement import is_among
 from seisrecon.pipeline.divisions.base import HoldOut, Results
 from seisrecon.pipeline.divisions.gridded import hidden_cells
 from seisrecon.pipeline.divisions.slice_model import SliceModel, spread_over
@@ -72,9 +73,8 @@ class SliceDivision:
 
     def solve(self, task: int, tuned: Tuned, threads: int) -> Piece:
         data = self._load(task, threads)
-        if self.test is None:
-            self.work.lone_slice = None
-        else:
+        self.work.lone_slice = None
+        if self.test is not None:
             data = self._without_hidden(data, self.test)
         parameters = between(tuned.pilots, task) if tuned.pilots else {}
         solution = self.method.fit(data, self._controls(task, threads), parameters)
@@ -95,17 +95,22 @@ class SliceDivision:
         return SliceDivision(self.work, "lowrank", test), np.flatnonzero(counts).tolist()
 
     def _without_hidden(self, data: Slice, test: HoldOut) -> Slice:
-        grid = data.grid
+        """`data` is used up, since a lone slice may take most of the memory."""
+        grid, values, live = data.grid, data.values, data.live
         ensembles, channels = np.divmod(hidden_cells(self.work, test), grid.channels)
-        places = np.column_stack(np.unravel_index(data.ensembles, grid.ensemble_shape))
-        centre = np.median(np.unravel_index(ensembles, grid.ensemble_shape), axis=1)
-        nearest = np.argsort(np.abs(places - centre).max(axis=1), kind="stable")
-        count = max(test.most_traces // grid.channels, 4 * len(np.unique(ensembles)))
-        rows = np.sort(nearest[:count])
-        live, used = data.live[rows], np.isin(ensembles, data.ensembles[rows])
-        live[np.searchsorted(data.ensembles[rows], ensembles[used]), channels[used]] = False
-        rows, live = rows[live.any(axis=1)], live[live.any(axis=1)]
-        return Slice(grid, data.ensembles[rows], data.values[rows] * live, live)
+        used = is_among(ensembles, data.ensembles)
+        hidden = np.searchsorted(data.ensembles, ensembles[used]), channels[used]
+        values[hidden], live[hidden] = 0, False
+        rows = np.flatnonzero(live.any(axis=1))
+        if test.most_traces is not None:
+            places = np.column_stack(np.unravel_index(data.ensembles[rows], grid.ensemble_shape))
+            centre = np.median(np.unravel_index(ensembles, grid.ensemble_shape), axis=1)
+            nearest = np.argsort(np.abs(places - centre).max(axis=1), kind="stable")
+            count = max(test.most_traces // grid.channels, 3 * len(np.unique(ensembles)))
+            rows = rows[np.sort(nearest[:count])]
+        for to, row in enumerate(rows):
+            values[to], live[to] = values[row], live[row]
+        return Slice(grid, data.ensembles[rows], values[: len(rows)], live[: len(rows)])
 
     def _controls(self, task: int, threads: int) -> Controls:
         controls = self.work.controls(float(self.hertz[task]), threads)

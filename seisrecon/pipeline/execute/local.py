@@ -53,7 +53,8 @@ class LocalExecutor(Executor):
             self.pool = None
 
     def _workers(self, work: Work, tasks: int) -> int:
-        if work.demand.samples < SMALLEST_FOR_POOL:
+        is_held = work.demand.tasks == 1 and self._threads(work) > 1  # one large slice, on threads
+        if is_held or work.demand.samples < SMALLEST_FOR_POOL:
             return 1
         return min(tasks, self.resources.workers(work.demand.task_bytes, work.demand.held_bytes))
 

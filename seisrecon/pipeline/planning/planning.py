@@ -71,7 +71,7 @@ def _lay_out(
     if np.count_nonzero(found.live) - np.count_nonzero(found.noisy) < 2:
         raise InputError(f"{source}: one live trace is too few to reconstruct from; give a gather")
     sampled = is_sampled(survey, settings)
-    survey = with_sites(_with_findings(survey, found), found, sampled=sampled)
+    survey = with_sites(_with_findings(survey, found), found, settings, sampled=sampled)
     survey, notes = with_shifts(survey, settings)
     survey, said = with_mutes(survey, found, settings)
     spectra = [_on_axis(survey, power) for power in (found.power, found.balanced_power)]

@@ -11,6 +11,7 @@ from seisrecon.geometry.planar import thin, used
 from seisrecon.geometry.points import cell_coordinates
 from seisrecon.pipeline.arrangement import is_among, matches
 from seisrecon.pipeline.planning.examination import Examination
+from seisrecon.pipeline.planning.sampled import sampled_cells
 from seisrecon.pipeline.survey import Survey
 from seisrecon.pipeline.tables import Index, Sites, Usable, Wanted, present
 from seisrecon.pipeline.targets import targets_of
@@ -20,7 +21,7 @@ from seisrecon.validation.gaps import find_gaps, recorded_domains
 
 # Header words and tables are commonly rounded to a centimetre; a laboratory model is finer.
 SAME_PLACE, SAME_SHARE = 0.02, 0.05  # metres, and the share of the distance between traces
-SAMPLED_SHOTS, SAMPLED_TRACES = 100, 60_000
+SAMPLED_GAPS = 20_000  # of a sampled job, which has one estimate for them all
 
 
 def live_traces(survey: Survey, found: Examination, where: Array | None = None) -> Array:
@@ -30,7 +31,7 @@ def live_traces(survey: Survey, found: Examination, where: Array | None = None) 
     return survey.in_gathers.first_traces(cells)
 
 
-def with_sites(survey: Survey, found: Examination, *, sampled: bool) -> Survey:
+def with_sites(survey: Survey, found: Examination, settings: Settings, *, sampled: bool) -> Survey:
     sound = found.live & (found.noisy == 0) if found.noisy.any() else found.live
     usable = None
     if survey.tables.gather_cells is None:
@@ -44,7 +45,7 @@ def with_sites(survey: Survey, found: Examination, *, sampled: bool) -> Survey:
         mask[rows, channels] = True
         usable = Usable(ensembles, np.packbits(mask, axis=1))
     if sampled:
-        cells = _sampled_cells(survey, present(usable))
+        cells = sampled_cells(survey.grid, present(usable), settings)
         traces = survey.on_grid.traces_in(
             cells[present(usable).holds(cells, survey.grid.channels)]
         )[1]
@@ -86,8 +87,9 @@ def with_wanted(
 ) -> Survey:
     targets, tables = targets_of(survey), survey.tables
     if sampled:
-        cells = _sampled_cells(survey, present(tables.usable))
+        cells = sampled_cells(survey.grid, present(tables.usable), settings)
         empty = cells[~present(tables.usable).holds(cells, survey.grid.channels)]
+        empty = thin(empty, SAMPLED_GAPS)
         if len(used(cells // survey.grid.channels)) < survey.grid.ensembles:
             # The sample's edge is not the survey's.
             domains = recorded_domains(present(tables.sites).coordinates)
@@ -136,17 +138,3 @@ def _held(survey: Survey, traces: Array) -> Index:
     nearest = tree.query(listed.coordinates, p=np.inf, distance_upper_bound=tolerance)[1]
     rows, found = matches(sites.index.cells, nearest)
     return Index(rows, sites.index.traces[found])
-
-
-def _sampled_cells(survey: Survey, usable: Usable) -> Array:
-    """The middle of a large grid: the ensembles about a recorded one, at their near offsets."""
-    grid = survey.grid
-    places = np.column_stack(np.unravel_index(np.arange(grid.ensembles), grid.ensemble_shape))
-    recorded = places[usable.ensembles]
-    middle = usable.ensembles[np.abs(recorded - np.median(recorded, axis=0)).sum(axis=1).argmin()]
-    apart = np.abs(places - places[middle]).max(axis=1)
-    count = min(max(SAMPLED_SHOTS, SAMPLED_TRACES // grid.channels), len(recorded))
-    ensembles = np.flatnonzero(apart <= np.sort(apart[usable.ensembles])[count - 1])
-    distances = grid.distances(np.array([middle]))[0]
-    channels = np.sort(np.argsort(distances, kind="stable")[: SAMPLED_TRACES // count])
-    return np.asarray((ensembles[:, None] * grid.channels + channels).ravel())

@@ -1,0 +1,49 @@
+"""The cells that stand for a large grid in its trial."""
+
+import numpy as np
+
+from seisrecon.geometry.grid import Grid
+from seisrecon.methods.registry import named_method
+from seisrecon.pipeline.tables import Usable
+from seisrecon.settings.model import Settings
+from seisrecon.traces import Array
+
+SHOTS, SPREAD_SHOTS, TRACES = 100, 400, 60_000  # that were recorded
+
+
+def sampled_cells(grid: Grid, usable: Usable, settings: Settings) -> Array:
+    """Sorted. They lie in the ensembles about a central one."""
+    places = np.column_stack(np.unravel_index(np.arange(grid.ensembles), grid.ensemble_shape))
+    recorded = places[usable.ensembles]
+    middle = usable.ensembles[np.abs(recorded - np.median(recorded, axis=0)).sum(axis=1).argmin()]
+    apart, count = np.abs(places - places[middle]).max(axis=1), max(SHOTS, TRACES // grid.channels)
+    # Low rank predicts a hidden shot whole, so every offset can be scored at no cost.
+    is_spread = named_method(settings) in (None, "lowrank") and _lacks_shots(grid, usable)
+    count = min(SPREAD_SHOTS if is_spread else count, len(recorded))
+    ensembles = np.flatnonzero(apart <= np.sort(apart[usable.ensembles])[count - 1])
+    if is_spread:
+        return _at_common_offsets(grid, ensembles, max(TRACES // count, 1))
+    distances = grid.distances(np.array([middle]))[0]
+    channels = np.sort(np.argsort(distances, kind="stable")[: TRACES // count])
+    return np.asarray((ensembles[:, None] * grid.channels + channels).ravel())
+
+
+def _lacks_shots(grid: Grid, usable: Usable) -> bool:
+    """Whether more traces are missing as whole shots than within the recorded ones."""
+    within = len(usable.ensembles) * grid.channels - int(np.bitwise_count(usable.bits).sum())
+    whole = (grid.ensembles - len(usable.ensembles)) * grid.channels
+    return grid.kind == "shots" and whole > within
+
+
+def _at_common_offsets(grid: Grid, ensembles: Array, channels: int) -> Array:
+    """About so many of each, on one lattice of offsets, which plain interpolation needs."""
+    long_axes = max(sum(count > 1 for count in grid.channel_shape), 1)
+    stride = max(round((grid.channels / channels) ** (1 / long_axes)), 1)
+    is_kept = np.ones((len(ensembles), 1), bool)
+    for direction, place in enumerate(np.unravel_index(ensembles, grid.ensemble_shape)):
+        axis = grid.axes[grid.directions + direction]
+        steps = np.floor(grid.offsets(direction)[place] / (axis.step or 1) + 0.499)
+        along = steps % min(stride, axis.count) == 0
+        is_kept = (is_kept[:, :, None] & along[:, None]).reshape(len(ensembles), -1)
+    rows, kept = np.nonzero(is_kept)
+    return np.asarray(ensembles[rows] * grid.channels + kept)
