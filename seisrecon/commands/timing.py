@@ -18,9 +18,10 @@ WINDOW_BYTE = 3e-7  # of the windows' results, which counts their overlap
 # For a trace at one frequency. Plane waves, which up to two axes have, make kriging dearer.
 KRIGED, KRIGED_WITH_WAVES, NEIGHBOURS = 3.2e-6, 3e-5, 20
 # For a cell of a slice. Past some seconds a slice gets fewer sweeps, and compiled ones.
-CELL, LARGE_SLICE, LARGE_CELL = 1.3e-6, 10.0, 1e-7
+CELL, LARGE_SLICE, LARGE_CELL = 1.3e-6, 16.0, 2e-8
+LONE = 4  # times that, where the slice is the whole job: most of a band is faint, and quick
 # A method's tuning; the solves that its trial is worth; and the most that a trial takes.
-TUNING, TRIED_SOLVES, LONGEST_TRIAL = 0.6, 1.0, 5.0
+TUNING, TRIED_SOLVES, LONGEST_TRIAL = 0.6, 1.5, 5.0
 
 
 def seconds_for(plan: Plan, tables: Tables, settings: Settings, workers: int) -> float:
@@ -42,7 +43,8 @@ def _solve(plan: Plan, tables: Tables, method: str) -> float:
     share, bins = plan.shares[method], plan.band[1] + 1 - plan.band[0]
     if share.view == "slices":
         cells = present(plan.placing.grid).size
-        return share.tasks * (TASK + min(CELL * cells, LARGE_SLICE + LARGE_CELL * cells))
+        rate = CELL * (LONE if plan.placing.sampling.is_slice else 1)
+        return share.tasks * (TASK + min(rate * cells, LARGE_SLICE + LARGE_CELL * cells))
     if share.view != "regions":
         return share.tasks * TASK + share.work_bytes * WINDOW_BYTE
     known, wanted = present(tables.sites).coordinates, len(present(tables.wanted).ids)

@@ -75,6 +75,7 @@ class Slice:
     ensembles: Array  # (n,) sorted flat indices of the ensembles that have data
     values: Array  # (n, channels) complex64, zero where not live
     live: Array  # (n, channels) bool
+    start: Mapping[str, Array] | None = None  # the arrays of a fit of nearly the same traces
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from seisrecon.pipeline.divisions.base import HoldOut
 from seisrecon.pipeline.divisions.regions import divide, swath
 from seisrecon.pipeline.plan import Tuned
 from seisrecon.pipeline.store.pieces import is_whole, write_piece
-from seisrecon.pipeline.tables import present
+from seisrecon.pipeline.tables import present, under
 from seisrecon.pipeline.work import Work
 from seisrecon.validation.evidence import Attempt
 
@@ -44,7 +44,9 @@ def attempt_task(method: str, tuned: Tuned, test: HoldOut, work: Work, threads: 
     estimate = division.model(results).predict(test.at)
     if not np.isfinite(estimate.values).all():
         raise SeisreconError(f"the {method} solver diverged")
-    return Attempt(estimate.values, estimate.variance, test.counts)
+    is_dear = work.is_large_slice and method == "lowrank"
+    model = under("model", results[0].arrays) if is_dear else None
+    return Attempt(estimate.values, estimate.variance, test.counts, model)
 
 
 def solve_task(work: Work, task: int, threads: int) -> None:

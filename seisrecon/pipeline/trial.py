@@ -61,6 +61,8 @@ class Trial:
         if not folds:
             return Choice({usual: self.tuned[usual]}, {usual: ones}, ones, self.regions)
         sample = compared = self._tried(folds, [usual])
+        if decides and (model := sample.attempts[usual][0].model):
+            self.tuned[usual] = replace(self.tuned[usual], learnt=model)
         if is_unrivalled(sample.evidence(), usual, far):
             rivals = []
         self._tune(others := [name for name in rivals if name != PLAIN])
@@ -86,7 +88,7 @@ class Trial:
         work, gaps = self.work, find_gaps(recorded_domains(self.known), self.new)
         is_dear = (  # each fold would be a whole solve
             work.settings.paper
-            or (work.plan.is_sampled and work.sampling.is_slice)
+            or work.is_large_slice
             or (work.plan.usual == "lowrank" and mixes_frequencies(work))
         )
         folds = draw_folds(self.known, gaps, work.settings.seed, single=is_dear)

@@ -150,6 +150,10 @@ class Work:
         return replace(controls, budget=controls.budget.part(part))
 
     @property
+    def is_large_slice(self) -> bool:
+        return self.plan.is_sampled and self.sampling.is_slice
+
+    @property
     def has_one_ball(self) -> bool:
         """Whether the radius is that of all the data, as for a slice or a lone gather."""
         return self.sampling.is_slice or self.placing.gathers.kind == "gather"

@@ -67,3 +67,11 @@ def test_a_stretch_of_line_is_hidden_for_a_new_source_line():
         left = np.delete(known, fold.hidden, 0)[:, :2]
         depth = np.linalg.norm(known[fold.scored, None, :2] - left[::33], axis=2).min(axis=1)
         assert depth.min() >= 60
+
+
+def test_the_rim_of_an_area_is_hidden_too():
+    pegs = 50.0 * np.indices((12, 12)).reshape(2, -1).T
+    known, wanted = (np.hstack([part, 0 * part]) for part in (pegs[::2], pegs[1::2]))
+    hidden = [fold.hidden for seed in range(3) for fold in folds(known, wanted, seed)[1]]
+    on_rim = np.isin(known[np.concatenate(hidden), 0], (0, 550))
+    assert 0.05 < on_rim.mean() < 0.4  # a sixth of the shots lie there

@@ -16,7 +16,7 @@ from seisrecon.optim.lowrank.blocks import MOST_CACHED
 from seisrecon.optim.lowrank.outliers import OutlierTest
 from seisrecon.optim.lowrank.priors import Prior, Roughness
 from seisrecon.optim.lowrank.residuals import InBall, Rule, exact
-from seisrecon.optim.lowrank.samples import Samples
+from seisrecon.optim.lowrank.samples import Factors, Samples
 from seisrecon.optim.lowrank.solver import Solver, Sweep
 from seisrecon.traces import Array
 
@@ -54,14 +54,27 @@ class SliceFit:
             self.ring_gains = np.full(len(self.levels), self.gains)
         samples = self.layout.samples(data, self.gains, controls.threads)
         rule = self._rule(samples)
-        start = None
-        if isinstance(self.layout, ByDirection) and recipe.smooth:
+        start = self._earlier_factors()
+        self.is_resumed = start is not None
+        if self.is_resumed and isinstance(rule, OutlierTest):
+            rule.leniency = 0  # the model is not young
+        if isinstance(self.layout, ByDirection) and recipe.smooth and not self.is_resumed:
             limits = amplitudes.spread(data.grid, STACKED * self.levels)
             start = offset_stack(data, limits, self.gains, max(1, recipe.rank // 2))
         self.is_stacked = start is not None
         self.solver = Solver(
             samples, recipe.rank, rule, self._prior(), controls.seed, callback, start
         )
+
+    def _earlier_factors(self) -> Factors | None:
+        """None where the user has counted the sweeps, or the factors have other gains in them."""
+        arrays, is_balanced = self.data.start, isinstance(self.gains, np.ndarray)
+        if not arrays or self.controls.iterations or not isinstance(self.layout, ByDirection):
+            return None
+        if is_balanced != ("amplitudes" in arrays):
+            return None
+        scale = np.sqrt(np.float32(np.min(self.gains)))
+        return arrays["left"] * scale, arrays["right"] * scale
 
     def _rule(self, samples: Samples) -> Rule:
         data, live, budget = self.data, self.data.live, self.controls.budget

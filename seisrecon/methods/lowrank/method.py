@@ -88,6 +88,8 @@ def _schedule(fit: SliceFit) -> tuple[int, int, float]:
         return max(1, round(0.6 * controls.iterations)), controls.iterations, 0.0
     if controls.smooth == 0 or (controls.budget.sigma and controls.budget.norm != "l0"):
         return 12, 40, 0.002  # without the prior, or with a dense z, progress is slower
+    if fit.is_resumed:
+        return 0, 12, 0.01
     if fit.data.values.size > MOST_CACHED:  # so much data that each sweep goes far
         return 1 if fit.is_stacked else 4, 12, 0.01
     if fit.exact and not is_line(fit.data.grid):  # the rank must grow slowly to be of use

@@ -77,6 +77,7 @@ class SliceDivision:
         if self.test is not None:
             data = self._without_hidden(data, self.test)
         parameters = between(tuned.pilots, task) if tuned.pilots else {}
+        data = replace(data, start=tuned.learnt)
         solution = self.method.fit(data, self._controls(task, threads), parameters)
         rows, channels = np.divmod(solution.outliers.astype(np.int64), data.grid.channels)
         arrays = prefixed("model", solution.arrays) | {

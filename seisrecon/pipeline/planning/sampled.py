@@ -39,11 +39,13 @@ def _at_common_offsets(grid: Grid, ensembles: Array, channels: int) -> Array:
     """About so many of each, on one lattice of offsets, which plain interpolation needs."""
     long_axes = max(sum(count > 1 for count in grid.channel_shape), 1)
     stride = max(round((grid.channels / channels) ** (1 / long_axes)), 1)
-    is_kept = np.ones((len(ensembles), 1), bool)
+    cells = ensembles[:, None]
     for direction, place in enumerate(np.unravel_index(ensembles, grid.ensemble_shape)):
         axis = grid.axes[grid.directions + direction]
-        steps = np.floor(grid.offsets(direction)[place] / (axis.step or 1) + 0.499)
-        along = steps % min(stride, axis.count) == 0
-        is_kept = (is_kept[:, :, None] & along[:, None]).reshape(len(ensembles), -1)
-    rows, kept = np.nonzero(is_kept)
-    return np.asarray(ensembles[rows] * grid.channels + kept)
+        step, first = min(stride, axis.count), grid.offsets(direction)[place, 0] / (axis.step or 1)
+        skipped = -np.floor(first + 0.499).astype(int) % step
+        along = skipped[:, None] + np.arange(0, axis.count, step)
+        is_there = (cells >= 0)[:, :, None] & (along < axis.count)[:, None]
+        cells = np.where(is_there, cells[:, :, None] * axis.count + along[:, None], -1)
+        cells = cells.reshape(len(ensembles), -1)
+    return np.asarray(cells[cells >= 0])
