@@ -16,6 +16,7 @@ from seisrecon.traces import Array
 
 JOB = f"interpolate {OPTIONS} --report report.json in.segy out.segy"
 LEAN = "--no-tune --no-blind"
+LEANEST = f"{LEAN} --iterations 2 --window 200,32"
 # Each peer is tuned against the truth, along one option at a time, from the first of its values.
 PEERS = {
     "MWNI": (fourier.mwni, {"parts": (2, 1, 3), "steps": (10, 5, 20), "rounds": (1, 2)}),
@@ -47,7 +48,7 @@ def peers(folder: Path) -> Rows:
     land = Land()
     land.write(folder / "in.segy")
     ours = {}
-    for name, options in (("default", ""), (LEAN, LEAN)):
+    for name, options in (("default", ""), (LEAN, LEAN), (LEANEST, LEANEST)):
         seconds = seisrecon(f"{JOB} {options} --jobs 1", folder).seconds
         ours[name] = land.snr_of(folder / "out.segy"), seconds
     rows = [

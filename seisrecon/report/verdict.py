@@ -34,12 +34,11 @@ def verdict(report: Mapping[str, Any]) -> tuple[str, list[str]]:
         snr["noise_free"] > snr["blind"] + NOISE_COST and snr["noise_share"] > WORTH_A_WARNING
     )
     lift = snr["noise_free"] - snr["blind"] if is_noisy else 0
-    near = snr["surrounded"]
-    which = (
-        "the new traces" if far["snr"] is not None or not far["traces"] else "the surrounded traces"
-    )
+    near, unknown = snr["surrounded"], far["traces"] * (far["snr"] is None)
+    which = "the surrounded traces" if unknown else "the new traces"
+    grade = "Mostly unknown" if unknown > near["traces"] else _grade(snr["blind"] + lift)
     conclusion = (
-        f"{_grade(snr['blind'] + lift)}: {which} have an estimated SNR of {snr['blind']:.1f} ± "
+        f"{grade}: {which} have an estimated SNR of {snr['blind']:.1f} ± "
         f"{snr['uncertainty']:.1f} dB; plain interpolation gives {snr['baseline']:.1f} dB."
     )
     if is_noisy:

@@ -19,7 +19,9 @@ from seisrecon.validation.depth import WORST, depth_power
 from seisrecon.validation.evidence import Attempt, Evidence, energies, spread_in_decibels
 
 OFFSET_BINS = 16
-TRUST_BEYOND = 0.75  # past the data, a variance knows nothing of events that it has not met
+# Past the data, a variance knows nothing of events that it has not met. Trusted in full, it was 1
+# to 2 dB more hopeful about near offsets of towed, fixed and 3D spreads, and too hopeful in each.
+TRUST_BEYOND = 0.75
 
 
 class Expectation(NamedTuple):

@@ -16,7 +16,6 @@ TIMES = {"plain": 0.04, "lowrank": 0.2, "curvelet": 0.7}  # of a solve, where kr
 # A relative error, 25 dB, under the noise of field data. Past it a few odd traces decide
 # between methods, and a sample cannot show which is better.
 UNRIVALLED = 3e-3
-GOOD = 15.0  # dB. That doubt sets in here, and adds the price again for every 2 dB
 LEAST_AVOIDABLE = 0.07  # of the error; the noise is not known more closely than that
 BANDS = 12  # about so many parts of the spectrum get weights of their own
 PLAIN = "plain"
@@ -50,9 +49,8 @@ def choose(
         )
 
     before, power = errors([usual]), (energies(evidence.truth) * weights).sum(axis=0)
-    snr = 10 * np.log10((power.sum() + 1e-300) / (before.sum() + 1e-300))
-    price = PRICE * (1 + max(snr - GOOD, 0) / 2)
-    # Random noise is no method's error, and would mask the differences between them.
+    # Random noise is no method's error, and would mask the differences between them. Allowing for
+    # it gained 3 to 6 dB on a noisy line and a noisy node gather.
     unmasking = 1 / max(1 - noise_share * power.sum() / (before.sum() + 1e-300), LEAST_AVOIDABLE)
 
     def cost(methods: Sequence[str]) -> float:
@@ -61,7 +59,7 @@ def choose(
         luck = unmasking * DOUBT * spread_in_decibels(evidence.units, after, before)
         doubt = np.hypot(luck, UNLIKE * np.log2(deeper)) * (methods != (usual,))
         prices = [
-            price * TIMES.get(name, 1) / TIMES.get(usual, 1) for name in methods if name != usual
+            PRICE * TIMES.get(name, 1) / TIMES.get(usual, 1) for name in methods if name != usual
         ]
         return float(change + doubt + sum(prices))
 

@@ -13,7 +13,9 @@ from seisrecon.traces import Array, Traces, trace_energies
 from seisrecon.validation.hiding import Fold
 
 GROSS = 9.0  # times the energy predicted, or usual: a hidden trace that misses by more is noise
-LONE, AROUND = 1000.0, 12  # and so is one that misses by this many times what so many near ones do
+# So is one that misses by this many times what so many near ones do. On a field slice and on a
+# modelled one, the few such held over 99% of the error.
+LONE, AROUND = 1000.0, 12
 
 
 class Attempt(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisrecon.traces import Array
-from seisrecon.validation.gaps import Domain, Gaps
+from seisrecon.validation.gaps import OFFSET, Domain, Gaps
 
 HIDDEN_SHARE = 0.1  # of the stations, in one fold; more would thin the survey as a whole
 MOST_HIDDEN = 0.4  # of the traces; what is left would no longer be like the survey
@@ -135,7 +135,9 @@ def _beyond(known: Array, gaps: Gaps, rng: np.random.Generator) -> Fold | None:
     d = int(np.argmax(gaps.is_beyond.sum(axis=1)))
     domain, is_far = gaps.domains[d], gaps.is_beyond[d]
     far = np.unique(domain.project(gaps.wanted[is_far]).round(3), axis=0)
-    far = far[np.argsort(np.linalg.norm(far - far[rng.integers(len(far))], axis=1), kind="stable")]
+    # Of the two ends of a cable, the near one is the harder, since events turn over there.
+    first = far[0 if domain.index == OFFSET else rng.integers(len(far))]
+    far = far[np.argsort(np.linalg.norm(far - first, axis=1), kind="stable")]
     depth = np.quantile(gaps.depths[d, is_far], DEEP) - domain.spacing / 4
     for share in (1, 2, 4, 8):  # all the way round may be too much, and one side is as telling
         distance = KDTree(far[: len(far) // share + 1]).query(domain.stations)[0]

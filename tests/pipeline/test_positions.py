@@ -236,3 +236,10 @@ def test_a_stack_with_only_source_coordinates_lies_on_the_map(run):
             header.update({Field.CDP: int(number) + 1, Field.GroupX: 0, Field.GroupY: 0})
     run("interpolate --no-blind --regularize in.segy out.segy")
     assert files.positions("out.segy")[:, 0] == pytest.approx(x[0] + 12.5 * np.arange(30), abs=0.02)
+
+
+def test_a_few_good_traces_do_not_grade_a_run_whose_others_are_unknown(run):
+    write("in.segy", towed(SHOTS, 150 + 10.0 * np.arange(10)))
+    table("wanted.csv", towed(SHOTS, np.r_[10.0 * np.arange(5, 15), 195]))
+    said = run("interpolate --method kriging --at wanted.csv in.segy out.segy").stdout
+    assert "Mostly unknown: the surrounded traces have" in said

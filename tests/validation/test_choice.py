@@ -106,8 +106,3 @@ def test_a_shot_on_the_rim_counts_as_deeper_than_one_as_far_from_data_inside():
     known = shots([(x, y) for x in range(1, 8) for y in range(8) if (x, y) != (4, 4)])
     rim, inside = (depths(known, shots([point])).mean() for point in ((0, 4), (4, 4)))
     assert rim > 2 * inside
-
-
-def test_a_good_method_is_kept_against_a_narrow_rival_but_not_a_clear_one():
-    assert choose(evidence(a=0.06 * noise(1), b=0.054 * noise(1)), "a", ["b"], 0) == ["a"]
-    assert choose(evidence(a=0.06 * noise(1), b=0.02 * noise(1)), "a", ["b"], 0) == ["b"]

@@ -75,3 +75,11 @@ def test_the_rim_of_an_area_is_hidden_too():
     hidden = [fold.hidden for seed in range(3) for fold in folds(known, wanted, seed)[1]]
     on_rim = np.isin(known[np.concatenate(hidden), 0], (0, 550))
     assert 0.05 < on_rim.mean() < 0.4  # a sixth of the shots lie there
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_where_both_ends_are_too_much_to_peel_the_near_one_is_hidden(seed):
+    wanted = towed(SHOTS, np.r_[12.5 * np.arange(-7, 1), OFFSETS[-1] - 12.5 * np.arange(1, 11)])
+    known = towed(SHOTS)
+    (fold,) = folds(known, wanted, seed)[1]
+    assert (known[fold.hidden, 0] - known[fold.hidden, 2]).max() < 250

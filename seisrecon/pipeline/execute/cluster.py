@@ -20,6 +20,7 @@ from seisrecon.pipeline.work import Work
 
 MOST_SUBMITTED = 4096  # keeps the scheduler's queue, and each wait on it, short
 SHORTEST_PATIENCE = 10  # seconds that a busy scheduler may take to answer
+ROLL_CALL = 1.0  # seconds between counts of the workers, each of which costs the scheduler time
 CLIENT_LOGS = ("distributed.client", "distributed.batched", "distributed.core")
 
 
@@ -63,6 +64,8 @@ class ClusterExecutor:
                 results = dict(self._results([future for future in running if future.done()]))
             for future, result in results.items():
                 yield outcome(running.pop(future), result)
+            if time.monotonic() - staffed < ROLL_CALL:
+                continue
             with self._watching_the_scheduler():
                 if self._has_workers():
                     staffed = time.monotonic()
