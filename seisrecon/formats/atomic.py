@@ -4,12 +4,22 @@ import os
 import re
 import socket
 import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 # Whether a process on another machine is alive can only be judged by its file's age.
 ABANDONED_SECONDS = 600
+LONGEST_NAME = 255  # bytes, on common file systems
+
+
+def hidden_beside(path: Path, ending: str, longest: int = LONGEST_NAME) -> Path:
+    """A dot file named after `path`. A name that is cut to fit still differs from its like."""
+    name, room = os.fsencode(path.name), longest - len(ending) - 1
+    if len(name) > room:
+        name = b"%s%08x" % (name[: room - 8].decode(errors="ignore").encode(), zlib.crc32(name))
+    return path.with_name(f".{os.fsdecode(name)}{ending}")
 
 
 @contextmanager
@@ -19,7 +29,7 @@ def atomic_path(final: Path) -> Iterator[Path]:
     What killed processes left behind for the same `final` is removed first.
     """
     final = final.resolve()
-    prefix = f".{os.fsdecode(os.fsencode(final.name)[:160])}."
+    prefix = hidden_beside(final, ".", 162).name  # the rest is for the host and the process
     host = re.sub(r"[^\w-]", "_", socket.gethostname())[:64]
     _remove_abandoned(final.parent, prefix, host)
     temporary = final.with_name(f"{prefix}{host}.{os.getpid()}.partial")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from seisrecon.errors import InputError
+from seisrecon.formats.atomic import hidden_beside
 from seisrecon.pipeline import steps
 from seisrecon.pipeline.assembly import assemble, disk_needs, open_truth, require_solved
 from seisrecon.pipeline.destinations import check_destinations, claim_destinations
@@ -29,7 +30,7 @@ def run_job(job: Job, monitor: Monitor) -> dict[str, Any]:
     resources, denoise = Resources.of(job), job.command == "denoise"
     with ExitStack() as stack:
         stack.enter_context(claim_destinations(job.input, job.output, job))
-        folder = job.work or job.output.with_name(f".{job.output.name}.work")
+        folder = job.work or hidden_beside(job.output, ".work")
         executor = stack.enter_context(closing(steps.open_executor(job, resources)))
         work = stack.enter_context(
             _planned(job.input, folder, job, monitor, is_scratch=not job.work)

@@ -92,3 +92,12 @@ def test_a_lost_side_file_is_a_warning(run):
 def test_denoise_refuses_to_choose_traces(run, option):
     message = run(f"denoise {option} in.segy out.segy", expect=2).stderr
     assert option.split()[0] in message and "interpolate" in message
+
+
+def test_outputs_with_the_longest_names_are_written_and_kept_apart(line, run):
+    out, noise = (f"{'é' * 124}{ending}.segy" for ending in ("01", "02"))
+    run(f"interpolate {QUICK} --noise {noise} in.segy {out}")
+    run(f"interpolate {QUICK} --noise noise.segy in.segy out.segy")
+    assert (files.traces(out) == files.traces("out.segy")).all()
+    assert (files.traces(noise) == files.traces("noise.segy")).all()
+    assert not [*Path().glob(".*")]

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from seisrecon.formats.atomic import hidden_beside
+
 PATIENCE_SECONDS = 1  # the workers of a killed run hold its lock a moment longer
 
 
@@ -18,8 +20,7 @@ def locked(path: Path, when_busy: Callable[[], None]) -> Iterator[None]:
     """
     descriptor = None
     with suppress(OSError, ImportError, RuntimeError, ValueError):
-        place = path.resolve()
-        lock = place.with_name(f".{os.fsdecode(os.fsencode(place.name)[:240])}.lock")
+        lock = hidden_beside(path.resolve(), ".lock")
         descriptor = _acquire(lock, when_busy)
     try:
         yield
