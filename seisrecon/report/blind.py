@@ -9,7 +9,6 @@ from seisrecon.report.scores import decibels
 from seisrecon.traces import Array
 from seisrecon.validation.calibration import Calibration, Curve
 
-NOISE_DOUBT = 0.03  # the share by which the measured noise may be off
 CARRYING_DOUBT = 0.3  # the share of the step from hidden traces to real gaps that may be wrong
 LEAST_DOUBT = 0.7  # dB; the real gaps are a sample too
 
@@ -83,8 +82,8 @@ def _snr(error: float) -> float | None:
 
 
 def _noise_free(blind: float, noise: float) -> float:
-    """Against the signal alone, and on the low side: the noise is known only to a few percent."""
-    error = max(10 ** (-blind / 10) - noise, 0) + NOISE_DOUBT * noise
+    """Against the signal alone, and on the low side: an error within the doubt may hide there."""
+    error = max(10 ** (-blind / 10) - noise, 0) + (10 ** (LEAST_DOUBT / 10) - 1) * noise
     return max(decibels(1 - noise, error) or 0.0, blind)
 
 

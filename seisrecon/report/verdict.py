@@ -36,7 +36,9 @@ def verdict(report: Mapping[str, Any]) -> tuple[str, list[str]]:
     lift = snr["noise_free"] - snr["blind"] if is_noisy else 0
     near, unknown = snr["surrounded"], far["traces"] * (far["snr"] is None)
     which = "the surrounded traces" if unknown else "the new traces"
-    grade = "Mostly unknown" if unknown > near["traces"] else _grade(snr["blind"] + lift)
+    grade = _grade(snr["blind"] + lift)
+    if unknown:
+        grade = "Mostly unknown" if unknown > near["traces"] else f"{grade} in part"
     conclusion = (
         f"{grade}: {which} have an estimated SNR of {snr['blind']:.1f} ± "
         f"{snr['uncertainty']:.1f} dB; plain interpolation gives {snr['baseline']:.1f} dB."

@@ -33,7 +33,7 @@ UNECHOED = 2.5  # times what any two neighbours reach within two blocks
 NEGLIGIBLE_BURST = 3  # times a negligible spike
 
 
-def find_bursts(despiked: Array, spikes: Array, levels: Levels) -> Array | None:
+def find_bursts(recorded: Array, despiked: Array, spikes: Array, levels: Levels) -> Array | None:
     """A mask of the bursts in (traces, samples), or None if there are none."""
     times_usual, visible = levels.sensitivity.amplitude, levels.sensitivity.size(VISIBLE)
     magnitudes, rough = np.abs(despiked), roughness(despiked)
@@ -87,9 +87,9 @@ def find_bursts(despiked: Array, spikes: Array, levels: Levels) -> Array | None:
         # A static shift leaves a step at the end of the record, as a mute does inside it.
         is_rough &= (first > 0) & (last < count - 1)
         is_burst = is_towering | (is_rough & ~borders_a_mute(traces, rows, first, last))
-        for run in np.flatnonzero(is_burst):
+        for run in np.flatnonzero(is_burst):  # as recorded: despiking makes a burst look smooth
             row, span = active[rows[run]], slice(first[run], last[run] + 1)
-            is_burst[run] = not _may_be_first_arrival(despiked, levels, row, span)
+            is_burst[run] = not _may_be_first_arrival(recorded, levels, row, span)
         if is_burst.all():
             return _mask(despiked.shape, active[rows], first, last)
         rows, first, last = rows[is_burst], first[is_burst], last[is_burst]
@@ -156,5 +156,7 @@ def _may_be_first_arrival(traces: Array, levels: Levels, row: int, span: slice) 
     dies_away = len(decay) >= 12 and decay[len(decay) // 2 :].sum() < 0.06 * power.sum()
     after = slice(span.stop, span.stop + BLOCK)
     coda = np.abs(traces[row, after]).max(initial=0)
-    has_coda = coda > max(2 * beside.max(), 0.02 * np.abs(pulse).max())
+    # An ordinary arrival just after a burst is no coda: the neighbours have one as strong.
+    usual = np.median(np.abs(traces[levels.neighbours.index[row]]).max(axis=1))
+    has_coda = coda > max(1.5 * usual, 0.02 * np.abs(pulse).max())
     return bool(is_smooth or dies_away or has_coda)

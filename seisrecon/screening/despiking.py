@@ -43,7 +43,7 @@ def _find_and_repair(
 ) -> tuple[Array, Array]:
     levels = Levels.measure(np.abs(traces), neighbours, sensitivity)
     bad, repaired, model = find_spikes(traces, levels)
-    bursts = find_bursts(repaired, bad, levels)
+    bursts = find_bursts(traces, repaired, bad, levels)
     if (holes := _holes(bad if bursts is None else bad | bursts)).any():
         bursts = holes if bursts is None else bursts | holes
     if bursts is not None:

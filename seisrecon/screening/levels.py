@@ -48,8 +48,8 @@ class Levels:
         # A trace at the source towers over the strongest part of the gather, and comes first.
         at_source = (highest > 2 * highest_beside) & (highest_beside > 0.1 * highest_beside.max())
         at_source &= own.argmax(axis=1) <= beside.argmax(axis=1)
-        # Its coda is strong too, as that of a burst is not.
-        at_source &= np.count_nonzero(quartiles > 0.5 * highest_beside[:, None], axis=1) >= 2
+        # Its coda is stronger than they are too, as the arrivals that follow a burst are not.
+        at_source &= np.count_nonzero(quartiles > highest_beside[:, None], axis=1) >= 2
         negligible = np.maximum(negligible, NEGLIGIBLE_AT_SOURCE * highest * at_source)
         return cls(
             neighbours, sensitivity, quartiles, own, beside, strengths, negligible, at_source

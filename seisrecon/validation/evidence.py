@@ -72,15 +72,21 @@ def gather_evidence(
     if hidden.unknown is not None:  # only mutes and ends: a spike's guess is better than a hole
         for way in (1, -1):
             is_known &= ~np.logical_and.accumulate(hidden.unknown[:, ::way], axis=1)[:, ::way]
-    rows = np.arange(len(values))
+    # In screened data a lone miss is signal, as at the source, unless the trace has been repaired.
+    is_gross, is_doubtful = np.zeros((2, len(values)), bool)
     if not is_screened:  # erratic noise among the hidden traces would drown the score
         strongest = np.max([np.abs(guess) for guess in guesses.values()], axis=0)
         if values.shape[1] > 1:
             is_known = is_known & (np.abs(values) <= 2 * strongest.max())
         size = trace_energies(values * is_known)
         is_gross = size > GROSS * (trace_energies(strongest) + np.median(size))
+        is_doubtful = ~is_gross
+    elif hidden.unknown is not None:
+        is_doubtful = (hidden.unknown & is_known).any(axis=1)
+    if is_doubtful.any():
         misses = [trace_energies((values - guess) * is_known) for guess in guesses.values()]
-        rows = np.flatnonzero(~is_gross & ~_is_lone(min(misses, key=np.median), hidden.positions))
+        is_gross |= is_doubtful & _is_lone(min(misses, key=np.median), hidden.positions)
+    rows = np.flatnonzero(~is_gross)
     sizes = [len(fold.scored) for fold in folds]
     counts = {
         name: np.repeat([a.counts for a in made], [len(a.values) for a in made], axis=0)[rows]

@@ -238,8 +238,11 @@ def test_a_stack_with_only_source_coordinates_lies_on_the_map(run):
     assert files.positions("out.segy")[:, 0] == pytest.approx(x[0] + 12.5 * np.arange(30), abs=0.02)
 
 
-def test_a_few_good_traces_do_not_grade_a_run_whose_others_are_unknown(run):
+@pytest.mark.parametrize(
+    ("inside", "grade"), [([195], "Mostly unknown"), (152 + 7.5 * np.arange(12), " in part")]
+)
+def test_good_traces_do_not_grade_others_that_are_unknown(run, inside, grade):
     write("in.segy", towed(SHOTS, 150 + 10.0 * np.arange(10)))
-    table("wanted.csv", towed(SHOTS, np.r_[10.0 * np.arange(5, 15), 195]))
+    table("wanted.csv", towed(SHOTS, np.r_[10.0 * np.arange(5, 15), inside]))
     said = run("interpolate --method kriging --at wanted.csv in.segy out.segy").stdout
-    assert "Mostly unknown: the surrounded traces have" in said
+    assert f"{grade}: the surrounded traces have" in said

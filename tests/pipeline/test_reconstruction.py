@@ -202,3 +202,13 @@ def test_a_frequency_slice(run, options):
     assert np.array_equal(files.volume("out.h5", "mask"), given != 0)
     assert np.mean((out == given)[(given == clean) & (given != 0)]) > 0.99
     assert decibels(truth, out) > 12
+
+
+def test_the_snr_against_the_signal_alone_is_on_the_low_side(run):
+    synth = "synth --kind gather --receivers 90 --samples 200 --peak-hertz 35"
+    run(f"{synth} t.segy")
+    run(f"{synth} --scatter 9 field.segy")
+    run("degrade --missing-traces 50% --pattern random --gaussian 0.5 field.segy in.segy")
+    run("interpolate --method kriging --at t.segy --truth t.segy --report r.json in.segy out.segy")
+    snr = json.loads(Path("r.json").read_text())["snr"]
+    assert snr["blind"] + 2 < snr["noise_free"] < snr["missing"]

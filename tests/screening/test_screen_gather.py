@@ -92,6 +92,15 @@ def test_bursts_are_removed(length, size):
     assert snr(clean, found.repaired) > snr(clean, noisy) + 10
 
 
+def test_an_early_burst_seldom_passes_for_the_pulse_at_the_source():
+    clean, rng, left = shot("line", peak_hertz=35, samples=80), np.random.default_rng(0), []
+    for _ in range(200):
+        noisy, trace, first = clean.copy(), rng.integers(len(clean)), rng.integers(16)
+        noisy[trace, first : first + 8] += 5 * clean.max() * rng.standard_normal(8)
+        left.append(np.linalg.norm(screen(noisy).repaired - clean) / np.linalg.norm(noisy - clean))
+    assert np.mean(np.array(left) > 0.5) < 0.1
+
+
 @pytest.mark.parametrize("pulse", ["ringing", "clipped", "wavelet"])
 @pytest.mark.parametrize("step", [1, 3])
 def test_the_sharp_arrival_at_the_source_is_untouched(pulse, step):

@@ -47,6 +47,16 @@ def test_outliers_of_the_signals_own_size_do_not_decide_a_good_score():
     assert score(recorded, guess, is_screened=False) == pytest.approx(1e-4)
 
 
+def test_a_lone_miss_counts_in_screened_data_unless_its_trace_was_repaired():
+    guess = np.ones((40, 50))
+    values, repaired = 1.01 * guess, np.zeros(guess.shape, bool)
+    values[7, 20:30] += 3
+    error = np.square(values - guess).sum() / np.square(values).sum()
+    assert score(values, guess, repaired, is_screened=True) == pytest.approx(error)
+    repaired[7, 22] = True
+    assert score(values, guess, repaired, is_screened=True) == pytest.approx(1 / 101**2)
+
+
 def test_a_mute_is_no_error():
     guess = np.random.default_rng(0).standard_normal((20, 50))
     muted = np.broadcast_to(np.arange(50) < 10, guess.shape)
