@@ -49,8 +49,13 @@ def named_method(options: SolveOptions) -> str | None:
     return "lowrank" if options.paper else None
 
 
-def grid_methods(options: SolveOptions, grid: Grid, recorded: int, is_slice: bool) -> list[str]:
-    """Those that suit this grid, the usual one first. `recorded` counts ensembles with data."""
+def grid_methods(
+    options: SolveOptions, grid: Grid, recorded: int, channels: int, is_slice: bool
+) -> list[str]:
+    """Those that suit this grid, the usual one first.
+
+    `recorded` and `channels` count the ensembles and the channels that have any data.
+    """
     named, is_flat = named_method(options), grid.kind in ("gather", "stack")
     if options.matricization not in ("auto", "hankel") and is_flat:
         what = "one gather" if grid.kind == "gather" else "post-stack"
@@ -66,7 +71,11 @@ def grid_methods(options: SolveOptions, grid: Grid, recorded: int, is_slice: boo
     is_section = sum(count > 1 for count in grid.shape) == 1 and not is_slice
     if not is_slice and grid.kind in ("gather", "shots") and is_few:
         return ["curvelet"]
-    return ["lowrank"] if grid.kind == "shots" else ["hankel", *["curvelet"] * is_section]
+    if grid.kind != "shots":
+        return ["hankel", *["curvelet"] * is_section]
+    # Other shots say nothing of a channel that all of them lack; the dips within each shot do.
+    lacks_channels = recorded == grid.ensembles and channels < grid.channels and not is_slice
+    return ["lowrank", *["curvelet"] * lacks_channels]
 
 
 def asked_for(methods: Sequence[str], options: SolveOptions) -> list[str]:

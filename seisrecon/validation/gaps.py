@@ -78,10 +78,5 @@ def find_gaps(domains: tuple[Domain, ...], wanted: Array) -> Gaps:
         nothing = np.zeros((len(domains), 0), bool)
         return Gaps(domains, wanted, nothing * 0.0, nothing, nothing)
     depths, is_beyond = map(np.array, zip(*(d.locate(wanted) for d in domains), strict=True))
-    is_absent = np.array(
-        [
-            (depth > ABSENT * domain.spacing) & (domain.index != OFFSET)
-            for domain, depth in zip(domains, depths, strict=True)
-        ]
-    )
+    is_absent = depths > ABSENT * np.array([[domain.spacing] for domain in domains])
     return Gaps(domains, wanted, depths, is_absent, is_beyond)

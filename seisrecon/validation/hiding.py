@@ -1,8 +1,9 @@
 """Hide recorded traces in the shape of the real gaps.
 
 A gap among the stations is copied as a disc of its depth, cut around a recorded source or receiver:
-one shot for a missing shot, a run of them for a wide gap. A gap beyond the data is copied by
-peeling off what lies next to it, as the nearest recorded offsets are for the near offsets.
+one shot for a missing shot, a run of them for a wide gap, a whole line for a new line. A gap beyond
+the data is copied by peeling off what lies next to it, as the nearest recorded offsets are for the
+near offsets.
 """
 
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from scipy.spatial import KDTree
 
 from seisrecon.traces import Array
 from seisrecon.validation.gaps import OFFSET, Domain, Gaps
+from seisrecon.validation.lines import by_lines
 
 HIDDEN_SHARE = 0.1  # of the stations, in one fold; more would thin the survey as a whole
 MOST_HIDDEN = 0.4  # of the traces; what is left would no longer be like the survey
@@ -52,9 +54,14 @@ def draw_folds(known: Array, gaps: Gaps, seed: int, *, single: bool = False) -> 
     rng, is_far = np.random.default_rng([seed, 1]), gaps.is_extrapolated
     count = int(np.clip(np.ceil(FEWEST_SCORED / (HIDDEN_SHARE * len(known))), FOLDS, MOST_FOLDS))
     count = 1 if single else count
-    folds, spent = [], [np.zeros(len(domain.stations), bool) for domain in gaps.domains]
+    folds = []
     if not is_far.all() or not len(is_far):
-        folds += [_inside(known, gaps, spent, rng) for _ in range(count)]
+        domains = tuple(
+            by_lines(domain, domain.project(gaps.wanted[is_absent & ~is_far]))
+            for domain, is_absent in zip(gaps.domains, gaps.is_absent, strict=True)
+        )
+        spent = [np.zeros(len(domain.stations), bool) for domain in domains]
+        folds += [_inside(known, replace(gaps, domains=domains), spent, rng) for _ in range(count)]
     if is_far.sum() > NOTICEABLE * len(is_far):
         folds.append(_beyond(known, gaps, rng))
     drawn = [fold for fold in folds if fold is not None]

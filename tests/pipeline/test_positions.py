@@ -246,3 +246,11 @@ def test_good_traces_do_not_grade_others_that_are_unknown(run, inside, grade):
     table("wanted.csv", towed(SHOTS, np.r_[10.0 * np.arange(5, 15), inside]))
     said = run("interpolate --method kriging --at wanted.csv in.segy out.segy").stdout
     assert f"{grade}: the surrounded traces have" in said
+
+
+@pytest.mark.parametrize(("dead", "is_tried"), [([4, 8], True), ([], False)])
+def test_curvelets_are_tried_where_every_shot_lacks_a_channel(run, dead, is_tried):
+    write("clean.segy", np.delete(towed(SHOTS, np.delete(50 + 10.0 * np.arange(12), dead)), 15, 0))
+    run("degrade --gaussian 0.3 clean.segy in.segy")
+    run("interpolate --fmax 30 --report r.json in.segy out.segy")
+    assert ("curvelet" in json.loads(Path("r.json").read_text())["methods"]) == is_tried

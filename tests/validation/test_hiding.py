@@ -37,6 +37,36 @@ def test_whole_shots_are_hidden_in_runs_like_the_gaps(lost, run, seed):
         assert np.isin(fold.scored, fold.hidden).all()
 
 
+@pytest.mark.parametrize("angle", [0, 0.4])
+@pytest.mark.parametrize("lost", [[11], [3, 8, 9, 20], range(1, 29, 2)])
+def test_whole_lines_stand_in_for_new_lines(lost, angle):
+    line, station = np.indices((29, 20)).reshape(2, -1)
+    places = (25 * line + 12.5j * station) * np.exp(1j * angle)
+    stack, is_new = np.column_stack([places.real, places.imag] * 2).round(2), np.isin(line, lost)
+    drawn = folds(stack[~is_new], stack[is_new])[1]
+    assert drawn
+    for fold in drawn:
+        assert set(np.bincount(line[~is_new][fold.hidden])) == {0, 20}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_scattered_holes_are_no_lines(seed):
+    line, station = np.indices((20, 20)).reshape(2, -1)
+    stack = 25.0 * np.column_stack([line, station] * 2)
+    is_new = np.random.default_rng(seed).random(400) < 0.3
+    for fold in folds(stack[~is_new], stack[is_new])[1]:
+        assert np.bincount(line[~is_new][fold.hidden]).max() < 8
+
+
+def test_a_channel_is_hidden_in_every_shot_for_one_that_every_shot_lacks():
+    known = towed(SHOTS, np.delete(OFFSETS, [9, 22]))
+    drawn = folds(known, towed(SHOTS, OFFSETS[[9, 22]]))[1]
+    assert drawn
+    for fold in drawn:
+        offsets = (known[:, 2] - known[:, 0])[fold.hidden]
+        assert len(offsets) == len(SHOTS) * len(set(offsets))
+
+
 def test_the_nearest_offsets_stand_in_for_the_near_offsets():
     known = towed(SHOTS)
     gaps, (fold,) = folds(known, towed(SHOTS, -12.5 * np.arange(8)))

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from seisrecon.errors import InputError
 from seisrecon.geometry.gridding.overrides import given
 from seisrecon.methods.base import SliceMethod
@@ -70,16 +72,20 @@ def _candidates(survey: Survey, settings: Settings, *, sampled: bool) -> list[st
             raise InputError(f"{named} needs a grid, and this job has none; use --method kriging")
         gridded = []
     else:
-        recorded = len(present(survey.tables.usable).ensembles)
+        usable = present(survey.tables.usable)
+        recorded = len(usable.ensembles)
+        channels = int(np.bitwise_count(np.bitwise_or.reduce(usable.bits)).sum())
         if survey.tables.gather_cells is None:
             recorded = len(survey.findings.recorded)
-        gridded = grid_methods(settings, placing.grid, recorded, placing.sampling.is_slice)
+        gridded = grid_methods(
+            settings, placing.grid, recorded, channels, placing.sampling.is_slice
+        )
     if named or sampled or (placing.sampling.is_slice and placing.output == "cells"):
         return gridded[:1]
     if placing.is_off_grid or placing.output != "cells":
         # In four dimensions, bins are too coarse and their windows too dear to be worth a trial.
         is_hopeless = placing.is_off_grid and placing.grid and placing.grid.kind == "binned"
-        methods = ["kriging", *([] if is_hopeless else gridded[:1])]
+        methods = ["kriging", *([] if is_hopeless else gridded)]
     else:
         methods = [*gridded, "kriging"]
     if not settings.tune or settings.sigma != "auto":  # an explicit ball belongs to one model
