@@ -82,7 +82,7 @@ def gather_evidence(
         is_gross = size > GROSS * (trace_energies(strongest) + np.median(size))
         is_doubtful = ~is_gross
     elif hidden.unknown is not None:
-        is_doubtful = (hidden.unknown & is_known).any(axis=1)
+        is_doubtful = np.any(hidden.unknown & is_known, axis=1)
     if is_doubtful.any():
         misses = [trace_energies((values - guess) * is_known) for guess in guesses.values()]
         is_gross |= is_doubtful & _is_lone(min(misses, key=np.median), hidden.positions)
