@@ -74,7 +74,7 @@ def grid_methods(
     if grid.kind != "shots":
         return ["hankel", *["curvelet"] * is_section]
     # Other shots say nothing of a channel that all of them lack; the dips within each shot do.
-    # That gained 3 to 6 dB on a marine field line, and half a dB on two land lines.
+    # That gained 3 to 6 dB on a marine field line, and from -0.7 to 0.6 dB on two land lines.
     lacks_channels = recorded == grid.ensembles and channels < grid.channels and not is_slice
     return ["lowrank", *["curvelet"] * lacks_channels]
 
