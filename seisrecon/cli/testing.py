@@ -14,11 +14,19 @@ from seisrecon.settings.running import MessageOptions, OverwriteOptions
 from seisrecon.settings.synthesis import (
     DamageOptions,
     DegradeSettings,
+    FieldOptions,
     SurveyOptions,
     SynthSettings,
 )
 
-DEGRADE_GROUPS = (DamageOptions, ReadOptions, WriteOptions, OverwriteOptions, MessageOptions)
+DEGRADE_GROUPS = (
+    DamageOptions,
+    FieldOptions,
+    ReadOptions,
+    WriteOptions,
+    OverwriteOptions,
+    MessageOptions,
+)
 NOT_FOR_DEGRADE = ("mark_interpolated", "tile_word", "azimuth_word")
 
 
@@ -46,7 +54,10 @@ def synth_command(output: Path, **values: Any) -> None:
 @click.argument("source", metavar="INPUT", type=FILE)
 @output
 def degrade_command(source: Path, output: Path, **values: Any) -> None:
-    """Drop shots or traces, move stations and add noise, the same way for the same seed.
+    """Drop shots or traces, and add noise and field conditions, the same way for the same seed.
+
+    A station's delay, gain and coupling follow from its position and the seed. So with only
+    those options, a second run writes the truth for new traces at recorded stations.
 
     \b
     Example:
@@ -59,6 +70,8 @@ def degrade_command(source: Path, output: Path, **values: Any) -> None:
     kept, total = degrade(source, output, settings, Monitor(settings))
     print_rows([("Output", f"{output}: {kept:,} of {total:,} traces kept")])
     print_messages("Note", idle_notes(settings, NOT_FOR_DEGRADE, "degrade adds no header word"))
+    if not settings.ambient_noise:
+        print_messages("Note", idle_notes(settings, ["noise_spread"], "it needs --ambient-noise"))
 
 
 @command("snr", ReadOptions)

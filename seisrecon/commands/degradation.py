@@ -1,4 +1,4 @@
-"""Drop traces from a file and add noise to the rest."""
+"""Drop traces from a file, and add noise and field conditions to the rest."""
 
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from seisrecon.formats import check_output, open_reader, open_writer
 from seisrecon.formats.base import FileLayout, Reader
 from seisrecon.formats.headers.output import StoredGridHeaders
 from seisrecon.formats.headers.words import COORDINATE_SCALAR, WordMap, scaled
+from seisrecon.geometry.grid import Grid
 from seisrecon.pipeline.arrangement import is_alive, trace_runs
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
@@ -17,7 +18,14 @@ from seisrecon.settings.model import Settings
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.settings.synthesis import DegradeSettings
 from seisrecon.synthetic import damage
-from seisrecon.synthetic.losses import Survivors, drops_traces, station_steps, surviving_traces
+from seisrecon.synthetic.conditions import FieldConditions, Levels, Stations
+from seisrecon.synthetic.losses import (
+    Survivors,
+    drops_traces,
+    moves_stations,
+    station_steps,
+    surviving_traces,
+)
 from seisrecon.traces import Array
 
 NOISY_TRACE_SIZE = 30  # times the trace's own strength, as --help says
@@ -30,15 +38,22 @@ def degrade(
     check_output(output, [source], settings.overwrite)
     rng = np.random.default_rng(settings.seed)
     with open_reader([source], settings) as reader:
-        chosen = steps = None
+        chosen = steps = stations = conditions = None
+        moves = moves_stations(settings)
         try:
             keeps = reader.grid and Survivors(reader.grid, settings, rng)
-            if reader.grid and settings.scatter:
+            if reader.grid and moves:
                 raise InputError("it is a grid, whose stations cannot move; convert it to SEG-Y")
-            if reader.grid is None and (drops_traces(settings) or settings.scatter):
+            if reader.grid is None and (drops_traces(settings) or moves or settings.has_conditions):
                 table = read_table(reader, Resources.of(Settings()), monitor)
                 chosen = surviving_traces(table, settings, rng)
-                steps = station_steps(table, settings) if settings.scatter else None
+                steps = station_steps(table, settings) if moves else None
+                stations = Stations.of_table(table) if settings.has_conditions else None
+            levels = _levels(reader)
+            if settings.has_conditions:
+                conditions = FieldConditions(settings, reader.sampling, levels, settings.seed)
+                if settings.ground_roll and not _has_offsets(reader.grid, stations):
+                    raise InputError("it has no offsets, so --ground-roll cannot apply")
         except InputError as error:
             raise InputError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
         count = reader.count if chosen is None else int(chosen.sum())
@@ -50,7 +65,7 @@ def degrade(
             ("seisrecon degrade",),
             world=reader.world,
         )
-        levels, kept = _levels(reader), 0
+        kept = 0
         made = reader.grid and StoredGridHeaders(reader, reader.grid, WriteOptions())
         with (
             open_writer(output, layout, settings) as writer,
@@ -68,12 +83,26 @@ def degrade(
                     headers = made.of(run, live)
                 if steps is not None and headers is not None:
                     headers = _moved(headers, steps[rows], settings)
+                if live.any() and conditions:
+                    here = _stations_of(rows[live], reader.grid, stations)
+                    traces[live] = conditions.record(traces[live], here, rng)
                 if live.any():
                     traces[live] = _spoil(traces[live], levels, settings, rng)
                 writer.write(traces, headers, live)
                 kept += int(live.sum())
                 advance(run.stop - run.start)
         return kept, reader.count
+
+
+def _has_offsets(grid: Grid | None, stations: Stations | None) -> bool:
+    return grid.kind != "stack" if grid else bool(stations and stations.offset.any())
+
+
+def _stations_of(rows: Array, grid: Grid | None, listed: Stations | None) -> Stations:
+    if listed:
+        return listed.take(rows)
+    assert grid is not None
+    return Stations.of_cells(grid, rows)
 
 
 def _moved(headers: Array, steps: Array, settings: DegradeSettings) -> Array:
@@ -99,33 +128,27 @@ def _moved(headers: Array, steps: Array, settings: DegradeSettings) -> Array:
     return headers
 
 
-def _peak_and_rms(traces: Array) -> Array:
-    moduli = np.abs(traces)
-    return np.array([moduli.max(), np.sqrt(np.square(moduli, dtype=float).mean())])
-
-
-def _levels(reader: Reader) -> Array:
-    """The whole file's peak and RMS, so that the noise is as strong in every part of it."""
-    parts, counts = [], []
+def _levels(reader: Reader) -> Levels:
+    """Of the whole file, so that the noise is as strong in every part of it."""
+    total = None
     for run in trace_runs(reader):
         traces = reader.read(run)
         if (live := is_alive(traces)).any():
-            parts.append(_peak_and_rms(traces[live]))
-            counts.append(live.sum())
-    if not parts:
+            total = Levels.of(traces[live]) + total if total else Levels.of(traces[live])
+    if total is None:
         raise InputError(no_live_traces(reader))
-    peaks, levels = np.transpose(parts)
-    return np.array([peaks.max(), np.sqrt(np.average(levels**2, weights=counts))])
+    return total
 
 
 def _spoil(
-    traces: Array, levels: Array, settings: DegradeSettings, rng: np.random.Generator
+    traces: Array, levels: Levels, settings: DegradeSettings, rng: np.random.Generator
 ) -> Array:
-    peak, rms = levels / _peak_and_rms(traces)
-    size, spoilt = settings.spike_size * peak, traces.copy()
-    # Each kind is drawn against the clean traces, so that one does not inflate the next.
+    own = Levels.of(traces)
+    size, spoilt = settings.spike_size * levels.peak / own.peak, traces.copy()
+    # Each kind is drawn against the same traces, so that one does not inflate the next.
     if settings.gaussian:
-        spoilt += damage.add_gaussian(traces, settings.gaussian * rms, rng) - traces
+        level = settings.gaussian * levels.rms / own.rms
+        spoilt += damage.add_gaussian(traces, level, rng) - traces
     for add, share, strength in (
         (damage.add_noisy_traces, settings.noisy_traces, NOISY_TRACE_SIZE),
         (damage.add_bursts, settings.bursts, size),

@@ -73,6 +73,13 @@ class DamageOptions(Options):
         "unlike 'synth --scatter'.",
         examples=["METRES"],
     )
+    navigation_error: float = Field(
+        0,
+        ge=0,
+        le=1000,
+        description="Move each shot's receivers together up to this far, in the headers alone.",
+        examples=["METRES"],
+    )
     spikes: Share = _share("The share of samples that get a spike.")
     bursts: Share = _share("The share of traces that get a short burst.")
     spike_size: float = Field(
@@ -80,12 +87,59 @@ class DamageOptions(Options):
     )
     noisy_traces: Share = _share("The share of traces buried in noise 30 times their strength.")
     gaussian: float = Field(0, ge=0, description="White noise, as times the data's RMS.")
-    seed: int = Field(0, ge=0, description="Draws the gaps and the noise.")
+    seed: int = Field(0, ge=0, description="Draws the gaps, the noise and the stations' terms.")
+
+
+class FieldOptions(Options):
+    """Field conditions"""
+
+    station_delays: float = Field(
+        0,
+        ge=0,
+        le=1,
+        description="The RMS of each station's residual static.",
+        examples=["SECONDS"],
+    )
+    station_gains: float = Field(
+        0, ge=0, le=20, description="The RMS of each station's gain.", examples=["DB"]
+    )
+    coupling: float = Field(
+        0,
+        ge=0,
+        le=1,
+        description="The RMS of each station's phase in radians, and of the power of frequency "
+        "that tilts its spectrum.",
+    )
+    ambient_noise: float = Field(
+        0, ge=0, le=1000, description="Random noise with the data's spectrum, as times their RMS."
+    )
+    noise_spread: float = Field(
+        0,
+        ge=0,
+        le=20,
+        description="The RMS of each receiver's level of that ambient noise.",
+        examples=["DB"],
+    )
+    swell: Share = _share("The share of traces with swell of 1 to 8 Hz, in runs of channels.")
+    ground_roll: float = Field(
+        0,
+        ge=0,
+        le=1000,
+        description="Dispersive ground roll under 20 Hz, as times the peak amplitude.",
+    )
+
+    @property
+    def has_conditions(self) -> bool:
+        return any(
+            getattr(self, name) for name in set(FieldOptions.model_fields) - {"noise_spread"}
+        )
 
 
 class SynthSettings(MessageOptions, OverwriteOptions, SurveyOptions):
     pass
 
 
-class DegradeSettings(MessageOptions, OverwriteOptions, WriteOptions, ReadOptions, DamageOptions):
+class DegradeSettings(
+    MessageOptions, OverwriteOptions, WriteOptions, ReadOptions, FieldOptions, DamageOptions
+):
     pass

@@ -60,18 +60,24 @@ def run_mask(shape: tuple[int, ...], length: int, rng: Generator) -> Array:
     return kept
 
 
-def off_pegs(pegs: Array, reach: float, seed: int, heading: complex | None = None) -> Array:
-    """A random step of up to `reach` for each point x + iy, along `heading` if that is given.
+def uniform_pair(points: Array, seed: int) -> tuple[Array, Array]:
+    """Two numbers in [0, 1) for each point x + iy, hashed from its position to the centimetre.
 
-    The step is drawn from the point itself, so a station has the same one in every shot.
+    A station therefore gets the same numbers in every shot.
     """
-    state = np.full(pegs.shape, seed % 2**64, np.uint64)
-    for part in (pegs.real, pegs.imag):
+    state = np.full(points.shape, seed % 2**64, np.uint64)
+    for part in (points.real, points.imag):
         state += np.rint(100 * part).astype(np.int64).view(np.uint64)
         for _ in range(3):  # multiplying carries low bits up, and the shift brings them down
             state = (state + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
             state ^= state >> np.uint64(29)
-    first, second = (half / 2**32 for half in np.divmod(state, np.uint64(2**32)))
+    high, low = np.divmod(state, np.uint64(2**32))
+    return high / 2**32, low / 2**32
+
+
+def off_pegs(pegs: Array, reach: float, seed: int, heading: complex | None = None) -> Array:
+    """A random step of up to `reach` for each point x + iy, along `heading` if that is given."""
+    first, second = uniform_pair(pegs, seed)
     if heading is not None:
         return reach * (2 * first - 1) * complex(heading)
     return reach * np.sqrt(first) * np.exp(2j * np.pi * second)
@@ -84,7 +90,7 @@ def add_spikes(values: Array, share: float, size: float, rng: Generator) -> Arra
     """
     out, rows, live = _recorded(values)
     length = rows.shape[1]
-    chosen = _choose(len(live) * length, share, rng)
+    chosen = choose(len(live) * length, share, rng)
     if np.iscomplexobj(out):
         sign = np.exp(1j * rng.uniform(-math.pi, math.pi, len(chosen)))
     else:
@@ -97,7 +103,7 @@ def add_spikes(values: Array, share: float, size: float, rng: Generator) -> Arra
 def add_bursts(values: Array, share: float, size: float, rng: Generator, length: int = 8) -> Array:
     """Give a share of the traces `length` samples of white noise, with an RMS of `size` peaks."""
     out, rows, live = _recorded(values)
-    chosen = live[_choose(len(live), share, rng)]
+    chosen = live[choose(len(live), share, rng)]
     length = min(length, rows.shape[1])
     times = rng.integers(0, rows.shape[1] - length + 1, (len(chosen), 1)) + np.arange(length)
     noise = _white(times.shape, out, rng)
@@ -108,7 +114,7 @@ def add_bursts(values: Array, share: float, size: float, rng: Generator, length:
 def add_noisy_traces(values: Array, share: float, size: float, rng: Generator) -> Array:
     """Bury a share of the traces in white noise with `size` times the trace's own RMS."""
     out, rows, live = _recorded(values)
-    chosen = live[_choose(len(live), share, rng)]
+    chosen = live[choose(len(live), share, rng)]
     rms = np.sqrt(np.mean(np.abs(rows[chosen]) ** 2, axis=1, keepdims=True, dtype=np.float64))
     rows[chosen] += size * rms * _white((len(chosen), rows.shape[1]), out, rng)
     return out
@@ -130,8 +136,8 @@ def _recorded(values: Array) -> tuple[Array, Array, Array]:
     return out, rows, np.flatnonzero(rows.any(axis=1))
 
 
-def _choose(count: int, share: float, rng: Generator) -> Array:
-    """Round at random, so that the share also holds for a survey damaged shot by shot."""
+def choose(count: int, share: float, rng: Generator) -> Array:
+    """Random indices. Their number is rounded at random, so the share holds over many parts."""
     if not 0 <= share <= 1:
         raise InputError(f"a share of the data must be from 0 to 1, not {share}")
     return rng.choice(count, min(int(share * count + rng.random()), count), replace=False)

@@ -53,6 +53,10 @@ def drops_traces(options: DamageOptions) -> bool:
     return _needs_grid(options) or bool(options.missing_near)
 
 
+def moves_stations(options: DamageOptions) -> bool:
+    return bool(options.scatter or options.navigation_error)
+
+
 def surviving_traces(table: TraceTable, options: DamageOptions, rng: Generator) -> Array:
     """Which rows survive. Those that have no place always do."""
     kept = np.ones(len(table), bool)
@@ -74,7 +78,7 @@ def surviving_traces(table: TraceTable, options: DamageOptions, rng: Generator) 
 def station_steps(table: TraceTable, options: DamageOptions) -> Array:
     """(n, 2) steps x + iy of sources and receivers, in the file's unit; along it on a line."""
     if table.units == "degrees" or not (table.source.any() and table.receiver.any()):
-        raise InputError("--scatter needs source and receiver coordinates in metres or feet")
+        raise InputError("moving stations needs source and receiver coordinates in metres or feet")
     live = live_traces(table)
     stations = [as_points(table.source), as_points(table.receiver)]
     points = np.concatenate([distinct(live.take(each))[0] for each in stations])
@@ -82,10 +86,12 @@ def station_steps(table: TraceTable, options: DamageOptions) -> Array:
     turned = turn(points, angle)
     is_line = np.ptp(turned.imag) < 0.02 * np.ptp(turned.real)
     heading = np.exp(1j * np.radians(angle)) if is_line else None
-    reach = options.scatter / live.frame("source").unit
+    unit = live.frame("source").unit
+    reach = options.scatter / unit
     steps = [
         off_pegs(each, reach, 2 * options.seed + i, heading) for i, each in enumerate(stations)
     ]
+    steps[1] += off_pegs(stations[0], options.navigation_error / unit, -1 - options.seed, heading)
     return np.stack(steps, axis=1) * (table.status == Status.LIVE)[:, None]
 
 
