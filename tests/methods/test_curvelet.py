@@ -245,3 +245,14 @@ def test_memory_is_an_upper_bound(shape):
 def test_too_many_wedges_are_refused_before_planning():
     with pytest.raises(InputError, match="--scales, --wedges"):
         METHOD.memory((40, 40, 300), Controls(scales=7, wedges=24))
+
+
+def test_the_patch_is_short_for_curved_events_and_long_for_plane_ones():
+    x, t = np.ogrid[:80, :160]
+    live = jittered(80)
+    plane = ricker(t - 20 - 1.5 * x) + ricker(t - 140 + 1.2 * x)
+    wavy = ricker(t - 50 - 8 * np.sin(x / 4)) + ricker(t - 110 - 8 * np.sin(x / 4))
+    assert METHOD.parameters(block(plane, live), Controls(), {})["patch"] >= 24
+    assert METHOD.parameters(block(wavy, live), Controls(), {})["patch"] <= 12
+    chosen, long = (METHOD.fit(block(wavy, live), Controls(), p).model for p in ({}, {"patch": 24}))
+    assert snr(wavy[~live], chosen[~live]) > snr(wavy[~live], long[~live]) + 1
