@@ -35,7 +35,7 @@ NEGLIGIBLE_BURST = 3  # times a negligible spike
 
 def find_bursts(recorded: Array, despiked: Array, spikes: Array, levels: Levels) -> Array | None:
     """A mask of the bursts in (traces, samples), or None if there are none."""
-    times_usual, visible = levels.sensitivity.amplitude, levels.sensitivity.size(VISIBLE)
+    times_usual, visible = levels.policy.amplitude, levels.policy.size(VISIBLE)
     magnitudes, rough = np.abs(despiked), roughness(despiked)
     peaks, rough_peaks = block_peaks(magnitudes), block_peaks(rough)
     gains = _gains(levels)

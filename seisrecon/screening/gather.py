@@ -1,4 +1,4 @@
-"""Screen gathers: repair their spikes and bursts, and measure each trace."""
+"""Screen gathers one by one: repair their spikes and bursts, and measure each trace."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,12 +7,24 @@ from itertools import groupby
 
 import numpy as np
 
-from seisrecon.screening.despiking import despike
-from seisrecon.screening.envelopes import BLOCK, block_peaks, roughness, widen
+from seisrecon.screening.bursts import find_bursts, in_bursts
+from seisrecon.screening.envelopes import (
+    BLOCK,
+    block_peaks,
+    block_quartiles,
+    locate,
+    per_sample,
+    roughness,
+    run_lengths,
+    runs,
+    widen,
+)
 from seisrecon.screening.features import FEATURES, measure
-from seisrecon.screening.levels import NEGLIGIBLE, TOWERING
+from seisrecon.screening.levels import NEGLIGIBLE, TOWERING, Levels
 from seisrecon.screening.neighbours import Neighbours, cells_searched, find_neighbours
-from seisrecon.screening.sensitivity import Sensitivity
+from seisrecon.screening.policy import Policy
+from seisrecon.screening.reasons import Reason
+from seisrecon.screening.spikes import find_spikes
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
 
@@ -20,6 +32,9 @@ NEIGHBOURS = 6
 # Samples of small gathers that are taken together. With fewer, the time goes into calling NumPy,
 # which threads cannot share; more would not stay in the cache.
 BATCH = 400_000
+
+SHORTEST_BURST, WIDEST_HOLE = 5, 2  # samples
+LONG_GAP = 12  # samples; the signal in a longer one is as good as lost
 
 
 @dataclass(frozen=True)
@@ -49,16 +64,16 @@ def screen_gathers(values: Array, live: Array, options: RepairOptions) -> Gather
     """The same for (ensembles, *channel_shape, samples). No gather has a say in another."""
     bad, repaired = np.zeros(values.shape, bool), values.copy()
     features = np.zeros((*live.shape, FEATURES), np.float32)
-    sensitivity = Sensitivity(options.sensitivity)
+    policy = Policy.of(options)
     for batch in _batches(live, values.shape[-1]):
         traces = values[batch][live[batch]].astype(np.float32, copy=False)
         owners, lost = batch.start + np.nonzero(live[batch])[0], np.zeros(len(traces))
-        for gather in _unsettled(traces, owners, _neighbours(live[batch]), sensitivity):
+        for gather in _unsettled(traces, owners, _neighbours(live[batch]), policy):
             rows, own = slice(*np.searchsorted(owners, [gather, gather + 1])), live[gather]
-            found, lost[rows] = despike(traces[rows], _neighbours(own[None]), options)
+            found, lost[rows] = _despike(traces[rows], _neighbours(own[None]), policy)
             bad[gather][own] = found
             repaired[gather][bad[gather]] = traces[rows][found]
-        features[batch][live[batch]] = measure(traces, lost, live[batch], sensitivity)
+        features[batch][live[batch]] = measure(traces, lost, live[batch], policy)
     return GatherScreening(bad, repaired, features)
 
 
@@ -82,9 +97,7 @@ def _cached_neighbours(shape: tuple[int, ...], live: bytes) -> Neighbours:
     return find_neighbours(np.frombuffer(live, bool).reshape(shape), NEIGHBOURS)
 
 
-def _unsettled(
-    traces: Array, owners: Array, neighbours: Neighbours, sensitivity: Sensitivity
-) -> Array:
+def _unsettled(traces: Array, owners: Array, neighbours: Neighbours, policy: Policy) -> Array:
     """The gathers that may have spikes or bursts, given the gather that owns each trace.
 
     The others are smooth and even, but for a few traces that are noisy throughout.
@@ -93,12 +106,84 @@ def _unsettled(
         return owners[:0]
     with np.errstate(over="ignore", invalid="ignore"):
         peaks = widen(block_peaks(np.abs(traces)), 1)
-        floor = sensitivity.size(NEGLIGIBLE) * peaks.max(axis=1, keepdims=True)
-        roughest = np.maximum(sensitivity.size(0.2) * peaks, floor / 2)
+        floor = policy.size(NEGLIGIBLE) * peaks.max(axis=1, keepdims=True)
+        roughest = np.maximum(policy.size(0.2) * peaks, floor / 2)
         is_smooth = block_peaks(roughness(traces)) <= roughest
         beside = widen(neighbours.reached_by(2, peaks), 1)
-        is_low = peaks <= np.maximum(sensitivity.amplitude(TOWERING) * beside, 3 * floor)
+        is_low = peaks <= np.maximum(policy.amplitude(TOWERING) * beside, 3 * floor)
     is_noisy = is_smooth.mean(axis=1) < 0.1
     is_odd = ~is_noisy & ~(is_smooth & is_low).all(axis=1)
     noisy_share = np.bincount(owners, is_noisy) / np.maximum(np.bincount(owners), 1)
     return np.flatnonzero((noisy_share > 0.1) | (np.bincount(owners, is_odd) > 0))
+
+
+def _despike(traces: Array, neighbours: Neighbours, policy: Policy) -> tuple[Array, Array]:
+    """Repair `traces` in place. Returns the bad samples, and the share of each trace that is lost.
+
+    A kind that is switched off is still repaired, or it would pass for another, but is not bad.
+    """
+    scaled, unit = _normalise(traces)
+    bad, repaired = _find_and_repair(scaled, neighbours, policy)
+    if not bad.any():
+        return bad, np.zeros(len(traces))
+    traces[bad] = repaired[bad] * unit
+    if policy.ignored:
+        bad &= policy.seeks(np.where(in_bursts(bad), Reason.BURST, Reason.SPIKES))
+    return bad, _lost_shares(repaired, bad, neighbours)
+
+
+def _find_and_repair(traces: Array, neighbours: Neighbours, policy: Policy) -> tuple[Array, Array]:
+    levels = Levels.measure(np.abs(traces), neighbours, policy)
+    bad, repaired, model = find_spikes(traces, levels)
+    bursts = find_bursts(traces, repaired, bad, levels)
+    if (holes := _holes(bad if bursts is None else bad | bursts)).any():
+        bursts = holes if bursts is None else bursts | holes
+    if bursts is not None:
+        bad |= bursts
+        rows = np.flatnonzero(bursts.any(axis=1))
+        # Across a long gap the prediction can overshoot.
+        own = widen(block_peaks(np.abs(traces[rows]) * ~bad[rows]), 1)
+        highest = per_sample(np.maximum(1.5 * own, 2 * levels.beside[rows]), traces.shape[1])
+        guesses = model.repair(traces[rows], bad[rows])
+        repaired[rows] = np.where(bursts[rows], np.clip(guesses, -highest, highest), guesses)
+    return bad, repaired
+
+
+def _holes(bad: Array) -> Array:
+    """Samples inside a burst that passed, because noise happened to be weak there."""
+    holes = np.zeros_like(bad)
+    rows, times = locate(bad)
+    if len(rows):
+        starts, sizes = runs(rows, times, WIDEST_HOLE + 1)
+        is_burst = sizes >= SHORTEST_BURST
+        for start, size in zip(starts[is_burst], sizes[is_burst], strict=True):
+            holes[rows[start], times[start] : times[start + size - 1]] = True
+    return holes & ~bad
+
+
+def _lost_shares(repaired: Array, bad: Array, neighbours: Neighbours) -> Array:
+    """The share of each trace that was bad, or of its neighbours' energy in its long gaps."""
+    rows, times = locate(bad)
+    lost = np.bincount(rows, minlength=len(bad)) / bad.shape[1]
+    is_long = run_lengths(rows, times, 1) > LONG_GAP
+    for row in np.unique(rows[is_long]):
+        energy = np.square(repaired[neighbours.index[row]], dtype=np.float64)
+        gaps = times[is_long & (rows == row)]
+        shares = energy[:, gaps].sum(axis=1) / (energy.sum(axis=1) + 1e-300)
+        lost[row] = max(lost[row], np.median(shares))
+    return lost
+
+
+def _normalise(recorded: Array) -> tuple[Array, float]:
+    """Bring a typical strong sample near 1, so that no unit or spike overflows float32."""
+    some = np.abs(recorded[:: len(recorded) // 16 + 1])
+    strengths = block_quartiles(some).max(axis=1)
+    unit = float(np.sort(strengths)[len(strengths) // 2])
+    # A gather of bare impulses has no quartile to speak of.
+    unit = max(unit or float(np.abs(recorded).max()), 1e-35)
+    with np.errstate(over="ignore"):
+        traces = np.clip(recorded / np.float32(unit), -1e18, 1e18, dtype=np.float32)
+    # Round off the denormal numbers, which are slow.
+    traces += 1e-12
+    traces -= 1e-12
+    return traces, unit

@@ -6,7 +6,7 @@ import numpy as np
 
 from seisrecon.screening.envelopes import around, block_quartiles, widen
 from seisrecon.screening.neighbours import Neighbours
-from seisrecon.screening.sensitivity import Sensitivity
+from seisrecon.screening.policy import Policy
 from seisrecon.traces import Array
 
 REACH = 12  # samples on each side that count as nearby
@@ -24,7 +24,7 @@ class Levels:
     """Upper quartiles of the amplitude, as (traces, blocks), which hold for a block either way."""
 
     neighbours: Neighbours
-    sensitivity: Sensitivity
+    policy: Policy
     quartiles: Array  # of each block alone
     own: Array
     beside: Array  # the median over the neighbours
@@ -33,9 +33,7 @@ class Levels:
     at_source: Array  # (traces,) bool
 
     @classmethod
-    def measure(
-        cls, magnitudes: Array, neighbours: Neighbours, sensitivity: Sensitivity
-    ) -> "Levels":
+    def measure(cls, magnitudes: Array, neighbours: Neighbours, policy: Policy) -> "Levels":
         quartiles = block_quartiles(magnitudes)
         own = widen(quartiles, 1)
         beside = neighbours.median(own)
@@ -44,16 +42,14 @@ class Levels:
         # Samples stored as integers flicker by their smallest step.
         some = magnitudes[:: len(magnitudes) // 16 + 1]
         step = some.min(where=some > 0, initial=strengths.max())
-        negligible = np.maximum(sensitivity.size(NEGLIGIBLE) * strengths, max(2.5 * step, 1e-9))
+        negligible = np.maximum(policy.size(NEGLIGIBLE) * strengths, max(2.5 * step, 1e-9))
         # A trace at the source towers over the strongest part of the gather, and comes first.
         at_source = (highest > 2 * highest_beside) & (highest_beside > 0.1 * highest_beside.max())
         at_source &= own.argmax(axis=1) <= beside.argmax(axis=1)
         # Its coda is stronger than they are too, as the arrivals that follow a burst are not.
         at_source &= np.count_nonzero(quartiles > highest_beside[:, None], axis=1) >= 2
         negligible = np.maximum(negligible, NEGLIGIBLE_AT_SOURCE * highest * at_source)
-        return cls(
-            neighbours, sensitivity, quartiles, own, beside, strengths, negligible, at_source
-        )
+        return cls(neighbours, policy, quartiles, own, beside, strengths, negligible, at_source)
 
 
 def borders_a_mute(traces: Array, rows: Array, first: Array, last: Array) -> Array:

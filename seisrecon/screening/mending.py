@@ -1,20 +1,39 @@
-"""After the solve, decide what becomes of each suspect sample of one gather."""
+"""Trace editing: after the solve, decide what becomes of each suspect of one gather.
+
+A suspect that the model fits as well as it fits the sound data is readmitted. Each of the others
+gets the gentlest repair that explains its fault, and only failing that is replaced by the model.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from seisrecon.screening.bursts import in_bursts
+from seisrecon.screening.envelopes import BLOCK, around, blocks, locate, runs
 from seisrecon.screening.gather import screen_gather
 from seisrecon.screening.neighbours import find_neighbours
-from seisrecon.screening.readmit import WIDEST_GAIN, confirm, unexplained
-from seisrecon.screening.reasons import WHOLLY_REPLACED, Reason, is_sought
-from seisrecon.screening.salvage import salvage
-from seisrecon.screening.sensitivity import Sensitivity
+from seisrecon.screening.policy import Policy
+from seisrecon.screening.reasons import NARROW_BANDS, WHOLLY_REPLACED, Reason
+from seisrecon.screening.time_frequency import DROWNED, find_patches
+from seisrecon.screening.tones import Steady, fit_steady
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
 
 NEIGHBOURS = 4  # that show what a trace should look like; more would blur a steep event
+
+REACH = 16  # samples on each side whose misfit a suspect sample is compared with
+SAMPLE_MISFIT = 4.0  # times their mean square
+TRACE_MISFIT = 1.5  # times the mean square misfit of the trusted traces nearby
+CLOSE_FIT = 0.1  # a squared misfit under this share of the model's power always passes
+COMPARED = 6
+WIDEST_GAIN = 6.0  # of a sound trace over the model, or under it
+SAME_SHOT = 0.5  # the correlation with the model of a shot that differs only in strength
+UNEXPLAINED = 0.5  # of a trace's energy
+
+ALIKE = 0.5  # the correlation with the model that shows a trace to be signal
+GOOD = 0.3  # of a trace's amplitude: a model that misses more disturbs a fit more than it helps
+BURIED = 200  # times the signal's power: no filter finds it under such noise, so none is tried
+WORTH = 0.1  # of a trace's power; a filter could cost more signal than so little noise does
 
 
 @dataclass(frozen=True)
@@ -55,13 +74,13 @@ def mend_gather(
         is_suspect |= is_doubted & ~_is_apex(traces, predicted, neighbours, is_suspect | is_doubted)
 
     sound = np.where(is_suspect[:, None], predicted, traces)
-    sensitivity, places = Sensitivity(options.sensitivity), np.argwhere(live)
+    policy, places = Policy.of(options), np.argwhere(live)
     for row in np.flatnonzero(is_suspect):
         trace, guess, beside = (
             a.astype(np.float64) for a in (traces[row], predicted[row], sound[neighbours[row]])
         )
-        repaired, reason = salvage(trace, guess, beside, codes[row], sensitivity)
-        if reason and is_sought(reason, options):
+        repaired, reason = _salvage(trace, guess, beside, codes[row], policy)
+        if reason and policy.seeks(reason):
             place = tuple(places[row])
             values[place], outliers[place], reasons[place] = repaired, True, reason
     return _despiked(Mended(values, outliers, reasons), live, is_noisy, options)
@@ -95,3 +114,148 @@ def _is_apex(traces: Array, model: Array, neighbours: Array, is_suspect: Array) 
     own, modelled = (np.square(a, dtype=np.float64).sum(axis=1) for a in (traces, model))
     strongest = np.argmax(own * ~is_suspect)
     return (neighbours == strongest).any(axis=1) & (own > WIDEST_GAIN**2 * modelled)
+
+
+def confirm(recorded: Array, model: Array, live: Array, suspect: Array) -> Array:
+    """The suspect samples of one ensemble that stay outliers, like `recorded` and within `suspect`.
+
+    A run of suspect samples is readmitted if the model fits it about as well as the trusted
+    data beside it. A trace that is suspect throughout is judged whole.
+    """
+    confirmed = np.zeros(recorded.shape, bool)
+    doubted = suspect[live]
+    if not doubted.any():
+        return confirmed
+    # Float64 holds the square of any float32.
+    predicted = model[live].astype(np.float64)
+    misfit = (recorded[live] - predicted) ** 2
+    whole: Array = np.asarray(doubted.all(axis=1))
+
+    rows, times = locate(doubted & ~whole[:, None])
+    if len(rows):
+        starts, sizes = runs(rows, times, 1)
+        trusted = ~around(doubted, rows, times, REACH)
+        nearby = np.add.reduceat((around(misfit, rows, times, REACH) * trusted).sum(axis=1), starts)
+        nearby /= np.maximum(np.add.reduceat(trusted.sum(axis=1), starts), 1)
+        power = np.add.reduceat(predicted[rows, times] ** 2, starts)
+        allowed = np.maximum(SAMPLE_MISFIT * nearby * sizes, CLOSE_FIT * power)
+        stays = np.repeat(np.add.reduceat(misfit[rows, times], starts) > allowed, sizes)
+    if whole.any():
+        allowed = CLOSE_FIT * np.mean(predicted[whole] ** 2, axis=1)
+        # Other suspect traces count as perfect fits, so that a cluster cannot vouch for itself.
+        usual = np.where(doubted, 0, misfit).sum(axis=1) / np.maximum((~doubted).sum(axis=1), 1)
+        beside = find_neighbours(live[None], COMPARED).median(usual[:, None], whole)[:, 0]
+        allowed = np.maximum(allowed, TRACE_MISFIT * beside)
+        doubted[whole] = (misfit[whole].mean(axis=1) > allowed)[:, None]
+    if len(rows):
+        doubted[rows, times] = stays
+    confirmed[live] = doubted
+    return confirmed
+
+
+def unexplained(recorded: Array, model: Array, doubted: Array) -> Array:
+    """The `doubted` of one ensemble's live (traces, samples) that are no multiple of the model.
+
+    A strong shot or a well-planted receiver does not fit a smooth model either, but is sound.
+    """
+    data, predicted = recorded.astype(np.float64), model.astype(np.float64)
+    shared, power = np.vecdot(data, predicted), np.vecdot(predicted, predicted)
+    energy = np.vecdot(data, data)
+    likeness = shared / np.sqrt(power * energy + 1e-300)
+    if doubted.mean() > 0.5 and np.median(likeness) > SAME_SHOT:
+        return np.zeros_like(doubted)
+    gains = np.clip(shared / (power + 1e-300), 1 / WIDEST_GAIN, WIDEST_GAIN)
+    return doubted & (gains * (2 * shared - gains * power) < (1 - UNEXPLAINED) * energy)
+
+
+def _salvage(
+    trace: Array, model: Array, beside: Array, suspected: int, policy: Policy
+) -> tuple[Array, Reason]:
+    """The repaired trace and its fault. `beside` are its neighbours; all are float64."""
+    sizes = np.linalg.norm(beside, axis=1)
+    if len(trace) < 2 * BLOCK or not (sizes.any() and trace.any()):
+        return model, Reason.NOISY
+    size = float(np.median(sizes[sizes > 0]))
+    beside = beside[sizes > 0] * (size / sizes[sizes > 0, None])
+    gain = _gain(trace, model, sizes[sizes > 0], suspected)
+    widest = policy.amplitude(WIDEST_GAIN)
+    # Amplitudes can fall fast along a spread, so a weak trace must be weaker than all around.
+    is_weak = abs(gain) < 1 / widest and np.linalg.norm(trace) < sizes.min() / np.sqrt(widest)
+    if abs(gain) > widest or is_weak:
+        return trace / gain, Reason.WRONG_GAIN
+    if gain < 0:
+        return -trace, Reason.REVERSED
+
+    if _broad_noise(trace) > BURIED * size**2:
+        return model, Reason.NOISY
+
+    recorded = _unmuted(trace)
+    steady = _steady_noise(trace, model * recorded, beside, recorded, policy)
+    left = trace - steady.drift - steady.hum
+    is_narrow, patches = suspected in NARROW_BANDS, None
+    # A well-planted receiver is stronger, and no worse. But only the plain model may replace it.
+    if _likeness(left, model) > ALIKE and (gain := left @ model / _energy(model)) > 1:
+        patches = find_patches(left, gain * model * recorded, gain * beside, is_narrow, policy)
+    if patches is None or patches.reason in WHOLLY_REPLACED:
+        patches = find_patches(left, model * recorded, beside, is_narrow, policy)
+
+    worth = policy.share(WORTH)
+    is_explained = suspected in (Reason.BIAS_OR_DRIFT, Reason.HUM)
+    removed = _energy(trace - left)
+    is_explained &= worth * _energy(left) < removed and _energy(left) < removed + DROWNED * size**2
+    parts = {Reason.BIAS_OR_DRIFT: steady.drift, Reason.HUM: steady.hum}
+    if not is_explained or patches.reason in (Reason.SWELL, Reason.NO_SIGNAL):
+        if patches.reason in WHOLLY_REPLACED:
+            return model, patches.reason
+        noise = patches.noise * recorded
+        # Noise adds power. What does not make the trace weaker was the model's own mistake.
+        if _energy(left) - _energy(left - noise) > max(worth * _energy(left), _energy(noise) / 2):
+            parts[patches.reason] = noise
+    reason = max(parts, key=lambda kind: _energy(parts[kind]))
+    return trace - sum(parts.values()), reason if parts[reason].any() else Reason.NONE
+
+
+def _gain(trace: Array, model: Array, sizes: Array, suspected: int) -> float:
+    """The trace's strength and sign against what is expected, or 1 if it is unlike signal."""
+    likeness = _likeness(trace, model)
+    # The screen has compared these two kinds with their neighbours, so a poor model is no bar.
+    is_shown = abs(likeness) > ALIKE or suspected in (Reason.REVERSED, Reason.WRONG_GAIN)
+    if suspected in NARROW_BANDS or not is_shown:  # a hum may match the neighbours' own
+        return 1.0
+    # A good model has the trace's strength. Under a poor one, the neighbours' `sizes` tell.
+    modelled, sureness = np.linalg.norm(model), max(abs(likeness), 1e-9)
+    size = np.clip(np.median(sizes), modelled * sureness, modelled / sureness)
+    size = float(np.clip(size, sizes.min(), sizes.max()))
+    is_reversed = likeness < (0 if suspected == Reason.REVERSED else -ALIKE)
+    return float(np.linalg.norm(trace)) / size * (-1 if is_reversed else 1)
+
+
+def _steady_noise(
+    trace: Array, model: Array, beside: Array, recorded: Array, policy: Policy
+) -> Steady:
+    """Sought in the trace itself, since a poor model has tones of its own."""
+    steady = fit_steady(trace, beside, recorded, policy)
+    left = trace - steady.drift - steady.hum
+    missed = np.sqrt(_energy(left - model) / (_energy(left) + 1e-300))
+    if missed < GOOD and (left != trace).any():
+        return fit_steady(trace - model, missed * beside, recorded, policy)
+    return steady
+
+
+def _broad_noise(trace: Array) -> float:
+    """The energy of what fills both most times and most frequencies."""
+    by_time = np.median(np.mean(blocks(trace[None]) ** 2, axis=-1)) * len(trace)
+    return float(min(by_time, np.median(np.abs(np.fft.rfft(trace)) ** 2)))
+
+
+def _energy(values: Array) -> float:
+    return float(values @ values)
+
+
+def _likeness(trace: Array, model: Array) -> float:
+    return float(trace @ model / (np.linalg.norm(trace) * np.linalg.norm(model) + 1e-300))
+
+
+def _unmuted(trace: Array) -> Array:
+    """The samples from the first that is not zero to the last."""
+    return np.logical_or.accumulate(trace != 0) & np.logical_or.accumulate(trace[::-1] != 0)[::-1]

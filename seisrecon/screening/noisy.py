@@ -1,7 +1,9 @@
 """Decide, once for the survey, which traces are too faulty to be solved with, and why.
 
 Each log power of a trace is expected to be the survey's median at its offset, plus the median
-departure from that of its neighbours in the gather, which carries the shot's strength.
+departure from that of its neighbours in the gather, which carries the shot's strength. Below,
+`excess` is the log of each part's power, and of the whole, over what is expected, and `shares` is
+the log of each part's fraction of the trace's power.
 """
 
 import math
@@ -9,9 +11,10 @@ import math
 import numpy as np
 
 from seisrecon.geometry.grid import Grid
-from seisrecon.screening.diagnosis import STEADY, kinds_of_noise, noise_share
+from seisrecon.screening.envelopes import locate
 from seisrecon.screening.expectations import (
     FEWEST,
+    Spread,
     neighbour_medians,
     offset_trend,
     receiver_gains,
@@ -19,6 +22,7 @@ from seisrecon.screening.expectations import (
     typical,
 )
 from seisrecon.screening.features import (
+    BANDS,
     CYCLES,
     LIKENESS,
     LOST,
@@ -27,11 +31,13 @@ from seisrecon.screening.features import (
     POWER,
     REVERSED,
     SUSTAINED,
+    TONE,
+    UNDER_SIGNAL,
     UPPER_HALF,
 )
-from seisrecon.screening.reasons import Reason, is_sought
-from seisrecon.screening.sensitivity import Sensitivity
-from seisrecon.screening.spread import Spread
+from seisrecon.screening.policy import Policy
+from seisrecon.screening.reasons import Reason
+from seisrecon.screening.tones import LOWEST
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
 
@@ -54,6 +60,11 @@ APEX = math.log(30)  # traces whose neighbours are this near the strongest may b
 STRICTER = 1.5  # against the wide ring, whose levels are a poorer guide
 WHITE = 0.3  # of the power above half the Nyquist frequency, where white noise has half
 
+FAINT = math.log(0.01)  # a channel that records only its own noise
+STEADY = math.log(0.15)  # the sustained share of the power, in a trace that is mostly noise
+IN_ONE_TONE = 0.4  # of the noise; harmonics and leakage hold the rest of a hum
+IN_LOW_BANDS = 0.7  # of the noise, if it is swell
+
 
 def noisy_traces(
     grid: Grid,
@@ -70,16 +81,16 @@ def noisy_traces(
     measured = features[live]
     if not len(measured):
         return np.zeros(live.shape, np.uint8)
-    spread = Spread.of(grid, ensembles, live, positions)
+    spread, policy = Spread.of(grid, ensembles, live, positions), Policy.of(options)
     reasons = np.zeros(len(measured), np.uint8)
     if len(measured) > FEWEST:
-        reasons = _stand_out(spread, measured, Sensitivity(options.sensitivity))
+        reasons = _stand_out(spread, measured, policy)
     reasons[(measured[:, REVERSED] > 0) & spread.in_line & (reasons == 0)] = Reason.REVERSED
     reasons[_cut_by_mute(spread, measured, reasons)] = Reason.NONE
     # Only the kinds that are switched on count as lost, so no switch applies here.
     is_ruined = measured[:, LOST] > MOST_LOST
     noisy = np.zeros(live.shape, np.uint8)
-    noisy[live] = np.where(is_ruined, Reason.BURST, reasons * is_sought(reasons, options))
+    noisy[live] = np.where(is_ruined, Reason.BURST, reasons * policy.seeks(reasons))
     return noisy
 
 
@@ -100,7 +111,7 @@ def _cut_by_mute(spread: Spread, measured: Array, reasons: Array) -> Array:
     return asked & is_weaker & (measured[:, MUTED] >= peaks)
 
 
-def _stand_out(spread: Spread, measured: Array, sensitivity: Sensitivity) -> Array:
+def _stand_out(spread: Spread, measured: Array, policy: Policy) -> Array:
     levels = measured[:, : POWER + 1]
     departures = levels - offset_trend(spread, levels)
     offsets = np.ones(len(levels)) if spread.offsets is None else spread.offsets
@@ -112,15 +123,15 @@ def _stand_out(spread: Spread, measured: Array, sensitivity: Sensitivity) -> Arr
     gains = receiver_gains(spread, excess[:, POWER])
     excess -= gains[:, None]
     least, most = [ODD] * POWER + [LOUD], [ALWAYS_ODD] * POWER + [np.inf]
-    limits = sensitivity.log_power(np.clip(DEVIATIONS * _scatter(excess), least, most))
+    limits = policy.log_power(np.clip(DEVIATIONS * _scatter(excess), least, most))
     shares = levels[:, :POWER] - levels[:, POWER, None]
     is_steady = shares[:, SUSTAINED] > STEADY
     allowances = NEAREST_LOUD * _is_nearest(spread)
-    enough = sensitivity.share(NOISE_SHARE)
+    enough = policy.share(NOISE_SHARE)
 
     def is_noise(excess: Array, strictness: float) -> Array:
         is_loud = is_steady & (excess[:, POWER] > strictness * (limits[POWER] + allowances))
-        return is_loud | (noise_share(excess, shares, strictness * limits, gains) > enough)
+        return is_loud | (_noise_share(excess, shares, strictness * limits, gains) > enough)
 
     # Next to the source a trace is stronger and sharper than any other, but soon over.
     is_apex = power_beside > -spread.least(-power_beside) - APEX
@@ -128,13 +139,13 @@ def _stand_out(spread: Spread, measured: Array, sensitivity: Sensitivity) -> Arr
     is_white = np.exp(shares[:, UPPER_HALF]).sum(axis=1) > WHITE
     is_noisy = is_noise(excess, 1)
     is_pulse = is_noisy & is_apex & ~is_steady & ~is_white
-    kinds = kinds_of_noise(excess[is_pulse], shares[is_pulse], measured[is_pulse, CYCLES])
+    kinds = _kinds_of_noise(excess[is_pulse], shares[is_pulse], measured[is_pulse, CYCLES])
     is_noisy[is_pulse] = np.isin(kinds, (Reason.BIAS_OR_DRIFT, Reason.SWELL))
 
     # Amplitudes may rise as 1 / offset, without bound at the source itself.
     spreading = 2 * np.log(np.maximum(offset_beside / (offsets + 1e-9), 1))
     spreading = np.maximum(spreading * spread.is_around_source, 2 * allowances)
-    too_strong = max(sensitivity.log_power(TOO_STRONG), limits[POWER])
+    too_strong = max(policy.log_power(TOO_STRONG), limits[POWER])
     is_alike = np.abs(excess[:, :POWER] - excess[:, POWER, None]).max(axis=1) < ALIKE
     is_noisy |= (excess[:, POWER] > too_strong + spreading) & (is_alike | ~is_apex)
     is_scaled = is_alike & (measured[:, LIKENESS] > COHERENT)
@@ -151,20 +162,20 @@ def _stand_out(spread: Spread, measured: Array, sensitivity: Sensitivity) -> Arr
         usual = offset_trend(spread, measured[:, [LIKENESS]])[:, 0]
         doubtful = is_steady & ~is_noisy & (likeness_beside < INCOHERENT * usual)
         in_zone = np.zeros_like(doubtful)
-        in_zone[doubtful] = _zone_noise(departures, beside, shares, doubtful, sensitivity) > enough
+        in_zone[doubtful] = _zone_noise(departures, beside, shares, doubtful, policy) > enough
         counts = np.bincount(spread.rows, is_noisy | in_zone), np.bincount(spread.rows)
         in_zone |= is_most_of(*counts)[spread.rows] & ~is_noisy
         excess[in_zone], is_scaled[in_zone] = departures[in_zone], False
         is_noisy |= in_zone
 
     reasons = np.zeros(len(levels), np.uint8)
-    kinds = kinds_of_noise(excess[is_noisy], shares[is_noisy], measured[is_noisy, CYCLES])
+    kinds = _kinds_of_noise(excess[is_noisy], shares[is_noisy], measured[is_noisy, CYCLES])
     reasons[is_noisy] = np.where((is_scaled & ~in_cluster)[is_noisy], Reason.WRONG_GAIN, kinds)
     return reasons
 
 
 def _zone_noise(
-    departures: Array, beside: Array, shares: Array, asked: Array, sensitivity: Sensitivity
+    departures: Array, beside: Array, shares: Array, asked: Array, policy: Policy
 ) -> Array:
     """The share of noise that other shots lack, in each trace `asked` about and its neighbours.
 
@@ -172,10 +183,12 @@ def _zone_noise(
     """
     some = some_rows(beside)
     scatter = _scatter(some[:, :POWER] - some[:, POWER, None])
-    limits = sensitivity.log_power(np.maximum(DEVIATIONS * scatter, ODD))
+    limits = policy.log_power(np.maximum(DEVIATIONS * scatter, ODD))
     departures, beside, shares = departures[asked], beside[asked], shares[asked]
     theirs = shares + (beside - departures)[:, :POWER] - (beside - departures)[:, POWER, None]
-    return np.minimum(noise_share(departures, shares, limits), noise_share(beside, theirs, limits))
+    return np.minimum(
+        _noise_share(departures, shares, limits), _noise_share(beside, theirs, limits)
+    )
 
 
 def _scatter(values: Array) -> Array:
@@ -189,3 +202,44 @@ def _is_nearest(spread: Spread) -> Array:
     if spread.offsets is None or not spread.is_around_source:
         return np.zeros(len(spread.rows), bool)
     return spread.offsets <= 1.01 * spread.least(spread.offsets)
+
+
+def _noise_share(excess: Array, shares: Array, limits: Array, excused: Array | float = 0) -> Array:
+    """Of a trace's power, in parts that are too strong. Its station's gain has been `excused`."""
+    is_faint = (shares[:, SUSTAINED] > STEADY) & (excess[:, POWER] < FAINT)
+    least_gain = np.where(is_faint, excess[:, POWER], -excused)
+    # Events that merely spread out also sustain a trace, but add no power.
+    may_be_steady = is_faint | (excess[:, POWER] + excused > math.log(2))
+    # Few traces have a part that is too strong even at the least gain, and only those need more.
+    rows = np.unique(locate(excess[:, :POWER] - least_gain[:, None] > limits[:POWER])[0])
+    part, total, own = excess[rows, :POWER], excess[rows, POWER, None], shares[rows]
+    # The trace's own gain is read from the bands where its neighbours have their signal.
+    gain = np.vecdot(_expected(part, own), np.minimum(part[:, BANDS], total))
+    gain = np.where(is_faint[rows], least_gain[rows], np.maximum(gain, least_gain[rows]))
+    odd = np.exp(own) * (part - gain[:, None] > limits[:POWER])
+    odd[:, SUSTAINED] *= may_be_steady[rows]
+    found = np.zeros(len(excess), odd.dtype)
+    found[rows] = np.max([odd[:, BANDS].sum(axis=1), odd[:, TONE], odd[:, SUSTAINED]], axis=0)
+    return found
+
+
+def _kinds_of_noise(excess: Array, shares: Array, cycles: Array) -> Array:
+    """A Reason for each noisy trace, whose strongest tone has so many `cycles` in the record."""
+    extra = np.exp(shares) * -np.expm1(-np.maximum(excess[:, :POWER], 0))
+    noise = extra[:, BANDS].sum(axis=1)
+    is_low = np.cumsum(_expected(excess, shares), axis=1) < UNDER_SIGNAL
+    is_low[:, 0] = True
+    is_swell = (extra[:, BANDS] * is_low).sum(axis=1) > IN_LOW_BANDS * noise
+    is_tone = extra[:, TONE] > IN_ONE_TONE * noise
+    return np.select(
+        [excess[:, POWER] < FAINT, is_tone & (cycles < LOWEST), is_swell, is_tone],
+        [Reason.NO_SIGNAL, Reason.BIAS_OR_DRIFT, Reason.SWELL, Reason.HUM],
+        Reason.NOISY,
+    )
+
+
+def _expected(excess: Array, shares: Array) -> Array:
+    """Each band's share of the power that the trace should have."""
+    logs = shares[:, BANDS] - excess[:, BANDS]
+    powers = np.exp(logs - logs.max(axis=1, keepdims=True))
+    return powers / powers.sum(axis=1, keepdims=True)

@@ -2,8 +2,6 @@
 
 from enum import IntEnum
 
-import numpy as np
-
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
 
@@ -34,16 +32,6 @@ WHOLLY_REPLACED = (Reason.NOISY, Reason.NO_SIGNAL)
 
 
 def is_sought(reasons: Array | int, options: RepairOptions) -> Array:
-    """Whether the switch for each reason is on.
+    from seisrecon.screening.policy import Policy
 
-    >>> is_sought(np.array([Reason.HUM, Reason.NOISY]), RepairOptions(find_narrow_bands=False))
-    array([False,  True])
-    """
-    table = np.ones(len(Reason), bool)
-    table[Reason.SPIKES] = options.find_spikes
-    table[Reason.BURST] = options.find_bursts
-    table[list(NARROW_BANDS)] = options.find_narrow_bands
-    table[Reason.REVERSED] = options.find_reversed
-    table[Reason.WRONG_GAIN] = options.find_gains
-    table[[*WHOLLY_REPLACED, Reason.PARTLY_NOISY]] = options.find_noisy_traces
-    return np.asarray(table[reasons])
+    return Policy.of(options).seeks(reasons)

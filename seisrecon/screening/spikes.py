@@ -1,6 +1,8 @@
-"""Isolated spikes. Candidates are sought generously, repaired, and judged by what is left.
+"""Isolated spikes: samples that the rest of their trace does not predict.
 
-A spike leaves a calm trace behind. An arrival, a clipped peak or the edge of a mute does not.
+Candidates are the samples far above the local amplitude, and then, by a greedy pursuit, the peaks
+of the autoregressive prediction error. Each is replaced by its prediction and judged by what is
+left. A spike leaves a calm trace behind; an arrival, a clipped peak or the edge of a mute does not.
 """
 
 import numpy as np
@@ -10,10 +12,12 @@ from seisrecon.screening.envelopes import (
     BLOCK,
     around,
     block_peaks,
+    blocks,
     locate,
     peak_around,
     per_sample,
     run_lengths,
+    widen,
 )
 from seisrecon.screening.levels import (
     LONGEST_SPIKE,
@@ -25,7 +29,7 @@ from seisrecon.screening.levels import (
     borders_a_mute,
 )
 from seisrecon.screening.neighbours import Neighbours
-from seisrecon.screening.pursuit import pursue
+from seisrecon.screening.policy import Policy
 from seisrecon.traces import Array
 
 UNPREDICTABLE = 12.0  # times the peak prediction error nearby
@@ -38,6 +42,10 @@ MANY, MANY_SHARE = 4, 5e-4
 ALIKE = 3.0  # the ratio of sizes
 TOWERING_IF_ALIKE, UNPREDICTABLE_IF_ALIKE = 1.2, 4.0
 
+PURSUITS = 3
+ERRATIC = 4.0  # times the peak prediction error of the calm blocks nearby
+PAIR_REACH = 3  # samples from an error's peak within which two spikes are told apart
+
 
 def find_spikes(traces: Array, levels: Levels) -> tuple[Array, Array, Autoregression]:
     """The spikes of (traces, samples) as a mask, the traces with them repaired, and the model."""
@@ -49,7 +57,7 @@ def find_spikes(traces: Array, levels: Levels) -> tuple[Array, Array, Autoregres
         floored = np.maximum(limit, levels.negligible[:, None])
         return magnitudes > per_sample(floored, traces.shape[1])
 
-    tall = above(levels.sensitivity.amplitude(TALL) * usual)
+    tall = above(levels.policy.amplitude(TALL) * usual)
     rows, times = locate(tall)
     close = around(magnitudes, rows, times, 2)
     is_isolated = close[:, [0, 1, 3, 4]].max(axis=1) < 0.2 * close[:, 2]
@@ -87,9 +95,9 @@ def _search(
     found[rows[is_short], times[is_short]] = True
     repaired = model.repair(traces, found)
     errors = model.errors(repaired)
-    least = np.minimum(levels.sensitivity.size(VISIBLE) * levels.own, size / ALIKE or np.inf)
+    least = np.minimum(levels.policy.size(VISIBLE) * levels.own, size / ALIKE or np.inf)
     least = np.maximum(least, levels.negligible[:, None])
-    pursue(traces, found, repaired, errors, model, levels.neighbours, least, levels.sensitivity)
+    _pursue(traces, found, repaired, errors, model, levels.neighbours, least, levels.policy)
 
     # Each acquittal puts a sample back, which changes the evidence against those near it.
     rows, times = locate(found)
@@ -117,7 +125,7 @@ def _is_spike(
     levels: Levels,
     size: float,
 ) -> Array:
-    times_usual, visible = levels.sensitivity.amplitude, levels.sensitivity.size(VISIBLE)
+    times_usual, visible = levels.policy.amplitude, levels.policy.size(VISIBLE)
     height = np.abs(traces[rows, times])
     change = np.abs(traces[rows, times] - repaired[rows, times])
     own = peak_around(np.abs(repaired), rows, times, times, REACH)
@@ -170,3 +178,75 @@ def _events(traces: Array, neighbours: Neighbours, rows: Array, times: Array) ->
         seen = around(traces, neighbours.index[row, rank], time, lags[0]) / traces[row, time, None]
         agreed = agreed[((seen > 0.4) & (lags <= reach[:, None])).any(axis=1)]
     return agreed
+
+
+def _pursue(
+    traces: Array,
+    found: Array,
+    repaired: Array,
+    errors: Array,
+    model: Autoregression,
+    neighbours: Neighbours,
+    least: Array,
+    policy: Policy,
+) -> None:
+    """Add to `found` the samples that the model cannot predict, the worst of each stretch first.
+
+    `repaired` and its prediction `errors` are kept up to date. `least` is the smallest error
+    that counts, by block.
+    """
+    count, rough = traces.shape[1], policy.amplitude(ERRATIC)
+    peaks = block_peaks(np.abs(errors))
+    active = np.arange(len(traces))
+    for _ in range(PURSUITS):
+        # A spike raises the errors all around it, so their usual level is the lowest nearby.
+        calm = widen(peaks[active], 2, np.minimum)
+        calm_beside = peaks[neighbours.index[active]].min(axis=1)
+        limit = np.maximum(rough * np.maximum(calm, calm_beside), least[active])
+        rows, columns = locate(peaks[active] > limit)
+        if not len(rows):
+            return
+        limit, rows = limit[rows, columns], active[rows]
+        times = np.abs(blocks(errors)[rows, columns]).argmax(axis=1)
+        times += np.minimum(columns * BLOCK, count - BLOCK)
+        # Side lobes of a higher peak in the next block wait until that one is gone.
+        is_top = np.ones(len(rows), bool)
+        is_close = (rows[1:] == rows[:-1]) & (times[1:] - times[:-1] <= BLOCK)
+        is_rising = np.diff(peaks[rows, columns]) > 0
+        is_top[:-1] &= ~(is_close & is_rising)
+        is_top[1:] &= ~(is_close & ~is_rising)
+        rows, times, limit = rows[is_top], times[is_top], limit[is_top]
+
+        for explained in _explain(errors, rows, times, model, limit):
+            found[rows, explained] = True
+        active = np.unique(rows)
+        repaired[active] = model.repair(traces[active], found[active])
+        errors[active] = model.errors(repaired[active])
+        peaks[active] = block_peaks(np.abs(errors[active]))
+
+
+def _explain(
+    errors: Array, rows: Array, times: Array, model: Autoregression, least: Array
+) -> tuple[Array, Array]:
+    """The one spike or two that best explain each peak of the errors; one is listed twice.
+
+    The errors of two close spikes often peak at neither. With g = Qx, freeing the samples S
+    lowers the cost by g_Sᵀ Q_SS⁻¹ g_S.
+    """
+    order, count = model.order, errors.shape[1]
+    reach = min(PAIR_REACH, order // 2)
+    steps = np.arange(-reach, reach + 1)
+    near = np.clip(times, reach, count - 1 - reach)[:, None] + steps
+    diagonal = model.bands[near, order]
+    slope = errors[rows[:, None], near] * diagonal / model.certainty[near]
+
+    i, j = np.nonzero(steps[:, None] < steps)
+    coupling = model.bands[near[:, i], order + j - i]
+    determinant = diagonal[:, i] * diagonal[:, j] * (1 + 1e-9) - coupling**2
+    first = (diagonal[:, j] * slope[:, i] - coupling * slope[:, j]) / determinant
+    second = (diagonal[:, i] * slope[:, j] - coupling * slope[:, i]) / determinant
+    best = (first * slope[:, i] + second * slope[:, j]).argmax(axis=1)
+    each = np.arange(len(rows))
+    is_pair = np.minimum(abs(first[each, best]), abs(second[each, best])) > least
+    one, other = (np.where(is_pair, near[each, side[best]], times) for side in (i, j))
+    return one, other

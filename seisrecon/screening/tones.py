@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seisrecon.screening.sensitivity import Sensitivity
+from seisrecon.screening.policy import Policy
 from seisrecon.traces import Array
 
 DEGREE = 12  # follows a drift of up to about two cycles
@@ -28,12 +28,12 @@ class Steady:
     hum: Array
 
 
-def fit_steady(residual: Array, beside: Array, recorded: Array, sensitivity: Sensitivity) -> Steady:
+def fit_steady(residual: Array, beside: Array, recorded: Array, policy: Policy) -> Steady:
     """The drift and hum in a trace's `residual`, at the samples that were `recorded`, not muted.
 
     `beside` is (traces, samples): sound traces, which show how much slow signal to expect.
     """
-    prominent = sensitivity.power(PROMINENT)
+    prominent = policy.power(PROMINENT)
     drift, hum = np.zeros((2, len(residual)))
     weights, tones = recorded.astype(float), np.zeros(0)
     for turn in range(MOST_TONES):

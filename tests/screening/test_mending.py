@@ -6,7 +6,7 @@ import pytest
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.screening import Reason, noisy_traces, screen_gather
 from seisrecon.screening.mending import Suspicions, mend_gather
-from seisrecon.screening.patches import _analyse, _synthesise
+from seisrecon.screening.time_frequency import _analyse, _synthesise
 from seisrecon.settings.repairing import RepairOptions
 from tests.files import decibels
 

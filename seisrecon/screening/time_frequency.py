@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from seisrecon.screening.diagnosis import UNDER_SIGNAL
+from seisrecon.screening.features import UNDER_SIGNAL
+from seisrecon.screening.policy import Policy
 from seisrecon.screening.reasons import Reason
-from seisrecon.screening.sensitivity import Sensitivity
 from seisrecon.traces import Array
 
 HOPS = 4  # to a window; squared Hann windows then add up to a constant
@@ -31,7 +31,7 @@ class Patches:
 
 
 def find_patches(
-    trace: Array, model: Array, beside: Array, is_steady: bool, sensitivity: Sensitivity
+    trace: Array, model: Array, beside: Array, is_steady: bool, policy: Policy
 ) -> Patches:
     """`beside` is (traces, samples), each scaled to the strength expected of this trace.
 
@@ -48,14 +48,14 @@ def find_patches(
 
     signal = np.maximum(usual, modelled) + 1e-12 * usual.mean() + TINY
     odd = np.minimum(misfit, 2 * own) + TINY  # what only the model holds is not noise
-    floor = _floor(odd, usual, is_steady, sensitivity.power(LASTING))
+    floor = _floor(odd, usual, is_steady, policy.power(LASTING))
     # The model's error is read where the signal stands clear of that noise.
     clear = signal / (signal + EXCESS * floor)
     share = _typical(np.maximum(misfit - 2 * floor, 0) / signal, clear * signal)
     taken = floor / (floor + min(share, 1) * signal + TINY)  # Wiener's filter
     if not is_steady:
         # A model errs unevenly, so the limit lies between its usual error and the signal.
-        limit = sensitivity.power(EXCESS) * np.sqrt(min(share, 1)) * signal
+        limit = policy.power(EXCESS) * np.sqrt(min(share, 1)) * signal
         taken = np.maximum(taken, 1 - (limit / np.maximum(odd, limit)) ** 2)
     if (share > DROWNED and not is_steady) or np.average(taken, weights=signal) > MOSTLY:
         return Patches(trace - model, Reason.NOISY)
