@@ -59,7 +59,7 @@ class SyntheticSurvey:
 
     def positions(self, shots: Array) -> Positions:
         """World coordinates and header words, a row for each trace, shot by shot."""
-        source, receiver = np.broadcast_arrays(*self._points(shots))
+        source, receiver = np.broadcast_arrays(*self.points(shots))
         offset = receiver - source
         signed = offset.real if self._is_line else abs(offset)
         return Positions(
@@ -95,7 +95,7 @@ class SyntheticSurvey:
         """Records with a Ricker wavelet, as (shots, channels, samples) float32."""
         out = np.empty((len(shots), self.channels, self.sampling.count), np.float32)
         rows = out.reshape(-1, self.sampling.count)
-        source, receiver = (p.ravel() for p in np.broadcast_arrays(*self._points(shots)))
+        source, receiver = (p.ravel() for p in np.broadcast_arrays(*self.points(shots)))
         for start in range(0, len(rows), CHUNK):
             part = slice(start, start + CHUNK)
             rows[part] = self.record(source[part], receiver[part])
@@ -106,7 +106,7 @@ class SyntheticSurvey:
         ratio = hertz / self.peak_hertz
         wavelet = 2 * ratio**2 * math.exp(-(ratio**2)) / (math.sqrt(math.pi) * self._cycles)
         out = np.zeros((len(shots), self.channels), np.complex64)
-        for time, amplitude in self.earth.arrivals(*self._points(shots)):
+        for time, amplitude in self.earth.arrivals(*self.points(shots)):
             phase = float(2 * math.pi * hertz) * time
             out.real += amplitude * np.cos(phase)
             out.imag -= amplitude * np.sin(phase)
@@ -122,7 +122,8 @@ class SyntheticSurvey:
     def _is_line(self) -> bool:
         return self.pegs.grid is not None and self.pegs.grid.directions == 1
 
-    def _points(self, shots: Array) -> tuple[Array, Array]:
+    def points(self, shots: Array) -> tuple[Array, Array]:
+        """The local sources, as (shots, 1), and receivers, as (shots, channels)."""
         index = np.asarray(shots, np.intp)
         source, receiver = self.pegs.sources[index, None], self.pegs.receivers(index)
         if not self.scatter:

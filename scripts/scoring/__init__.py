@@ -1,0 +1,1 @@
+"""The cases and measures of the quality suite."""
