@@ -156,7 +156,7 @@ class TraceReader(Reader):
         notes += float_notes(path, self.values, probe[live], ignored)
         feet = BinaryHeader(self.file_header.binary).units == "feet"
         starts: set[float] = set()
-        table = build_table(path, self.count, self._scan(starts), self.values, ignored, feet)
+        table = build_table(path, self.count, self._scan(starts), self.values, ignored, feet, notes)
         check_size(path, self.read(probes[live]))
         if self._placer:
             sources, _ = self._placer.survey.find(table.words["record"], table.words["channel"])

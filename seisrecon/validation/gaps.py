@@ -3,26 +3,44 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from seisrecon.geometry.coverage import outside
-from seisrecon.geometry.planar import distinct, neighbour_distance
+from seisrecon.geometry.planar import distinct, group_means, neighbour_distance, thin
 from seisrecon.geometry.points import offsets_of
 from seisrecon.traces import Array
 
 ABSENT = 0.25  # of the station spacing: further than this from any, a station was not recorded
 SOURCE, RECEIVER, OFFSET = range(3)
+FEWEST_STATIONS = 4  # with fewer, none can be hidden to test a new station between the others
+MOST_REPEATS = 12  # of one shot
+REPEAT_RATIO = 4  # the next station is at least so many times further than a station's repeats
 
 
 class Domain:
-    """The recorded sources, receivers or offset lengths, as distinct points in a plane."""
+    """The recorded sources, receivers or offset lengths, as distinct points in a plane.
 
-    def __init__(self, index: int, known: Array, spacing: float | None = None) -> None:
+    `other` is the station spacing on the other side of the survey, in metres like `spacing`.
+    """
+
+    def __init__(
+        self, index: int, known: Array, spacing: float | None = None, other: float = np.inf
+    ) -> None:
         self.index = index
         stations, self.which = distinct(self.project(known) @ [1, 1j])
+        widest = ABSENT * min(other, spacing or np.inf)
+        if index != OFFSET and (groups := _repeats(stations, widest)) is not None:
+            stations, self.which = group_means(groups, stations)[1], groups[self.which]
         self.stations = np.column_stack([stations.real, stations.imag])
         self.tree = KDTree(self.stations)
         self.spacing = spacing or neighbour_distance(stations)
+        # Stations this far outside the others still count as inside. Sparse shots or nodes say
+        # nothing of the ground one spacing out, so the denser side sets a limit.
+        self._reach = min(self.spacing or np.inf, 2 * other)
+        if len(stations) < FEWEST_STATIONS and np.isfinite(other):
+            self.spacing = min(self.spacing or other, other)
 
     def project(self, positions: Array) -> Array:
         if self.index == OFFSET:
@@ -39,9 +57,30 @@ class Domain:
             low, high = self.stations[[0, -1], 0]
             slack = 2 * ABSENT * self.spacing
             is_beyond = (places.real < low - slack) | (places.real > high + slack)
-        else:
-            is_beyond[is_beyond] = outside(self.stations, points[is_beyond])
+        elif len(self.stations) >= FEWEST_STATIONS:
+            is_beyond[is_beyond] = outside(self.stations, points[is_beyond], self._reach)
         return depths[which], is_beyond[which]
+
+
+def _repeats(stations: Array, widest: float) -> Array | None:
+    """A group number for each station, if most stations were occupied several times.
+
+    A shot that is fired again is surveyed again, a little way off. Then the distance to the k-th
+    nearest point leaps at some k, from the scatter of the repeats to the station spacing. Repeats
+    lie less than `widest` apart.
+    """
+    points = np.column_stack([stations.real, stations.imag])
+    tree = KDTree(points)
+    apart = np.median(tree.query(thin(points, 1000), range(2, MOST_REPEATS + 2))[0], axis=0)
+    apart[np.isinf(apart)] = REPEAT_RATIO * widest if np.isfinite(widest) else np.nan
+    leaps = np.flatnonzero((apart[1:] > REPEAT_RATIO * apart[:-1]) & (apart[:-1] < widest))
+    if not len(leaps):
+        return None
+    pairs = tree.query_pairs(
+        np.sqrt(apart[leaps[-1] : leaps[-1] + 2].prod()), output_type="ndarray"
+    )
+    links = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), (len(points),) * 2)
+    return np.asarray(connected_components(links, directed=False)[1])
 
 
 @dataclass(frozen=True)
@@ -61,16 +100,16 @@ class Gaps:
 
 def recorded_domains(known: Array) -> tuple[Domain, ...]:
     """Those in which the recorded traces, rows of (sx, sy, rx, ry), can have a gap."""
-    sources = Domain(SOURCE, known)
     if not offsets_of(known).any():
-        return (sources,)
+        return (Domain(SOURCE, known),)
     # A towed receiver never comes back to a place, so its spacing is that within one shot.
-    fullest = known[sources.which == np.bincount(sources.which).argmax()]
-    receivers = Domain(RECEIVER, known, neighbour_distance(fullest[:, 2:] @ [1, 1j]))
-    varying = tuple(domain for domain in (sources, receivers) if len(domain.stations) > 1)
-    if len(varying) < 2:  # in one gather the offsets say nothing that the stations do not
-        return varying or (sources,)
-    return (*varying, Domain(OFFSET, known, min(sources.spacing, receivers.spacing)))
+    shots = distinct(known[:, :2] @ [1, 1j])[1]
+    along = neighbour_distance(known[shots == np.bincount(shots).argmax(), 2:] @ [1, 1j])
+    sources = Domain(SOURCE, known, other=along or np.inf)
+    receivers = Domain(RECEIVER, known, along, sources.spacing or np.inf)
+    if min(len(sources.stations), len(receivers.stations)) == 1:
+        return sources, receivers  # in one gather the offsets say nothing that the stations do not
+    return sources, receivers, Domain(OFFSET, known, min(sources.spacing, receivers.spacing))
 
 
 def find_gaps(domains: tuple[Domain, ...], wanted: Array) -> Gaps:

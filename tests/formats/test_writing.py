@@ -114,8 +114,7 @@ def test_text_keeps_to_characters_that_every_reader_decodes(tmp_path):
     [
         ("a.sgy", Sampling(1, None, is_slice=True), "complex"),
         ("a.sgy", Sampling(5, None), "--dt"),
-        ("a.sgy", Sampling(5, 62.5e-6), "62.5 µs"),
-        ("a.sgy", Sampling(5, 1e-9), "µs"),
+        ("a.su", Sampling(5, 62.5e-6), "62.5 µs"),
         ("a.su", Sampling(5, 0.1), "100000 µs"),
         ("a.su", Sampling(70_000, 0.001), "65535 samples"),
         ("a.su", Sampling(5, 0.001, 0.0005), "whole milliseconds"),
@@ -212,3 +211,13 @@ def test_check_output(tmp_path):
     with pytest.raises(InputError, match="--overwrite"):
         check_output(other, [source], overwrite=False)
     check_output(other, [source, tmp_path / "absent"], overwrite=True)
+
+
+@pytest.mark.parametrize("microseconds", [62.5, 31.25, 100_000])
+def test_an_interval_that_needs_revision_2(tmp_path, microseconds):
+    path, layout = tmp_path / "a.sgy", FileLayout(6, Sampling(20, microseconds / 1e6), None)
+    with pytest.warns(match="revision 2"), open_writer(path, layout, WriteOptions()) as writer:
+        writer.write(counts(), np.zeros((6, 240), np.uint8), np.ones(6, bool))
+    raw = path.read_bytes()
+    assert raw[3500] == 2 and np.frombuffer(raw, ">f8", 1, 3272)[0] == pytest.approx(microseconds)
+    assert opened(path).sampling.dt == pytest.approx(microseconds / 1e6)

@@ -7,7 +7,7 @@ from seisrecon.formats.headers.word_bytes import Word, word_run
 from seisrecon.formats.headers.words import DELAY, TIME_SCALAR, TRACE_CODE, WordMap, scaled
 from seisrecon.traces import Array, Status
 
-DEAD_CODE, DUMMY_CODE = 2, 3
+DEAD_CODE, DUMMY_CODE, TIME_BREAK_CODE = 2, 3, 4
 INTERPOLATED = 16384  # revision 2 adds this to the trace code
 COMPONENTS = {
     1: "seismic", 11: "pressure", 12: "vertical", 13: "crossline", 14: "inline",

@@ -14,6 +14,7 @@ from seisrecon.settings.base import flag
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.traces import Array
 
+ADDED = ("tile", "azimuth", "quality")  # each has an option that names its word
 _ESSENTIAL = {
     "the trace code": w.TRACE_CODE, "the coordinate scalar": w.COORDINATE_SCALAR,
     "the coordinate units": w.COORDINATE_UNITS, "the delay": w.DELAY,
@@ -23,11 +24,12 @@ _ESSENTIAL = {
 
 
 def requested_words(names: WordMap, options: WriteOptions) -> dict[str, Word]:
-    """The words of "tile" and "azimuth", if asked for; InputError if they would spoil others."""
-    taken = _ESSENTIAL | {name.replace("_", " "): names[name] for name in w.COORDINATES}
+    """The words of "tile", "azimuth" and "quality"; InputError if one would spoil another word."""
+    read = [*w.COORDINATES, *names.chosen]
+    taken = _ESSENTIAL | {name.replace("_", " "): names[name] for name in read}
     found = {}
-    for name, text in (("tile", options.tile_word), ("azimuth", options.azimuth_word)):
-        if text:
+    for name in ADDED:
+        if text := getattr(options, f"{name}_word", None):
             option = f"{flag(f'{name}_word')} {text}"
             try:
                 word = found[name] = w.parse_word(text)
@@ -35,10 +37,10 @@ def requested_words(names: WordMap, options: WriteOptions) -> dict[str, Word]:
                 raise InputError(f"{option}: {error}") from None
             if clash := [meaning for meaning, other in taken.items() if word.overlaps(other)]:
                 raise InputError(
-                    f"{option} would overwrite {clash[0]}. Choose a free word, such as 233:int16 "
-                    "or 235:int16."
+                    f"{option} takes {word.size} bytes and would overwrite {clash[0]}. Choose a "
+                    "free word, such as 233:int16 or 235:int16."
                 )
-            taken[f"the {name}"] = word
+            taken[f"the {name} (bytes {word.byte} to {word.span.stop})"] = word
     return found
 
 
@@ -49,14 +51,16 @@ class Marks:
         self.words = requested_words(names, options)
         self.live_code = commonest(trace_codes(sample), 1)
         self._new_code = self.live_code + INTERPOLATED * options.mark_interpolated
-        self._has_mark = not any(map(MARK_WORD.overlaps, (names.chosen | self.words).values()))
-        self._sample = sample
+        self._over_mark = [
+            word for word in (names.chosen | self.words).values() if word.overlaps(MARK_WORD)
+        ]
+        self._sample, self._names = sample, names
 
     def revive(self, headers: Array) -> Array:
         """A copy of dead traces' own headers, marked as live and reconstructed."""
         headers = np.array(headers, np.uint8, order="C")
         w.TRACE_CODE.put(headers, self._new_code)
-        if self._has_mark:
+        if not self._over_mark:
             MARK_WORD.put(headers, MARK)
         return headers
 
@@ -68,11 +72,19 @@ class Marks:
         }
         notes = []
         for name, word in list(self.words.items()):
-            if reasons[name]:
+            numbers = [n for n in w.NUMBERS if word.overlaps(self._names[n])]
+            if reasons.get(name):
                 del self.words[name]
                 notes.append(f"{flag(f'{name}_word')} had no effect: {reasons[name]}.")
+            elif numbers:
+                notes.append(f"The {name} replaces the {numbers[0]} word at byte {word.byte}.")
             elif self._sample[:, word.span].any():
                 notes.append(f"The {name} replaces the input's values at byte {word.byte}.")
+        if self._over_mark:
+            notes.append(
+                f"The word at byte {self._over_mark[0].byte} reaches into bytes 237 to 240, so new "
+                "traces do not get the mark RCON there. Choose another word to keep it."
+            )
         return notes
 
     def put(self, headers: Array, values: HeaderValues, tiles: Array | None = None) -> None:

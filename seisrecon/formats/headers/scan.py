@@ -8,6 +8,7 @@ import numpy as np
 
 from seisrecon.errors import GeometryError, InputError
 from seisrecon.formats.headers.codes import (
+    TIME_BREAK_CODE,
     describe_component,
     parse_component,
     statuses,
@@ -19,6 +20,7 @@ from seisrecon.formats.headers.words import (
     COORDINATE_SCALAR,
     COORDINATE_UNITS,
     COORDINATES,
+    TRACE_CODE,
     WordMap,
     looks_like_float,
     scaled,
@@ -87,6 +89,7 @@ def build_table(
     values: HeaderValues,
     ignored: list[str],
     feet: bool,
+    notes: list[str],
 ) -> TraceTable:
     words = values.words
     points = {name: np.zeros((count, 2)) for name in POINTS}
@@ -96,6 +99,7 @@ def build_table(
         for name in words.numbers
     }
     codes, scalars, units = np.zeros((3, count), np.int16)
+    has_code = np.zeros(count, bool)
     clues = {name: np.zeros(count, word.type) for name, word in CLUES.items()}
     for rows, headers in header_blocks:
         for name, word in CLUES.items():
@@ -103,9 +107,18 @@ def build_table(
         for name, column in [*columns.items(), *numbers.items()]:
             if name not in ignored:
                 column[rows] = values.get(name, headers)
-        codes[rows] = trace_codes(headers)
+        codes[rows], has_code[rows] = trace_codes(headers), TRACE_CODE.get(headers) != 0
         scalars[rows], units[rows] = values.scalars(headers), values.units(headers)
 
+    has_place = points["receiver"].any(axis=1) | (numbers["offset"] != 0)
+    auxiliary = _auxiliary_channels(numbers["channel"], has_code, has_place) & (codes == 1)
+    codes[auxiliary] = TIME_BREAK_CODE
+    if auxiliary.any():
+        notes.append(
+            f"{path}: {auxiliary.sum():,} traces, the first being trace {auxiliary.argmax() + 1}, "
+            "have a channel number under 1 and lack the others' trace code or position. They are "
+            "taken as auxiliary channels, and left alone."
+        )
     status = _status(path, codes, parse_component(values.options.component))
     live = status == Status.LIVE
     for name, column in [*columns.items(), *numbers.items()]:
@@ -126,6 +139,21 @@ def build_table(
     source, receiver, midpoint = points.values()
     clues = {name: column for name, column in clues.items() if column.any()}
     return TraceTable(source, receiver, midpoint, status, numbers, unit, resolution, clues)
+
+
+def _auxiliary_channels(channels: Array, has_code: Array, has_place: Array) -> Array:
+    """Recorders number their pilot and time break channels under 1, often without a trace code.
+
+    A spread may be numbered from 0, or from its middle. So a trace is auxiliary only if it also
+    lacks what the numbered ones have.
+    """
+    numbered = channels > 0
+    if numbered.mean() <= 0.5:
+        return np.zeros(len(channels), bool)
+    lacks_code = ~has_code & (has_code[numbered].mean() > 0.5)
+    lacks_place = ~has_place & (has_place[numbered].mean() > 0.5)
+    # A blank header has channel 0 and no place, and is a fault to be told of.
+    return np.asarray((lacks_code & ~numbered) | (lacks_place & (channels < 0)))
 
 
 def _status(path: Path, codes: Array, component: int | None) -> Array:

@@ -71,9 +71,6 @@ def word_run(first: int, stop: int, type: str) -> list[Word]:
 def byte_swap(words: Iterable[Word], chosen: Iterable[Word] = (), size: int = 240) -> Array:
     """The permutation that reverses each word's bytes. Chosen words replace those they overlap."""
     chosen = set(chosen)
-    for word in chosen:
-        if any(word.overlaps(other) and word.span != other.span for other in chosen):
-            raise InputError(f"The header word at byte {word.byte} overlaps another chosen word.")
     order = np.arange(size)
     for word in [*(w for w in words if not any(map(w.overlaps, chosen))), *chosen]:
         order[word.span] = np.arange(size)[word.span][::-1]

@@ -4,6 +4,7 @@ Raw headers are (n, 240) uint8 arrays, always big-endian. Bytes count from 1.
 """
 
 import difflib
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -137,6 +138,13 @@ class WordMap:
         self.chosen = {n: word(text, n in COORDINATES or None) for n, text in given.items()}
         self._words = NUMBERS | COORDINATES | self.chosen
         self.chosen |= {text: self._words.get(text.lower()) or word(text, None) for text in extra}
+        for (name, one), (other, two) in itertools.combinations(self.chosen.items(), 2):
+            is_pair = name in COORDINATES and name[:-1] == other[:-1]  # one point's X and Y
+            if one.overlaps(two) and (one.span != two.span or is_pair):
+                raise InputError(
+                    f"The header words of {name} (bytes {one.byte} to {one.span.stop}) and {other} "
+                    f"(bytes {two.byte} to {two.span.stop}) overlap. Check their bytes and types."
+                )
         self.numbers = tuple(dict.fromkeys([*NUMBERS, *extra]))
 
     def __getitem__(self, name: str) -> Word:

@@ -55,7 +55,8 @@ def read_template(path: Path, options: ReadOptions) -> PositionList:
     live = headers.copy()
     TRACE_CODE.put(live, 1)
     stated = BinaryHeader(part.file_header.binary).units
-    table = build_table(path, len(live), [(slice(None), live)], values, ignored, stated == "feet")
+    blocks = [(slice(None), live)]
+    table = build_table(path, len(live), blocks, values, ignored, stated == "feet", [])
     source, receiver, midpoint = table.source, table.receiver, table.midpoint
     if not part.has_headers or not (source.any() or receiver.any() or midpoint.any()):
         raise InputError(f"{path}: its trace headers have no coordinates, so it is no template.")

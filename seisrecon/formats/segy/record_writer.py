@@ -11,7 +11,6 @@ from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.formats.headers.words import (
     HEADER_BYTES,
     INTERVAL,
-    LARGEST_SHORT,
     SAMPLE_COUNT,
     parse_word,
     short_count,
@@ -44,9 +43,14 @@ class RecordWriter(StagedWriter):
         return short_interval(self.layout.sampling.dt)
 
     @property
+    def _interval(self) -> float:
+        """In microseconds."""
+        return (self.layout.sampling.dt or 0) * 1e6
+
+    @property
     def _has_long_interval(self) -> bool:
-        """Whether the interval goes in revision 2's field, which holds any."""
-        return False
+        """Whether the usual word, of whole microseconds, cannot hold the interval."""
+        return abs(self._interval - self._microseconds) > 1e-6 * self._interval
 
     @property
     def _short_count(self) -> int:
@@ -70,14 +74,11 @@ class RecordWriter(StagedWriter):
 
     def size(self) -> int:
         sampling = self.layout.sampling
-        exact = (sampling.dt or 0) * 1e6
         cause = None
         if sampling.is_slice:
             cause = "a complex frequency slice"
         elif sampling.dt is None and not self.exact:
             raise InputError(f"{self.path}: {self.name} needs the sample interval. Give --dt.")
-        elif abs(exact - self._microseconds) > 1e-6 * exact and not self._has_long_interval:
-            cause = f"an interval of {exact:g} µs, only whole microseconds up to {LARGEST_SHORT}"
         elif delay_words(sampling.delay) is None:
             cause = f"a delay of {sampling.delay:g} s"
         if cause:

@@ -21,6 +21,11 @@ class SuWriter(RecordWriter):
     def size(self) -> int:
         sampling = self.layout.sampling
         size = super().size()
+        if self._has_long_interval:
+            raise InputError(
+                f"{self.path}: SU cannot hold an interval of {self._interval:g} µs, only whole "
+                f"microseconds up to {LARGEST_SHORT}. Write .sgy or .h5 instead."
+            )
         if not self._short_count or needs_time_scalar(sampling.delay):
             raise InputError(
                 f"{self.path}: SU holds up to {LARGEST_SHORT} samples and a delay of whole "

@@ -1,6 +1,7 @@
 """Writing SEG-Y."""
 
 import math
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -32,13 +33,6 @@ class SegyWriter(RecordWriter):
     def _is_copy(self) -> bool:
         return bool(self.exact and self.layout.file_header.text and self.layout.file_header.binary)
 
-    @property
-    def _has_long_interval(self) -> bool:
-        # Few programs read that field, so only those who already rely on it are given it.
-        stated = BinaryHeader(self.layout.file_header.binary).since_revision_2("long_interval")
-        exact = (self.layout.sampling.dt or 0) * 1e6
-        return math.isclose(stated, exact) and not math.isclose(exact, self._microseconds)
-
     def _preamble(self) -> bytes:
         header = self.layout.file_header
         stated = str(header.attributes.get("text_encodings", "")).split(",")
@@ -55,11 +49,13 @@ class SegyWriter(RecordWriter):
 
     def _binary(self) -> BinaryHeader:
         binary = self._copied_binary() if self._is_copy else self._new_binary()
+        if binary.revision < 2 and (self._has_long_interval or not self._short_count):
+            binary = BinaryHeader(bytes(binary)[:ASSIGNED_BYTES])
+            binary.update(revision=0x0200, fixed_length=1)
         if not self._short_count:
-            if binary.revision < 2:
-                binary = BinaryHeader(bytes(binary)[:ASSIGNED_BYTES])
-                binary.update(revision=0x0200, fixed_length=1)
             binary.update(long_samples=self.layout.sampling.count)
+        if self._has_long_interval and not math.isclose(binary["long_interval"], self._interval):
+            binary.update(long_interval=self._interval)
         binary.update(format=self._form.code, samples=self._short_count)
         binary.update(extended_text=len(self.layout.file_header.extended_text))
         return binary
@@ -67,8 +63,6 @@ class SegyWriter(RecordWriter):
     def _new_binary(self) -> BinaryHeader:
         binary = BinaryHeader(self.layout.file_header.binary[:ASSIGNED_BYTES])
         binary.update(interval=self._microseconds, revision=0x0100, fixed_length=1)
-        if self._has_long_interval:
-            binary.update(revision=0x0200, long_interval=(self.layout.sampling.dt or 0) * 1e6)
         if (grid := self.layout.grid) and grid.kind == "stack":
             _describe_ensembles(binary, STACKED, 1)
         elif grid:
@@ -94,6 +88,13 @@ class SegyWriter(RecordWriter):
     def _open(self, temporary: Path) -> None:
         self._ensembles, self._has_new = EnsembleCounter(), False
         self._su_words: list[Word] = []
+        stated = BinaryHeader(self.layout.file_header.binary).since_revision_2("long_interval")
+        if self._has_long_interval and not stated:
+            warnings.warn(
+                f"{self.path}: an interval of {self._interval:g} µs needs SEG-Y revision 2. "
+                f"Programs that ignore its byte 3273 will read {self._microseconds} µs.",
+                stacklevel=1,
+            )
         super()._open(temporary)
 
     def _corrected(self, headers: Array) -> Array:
