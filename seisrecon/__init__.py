@@ -38,6 +38,10 @@ __all__ = [
 ]
 
 
+def __dir__() -> list[str]:
+    return sorted(__all__)
+
+
 def __getattr__(name: str) -> Any:
     """Load the API on first use, so that `seisrecon --help` need not wait for NumPy."""
     if name not in __all__:

@@ -1,9 +1,10 @@
 """The Python API. Keywords are the command line's options, with underscores for dashes."""
 
 import os
+import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,10 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seisrecon.commands.arrays import write_grid, write_targets, write_traces
+from seisrecon.commands import components
+from seisrecon.commands.arrays import write_grid, write_targets, write_trace_list, write_traces
 from seisrecon.commands.inspection import inspect_files
 from seisrecon.errors import InputError
-from seisrecon.pipeline import runs
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.report.scores import decibels
 from seisrecon.settings.checking import validated
@@ -73,7 +74,7 @@ def regularize(
 
     A position is a row of source x and y and receiver x and y, in metres.
     """
-    if refused := options.keys() & {"at", "min_snr", "outline"}:
+    if refused := options.keys() & {"at", "hold", "min_snr", "outline", "sort"}:
         raise InputError(f"{min(refused)} would change the targets; choose among them yourself")
     with _scratch() as folder:
         write_traces(folder / "array.h5", traces, positions, dt)
@@ -94,13 +95,14 @@ def denoise_files(inputs: File | Sequence[File], output: File, **options: Any) -
 def run_job(path: File, overrides: Sequence[str] = ()) -> Report:
     """What `seisrecon run` does; each override is "KEY=VALUE"."""
     job = with_record(read_job(Path(path), ["quiet=true", *overrides]), Path(path))
-    return runs.run_job(job, Monitor(job))
+    return components.run_job(job)
 
 
 def inspect(inputs: File | Sequence[File], **options: Any) -> Report:
     """What `seisrecon inspect --json` prints."""
-    settings = validated(Settings, {"quiet": True} | options, str)
-    return inspect_files(_paths(inputs), settings, Monitor(settings))
+    with _lists_as_files(options) as given:
+        settings = validated(Settings, {"quiet": True} | given, str)
+        return inspect_files(_paths(inputs), settings, Monitor(settings))
 
 
 def snr(truth: ArrayLike, estimate: ArrayLike) -> float:
@@ -126,8 +128,20 @@ def _on_files(
     command: str, inputs: File | Sequence[File], output: File, options: dict[str, Any]
 ) -> Report:
     files = {"command": command, "input": _paths(inputs), "output": Path(output)}
-    job = validated(Job, {"quiet": True} | options | files, str)
-    return runs.run_job(job, Monitor(job))
+    with _lists_as_files(options) as given:
+        return components.run_job(validated(Job, {"quiet": True} | given | files, str))
+
+
+@contextmanager
+def _lists_as_files(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """A work folder or a record needs its lists again later, so then they are kept beside it."""
+    given, lasting = dict(options), options.get("record") or options.get("work")
+    with ExitStack() as stack:
+        for name in ("keep", "kill"):
+            if not isinstance(traces := given.get(name), str | os.PathLike | None):
+                stem = lasting or stack.enter_context(_scratch()) / "list"
+                given[name] = write_trace_list(Path(f"{stem}.{name}.csv"), name, traces)
+        yield given
 
 
 def _on_array(
@@ -154,7 +168,11 @@ def _scratch() -> Iterator[Path]:
             yield Path(folder)
         except InputError as error:
             message = str(error).replace(f"{folder}{os.sep}array.h5", "the array")
-            raise type(error)(message.replace(f"{folder}{os.sep}targets.csv", "targets")) from None
+            message = message.replace(f"{folder}{os.sep}targets.csv", "targets")
+            message = re.sub(
+                re.escape(f"{folder}{os.sep}") + r"list\.(\w+)\.csv(, line \d+)?", r"\1", message
+            )
+            raise type(error)(message) from None
 
 
 def _from_file(command: str, folder: Path, options: dict[str, Any]) -> Reconstruction:

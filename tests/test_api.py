@@ -73,3 +73,18 @@ def test_a_labelled_array_brings_its_axes_and_units():
     assert result.report["dt"] == pytest.approx(0.002)
     assert result.report["grid"][-1]["step"] == pytest.approx(12.5)
     assert seisrecon.snr(np.exp(-(((t - 20 - 0.5 * x) / 4) ** 2)), result.data) > 25
+
+
+def test_dir_lists_the_api():
+    assert dir(seisrecon) == sorted(seisrecon.__all__)
+
+
+def test_traces_to_kill_and_keep_may_be_lists(line):
+    before = files.traces("in.segy")
+    noisy = (before != files.traces("clean.segy")).any(axis=1)
+    seisrecon.denoise_files("in.segy", "out.segy", kill=[30, 40], keep=noisy, work="w", **BAND)
+    assert np.flatnonzero((files.traces("out.segy") != before).any(axis=1)).tolist() == [29, 39]
+    with pytest.raises(seisrecon.InputError, match=r"^kill: there is no trace 9999"):
+        seisrecon.denoise_files("in.segy", "other.segy", kill=[9999])
+    with pytest.raises(seisrecon.InputError, match="count from 1"):
+        seisrecon.denoise_files("in.segy", "other.segy", kill=[0])

@@ -37,7 +37,16 @@ def slice_command(inputs: tuple[Path, ...], folder: Path, **values: Any) -> None
     run_slice(inputs, folder, settings_from(Settings, values))
 
 
+def refuse_all_components(settings: Settings) -> None:
+    if settings.component == "all":
+        raise InputError(
+            "a work folder holds one component, so --component all cannot be run in steps; "
+            "slice each component into its own folder, or use interpolate"
+        )
+
+
 def run_slice(inputs: tuple[Path, ...], folder: Path, settings: Settings) -> None:
+    refuse_all_components(settings)
     from seisrecon.pipeline.execute.monitor import Monitor
     from seisrecon.pipeline.runs import slice_job
 
@@ -113,9 +122,11 @@ def assemble_command(folder: Path, output: Path, denoise: bool, **values: Any) -
 
 
 def run_assemble(folder: Path, output: Path, settings: Settings, *, denoise: bool) -> None:
+    from seisrecon.formats.sorting import sort_keys
     from seisrecon.pipeline.execute.monitor import Monitor
     from seisrecon.pipeline.runs import assemble_job
 
+    sort_keys(settings)  # refuses an unknown word before the work is done
     report = assemble_job(folder, output, settings, Monitor(settings), denoise=denoise)
     print_report(report, verbose=settings.verbose)
 

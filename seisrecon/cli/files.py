@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from seisrecon.cli.options import FILE, as_json, command, inputs, output, settings_from
+from seisrecon.cli.pipes import piped
 from seisrecon.cli.printing import print_findings, print_json, print_messages, print_rows
 from seisrecon.settings.model import PLAN_GROUPS, Settings
 from seisrecon.settings.reading import ReadOptions, WriteOptions
@@ -42,6 +43,8 @@ def inspect_command(
 def convert_command(inputs: tuple[Path, ...], output: Path, **values: Any) -> None:
     """Convert SEG-Y, SU, SEG-2, HDF5, netCDF-4, RSF or NumPy, keeping samples and headers.
 
+    For Seismic Unix pipes, give - as INPUT or OUTPUT.
+
     \b
     Example:
       seisrecon convert in.segy in.h5
@@ -51,11 +54,16 @@ def convert_command(inputs: tuple[Path, ...], output: Path, **values: Any) -> No
     from seisrecon.pipeline.destinations import claim_destinations
     from seisrecon.pipeline.execute.monitor import Monitor
 
-    with (
-        claim_destinations(inputs, output, settings),
-        Monitor(settings).stage("convert") as advance,
-    ):
-        done = convert(inputs, output, settings, settings, advance)
-    formats = f"{done['input_format']} to {done['output_format']}"
-    print_rows([("Output", f"{output}: {done['traces']:,} traces, {formats}")])
-    print_messages("Note", done["notes"])
+    if settings.component == "all":  # every trace is copied anyway
+        settings = settings.model_copy(update={"component": None})
+    with piped(inputs, output) as files:
+        with (
+            claim_destinations(files.inputs, files.output, settings),
+            Monitor(settings).stage("convert") as advance,
+        ):
+            done = convert(files.inputs, files.output, settings, settings, advance)
+        formats = f"{done['input_format']} to {done['output_format']}"
+        print_rows(
+            [("Output", files.named(f"{files.output}: {done['traces']:,} traces, {formats}"))]
+        )
+        print_messages("Note", map(files.named, done["notes"]))

@@ -1,10 +1,12 @@
 """Results go to standard output; notes and warnings to standard error."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import click
+
+UNPRINTED = ("moved_metres", "pinned_by")  # of the geometry: the grid's row and a note have them
 
 
 def print_json(content: Mapping[str, Any]) -> None:
@@ -26,14 +28,18 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
-def print_report(report: Mapping[str, Any], *, verbose: bool) -> None:
+def print_report(
+    report: Mapping[str, Any], *, verbose: bool, named: Callable[[str], str] = str
+) -> None:
+    """`named` gives the files in a line the names that the user knows."""
     from seisrecon.report.summary import chosen_ranges, summary_rows
 
-    rows = summary_rows(report)
-    if verbose:
-        rows.append(("Chosen", "; ".join(f"{k} {v}" for k, v in chosen_ranges(report).items())))
-    print_rows([*rows, ("Verdict", report["verdict"])])
-    print_messages("Warning", report["warnings"])
+    for component, own in report.get("components", {"": report}).items():
+        rows = [("Component", component)] * bool(component) + summary_rows(own)
+        if verbose:
+            rows.append(("Chosen", "; ".join(f"{k} {v}" for k, v in chosen_ranges(own).items())))
+        print_rows((label, named(text)) for label, text in [*rows, ("Verdict", own["verdict"])])
+    print_messages("Warning", map(named, report["warnings"]))
 
 
 def print_findings(found: Mapping[str, Any], *, quiet: bool) -> None:
@@ -46,7 +52,7 @@ def print_findings(found: Mapping[str, Any], *, quiet: bool) -> None:
         rows.append(("Band", f"{found['band'][0]:.3g} to {found['band'][1]:.3g} Hz"))
     if grid := found["grid"]:
         rows.append(("Grid", f"{grid['kind']}, {grid_text(grid['axes'], found['geometry'])}"))
-        if layout := {k: v for k, v in found["geometry"].items() if k != "moved_metres"}:
+        if layout := {k: v for k, v in found["geometry"].items() if k not in UNPRINTED}:
             rows.append(("Geometry", _pairs(layout)))
     if run := found["run"]:
         if grid and "fill" in grid:

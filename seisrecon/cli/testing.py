@@ -27,7 +27,7 @@ DEGRADE_GROUPS = (
     OverwriteOptions,
     MessageOptions,
 )
-NOT_FOR_DEGRADE = ("mark_interpolated", "tile_word", "azimuth_word")
+NOT_FOR_DEGRADE = ("mark_interpolated", "tile_word", "azimuth_word", "first_lines")
 
 
 @command("synth", SurveyOptions, OverwriteOptions, MessageOptions)

@@ -1,6 +1,6 @@
 """Write the arrays of a Python caller as the files that a run takes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from pathlib import Path
 from typing import Any
 
@@ -84,6 +84,21 @@ def write_traces(path: Path, traces: ArrayLike, positions: ArrayLike, dt: float)
 
 def write_targets(path: Path, targets: ArrayLike) -> None:
     np.savetxt(path, _positions("targets", targets), "%.6f", ",", header="sx,sy,rx,ry", comments="")
+
+
+def write_trace_list(path: Path, name: str, traces: Any) -> Path | None:
+    """From numbers that count from 1, as a report's do, or a boolean for each trace."""
+    numbers = np.asarray(list(traces) if isinstance(traces, Set | Iterator) else traces).ravel()
+    if numbers.dtype == bool:
+        numbers = np.flatnonzero(numbers) + 1
+    if not len(numbers):
+        return None
+    if numbers.dtype.kind not in "iu" or numbers.min() < 1:
+        raise InputError(f"{name} takes whole trace numbers that count from 1, or booleans")
+    text = "trace\n" + "".join(f"{number}\n" for number in numbers.tolist())
+    if not path.is_file() or path.read_text() != text:  # a run that resumes finds it untouched
+        path.write_text(text)
+    return path
 
 
 def _aligned(mask: ArrayLike, lengths: Mapping[str, int]) -> Array:

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from seisrecon.commands.components import first_component
 from seisrecon.commands.forecast import forecast
 from seisrecon.errors import InputError
 from seisrecon.formats import atomic_path, check_destination
 from seisrecon.formats.base import Reader
+from seisrecon.formats.sorting import sort_keys
 from seisrecon.pipeline.arrangement import is_alive, trace_runs
 from seisrecon.pipeline.destinations import check_destinations
 from seisrecon.pipeline.execute.monitor import Monitor
@@ -37,6 +39,8 @@ def inspect_files(
     inputs: Sequence[Path], settings: Settings, monitor: Monitor, map_path: Path | None = None
 ) -> dict[str, Any]:
     """Only an unreadable file is an error; why a run would be refused is given as `problem`."""
+    component, said = first_component(inputs, settings)
+    settings = settings.model_copy(update={"component": component})
     resources = Resources.of(settings)
     if map_path:
         if map_path.suffix.lower() not in MAP_SUFFIXES:
@@ -62,18 +66,22 @@ def inspect_files(
         except InputError as error:
             found["problem"] = str(error)
         found["warnings"] = found.get("warnings") or list(reader.notes)
+        found["warnings"] += said
         if map_path:
             _draw(map_path, table, intake)
     return found
 
 
 def dry_run_job(job: Job, monitor: Monitor) -> dict[str, Any]:
-    resources = Resources.of(job)
+    sort_keys(job)  # refuses an unknown word
+    component, said = first_component(job.input, job)
+    job, resources = job.model_copy(update={"component": component}), Resources.of(job)
     check_destinations(job.input, job.output, job.model_copy(update={"overwrite": True}))
     with open_input(job.input, job) as reader:
         intake = take_in(reader, job, resources, monitor)
         plan, tables = make_plan(intake, job, resources, monitor, dry=True)
-        return forecast(plan, tables, reader, job, job.output)
+        found = forecast(plan, tables, reader, job, job.output)
+    return found | {"warnings": found["warnings"] + said}
 
 
 def _describe(reader: Reader, monitor: Monitor, flags: Array | None) -> dict[str, Any]:

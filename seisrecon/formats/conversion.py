@@ -11,8 +11,9 @@ from seisrecon.formats.base import FileLayout
 from seisrecon.formats.grid_reader import GridReader
 from seisrecon.formats.headers.output import OwnHeaders, StoredGridHeaders
 from seisrecon.formats.opening import open_reader
-from seisrecon.formats.output import check_output, format_of_output, writer_class
+from seisrecon.formats.output import check_output, format_of_output, open_writer, writer_class
 from seisrecon.formats.segy.samples import IBM, IEEE, SampleFormat
+from seisrecon.formats.sorting import sorts_by_tile
 from seisrecon.formats.staged import StagedWriter
 from seisrecon.formats.streams import Block, decoded_blocks, grid_blocks, stored_blocks, with_words
 from seisrecon.formats.trace_reader import TraceReader
@@ -72,27 +73,28 @@ def _from_traces(
             f"{output}: {name} has one start time, and these traces have several. Choose the "
             "times to keep with --tmin and --tmax, or write .sgy or .h5."
         )
-    adds_words = bool(options.azimuth_word or options.tile_word)
+    adds_words = bool(options.azimuth_word or (options.tile_word and not sorts_by_tile(options)))
     form = _kept_format(reader, name, kind.needs_headers and not adds_words, notes)
     order = ">" if name in ("SEG-Y", "SU") else "="
     stream = stored_blocks(reader, form, order) if form else decoded_blocks(reader)
     notes += idle_notes(reader.options, ["component"], "every trace is copied")
     if kind.needs_headers:
         notes += idle_notes(options, ["mark_interpolated"], "no trace is new")
+        notes += idle_notes(options, ["first_lines"], "the headers are copied")
         if not (reader.options.sps or options.azimuth_word):
             notes += idle_notes(reader.options, ["coordinate_scalar"], "the headers are copied")
         if adds_words:
             made = OwnHeaders(reader, reader.options, options)
             stream = with_words(stream, made)
             notes += made.notes
-    return kind(output, layout, options, form or IEEE), stream
+    return open_writer(output, layout, options, form or IEEE), stream
 
 
 def _from_grid(
     reader: GridReader, output: Path, layout: FileLayout, options: WriteOptions, notes: list[str]
 ) -> tuple[StagedWriter, Iterator[Block]]:
     reader.stored_ensembles()  # which refuses a damaged index of chunks
-    writer, made = writer_class(output, layout)(output, layout, options), None
+    writer, made = open_writer(output, layout, options), None
     if writer.needs_headers:
         made = StoredGridHeaders(reader, reader.grid, options)
         notes += made.notes

@@ -1,13 +1,17 @@
 """Choosing a writer, and the checks to make before any work starts."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from seisrecon.errors import InputError
-from seisrecon.formats.base import FileLayout, Writer
+from seisrecon.formats.base import FileLayout
 from seisrecon.formats.catalogue import FORMATS, Format, load
+from seisrecon.formats.segy.samples import SampleFormat
+from seisrecon.formats.sorting import SortingWriter
 from seisrecon.formats.staged import StagedWriter
+from seisrecon.settings.base import flag
 from seisrecon.settings.reading import WriteOptions
 
 EXTENSIONS = {extension: row for row in FORMATS for extension in row.extensions}
@@ -28,9 +32,20 @@ def writer_class(path: Path, layout: FileLayout) -> type[StagedWriter]:
     return kind
 
 
-def open_writer(path: Path, layout: FileLayout, options: WriteOptions) -> Writer:
-    """A writer for the format that the extension names. Nothing is created until it is entered."""
-    return writer_class(path, layout)(path, layout, options)
+def open_writer(
+    path: Path, layout: FileLayout, options: WriteOptions, exact: SampleFormat | None = None
+) -> StagedWriter:
+    """A writer for the format that the extension names. Nothing is created until it is entered.
+
+    With `exact`, traces arrive as that format's stored values.
+    """
+    kind = writer_class(path, layout)
+    if options.sort and kind.needs_headers:
+        return SortingWriter(kind, path, layout, options, exact)
+    for name in ("sort", "first_lines") if not kind.needs_headers else ():
+        if getattr(options, name):
+            warnings.warn(f"{flag(name)} had no effect: {path} has no trace headers.", stacklevel=1)
+    return kind(path, layout, options, exact)
 
 
 def output_bytes(path: Path, layout: FileLayout) -> int:

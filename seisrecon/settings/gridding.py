@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from seisrecon.settings.base import AnyCase, CommaSeparated, Options
+from seisrecon.settings.base import AnyCase, CommaSeparated, Options, flag
 
 # Values of --bin-by that name a layout and not a header word.
 MIDPOINT_OFFSET, SOURCE_RECEIVER = "midpoint-offset", "source-receiver"
@@ -51,6 +51,11 @@ class GridOptions(Options):
 
     regularize: bool = Field(
         False, description="Write every trace exactly on its grid node or bin centre."
+    )
+    hold: Annotated[Literal["sources", "receivers"], AnyCase] | None = Field(
+        None,
+        description="Leave this side exactly as recorded, and fill or regularise only the other. "
+        "Towed shots each get their own new cables and channels.",
     )
     crop: bool = Field(
         False, description="Write only the given grid, though it leaves out recorded traces."
@@ -115,6 +120,14 @@ class GridOptions(Options):
         description="With --regularize, bin by offset length and this many sectors of azimuth, "
         "not by offset-vector tile; 1 gives offset classes.",
     )
+    azimuth: float | None = Field(
+        None,
+        ge=-360,
+        le=360,
+        description="The direction of the first azimuth sector, or of offset classes, clockwise "
+        "from north.",
+        examples=["DEGREES"],
+    )
     nmo: Velocities | None = Field(
         None,
         description="Remove moveout for the solve, and restore it: seconds and RMS m/s.",
@@ -125,6 +138,22 @@ class GridOptions(Options):
     def _check_sectors(self) -> Self:
         if self.azimuth_sectors and not self.regularize:
             raise ValueError("azimuth sectors need --regularize")
+        if self.azimuth is not None and not self.azimuth_sectors:
+            raise ValueError(
+                "azimuth directs sectors or offset classes; add --azimuth-sectors, or turn "
+                "offset-vector tiles with --grid-angle"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_hold(self) -> Self:
+        for name in GridOptions.model_fields if self.hold else ():
+            moves = name.startswith((str(self.hold)[:-1], "bin_", "azimuth", "offset_spacing"))
+            if moves and getattr(self, name) is not None:
+                raise ValueError(
+                    f"hold leaves the {self.hold} as recorded, and {flag(name)} would move them; "
+                    "leave one out"
+                )
         return self
 
     @field_validator("bin_by")

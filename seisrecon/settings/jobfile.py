@@ -19,7 +19,7 @@ JOB_VERSION = 1
 RECORD_HEADING = "# Recorded by seisrecon. Repeat the run with: seisrecon run --overwrite THIS_FILE"
 PATH_KEYS = ("input", "output", "truth", "report", "noise", "record", "work", *SIDE_INPUTS)
 PATTERN_KEYS = ("input", "at", "sps")
-NOT_FOR_DENOISE = ("at", "regularize", "azimuth_sectors", "crop", "outline", "min_snr")
+NOT_FOR_DENOISE = ("at", "regularize", "hold", "azimuth_sectors", "crop", "outline", "min_snr")
 
 
 class Job(Settings):

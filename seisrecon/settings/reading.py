@@ -1,8 +1,9 @@
 """Options that override what a file says about itself, and that shape what is written."""
 
+import re
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from seisrecon.settings.base import FARTHEST, FINEST, AnyCase, CommaSeparated, Options, Paths, Text
 
@@ -13,6 +14,8 @@ SampleFormatName = Literal[
     "uint8", "uint16", "uint24", "uint32", "uint64",
 ]  # fmt: skip
 Units = Literal["metres", "feet", "degrees", "arc-seconds", "dms"]
+LineNumber = Annotated[int, Field(ge=-(10**9), le=10**9)]
+USUAL_TILE_WORD = "233:int16"  # unassigned in revision 1
 
 
 def _word(meaning: str, byte: int) -> Any:
@@ -56,9 +59,9 @@ class ReadOptions(Options):
         None, description="How samples are stored, such as ibm, ieee or int16.", examples=["NAME"]
     )
     salvage: bool = Field(False, description="Read the whole traces of a truncated file.")
-    component: Text | None = Field(
+    component: Annotated[Text, AnyCase] | None = Field(
         None,
-        description="The component to use: a trace code, or a name such as vertical.",
+        description="The component to use: a trace code, a name such as vertical, or all.",
         examples=["CODE"],
     )
     units: Annotated[Units, AnyCase] | None = Field(
@@ -108,6 +111,36 @@ class WriteOptions(Options):
         description="Write each trace's azimuth, in degrees clockwise from north, in this word.",
         examples=["WORD"],
     )
+    first_lines: Annotated[tuple[LineNumber, LineNumber], CommaSeparated] | None = Field(
+        None,
+        description="Number the bins from these lines. On a 2D line the second is the first CDP.",
+        examples=["INLINE,CROSSLINE"],
+    )
+    sort: Annotated[tuple[Annotated[Text, AnyCase], ...], CommaSeparated] = Field(
+        (),
+        description="Write the traces in the order of these header words, or of their offset "
+        "tile. A minus sign reverses a word.",
+        examples=["WORD,..."],
+    )
     su_byte_order: ByteOrder | None = Field(
         None, description="The byte order of SU output. Default: that of SU input, or else big."
     )
+
+    @field_validator("sort")
+    @classmethod
+    def _check_sort(cls, words: tuple[str, ...]) -> tuple[str, ...]:
+        names = {word.lstrip("+-") for word in words}
+        if "" in names or len(names) < len(words) or len(words) > 8:
+            raise ValueError("name up to eight different header words")
+        return words
+
+    @model_validator(mode="before")
+    @classmethod
+    def _write_sorted_tiles(cls, values: Any) -> Any:
+        """A file that is sorted by tile must show the tile, which has no standard word."""
+        is_sorted = isinstance(values, dict) and re.search(
+            r"\btile\b", str(values.get("sort")), re.I
+        )
+        if is_sorted and not values.get("tile_word"):
+            return values | {"tile_word": USUAL_TILE_WORD}
+        return values

@@ -12,6 +12,7 @@ from seisrecon.formats.headers.numbering import (
     CHANNEL,
     IN_ENSEMBLE,
     RECORD,
+    client_bins,
     counted_bins,
     has_repeats,
     number_shots,
@@ -59,7 +60,8 @@ class GridHeaders(MixedHeaders):
         self._mistaken = self._mistaken_numbers()
         if grid.names[0] == "sx" and "source" in factory.rules.tables:
             self._find_shots()
-        if exact:
+        self._first_lines = write_options.first_lines
+        if exact and not self._first_lines:
             self._counted = self._bins_to_count(list(like.words))
         if self.recorded.cells is not None and grid.kind != "stack" and not world.reciprocal:
             self._check_order(self.recorded.cells)
@@ -177,6 +179,10 @@ class GridHeaders(MixedHeaders):
         places = targets % self.grid.channels
         for word, is_reversed in self._reordered.items():
             word.put(headers, self.grid.channels - places if is_reversed else places + 1)
+        if self._first_lines:
+            for name, numbers in client_bins(self.grid, targets, self._first_lines).items():
+                if not (names := self.recorded.values.words).is_displaced(name):
+                    names[name].put(headers, numbers)
 
     def _tiles(self, targets: Array) -> Array | None:
         return targets % self.grid.channels + 1

@@ -11,12 +11,13 @@ from seisrecon.formats.headers.codes import MARK, MARK_WORD, is_marked, put_trac
 from seisrecon.formats.headers.factory import HeaderFactory
 from seisrecon.formats.headers.geometry_words import MOST
 from seisrecon.formats.headers.mixed import MixedHeaders
-from seisrecon.formats.headers.numbering import CHANNEL, has_repeats, number_shots
+from seisrecon.formats.headers.numbering import CHANNEL, from_first_lines, has_repeats, number_shots
 from seisrecon.formats.headers.places import has_offsets, points_of
 from seisrecon.formats.headers.rules import OWN_WORDS
 from seisrecon.formats.headers.stations import identities
 from seisrecon.formats.positions import put_stations
 from seisrecon.formats.raw import blocks
+from seisrecon.settings.base import idle_notes
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Array, Positions
 
@@ -42,6 +43,13 @@ class ListHeaders(MixedHeaders):
         self._points, self._template, self._stations = points_of(positions), template, stations
         self._tile_numbers = positions.words.get("tile")
         self._listed = {name: v for name, v in positions.words.items() if name != "tile"}
+        if are_bins and write_options.first_lines:
+            is_line = not np.ptp(self._listed["inline"])
+            self._listed |= from_first_lines(
+                self._listed, write_options.first_lines, is_line=is_line
+            )
+        elif not are_bins:
+            self.notes += idle_notes(write_options, ["first_lines"], "the output is not binned")
         self._of_new: dict[str, Array] = {}
         points, locator, has_stations = self._points, factory.locator, has_offsets(positions)
         if locator.stated and not (has_stations or locator.is_paired):  # a stack gets no stations
@@ -80,6 +88,8 @@ class ListHeaders(MixedHeaders):
             # A list that runs along the channels is surer than numbers guessed on a bent cable.
             if abs(steps.sum()) >= MOST * len(steps):
                 numbers = np.sign(steps.sum()) * np.arange(len(shots))
+            elif self._walk(shots, order) < self._walk(shots, np.lexsort((numbers, shots))):
+                numbers = np.arange(len(shots), dtype=float)  # along cables that are new
             order = np.lexsort((numbers, shots))
             whole[order] = 1 + np.arange(len(order)) - np.searchsorted(shots[order], shots[order])
         elif whole.min() < min(1, CHANNEL.get(self.recorded.sample).min()):
@@ -95,6 +105,11 @@ class ListHeaders(MixedHeaders):
             )
         else:
             self._of_new["channel"] = whole
+
+    def _walk(self, shots: Array, order: Array) -> float:
+        """The length of the path through each shot's receivers in this order."""
+        steps = np.diff(self._points["receiver"][order], axis=0)
+        return float(np.hypot(*steps[np.diff(shots[order]) == 0].T).sum())
 
     def _at(self, targets: Array | slice) -> dict[str, Array]:
         return {name: point[targets] for name, point in self._points.items()}

@@ -1,5 +1,7 @@
 """Numbers that must agree across the whole output: of records, traces, channels and bins."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from seisrecon.formats.headers import words as w
@@ -84,7 +86,33 @@ def trace_counters(recorded: RecordedHeaders, rules: WordRules) -> dict[Word, in
 
 
 def counted_bins(grid: Grid, cells: Array) -> dict[str, Array]:
-    """Line and CDP numbers from 1. Shots are binned at half the finer of their two spacings."""
+    """Line and CDP numbers from 1, with inlines counted along the grid's first axis."""
+    return _numbered(*_bin_indices(grid, cells))
+
+
+def client_bins(grid: Grid, cells: Array, first_lines: tuple[int, int]) -> dict[str, Array]:
+    """Line and CDP numbers from the first lines. Before stack, an inline runs along x."""
+    lines, counts = _bin_indices(grid, cells)
+    if grid.kind != "stack":
+        lines, counts = lines[::-1], counts[::-1]
+    is_line = len(counts) == 1 or (grid.kind == "stack" and counts[0] == 1)
+    return from_first_lines(_numbered(lines, counts), first_lines, is_line=is_line)
+
+
+def from_first_lines(
+    numbers: Mapping[str, Array], first_lines: tuple[int, int], *, is_line: bool
+) -> dict[str, Array]:
+    """From numbers that count from 1. A line is known by its CDPs, which follow the crosslines."""
+    inline, crossline = numbers["inline"] + first_lines[0], numbers["crossline"] + first_lines[1]
+    cdp = crossline - 1 if is_line else numbers["cdp"]
+    return {"inline": inline - 1, "crossline": crossline - 1, "cdp": cdp}
+
+
+def _bin_indices(grid: Grid, cells: Array) -> tuple[list[Array], list[int]]:
+    """Each cell's bin, and the count of bins, along each direction.
+
+    Shots are binned at half the finer of their two spacings.
+    """
     index = np.unravel_index(cells, grid.shape)
     directions = 2 if grid.kind == "stack" else grid.directions
     lines, counts = list(index[:directions]), list(grid.shape[:directions])
@@ -96,6 +124,10 @@ def counted_bins(grid: Grid, cells: Array) -> dict[str, Array]:
         first, second = first - first.min(), channels.positions - channels.positions.min()
         lines[d] = np.rint((first[index[d]] + second[index[directions + d]]) / step).astype(int)
         counts[d] = round((first.max() + second.max()) / step) + 1
-    inline, crossline = lines if directions == 2 else (0 * lines[0], lines[0])
+    return lines, counts
+
+
+def _numbered(lines: list[Array], counts: list[int]) -> dict[str, Array]:
+    inline, crossline = lines if len(lines) == 2 else (0 * lines[0], lines[0])
     cdp = (inline * counts[-1] + crossline) % np.iinfo(np.int32).max
     return {"inline": inline + 1, "crossline": crossline + 1, "cdp": cdp + 1}

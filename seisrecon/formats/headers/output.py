@@ -20,6 +20,7 @@ from seisrecon.formats.headers.recorded import RecordedHeaders
 from seisrecon.formats.headers.words import TRACE_CODE
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.placement import WorldMap
+from seisrecon.settings.base import idle_notes
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Array
 
@@ -64,6 +65,7 @@ class OwnHeaders:
         has_stations = bool(values.point("source", sample).any())
         has_stations &= bool(values.point("receiver", sample).any())
         self.notes = self._marks.notes(has_tiles=False, has_stations=has_stations)
+        self.notes += idle_notes(write_options, ["first_lines"], "the traces keep their headers")
         self._delays = np.unique(trace_times(sample, "delay"))
         self._component = parse_component(options.component)
 

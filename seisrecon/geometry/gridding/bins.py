@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from seisrecon.geometry.grid import Grid
-from seisrecon.geometry.gridding import overrides
+from seisrecon.geometry.gridding import overrides, pinning
 from seisrecon.geometry.gridding.lattice import Lattice, single, with_step
 from seisrecon.geometry.gridding.layout import (
     GridLayout,
@@ -23,7 +23,7 @@ from seisrecon.geometry.gridding.layout import (
     spacings,
 )
 from seisrecon.geometry.gridding.limits import check_size
-from seisrecon.geometry.gridding.shots import line_sides
+from seisrecon.geometry.gridding.shots import ONE_LINE, line_sides
 from seisrecon.geometry.gridding.spreads import ShotSpread
 from seisrecon.geometry.gridding.stations import StationLattices
 from seisrecon.geometry.numbering import Numbering
@@ -69,6 +69,8 @@ def midpoint_bins(
         values, fine = component(midpoints, d), natural_steps(fitted, d)[0]
         bins.append(with_step(values, fine / 2) if fine else single(values))
     source, receiver = line_sides(survey)
+    if survey.regularized and abs(source - receiver) < ONE_LINE * survey.receivers.near:
+        source = receiver = (source + receiver) / 2
     side = overrides.given_side("bin", options, survey.frame)
     shift = 0.0 if side is None or survey.directions == 2 else side - (source + receiver) / 2
     bins = overrides.override(bins, midpoints, "bin", options, survey.frame)
@@ -119,6 +121,10 @@ def place_bins(fitted: StationLattices, options: GridOptions, reason: str | None
         notes.append(
             "Offsets differ within a bin; for a method on the grid, --nmo removes their moveout."
         )
+    if options.regularize:
+        pinned = pinning.of_points("bin", bins, sum(sides) / 2, frame)
+        pinned |= pinning.of_offsets("offset", tiles, frame)
+        notes += pinning.pin(details, pinned, frame, options)
     return GridLayout("midpoint and offset bins", grid, cells, moved, world, notes, details)
 
 

@@ -11,6 +11,7 @@ from seisrecon.geometry.planar import central, neighbour_distance, thin
 from seisrecon.traces import Array
 
 MOST_CELLS = 2**33
+MOST_LISTED = 50_000_000  # targets on no grid, which take about 150 bytes each
 MOST_ALONG_AXIS = 2**22
 MOST_CELLS_PER_TRACE = 500  # an emptier grid comes of a wrong header or flag, not of a survey
 WILD = 30  # times the distance from the centre within which most stations lie

@@ -1,11 +1,12 @@
 """Place traces that have source and receiver coordinates: as shots, or in bins."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from seisrecon.errors import GeometryError
-from seisrecon.geometry.gridding import overrides
+from seisrecon.geometry.gridding import overrides, pinning
 from seisrecon.geometry.gridding.acquisition import Acquisition, read_acquisition
 from seisrecon.geometry.gridding.bins import place_bins, reason_to_bin
 from seisrecon.geometry.gridding.layout import GridLayout
@@ -28,6 +29,7 @@ def place_prestack(
     binned = options.bin_by == (MIDPOINT_OFFSET,)
     if not options.bin_by:
         binned = bool(overrides.given(options, *_BIN_FLAGS))
+    as_given = options
     reciprocal = kind == "common receiver" and not binned
     roles = ("receiver", "source") if reciprocal else ("source", "receiver")
     first = None if kind == "receivers only" else roles[0]
@@ -55,8 +57,12 @@ def place_prestack(
             layout = place_bins(fitted, options, reason)
         else:
             layout = place_shots(survey, spread, options)
+    is_shots = options.regularize and layout.grid.names[0] == "sx"
+    pinned = layout.details.pop(pinning.KEY) if is_shots else None
     if reciprocal:
-        layout = _as_receiver_gather(layout)
+        layout, pinned = _as_receiver_gather(layout), pinned and _swapped(pinned)
+    if is_shots and first is not None:
+        layout.notes += pinning.pin(layout.details, pinned, survey.frame, as_given)
     if first is None:
         layout.world = layout.world.model_copy(update={"source_known": False})
         layout.notes.append("The source has no coordinates; traces were placed by receiver.")
@@ -80,11 +86,16 @@ def _as_receivers(options: GridOptions) -> GridOptions:
 
 def _as_receiver_gather(layout: GridLayout) -> GridLayout:
     """Tell the user of sources where the grid has receivers."""
-    swap = {"source": "receiver", "receiver": "source"}
-    details = {swap[k.split("_")[0]] + k[k.index("_") :]: v for k, v in layout.details.items()}
+    details = _swapped(layout.details)
     world = layout.world.model_copy(update={"reciprocal": True})
     notes = [note.replace("receiver", "source") for note in layout.notes]
     return replace(layout, name="common-receiver gather", world=world, details=details, notes=notes)
+
+
+def _swapped(values: dict[str, Any]) -> dict[str, Any]:
+    other = {"source": "receiver", "receiver": "source"}
+    parts = (name.partition("_") for name in values)
+    return {f"{other.get(role, role)}_{rest}": values[f"{role}_{rest}"] for role, _, rest in parts}
 
 
 def _check_angle(traces: Selection, first: str | None, second: str, angle: float) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.grid import Axis, Grid
-from seisrecon.geometry.gridding import orientation, overrides
+from seisrecon.geometry.gridding import orientation, overrides, pinning
 from seisrecon.geometry.gridding.acquisition import read_acquisition
 from seisrecon.geometry.gridding.layout import (
     GridLayout,
@@ -64,6 +64,10 @@ def place_stack(traces: Selection, fitted: StationLattices, options: GridOptions
         "bin_origin": corner(lattices, side, frame),
         "bin_spacing": spacings(lattices, frame),
     }
+    if options.regularize:
+        notes += pinning.pin(
+            details, pinning.of_points("bin", lattices, side, frame), frame, options
+        )
     name = "post-stack" if len(lattices) == 2 else "post-stack line"
     return GridLayout(name, grid, cells, np.abs(miss)[points.which], world, notes, details)
 

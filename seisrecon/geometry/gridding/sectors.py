@@ -5,20 +5,18 @@ from typing import Any
 import numpy as np
 
 from seisrecon.errors import GeometryError
-from seisrecon.geometry.gridding import overrides
+from seisrecon.geometry.gridding import overrides, pinning
 from seisrecon.geometry.gridding.acquisition import read_acquisition
 from seisrecon.geometry.gridding.bins import BIN_ADVICE, midpoint_bins, natural_steps
 from seisrecon.geometry.gridding.lattice import Lattice
 from seisrecon.geometry.gridding.layout import corner, lengths, spacings
-from seisrecon.geometry.gridding.limits import check_size
+from seisrecon.geometry.gridding.limits import MOST_LISTED, check_size
 from seisrecon.geometry.gridding.recognition import coordinate_kind
 from seisrecon.geometry.gridding.repeats import check_repeats
 from seisrecon.geometry.gridding.selection import Selection, live_traces, with_dead
 from seisrecon.geometry.gridding.stations import StationLattices, fit_stations
 from seisrecon.settings.gridding import MIDPOINT_OFFSET, GridOptions
 from seisrecon.traces import Array, Positions, TraceTable
-
-MOST_TARGETS = 50_000_000  # unlike a grid's they are listed, at about 150 bytes each
 
 
 def sector_positions(
@@ -27,7 +25,8 @@ def sector_positions(
     """The targets by inline, crossline, offset class and sector; a description; and notes.
 
     By reciprocity the sectors share 180 degrees, and the first is centred on the grid's x axis.
-    A single sector takes the survey's dominant azimuth instead.
+    A single sector takes the survey's dominant azimuth instead. From a given --azimuth the
+    sectors run clockwise, whatever was recorded.
     """
     live = live_traces(table)
     fitted = _fit(live, options)
@@ -36,8 +35,13 @@ def sector_positions(
     bins, sides = midpoint_bins(fitted, survey.sources.traces + offsets / 2, options)
     classes = _classes(fitted, np.abs(offsets), options)
     counts = [bins[1].count if len(bins) == 2 else 1, bins[0].count, classes.count, sectors]
-    check_size(counts, len(survey), BIN_ADVICE, MOST_TARGETS)
-    headings = _headings(offsets if len(bins) == 2 else offsets.real + 0j, sectors)
+    check_size(counts, len(survey), BIN_ADVICE, MOST_LISTED)
+    if options.azimuth is None:
+        headings = _headings(offsets if len(bins) == 2 else offsets.real + 0j, sectors)
+    else:
+        from_north = options.azimuth + 180 * np.arange(sectors) / sectors
+        headings = np.exp(1j * np.radians(90 - from_north - frame.angle))
+    compass = (90 - frame.angle - np.degrees(np.angle(headings))) % 360
 
     inline, crossline, offset_class, sector = np.indices(counts).reshape(4, -1)
     across = bins[1].at(inline) if len(bins) == 2 else sum(sides) / 2
@@ -71,9 +75,15 @@ def sector_positions(
     note = (
         f"Traces are written by midpoint ({lengths(bins, frame)}; --bin-spacing) and offset class "
         f"({first:g} to {last:g} in steps of {lengths([classes], frame)}; --offset-spacing), at "
-        f"{', '.join(f'{each:g}' for each in azimuths)} degrees anticlockwise from the x axis."
+        f"{', '.join(f'{each:g}' for each in compass.round(2) % 360)} degrees clockwise from "
+        "north (--azimuth)."
     )
-    return Positions(source, receiver, midpoint, words), description, [note, *check_repeats(live)]
+    pinned = pinning.of_points("bin", bins, sum(sides) / 2, frame)
+    pinned |= pinning.of_offsets("offset", [classes], frame)
+    if sectors == 1 or options.azimuth is not None:  # or else the grid's angle sets them
+        pinned["azimuth"] = round(float(compass[0]), 9)
+    notes = [note, *pinning.pin(description, pinned, frame, options), *check_repeats(live)]
+    return Positions(source, receiver, midpoint, words), description, notes
 
 
 def _fit(live: Selection, options: GridOptions) -> StationLattices:
@@ -85,7 +95,7 @@ def _fit(live: Selection, options: GridOptions) -> StationLattices:
         )
     if options.bin_by not in (None, (MIDPOINT_OFFSET,)):
         raise GeometryError("--azimuth-sectors bins by midpoint, so leave out --bin-by.")
-    allowed = ("bin_spacing", "bin_origin", "bin_count", "offset_", "grid_angle", "azimuth_")
+    allowed = ("bin_spacing", "bin_origin", "bin_count", "offset_", "grid_angle", "azimuth")
     overrides.refuse_others(options, "by midpoint, offset class and azimuth sector", *allowed)
     survey = read_acquisition(traces, "source", "receiver", options.grid_angle, regularize=True)
     if survey.directions == 1 and (options.azimuth_sectors or 1) > 1:

@@ -1,9 +1,11 @@
 """Place traces by source and receiver, or by source and offset."""
 
+from typing import Any
+
 import numpy as np
 
 from seisrecon.geometry.grid import Grid
-from seisrecon.geometry.gridding import overrides
+from seisrecon.geometry.gridding import overrides, pinning
 from seisrecon.geometry.gridding.acquisition import Acquisition
 from seisrecon.geometry.gridding.layout import (
     GridLayout,
@@ -18,11 +20,13 @@ from seisrecon.geometry.gridding.layout import (
 from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.spreads import SIZE_ADVICE, ShotSpread
 from seisrecon.geometry.gridding.surveyed import with_stations
+from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.geometry.planar import component
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array
 
+ONE_LINE = 0.2  # of the receiver spacing: sides that are closer differ only by survey error
 _NAMES = {"fixed": "fixed spread", "rolling": "rolling spread", "moving": "towed spread"}
 
 
@@ -58,7 +62,7 @@ def place_shots(survey: Acquisition, spread: ShotSpread, options: GridOptions) -
     sides = _sides(survey, options)
     world = with_stations(WorldMap(frame=frame, sides=sides), survey, spread, ensemble)
     np.maximum(moved, np.abs(source_miss)[sources.which], out=moved)
-    details = {
+    details: dict[str, Any] = {
         "source_origin": corner(spread.sources, sides[0], frame),
         "source_spacing": spacings(spread.sources, frame),
         "receiver_spacing": spacings(spread.receivers or spread.channels, frame),
@@ -72,7 +76,51 @@ def place_shots(survey: Acquisition, spread: ShotSpread, options: GridOptions) -
             f"Only {shots:,} of the {grid.ensembles:,} source positions were recorded. If shots "
             f"were not planned {lengths(spread.sources, frame)} apart, give --source-spacing."
         )
+    if grid.ensembles > 1:
+        notes += _other_side_notes(survey, spread, sides, grid.ensembles - shots, options)
+    if options.regularize:
+        details[pinning.KEY] = _pinned(spread, sides, grid, frame)
     return GridLayout(name, grid, channel, moved, world, notes, details)
+
+
+def _pinned(
+    spread: ShotSpread, sides: tuple[float, float], grid: Grid, frame: MapFrame
+) -> pinning.Pinned | None:
+    """None for a spread that rolls over stations, since --offset-range ties it to the shots."""
+    pinned = pinning.of_points("source", spread.sources, sides[0], frame)
+    if spread.kind == "fixed":
+        return pinned | pinning.of_points("receiver", spread.receivers, sides[1], frame)
+    if grid.offset_shifts or (spread.kind == "rolling" and not spread.open_ended):
+        return None
+    return pinned | pinning.of_offsets("receiver", spread.channels, frame)
+
+
+def _other_side_notes(
+    survey: Acquisition,
+    spread: ShotSpread,
+    sides: tuple[float, float],
+    new_shots: int,
+    options: GridOptions,
+) -> list[str]:
+    """Say what happens to the sources if only the receivers were mentioned, and the reverse."""
+    of_sources = overrides.given(options, "source_")
+    if bool(of_sources) == bool(overrides.given(options, "receiver_", "offset_range")):
+        return []
+    name, points, lattices = "sources", survey.sources.local, spread.sources
+    if of_sources:
+        name, points, lattices = "receivers", survey.receivers.local, spread.receivers
+    if not lattices:  # towed receivers cannot stay while their shots move
+        return []
+    nodes = points - snap(points, lattices)[1]
+    if survey.directions == 1:
+        nodes = nodes.real + 1j * sides[bool(of_sources)]
+    changes, largest = [], np.abs(points - nodes).max()
+    if options.regularize and largest > max(survey.rounding, 0.05):
+        changes.append(f"moves them by up to {largest:.3g} m")
+    if new_shots and not of_sources:
+        changes.append(f"adds {new_shots:,} shots")
+    note = f"No option describes the {name}, but their fitted grid {' and '.join(changes)}"
+    return [f"{note}; --hold {name} leaves them as recorded."] * bool(changes)
 
 
 def line_sides(survey: Acquisition) -> tuple[float, float]:
@@ -91,8 +139,8 @@ def _sides(survey: Acquisition, options: GridOptions) -> tuple[float, float]:
     given = [overrides.given_side(role, options, survey.frame) for role in ("source", "receiver")]
     if survey.directions == 2:
         return fitted
-    # Sides that differ by no more than survey error are one line, which either origin sets.
-    if survey.regularized and abs(fitted[0] - fitted[1]) < 0.2 * survey.receivers.near:
+    # Either origin sets a line that both sides share.
+    if survey.regularized and abs(fitted[0] - fitted[1]) < ONE_LINE * survey.receivers.near:
         fitted = (next(side for side in (*given, fitted[1]) if side is not None),) * 2
     return fitted[0] if given[0] is None else given[0], fitted[1] if given[1] is None else given[1]
 

@@ -1,6 +1,6 @@
 """The pieces of HTML that the page is made of. All text passes through `escape` here."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -34,6 +34,16 @@ def whole_page(title: str, parts: Iterable[str]) -> str:
         + "\n".join(parts)
         + "\n</body></html>\n"
     )
+
+
+def joined_pages(pages: Mapping[str, str]) -> str:
+    """Pages from `whole_page` one after another, under these headings and the first one's title."""
+    opening, links, parts = next(iter(pages.values())).partition("</h1>")[0], [], []
+    for number, (heading, page) in enumerate(pages.items()):
+        links.append(f'<a href="#part{number}">{escape(heading)}</a>')
+        parts.append(f'<h1 id="part{number}">{escape(heading)}</h1>')
+        parts.append(page.partition("</h1>")[2].rpartition("</body>")[0])
+    return f"{opening}</h1>\n<p>{' | '.join(links)}</p>{''.join(parts)}</body></html>\n"
 
 
 def element(tag: str, text: str, kind: str = "") -> str:
