@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from seisrecon.report.page import charts, coverage, curves, drawing, seismic
-from seisrecon.report.page.atlas import Atlas
+from seisrecon.report.page import curves, drawing, maps, seismic, wording
 from seisrecon.report.page.exhibits import Exhibits, Section
 from seisrecon.report.page.markup import chapter, element, folded, picture, table, whole_page
 from seisrecon.report.summary import chosen_ranges, summary_rows
@@ -15,6 +14,17 @@ from seisrecon.report.summary import chosen_ranges, summary_rows
 Report = Mapping[str, Any]
 
 MOST_ROWS = 200
+SNR = (
+    "SNR is the ratio of signal to error, measured by hiding recorded traces and predicting them. "
+    "At 20 dB the error has a tenth of the signal's amplitude, and at 6 dB half."
+)
+# Each station term's column, its title, and the label of its scale.
+TERMS = {
+    "delay": ("Residual statics", "Delay (ms)"),
+    "gain": ("Amplitude", "Gain (dB)"),
+    "phase": ("Phase", "Phase (degrees)"),
+    "tilt": ("Spectral tilt", "Tilt"),
+}
 GAIN = (
     "All traces on this page have one gain, by time and offset, that was learnt from the recorded "
     "ones, and the panels of a picture share a scale. Cream means no trace."
@@ -22,31 +32,34 @@ GAIN = (
 
 
 def render_page(report: Report, exhibits: Exhibits, text_header: str) -> str:
-    denoise, atlas = report["command"] == "denoise", Atlas(exhibits.coverage, exhibits.unit)
+    denoise, base = report["command"] == "denoise", maps.BaseMap(exhibits.coverage, exhibits.unit)
     lines = "Gathers" if exhibits.coverage.after.offsets.any() else "Sections"
     with drawing.styled():
         chapters = {
-            "Coverage": () if denoise else _coverage(exhibits, atlas),
+            "Coverage": () if denoise else _coverage(exhibits, base),
             "Frequency slice" if exhibits.sampling.is_slice else lines: _gathers(exhibits),
-            "Stack": _stack(exhibits, atlas, denoise=denoise),
-            "Repairs": _repairs(report, atlas),
+            "Stack": _stack(exhibits, base, denoise=denoise),
+            "Trace editing": _repairs(report, exhibits, base),
+            "Surface-consistent terms": _stations(exhibits),
             "Quality of the prediction": _validation(report, exhibits),
             "Spectra and solver": _technical(report, exhibits),
             "Settings and versions": _settings(report, text_header),
         }
-        parts = [*_opening(report), *(chapter(*each) for each in chapters.items())]
+        parts = [*_opening(report, exhibits.unit), *(chapter(*each) for each in chapters.items())]
     name = Path(report["input"][0]).name
     return whole_page(f"{'Denoising' if denoise else 'Reconstruction'} of {name}", parts)
 
 
-def _opening(report: Report) -> Iterator[str]:
-    yield element("p", report["verdict"], "verdict")
-    yield from (element("p", warning, "warning") for warning in report["warnings"])
-    yield table(summary_rows(report))
-    yield from (element("p", note, "note") for note in report["notes"])
+def _opening(report: Report, unit: str) -> Iterator[str]:
+    yield element("p", wording.without_options(report["verdict"]), "verdict")
+    for warning in filter(None, map(wording.without_options, report["warnings"])):
+        yield element("p", warning, "warning")
+    yield table(wording.opening_rows(report, unit))
+    if report["snr"]["blind"] is not None:
+        yield element("p", SNR, "note")
 
 
-def _coverage(exhibits: Exhibits, atlas: Atlas) -> Iterator[str]:
+def _coverage(exhibits: Exhibits, base: maps.BaseMap) -> Iterator[str]:
     found, is_prestack = exhibits.coverage, exhibits.coverage.after.offsets.any()
     sizes = " x ".join(f"{size:.3g}" for size in found.bins.cell[: 2 - found.is_line])
     caption = f"Midpoint bins of {sizes} {exhibits.unit}."
@@ -55,12 +68,12 @@ def _coverage(exhibits: Exhibits, atlas: Atlas) -> Iterator[str]:
     if not found.is_line:
         caption += " Bins that were empty and now have traces are red." * found.is_fold_exact
         caption += " The stack below follows the dashed line." * (exhibits.stack is not None)
-        yield picture(coverage.fold_maps(atlas, exhibits.stack_ends), "Fold", caption)
+        yield picture(maps.fold_maps(base, exhibits.stack_ends), "Fold", caption)
         if is_prestack:
             caption = "Azimuths are from source to receiver, and offset grows from the centre."
-            yield picture(coverage.offsets_and_azimuths(atlas), "Offsets and azimuths", caption)
+            yield picture(maps.offsets_and_azimuths(base), "Offsets and azimuths", caption)
     elif is_prestack and np.ptp(found.after.places.real) > found.chart.cell[0] / 2:
-        yield picture(coverage.fold_curves(atlas), "Fold and offsets", caption)
+        yield picture(maps.fold_curves(base), "Fold and offsets", caption)
     if found.decibels is not None or 0 < found.is_new.mean() < 1:
         caption = "This job has no estimate for each trace."
         if found.decibels is not None:
@@ -69,7 +82,7 @@ def _coverage(exhibits: Exhibits, atlas: Atlas) -> Iterator[str]:
                 caption += " Black is unknown, as nothing like that gap could be hidden."
         caption += " Drawn from a random sample of the traces." * (found.after.weight > 1)
         title = "Stacking chart" if found.is_line and is_prestack else "New traces"
-        yield picture(charts.chart_and_snr(atlas), title, caption)
+        yield picture(maps.chart_and_snr(base), title, caption)
 
 
 def _section(section: Section, exhibits: Exhibits, title: str = "") -> str:
@@ -81,7 +94,9 @@ def _section(section: Section, exhibits: Exhibits, title: str = "") -> str:
     return picture(figure, title, caption, is_photo=True)
 
 
-def _stack(exhibits: Exhibits, atlas: Atlas, *, denoise: bool) -> Iterator[str]:
+def _stack(exhibits: Exhibits, base: maps.BaseMap, *, denoise: bool) -> Iterator[str]:
+    if exhibits.cmp_gather:
+        yield _section(exhibits.cmp_gather, exhibits, "CMP gather after moveout")
     if exhibits.stack:
         yield _section(exhibits.stack, exhibits, "Stack section")
     if found := exhibits.time_slice:
@@ -92,7 +107,7 @@ def _stack(exhibits: Exhibits, atlas: Atlas, *, denoise: bool) -> Iterator[str]:
         caption += " Grey has no trace."
         if not found.is_whole:
             caption += " Only a part of the survey is shown."
-        figure = charts.time_slices(atlas, found, denoise=denoise)
+        figure = maps.time_slices(base, found, denoise=denoise)
         yield picture(figure, f"Time slice at {when}", caption, is_photo=True)
 
 
@@ -105,18 +120,28 @@ def _gathers(exhibits: Exhibits) -> Iterator[str]:
         yield picture(figure, "Before and after", "Of a large slice, a corner.", is_photo=True)
 
 
-def _repairs(report: Report, atlas: Atlas) -> Iterator[str]:
+def _repairs(report: Report, exhibits: Exhibits, base: maps.BaseMap) -> Iterator[str]:
     outliers = report["outliers"]
     done = "flagged" if report["settings"].get("flag_only") else "repaired"
     if outliers["traces"]:
         reasons = [(reason, f"{count:,}") for reason, count in outliers["reasons"].items()]
         yield table(reasons, ("Reason", f"Traces {done}"))
-    if shown := len(atlas.coverage.reasons):
+    if exhibits.rejected:
+        yield _section(exhibits.rejected, exhibits)
+    if shown := len(base.coverage.reasons):
         caption = f"A sample of {shown:,}." * (shown < outliers["traces"])
-        yield picture(charts.repairs(atlas), f"Where the {done} traces lie", caption)
+        yield picture(maps.repairs(base), f"Where the {done} traces lie", caption)
     if listed := outliers["list"][:MOST_ROWS]:
         rows = table((list(row.values()) for row in listed), list(listed[0]))
         yield folded(f"List {len(listed):,} of {outliers['traces']:,}", rows)
+
+
+def _stations(exhibits: Exhibits) -> Iterator[str]:
+    stations = exhibits.stations or {}
+    for name, (title, label) in TERMS.items():
+        if name in stations and np.ptp(stations[name]):
+            figure = maps.station_terms(stations, stations[name], label, exhibits.unit)
+            yield picture(figure, title, "Taken out for the reconstruction, and put back after it.")
 
 
 def _validation(report: Report, exhibits: Exhibits) -> Iterator[str]:
@@ -169,6 +194,12 @@ def _technical(report: Report, exhibits: Exhibits) -> Iterator[str]:
 
 
 def _settings(report: Report, text_header: str) -> Iterator[str]:
+    yield folded(
+        "Summary of the run", table([*summary_rows(report), ("Verdict", report["verdict"])])
+    )
+    if messages := [*report["warnings"], *report["notes"]]:
+        listed = "".join(element("p", message, "note") for message in messages)
+        yield folded(f"Warnings and notes ({len(messages)})", listed)
     given = {name: value for name, value in report["settings"].items() if value not in (None, [])}
     timings = {name: f"{seconds:.1f} s" for name, seconds in report["timings"].items()}
     groups = {"Chosen on hidden traces": chosen_ranges(report), "Settings": given}

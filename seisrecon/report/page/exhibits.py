@@ -1,5 +1,6 @@
 """What the QC page shows. None of it grows with the survey."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -84,8 +85,11 @@ class Exhibits:
     coverage: Coverage
     gathers: list[Section] = field(default_factory=list)
     hidden: Section | None = None
+    rejected: Section | None = None
+    cmp_gather: Section | None = None
     stack: Section | None = None
     stack_ends: Array | None = None  # on the map
     time_slice: TimeSlice | None = None
     frequency_slice: FrequencySlice | None = None
+    stations: Mapping[str, Array] | None = None  # columns kind, x and y, and a column for each term
     singular_values: Array = field(default_factory=lambda: np.zeros(0))  # of the model

@@ -1,0 +1,109 @@
+"""A report's main facts in a client's words, with no options and no names of the solver's."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from seisrecon.report.summary import traces
+
+Report = Mapping[str, Any]
+FLAG = r"(?<![\w-])--[a-z]"
+METHODS = {
+    "kriging": "kriging (least-squares prediction from neighbouring traces)",
+    "lowrank": "low-rank completion of frequency slices",
+    "hankel": "Cadzow (Hankel) rank reduction",
+    "curvelet": "sparse inversion in a directional transform",
+    "plain": "interpolation between neighbouring traces",
+}
+AXES = {"s": "shots", "r": "receivers", "m": "bins", "h": "offsets"}
+LEFT_OUT = {
+    "outside_outline": "outside the outline",
+    "under_min_snr": "for a low estimated SNR",
+    "beyond": "past the last station",
+}
+
+
+def without_options(message: str) -> str:
+    """What a message says happened, without its advice on options.
+
+    >>> without_options("9 traces are far out; --outline drops them. Look at them (--show).")
+    '9 traces are far out. Look at them.'
+    >>> without_options("--crop had no effect; it needs a grid.")
+    ''
+    """
+    message = re.sub(rf"; {FLAG}[\w-]*(?=\))| \({FLAG}[\w-]*\)", "", message)
+    kept = []
+    for sentence in re.split(r"(?<=\.) (?=[A-Z]|--)", message):
+        clauses = sentence.rstrip(".").split("; ")
+        count = next((i for i, c in enumerate(clauses) if re.search(FLAG, c)), len(clauses))
+        kept += ["; ".join(clauses[:count]) + "."] * bool(count)
+    return " ".join(kept)
+
+
+def opening_rows(report: Report, unit: str) -> list[tuple[str, str]]:
+    counts, snr = report["counts"], report["snr"]
+    files = Path(report["input"][0]).name
+    files += f" and {len(report['input']) - 1} more files" * (len(report["input"]) > 1)
+    rows = [("Input", f"{files}: {traces(counts['live'], 'live')}{_record(report)}")]
+    written = [traces(counts["new"], "new")] * (report["command"] != "denoise")
+    written.append(f"{traces(counts['changed'], 'recorded')} changed")
+    written += [f"{counts[k]:,} left out {why}" for k, why in LEFT_OUT.items() if counts.get(k)]
+    rows.append(("Output", f"{Path(report['output']).name}: {', '.join(written)}"))
+    if report["command"] != "denoise":
+        rows.append(("Geometry", _geometry(report, unit)))
+    methods = [METHODS.get(name, name) for name, own in report["methods"].items() if own["share"]]
+    band = f", from {report['band'][0]:.3g} to {report['band'][1]:.3g} Hz" if report["band"] else ""
+    if methods:
+        text = " blended with ".join(methods)
+        rows.append(("Method", text[0].upper() + text[1:] + band))
+    rows.append(("Trace editing", _editing(report)))
+    if (true := snr.get("missing") or snr.get("all")) is not None:
+        rows.append(("Against the known answer", f"SNR of {true:.1f} dB"))
+    return rows
+
+
+def _record(report: Report) -> str:
+    if not report["dt"]:
+        return ""
+    return f", {report['samples']:,} samples at {1000 * report['dt']:g} ms"
+
+
+def _geometry(report: Report, unit: str) -> str:
+    geometry, parts = report["geometry"], []
+    own = {"feet": "ft"}.get(geometry.get("units"), unit)  # the grid's axes are always in metres
+    if "azimuths" in geometry:
+        bins = _by(geometry["bin_count"]), _by(geometry["bin_spacing"])
+        classes = f"{len(geometry['offsets'])} offset classes of {_by(geometry['offset_spacing'])}"
+        sectors = f", {len(geometry['azimuths'])} azimuth sectors" * (len(geometry["azimuths"]) > 1)
+        return f"{bins[0]} bins of {bins[1]} {own}, {classes} {own}{sectors}"
+    if side := report["settings"].get("hold"):
+        other = "receiver" if side == "sources" else "source"
+        spacing = _by(geometry[f"{other}_spacing"])
+        return f"{side.capitalize()} as recorded" + f", {other}s every {spacing} {own}" * bool(
+            spacing
+        )
+    if not report["grid"]:
+        return f"{report['counts']['cells']:,} positions from a list"
+    for letter, name in AXES.items():
+        if axes := [a for a in report["grid"] if a["name"][0] == letter and a["count"] > 1]:
+            is_tiled = letter == "h" and report["grid"][0]["name"] == "mx" and len(axes) == 2
+            counts, steps = (_by([axis[key] for axis in axes]) for key in ("count", "step"))
+            parts.append(
+                f"{counts} {'offset-vector tiles' if is_tiled else name} at {steps} {unit}"
+            )
+    return ", ".join(parts) or "One trace"
+
+
+def _by(values: list[float | None]) -> str:
+    return " × ".join(f"{abs(value):.6g}" for value in values if value)
+
+
+def _editing(report: Report) -> str:
+    outliers, rejected = report["outliers"], report["counts"]["noisy"]
+    done = "flagged" if report["settings"].get("flag_only") else "repaired"
+    kinds = ", ".join(f"{count:,} {reason}" for reason, count in outliers["reasons"].items())
+    parts = [f"{traces(outliers['traces'])} {done} ({kinds})"] * bool(outliers["traces"])
+    if rejected > outliers["traces"]:  # not all of them lie at an output position
+        parts.append(f"{traces(rejected)} rejected as noise, and not used")
+    return "; ".join(parts) or "No trace needed it"
