@@ -15,7 +15,7 @@ from seisrecon.screening.neighbours import find_neighbours
 from seisrecon.screening.policy import Policy
 from seisrecon.screening.reasons import NARROW_BANDS, WHOLLY_REPLACED, Reason
 from seisrecon.screening.time_frequency import DROWNED, find_patches
-from seisrecon.screening.tones import Steady, fit_steady
+from seisrecon.screening.tones import Steady, fit_steady, without_tones
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
 
@@ -172,25 +172,36 @@ def _salvage(
     trace: Array, model: Array, beside: Array, suspected: int, policy: Policy
 ) -> tuple[Array, Reason]:
     """The repaired trace and its fault. `beside` are its neighbours; all are float64."""
-    sizes = np.linalg.norm(beside, axis=1)
-    if len(trace) < 2 * BLOCK or not (sizes.any() and trace.any()):
+    beside = beside[beside.any(axis=1)]
+    if len(trace) < 2 * BLOCK or not (len(beside) and trace.any()):
         return model, Reason.NOISY
-    size = float(np.median(sizes[sizes > 0]))
-    beside = beside[sizes > 0] * (size / sizes[sizes > 0, None])
-    gain = _gain(trace, model, sizes[sizes > 0], suspected)
-    widest = policy.amplitude(WIDEST_GAIN)
-    # Amplitudes can fall fast along a spread, so a weak trace must be weaker than all around.
-    is_weak = abs(gain) < 1 / widest and np.linalg.norm(trace) < sizes.min() / np.sqrt(widest)
-    if abs(gain) > widest or is_weak:
-        return trace / gain, Reason.WRONG_GAIN
-    if gain < 0:
-        return -trace, Reason.REVERSED
-
-    if _broad_noise(trace) > BURIED * size**2:
-        return model, Reason.NOISY
+    levelled, size = _levelled(beside)
+    if _broad_noise(trace) > BURIED * size**2:  # or it is only too strong
+        return _rescaled(trace, model, beside, suspected, policy) or (model, Reason.NOISY)
 
     recorded = _unmuted(trace)
-    steady = _steady_noise(trace, model * recorded, beside, recorded, policy)
+    steady = _steady_noise(trace, model * recorded, levelled, recorded, policy)
+    expected = model
+    if _energy(steady.hum) > policy.share(WORTH) * _energy(trace) and policy.seeks(Reason.HUM):
+        # Hum matches the neighbours' own at either sign, so only what lies under it is compared.
+        quiet = without_tones(np.vstack([model, beside]), steady.tones, recorded)
+        expected, beside, suspected = quiet[0], quiet[1:], Reason.HUM
+        rescaled = _rescaled(trace - steady.hum, expected, beside, suspected, policy)
+        if rescaled and policy.seeks(rescaled[1]):
+            return rescaled
+    elif suspected != Reason.HUM and (
+        rescaled := _rescaled(trace, model, beside, suspected, policy)
+    ):
+        return rescaled
+    filtered, reason = _filtered(trace, steady, expected, beside, suspected, policy)
+    return model if reason in WHOLLY_REPLACED else filtered, reason
+
+
+def _filtered(
+    trace: Array, steady: Steady, model: Array, beside: Array, suspected: int, policy: Policy
+) -> tuple[Array, Reason]:
+    """The trace less its `steady` noise, and less the times and frequencies that are drowned."""
+    (beside, size), recorded = _levelled(beside), _unmuted(trace)
     left = trace - steady.drift - steady.hum
     is_narrow, patches = suspected in NARROW_BANDS, None
     # A well-planted receiver is stronger, and no worse. But only the plain model may replace it.
@@ -199,9 +210,8 @@ def _salvage(
     if patches is None or patches.reason in WHOLLY_REPLACED:
         patches = find_patches(left, model * recorded, beside, is_narrow, policy)
 
-    worth = policy.share(WORTH)
+    worth, removed = policy.share(WORTH), _energy(trace - left)
     is_explained = suspected in (Reason.BIAS_OR_DRIFT, Reason.HUM)
-    removed = _energy(trace - left)
     is_explained &= worth * _energy(left) < removed and _energy(left) < removed + DROWNED * size**2
     parts = {Reason.BIAS_OR_DRIFT: steady.drift, Reason.HUM: steady.hum}
     if not is_explained or patches.reason in (Reason.SWELL, Reason.NO_SIGNAL):
@@ -215,12 +225,32 @@ def _salvage(
     return trace - sum(parts.values()), reason if parts[reason].any() else Reason.NONE
 
 
+def _levelled(traces: Array) -> tuple[Array, float]:
+    """The traces, each scaled to the median of their norms; and that norm."""
+    sizes = np.linalg.norm(traces, axis=1, keepdims=True)
+    size = float(np.median(sizes))
+    return traces * (size / np.where(sizes > 0, sizes, 1)), size
+
+
+def _rescaled(
+    trace: Array, model: Array, beside: Array, suspected: int, policy: Policy
+) -> tuple[Array, Reason] | None:
+    """The trace at its right gain and polarity, if either is wrong."""
+    sizes = np.linalg.norm(beside, axis=1)
+    gain, widest = _gain(trace, model, sizes, suspected), policy.amplitude(WIDEST_GAIN)
+    # Amplitudes can fall fast along a spread, so a weak trace must be weaker than all around.
+    is_weak = abs(gain) < 1 / widest and np.linalg.norm(trace) < sizes.min() / np.sqrt(widest)
+    if abs(gain) > widest or is_weak:
+        return trace / gain, Reason.WRONG_GAIN
+    return (-trace, Reason.REVERSED) if gain < 0 else None
+
+
 def _gain(trace: Array, model: Array, sizes: Array, suspected: int) -> float:
     """The trace's strength and sign against what is expected, or 1 if it is unlike signal."""
     likeness = _likeness(trace, model)
     # The screen has compared these two kinds with their neighbours, so a poor model is no bar.
     is_shown = abs(likeness) > ALIKE or suspected in (Reason.REVERSED, Reason.WRONG_GAIN)
-    if suspected in NARROW_BANDS or not is_shown:  # a hum may match the neighbours' own
+    if suspected in (Reason.BIAS_OR_DRIFT, Reason.SWELL) or not is_shown:
         return 1.0
     # A good model has the trace's strength. Under a poor one, the neighbours' `sizes` tell.
     modelled, sureness = np.linalg.norm(model), max(abs(likeness), 1e-9)

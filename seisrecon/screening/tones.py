@@ -26,6 +26,7 @@ REWEIGHTINGS = 3
 class Steady:
     drift: Array
     hum: Array
+    tones: Array  # the hum's frequencies, in radians a sample
 
 
 def fit_steady(residual: Array, beside: Array, recorded: Array, policy: Policy) -> Steady:
@@ -48,7 +49,14 @@ def fit_steady(residual: Array, beside: Array, recorded: Array, policy: Policy) 
             weights = _weights(residual - drift - hum, recorded)
         if not len(tones):
             weights = _weights(residual - drift, recorded)
-    return Steady(drift * recorded, hum * recorded)
+    return Steady(drift * recorded, hum * recorded, tones)
+
+
+def without_tones(traces: Array, tones: Array, recorded: Array) -> Array:
+    """(traces, samples) less their least-squares fit by sinusoids of these frequencies."""
+    phases = np.arange(traces.shape[1])[:, None] * tones
+    waves = np.hstack([np.cos(phases), np.sin(phases)]) * recorded[:, None]
+    return np.asarray(traces - (waves @ np.linalg.lstsq(waves, traces.T)[0]).T)
 
 
 def _weights(left: Array, recorded: Array) -> Array:

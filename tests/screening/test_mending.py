@@ -141,6 +141,17 @@ def test_a_spike_on_a_trace_with_hum_goes_too():
     assert decibels(TRUTH[HURT], repair(recorded).values[HURT]) > 30
 
 
+@pytest.mark.parametrize(("sign", "reason"), [(1, "HUM"), (-1, "REVERSED")])
+@pytest.mark.parametrize(("shared", "own"), [(1, 2), (3, 1), (3, 4), (10, 1), (10, 4)])
+def test_polarity_is_read_under_the_hum_and_the_hum_goes(shared, own, sign, reason):
+    hum = np.float32(shared * SIZE * tone(50))
+    recorded = TRUTH + hum
+    recorded[HURT] = sign * TRUTH[HURT] - own * hum
+    mended = repair(recorded, MODEL + hum)
+    assert Reason(mended.reasons[HURT]).name == reason
+    assert decibels(TRUTH[HURT], mended.values[HURT]) > 35
+
+
 def test_a_long_burst_leaves_the_arrivals_before_it():
     recorded = spoiled(adding(10 * noise(0, 250) * between(0.8, 1)))
     early = between(0, 0.6)
