@@ -19,6 +19,25 @@ PADDING = 1.4  # of each axis, against wrap-around
 STEPS = 16  # of conjugate gradients
 NOISE = 0.02  # as a share of the signal's power
 TINY = 1e-20
+BELOW = (0.3, 0.45, 0.6, 0.75, 0.9)  # multiples of a frequency whose dips it borrows
+AROUND = (0.5, 0.7, 0.85, 1.0, 1.15)
+
+
+def follow_dips(
+    data: Array, cells: Array, shape: tuple[int, ...], bins: Array, rough: Array, passes: int
+) -> Array:
+    """Improve a `rough` model of (frequencies, all cells), given the `data` at flat `cells`.
+
+    Early passes borrow only from lower frequencies, which alias less.
+    """
+    if not passes:
+        return rough
+    dips = DipFilter(shape, cells, bins)
+    for left in range(passes, 0, -1):
+        rough = rough.copy()
+        rough[:, cells] = data
+        rough = dips.estimate(data, dips.spectrum(rough, BELOW if left > 2 else AROUND))
+    return rough
 
 
 class DipFilter:

@@ -1,17 +1,41 @@
 """The residual ball, applied to a window's samples while its frequencies are being solved.
 
-Each kind holds `data`, the spectra that the solver fits, and `target`, those spectra plus the
-latest slack. `trusted` marks the traces that are fit to build a first model from.
+Each kind of slack holds `data`, the spectra that the solver fits, and `target`, those spectra plus
+the latest slack. `trusted` marks the traces that are fit to build a first model from.
 """
 
 import numpy as np
+import scipy.fft
 
-from seisrecon.methods.base import Budget
-from seisrecon.methods.hankel.spectrum import Spectrum
+from seisrecon.methods.base import Block, Budget
 from seisrecon.screening.residuals import ResidualTest
 from seisrecon.traces import Array
 
 SWEEPS_BETWEEN_TESTS = 4
+
+
+class Spectrum:
+    """The transform from (traces, samples) to (frequencies in the band, traces), and back."""
+
+    def __init__(self, block: Block) -> None:
+        self.samples = block.values.shape[-1]
+        self.is_slice = np.iscomplexobj(block.values)
+        self.bins = np.arange(self.samples if self.is_slice else self.samples // 2 + 1)
+        if block.band is not None and block.dt is not None and not self.is_slice:
+            # A short window smears the band, so the bin beyond each edge belongs to it.
+            low, high = (edge * self.samples * block.dt for edge in block.band)
+            self.bins = self.bins[(self.bins > low - 1) & (self.bins < high + 1)]
+
+    def forward(self, traces: Array) -> Array:
+        spectra = traces if self.is_slice else scipy.fft.rfft(traces, norm="ortho")
+        return np.ascontiguousarray(spectra.T[self.bins], np.complex64)
+
+    def backward(self, spectra: Array) -> Array:
+        if self.is_slice:
+            return np.array(spectra.T, order="C")
+        whole = np.zeros((spectra.shape[1], self.samples // 2 + 1), np.complex64)
+        whole[:, self.bins] = spectra.T
+        return np.asarray(scipy.fft.irfft(whole, self.samples, norm="ortho"))
 
 
 class ExplicitSlack:

@@ -150,7 +150,8 @@ class Solver:
 
         It has settled when a sweep changes it by less than `tolerance` times (1 + 10 misfit).
         λ stays above `damping` times the ratio of noise to signal, as the weight of a prior
-        should, so noisy data is not overfitted.
+        should, so noisy data is not overfitted. With no `falling` sweeps, the start is taken for
+        a solution of nearly the same problem, which one sweep may settle.
         """
         if not self.top:
             return
@@ -161,7 +162,8 @@ class Solver:
             lam = max(lam, min(damping * self.noise / (1 - self.noise), 0.5))
             rank = round(first_rank * (self.rank / first_rank) ** min(1, 1.25 * progress))
             # New columns take a sweep to find their direction, so that sweep's change says little.
-            settling = progress == 1 and rank == self.factors[0].shape[1] and bool(self.history)
+            settling = progress == 1 and rank == self.factors[0].shape[1]
+            settling &= bool(self.history) or not falling
             change = self.sweep(lam, rank, measure=settling and tolerance > 0)
             if settling and change < tolerance * (1 + 10 * self.history[-1]):
                 break
