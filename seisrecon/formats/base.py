@@ -21,6 +21,13 @@ class FileHeader:
     attributes: dict[str, Any] = field(default_factory=dict)  # such as a slice's frequency
 
 
+@dataclass(frozen=True)
+class InputFile:
+    path: Path
+    traces: range  # in the whole sequence
+    duration: float  # seconds after which its records are only padding; infinite if never
+
+
 class Reader(ABC):
     """One or several files as a sequence of traces. Use it as a context manager."""
 
@@ -46,6 +53,9 @@ class Reader(ABC):
     @abstractmethod
     def headers(self, traces: Array | slice) -> Array | None:
         """(n, 240) uint8, big-endian; None without trace headers."""
+
+    def files(self) -> list[InputFile]:
+        return [InputFile(self.paths[0], range(self.count), float("inf"))]
 
     def stored_ensembles(self) -> Array | None:
         """For a gridded file, the sorted ensembles that may hold data; None means all."""

@@ -1,6 +1,7 @@
 """The one time axis of several files of traces."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,34 +10,48 @@ from seisrecon.errors import GeometryError, InputError
 from seisrecon.formats.headers.codes import delays, is_live, parse_component
 from seisrecon.formats.headers.words import INTERVAL
 from seisrecon.formats.parts import Part, all_headers
+from seisrecon.formats.resampled import ResampledPart
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling
+
+WIDEST_RATIO = 64  # of two intervals; past it, one is likelier in the wrong unit
 
 
 def common_sampling(
     parts: Sequence[Part], probes: Sequence[Array], options: ReadOptions
-) -> tuple[Sampling, float]:
-    """The sampling, with the earliest delay, and the latest delay; from a few headers of each."""
+) -> tuple[Sampling, float, list[Part], list[str]]:
+    """The first file's sampling with the earliest delay, and the latest delay; from a few headers
+    of each. Then the files on that interval and length, and notes on those that were not.
+    """
     component = parse_component(options.component)
     intervals, starts = [], []
     for part, headers in zip(parts, probes, strict=True):
         live = headers[is_live(headers, component)]
         intervals.append(_interval(part, live if len(live) or part.interval else headers, options))
         starts += _delays(part, live, component) if options.delay is None else [options.delay]
-    checks: list[tuple[Sequence[float | None], str, str]] = [
-        ([part.samples for part in parts], "{} samples", "Cut or pad them to one length"),
-        (intervals, "an interval of {} s", "Resample them, or give --dt if a header is wrong"),
-    ]
-    for column, phrase, way_out in checks:
-        known = [(p.path, v) for p, v in zip(parts, column, strict=True) if v is not None]
-        for path, value in known:
-            if abs(value - known[0][1]) > 1e-9 * abs(value):
-                raise InputError(
-                    f"The inputs differ: {known[0][0]} has {phrase.format(known[0][1])} and "
-                    f"{path} has {phrase.format(value)}. {way_out}."
-                )
-    dt = next(filter(None, intervals), None)
-    return Sampling(parts[0].samples, dt, min(starts, default=0.0)), max(starts, default=0.0)
+    sampling = Sampling(
+        parts[0].samples, next(filter(None, intervals), None), min(starts, default=0.0)
+    )
+    conformed, notes = zip(*map(partial(_conformed, sampling), parts, intervals), strict=True)
+    return sampling, max(starts, default=0.0), list(conformed), list(filter(None, notes))
+
+
+def _conformed(sampling: Sampling, part: Part, interval: float | None) -> tuple[Part, str]:
+    ratio = sampling.dt / interval if sampling.dt and interval else 1.0
+    if abs(ratio - 1) < 1e-9 and part.samples == sampling.count:
+        return part, ""
+    if not 1 / WIDEST_RATIO <= ratio <= WIDEST_RATIO:
+        raise InputError(
+            f"The inputs differ: the first has an interval of {sampling.dt:g} s and {part.path} "
+            f"one of {interval:g} s, too unlike to resample. Give --dt if a header is wrong."
+        )
+    changes = [f"resampled from {interval:g} to {sampling.dt:g} s"] if abs(ratio - 1) > 1e-9 else []
+    length = int((part.samples - 1) / ratio + 1e-6) + 1
+    if length != sampling.count:
+        verb = "cut" if length > sampling.count else "padded with zeros"
+        changes.append(f"{verb} from {length} to {sampling.count} samples")
+    note = f"{part.path}: its traces are {' and '.join(changes)}, like the first input's."
+    return ResampledPart(part, ratio, sampling.count, sampling.dt), note
 
 
 def _delays(part: Part, live: Array, component: int | None) -> list[float]:

@@ -9,7 +9,7 @@ import numpy as np
 from seisrecon.errors import GeometryError
 from seisrecon.formats.amended import AmendedPart, amended_header
 from seisrecon.formats.amplitudes import Weighting, check_size, clear_nulls, null_notes
-from seisrecon.formats.base import Reader
+from seisrecon.formats.base import InputFile, Reader
 from seisrecon.formats.headers import codes
 from seisrecon.formats.headers.coordinates import LENGTH
 from seisrecon.formats.headers.doubts import are_lengths, float_notes
@@ -18,6 +18,7 @@ from seisrecon.formats.headers.words import COORDINATE_UNITS, HEADER_BYTES, Word
 from seisrecon.formats.parts import Part, all_headers, check_length, check_units, probe_headers
 from seisrecon.formats.positions.sps_placer import SpsPlacer
 from seisrecon.formats.raw import as_indices, blocks, pieces, sorting
+from seisrecon.formats.resampled import ResampledPart
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.framing import probe_indices
 from seisrecon.formats.time_axis import check_interval, common_sampling, delay_notes
@@ -34,7 +35,7 @@ class TraceReader(Reader):
     """
 
     def __init__(self, parts: Sequence[Part], options: ReadOptions, words: WordMap) -> None:
-        self.parts, self._files, self.options = parts, parts, options
+        self.options = options
         self.values = HeaderValues(options, words)
         self._component = codes.parse_component(options.component)
         self._starts = np.cumsum([0, *(part.count for part in parts)])
@@ -45,7 +46,8 @@ class TraceReader(Reader):
         if not (options.units or options.sps):
             check_units(parts)
         probes = [probe_headers(part) for part in parts]
-        self.sampling, self.latest_delay = common_sampling(parts, probes, options)
+        self.sampling, self.latest_delay, parts, resampled = common_sampling(parts, probes, options)
+        self.parts = self._files = parts
         if kept := kept_times(self.paths[0], self.sampling, options, self.latest_delay):
             self.sampling, self.latest_delay = kept, kept.delay
         self._placer = SpsPlacer(self.values) if options.sps else None
@@ -57,7 +59,7 @@ class TraceReader(Reader):
         for key, value in parts[0].description.items():
             found = dict.fromkeys(str(part.description.get(key, value)) for part in parts)
             self.description[key] = value if len(found) == 1 else ", ".join(found)
-        self._notes = [note for part in parts for note in part.notes]
+        self._notes = [note for part in parts for note in part.notes] + resampled
         if (more := len(self._notes) - MOST_NOTES) > 0:
             self._notes[MOST_NOTES:] = [f"{more} more notes on the input files are left out."]
         live = [headers[codes.is_live(headers, self._component)] for headers in probes]
@@ -66,6 +68,15 @@ class TraceReader(Reader):
         self._are_lengths = not options.sps and are_lengths(
             self.values, np.concatenate(live), self.ignored_words()
         )
+
+    def files(self) -> list[InputFile]:
+        found = []
+        for part, start in zip(self._files, self._starts.tolist(), strict=False):
+            end = np.inf
+            if isinstance(part, ResampledPart) and part.recorded_samples < part.samples:
+                end = part.recorded_samples * (self.sampling.dt or 1)
+            found.append(InputFile(part.path, range(start, start + part.count), end))
+        return found
 
     @cached_property
     def notes(self) -> list[str]:  # type: ignore[override]

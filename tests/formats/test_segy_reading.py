@@ -235,16 +235,50 @@ def test_more_files_than_may_be_open(tmp_path):
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
 
 
+def waves(count, dt, hertz=(17.0, 41.0, 93.0)):
+    return np.float32(np.cos(2 * np.pi * np.outer(hertz, np.arange(count) * dt) + 1))
+
+
+def sampled(path, traces, microseconds, **others):
+    interval = {"binary": {3217: ("H", microseconds)}, "words": {117: ("H", microseconds)}}
+    return segy(path, traces, code=5, **interval, **others)
+
+
 @pytest.mark.parametrize(
-    "samples, change, message",
-    [
-        (21, {}, r"a has 20 samples.*b has 21"),
-        (20, {"binary": {3217: ("H", 0)}, "words": {117: ("H", 4000)}}, r"0\.002.*b has.*0\.004"),
-    ],
+    ("interval", "count"), [(2000, 700), (1000, 900), (3000, 300), (5000, 300)]
 )
-def test_differing_inputs_are_named(tmp_path, samples, change, message):
-    with pytest.raises(InputError, match=message):
-        opened(segy(tmp_path / "a", counts()), segy(tmp_path / "b", counts(6, samples), **change))
+def test_a_later_input_gets_the_interval_and_length_of_the_first(tmp_path, interval, count):
+    hertz = (17.0, 41.0, 83.0)
+    first, second = waves(300, 0.004, hertz), waves(count, interval / 1e6, hertz)
+    reader = opened(sampled(tmp_path / "a", first, 4000), sampled(tmp_path / "b", second, interval))
+    found, length = reader.read(slice(None)), min(300, (count - 1) * interval // 4000 + 1)
+    assert_array_equal(found[:3], first)
+    np.testing.assert_allclose(found[3:, 25 : length - 25], first[:, 25 : length - 25], atol=1e-3)
+    assert not found[3:, length:].any()
+    assert (reader.headers(slice(None))[:, 114:118].view(">u2") == (300, 4000)).all()
+    assert len(reader.table()) == 6
+    assert f"b: its traces are resampled from {interval / 1e6:g} to 0.004 s" in reader.notes[0]
+    assert reader.files()[1].duration == (np.inf if length == 300 else length * 0.004)
+
+
+def test_resampling_stops_aliases_and_keeps_mutes(tmp_path):
+    second = waves(600, 0.002, (30.0, 190.0))
+    second[0, :101] = 0
+    paths = sampled(tmp_path / "a", waves(300, 0.004), 4000), sampled(tmp_path / "b", second, 2000)
+    muted, aliased = opened(*paths).read(slice(3, 5))
+    assert np.flatnonzero(muted)[0] == 51
+    assert np.abs(aliased[25:-25]).max() < 1e-3
+    cut = opened(*paths, tmin=0.4, tmax=0.8).read(slice(3, 4))[0]
+    assert_array_equal(cut, muted[100:201])
+
+
+def test_a_longer_input_is_only_cut_and_an_absurd_interval_is_refused(tmp_path):
+    first = segy(tmp_path / "a", counts())
+    reader = opened(first, segy(tmp_path / "b", longer := counts(6, 21)))
+    assert_array_equal(reader.read(slice(6, 12)), longer[:, :20])
+    assert "cut from 21 to 20 samples" in reader.notes[0]
+    with pytest.raises(InputError, match=r"0\.002 s and .*c one of 2e-06 s.*--dt"):
+        opened(first, sampled(tmp_path / "c", waves(20, 0.002), 2))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,68 @@
+"""A later input, on the interval and length of the first."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from seisrecon.formats.amplitudes import clear_nulls
+from seisrecon.formats.headers.words import INTERVAL, SAMPLE_COUNT, short_count, short_interval
+from seisrecon.formats.parts import Part, check_length
+from seisrecon.formats.segy.samples import IEEE
+from seisrecon.traces import Array
+
+HALF_LENGTH, KAISER = 20, 8.0  # flat to 0.01% up to 85% of Nyquist, and 80 dB down past 115%
+LARGEST_DENOMINATOR = 1000
+
+
+class ResampledPart(Part):
+    """`ratio` is the new interval over the file's own. What a trace lacks at its end is zero."""
+
+    def __init__(self, part: Part, ratio: float, samples: int, dt: float | None) -> None:
+        self.path, self.count, self.is_su = part.path, part.count, part.is_su
+        # The values are floats now, but the name still says if they count steps of byte 169.
+        self.form = self.original_form = replace(IEEE, name=f"resampled {part.form.name}")
+        self.interval, self.interval_is_final, self.samples = dt, True, samples
+        self.file_header, self.description = part.file_header, part.description
+        self.notes, self.has_headers, self.revision = part.notes, part.has_headers, part.revision
+        self.working_bytes, self._part, self._ratio = part.working_bytes, part, ratio
+        self.recorded_samples = min(samples, int((part.samples - 1) / ratio + 1e-6) + 1)
+
+    def _amend(self, indices: Array, headers: Array) -> Array:
+        check_length(self._part, indices, headers)
+        SAMPLE_COUNT.put(headers, short_count(self.samples))
+        INTERVAL.put(headers, short_interval(self.interval))
+        return headers
+
+    def headers(self, indices: Array) -> Array:
+        return self._amend(indices, self._part.headers(indices))
+
+    def stored(self, indices: Array, headers: Array | None = None) -> Iterator[tuple[slice, Array]]:
+        for rows, block in self._part.stored(indices, headers):
+            if headers is not None:
+                self._amend(indices[rows], headers[rows])
+            self._part.form.decode(block, traces := np.empty(block.shape, np.float32))
+            clear_nulls(traces, lambda: True)  # the filter would make them look like signal
+            kept = resample(traces, self._ratio)[:, : self.recorded_samples]
+            yield rows, np.pad(kept, [(0, 0), (0, self.samples - kept.shape[1])])
+
+
+def resample(traces: Array, ratio: float) -> Array:
+    """(traces, samples) at `ratio` times their interval, by a windowed sinc that stops aliasing.
+
+    The first sample keeps its time, and a mute stays zero.
+    """
+    step = Fraction(ratio).limit_denominator(LARGEST_DENOMINATOR)
+    if step == 1:
+        return traces
+    from scipy.signal import firwin, resample_poly  # slow to import
+
+    rate = max(step.numerator, step.denominator)
+    taps = firwin(2 * HALF_LENGTH * rate + 1, 1 / rate, window=("kaiser", KAISER))
+    with np.errstate(all="ignore"):  # a trace that is not finite is dead, before and after
+        out = resample_poly(
+            traces, step.denominator, step.numerator, axis=1, window=taps, padtype="antireflect"
+        ).astype(np.float32)
+    out[np.arange(out.shape[1]) * float(step) < (traces != 0).argmax(axis=1)[:, None]] = 0
+    return out
