@@ -212,7 +212,9 @@ def _filtered(
 
     worth, removed = policy.share(WORTH), _energy(trace - left)
     is_explained = suspected in (Reason.BIAS_OR_DRIFT, Reason.HUM)
-    is_explained &= worth * _energy(left) < removed and _energy(left) < removed + DROWNED * size**2
+    # A few tones also fit part of a swell, but leave a trace that is still far too strong.
+    is_explained &= worth * _energy(left) < removed
+    is_explained &= _energy(left) < WORTH * removed + DROWNED * size**2
     parts = {Reason.BIAS_OR_DRIFT: steady.drift, Reason.HUM: steady.hum}
     if not is_explained or patches.reason in (Reason.SWELL, Reason.NO_SIGNAL):
         if patches.reason in WHOLLY_REPLACED:

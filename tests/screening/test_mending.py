@@ -208,3 +208,9 @@ def test_degenerate_traces_and_models_give_finite_values(count):
         suspicions = Suspicions(np.zeros(model.shape, bool), model, noisy, rng.random(7) < 0.2)
         mended = mend_gather(recorded, model, LIVE[:7], suspicions, RepairOptions())
         assert np.isfinite(mended.values).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_swell_that_a_few_tones_partly_fit_does_not_stay(seed):
+    swell = 20 * tone(6 + seed) + 6 * noise(1, 12, seed)
+    assert decibels(TRUTH[HURT], repair(spoiled(adding(swell))).values[HURT]) > 5
