@@ -2,7 +2,8 @@
 # Submit a job as three SLURM steps: slice, an array of shards, and assemble.
 # Usage: batch_slurm.sh JOB SHARDS [options of 'seisrecon run']    (the job needs a work folder)
 #    or: batch_slurm.sh INPUT OUTPUT SHARDS [options of 'seisrecon slice']
-# Submit it again to resume. seisrecon reads its cores and memory from SLURM.
+# Submit it again to resume. CORES, MEMORY and TIME size each allocation, and seisrecon reads its
+# cores and memory from SLURM. It prints the number of the last job.
 set -euo pipefail
 
 case ${1:-} in # inside an allocation
@@ -10,7 +11,10 @@ case ${1:-} in # inside an allocation
 --shards) exec seisrecon "$3" --shard "$SLURM_ARRAY_TASK_ID/$2" "${@:4}" ;;
 esac
 
-if [[ $2 =~ ^[0-9]+$ ]]; then
+if [[ ! ${2:-} =~ ^[1-9][0-9]*$ && ! ${3:-} =~ ^[1-9][0-9]*$ ]]; then
+    sed -n 's/^# //; 3,4p' "$0" >&2
+    exit 2
+elif [[ $2 =~ ^[1-9][0-9]*$ ]]; then
     shards=$2 job=("${@:3}" -- "$1")
     slice=(run --step slice "${job[@]}")
     solve=(run --step solve "${job[@]}")

@@ -29,7 +29,7 @@ def parse(arguments: list[str] | None) -> tuple[argparse.Namespace, dict[str, Ca
     add = parser.add_argument
     add("cases", nargs="*", help="names or patterns, such as 'wave_*'; all by default")
     add("--list", action="store_true", help="list the cases, and run nothing")
-    add("--manual", action="store_true", help="print the stored table as Markdown; run nothing")
+    add("--manual", action="store_true", help="write the stored scores into the manual")
     add("--seed", type=int, action="append", help="draws earth, gaps and noise; may be repeated")
     add("--data", type=Path, metavar="FOLDER", help="add the cases on the public data there")
     add("--update", action="store_true", help="store the scores, though they be losses")
@@ -85,11 +85,14 @@ def score(label: str, make: Callable[[], Job], options: argparse.Namespace) -> S
 def main(arguments: list[str] | None = None) -> int:
     options, cases = parse(arguments)
     stored = table.load(options.table)
-    if options.list or options.manual:
+    if options.list:
         for group in (modelled.CASES, recorded.CASES):
-            about = {name: make.__doc__ for name, make in group.items()}
-            listing = "\n".join(f"{name:<20}{text}" for name, text in about.items())
-            print(table.markdown(stored, about) if options.manual else listing, end="\n\n")
+            print(*(f"{name:<20}{make.__doc__}" for name, make in group.items()), "", sep="\n")
+        return 0
+    if options.manual:
+        tables = [table.markdown(stored, group) for group in (modelled.CASES, recorded.CASES)]
+        table.PAGE.write_text(table.page_with(tables), "utf-8")
+        print(*tables, sep="\n\n")
         return 0
 
     runs = [(name, seed) for name in cases for seed in options.seed]

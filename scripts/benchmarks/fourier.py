@@ -1,7 +1,8 @@
 """The two Fourier reconstructions that processors use, as peers. Both are given true velocities.
 
 Minimum weighted norm interpolation, after Liu and Sacchi, works on binned traces. The anti-leakage
-Fourier transform, after Xu, Zhang, Pham and Lambaré, works at true positions.
+Fourier transform, after Xu, Zhang, Pham and Lambaré, works at true positions. Both work in
+overlapping time windows and patches of midpoints, within which events are nearly planes.
 """
 
 from collections.abc import Callable
@@ -11,38 +12,73 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter
 from scipy.spatial import KDTree
+from scoring.jobs import Job
 
-from benchmarks.land import BIN, REACH, TILES, Land
+from benchmarks.land import BIN, REACH, TILES
 from seisrecon.geometry.moveout import apply_nmo, undo_nmo
-from seisrecon.traces import Array
+from seisrecon.traces import Array, Sampling
 
 LEFT_OUT = 1e-3  # of the energy, at the top of the spectrum
+SPACE = (1, 2, 3, 4)  # the axes of midpoint and offset, after that of the time windows
 
 
-def reconstruct(land: Land, traces: Array, solve: Callable[..., Array], **options: float) -> Array:
-    """The scored bins. `solve` makes the whole volume, (frequencies, x, y, tiles, tiles)."""
-    (source, receiver), sampling = land.stations, land.model.sampling
-    midpoint, offset = (source + receiver) / 2, receiver - source
-    spectra = scipy.fft.rfft(apply_nmo(traces, np.abs(offset), sampling, land.velocities))
-    energy = np.cumsum(np.square(np.abs(spectra)).sum(axis=0))
-    data = spectra[:, : np.searchsorted(energy, (1 - LEFT_OUT) * energy[-1]) + 1].T.copy()
-    places = np.column_stack([midpoint.real / BIN, midpoint.imag / BIN, offset.real, offset.imag])
-    volume = solve(data, places, round(land.side / BIN) + 1, **options)
-    flat = scipy.fft.irfft(volume.reshape(len(data), -1).T, sampling.count)
-    lengths = np.broadcast_to(np.hypot.outer(TILES, TILES), volume.shape[1:]).ravel()
-    whole = undo_nmo(flat, lengths, sampling, land.velocities).reshape(*volume.shape[1:], -1)
-    midpoint, offset = land.scored
-    index = [
-        midpoint.real / BIN,
-        midpoint.imag / BIN,
-        *(1 + h / TILES[-1] for h in (offset.real, offset.imag)),
-    ]
-    return np.asarray(whole[tuple(np.rint(index).astype(int))])
+def reconstruct(job: Job, solve: Callable[..., Array], *, window: int, **options: int) -> Array:
+    """The job's bins, from time windows of `window` samples.
+
+    `solve` takes spectra as (frequencies, windows, traces), and makes the whole volume as
+    (frequencies, windows, x, y, tiles, tiles).
+    """
+    recorded, wanted = job.tidy, job.truth
+    sampling = Sampling(recorded.values.shape[1], job.dt)
+    flat = apply_nmo(recorded.values, np.abs(recorded.offset), sampling, job.velocities)
+    starts, tapers = _tapers(sampling.count, window)
+    window, tapers = tapers.shape[1], np.sqrt(tapers)  # applied before the solve, and after it
+    spectra = scipy.fft.rfft(flat[:, starts[:, None] + np.arange(window)] * tapers).T
+    energy = np.cumsum(np.square(np.abs(spectra)).sum(axis=(1, 2)))
+    data = spectra[: np.searchsorted(energy, (1 - LEFT_OUT) * energy[-1]) + 1].copy()
+    places = np.column_stack([recorded.midpoint / BIN, recorded.offset]).view(float)
+    volume = solve(data, places, round(places[:, :2].max()) + 1, **options)
+
+    flat = np.zeros((volume[0, 0].size, sampling.count), np.float32)
+    for start, taper, part in zip(starts, tapers, np.moveaxis(volume, 1, 0), strict=True):
+        flat[:, start : start + window] += taper * scipy.fft.irfft(
+            part.reshape(len(data), -1).T, window
+        )
+    lengths = np.broadcast_to(np.hypot.outer(TILES, TILES), volume.shape[2:]).ravel()
+    whole = undo_nmo(flat, lengths, sampling, job.velocities).reshape(*volume.shape[2:], -1)
+    index = np.column_stack([wanted.midpoint / BIN, wanted.offset / TILES[-1] + 1 + 1j]).view(float)
+    return np.asarray(whole[tuple(np.rint(index).astype(int).T)])
 
 
-def mwni(data: Array, places: Array, bins: int, *, parts: int, steps: int, rounds: int) -> Array:
-    """Each tile is binned in `parts` along each direction. A frequency starts from the last one's
-    weights, and takes `rounds` of `steps` conjugate gradients.
+def _tapers(count: int, size: int) -> tuple[Array, Array]:
+    """The starts of windows that overlap by a third or more, and their tapers, which sum to one."""
+    size = min(size, count)
+    number = 1 + int(np.ceil((count - size) / (size * 2 / 3)))
+    starts = np.rint(np.linspace(0, count - size, number)).astype(int)
+    covered = starts[:, None] + np.arange(size)
+    bells = np.tile(np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2, (number, 1))
+    return starts, np.float32(bells / np.bincount(covered.ravel(), bells.ravel())[covered])
+
+
+def mwni(data: Array, places: Array, bins: int, *, patch: int, **options: int) -> Array:
+    """In patches of `patch` bins a side."""
+    starts, tapers = _tapers(bins, patch)
+    patch, volume = tapers.shape[1], np.zeros((*data.shape[:2], bins, bins, 3, 3), np.complex64)
+    for (x, along), (y, across) in product(zip(starts, tapers, strict=True), repeat=2):
+        part = _mwni_patch(data, places - [x, y, 0, 0], patch, **options)
+        volume[:, :, x : x + patch, y : y + patch] += (
+            part * np.outer(along, across)[..., None, None]
+        )
+    return volume
+
+
+def _mwni_patch(
+    data: Array, places: Array, bins: int, *, parts: int, steps: int, rounds: int
+) -> Array:
+    """Minimise Σ |m(k)|² / P(k) subject to the binned data, by `steps` conjugate gradients.
+
+    P is the smoothed power of the last solution. A frequency starts from that of the one below,
+    and renews it `rounds` times. Each tile is binned in `parts` along each direction.
     """
     step, half = TILES[-1] / parts, round(REACH / (TILES[-1] / parts) - 0.01)
     index = np.rint(places / [1, 1, step, step]).astype(int) + np.array([0, 0, half, half])
@@ -53,54 +89,60 @@ def mwni(data: Array, places: Array, bins: int, *, parts: int, steps: int, round
     cells, owner, fold = np.unique(
         np.ravel_multi_index(tuple(index[inside].T), shape), return_inverse=True, return_counts=True
     )
-    grid = np.zeros(shape, np.complex64)
+    windows = data.shape[1]
+    grid = np.zeros((windows, *shape), np.complex64)
 
     def forward(model: Array) -> Array:
-        return scipy.fft.ifftn(model, norm="ortho", overwrite_x=True).reshape(-1)[cells]
+        return scipy.fft.ifftn(model, axes=SPACE, norm="ortho").reshape(windows, -1)[:, cells]
 
     def adjoint(values: Array) -> Array:
-        grid.reshape(-1)[cells] = values
-        return np.asarray(scipy.fft.fftn(grid, norm="ortho"))
+        grid.reshape(windows, -1)[:, cells] = values
+        return np.asarray(scipy.fft.fftn(grid, axes=SPACE, norm="ortho"))
+
+    def dot(left: Array, right: Array) -> Array:
+        """Of each window, shaped to scale its model."""
+        sums = np.vecdot(left.reshape(windows, -1), right.reshape(windows, -1)).real
+        return sums.reshape(-1, 1, 1, 1, 1) + np.float32(1e-30)
 
     waves = np.meshgrid(*map(np.fft.fftfreq, shape), indexing="ij", sparse=True)
     power = np.float32(
         np.exp(-(waves[0] ** 2 + waves[1] ** 2) * 400 - (waves[2] ** 2 + waves[3] ** 2) * 30)
     )
     volume, tiles = [], half + parts * np.arange(-1, 2)
-    for spectrum in data[:, inside]:
-        binned = np.zeros(len(cells), np.complex64)
-        np.add.at(binned, owner, spectrum / fold[owner].astype(np.float32))
+    for spectrum in data[..., inside]:
+        binned = np.zeros((windows, len(cells)), np.complex64)
+        np.add.at(binned.T, owner, (spectrum / fold[owner].astype(np.float32)).T)
         for _ in range(rounds):
-            model, residual = np.zeros(shape, np.complex64), binned.copy()
+            model, residual = np.zeros_like(grid), binned.copy()
             direction, before = 0 * model, np.inf
             for _ in range(steps):
                 gradient = adjoint(residual)
                 weighted = power * gradient
-                size = float(np.vdot(gradient, weighted).real) + 1e-30
+                size = dot(gradient, weighted)
                 direction, before = weighted + size / before * direction, size
-                image = forward(direction.copy())
-                length = size / (float(np.vdot(image, image).real) + 1e-30)
+                image = forward(direction)
+                length = size / dot(image, image)
                 model += length * direction
-                residual -= length * image
-            power = uniform_filter(np.square(np.abs(model)), (3, 3, 1, 1), mode="wrap")
-            power = np.maximum(power / (power.max() + 1e-30), 1e-7)
-        volume.append(scipy.fft.ifftn(model, norm="ortho")[:bins, :bins][:, :, tiles][..., tiles])
+                residual -= length.reshape(-1, 1) * image
+            power = uniform_filter(np.square(np.abs(model)), (1, 3, 3, 1, 1), mode="wrap")
+            power = np.maximum(power / (power.max(axis=SPACE, keepdims=True) + 1e-30), 1e-7)
+        whole = scipy.fft.ifftn(model, axes=SPACE, norm="ortho")
+        volume.append(whole[:, :bins, :bins, tiles][..., tiles])
     return np.array(volume)
 
 
-def alft(data: Array, places: Array, bins: int, *, window: int, picks: int, orders: int) -> Array:
-    """In half-overlapping windows of midpoints, take out the strongest of twice oversampled
+def alft(data: Array, places: Array, bins: int, *, patch: int, picks: int, orders: int) -> Array:
+    """In half-overlapping patches of midpoints, take out the strongest of twice oversampled
     wavenumbers `picks` times. `orders` is the highest wavenumber along offset.
     """
-    volume = np.zeros((len(data), bins + 2 * window, bins + 2 * window, 3, 3), np.complex64)
-    reach = np.array(
-        [window // 2, window // 2, orders, orders]
-    )  # up to half of Nyquist's, in space
-    periods = np.array([2 * window, 2 * window, 4 * REACH, 4 * REACH])
-    taper = np.sin(np.pi * (np.arange(window) + 0.5) / window).astype(np.float32) ** 2
-    for corner in product(range(-window // 2, bins, window // 2), repeat=2):
+    rows_shape, data = data.shape[:2], data.reshape(-1, data.shape[-1])
+    volume = np.zeros((len(data), bins + 2 * patch, bins + 2 * patch, 3, 3), np.complex64)
+    reach = np.array([patch // 2, patch // 2, orders, orders])  # in space, half of Nyquist's
+    periods = np.array([2 * patch, 2 * patch, 4 * REACH, 4 * REACH])
+    taper = np.sin(np.pi * (np.arange(patch) + 0.5) / patch).astype(np.float32) ** 2
+    for corner in product(range(-patch // 2, bins, patch // 2), repeat=2):
         own = places - [*corner, 0, 0]
-        rows = np.flatnonzero(((own[:, :2] > -1.5) & (own[:, :2] < window + 0.5)).all(axis=1))
+        rows = np.flatnonzero(((own[:, :2] > -1.5) & (own[:, :2] < patch + 0.5)).all(axis=1))
         if len(rows) < 10:
             continue
         own = own[rows] / periods
@@ -119,12 +161,13 @@ def alft(data: Array, places: Array, bins: int, *, window: int, picks: int, orde
             shifted *= size[:, None, None, None, None]
             spectrum -= shifted
         for nodes, r, period in zip(
-            [np.arange(window)] * 2 + [TILES] * 2, reach, periods, strict=True
+            [np.arange(patch)] * 2 + [TILES] * 2, reach, periods, strict=True
         ):
             found = np.tensordot(found, _waves(np.divide(nodes, period), r).conj(), (1, 1))
-        x, y = (slice(start + window, start + 2 * window) for start in corner)
+        x, y = (slice(start + patch, start + 2 * patch) for start in corner)
         volume[:, x, y] += found * np.outer(taper, taper)[..., None, None]
-    return volume[:, window : window + bins, window : window + bins]
+    volume = volume[:, patch : patch + bins, patch : patch + bins]
+    return volume.reshape(*rows_shape, *volume.shape[1:])
 
 
 def _waves(places: Array, reach: int) -> Array:

@@ -1,16 +1,19 @@
-"""An orthogonal land survey with holes, and the bins that it is wanted in."""
+"""An orthogonal land survey with holes, of any size, and the bins that it is wanted in."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import segyio
 from scipy.spatial import KDTree
+from scoring.earths import DT, FaultedEarth
+from scoring.jobs import CORNER, Records, snr, write_segy
+from scoring.modelled import lattice
 
-from seisrecon.formats import open_reader, open_writer
-from seisrecon.formats.base import FileLayout
-from seisrecon.formats.headers.words import COORDINATE_SCALAR, COORDINATES, HEADER_BYTES
-from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.synthetic.earth import Earth
 from seisrecon.synthetic.surveys import SyntheticSurvey, make_survey
 from seisrecon.traces import Array
@@ -18,91 +21,91 @@ from seisrecon.traces import Array
 STATION, LINE, REACH = 30.0, 150.0, 450.0  # metres
 BIN, TILE = STATION / 2, 2 * LINE
 TILES = (-TILE, 0.0, TILE)
-CORNER = 400_000 + 5_000_000j
 MARGIN = 150.0  # the bins this near the edge are not scored
 SCORED = 4000
+TRACES_PER_SQUARE_METRE = 0.0235  # far from the edges
+SECOND = 250  # samples
 OPTIONS = (
     f"--regularize --bin-by midpoint-offset --grid-angle 0 --bin-spacing {BIN} --offset-spacing "
     f"{TILE} --bin-origin {CORNER.real},{CORNER.imag} --offset-range {-TILE},{TILE},{-TILE},{TILE}"
 )
 
 
-def lattice(x: Array, y: Array) -> Array:
-    return (np.asarray(x)[:, None] + 1j * np.asarray(y)).ravel()
+class MutedEarth(FaultedEarth):
+    """Without its direct wave, which processors mute before moveout and which the peers need."""
+
+    def arrivals(self, source: Array, receiver: Array) -> Iterator[tuple[Array, Array]]:
+        return islice(super().arrivals(source, receiver), 1, None)
 
 
 @dataclass(frozen=True)
 class Land:
-    """Points are complex, in metres from the survey's corner."""
+    """Points are x + iy, in metres from the survey's corner."""
 
     side: float = 900.0
-    samples: int = 250
+    samples: int = SECOND
+
+    @classmethod
+    def of_about(cls, traces: int, samples: int) -> "Land":
+        """The side has a margin, since shots near an edge lack part of their patch."""
+        side = math.sqrt(traces / TRACES_PER_SQUARE_METRE) + REACH / 3
+        return cls(STATION * round(side / STATION), samples)
 
     @cached_property
     def model(self) -> SyntheticSurvey:
         """A longer record repeats the first second, so that it has as many events in each."""
-        earth = Earth.draw(1.0, REACH * 2**0.5, self.side * (0.5 + 0.5j), seed=0)
-        return replace(make_survey("gather", samples=250, peak_hertz=20), earth=earth)
-
-    @property
-    def velocities(self) -> list[tuple[float, float]]:
-        earth = self.model.earth
-        return [(0.12, earth.speed), *((each.time, each.speed) for each in earth.reflectors)]
+        samples = min(self.samples, SECOND)
+        earth = Earth.draw(samples * DT, REACH * 2**0.5, self.side * (0.5 + 0.5j), seed=0)
+        survey = make_survey("gather", samples=samples, peak_hertz=20)
+        return replace(survey, earth=MutedEarth(**vars(earth)))
 
     @cached_property
-    def stations(self) -> tuple[Array, Array]:
-        """Each trace's source and receiver. Obstacles and bad luck take a third of the shots."""
+    def stations(self) -> tuple[Array, KDTree]:
+        """Sources as rows of x and y, and receivers. Obstacles and chance take a third of shots."""
         rng = np.random.default_rng(1)
         pegs, lines = np.arange(0, self.side + 1, STATION), np.arange(0, self.side + 1, LINE)
-        obstacles = rng.uniform(0, self.side, (round(4 * (self.side / 900) ** 2), 2)) @ [1, 1j]
+        obstacles = KDTree(rng.uniform(0, self.side, (math.ceil(4 * (self.side / 900) ** 2), 2)))
 
         def surveyed(points: Array, share: float, clearance: float) -> Array:
-            points = points + rng.normal(0, 3, (len(points), 2)) @ [1, 1j]
-            is_clear = np.abs(points[:, None] - obstacles).min(axis=1) > clearance
-            return points[is_clear & (rng.random(len(points)) < share)].round(2)
+            rows = points.view(float).reshape(-1, 2) + rng.normal(0, 3, (len(points), 2))
+            is_clear = obstacles.query(rows)[0] > clearance
+            return rows[is_clear & (rng.random(len(rows)) < share)].round(2)
 
         sources = surveyed(lattice(lines, pegs[:-1]) + BIN * (1 + 1j), 0.75, 80)
-        receivers = surveyed(lattice(pegs, lines), 0.9, 40)
-        offsets = receivers - sources[:, None]
-        shot, station = np.nonzero(np.maximum(abs(offsets.real), abs(offsets.imag)) <= REACH)
-        return sources[shot], receivers[station]
+        return sources, KDTree(surveyed(lattice(pegs, lines), 0.9, 40))
 
-    @cached_property
-    def scored(self) -> tuple[Array, Array]:
-        """The midpoints and offsets of a sample of the bins."""
+    def at(self, source: Array, receiver: Array) -> Records:
+        values = self.model.record(source, receiver)
+        return Records(source, receiver, np.tile(values, max(self.samples // SECOND, 1)))
+
+    def shots(self, rows: slice = slice(None)) -> Records:
+        sources, receivers = self.stations
+        patches = receivers.query_ball_point(sources[rows], REACH, p=np.inf, return_sorted=True)
+        source = sources[rows].repeat([len(patch) for patch in patches], axis=0)
+        return self.at(source @ [1, 1j], receivers.data[np.concatenate(patches)] @ [1, 1j])
+
+    def scored(self) -> Records:
+        """A sample of the inner bins."""
         inner = np.arange(MARGIN, self.side - MARGIN + 1, BIN)
         rng = np.random.default_rng(2)
-        return rng.choice(lattice(inner, inner), SCORED), rng.choice(lattice(TILES, TILES), SCORED)
-
-    def traces(self, source: Array, receiver: Array) -> Array:
-        return np.tile(self.model.record(source, receiver), self.samples // 250)
+        midpoint = rng.choice(lattice(inner, inner), SCORED)
+        offset = rng.choice(lattice(TILES, TILES), SCORED)
+        return self.at(midpoint - offset / 2, midpoint + offset / 2)
 
     def write(self, path: Path) -> None:
-        source, receiver = self.stations
-        sampling = replace(self.model.sampling, count=self.samples)
-        with open_writer(path, FileLayout(len(source), sampling, None), WriteOptions()) as writer:
-            for rows in np.array_split(np.arange(len(source)), len(source) // 4096 + 1):
-                headers = np.zeros((len(rows), HEADER_BYTES), np.uint8)
-                COORDINATE_SCALAR.put(headers, -100)
-                for role, points in (("source", source[rows]), ("receiver", receiver[rows])):
-                    COORDINATES[f"{role}_x"].put(headers, np.rint(100 * (points + CORNER).real))
-                    COORDINATES[f"{role}_y"].put(headers, np.rint(100 * (points + CORNER).imag))
-                values = self.traces(source[rows], receiver[rows])
-                writer.write(values, headers, np.ones(len(rows), bool))
-
-    def snr(self, estimate: Array) -> float:
-        midpoint, offset = self.scored
-        truth = self.traces(midpoint - offset / 2, midpoint + offset / 2)
-        return float(20 * np.log10(np.linalg.norm(truth) / np.linalg.norm(truth - estimate)))
+        sources, receivers = self.stations
+        count = receivers.query_ball_point(sources, REACH, p=np.inf, return_length=True).sum()
+        parts = (self.shots(slice(first, first + 50)) for first in range(0, len(sources), 50))
+        write_segy(path, int(count), DT, parts)
 
     def snr_of(self, path: Path) -> float:
-        midpoint, offset = self.scored
-        wanted = np.column_stack([midpoint - offset / 2, midpoint + offset / 2]) + CORNER
-        with open_reader([path], ReadOptions()) as reader:
-            table = reader.table()
-            assert table is not None
-            apart, rows = KDTree(np.hstack([table.source, table.receiver])).query(
-                wanted.view(float)
-            )
-            assert apart.max() < 0.1, "a bin is absent"
-            return self.snr(reader.read(rows))
+        """On a random sample of the file's inner traces."""
+        with segyio.open(path, ignore_geometry=True) as file:
+            rows = np.unique(np.random.default_rng(2).integers(file.tracecount, size=SCORED))
+            scalar, *words = (file.attributes(byte)[rows] for byte in (71, 73, 77, 81, 85))
+            values = np.array([file.trace[int(row)].copy() for row in rows])
+        sx, sy, rx, ry = np.array(words) * np.maximum(abs(scalar), 1.0) ** np.sign(scalar)
+        truth = self.at(sx + 1j * sy - CORNER, rx + 1j * ry - CORNER)
+        from_centre = truth.midpoint - self.side * (0.5 + 0.5j)
+        inner = np.maximum(abs(from_centre.real), abs(from_centre.imag)) <= self.side / 2 - MARGIN
+        return snr(truth.values[inner], values[inner])

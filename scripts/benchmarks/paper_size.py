@@ -87,7 +87,7 @@ def measure(folder: Path, sources: int = 101) -> Rows:
     )
     data = Slice(survey.grid, np.flatnonzero(kept), values, values != 0)
     write_slice(folder / "in.h5", data)
-    seconds, peak = seisrecon(
+    seconds, peak, *_ = seisrecon(
         f"interpolate --norm l0 --rank {RANK} --report report.json in.h5 out.h5", folder
     )
     sample = rng.choice(np.flatnonzero(~kept), min(200, sources), replace=False)

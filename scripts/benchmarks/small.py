@@ -1,4 +1,4 @@
-"""Small jobs of every layout: what the trial costs, and how well `inspect` foretells the time."""
+"""Small jobs: the cost of cross-validation, and the time that `inspect` foretells."""
 
 import json
 import subprocess
@@ -32,11 +32,11 @@ def measure(folder: Path) -> Rows:
         seisrecon(f"degrade {damage} --noisy-traces 1% out.segy in.segy", folder)
         job = f"interpolate {options} --report report.json in.segy out.segy"
         seconds, made = seisrecon(job, folder).seconds, report(folder)
-        trial = sum(made["timings"].get(stage, 0) for stage in ("tune", "validate", "estimate"))
+        checking = sum(made["timings"].get(stage, 0) for stage in ("tune", "validate", "estimate"))
         rows.append(
             (
                 f"{name}, {made['counts']['live']:,} traces",
-                f"{seconds:.1f} s, {trial / seconds:.0%} of it the trial; "
+                f"{seconds:.1f} s, {checking / seconds:.0%} of it cross-validation; "
                 f"foretold {foretold(options, folder):.1f} s",
             )
         )

@@ -35,14 +35,14 @@ def _spikes(seed: int) -> Callable[[Array], Array]:
 
 @case
 def one_in_five(data: Path, seed: int) -> Job:
-    """Marine shot, one trace in five (F. Brandolin, M. Ravasi, T. Alkhalifah; PINNslope: 6.5)"""
+    """PINNslope's shot, one trace in five (F. Brandolin, M. Ravasi, T. Alkhalifah; theirs: 6.5)"""
     shot = np.load(data / "pinnslope.npz")["data"]
     return recorded_grid(shot, {"rx": 26.7}, np.arange(len(shot)) % 5 == 0, 0.004)
 
 
 @case
 def trace_gap(data: Path, seed: int) -> Job:
-    """The same, 15 traces in a row missing (PINNslope: 3.0)"""
+    """The same, 15 traces in a row missing (theirs: 3.0)"""
     shot = np.load(data / "pinnslope.npz")["data"]
     return recorded_grid(shot, {"rx": 26.7}, ~np.isin(range(len(shot)), range(40, 55)), 0.004)
 
@@ -63,7 +63,7 @@ def land_shot(data: Path, seed: int) -> Job:
 
 @case
 def beaufort_stack(data: Path, seed: int) -> Job:
-    """Beaufort Sea stack, half missing (USGS; J. Peng, Y. Liu, M. Wang et al.; ZS-SCL: 8.4)"""
+    """Beaufort Sea stack, half missing (USGS; J. Peng, Y. Liu, M. Wang et al.; theirs: 8.4)"""
     file = np.load(data / "beaufort_stack.npz")
     return recorded_grid(file["data"], {"mx": 70}, file["kept"], 0.004)
 
@@ -85,7 +85,7 @@ def suez_slice(data: Path, seed: int) -> Job:
 
 @case
 def noisy_cube(data: Path, seed: int) -> Job:
-    """Modelled noisy cube, all traces (O. Saad, S. Fomel, R. Abma, Y. Chen; DL-POCS: 10.7)"""
+    """Modelled noisy cube, all traces (O. Saad, S. Fomel, R. Abma, Y. Chen; theirs: 10.7)"""
     file = np.load(data / "dlpocs_cube.npz")
     rest = {"noisy": file["observed"], "options": "--replace-recorded", "verdict": None}
     return grid_job(file["data"], {"mx": 25, "my": 25}, file["kept"], 0.004, **rest)

@@ -1,12 +1,14 @@
 """The stored scores, what counts as a loss against them, and their table for the manual."""
 
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from scoring.measures import Scores
 
 STORED = Path(__file__).with_name("scores.json")
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "benchmarks.md"
 # dB by which a figure may fall. Rounding differs between machines, and can tip a close choice.
 SNR_SLACK, WORST_SLACK, VERDICT_SLACK = 0.3, 2.0, 1.0
 COLUMNS = {
@@ -64,16 +66,23 @@ def progress_line(name: str, now: Scores, before: Scores | None) -> str:
     return f"{_line(name, cells)}  {remark}".rstrip()
 
 
-def markdown(table: Table, descriptions: Mapping[str, str]) -> str:
+def markdown(table: Table, cases: Mapping[str, Callable]) -> str:
     """Each figure is the mean over the stored seeds."""
     shown = [column for column in COLUMNS if column != "seconds"]
     rows = [["Case", "Job", *map(COLUMNS.get, shown)], ["---", "---", *["---:"] * len(shown)]]
-    for name, description in descriptions.items():
+    for name, make in cases.items():
         if seeds := table.get(name):
             means = [_mean([scores[column] for scores in seeds.values()]) for column in shown]
             figures = [_figure(*pair).replace("-", "−") for pair in zip(shown, means, strict=True)]
-            rows.append([f"`{name}`", description, *figures])
+            rows.append([f"`{name}`", make.__doc__, *figures])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def page_with(tables: list[str]) -> str:
+    """The manual's page, with these in place of its tables of cases."""
+    fresh = iter(tables)
+    pattern = r"^\| Case \| Job \|.*(\n\|.*)*"
+    return re.sub(pattern, lambda _: next(fresh), PAGE.read_text("utf-8"), flags=re.M)
 
 
 def _mean(values: list[float | None]) -> float | None:
@@ -82,7 +91,11 @@ def _mean(values: list[float | None]) -> float | None:
 
 
 def _figure(column: str, value: float | None) -> str:
-    return "" if value is None else format(value, "+.1f" if column == "verdict" else ".1f")
+    return (
+        ""
+        if value is None
+        else format(round(value, 1) + 0, "+.1f" if column == "verdict" else ".1f")
+    )
 
 
 def _line(name: str, cells: list[str]) -> str:

@@ -40,10 +40,13 @@ def test_a_run_that_fails_is_not_stored(quality, tmp_path, capsys):
     assert not path.exists()
 
 
-def test_every_case_has_stored_scores():
+def test_every_case_is_stored_and_in_the_manual():
     from scoring import modelled, recorded, table
 
-    assert set(table.load(table.STORED)) == {*modelled.CASES, *recorded.CASES}
+    stored, page = table.load(table.STORED), table.PAGE.read_text("utf-8")
+    assert set(stored) == {*modelled.CASES, *recorded.CASES}
+    for group in (modelled.CASES, recorded.CASES):
+        assert table.markdown(stored, group) in page, "run scripts/quality.py --manual"
 
 
 @pytest.mark.parametrize(
