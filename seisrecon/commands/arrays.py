@@ -1,5 +1,6 @@
 """Write the arrays of a Python caller as the files that a run takes."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence, Set
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,12 @@ from numpy.typing import ArrayLike
 
 from seisrecon.errors import InputError
 from seisrecon.formats import open_writer
+from seisrecon.formats.arrays import Coordinate, even_spacing, time_axis
 from seisrecon.formats.base import FileLayout
+from seisrecon.formats.headers.coordinates import METRES_PER_DEGREE
 from seisrecon.formats.headers.words import COORDINATE_SCALAR, COORDINATES, HEADER_BYTES
-from seisrecon.formats.labels import in_our_units, our_axes
+from seisrecon.formats.labels import our_axes
+from seisrecon.formats.units import METRE
 from seisrecon.settings.checking import validated
 from seisrecon.settings.model import Settings
 from seisrecon.settings.reading import WriteOptions
@@ -44,13 +48,13 @@ def write_grid(
         raise InputError(
             f"spacing must give a step for each of {', '.join(n for n in names if n != 't')}"
         )
-    positions = _labelled(data, labels, names)
-    times, timing = positions.pop("t", np.zeros(0)), {"dt": dt}
-    if dt is None and len(times) > 1:
-        step = float(np.ptp(times)) / (len(times) - 1)
-        if not np.allclose(np.diff(times), step, rtol=1e-3):
-            raise InputError("the array's times do not rise in even steps; resample it")
-        timing = {"dt": step, "delay": float(times[0])}
+    stated, timing, notes = _labelled(data, labels, names), {"dt": dt}, list[str]()
+    if (times := stated.pop("t", None)) and dt is None:
+        sampling = time_axis("the array", times, times.size, None, None, notes)[0]
+        timing = {"dt": sampling.dt, "delay": sampling.delay if sampling.dt else None}
+    for note in notes:
+        warnings.warn(note, stacklevel=1)
+    positions = {name: _in_metres(axis) for name, axis in stated.items() if not spacing}
     for name, step in (spacing or {}).items():
         positions[name] = float(step) * np.arange(values.shape[names.index(name)])
     with h5py.File(path, "w") as file:
@@ -130,12 +134,20 @@ def _positions(name: str, given: ArrayLike) -> Array:
     return places.astype(float)
 
 
-def _labelled(data: Any, labels: Sequence[str], names: Sequence[str]) -> dict[str, Array]:
-    """The coordinates of an xarray DataArray's axes, in seconds and metres."""
+def _labelled(data: Any, labels: Sequence[str], names: Sequence[str]) -> dict[str, Coordinate]:
+    """The coordinates of an xarray DataArray's axes."""
     found = {}
     for label, name in zip(labels, names, strict=False):
         if label in data.coords and np.asarray(own := data.coords[label]).dtype.kind in "fiumM":
-            values = in_our_units(name, label, np.asarray(own), own.attrs.get("units"))
-            if values is not None:
-                found[name] = values
+            unit = str(own.attrs.get("units", ""))
+            found[name] = Coordinate.of_values(label, np.asarray(own), unit)
     return found
+
+
+def _in_metres(axis: Coordinate) -> Array:
+    """Evenly spaced, since the result has the array's shape. Angles are taken along a meridian."""
+    assert axis.values is not None
+    even_spacing("the array", axis.label, axis.values)
+    unit = axis.stated_unit or METRE
+    size = unit.size * (METRES_PER_DEGREE if unit.system == "degrees" else 1)
+    return axis.values * (size * axis.doubling)

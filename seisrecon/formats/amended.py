@@ -14,7 +14,7 @@ from seisrecon.formats.headers.codes import (
 from seisrecon.formats.headers.scan import HeaderValues
 from seisrecon.formats.headers.words import HEADER_BYTES, SAMPLE_COUNT, short_count, short_interval
 from seisrecon.formats.parts import Part, check_length
-from seisrecon.formats.positions.sps_placer import SpsPlacer
+from seisrecon.formats.positions.placer import Placer
 from seisrecon.formats.segy.binary import MEASUREMENTS, BinaryHeader
 from seisrecon.traces import Array, Sampling
 
@@ -23,7 +23,7 @@ class AmendedPart(Part):
     """`kept` is the time axis to cut each trace to; what a trace lacks of it is zero."""
 
     def __init__(
-        self, part: Part, values: HeaderValues, kept: Sampling | None, placer: SpsPlacer | None
+        self, part: Part, values: HeaderValues, kept: Sampling | None, placer: Placer | None
     ) -> None:
         self.path, self.count, self.is_su = part.path, part.count, part.is_su
         self.form, self.original_form = part.form, part.original_form
@@ -70,14 +70,14 @@ class AmendedPart(Part):
 
 
 def amended_header(
-    header: FileHeader, values: HeaderValues, has_time_scalar: bool, placer: SpsPlacer | None
+    header: FileHeader, values: HeaderValues, has_time_scalar: bool, placer: Placer | None
 ) -> FileHeader:
     """A file's header, with what the user corrected."""
     options = values.options
     if chosen := values.words.chosen.values():  # a writer that swaps bytes must know them
         listed = " ".join(f"{word.byte}:{word.type}" for word in chosen)
         header = replace(header, attributes=header.attributes | {"header_words": listed})
-    units = options.units or (placer and placer.survey.units)
+    units = placer.units if placer else options.units
     if not header.binary and units != "feet":
         return header
     binary = BinaryHeader(header.binary)

@@ -11,9 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisrecon.geometry.grid import Grid
-from seisrecon.geometry.map_frame import MapFrame
-from seisrecon.geometry.numbering import Numbering
-from seisrecon.geometry.placement import WorldMap, counted_from_one
 from seisrecon.traces import Array, Positions
 
 SPATIAL = ("sx", "sy", "rx", "ry", "mx", "my", "hx", "hy")
@@ -131,25 +128,6 @@ def boxes(start: int, stop: int, shape: Sequence[int]) -> Iterator[Box]:
             *(slice(0, length) for length in shape[d + 1 :]),
         )
         start += count * strides[d]
-
-
-def numbered_map(
-    grid: Grid, axes: Sequence[str], words: dict[str, str], in_feet: bool
-) -> WorldMap | None:
-    """The map of an array whose axes are in feet, or are the numbers of these header words."""
-    if not (words or in_feet):
-        return None
-    rules = {rule.word: rule for rule in counted_from_one(grid)}
-    for name, d in zip(axes, ArrayOrder.of(axes, grid, 1).dimensions, strict=True):
-        if name in words:
-            rules[words[name]] = axis_numbering(grid, d, words[name])
-    frame = MapFrame(units="feet" if in_feet else "metres")
-    return WorldMap(frame=frame, numbering=tuple(rules.values()))
-
-
-def axis_numbering(grid: Grid, d: int, word: str, unit: float = 1.0) -> Numbering:
-    slopes = tuple(axis.step / unit * (index == d) for index, axis in enumerate(grid.axes))
-    return Numbering(word=word, constant=grid.axes[d].origin / unit, slopes=slopes)
 
 
 def axis_positions(grid: Grid, cells: Array) -> Positions:

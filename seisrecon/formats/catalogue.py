@@ -18,7 +18,8 @@ class Format:
     hint: Callable[[bytes], bool] | None = None
     reader: str = ""  # takes the path and the ReadOptions; gives a Part or a GridReader
     survey: str = ""  # takes all the input's Parts of this format, and makes them agree
-    sample_file: str = ""  # takes the path; gives the file with the samples, which may be another
+    # Gives the other files that a path names. The reader then takes their known places, too.
+    linked_files: str = ""
     ignores: tuple[str, ...] = ()  # reading options that others of its kind use
     refusal: str = ""  # what the file is, and the way out
     extensions: tuple[str, ...] = ()
@@ -51,6 +52,7 @@ FORMATS = (
         "NumPy",
         _starts(b"\x93NUMPY"),
         reader="npy:open_npy",
+        ignores=(*_LAYOUT, "salvage"),
         extensions=(".npy",),
         writer="npy:NpyWriter",
         loss="A NumPy file holds only the samples: no headers, axes or interval.",
@@ -67,10 +69,17 @@ FORMATS = (
         "RSF",
         s.is_rsf,
         reader="rsf.reader:open_rsf",
-        sample_file="rsf.reader:sample_file",
+        linked_files="rsf.reader:linked_files",
+        ignores=(*_LAYOUT, "salvage"),
         extensions=(".rsf",),
         writer="rsf.writer:RsfWriter",
         loss="An RSF file holds the samples and their axes: no trace headers or map coordinates.",
+    ),
+    Format(
+        "DAS",
+        _starts(b"TDSm", b"\x44\x33\x22\x11"),  # Silixa's TDMS, and Sintela's own
+        reader="das:open_das",
+        ignores=(*_LAYOUT, "salvage"),
     ),
     Format("SEG-D", hint=s.resembles_segd, refusal=f"a SEG-D field record, {_TO_SEGY}"),
     Format("miniSEED", hint=s.resembles_miniseed, refusal=f"miniSEED or SEED, {_TO_SEGY}"),
@@ -95,6 +104,7 @@ FORMATS = (
         _starts(b"version https://git-lfs"),
         refusal="a Git LFS pointer. Fetch the data with git lfs pull",
     ),
+    Format("P1/90", s.is_navigation, refusal=s.NAVIGATION),
     Format(
         "text",
         s.is_text,

@@ -29,7 +29,7 @@ def convert(
     progress: Callable[[int], None] | None = None,
 ) -> dict[str, Any]:
     """Convert, replacing `output` if it exists. `progress` is given each block's trace count."""
-    check_output(output, paths, overwrite=True)
+    check_output(output, [*paths, *options.sps, *filter(None, [options.geometry])], overwrite=True)
     row, notes = format_of_output(output), list[str]()
     with open_reader(paths, options) as reader:
         layout = FileLayout(
@@ -81,7 +81,7 @@ def _from_traces(
     if kind.needs_headers:
         notes += idle_notes(options, ["mark_interpolated"], "no trace is new")
         notes += idle_notes(options, ["first_lines"], "the headers are copied")
-        if not (reader.options.sps or options.azimuth_word):
+        if not (reader.options.sps or reader.options.geometry or options.azimuth_word):
             notes += idle_notes(reader.options, ["coordinate_scalar"], "the headers are copied")
         if adds_words:
             made = OwnHeaders(reader, reader.options, options)

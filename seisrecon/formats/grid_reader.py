@@ -9,9 +9,11 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.amplitudes import clear_nulls, null_notes
+from seisrecon.formats.arrays import ArrayLayout
 from seisrecon.formats.axes import ArrayOrder, Box
 from seisrecon.formats.base import FileHeader, Reader
 from seisrecon.formats.raw import BLOCK_BYTES, as_indices, pieces, sorting
+from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.geometry.grid import Grid
 from seisrecon.settings.base import FARTHEST, FINEST
 from seisrecon.traces import Array, Sampling
@@ -33,6 +35,15 @@ class Store(ABC):
         """Fill `out`, which may be of another type and need not be contiguous."""
 
 
+class MemoryStore(Store):
+    def __init__(self, values: Array) -> None:
+        self._values = values
+
+    def read(self, box: Box, out: Array) -> None:
+        with np.errstate(over="ignore"):
+            out[...] = self._values[box]
+
+
 class GridReader(Reader):
     grid: Grid
     _first_sample = 0  # of the file's, that is read
@@ -41,15 +52,19 @@ class GridReader(Reader):
         self,
         path: Path,
         store: Store,
-        grid: Grid,
-        sampling: Sampling,
-        file_header: FileHeader,
+        layout: ArrayLayout,
+        attributes: dict[str, Any],
         description: dict[str, Any],
         notes: list[str],
     ) -> None:
+        """`attributes` are carried to the output."""
+        grid, sampling, self.world = layout.grid, layout.sampling, layout.world
         self.paths, self.count, self.grid, self.sampling = (path,), grid.size, grid, sampling
-        self.file_header, self.notes, self._store = file_header, notes, store
-        self.arrangement = ArrayOrder.of(file_header.stored_axes, grid, sampling.count)
+        in_feet = self.world is not None and self.world.frame.units == "feet"
+        binary = bytes(BinaryHeader.of_units("feet")) if in_feet else b""
+        self.file_header = FileHeader("", binary, (), layout.axes, attributes)
+        self.notes, self._store = notes, store
+        self.arrangement = ArrayOrder.of(layout.axes, grid, sampling.count)
         self.description = description | {
             "axes": ",".join(self.arrangement.axes),
             "shape": list(self.arrangement.shape),
@@ -78,17 +93,18 @@ class GridReader(Reader):
         self.arrangement = ArrayOrder.of(self.arrangement.axes, self.grid, kept.count)
 
     def read(self, traces: Array | slice) -> Array:
-        out = self._decoded(traces)
+        out = self.decoded(traces)
         null = clear_nulls(out, lambda: self._varies or bool((out != out[:, :1]).any()))
         self.notes += null_notes(self.paths[0], null, self.notes)
         return out
 
-    def _decoded(self, traces: Array | slice) -> Array:
+    def decoded(self, traces: Array | slice) -> Array:
+        """As `read`, but with any null values that the file does not declare still in place."""
         return self._gather(self._store, self.arrangement, traces, self._dtype)
 
     @cached_property
     def _varies(self) -> bool:
-        probe = self._decoded(np.linspace(0, self.count - 1, PROBED_TRACES).astype(np.int64))
+        probe = self.decoded(np.linspace(0, self.count - 1, PROBED_TRACES).astype(np.int64))
         return bool((probe != probe[:, :1]).any())
 
     def recorded(self, traces: slice) -> Array | None:

@@ -1,77 +1,103 @@
-"""The names and units that other programs give to axes: xarray, SEGY-SAK and Madagascar."""
+"""What other programs and people call coordinates, header words and axes."""
 
 import re
 from collections.abc import Sequence
 
-import numpy as np
+from seisrecon.formats.axes import SPATIAL
+from seisrecon.formats.units import split_unit
 
-from seisrecon.geometry.map_frame import FOOT
-from seisrecon.traces import Array
-
-_SYNONYMS = {
-    "t": "time twt twtt traveltime twowaytime sample samples depth z",
-    "sx": "shot shots source sources shotx sourcex srcx ffid record fieldrecord shotpoint",
-    "sy": "shoty sourcey srcy",
-    "rx": "receiver receivers geophone station receiverx recx groupx gx",
-    "ry": "receivery recy groupy gy",
-    "mx": "iline inline il cdp cmp midpoint cdpx cmpx midpointx",
-    "my": "xline crossline xl cdpy cmpy midpointy",
-    "hx": "offset offsets offsetx halfoffset",
-    "hy": "offsety",
+_POINTS = {
+    "s": "s source src sou shot sp",
+    "r": "r g receiver rec rcv recv group geophone",
+    "m": "m midpoint mid cdp cmp bin",
+    "h": "h offset off",
 }
-_OURS = {name: axis for axis, names in _SYNONYMS.items() for name in (axis, *names.split())}
-# These say only that an axis runs along the ground.
-_VAGUE = ("x", "y", "trace", "traces", "channel", "distance", "position", "lateral", "")
-_LINE_WORDS = {
-    "iline": "inline", "inline": "inline", "il": "inline", "cdp": "cdp", "cmp": "cdp",
-    "xline": "crossline", "crossline": "crossline", "xl": "crossline",
-}  # fmt: skip
+_DIRECTIONS = {
+    "x": "x xcoord east easting lon longitude",
+    "y": "y ycoord north northing lat latitude",
+    "z": "z elev elevation",
+}
+_NUMBERS = {
+    "record": "record ffid fldr fieldrecord",
+    "channel": "channel chan tracf",
+    "inline": "inline iline il",
+    "crossline": "crossline xline xl",
+    "cdp": "cdp cmp",
+}
+NUMBER_WORDS = tuple(_NUMBERS)
+# For a column of a table or a variable of an array: a coordinate such as "sx", a bare "x", "y" or
+# "z", the "offset", or one of NUMBER_WORDS.
+MEANINGS = {
+    name: point + direction
+    for point, points in (_POINTS | {"": ""}).items()
+    for direction, directions in _DIRECTIONS.items()
+    for first in points.split() or [""]
+    for second in directions.split()
+    for name in (first + second, second + first)
+} | {
+    name: word
+    for word, names in (_NUMBERS | {"offset": "offset"}).items()
+    for name in names.split()
+}
+
+_AXES = {
+    "t": "t time times twt twtt traveltime twowaytime sample samples",
+    "sx": f"shot shots source sources shotpoint ep {_NUMBERS['record']}",
+    "rx": "receiver receivers geophone station",
+    "mx": f"midpoint {_NUMBERS['inline']} {_NUMBERS['cdp']}",
+    "my": _NUMBERS["crossline"],
+    "hx": "offset offsets halfoffset",
+}
+_OUR_AXIS = {name: axis for name, axis in MEANINGS.items() if axis in SPATIAL} | {
+    name: axis for axis, names in _AXES.items() for name in names.split()
+}
+# These say only that an axis runs along the ground, a fibre or a well.
+_COUNTS = ("trace", "traces", "channels", "locus", "loci", *_NUMBERS["channel"].split())
+_DEPTHS = ("depth", "z", "md", "measureddepth")
+_VAGUE = ("", "distance", "position", "lateral", *_COUNTS, *_DEPTHS)
 
 
-def _spellings(*rows: tuple[float, str]) -> dict[str, float]:
-    return {word + end: size for size, words in rows for word in words.split() for end in ("", "s")}
+def plain_name(label: str) -> str:
+    """Lower-case letters and digits, without a unit.
+
+    >>> plain_name("Source X (ft)"), plain_name("CDP_Y")
+    ('sourcex', 'cdpy')
+    """
+    return re.sub(r"[(\[].*|[\W_]", "", split_unit(label)[0].lower())
 
 
-SECONDS = _spellings(
-    (1.0, "s sec second"),
-    (1e-3, "ms msec millisecond"),
-    (1e-6, "us µs μs usec microsecond"),
-    (1e-9, "ns nanosecond"),
-)
-METRES = _spellings(
-    (1.0, "metre meter"),
-    (1e3, "km kilometre kilometer"),
-    (1e-2, "cm"),
-    (1e-3, "mm"),
-    (FOOT, "ft foot feet"),
-    (1e3 * FOOT, "kft"),
-) | {"m": 1.0}
-# SEGY-SAK's times are milliseconds and state no unit; others use the same names for seconds.
-# A step above this is no seismic interval in seconds, and one below it is none in milliseconds.
-LONGEST_STEP_IN_SECONDS = 0.02
+def meaning_of(label: str) -> str | None:
+    return MEANINGS.get(plain_name(label))
 
 
-def plain_name(name: str) -> str:
-    """Lower-case letters and digits, without a unit in brackets."""
-    return re.sub(r"[(\[].*|[\W_]", "", name.lower())
+def names_an_angle(label: str) -> bool:
+    return meaning_of(label) is not None and bool(re.search("lon|lat", plain_name(label)))
 
 
-def is_vague(name: str) -> bool:
-    return plain_name(name) in _VAGUE
+def is_vague(label: str) -> bool:
+    return plain_name(label) in _VAGUE or meaning_of(label) in ("x", "y")
 
 
-def our_axes(names: Sequence[str]) -> tuple[str, ...]:
+def holds_no_times(label: str) -> bool:
+    """Whether an axis that stands in for time holds depths or a count, unless its unit says so."""
+    return plain_name(label) in (*_DEPTHS, "sample")
+
+
+def our_axes(labels: Sequence[str]) -> tuple[str, ...]:
     """Our name for each of an array's axes. One that is not known is left as it is.
 
-    >>> our_axes(["iline", "xline", "offset", "twt"]), our_axes(["Time", "Trace", "Shot"])
+    >>> our_axes(["iline", "xline", "offset", "twt"]), our_axes(["Time", "tracf", "fldr"])
     (('mx', 'my', 'hx', 't'), ('t', 'rx', 'sx'))
-    >>> our_axes(["x", "time"]), our_axes(["y", "x", "time"]), our_axes(["angle", "t"])
+    >>> our_axes(["depth", "time"]), our_axes(["y", "x", "depth"]), our_axes(["angle", "t"])
     (('rx', 't'), ('my', 'mx', 't'), ('angle', 't'))
     """
-    axes = [_OURS.get(plain_name(name), name) for name in names]
-    vague = [i for i, name in enumerate(names) if is_vague(name)]
-    vague.sort(key=lambda i: {"x": -1, "y": 1}.get(plain_name(names[i]), 0))
-    letters = {axis[0] for axis in axes if axis in _SYNONYMS} - {"t"}
+    axes = [_OUR_AXIS.get(plain_name(label), label) for label in labels]
+    depths = [i for i, label in enumerate(labels) if plain_name(label) in _DEPTHS]
+    if depths and "t" not in axes:  # a depth section; beside a time axis, depth runs down a well
+        axes[depths[0]] = "t"
+    vague = [i for i, label in enumerate(labels) if is_vague(label) and axes[i] != "t"]
+    vague.sort(key=lambda i: {"x": -1, "y": 1}.get(meaning_of(labels[i]) or "", 0))
+    letters = {axis[0] for axis in axes if axis in SPATIAL}
     if "s" in letters or (not letters and len(vague) == 1):
         letter = "r"
     else:
@@ -82,45 +108,16 @@ def our_axes(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(axes)
 
 
-def line_word(name: str, values: Array, unit: str | None) -> str | None:
-    """The header word whose numbers an axis holds; None if it holds lengths."""
-    is_length = (unit or "").strip().lower() in METRES
-    with np.errstate(invalid="ignore"):
-        return None if is_length or (values % 1).any() else _LINE_WORDS.get(plain_name(name))
+def number_word(label: str, axis: str, counts_by_one: bool) -> str | None:
+    """The header word of an axis of whole numbers that states no length; None if it is a length.
 
-
-def unit_size(axis: str, name: str, unit: str | None, step: float = 0.0) -> float | None:
-    """Seconds or metres in the unit of the axis `name`, which is our `axis`.
-
-    None if the axis is our t but does not hold times. An unknown unit of length counts as 1.
-
-    >>> unit_size("t", "twt", None, 4.0), unit_size("rx", "x", "km"), unit_size("t", "z", "m")
-    (0.001, 1000.0, None)
+    "Shot" and "receiver" are used for both, and are numbers only where they count by one.
     """
-    bracketed = re.search(r"[(\[](.*?)[)\]]", name)
-    word = next(iter((unit or (bracketed[1] if bracketed else "")).lower().split()), "")
-    name = plain_name(name)
-    if axis != "t":
-        return METRES.get(word, 1.0) * (2 if name == "halfoffset" else 1)
-    if word:
-        return SECONDS.get(word)
-    if name in ("depth", "z", "sample"):
-        return None
-    is_segysak = name in ("twt", "samples") and abs(step) > LONGEST_STEP_IN_SECONDS
-    return 1e-3 if is_segysak else 1.0
-
-
-def in_our_units(axis: str, name: str, values: Array, unit: str | None = None) -> Array | None:
-    """An axis's coordinates in seconds or metres; None as for `unit_size`. Dates count from 0.
-
-    >>> in_our_units("t", "time", np.array([500, 504], "timedelta64[ms]")).tolist()
-    [0.5, 0.504]
-    """
-    if values.dtype.kind == "M" or " since " in (unit or ""):
-        values = values - values[0]
-    if values.dtype.kind == "m":
-        return values / np.timedelta64(1, "s")
-    step = float(values[1]) - float(values[0]) if len(values) > 1 else 0.0
-    size = unit_size(axis, name, unit, step)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return None if size is None else values if size == 1 else values * size
+    name = plain_name(label)
+    if (word := meaning_of(label)) in NUMBER_WORDS:
+        return word
+    if name in ("shotpoint", "ep") or (counts_by_one and name in _AXES["sx"].split()):
+        return "record" if axis == "sx" else None
+    if name in _COUNTS or (counts_by_one and name in _AXES["rx"].split()):
+        return "channel" if axis in ("rx", "hx") else None
+    return None

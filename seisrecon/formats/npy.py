@@ -15,14 +15,14 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from seisrecon.errors import InputError
-from seisrecon.formats.array_grid import check_array, make_grid
+from seisrecon.formats.array_part import ArrayPart, grid_or_list
+from seisrecon.formats.arrays import check_axes, lay_out
 from seisrecon.formats.axes import ArrayOrder, Box
-from seisrecon.formats.base import FileHeader
 from seisrecon.formats.grid_reader import GridReader, Store
 from seisrecon.formats.raw import blocks, opened, read_into, write_from
 from seisrecon.formats.staged import StagedWriter
 from seisrecon.settings.reading import ReadOptions
-from seisrecon.traces import Array, Sampling
+from seisrecon.traces import Array
 
 # Rows this short are moved whole, even when only a part of each is wanted.
 SHORT_ROW_BYTES = 1 << 15
@@ -73,7 +73,7 @@ class NpyStore(Store):
             write_from(descriptor, slab, offset)
 
 
-def open_npy(path: Path, options: ReadOptions) -> GridReader:
+def open_npy(path: Path, options: ReadOptions) -> GridReader | ArrayPart:
     try:
         with path.open("rb") as file:
             early = npy_format.read_magic(file) == (1, 0)
@@ -87,18 +87,14 @@ def open_npy(path: Path, options: ReadOptions) -> GridReader:
     needed, size = start + math.prod(shape) * dtype.itemsize, path.stat().st_size
     if size < needed:
         raise InputError(f"{path}: the file is truncated: it has {size} of {needed} bytes.")
-    axes = check_array(path, options.axes, shape, dtype.kind == "c")
-    lengths = dict(zip(axes, shape, strict=True))
-    sampling = Sampling(1, None, is_slice=True)
-    if "t" in lengths:
-        sampling = Sampling(lengths.pop("t"), options.dt, options.delay or 0.0)
+    axes = check_axes(path, options.axes, shape, dtype.kind == "c")
     notes = []
     if size > needed:  # as when numpy.save is called twice on one open file
         notes.append(f"{path}: the {size - needed:,} bytes after its first array are not read.")
-    grid = make_grid(path, lengths, lambda name, count: None, notes)
+    layout = lay_out(path, dict(zip(axes, shape, strict=True)), {}, options, notes)
     store = NpyStore(path, start, shape, dtype, fortran)
     description = {"format": "NumPy", "sample_format": dtype.name}
-    return GridReader(path, store, grid, sampling, FileHeader(stored_axes=axes), description, notes)
+    return grid_or_list(GridReader(path, store, layout, {}, description, notes), layout, axes)
 
 
 class ArrayWriter(StagedWriter):

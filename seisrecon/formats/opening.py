@@ -4,7 +4,7 @@ import os
 import stat
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from seisrecon.errors import InputError
@@ -25,33 +25,46 @@ FORMAT_CHECKS = 8  # of many files, this many have their samples compared with t
 LONGEST_USUAL_INTERVAL = 0.1  # seconds; a longer one was probably typed in milliseconds
 
 
-def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str] = ()) -> Reader:
-    """Open files as one sequence of traces; `words` are extra header words for the table."""
+def open_reader(
+    paths: Sequence[Path],
+    options: ReadOptions,
+    words: Sequence[str] = (),
+    linked: Sequence[Path] = (),
+) -> Reader:
+    """Open files as one sequence of traces.
+
+    `words` are extra header words for the table. `linked` are the `sample_files` of these paths,
+    where those were found earlier, perhaps from another folder.
+    """
     if not paths:
         raise InputError("No input file was given.")
     word_map = WordMap(options, words)
     parts: list[Part] = []
-    reader: Reader | None = None
     kinds: list[Format] = []
-    for index, path in enumerate(paths):
-        kind, found = _open(Path(path), options, word_map)
-        kinds.append(kind)
-        if isinstance(found, Part):
-            if isinstance(found, SegyPart) and index % (len(paths) // FORMAT_CHECKS + 1) == 0:
-                found.check_format()
-            parts.append(found)
-        elif len(paths) == 1:
-            reader = _cut(found, options)
+    with ExitStack() as stack:
+        for index, path in enumerate(paths):
+            kind, found = _open(Path(path), options, word_map, linked)
+            stack.callback(found.close)
+            kinds.append(kind)
+            if isinstance(found, Part):
+                if isinstance(found, SegyPart) and index % (len(paths) // FORMAT_CHECKS + 1) == 0:
+                    found.check_format()
+                parts.append(found)
+            elif len(paths) > 1:
+                raise InputError(
+                    f"{path}: a gridded file must be the only input. Join the arrays, or convert "
+                    "each file to SEG-Y."
+                )
+        reader: Reader
+        if isinstance(found, GridReader):
+            if kept := kept_times(paths[0], found.sampling, options):
+                found.keep_times(kept)
+            reader = found
         else:
-            found.close()
-            raise InputError(
-                f"{path}: a gridded file must be the only input. Join the arrays, or convert "
-                "each file to SEG-Y."
-            )
-    if reader is None:
-        for kind in {kind for kind in kinds if kind.survey}:
-            load(kind.survey)([part for part, of in zip(parts, kinds, strict=True) if of == kind])
-        reader = TraceReader(parts, options, word_map)
+            for kind in {kind for kind in kinds if kind.survey}:
+                load(kind.survey)([p for p, of in zip(parts, kinds, strict=True) if of == kind])
+            reader = TraceReader(parts, options, word_map)
+        stack.pop_all()
     idle = [
         flag(name)
         for name in ReadOptions.model_fields
@@ -72,27 +85,17 @@ def open_reader(paths: Sequence[Path], options: ReadOptions, words: Sequence[str
 
 
 def sample_files(paths: Sequence[Path]) -> list[Path]:
-    """The other files in which these keep their samples. Only a lone grid can have one."""
-    if len(paths) == 1:
+    """The other files in which these keep their samples or headers."""
+    files = []
+    for path in paths:
         with suppress(InputError):  # reading it will say why
-            kind = _recognised(_head(paths[0]), FORMATS)
-            if kind and kind.sample_file and (file := load(kind.sample_file)(paths[0])) != paths[0]:
-                return [file]
-    return []
+            if (kind := _recognised(_head(path), FORMATS)) and kind.linked_files:
+                files += load(kind.linked_files)(path)
+    return files
 
 
 def _recognised(head: bytes, rows: Sequence[Format]) -> Format | None:
     return next((row for row in rows if row.sign and row.sign(head)), None)
-
-
-def _cut(reader: GridReader, options: ReadOptions) -> GridReader:
-    try:
-        if kept := kept_times(reader.paths[0], reader.sampling, options):
-            reader.keep_times(kept)
-    except InputError:
-        reader.close()
-        raise
-    return reader
 
 
 def _applies(option: str, reader: Reader, kinds: Sequence[Format]) -> bool:
@@ -102,10 +105,14 @@ def _applies(option: str, reader: Reader, kinds: Sequence[Format]) -> bool:
         return any(kind.name == "HDF5" for kind in kinds)
     if option in ("dt", "delay", "tmin", "tmax"):
         return not reader.sampling.is_slice
-    return (option == "axes") == (reader.grid is not None)
+    if option == "axes":
+        return any(kind.name in ("HDF5", "NumPy", "RSF") for kind in kinds)
+    return reader.grid is None or option == "units"
 
 
-def _open(path: Path, options: ReadOptions, words: WordMap) -> tuple[Format, Part | GridReader]:
+def _open(
+    path: Path, options: ReadOptions, words: WordMap, linked: Sequence[Path]
+) -> tuple[Format, Part | GridReader]:
     head = _head(path)
     rows = () if options.input_format else FORMATS
     if (kind := _recognised(head, rows)) is None:
@@ -116,7 +123,7 @@ def _open(path: Path, options: ReadOptions, words: WordMap) -> tuple[Format, Par
                 raise
     if kind.refusal:
         raise InputError(f"{path}: the file is {kind.refusal}.")
-    return kind, load(kind.reader)(path, options)
+    return kind, load(kind.reader)(path, options, *([linked] if kind.linked_files else []))
 
 
 def _head(path: Path) -> bytes:

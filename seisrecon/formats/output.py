@@ -8,6 +8,7 @@ from pathlib import Path
 from seisrecon.errors import InputError
 from seisrecon.formats.base import FileLayout
 from seisrecon.formats.catalogue import FORMATS, Format, load
+from seisrecon.formats.opening import sample_files
 from seisrecon.formats.segy.samples import SampleFormat
 from seisrecon.formats.sorting import SortingWriter
 from seisrecon.formats.staged import StagedWriter
@@ -63,7 +64,8 @@ def check_destination(path: Path, inputs: Sequence[Path], overwrite: bool) -> No
     """Refuse a file that cannot be written, or that would destroy something."""
     try:
         folder, exists = path.resolve().parent, path.exists()
-        clash = next((i for i in inputs if exists and i.exists() and path.samefile(i)), None)
+        read = [*inputs, *sample_files(inputs)] if exists else []
+        clash = next((file for file in read if file.exists() and path.samefile(file)), None)
     except (OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{path}: cannot be written: {error}.") from error
     if clash:

@@ -19,7 +19,7 @@ from seisrecon.traces import Array
 
 
 class Part(ABC):
-    """Holds no open file between calls. Indices are sorted and count within the file."""
+    """Indices are sorted and count within the file."""
 
     path: Path
     count: int
@@ -34,6 +34,9 @@ class Part(ABC):
     interval: float | None  # seconds, as the file's own header gives it
     # Whether `interval` overrules the trace headers, which cannot always hold it.
     interval_is_final: bool
+    delay: float | None = None  # seconds, where the file states one start more exactly than headers
+    applies_units = False  # whether its headers were made from coordinates in the user's --units
+    unplaced = ""  # why its traces cannot be placed, if they cannot
     working_bytes = 0  # as a Reader's
     has_headers = True  # false where the room for them holds junk
     # What trace headers may give as their sample count; None if it does not matter.
@@ -50,6 +53,9 @@ class Part(ABC):
     def as_original(self, indices: Array, stored: Array) -> Array:
         """These traces' stored values, as those of `original_form`."""
         return stored
+
+    def close(self) -> None:  # noqa: B027
+        """Nothing to do unless the part holds its file open."""
 
 
 def probe_headers(part: Part) -> Array:

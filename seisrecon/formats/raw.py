@@ -29,6 +29,15 @@ def opened(path: Path) -> Iterator[int]:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}.") from error
 
 
+def stamp(path: Path) -> object:
+    """A value that changes when the file does, for the key of a cache."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None  # reading it will say why
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 def read_into(descriptor: int, target: Array, offset: int) -> None:
     """Fill a contiguous array from this offset."""
     done = os.preadv(descriptor, [target.data], offset)

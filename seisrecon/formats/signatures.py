@@ -51,3 +51,15 @@ def is_text(head: bytes) -> bool:
     is_cut_segy = len(head) <= TEXT_BYTES and (head[:1] in b"C\xc3" or b"\n" not in head)
     start = head[: 3 * TEXT_BYTES]
     return b"\0" not in start and looks_like_text(start) and not is_cut_segy
+
+
+NAVIGATION = (
+    "navigation in UKOOA P1/90 or SEG-P1, which is not read. Export the positions as SPS, or as a "
+    "table with the columns record, channel, sx, sy, rx and ry"
+)
+
+
+def is_navigation(head: bytes) -> bool:
+    """P1/90's first header record, or a record with a latitude and longitude in fixed columns."""
+    record = rb"^[A-Z ].{24,25}[ \d]{6}\.?[ \d]{2}[NS][ \d]{7}\.?[ \d]{2}[EW]"
+    return b"\0" not in head and bool(re.search(rb"(?im)^H0100 ?SURVEY AREA|" + record, head))

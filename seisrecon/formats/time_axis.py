@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import GeometryError, InputError
-from seisrecon.formats.headers.codes import delays, is_live, parse_component
+from seisrecon.formats.headers.codes import delays, is_live, nearest_delay, parse_component
 from seisrecon.formats.headers.words import INTERVAL
 from seisrecon.formats.parts import Part, all_headers
 from seisrecon.formats.resampled import ResampledPart
@@ -15,6 +15,15 @@ from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling
 
 WIDEST_RATIO = 64  # of two intervals; past it, one is likelier in the wrong unit
+
+
+def with_exact_delay(parts: Sequence[Part], options: ReadOptions) -> ReadOptions:
+    """A start that headers cannot hold, such as radar's nanoseconds, is carried as --delay is."""
+    delay, dt = parts[0].delay, parts[0].interval
+    if options.delay is not None or not (delay and dt) or any(p.delay != delay for p in parts):
+        return options
+    is_lost = abs(delay - nearest_delay(delay)) > 0.01 * dt
+    return options.model_copy(update={"delay": delay}) if is_lost else options
 
 
 def common_sampling(

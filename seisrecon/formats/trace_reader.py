@@ -16,12 +16,17 @@ from seisrecon.formats.headers.doubts import are_lengths, float_notes
 from seisrecon.formats.headers.scan import HeaderValues, build_table
 from seisrecon.formats.headers.words import COORDINATE_UNITS, HEADER_BYTES, WordMap
 from seisrecon.formats.parts import Part, all_headers, check_length, check_units, probe_headers
-from seisrecon.formats.positions.sps_placer import SpsPlacer
+from seisrecon.formats.positions.placer import Placer
 from seisrecon.formats.raw import as_indices, blocks, pieces, sorting
 from seisrecon.formats.resampled import ResampledPart
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.framing import probe_indices
-from seisrecon.formats.time_axis import check_interval, common_sampling, delay_notes
+from seisrecon.formats.time_axis import (
+    check_interval,
+    common_sampling,
+    delay_notes,
+    with_exact_delay,
+)
 from seisrecon.formats.time_range import kept_times
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Status, TraceTable
@@ -35,22 +40,28 @@ class TraceReader(Reader):
     """
 
     def __init__(self, parts: Sequence[Part], options: ReadOptions, words: WordMap) -> None:
-        self.options = options
-        self.values = HeaderValues(options, words)
+        self.options = options = with_exact_delay(parts, options)
+        # Headers that were made from angles hold arc-seconds, whatever the user's were in.
+        is_made = options.geometry or any(part.applies_units for part in parts)
+        is_spent = is_made and options.units not in ("metres", "feet")
+        self.values = HeaderValues(
+            options.model_copy(update={"units": None}) if is_spent else options, words
+        )
         self._component = codes.parse_component(options.component)
         self._starts = np.cumsum([0, *(part.count for part in parts)])
         self._table: TraceTable | None = None
         self.paths = tuple(part.path for part in parts)
         self.working_bytes = max(part.working_bytes for part in parts)
         self.count, self.grid = int(self._starts[-1]), None
-        if not (options.units or options.sps):
+        is_placed = bool(options.sps or options.geometry)
+        if not (options.units or is_placed):
             check_units(parts)
         probes = [probe_headers(part) for part in parts]
         self.sampling, self.latest_delay, parts, resampled = common_sampling(parts, probes, options)
         self.parts = self._files = parts
         if kept := kept_times(self.paths[0], self.sampling, options, self.latest_delay):
             self.sampling, self.latest_delay = kept, kept.delay
-        self._placer = SpsPlacer(self.values) if options.sps else None
+        self._placer = Placer(options, self.values) if is_placed else None
         if kept or self._placer or options.delay is not None:
             self.parts = [AmendedPart(part, self.values, kept, self._placer) for part in parts]
         scales = codes.needs_time_scalar(self.sampling.delay) or any(p.revision for p in parts)
@@ -65,7 +76,7 @@ class TraceReader(Reader):
         live = [headers[codes.is_live(headers, self._component)] for headers in probes]
         self.weighting = Weighting(parts, live, words)
         self._notes += self.weighting.notes
-        self._are_lengths = not options.sps and are_lengths(
+        self._are_lengths = not (is_placed or is_made) and are_lengths(
             self.values, np.concatenate(live), self.ignored_words()
         )
 
@@ -80,7 +91,7 @@ class TraceReader(Reader):
 
     @cached_property
     def notes(self) -> list[str]:  # type: ignore[override]
-        """Counting the traces that SPS leaves out reads every header, so it waits until asked."""
+        """Counting the traces that a geometry lacks reads every header, so it waits until asked."""
         if self._placer:
             raw = (headers for part in self._files for headers in all_headers(part))
             self._notes += self._placer.notes(self.paths[0], raw)
@@ -154,8 +165,8 @@ class TraceReader(Reader):
 
     def table(self) -> TraceTable:
         for part in self.parts:
-            if not part.has_headers:
-                raise GeometryError(f"{part.path}: its trace headers are blank or junk.")
+            if part.unplaced and not (self._placer and part.has_headers):
+                raise GeometryError(f"{part.path}: {part.unplaced}.")
         if self._table is None:
             self._table = self._checked_table()
         return self._table
@@ -170,8 +181,8 @@ class TraceReader(Reader):
         table = build_table(path, self.count, self._scan(starts), self.values, ignored, feet, notes)
         check_size(path, self.read(probes[live]))
         if self._placer:
-            sources, _ = self._placer.survey.find(table.words["record"], table.words["channel"])
-            table.status[sources < 0] = Status.AUXILIARY
+            known = self._placer.geometry.locate(table.words["record"], table.words["channel"])[0]
+            table.status[~known] = Status.AUXILIARY
         if self._are_lengths:
             notes.append(
                 f"{path}: byte 89 marks the coordinates as angles, but they are read as "
@@ -198,4 +209,5 @@ class TraceReader(Reader):
             yield rows, headers
 
     def close(self) -> None:
-        """No file stays open between calls."""
+        for part in self._files:
+            part.close()

@@ -43,7 +43,7 @@ def _series(path: Path) -> str:
 
 def _is_result(source: Path, output: Path, options: ReadOptions) -> bool | None:
     """None if the files cannot be read as traces."""
-    as_input = options.model_copy(update={"sps": ()})
+    as_input = options.model_copy(update={"sps": (), "geometry": None})
     for reading in (ReadOptions(tmin=options.tmin, tmax=options.tmax), as_input):
         with (
             suppress(InputError),

@@ -20,7 +20,7 @@ from seisrecon.settings.targets import FlowOptions, TargetOptions
 
 # These decide the result.
 PLAN_GROUPS = (SolveOptions, TargetOptions, GridOptions, FlowOptions, RepairOptions, ReadOptions)
-SIDE_INPUTS = ("at", "outline", "sps", "keep", "kill")  # the files among them
+SIDE_INPUTS = ("at", "outline", "sps", "geometry", "keep", "kill")  # the files among them
 PLAN_NAMES = {name for group in PLAN_GROUPS for name in group.model_fields}
 OUTPUT_GROUPS = (OutputOptions, WriteOptions)
 RUN_GROUPS = (ResourceOptions, ClusterOptions, ResumeOptions, OverwriteOptions, MessageOptions)

@@ -1,6 +1,7 @@
 """Options that override what a file says about itself, and that shape what is written."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
@@ -48,6 +49,9 @@ class ReadOptions(Options):
     sps: Paths = Field(
         (), description="Place traces by record and channel: repeat for the S, R and X files."
     )
+    geometry: Path | None = Field(
+        None, description="Place traces by a table of record, channel, sx, sy, rx and ry."
+    )
     samples: int | None = Field(
         None, gt=0, lt=2**31, description="The samples in each SEG-Y or SU trace.", examples=["N"]
     )
@@ -65,7 +69,7 @@ class ReadOptions(Options):
         examples=["CODE"],
     )
     units: Annotated[Units, AnyCase] | None = Field(
-        None, description="The units of the coordinates in trace headers."
+        None, description="The units of the input's coordinates."
     )
     coordinate_scalar: int | None = Field(
         None,

@@ -80,6 +80,24 @@ def hdf5(path, data, attributes=(), **others):
     return path
 
 
+def netcdf(path, variables, attributes=(), **dimensions):
+    """Variables are (dimensions, values), and dimensions are (values, unit) or a bare length."""
+    with h5py.File(path, "w") as file:
+        for name, stated in dimensions.items():
+            is_bare = isinstance(stated, int)
+            file[name] = np.zeros(stated) if is_bare else stated[0]
+            bare = "This is a netCDF dimension but not a netCDF variable."
+            file[name].make_scale(bare if is_bare else name)
+            if not is_bare and stated[1]:
+                file[name].attrs["units"] = stated[1]
+        for name, (axes, values) in variables.items():
+            file[name] = values
+            for dimension, axis in zip(file[name].dims, axes.split(), strict=True):
+                dimension.attach_scale(file[axis])
+        file[next(iter(variables))].attrs.update(dict(attributes))
+    return path
+
+
 def counts(traces=6, samples=20, seed=0):
     """Small whole numbers, which every sample format holds."""
     return np.random.default_rng(seed).integers(1, 128, (traces, samples)).astype(np.float32)

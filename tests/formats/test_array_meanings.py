@@ -13,7 +13,7 @@ from seisrecon.errors import InputError
 from seisrecon.formats import convert
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Sampling
-from tests.formats.builders import everything, hdf5, mutations, noise, opened
+from tests.formats.builders import everything, hdf5, mutations, netcdf, noise, opened
 
 GATHER = {"axes": "rx,t", "dt": 0.004}
 
@@ -21,24 +21,6 @@ GATHER = {"axes": "rx,t", "dt": 0.004}
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "a.nc"
-
-
-def netcdf(path, variables, attributes=(), **dimensions):
-    """Variables are (dimensions, values), and dimensions are (values, unit) or a bare length."""
-    with h5py.File(path, "w") as file:
-        for name, stated in dimensions.items():
-            is_bare = isinstance(stated, int)
-            file[name] = np.zeros(stated) if is_bare else stated[0]
-            bare = "This is a netCDF dimension but not a netCDF variable."
-            file[name].make_scale(bare if is_bare else name)
-            if not is_bare and stated[1]:
-                file[name].attrs["units"] = stated[1]
-        for name, (axes, values) in variables.items():
-            file[name] = values
-            for dimension, axis in zip(file[name].dims, axes.split(), strict=True):
-                dimension.attach_scale(file[axis])
-        file[next(iter(variables))].attrs.update(dict(attributes))
-    return path
 
 
 @pytest.mark.parametrize(

@@ -196,7 +196,6 @@ def test_unallocated_chunks_are_skipped(path, axes, chunks):
         (noise(2, 0, 4), TIME, {}, "empty"),
         (np.array([[b"a"]]), TIME, {}, "numbers"),
         (noise(2, 3, 4), TIME | {"dt": "fast"}, {}, "--dt"),
-        (noise(2, 3, 4), TIME, {"rx": [0, 10, 30]}, "evenly"),
         (noise(2, 3, 4), TIME, {"rx": [0, np.nan, 2]}, "evenly"),
         (noise(2, 3, 4), TIME, {"rx": [5, 5, 5]}, "evenly"),
         (noise(2, 3, 4), TIME, {"rx": [0, 10]}, "3 coordinates"),

@@ -140,3 +140,43 @@ def test_mutations_read_right_or_are_refused(tmp_path):
         assert_array_equal(np.sort(traces, None), np.sort(DATA, None))
         read += 1
     assert read > 20
+
+
+def test_samples_without_a_format_are_judged_by_their_look(tmp_path):
+    data = np.sin(np.arange(600) / 3).astype(">f4")
+    with opened(rsf(tmp_path / "a", "n1=100 n2=6", data)) as reader:
+        assert_array_equal(reader.read(slice(None)).ravel(), data)
+        assert "xdr_float" in reader.notes[0]
+
+
+def with_head(folder, traces=6):
+    words = np.zeros((traces, 91), "<i4")
+    words[:, [2, 7, 20, 35, 73]] = 7, 1, -10, 100, 31  # fldr, trid, scalco, delrt, iline
+    words[:, 23] = 125 * np.arange(traces) ** 2  # gx
+    rsf(folder / "t.rsf", f"n1=91 n2={traces} data_format=native_int", words)
+    DATA.tofile(folder / "samples.rsf")
+    keys = "n1=5 d1=0.004 o1=0.3 unit1=s n2=6 label2=Trace data_format=native_float"
+    (folder / "a.rsf").write_text(f'{keys} head="t.rsf" in="samples.rsf"')
+    return folder / "a.rsf"
+
+
+def test_trace_headers_place_the_traces(tmp_path):
+    with opened(with_head(tmp_path)) as reader:
+        table = reader.table()
+        assert_array_equal(reader.read(np.array([4, 1])), DATA[[4, 1]])
+        assert reader.sampling == Sampling(5, 0.004, 0.3)
+    assert_array_equal(table.receiver[:, 0], 12.5 * np.arange(6) ** 2)
+    assert (set(table.words["record"]), set(table.words["inline"])) == ({7}, {31})
+    stale = opened(with_head(tmp_path, 9))
+    assert stale.grid.size == 6 and "head=t.rsf" in stale.notes[0]
+
+
+@pytest.mark.parametrize("name", ["samples.rsf", "t.rsf"])
+def test_no_file_that_a_header_names_is_overwritten(tmp_path, name):
+    with pytest.raises(InputError, match="the output is the input"):
+        convert([with_head(tmp_path)], tmp_path / name, ReadOptions(), WriteOptions())
+
+
+def test_the_suggested_axes_keep_time_in_its_place(tmp_path):
+    with pytest.raises(InputError, match="--axes t,rx,sx"):
+        opened(rsf(tmp_path / "a", "n1=5 label1=Time n2=3 label2=Angle n3=2 label3=Gather"))

@@ -134,3 +134,54 @@ def test_mutations_read_right_or_are_refused(tmp_path):
         assert damaged <= sum(a != b for a, b in zip(raw, changed, strict=True))
         read += 1
     assert read > 50
+
+
+def word(reader, byte, kind=">i4"):
+    size = np.dtype(kind).itemsize
+    return reader.headers(slice(None))[:, byte - 1 : byte - 1 + size].view(kind)[:, 0].tolist()
+
+
+@pytest.mark.parametrize(("instrument", "start"), [("SUMMIT X One", -0.05), ("Geode", 0.05)])
+def test_a_positive_delay_may_be_a_pretrigger(tmp_path, instrument, start):
+    reader = opened(seg2(tmp_path / "a", shared={"INSTRUMENT": instrument}, DELAY=0.05))
+    assert reader.sampling.delay == start and "pre-trigger" in reader.notes[0]
+
+
+def test_a_delay_finer_than_a_header_holds(tmp_path):
+    path = seg2(tmp_path / "a", SAMPLE_INTERVAL=4e-10, DELAY=-1.2e-8)
+    convert([path], tmp_path / "b.h5", ReadOptions(), WriteOptions())
+    for each in (path, tmp_path / "b.h5"):
+        with opened(each) as reader:
+            reader.table()
+            assert reader.sampling == Sampling(8, 4e-10, -1.2e-8)
+
+
+def test_statics_datum_and_sensors_reach_the_headers(tmp_path):
+    sensors = [f"{way}_GEOPHONE 1" for way in ("VERTICAL", "HORIZONTAL_INLINE", "CROSS_LINE")]
+    keys = {"STATIC_CORRECTIONS": "0.004 -0.002 0", "DATUM": 300, "RECEIVER_LOCATION": "5 0 2"}
+    reader = opened(seg2(tmp_path / "a", RECEIVER=sensors, POLARITY=[1, -1, 1], **keys))
+    assert word(reader, 29, ">i2") == [12, 14, 13]
+    assert [word(reader, byte, ">i2")[0] for byte in (99, 101, 69)] == [4, -2, -100]
+    assert [word(reader, byte)[0] for byte in (41, 53)] == [30200, 30000]
+    assert all(key in " ".join(reader.notes) for key in ("POLARITY", "UNITS", "SOURCE_LOCATION"))
+
+
+def test_a_shot_without_its_place_is_not_put_at_zero(tmp_path):
+    placed = seg2(tmp_path / "1.dat", SOURCE_LOCATION=5, RECEIVER_LOCATION=[1, 2, 3])
+    lost = seg2(tmp_path / "2.dat", RECEIVER_LOCATION=[1, 2, 3])
+    with pytest.raises(InputError, match=r"2\.dat: 3 traces have no SOURCE_LOCATION"):
+        opened(placed, lost).table()
+    rows = [f"{n},{c},{5 * n},{c}" for n in (1, 2) for c in (1, 2, 3)]
+    (table := tmp_path / "g.csv").write_text("\n".join(["record,channel,sx,rx", *rows]))
+    assert opened(placed, lost, geometry=table).table().source[:, 0].tolist() == [5] * 3 + [10] * 3
+
+
+def test_locations_in_degrees(tmp_path):
+    east = 13.405 + 3e-5 * np.arange(1, 4)
+    stations = [f"{x:.7f} 52.52" for x in east]
+    path = seg2(tmp_path / "a", SOURCE_LOCATION="13.405 52.52", RECEIVER_LOCATION=stations)
+    with pytest.raises(InputError, match="--units degrees"):
+        opened(path).table()
+    table = opened(path, units="degrees").table()
+    assert table.units == "degrees" and table.words["offset"].tolist() == [2, 4, 6]
+    assert_allclose(table.receiver[:, 0], east, rtol=0, atol=1e-7)

@@ -1,27 +1,33 @@
-"""The names, coordinates and times of an HDF5 array's axes, netCDF's dimensions included."""
+"""What an HDF5 file says of an array's axes and traces: our own layout, netCDF's and PRODML's."""
 
+import json
 import math
-from dataclasses import replace
+import re
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.array_grid import even_spacing
-from seisrecon.formats.hdf5.file import member, number, plain
-from seisrecon.formats.labels import METRES, in_our_units, line_word, plain_name, unit_size
-from seisrecon.geometry.map_frame import FOOT
-from seisrecon.settings.reading import ReadOptions
-from seisrecon.traces import Array, Sampling
+from seisrecon.formats.arrays import Coordinate, variable_meaning
+from seisrecon.formats.axes import SPATIAL
+from seisrecon.formats.hdf5.file import attribute, member, number, plain
+from seisrecon.formats.labels import plain_name
+from seisrecon.traces import Array
 
 # netCDF leaves a dataset of zeros with this name for a dimension that has no coordinates.
 PLACEHOLDER = "This is a netCDF dimension but not"
+MOST_VALUES = 50_000_000  # of a variable that places traces, which is held whole
 
 
 def dimension_paths(dataset: h5py.Dataset) -> list[str]:
     """Each axis's dimension scale, or else its label; empty unless every axis has one."""
     labels = plain(dataset.attrs.get("DIMENSION_LABELS"))
+    if labels is None and (labels := plain(dataset.attrs.get("Dimensions"))):  # PRODML's
+        labels = re.findall(r"\w+", str(labels))
     paths = [str(label) for label in np.ravel(labels)] if labels else [""] * dataset.ndim
     for index, scales in enumerate(dataset.attrs.get("DIMENSION_LIST", ())):
         if len(scales) and index < len(paths):
@@ -30,84 +36,121 @@ def dimension_paths(dataset: h5py.Dataset) -> list[str]:
 
 
 def dimension_names(dataset: h5py.Dataset) -> list[str]:
-    return [path.rpartition("/")[2] for path in dimension_paths(dataset)]
+    return list(map(_name, dimension_paths(dataset)))
 
 
-class Dimensions:
-    """An axis's coordinates are its dimension scale, or else the dataset named after it."""
+def stated_axes(path: Path, data: h5py.Dataset, shape: Mapping[str, int]) -> dict[str, Coordinate]:
+    """An axis's coordinates are its dimension scale, or else the dataset named after it.
 
-    def __init__(self, path: Path, data: h5py.Dataset, axes: tuple[str, ...]) -> None:
-        self._path, self._data = path, data
-        self._places = dict(zip(axes, dimension_paths(data), strict=False))
-        self.names = dict(zip(axes, map(plain_name, dimension_names(data)), strict=False))
-        self.axes = axes
-        # These two are known once the coordinates have been read.
-        self.in_feet = False
-        self.words: dict[str, str] = {}  # the header word of each axis that holds line numbers
-
-    def _stated(self, axis: str, count: int) -> tuple[str, Array, str | None] | None:
-        """The file's own name, values and unit."""
-        place = self._places.get(axis, axis)
-        dataset = member(self._path, self._data.parent, place)
-        if dataset is None and place != axis and axis not in self.names.values():
-            dataset = member(self._path, self._data.parent, place := axis)
-        if dataset is None or dataset == self._data:
-            return None
+    An axis that the array lacks may have one value, as for the source of a gather.
+    """
+    places = dict(zip(shape, dimension_paths(data), strict=False))
+    taken = {plain_name(name) for name in dimension_names(data)}
+    found = {}
+    for axis, count in (dict.fromkeys(SPATIAL, 1) | dict(shape)).items():
+        dataset = member(path, data.parent, place := places.get(axis, axis))
+        if dataset is None and axis not in taken:
+            dataset = member(path, data.parent, axis)
+        if axis in shape:
+            found[axis] = _fibre_axis(path, data, place, count) or Coordinate(_name(place))
+        if dataset is None or dataset == data or (axis not in shape and axis in taken):
+            continue
         if str(plain(dataset.attrs.get("NAME"))).startswith(PLACEHOLDER):
-            return None
-        name = place.rpartition("/")[2]
-        if dataset.size != count or dataset.dtype.kind not in "iuf":
-            if count == 1:
-                return None
+            continue
+        if dataset.size == count and dataset.dtype.kind in "iuf":
+            found[axis] = _coordinate(path, dataset, np.ravel(dataset[()]))
+        elif count > 1:
             raise InputError(
-                f"{self._path}: '{name}' should hold the {count} coordinates of that axis, but is "
-                f"{dataset.dtype} of shape {dataset.shape}. Check the order of --axes."
+                f"{path}: '{_name(dataset.name)}' should hold the {count} coordinates of that "
+                f"axis, but is {dataset.dtype} of shape {dataset.shape}. Check the order of --axes."
             )
-        values = np.ravel(dataset[()])
-        if "scale_factor" in dataset.attrs or "add_offset" in dataset.attrs:
-            scale, offset = packing(self._path, dataset)
-            values = values * scale + offset
-        unit = plain(dataset.attrs.get("units", dataset.attrs.get("unit")))
-        return name, values, unit if isinstance(unit, str) else None
-
-    def coordinates(self, axis: str, count: int) -> Array | None:
-        """In metres, where the file gives a unit of length."""
-        if (stated := self._stated(axis, count)) is None:
-            return None
-        if word := line_word(*stated):
-            self.words[axis] = word
-        self.in_feet |= METRES.get((stated[2] or "").strip().lower()) == FOOT
-        return in_our_units(axis, *stated)
-
-    def sampling(self, count: int, options: ReadOptions, notes: list[str]) -> Sampling:
-        path, dt, delay = self._path, options.dt, options.delay
-        dt = dt or number(path, self._data, "dt") or None
-        delay = number(path, self._data, "delay") if delay is None else delay
-        found = Sampling(count, dt, delay or 0.0)
-        if count == 1 or (stated := self._stated("t", count)) is None:
-            return found
-        name, values, unit = stated
-        if (times := in_our_units("t", *stated)) is None:
-            notes.append(f"{path}: '{name}' does not hold times, so its values are ignored.")
-            return found
-        start, step = even_spacing(path, name, times)
-        if step < 0:
-            raise InputError(f"{path}: the times in '{name}' run backwards. Reverse the axis.")
-        if not unit and unit_size("t", name, None, float(values[1]) - float(values[0])) != 1:
-            notes.append(f"{path}: '{name}' states no unit, and is taken as milliseconds.")
-        # Times in single precision would leave an interval that is not whole microseconds.
-        error = float(np.spacing(np.abs(times).max()))
-        dt = dt or _shortest(step, max(2 * error / (count - 1), 1e-7 * step))
-        if not math.isclose(step, dt, rel_tol=1e-3):
-            notes.append(f"{path}: '{name}' steps by {step:g}, not {dt:g} s; it is ignored.")
-            return found
-        return replace(found, dt=dt, delay=_shortest(start, error) if delay is None else delay)
+    return found
 
 
-def _shortest(value: float, error: float) -> float:
-    """The number of fewest digits within this error."""
-    rounded = (float(f"{value:.{digits}g}") for digits in range(1, 18))
-    return next(each for each in rounded if abs(each - value) <= error)
+def trace_variables(
+    path: Path, data: h5py.Dataset, time: int, notes: list[str]
+) -> list[Coordinate]:
+    """netCDF's variables that give each trace a position or a number; `time` is the axis of t."""
+    spatial, found = dimension_names(data), []
+    if not spatial or "DIMENSION_LIST" not in data.attrs:
+        return []
+    counts = dict(zip(spatial, data.shape, strict=True))
+    del spatial[time]
+    declared = str(plain(data.attrs.get("coordinates")) or "").split()
+    for name in dict.fromkeys([*declared, *filter(variable_meaning, data.parent)]):
+        if name in counts or (dataset := member(path, data.parent, name)) is None:
+            continue
+        own = dimension_names(dataset)
+        fits = len(own) == len(set(own) & set(spatial)) and dataset.size <= MOST_VALUES
+        fits = fits and dataset.shape == tuple(counts[dimension] for dimension in own)
+        if fits and variable_meaning(name) and dataset.dtype.kind in "iuf":
+            values = np.asarray(dataset[()]).transpose([own.index(d) for d in spatial if d in own])
+            absent = [place for place, dimension in enumerate(spatial) if dimension not in own]
+            found.append(_coordinate(path, dataset, np.expand_dims(values, absent)))
+        elif name in declared and set(own) & set(spatial):
+            notes.append(f"{path}: its coordinate '{name}' is none that is known, and is not used.")
+    return found
+
+
+def stated_interval(path: Path, data: h5py.Dataset) -> float | None:
+    """Seconds, from our `dt`, or from SEGY-SAK's `sample_rate`, which is always milliseconds."""
+    if dt := number(path, data, "dt"):
+        return dt
+    with suppress(TypeError, ValueError, KeyError):
+        if (packed := attribute(data, "seisnc")) is not None:
+            return float(f"{json.loads(packed)['sample_rate'] / 1000:.12g}") or None
+        if {"twt", "samples"} & set(dimension_names(data)) and attribute(data, "ns"):
+            return float(f"{attribute(data, 'sample_rate') / 1000:.12g}") or None
+    return None
+
+
+def _name(place: str) -> str:
+    return place.rpartition("/")[2]
+
+
+def _coordinate(path: Path, dataset: h5py.Dataset, values: Array) -> Coordinate:
+    if isinstance(fill := plain(dataset.attrs.get("_FillValue")), int | float):
+        is_fill = values == np.asarray(dataset.attrs["_FillValue"]).ravel()[0]
+        values = np.where(is_fill, np.nan, values) if fill and is_fill.any() else values
+    if "scale_factor" in dataset.attrs or "add_offset" in dataset.attrs:
+        scale, offset = packing(path, dataset)
+        values = values * scale + offset
+    unit = plain(dataset.attrs.get("units", dataset.attrs.get("unit")))
+    is_stated = isinstance(unit, str) and unit.strip() != "1"  # which is netCDF's for none
+    return Coordinate(_name(dataset.name), values, unit.strip() if is_stated else "")
+
+
+def _fibre_axis(path: Path, data: h5py.Dataset, label: str, count: int) -> Coordinate | None:
+    """An axis of PRODML, which states the rate and the channel spacing in the groups above."""
+
+    def inherited(*names: str) -> Any:
+        groups = (data, data.parent, data.parent.parent)
+        values = (plain(group.attrs.get(name)) for group in groups for name in names)
+        return next((value for value in values if value is not None), None)
+
+    if "Dimensions" not in data.attrs:
+        return None
+    if label.lower() == "time":
+        stamps = member(path, data.parent, f"{_name(data.name)}Time")  # microseconds since 1970
+        if stamps is not None and (stamps.shape != (count,) or stamps.dtype.kind not in "iuf"):
+            stamps = None
+        if not (rate := float(inherited("OutputDataRate") or 0)):
+            return stamps and Coordinate(label, stamps[()], "us since 1970")
+        # The stamps jitter, so they only show whether samples were dropped.
+        lost = (
+            0 if stamps is None else (float(stamps[-1]) - float(stamps[0])) * rate / 1e6 + 1 - count
+        )
+        if 0.5 < lost < count:
+            raise InputError(
+                f"{path}: its time stamps span {lost:,.0f} more samples than it has, so some were "
+                "dropped. Cut the record at the gap, or fill the gap with zeros."
+            )
+        return Coordinate(label, np.zeros(1), "s", 1 / rate)
+    if not (spacing := float(inherited("SpatialSamplingInterval") or 0)):
+        return None
+    unit = inherited(*(f"SpatialSamplingInterval{end}" for end in (".uom", "Unit", "Units")))
+    loci = int(inherited("StartLocusIndex") or 0) + np.arange(count)
+    return Coordinate("distance", spacing * loci, str(unit or ""))
 
 
 def packing(path: Path, dataset: h5py.Dataset) -> tuple[float, float]:

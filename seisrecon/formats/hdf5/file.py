@@ -10,8 +10,9 @@ import h5py
 import numpy as np
 
 from seisrecon.errors import InputError
+from seisrecon.formats.arrays import UnknownArray
 from seisrecon.formats.hdf5.chunks import check_readable
-from seisrecon.formats.labels import SECONDS
+from seisrecon.formats.units import parse_unit
 
 FORMAT_VERSION = 1
 TRACE_LIST_AXES = "trace,t"
@@ -21,7 +22,7 @@ NULL_ATTRIBUTES = ("_FillValue", "missing_value", "null_value", "nodata")
 # Those that say how one file stores its values, and would misstate them in another.
 ENCODING_ATTRIBUTES = (
     *NULL_ATTRIBUTES, "scale_factor", "add_offset", "valid_range", "valid_min", "valid_max",
-    "coordinates", "dt_units", "delay_units", "time_units",
+    "coordinates", "Dimensions", "seisnc", "dt_units", "delay_units", "time_units",
 )  # fmt: skip
 
 
@@ -72,8 +73,9 @@ def number(path: Path, dataset: h5py.Dataset, name: str) -> float | None:
             return None
         value, unit = plain(np.ravel(variable[()])), plain(variable.attrs.get("units")) or unit
     try:
-        found = float(value) * SECONDS[str(unit or "s").strip().lower()]
-    except (TypeError, ValueError, KeyError):
+        size = parse_unit(str(unit or "s"))
+        found = float(value) * (size.size if size and size.system == "seconds" else math.nan)
+    except (TypeError, ValueError):
         found = math.nan
     if not math.isfinite(found) or (name == "dt" and found < 0):
         stated = f"{value!r} {unit or ''}".strip()
@@ -136,7 +138,7 @@ def find_data(path: Path, file: h5py.File, name: str | None) -> h5py.Dataset:
             found = member(path, file, next(iter(arrays)))
         if found is None:
             listing = ", ".join(f"{key} {shape}" for key, shape in list(arrays.items())[:10])
-            raise InputError(
+            raise (InputError if name else UnknownArray)(
                 f"{path}: there is no dataset '{name or 'data'}'. Choose one with --dataset; "
                 f"the arrays are: {listing or 'none'}."
             )

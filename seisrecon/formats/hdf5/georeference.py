@@ -8,9 +8,10 @@ import numpy as np
 from pydantic import BaseModel
 
 from seisrecon.errors import InputError
-from seisrecon.formats.axes import ArrayOrder, axis_numbering, numbered_map
+from seisrecon.formats.arrays import ArrayLayout
+from seisrecon.formats.axes import ArrayOrder
 from seisrecon.formats.base import FileLayout
-from seisrecon.formats.hdf5.dimensions import Dimensions, dimension_names, packing
+from seisrecon.formats.hdf5.dimensions import dimension_names, packing
 from seisrecon.formats.hdf5.file import member
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.landmarks import Trend
@@ -72,12 +73,12 @@ def read_map(path: Path, data: h5py.Dataset, grid: Grid, notes: list[str]) -> Wo
     return stored.world if is_same else None
 
 
-def labelled_map(
-    path: Path, data: h5py.Dataset, grid: Grid, dimensions: Dimensions, notes: list[str]
+def with_midpoints(
+    path: Path, data: h5py.Dataset, layout: ArrayLayout, notes: list[str]
 ) -> WorldMap | None:
-    """From another program's line numbers, and from SEGY-SAK's `cdp_x` and `cdp_y`."""
-    world = numbered_map(grid, dimensions.axes, dimensions.words, dimensions.in_feet)
-    if world is None or (found := _midpoints(path, data, grid, dimensions.axes)) is None:
+    """The map of a grid of line numbers, placed by SEGY-SAK's `cdp_x` and `cdp_y`."""
+    world = layout.world
+    if world is None or (found := _midpoints(path, data, layout.grid, layout.axes)) is None:
         return world
     index, points = found[0], found[1] * world.frame.unit
     varying = [d for d, along in enumerate(index) if np.ptp(along)]
@@ -86,10 +87,7 @@ def labelled_map(
     if np.abs(trend.evaluate(index) - points).max() >= step / 2:
         notes.append(f"{path}: cdp_x and cdp_y do not follow the line numbers, and are ignored.")
         return world
-    rules = world.numbering or ()
-    if "hx" in grid.names:
-        rules += (axis_numbering(grid, grid.names.index("hx"), "offset", world.frame.unit),)
-    return WorldMap(frame=world.frame, trends={"midpoint": trend}, numbering=rules)
+    return world.model_copy(update={"trends": {"midpoint": trend}})
 
 
 def _midpoints(

@@ -7,26 +7,37 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from seisrecon.formats.array_grid import check_array, make_grid
-from seisrecon.formats.base import FileHeader
+from seisrecon.formats.arrays import (
+    axes_fault,
+    check_axes,
+    check_shape,
+    counting_axes,
+    lay_out,
+    places_traces,
+)
 from seisrecon.formats.grid_reader import GridReader, Store
 from seisrecon.formats.hdf5.chunks import CHUNK_COPIES, check_written, inflated_bytes, stored_chunks
-from seisrecon.formats.hdf5.dimensions import Dimensions, dimension_names
+from seisrecon.formats.hdf5.dimensions import (
+    dimension_names,
+    stated_axes,
+    stated_interval,
+    trace_variables,
+)
 from seisrecon.formats.hdf5.file import (
     attribute,
     carried_attributes,
     damage_reported,
     member,
+    number,
     plain,
 )
-from seisrecon.formats.hdf5.georeference import labelled_map, read_map
+from seisrecon.formats.hdf5.georeference import read_map, with_midpoints
 from seisrecon.formats.hdf5.values import Hdf5Store, MaskStore
 from seisrecon.formats.labels import our_axes
-from seisrecon.formats.segy.binary import MEASUREMENTS, BinaryHeader
 from seisrecon.geometry.grid import Grid
 from seisrecon.settings.base import FARTHEST
 from seisrecon.settings.reading import ReadOptions
-from seisrecon.traces import Array, Sampling
+from seisrecon.traces import Array
 
 CHUNK_CACHE_BYTES = 1 << 25
 
@@ -36,35 +47,33 @@ class Hdf5GridReader(GridReader):
 
     def __init__(self, path: Path, data: h5py.Dataset, options: ReadOptions) -> None:
         self._path, self._file, self._data = path, data.file, data
-        matlab = "MATLAB_class" in data.attrs
-        axes = self._axes(options, matlab)
-        lengths, dimensions = dict(zip(axes, data.shape, strict=True)), Dimensions(path, data, axes)
-        notes: list[str] = []
-        sampling = Sampling(1, None, is_slice=True)
-        if "t" in lengths:
-            sampling = dimensions.sampling(lengths.pop("t"), options, notes)
-        grid = self._with_shifts(make_grid(path, lengths, dimensions.coordinates, notes))
+        matlab, notes = "MATLAB_class" in data.attrs, list[str]()
+        check_shape(path, data.shape)
+        self.own_axes = axes = self._axes(options, matlab)
+        shape, variables, dt, delay = dict(zip(axes, data.shape, strict=True)), [], None, None
+        if "t" in axes:
+            variables = trace_variables(path, data, axes.index("t"), notes)
+            dt = None if options.dt else stated_interval(path, data)
+            delay = number(path, data, "delay") if options.delay is None else None
+        stated = stated_axes(path, data, shape)
+        self.layout = layout = lay_out(path, shape, stated, options, notes, variables, dt, delay)
+        if layout.columns is None:
+            layout.grid = self._with_shifts(layout.grid)
+            stored = read_map(path, data, layout.grid, notes)
+            layout.world = stored or with_midpoints(path, data, layout, notes)
         if matlab:
             notes.append(
-                f"{path}: with the axes in MATLAB's order, {data.name[1:]} is {grid.size} traces "
-                f"of {sampling.count} samples."
+                f"{path}: with the axes in MATLAB's order, {data.name[1:]} is {layout.grid.size} "
+                f"traces of {layout.sampling.count} samples."
             )
-        self.world = read_map(path, data, grid, notes) or labelled_map(
-            path, data, grid, dimensions, notes
-        )
-        binary = b""
-        if self.world and self.world.frame.units == "feet":
-            (stated := BinaryHeader()).update(measurement=MEASUREMENTS["feet"])
-            binary = bytes(stated)
-        header = FileHeader("", binary, (), axes, carried_attributes(data))
         store = Hdf5Store(path, data)
         description = {
-            "format": "MATLAB v7.3" if matlab else "netCDF-4" if dimensions.names else "HDF5",
+            "format": self._format_name(matlab),
             "dataset": data.name,
             "sample_format": "packed " * store.is_packed
             + ("complex" if data.dtype.names else data.dtype.name),
         }
-        super().__init__(path, store, grid, sampling, header, description, notes)
+        super().__init__(path, store, layout, carried_attributes(data), description, notes)
         check_written(path, data)
         self.working_bytes = CHUNK_COPIES * inflated_bytes(data)
         self._mask, self._mask_hides = None, False
@@ -86,12 +95,25 @@ class Hdf5GridReader(GridReader):
         if axes is None and (stated := attribute(data, "axes")) is not None:
             joined = ",".join(map(str, stated)) if isinstance(stated, list) else str(stated)
             axes = tuple(re.findall(r"[^,\s]+", joined.lower()))
-        elif axes is None:
-            axes = our_axes(dimension_names(data)) or None
         is_complex = data.dtype.kind == "c" or bool(data.dtype.names)
+        labels = dimension_names(data)
+        if axes is None and labels:
+            axes = our_axes(labels)
+            if axes_fault(axes, data.ndim, is_complex) and axes.count("t") == 1 < data.ndim <= 5:
+                # Where variables place the traces, the other axes need no names.
+                variables = trace_variables(self._path, data, axes.index("t"), [])
+                if any(map(places_traces, variables)):
+                    axes = counting_axes(data.ndim, axes.index("t"))
         # MATLAB stores its axes reversed, and its users know them the other way round.
         order = -1 if matlab else 1
-        return check_array(self._path, axes, data.shape[::order], is_complex)[::order]
+        return check_axes(self._path, axes, data.shape[::order], is_complex, labels)[::order]
+
+    def _format_name(self, matlab: bool) -> str:
+        if matlab:
+            return "MATLAB v7.3"
+        if "Dimensions" in self._data.attrs:
+            return "PRODML"
+        return "netCDF-4" if dimension_names(self._data) else "HDF5"
 
     def _with_shifts(self, grid: Grid) -> Grid:
         if (stated := attribute(self._data, "offset_shifts")) is None:
@@ -104,8 +126,8 @@ class Hdf5GridReader(GridReader):
     def _masked(self, mask: Store, traces: Array | slice) -> Array:
         return self._gather(mask, self.arrangement.without_time(), traces, np.dtype(bool))[:, 0]
 
-    def _decoded(self, traces: Array | slice) -> Array:
-        out = super()._decoded(traces)
+    def decoded(self, traces: Array | slice) -> Array:
+        out = super().decoded(traces)
         self._store.tidy(out)
         if self._mask and self._mask_hides:
             out[~self._masked(self._mask, traces)] = 0

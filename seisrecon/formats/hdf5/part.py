@@ -8,8 +8,10 @@ import h5py
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.array_grid import LONGEST_AXIS
+from seisrecon.formats.array_part import grid_or_list
+from seisrecon.formats.arrays import LONGEST_AXIS, UnknownArray
 from seisrecon.formats.base import FileHeader
+from seisrecon.formats.das import open_das
 from seisrecon.formats.grid_reader import GAP_BYTES, GridReader
 from seisrecon.formats.hdf5.chunks import CHUNK_COPIES, inflated_bytes, stored_chunks
 from seisrecon.formats.hdf5.file import (
@@ -36,6 +38,15 @@ MOST_TEXT = TEXT_BYTES << 15  # SEG-Y counts its extended text headers in a sign
 
 
 def open_hdf5(path: Path, options: ReadOptions) -> Part | GridReader:
+    try:
+        return _open_described(path, options)
+    except UnknownArray as refusal:
+        if options.dataset or options.axes:
+            raise
+        return open_das(path, options, str(refusal))
+
+
+def _open_described(path: Path, options: ReadOptions) -> Part | GridReader:
     with damage_reported(path), ExitStack() as stack:
         data = find_data(path, stack.enter_context(open_file(path)), options.dataset)
         if not options.axes and attribute(data, "axes") == TRACE_LIST_AXES:
@@ -45,8 +56,9 @@ def open_hdf5(path: Path, options: ReadOptions) -> Part | GridReader:
             stack.close()
             file = stack.enter_context(open_file(path, cache_bytes))
             reader = Hdf5GridReader(path, find_data(path, file, options.dataset), options)
+        found = grid_or_list(reader, reader.layout, reader.own_axes)
         stack.pop_all()
-        return reader
+        return found
 
 
 def _rows(dataset: h5py.Dataset, indices: Array) -> Iterator[tuple[slice, Array]]:
@@ -102,6 +114,7 @@ class Hdf5Part(Part):
         self.revision = BinaryHeader(binary).revision if binary or self.is_su else 1
         self.interval = number(path, data, "dt") or None
         self.interval_is_final = self.interval is not None
+        self.delay = number(path, data, "delay")
         self.description = {"format": "HDF5 trace list", "sample_format": data.dtype.name}
 
     def headers(self, indices: Array) -> Array:

@@ -124,6 +124,12 @@ def delay_words(seconds: float) -> tuple[int, int] | None:
     return None
 
 
+def nearest_delay(seconds: float) -> float:
+    """The nearest that a header can hold: five digits at most, and none finer than 0.1 µs."""
+    rounded = (round(seconds, digits) for digits in range(7, -2, -1))
+    return next(filter(delay_words, rounded), 0.0)
+
+
 def needs_time_scalar(delay: float) -> bool:
     words = delay_words(delay)
     return words is not None and words[1] != 0

@@ -58,8 +58,7 @@ class HeaderFactory:
     def _as_stored(self, grid: Grid, cells: Array) -> Positions:
         """Where a gridded file says that its cells lie."""
         world = self.recorded.reader.world
-        mapped = world.locate(grid, cells) if world else Positions()
-        return mapped if points_of(mapped) else axis_positions(grid, cells)
+        return world.locate(grid, cells) if world else axis_positions(grid, cells)
 
     def _spacing(self, grid: Grid, points: dict[str, Array]) -> float:
         """The least length between neighbouring cells, whose axes may be mere counts."""

@@ -8,11 +8,13 @@ from seisrecon.formats.headers.coordinates import (
     DEGREES,
     LENGTH,
     METRES_PER_DEGREE,
+    ScaledWords,
+    better_scalar,
     from_degrees,
+    step_of,
 )
 from seisrecon.formats.headers.places import Locator
 from seisrecon.formats.headers.recorded import RecordedHeaders
-from seisrecon.formats.headers.scalars import ScaledWords, better_scalar, step_of
 from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.traces import Array
 

@@ -2,7 +2,7 @@
 
 from seisrecon.formats.positions.lists import PositionList, read_trace_list
 from seisrecon.formats.positions.outline import inside, read_outline
-from seisrecon.formats.positions.stations import put_stations
+from seisrecon.formats.positions.placer import put_stations
 from seisrecon.formats.positions.targets import read_positions
 
 __all__ = [

@@ -1,36 +1,19 @@
 """Tables that list positions, and tables that list traces."""
 
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from seisrecon.errors import InputError
+from seisrecon.formats.headers.words import HEIGHTS, parse_word
+from seisrecon.formats.labels import MEANINGS
 from seisrecon.formats.positions.table import TextTable
+from seisrecon.formats.units import METRE, Unit, convert, parse_unit
 from seisrecon.traces import Array, Positions
 
-POINTS = {
-    "s": ("s", "source", "src", "sou", "shot", "sp"),
-    "r": ("r", "g", "receiver", "rec", "rcv", "recv", "group", "geophone"),
-    "m": ("m", "midpoint", "mid", "cdp", "cmp", "bin"),
-    "h": ("h", "offset", "off"),
-    "": ("",),
-}
-AXES = {
-    "x": ("x", "xcoord", "east", "easting", "lon", "longitude"),
-    "y": ("y", "ycoord", "north", "northing", "lat", "latitude"),
-}
-HEADINGS = {
-    heading: point + axis
-    for point, points in POINTS.items()
-    for axis, axes in AXES.items()
-    for first in points
-    for second in axes
-    for heading in (first + second, second + first)
-} | {
-    "record": "record", "ffid": "record", "fldr": "record", "fieldrecord": "record",
-    "channel": "channel", "chan": "channel", "tracf": "channel", "offset": "offset",
-}  # fmt: skip
+ELEVATIONS = {"sz": "source_surface_elevation", "rz": "receiver_group_elevation"}
 # Each set of columns that gives positions, and those that would leave it incomplete. Best first.
 LAYOUTS = {
     "sx sy rx ry": "", "mx my hx hy": "", "sx rx": "sy ry", "mx hx": "my hy",
@@ -46,17 +29,113 @@ class PositionList:
     headers: Array | None = None  # a template's own, (n, 240) uint8, big-endian
     # By header word, in its unit; NaN where SPS gives none. `put_stations` writes them.
     stations: dict[str, Array] = field(default_factory=dict)
-    units: str | None = None
+    unit: Unit | None = None  # of the coordinates, if the files state one
     has_offsets: bool = True  # if not, the source and receiver are the midpoint
     notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(np.asarray(self.positions.midpoint))
 
+    def assuming(self, unit: Unit, to: str | None = None) -> "PositionList":
+        """Taken to be in this unit, and converted to the system `to`, or else to the unit's own."""
+        to, old = to or unit.system, self.positions
+        points = [
+            convert(np.asarray(p), unit, to) for p in (old.source, old.receiver, old.midpoint)
+        ]
+        stations = {
+            name: convert(values, unit, to)
+            if unit.is_length and parse_word(name) in HEIGHTS
+            else values
+            for name, values in self.stations.items()
+        }
+        positions = Positions(points[0], points[1], points[2], old.words)
+        return replace(self, positions=positions, stations=stations, unit=parse_unit(to))
+
+
+def conversion_note(path: Path, unit: Unit | None, units: str | None) -> list[str]:
+    """What to tell of a file's coordinates becoming the input's `units`, if they can."""
+    if unit is None or units is None or unit == parse_unit(units) or unit.system == units == "feet":
+        return []
+    if unit.is_length == (units == "degrees"):
+        raise InputError(
+            f"{path} is in {unit.name} and the input in {units}, and no map projection is known. "
+            "Give both in the same coordinates."
+        )
+    return [
+        f"{path} is in {unit.name}, and was converted to the input's {units}. If the input is not "
+        f"in {units}, give --units."
+    ]
+
+
+class GeometryTable:
+    """A table that gives the source and receiver of each record and channel."""
+
+    def __init__(self, path: Path) -> None:
+        table = TextTable(path, MEANINGS)
+        if not {"record", "channel"} <= set(table.names):
+            raise InputError(
+                f"{path}: a geometry table needs a header line with the columns record and "
+                "channel, beside sx sy rx ry. Give SPS files with --sps."
+            )
+        self._all = _positions(table)
+        self.name, self.unit, self.notes = str(path), self._all.unit, list[str]()
+        numbers = table.columns(["record", "channel"])
+        if not (is_whole := _is_whole(numbers).all(axis=1)).all():
+            raise table.refusal(int(is_whole.argmin()), "record and channel must be whole numbers")
+        self._keys, self._rows, same = np.unique(_keys(*numbers.T), True, True)
+        ends = np.c_[self._all.positions.source, self._all.positions.receiver]
+        if (differs := (ends != ends[self._rows[same]]).any(axis=1)).any():
+            row = int(differs.argmax())
+            raise table.refusal(
+                row,
+                f"record {numbers[row, 0]:.0f}, channel {numbers[row, 1]:.0f} has another position "
+                f"in line {table.line_numbers[self._rows[same[row]]]}. Remove one",
+            )
+        for name in ELEVATIONS.keys() & table.names:
+            heights = table.columns([name], allow_empty=True)[:, 0]
+            own = self.unit if self.unit and self.unit.is_length else METRE
+            stated = table.unit([name]) or own
+            self._all.stations[ELEVATIONS[name]] = heights * (stated.size / own.size)
+
+    def all_stations(self) -> PositionList:
+        return self._all
+
+    def locate(self, records: Array, channels: Array) -> tuple[Array, PositionList]:
+        """Which traces the table has, and their positions."""
+        keys = _keys(records, channels)
+        places = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
+        known = self._keys[places] == keys
+        rows, every = self._rows[places[known]], self._all.positions
+        points = [np.asarray(p)[rows] for p in (every.source, every.receiver, every.midpoint)]
+        stations = {name: values[rows] for name, values in self._all.stations.items()}
+        positions = Positions(points[0], points[1], points[2])
+        return known, replace(self._all, positions=positions, stations=stations)
+
+
+def _keys(records: Array, channels: Array) -> Array:
+    return (records.astype(np.int64) << 32) + channels.astype(np.int64)
+
+
+def _is_whole(values: Array) -> Array:
+    return np.asarray((values == np.rint(values)) & (np.abs(values) < 2**31))
+
 
 def read_position_table(path: Path) -> PositionList:
-    table = TextTable(path, HEADINGS)
-    found = set(filter(None, table.names))
+    table = TextTable(path, MEANINGS)
+    found = _positions(table)
+    # Record and channel numbers are a help here, so a fault in them costs only them.
+    if names := [name for name in ("record", "channel") if name in table.names]:
+        with suppress(InputError):
+            if _is_whole(values := table.columns(names)).all():
+                found.positions.words.update(zip(names, values.T.astype(np.int64), strict=True))
+        if not found.positions.words:
+            listed = " and ".join(names)
+            found.notes.append(f"{path}: {listed} are not used, as some are not whole numbers.")
+    return found
+
+
+def _positions(table: TextTable) -> PositionList:
+    path, found = table.path, set(filter(None, table.names))
     fitting = [
         needed.split()
         for needed, barred in LAYOUTS.items()
@@ -89,22 +168,8 @@ def read_position_table(path: Path) -> PositionList:
             int(np.flatnonzero(offsets)[0]),
             "an offset has no direction. Give its X and Y parts as hx and hy",
         )
-    words, notes = _numbers(table, [name for name in ("record", "channel") if name in found])
-    positions = Positions(source, receiver, midpoint, words)
-    return PositionList(positions, None, {}, table.unit(names), has_offsets, notes)
-
-
-def _numbers(table: TextTable, names: list[str]) -> tuple[dict[str, Array], list[str]]:
-    """Record and channel numbers are a help, so a fault in them costs only them."""
-    if not names:
-        return {}, []
-    try:
-        values = table.columns(names)
-        if ((values == np.rint(values)) & (np.abs(values) < 2**31)).all():
-            return dict(zip(names, values.T.astype(np.int64), strict=True)), []
-    except InputError:
-        pass
-    return {}, [f"{table.path}: {' and '.join(names)} are not used, as some are not whole numbers."]
+    positions = Positions(source, receiver, midpoint)
+    return PositionList(positions, None, {}, table.unit(names), has_offsets)
 
 
 def read_trace_list(path: Path, count: int) -> Array:

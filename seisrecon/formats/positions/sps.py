@@ -8,10 +8,21 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats.positions.lists import PositionList
 from seisrecon.formats.positions.sps_records import Records, read_records
-from seisrecon.formats.positions.stations import RECEIVER_WORDS, SOURCE_WORDS
+from seisrecon.formats.units import parse_unit
 from seisrecon.traces import Array, Positions
 
 KINDS = {"S": "source", "R": "receiver", "X": "relation"}
+# SPS's fields, and the header words that take them. SEG-Y has none for a receiver's depth.
+SOURCE_WORDS = {
+    "elevation": "source_surface_elevation", "depth": "source_depth",
+    "datum": "source_datum_elevation", "water depth": "source_water_depth",
+    "uphole time": "source_uphole_time", "static": "source_static_correction",
+}  # fmt: skip
+RECEIVER_WORDS = {
+    "elevation": "receiver_group_elevation", "datum": "receiver_datum_elevation",
+    "water depth": "group_water_depth", "uphole time": "group_uphole_time",
+    "static": "group_static_correction",
+}  # fmt: skip
 MOST_TARGETS = 20_000_000  # each takes about 200 bytes
 CHANNEL_BITS = 20  # a channel has five digits at most
 
@@ -26,7 +37,7 @@ class SpsSurvey:
         units = {unit for _, unit in files} - {None}
         if len(units) > 1:
             raise InputError(f"{self.name}: record H20 says metres in one file, feet in another.")
-        self.units = units.pop() if units else None
+        self.unit, self.notes = parse_unit(units.pop()) if units else None, list[str]()
         sources, receivers, self._relations = (
             _joined([found[kind] for found, _ in files if kind in found]) for kind in KINDS
         )
@@ -46,7 +57,9 @@ class SpsSurvey:
         starts = (relations["record"] << CHANNEL_BITS) + self._first
         self._order = np.argsort(starts, kind="stable")
         self._starts = starts[self._order]
-        self._reach = np.maximum.accumulate((starts + self._last - self._first)[self._order])
+        self._reach = np.maximum.accumulate(
+            (starts + (self._spans + 1) * self._step - 1)[self._order]
+        )
 
     def _receiver(self, rows: Array, places: Array) -> Array:
         """The receiver of the channel at each place in its relation, spread evenly over it."""
@@ -55,7 +68,20 @@ class SpsSurvey:
         indices = self._relations["receiver index"][rows]
         return self._receivers.find(self._line[rows], points, indices)
 
-    def find(self, records: Array, channels: Array) -> tuple[Array, Array]:
+    def all_stations(self) -> PositionList:
+        points = np.r_[self._sources.points, self._receivers.points]
+        return PositionList(Positions(points, points, points))
+
+    def locate(self, records: Array, channels: Array) -> tuple[Array, PositionList]:
+        """Which traces have a relation that leads to both stations, and their positions."""
+        pairs = self._find(records, channels, components=False)
+        # With an increment of 3, a station has three channels, unless each has its own relation.
+        if (self._step > 1).any() and (rest := pairs[0] < 0).any():
+            pairs[:, rest] = self._find(records[rest], channels[rest], components=True)
+        known = pairs[0] >= 0
+        return known, self.at(pairs[0, known], pairs[1, known], {})
+
+    def _find(self, records: Array, channels: Array, *, components: bool) -> Array:
         """The rows of each trace's source and receiver; -1 in both unless both are known."""
         keys = (records << CHANNEL_BITS) + channels
         found = np.full((2, len(keys)), -1)
@@ -67,7 +93,8 @@ class SpsSurvey:
             rows = self._order[at]
             places, rest = np.divmod(keys[traces] - self._starts[at], self._step[rows])
             pairs = np.stack([self._source[rows], self._receiver(rows, places)])
-            hit = (rest == 0) & (places <= self._spans[rows]) & (pairs >= 0).all(axis=0)
+            hit = ((rest == 0) | components) & (places <= self._spans[rows])
+            hit &= (pairs >= 0).all(axis=0)
             clash = hit & (found[0, traces] >= 0) & (found[:, traces] != pairs).any(axis=0)
             if clash.any():
                 trace = traces[clash][0]
@@ -79,7 +106,7 @@ class SpsSurvey:
                 )
             found[:, traces[hit]] = pairs[:, hit]
             at = at - 1
-        return found[0], found[1]
+        return found
 
     def at(self, sources: Array, receivers: Array, words: dict[str, Array]) -> PositionList:
         source, receiver = self._sources.points[sources], self._receivers.points[receivers]
@@ -93,7 +120,7 @@ class SpsSurvey:
             if name in index.given
         }
         positions = Positions(source, receiver, (source + receiver) / 2, words)
-        return PositionList(positions, None, stations, self.units)
+        return PositionList(positions, None, stations, self.unit)
 
     def targets(self) -> PositionList:
         """Every channel of every relation, in the order of the files."""

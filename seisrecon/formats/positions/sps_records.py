@@ -76,15 +76,20 @@ def _in_either_revision(path: Path, cells: Array, lines: Array, stated: str) -> 
 
 
 def _fields(path: Path, cells: Array, lines: Array, is_new: bool) -> Records:
+    if cells[0, 0] != b"X":
+        # A permanent marker is no station, and one whose position is dashes was never surveyed.
+        code = 25 if is_new else 27
+        is_marker = _texts(cells, code, code + 1) == b"PM"
+        kept = ~is_marker & ~_is_dashes(_texts(cells, *POINT_COLUMNS["easting"][:2]))
+        cells, lines = (cells[kept], lines[kept]) if kept.any() else (cells, lines)
     found: Records = {"file": np.broadcast_to(np.array(path, object), len(lines)), "row": lines}
     for name, columns in (RELATION_COLUMNS if cells[0, 0] == b"X" else POINT_COLUMNS).items():
         first, last = columns[2:] if is_new else columns[:2]
-        texts = np.ascontiguousarray(cells[:, first - 1 : last]).view(f"S{last - first + 1}")[:, 0]
-        texts = np.char.strip(texts)
+        texts = _texts(cells, first, last)
         if name.endswith("line"):
             found[name] = _line_names(texts)
             continue
-        blank = texts == b""
+        blank = (texts == b"") | _is_dashes(texts)
         values = _numbers(np.where(blank, b"1", texts))
         bad = ~(np.abs(values) < LARGEST) | (np.char.find(texts, b"_") >= 0)
         if name in WHOLE:
@@ -105,6 +110,15 @@ def _fields(path: Path, cells: Array, lines: Array, is_new: bool) -> Records:
             )
         found[name] = values.astype(np.int64) if name in WHOLE else values
     return found
+
+
+def _texts(cells: Array, first: int, last: int) -> Array:
+    joined = np.ascontiguousarray(cells[:, first - 1 : last]).view(f"S{last - first + 1}")
+    return np.char.strip(joined[:, 0])
+
+
+def _is_dashes(texts: Array) -> Array:
+    return np.asarray((texts != b"") & (np.char.strip(texts, b"-") == b""))
 
 
 def _numbers(texts: Array) -> Array:

@@ -9,16 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import InputError
+from seisrecon.formats.labels import names_an_angle
 from seisrecon.formats.positions.numbers import decimal_mark, parse
 from seisrecon.formats.positions.text import read_lines
+from seisrecon.formats.units import DEGREE, Unit, split_unit
 from seisrecon.traces import Array
 
 SEPARATORS = "\t;,| "
 TITLE_LINES = 1000  # the header must come within these
 ROWS_AT_ONCE = 256  # more would keep Python's garbage collector busy
-UNITS = {
-    "metres": "m|metres?|meters?", "feet": "ft|feet|foot|usft", "degrees": "deg|degrees?|°",
-}  # fmt: skip
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \u00a0\u202f]*(?:[eE][-+]?\d+)?")
 
 
@@ -35,17 +34,15 @@ def _cells(line: str, separator: str) -> list[str]:
         return []
 
 
-def _heading(cell: str) -> tuple[str, str | None]:
-    """A column's name in plain letters, and its unit.
+def _heading(cell: str) -> tuple[str, Unit | None]:
+    """A column's name in plain letters, and its unit. One in brackets must be known.
 
-    >>> _heading("Source X (ft)"), _heading("CDP_Y")
-    (('sourcex', 'feet'), ('cdpy', None))
+    >>> [(name, unit and unit.name) for name, unit in map(_heading, ["Source X (ft)", "CDP_Lon"])]
+    [('sourcex', 'feet'), ('cdplon', 'degrees')]
     """
-    name, unit = cell.lower(), None
-    for candidate, spellings in UNITS.items():
-        if found := re.search(rf"[\s_(\[/](?:{spellings})[)\]]?$", name):
-            name, unit = name[: found.start()], candidate
-    return re.sub(r"[\s_.(\['-]", "", name), unit
+    name, unit = split_unit(cell)
+    unit = unit or (DEGREE if names_an_angle(name) else None)
+    return re.sub(r"[\s_.'-]", "", name.lower()), unit
 
 
 class TextTable:
@@ -56,7 +53,7 @@ class TextTable:
     ) -> None:
         self.path, self._lines = path, read_lines(path)
         self.names: list[str | None] = []
-        self.units: list[str | None] = []
+        self.units: list[Unit | None] = []
         self._separator, self._first, self._header = ",", 0, ""
         self._find_header(synonyms)
         if not self.names and unnamed:
@@ -92,8 +89,10 @@ class TextTable:
                     self._separator, self._first = separator, index
                     return
 
-    def unit(self, names: Sequence[str]) -> str | None:
-        found = {self.units[self.names.index(name)] for name in names} - {None}
+    def unit(self, names: Sequence[str]) -> Unit | None:
+        found = {unit for name in names if (unit := self.units[self.names.index(name)])}
+        if any(unit.system == "seconds" for unit in found):
+            raise InputError(f"{self.path}: a heading gives a coordinate a unit of time.")
         if len(found) > 1:
             raise InputError(f"{self.path}: the columns are in different units. Convert them.")
         return found.pop() if found else None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from seisrecon.errors import InputError
-from seisrecon.formats.positions.lists import PositionList, read_position_table
+from seisrecon.formats.positions.lists import PositionList, conversion_note, read_position_table
 from seisrecon.formats.positions.sps import SpsSurvey
 from seisrecon.formats.positions.sps_records import is_sps
 from seisrecon.formats.positions.template import read_template
@@ -12,9 +12,25 @@ from seisrecon.formats.positions.text import first_lines
 from seisrecon.settings.reading import ReadOptions
 
 
-def read_positions(paths: Sequence[Path], options: ReadOptions) -> PositionList:
-    """One table, one SEG-Y or SU template, or the S, R and X files of a survey in any order."""
-    paths = [Path(path) for path in paths]
+def read_positions(
+    paths: Sequence[Path], options: ReadOptions, units: str | None = None
+) -> PositionList:
+    """One table, one SEG-Y or SU template, or the S, R and X files of a survey in any order.
+
+    They come in the input's `units`, and are taken to be in those unless they state their own.
+    """
+    found = _as_stated([Path(path) for path in paths], options)
+    notes = conversion_note(paths[0], found.unit, units)
+    if notes and found.unit and found.headers is not None:
+        raise InputError(
+            f"{paths[0]} is in {found.unit.name} and the input in {units}. A template's headers "
+            "are kept, so give both in the same units, or correct one with --units."
+        )
+    found.notes.extend(notes)
+    return found.assuming(found.unit, units) if found.unit else found
+
+
+def _as_stated(paths: Sequence[Path], options: ReadOptions) -> PositionList:
     if not paths:
         raise InputError("No file of positions was given.")
     heads = [first_lines(path) for path in paths]

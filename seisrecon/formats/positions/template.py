@@ -20,6 +20,7 @@ from seisrecon.formats.positions.lists import PositionList
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.framing import probe_indices
 from seisrecon.formats.segy.part import SegyPart
+from seisrecon.formats.units import parse_unit
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Positions, Status
 
@@ -69,4 +70,6 @@ def read_template(path: Path, options: ReadOptions) -> PositionList:
     numbers = {name: column for name, column in table.words.items() if column.any()}
     positions = Positions(source, receiver, (source + receiver) / 2, numbers)
     units = stated if table.units == "metres" else table.units
-    return PositionList(positions, headers, {}, units, has_stations, notes)
+    if options.units in ("metres", "feet"):
+        units = options.units
+    return PositionList(positions, headers, {}, parse_unit(units), has_stations, notes)

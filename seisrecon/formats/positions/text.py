@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from seisrecon.errors import InputError
+from seisrecon.formats.signatures import NAVIGATION, is_navigation
 from seisrecon.settings.encodings import wide_encoding
 
 MOST_BYTES = 500_000_000  # about ten million rows; reading takes several times the file's size
@@ -28,6 +29,8 @@ def _bytes(path: Path, whole: bool) -> bytes:
         raise InputError(f"{path}: the file is empty.")
     if raw.startswith(WORKBOOKS):
         raise InputError(f"{path}: is a workbook or an archive. Save the table as CSV.")
+    if is_navigation(raw[:HEAD_BYTES]):
+        raise InputError(f"{path}: the file is {NAVIGATION}.")
     return raw
 
 

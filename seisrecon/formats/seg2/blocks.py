@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.array_grid import LONGEST_AXIS
+from seisrecon.formats.arrays import LONGEST_AXIS
 from seisrecon.formats.raw import opened
 from seisrecon.formats.signatures import SEG2_ORDERS, SEG2_TRACE_MARK
 from seisrecon.traces import Array

@@ -1,29 +1,36 @@
 """From SEG-2's strings to numbers, and to SEG-Y headers."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.headers import words as w
-from seisrecon.formats.headers.codes import DEAD_CODE, delay_words
-from seisrecon.formats.headers.coordinates import CENTIMETRES, LENGTH, put_scaled
+from seisrecon.formats.headers.codes import DEAD_CODE, nearest_delay, put_trace_times
+from seisrecon.formats.headers.coordinates import map_scalar, put_heights, put_points, separation
 from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.formats.seg2.blocks import Record
 from seisrecon.formats.segy.text import CARD
+from seisrecon.formats.units import METRE, Unit, convert, map_units
 from seisrecon.traces import Array
 
 # SEG-Y has no code for a test trace; that of a timing trace sets it aside too.
 TRACE_TYPES = {"DEAD": DEAD_CODE, "UPHOLE": 5, "TEST_DATA": 7}
+# By a word in a sensor's name, such as HORIZONTAL_INLINE_GEOPHONE, or by its direction.
 COMPONENT_CODES = {
-    "HYDROPHONE": 11, "VERTICAL_GEOPHONE": 12, "SH_HORIZONTAL_GEOPHONE": 13,
-    "SV_HORIZONTAL_GEOPHONE": 14, "Z": 12, "V": 12, "Y": 13, "N": 13, "T": 13, "X": 14, "E": 14,
-    "L": 14,
+    word: code
+    for code, words in {
+        11: "HYDROPHONE", 12: "VERTICAL Z V", 13: "CROSSLINE XLINE SH Y N T", 14: "INLINE SV X E L",
+        16: "TRANSVERSE", 17: "RADIAL",
+    }.items()
+    for word in words.split()
 }  # fmt: skip
-TO_METRES = {"CENTIMETERS": 0.01, "INCHES": 0.0254}  # SEG-Y knows only metres and feet
-STACK_WORD = Word(31, "int16")
-MILLIMETRE, LARGEST_NUMBER = 1e-3, 2e9  # what fits a header word
+STACK_WORD, DATUM_WORDS = Word(31, "int16"), (Word(53), Word(57))
+STATICS = ("source_static", "receiver_static", "total_static")
+LOCATIONS = ("SOURCE_LOCATION", "RECEIVER_LOCATION")
+LARGEST_NUMBER = 2e9  # what fits a header word
 MOST_CARDS = 24  # the rest are left for the history
 
 
@@ -65,13 +72,13 @@ class Strings:
         return np.where(np.array(found) < 0, otherwise, found)
 
     def codes(self) -> Array:
+        def component(*names: str) -> int:
+            words = re.findall("[A-Z]+", re.sub("[_-]LINE", "LINE", " ".join(names)))
+            return next((COMPONENT_CODES[word] for word in words if word in COMPONENT_CODES), 1)
+
         keys = ("TRACE_TYPE", "REGISTRATION_DIRECTION", "RECEIVER")
-        return np.array(
-            [
-                TRACE_TYPES.get(kind) or COMPONENT_CODES.get(way) or COMPONENT_CODES.get(sensor, 1)
-                for kind, way, sensor in zip(*map(self.names, keys), strict=True)
-            ]
-        )
+        rows = zip(*map(self.names, keys), strict=True)
+        return np.array([TRACE_TYPES.get(kind) or component(*names) for kind, *names in rows])
 
 
 def trace_headers(strings: Strings, record_number: int, delays: Array) -> Array:
@@ -85,32 +92,26 @@ def trace_headers(strings: Strings, record_number: int, delays: Array) -> Array:
     w.NUMBERS["cdp"].put(headers, strings.counters("CDP_NUMBER", 0))
     w.SOURCE_POINT.put(headers, strings.counters("SOURCE_STATION_NUMBER", 0))
     STACK_WORD.put(headers, strings.numbers("STACK", 1)[:, 0].clip(1, 32767))
-    for delay in np.unique(delays):
-        # The words hold five digits at most.
-        word, scalar = next(
-            filter(None, (delay_words(round(delay, digits)) for digits in range(7, -2, -1))), (0, 0)
-        )
-        w.DELAY.put(headers, word, delays == delay)
-        w.TIME_SCALAR.put(headers, scalar, delays == delay)
-    _put_positions(headers, strings)
+    put_trace_times(headers, "delay", np.array([nearest_delay(delay) for delay in delays.tolist()]))
+    for name, seconds in zip(STATICS, strings.numbers("STATIC_CORRECTIONS", 0, 3).T, strict=True):
+        put_trace_times(headers, name, seconds)
     return headers
 
 
-def _put_positions(headers: Array, strings: Strings) -> None:
-    unit, keys = TO_METRES.get(strings.names("UNITS")[0], 1.0), ("SOURCE", "RECEIVER")
-    source, receiver = (unit * strings.numbers(f"{key}_LOCATION", 0, 3) for key in keys)
-    columns = {
-        w.COORDINATES[f"{name}_{axis}"]: point[:, d]
-        for name, point in (("source", source), ("receiver", receiver))
-        for d, axis in enumerate("xy")
-    }
-    put_scaled(headers, w.COORDINATE_SCALAR, columns, CENTIMETRES, MILLIMETRE / 2)
-    heights = {w.SOURCE_HEIGHT: source[:, 2], w.RECEIVER_HEIGHT: receiver[:, 2]}
-    put_scaled(headers, w.ELEVATION_SCALAR, heights, CENTIMETRES, MILLIMETRE / 2)
-    w.COORDINATE_UNITS.put(headers, LENGTH)
-    if all(any(strings.texts(f"{key}_LOCATION")) for key in keys):
-        along, across = (receiver - source)[:, :2].T
-        w.NUMBERS["offset"].put(headers, np.hypot(along, across) if across.any() else along)
+def put_positions(headers: Array, strings: Strings, unit: Unit) -> None:
+    """A location is X, Y and the height above the DATUM. Beside angles, heights are metres."""
+    units, length = map_units(unit), unit if unit.is_length else METRE
+    source, receiver = (strings.numbers(key, 0, 3) for key in LOCATIONS)
+    datum = strings.numbers("DATUM", 0)[:, 0]
+    heights = {w.SOURCE_HEIGHT: datum + source[:, 2], w.RECEIVER_HEIGHT: datum + receiver[:, 2]}
+    heights |= dict.fromkeys(DATUM_WORDS, datum)
+    put_heights(headers, {word: convert(h, length, length.system) for word, h in heights.items()})
+    source, receiver = (convert(point[:, :2], unit, units) for point in (source, receiver))
+    scalar = map_scalar([source, receiver], units)
+    put_points(headers, {"source": source, "receiver": receiver}, units, scalar)
+    if all(any(strings.texts(key)) for key in LOCATIONS):
+        apart = separation(source, receiver, units)
+        w.NUMBERS["offset"].put(headers, np.abs(apart) if apart.imag.any() else apart.real)
 
 
 def text_header(record: Record) -> str:

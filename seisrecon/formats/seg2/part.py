@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -20,19 +21,29 @@ from seisrecon.formats.headers.words import (
 from seisrecon.formats.parts import Part
 from seisrecon.formats.raw import blocks, opened
 from seisrecon.formats.seg2.blocks import SAMPLE_TYPES, read_record
-from seisrecon.formats.seg2.headers import Strings, text_header, trace_headers
-from seisrecon.formats.segy.binary import MEASUREMENTS, BinaryHeader
+from seisrecon.formats.seg2.headers import (
+    LOCATIONS,
+    Strings,
+    put_positions,
+    text_header,
+    trace_headers,
+)
+from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.ensembles import SHOT_SORTED
 from seisrecon.formats.segy.samples import IEEE
+from seisrecon.formats.units import METRE, Unit, parse_unit
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array
+
+UNSIGNED_PRETRIGGER = "SUMMIT X ONE"  # this instrument writes its pre-trigger as a positive DELAY
+FINEST_SPREAD = 0.01  # no spread is shorter in any unit of length, but one in degrees is
 
 
 class Seg2Part(Part):
     """Samples are descaled and divided by their stack, so that shots can be compared."""
 
     form = original_form = IEEE
-    revision, is_su, interval_is_final = 1, False, True
+    revision, is_su, interval_is_final, applies_units = 1, False, True, True
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         record = read_record(path)
@@ -48,27 +59,78 @@ class Seg2Part(Part):
         factors, stacks = (strings.numbers(key, 1)[:, 0] for key in ("DESCALING_FACTOR", "STACK"))
         self._gains = np.where(factors, factors, 1) / stacks.clip(1)  # zero stands for not known
         digits = re.findall("[0-9]{1,9}", path.stem)
-        delays = strings.numbers("DELAY", 0)[:, 0] if options.delay is None else 0 * stacks
+        delays = self._delays(strings) if options.delay is None else 0 * stacks
         self._headers = trace_headers(strings, int(digits[-1]) if digits else 1, delays)
         live = is_live(self._headers)
         live |= ~live.any()
+        self.delay = None if np.ptp(delays[live]) else float(delays[live][0])
+        # For each of LOCATIONS, whether each live trace has it.
+        self.located = {key: np.array(strings.texts(key))[live] != "" for key in LOCATIONS}
+        is_placed = bool(options.sps or options.geometry)
+        unit = None if is_placed else self._unit(strings, options, live)
+        put_positions(self._headers, strings, unit or METRE)
+        if is_placed:
+            self.located = {}
         lengths = np.array([block.samples for block in record.blocks])
         self.samples = int(self._common(lengths[live], "samples", "Cut them to one length"))
         self.interval = options.dt
         if not options.dt:
             intervals = strings.numbers("SAMPLE_INTERVAL", 0)[live, 0]
             self.interval = self._common(intervals, "seconds between samples", "Give --dt")
+        self.notes += self._unapplied(strings, live)
         count, interval = short_count(self.samples), short_interval(self.interval)
         SAMPLE_COUNT.put(self._headers, count)
         INTERVAL.put(self._headers, interval)
-        binary = BinaryHeader()
+        binary = BinaryHeader.of_units(unit.system) if unit else BinaryHeader()
         binary.update(samples=count, interval=interval, format=IEEE.code, revision=0x0100)
         binary.update(fixed_length=1, sorting=SHOT_SORTED, ensemble_traces=min(self.count, 32767))
-        if (unit := strings.names("UNITS")[0]) not in ("", "NONE"):
-            binary.update(measurement=MEASUREMENTS["feet" if unit == "FEET" else "metres"])
         self.file_header = FileHeader(text_header(record), bytes(binary))
         kinds = dict.fromkeys(SAMPLE_TYPES[block.code] for block in record.blocks)
         self.description = {"format": "SEG-2", "sample_format": ", ".join(kinds)}
+
+    def _delays(self, strings: Strings) -> Array:
+        delays, instrument = strings.numbers("DELAY", 0)[:, 0], strings.texts("INSTRUMENT")[0]
+        if (latest := delays.max()) <= 0:
+            return delays
+        if UNSIGNED_PRETRIGGER in instrument.upper().replace("_", " "):
+            self.notes.append(
+                f"{self.path}: this instrument gives its pre-trigger as a positive DELAY, so the "
+                f"traces start at {-latest:g} s. --delay overrules that."
+            )
+            return -delays
+        self.notes.append(
+            f"{self.path}: its DELAY starts the traces {latest:g} s after the shot. If that is a "
+            f"pre-trigger without its sign, give --delay={-latest:g}."
+        )
+        return delays
+
+    def _unit(self, strings: Strings, options: ReadOptions, live: Array) -> Unit | None:
+        """That of the locations, if the user or the file states one."""
+        stated = strings.names("UNITS")[0]
+        unit = parse_unit(options.units or stated)
+        unit = unit if unit and unit.system != "seconds" else None
+        receivers = strings.numbers("RECEIVER_LOCATION", 0, 2)[live]
+        is_tiny = 0 < np.ptp(receivers, axis=0).max() < FINEST_SPREAD and receivers.all()
+        if is_tiny and (np.abs(receivers) <= (360, 90)).all() and not options.units:
+            self.unplaced = "its locations look like degrees. If they are, give --units degrees"
+            self.notes.append(f"{self.path}: {self.unplaced}; as lengths they are rounded.")
+        elif unit is None and receivers.any():
+            self.notes.append(
+                f"{self.path}: its UNITS are {stated or 'not given'}, so the locations are taken "
+                "as metres; --units names others."
+            )
+        return unit
+
+    def _unapplied(self, strings: Strings, live: Array) -> list[str]:
+        """Notes on what would make the traces differ, and has no header word to carry it."""
+        keys = (
+            ["POLARITY"] if any(strings.texts("DESCALING_FACTOR")) else ["POLARITY", "FIXED_GAIN"]
+        )
+        keys = [key for key in keys if len(set(np.array(strings.texts(key))[live])) > 1]
+        with suppress(InputError):  # a skew that is no number costs nothing
+            if np.ptp(strings.numbers("SKEW", 0)[live]) > (self.interval or 0) / 2:
+                keys.append("SKEW")
+        return [f"{self.path}: {key} differs between traces, and is not applied." for key in keys]
 
     def _common(self, values: Array, what: str, way_out: str) -> float:
         if values.min() != values.max() or values[0] <= 0:
@@ -96,7 +158,21 @@ class Seg2Part(Part):
 
 
 def join_shots(parts: Sequence[Seg2Part]) -> None:
-    """Keep shots apart that their files number alike."""
+    """Keep shots apart that their files number alike, and find the locations that are lacking."""
+    for key in parts[0].located:
+        lacking = [part for part in parts if not part.located[key].all()]
+        if any(part.located[key].any() for part in parts):
+            for part in lacking:
+                part.unplaced = (
+                    f"{np.count_nonzero(~part.located[key])} traces have no {key}, which others "
+                    "have. Leave the file out, or give the positions with --geometry"
+                )
+                part.notes.append(f"{part.path}: {part.unplaced}.")
+        elif any(flags.any() for part in parts for flags in part.located.values()):
+            parts[0].notes.append(
+                f"{parts[0].path}: no trace has a {key}, so its coordinates are zero; --geometry "
+                "gives positions."
+            )
     numbers = {NUMBERS["record"].get(part._headers)[0] for part in parts}
     if len(numbers) < len(parts):
         for number, part in enumerate(parts, 1):

@@ -48,6 +48,13 @@ class BinaryHeader:
         if order == "<":
             self._row = self._row.take(_SWAPS[self.revision == 2], axis=1)
 
+    @classmethod
+    def of_units(cls, units: str) -> "BinaryHeader":
+        """One that states only the unit of length, which beside degrees is the metre."""
+        binary = cls()
+        binary.update(measurement=MEASUREMENTS.get(units, MEASUREMENTS["metres"]))
+        return binary
+
     def __getitem__(self, name: str) -> Any:
         return _WORDS[name].get(self._row).item()
 

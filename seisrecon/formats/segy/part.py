@@ -55,6 +55,7 @@ class SegyPart(Part):
         self.revision = binary.revision if binary else 0
         self.has_headers = framing.has_headers
         if not framing.has_headers:
+            self.unplaced = "its trace headers are blank or junk"
             self.notes.append(
                 f"{path}: the trace headers are blank or junk, so only the file's size confirms "
                 f"that traces have {framing.samples} samples. If they do not, give --samples."

@@ -24,11 +24,7 @@ def listed_positions(
     settings: Settings, frame: MapFrame, recorded: Array, units: str | None = None
 ) -> tuple[Listed, list[str]]:
     """What --at gives, and notes. `recorded` are the coordinates of traces, in the plane."""
-    given, name = read_positions(settings.at, settings), settings.at[0]
-    if units and given.units and given.units != units:
-        raise InputError(
-            f"{name} is in {given.units} and the input in {units}; give both in the same units"
-        )
+    given, name = read_positions(settings.at, settings, frame.units), settings.at[0]
     source, receiver = present(given.positions.source), present(given.positions.receiver)
     notes, recorded = list(given.notes), thin(recorded, SAMPLED)
     ends = source, receiver

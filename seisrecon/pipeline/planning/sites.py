@@ -67,7 +67,8 @@ def with_targets(
         filled = len(used(index.cells)) if len(index.cells) else 0
     beyond, excluded = targets.beyond(), np.zeros(0, np.int64)
     if settings.outline:
-        polygon, frame = read_outline(settings.outline), survey.placing.world.frame
+        frame = survey.placing.world.frame
+        polygon, _ = read_outline(settings.outline, frame.units)
         new = np.setdiff1d(_empty_targets(replace(survey, tables=tables), found), beyond)
         ends = targets.points(new).coordinates
         excluded = new[~inside(frame.from_plane(ends @ [0.5, 0.5j, 0.5, 0.5j]), polygon)]

@@ -95,11 +95,11 @@ def test_a_stale_midpoint_is_replaced_and_sus_own_words_stay(survey, tmp_path):
 
 
 def test_traces_without_a_relation_are_counted_and_set_aside(survey, tmp_path):
-    reader = opened(recording(tmp_path / "in", [8, 8, 9, 7], [3, 2, 1, -1]), sps=survey())
+    reader = opened(recording(tmp_path / "in", [8, 8, 9, 7], [3, 7, 1, -1]), sps=survey())
     assert reader.table().status.tolist() == [Status.LIVE, *[Status.AUXILIARY] * 3]
     assert_array_equal(reader.table().receiver[0], place(12))
     assert len(reader.notes) == 1
-    assert "3 of 4 traces, such as record 8, channel 2" in reader.notes[0]
+    assert "3 of 4 traces, such as record 8, channel 7" in reader.notes[0]
     with pytest.raises(InputError, match="none of its traces"):
         opened(recording(tmp_path / "in", [1], [1]), sps=survey()).table()
 
@@ -143,3 +143,20 @@ def test_damaged_files_give_true_stations_or_are_refused(survey):
             outcomes.add("refused")
         path.write_bytes(clean)
     assert outcomes == {"refused", "right"}
+
+
+def test_a_channel_increment_gives_each_station_its_components(survey, tmp_path):
+    path = recording(tmp_path / "in", [8] * 9, 1 + np.arange(9))
+    table = opened(path, sps=survey([(8, 2, 1, 9, 3, 11, 13)])).table()
+    assert_array_equal(table.receiver, place(np.repeat([11, 12, 13], 3)))
+
+
+def test_dashes_are_blanks_and_markers_are_no_stations(survey):
+    paths = survey()
+    lines = paths[1].read_text().splitlines()
+    marker = lines[1].replace("1G1", "1PM").replace("10.00", "   BM").replace(" 10", " BM")
+    paths[1].write_text("\n".join([*lines, marker]).replace("G1 -12", "G1----"))
+    found = read_positions(paths, ReadOptions())
+    assert_array_equal(found.positions.receiver, place(RECEIVER))
+    statics = np.where(RECEIVER == 12, np.nan, -RECEIVER)
+    assert_array_equal(found.stations["group_static_correction"], statics)

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from seisrecon.errors import InputError
 from seisrecon.formats.positions import inside, read_outline, read_positions, read_trace_list, text
 from seisrecon.settings.reading import ReadOptions
-from tests.formats.builders import counts, segy, su
+from tests.formats.builders import counts, opened, segy, su
 
 WANTED = np.array([[452310.25, 6781240, 452410.5, 6781240.75], [-12.5, 0, 1234.5, 7]])
 
@@ -83,7 +83,7 @@ def test_numbers_and_units_come_along(saved):
         "record": [7],
         "channel": [2],
     }
-    assert (found.units, found.positions.midpoint.tolist()) == ("feet", [[2, 0]])
+    assert (found.unit.name, found.positions.midpoint.tolist()) == ("feet", [[2, 0]])
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,7 @@ def test_a_template_of_a_stack_or_of_nothing(tmp_path):
     "content", ["Block 7\n0 0\n4.5 0\n0 4\n0 0", "0;0\n4,5;0\n0;4", "n,Y,X\na,0,0\nb,0,4.5\nc,4,0"]
 )
 def test_outlines(saved, content):
-    assert read_outline(saved(content)).tolist() == [[0, 0], [4.5, 0], [0, 4]]
+    assert read_outline(saved(content))[0].tolist() == [[0, 0], [4.5, 0], [0, 4]]
 
 
 @pytest.mark.parametrize(
@@ -175,7 +175,7 @@ def test_a_trace_list(saved):
     "read, clean",
     [
         (stations, PLAIN),
-        (read_outline, "x,y\n0.25,10\n40,0.5\n30,47\n7,95\n"),
+        (lambda path: read_outline(path)[0], "x,y\n0.25,10\n40,0.5\n30,47\n7,95\n"),
         (lambda path: read_trace_list(path, 10**4)[:, None] + 1.0, "trace\n12\n345\n6789\n"),
     ],
 )
@@ -194,3 +194,71 @@ def test_a_damaged_table_gives_the_numbers_that_it_holds_or_is_refused(saved, re
         assert set(found.ravel()) == {float(cell) for cell in cells if cell != ";"}, raw
         outcomes.add("right")
     assert outcomes == {"refused", "right"}
+
+
+@pytest.mark.parametrize(
+    ("unit", "units", "factor"),
+    [
+        (" (ft)", "metres", 0.3048),
+        ("_km", "metres", 1000),
+        (" [m]", "feet", 1 / 0.3048),
+        (" (US ft)", "metres", 1200 / 3937),
+        (" (US ft)", "feet", 1),
+        ("", "feet", 1),
+    ],
+)
+def test_stated_units_become_the_inputs(saved, unit, units, factor):
+    found = read_positions([saved(f"sx{unit},rx{unit}\n10,30")], ReadOptions(), units)
+    assert found.positions.receiver[0] == pytest.approx([30 * factor, 0], rel=1e-12)
+    corners, notes = read_outline(saved(f"X{unit},Y{unit}\n0,0\n4,0\n0,4"), units)
+    assert corners[1] == pytest.approx([4 * factor, 0], rel=1e-12)
+    assert len(notes) == len(found.notes) == (factor != 1)
+
+
+def test_longitudes_are_no_metres(saved):
+    with pytest.raises(InputError, match="in degrees and the input in metres"):
+        read_positions([saved("cdp_lon,cdp_lat\n2.5,61")], ReadOptions(), "metres")
+
+
+def test_a_corner_with_a_lost_digit(saved):
+    with pytest.raises(InputError, match=r"line 4: this corner lies 6,10\d km"):
+        read_outline(saved("x,y\n452000,6781000\n452400,6781000\n452400,678140\n452000,6781400"))
+
+
+def test_p190_is_named(saved):
+    record = f"S{'LINE1':15}11 {1001:6}610500.00N0020700.00E{452310:9.1f}{6781240:9.1f}\n"
+    with pytest.raises(InputError, match="P1/90"):
+        stations(saved(3 * record))
+
+
+def test_geometry_from_a_table(saved, tmp_path):
+    rows = "8;2;100;7;125,5;7;12\n7;1;50;7;75;7;10\n8;1;100;7;75;7;\n"
+    table = saved(f"FFID;Chan;sx (ft);sy;rx;ry;Rec Elev\n{rows}")
+    words = {9: ("i", [7, 7, 8, 8]), 13: ("i", [1, 2, 1, 2])}
+    with opened(segy(tmp_path / "a", counts(4), words=words), geometry=table) as reader:
+        found = reader.table()
+    assert found.receiver[:, 0].tolist() == [75, 0, 75, 125.5] and found.units == "feet"
+    assert found.words["offset"].tolist() == [25, 0, 25, 26]
+    assert found.clues["gelev"].tolist() == [100, 0, 0, 120]  # with a scalar of -10
+    assert found.status.tolist() == [0, 2, 0, 0] and "1 of 4 traces" in reader.notes[0]
+
+
+def test_a_geometry_in_degrees(saved, tmp_path):
+    table = saved("record,channel,s lon,s lat,r lon,r lat\n1,1,13.4,60,13.40036,60")
+    words = {9: ("i", 1), 13: ("i", 1)}
+    found = opened(segy(tmp_path / "a", counts(1), words=words), geometry=table).table()
+    assert found.units == "degrees" and found.words["offset"].tolist() == [20]
+    assert found.receiver[0] == pytest.approx([13.40036, 60], abs=2e-7)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("channel,sx,rx\n1,0,5", "record and channel"),
+        ("record,channel,sx,rx\n1,1,0,5\n1,1,0,6", "line 3: record 1, channel 1 .* line 2"),
+        ("record,channel,sx,rx\n1,1.5,0,5", "line 2: .*whole"),
+    ],
+)
+def test_bad_geometries(saved, tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        opened(segy(tmp_path / "a", counts()), geometry=saved(content))
