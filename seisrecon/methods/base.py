@@ -12,6 +12,7 @@ import numpy as np
 
 from seisrecon.geometry.grid import Grid
 from seisrecon.optim.balls import BALLS, Ball
+from seisrecon.screening.policy import DEFAULT_POLICY, Policy
 from seisrecon.traces import Array
 
 # What tuning chose. Between frequencies, numbers are interpolated (geometrically where both are
@@ -50,6 +51,7 @@ class Controls:
     """The user's choices at one frequency. None and "auto" leave the choice to the method."""
 
     budget: Budget = Budget()
+    policy: Policy = DEFAULT_POLICY  # what an automatic budget takes for an outlier
     matricization: str = "auto"
     rank: int | None = None  # an upper bound
     smooth: float | None = None

@@ -7,6 +7,7 @@ from typing import Any
 from seisrecon.errors import InputError
 from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Budget, Controls
+from seisrecon.screening.policy import Policy
 from seisrecon.settings.base import flag
 from seisrecon.settings.schedule import is_share, value_at
 from seisrecon.settings.solving import SolveOptions
@@ -122,6 +123,7 @@ def controls_at(options: SolveOptions, hertz: float, threads: int = 1) -> Contro
     rank = value_at(options.rank, hertz)
     return Controls(
         budget=budget_at(options, hertz),
+        policy=Policy.of(options),
         matricization=options.matricization,
         rank=None if rank is None else round(rank),
         smooth=value_at(options.smooth, hertz),

@@ -150,8 +150,11 @@ def _may_be_first_arrival(traces: Array, levels: Levels, row: int, span: slice) 
         return False
     pulse = traces[row, span].astype(np.float64)
     power = pulse**2
-    # White noise has 6 times its own power in its second difference. A clipped pulse has less.
-    is_smooth = np.sum(np.diff(pulse, 2) ** 2) < (3 if levels.at_source[row] else 1.1) * power.sum()
+    # White noise has a curvature of 6. A clipped pulse has under 3, and any other about as much
+    # as the arrival on the next trace.
+    beside_curvature = _curvature(traces[levels.neighbours.index[row, 0]].astype(np.float64))
+    limit = 3 if levels.at_source[row] else np.clip(1.5 * beside_curvature, 1.1, 3)
+    is_smooth = _curvature(pulse) < limit
     decay = power[np.argmax(power > 0.01 * power.max()) :]
     dies_away = len(decay) >= 12 and decay[len(decay) // 2 :].sum() < 0.06 * power.sum()
     after = slice(span.stop, span.stop + BLOCK)
@@ -160,3 +163,8 @@ def _may_be_first_arrival(traces: Array, levels: Levels, row: int, span: slice) 
     usual = np.median(np.abs(traces[levels.neighbours.index[row]]).max(axis=1))
     has_coda = coda > max(1.5 * usual, 0.02 * np.abs(pulse).max())
     return bool(is_smooth or dies_away or has_coda)
+
+
+def _curvature(samples: Array) -> float:
+    """The energy of the second difference, over that of the samples."""
+    return float(np.sum(np.diff(samples, 2) ** 2) / (np.sum(samples**2) + 1e-300))

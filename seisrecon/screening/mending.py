@@ -12,7 +12,7 @@ from seisrecon.screening.bursts import in_bursts
 from seisrecon.screening.envelopes import BLOCK, around, blocks, locate, runs
 from seisrecon.screening.gather import screen_gather
 from seisrecon.screening.neighbours import find_neighbours
-from seisrecon.screening.policy import Policy
+from seisrecon.screening.policy import DEFAULT_POLICY, Policy
 from seisrecon.screening.reasons import NARROW_BANDS, WHOLLY_REPLACED, Reason
 from seisrecon.screening.time_frequency import DROWNED, find_patches
 from seisrecon.screening.tones import Steady, fit_steady, without_tones
@@ -58,7 +58,8 @@ def mend_gather(
 ) -> Mended:
     """Where a method has no model of a trusted trace, `model` holds that trace, despiked."""
     is_noisy = (suspicions.noisy != 0) & live
-    confirmed = confirm(recorded, model, live, suspicions.spikes | is_noisy[..., None])
+    policy = Policy.of(options)
+    confirmed = confirm(recorded, model, live, suspicions.spikes | is_noisy[..., None], policy)
     outliers = confirmed & suspicions.spikes
     values = np.where(outliers, suspicions.guesses, recorded)
     reasons = _brief_reasons(outliers)
@@ -70,11 +71,12 @@ def mend_gather(
         return Mended(values, outliers, reasons)
     neighbours = find_neighbours(live[None], NEIGHBOURS).index
     if is_doubted.any():
-        is_doubted = unexplained(traces, predicted, is_doubted)
+        is_doubted = unexplained(traces, predicted, is_doubted, policy)
+        is_doubted = _unlike_neighbours(traces, neighbours, is_doubted, is_suspect)
         is_suspect |= is_doubted & ~_is_apex(traces, predicted, neighbours, is_suspect | is_doubted)
 
     sound = np.where(is_suspect[:, None], predicted, traces)
-    policy, places = Policy.of(options), np.argwhere(live)
+    places = np.argwhere(live)
     for row in np.flatnonzero(is_suspect):
         trace, guess, beside = (
             a.astype(np.float64) for a in (traces[row], predicted[row], sound[neighbours[row]])
@@ -106,6 +108,26 @@ def _brief_reasons(outliers: Array) -> Array:
     return reasons
 
 
+def _unlike_neighbours(traces: Array, neighbours: Array, doubted: Array, suspect: Array) -> Array:
+    """The `doubted` of (traces, samples) that no chain of similar traces links to a sound one.
+
+    A smooth model misses a bright spot, but the traces on it resemble each other. Where most of a
+    gather is doubted, the shot is at fault and its traces prove nothing.
+    """
+    if doubted.mean() > 0.5:
+        return doubted
+    rows, length = np.flatnonzero(doubted), 2 * traces.shape[1]
+    beside = neighbours[rows, :2]
+    own, theirs = traces[rows, None].astype(np.float64), traces[beside].astype(np.float64)
+    lags = np.fft.irfft(np.fft.rfft(own, length) * np.fft.rfft(theirs, length).conj())
+    least = ALIKE * np.linalg.norm(own, axis=2) * np.linalg.norm(theirs, axis=2)
+    is_similar = lags.max(axis=2) > np.maximum(least, -lags.min(axis=2))
+    left = doubted.copy()
+    while (cleared := left[rows] & (is_similar & ~(left | suspect)[beside]).any(axis=1)).any():
+        left[rows[cleared]] = False
+    return left
+
+
 def _is_apex(traces: Array, model: Array, neighbours: Array, is_suspect: Array) -> Array:
     """Traces that tower over the model beside the strongest sound one, as at the source.
 
@@ -116,7 +138,9 @@ def _is_apex(traces: Array, model: Array, neighbours: Array, is_suspect: Array) 
     return (neighbours == strongest).any(axis=1) & (own > WIDEST_GAIN**2 * modelled)
 
 
-def confirm(recorded: Array, model: Array, live: Array, suspect: Array) -> Array:
+def confirm(
+    recorded: Array, model: Array, live: Array, suspect: Array, policy: Policy = DEFAULT_POLICY
+) -> Array:
     """The suspect samples of one ensemble that stay outliers, like `recorded` and within `suspect`.
 
     A run of suspect samples is readmitted if the model fits it about as well as the trusted
@@ -130,6 +154,7 @@ def confirm(recorded: Array, model: Array, live: Array, suspect: Array) -> Array
     predicted = model[live].astype(np.float64)
     misfit = (recorded[live] - predicted) ** 2
     whole: Array = np.asarray(doubted.all(axis=1))
+    close_fit = policy.share(CLOSE_FIT)
 
     rows, times = locate(doubted & ~whole[:, None])
     if len(rows):
@@ -138,14 +163,14 @@ def confirm(recorded: Array, model: Array, live: Array, suspect: Array) -> Array
         nearby = np.add.reduceat((around(misfit, rows, times, REACH) * trusted).sum(axis=1), starts)
         nearby /= np.maximum(np.add.reduceat(trusted.sum(axis=1), starts), 1)
         power = np.add.reduceat(predicted[rows, times] ** 2, starts)
-        allowed = np.maximum(SAMPLE_MISFIT * nearby * sizes, CLOSE_FIT * power)
+        allowed = np.maximum(policy.power(SAMPLE_MISFIT) * nearby * sizes, close_fit * power)
         stays = np.repeat(np.add.reduceat(misfit[rows, times], starts) > allowed, sizes)
     if whole.any():
-        allowed = CLOSE_FIT * np.mean(predicted[whole] ** 2, axis=1)
+        allowed = close_fit * np.mean(predicted[whole] ** 2, axis=1)
         # Other suspect traces count as perfect fits, so that a cluster cannot vouch for itself.
         usual = np.where(doubted, 0, misfit).sum(axis=1) / np.maximum((~doubted).sum(axis=1), 1)
         beside = find_neighbours(live[None], COMPARED).median(usual[:, None], whole)[:, 0]
-        allowed = np.maximum(allowed, TRACE_MISFIT * beside)
+        allowed = np.maximum(allowed, policy.power(TRACE_MISFIT) * beside)
         doubted[whole] = (misfit[whole].mean(axis=1) > allowed)[:, None]
     if len(rows):
         doubted[rows, times] = stays
@@ -153,7 +178,9 @@ def confirm(recorded: Array, model: Array, live: Array, suspect: Array) -> Array
     return confirmed
 
 
-def unexplained(recorded: Array, model: Array, doubted: Array) -> Array:
+def unexplained(
+    recorded: Array, model: Array, doubted: Array, policy: Policy = DEFAULT_POLICY
+) -> Array:
     """The `doubted` of one ensemble's live (traces, samples) that are no multiple of the model.
 
     A strong shot or a well-planted receiver does not fit a smooth model either, but is sound.
@@ -164,8 +191,10 @@ def unexplained(recorded: Array, model: Array, doubted: Array) -> Array:
     likeness = shared / np.sqrt(power * energy + 1e-300)
     if doubted.mean() > 0.5 and np.median(likeness) > SAME_SHOT:
         return np.zeros_like(doubted)
-    gains = np.clip(shared / (power + 1e-300), 1 / WIDEST_GAIN, WIDEST_GAIN)
-    return doubted & (gains * (2 * shared - gains * power) < (1 - UNEXPLAINED) * energy)
+    widest = policy.amplitude(WIDEST_GAIN)
+    gains = np.clip(shared / (power + 1e-300), 1 / widest, widest)
+    explained = gains * (2 * shared - gains * power)
+    return doubted & (explained < (1 - policy.share(UNEXPLAINED)) * energy)
 
 
 def _salvage(

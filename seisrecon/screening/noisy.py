@@ -86,6 +86,8 @@ def noisy_traces(
     if len(measured) > FEWEST:
         reasons = _stand_out(spread, measured, policy)
     reasons[(measured[:, REVERSED] > 0) & spread.in_line & (reasons == 0)] = Reason.REVERSED
+    # An event that the end of the record cuts may show only a side lobe, of the opposite sign.
+    reasons[(reasons == Reason.REVERSED) & (measured[:, PEAK_TIME] > 1 - SAME_TIME)] = Reason.NONE
     reasons[_cut_by_mute(spread, measured, reasons)] = Reason.NONE
     # Only the kinds that are switched on count as lost, so no switch applies here.
     is_ruined = measured[:, LOST] > MOST_LOST

@@ -72,3 +72,6 @@ class Policy:
     def correlation(self, least: float) -> float:
         """The least correlation, if what two traces have in common counts `sensitivity` times."""
         return float(least / np.hypot(least, self.sensitivity * np.sqrt(1 - least**2)))
+
+
+DEFAULT_POLICY = Policy()

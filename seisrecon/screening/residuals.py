@@ -11,7 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from seisrecon.screening.bursts import in_bursts
 from seisrecon.screening.neighbours import Neighbours, find_neighbours
+from seisrecon.screening.policy import DEFAULT_POLICY, Policy
+from seisrecon.screening.reasons import Reason
 from seisrecon.traces import Array
 
 
@@ -38,13 +41,20 @@ MOSTLY = 0.75  # of a trace; the rest of it is then no more to be believed
 class ResidualTest:
     """Works on the live traces alone, as (traces, samples) in C order."""
 
-    def __init__(self, live: Array, recorded: Array) -> None:
-        self._live, self._recorded = live, recorded
+    def __init__(self, live: Array, recorded: Array, policy: Policy = DEFAULT_POLICY) -> None:
+        self._live, self._recorded, self._policy = live, recorded, policy
+        self._strict = [Excess(*map(policy.amplitude, kind)) for kind in (SPIKE, BURST)]
+        self._likely = [
+            Excess(policy.amplitude(kind.misfit), policy.size(kind.amplitude))
+            for kind in (LIKELY_SPIKE, LIKELY_BURST)
+        ]
+        spike, burst = self._strict
         self._is_slice = np.iscomplexobj(recorded)
         self._width = min(max(round(1.5 * _period(recorded)) | 1, NARROWEST), recorded.shape[-1])
         self._is_calm, self._is_widespread = True, False
         self.gross = np.zeros(recorded.shape, bool)  # lone samples that need no model to tell
-        if len(recorded) < FEWEST:
+        # A sample of a slice is a whole trace.
+        if len(recorded) < FEWEST or (self._is_slice and not policy.seeks(Reason.NOISY)):
             return
         self._families = _families(live, diagonal=self._is_slice and live.ndim == 2)
         levels = [self._envelope(band) for band in self._bands(recorded)]
@@ -52,19 +62,20 @@ class ResidualTest:
         if self._is_slice:
             for count in (NEIGHBOURS // 2, 2, 2):  # outliers side by side hide each other at first
                 limit = self._reached_by(count, levels[0])
-                self.gross = np.abs(recorded) > GROSS * limit
+                self.gross = np.abs(recorded) > policy.amplitude(GROSS) * limit
                 levels = [np.where(self.gross, limit, np.abs(recorded))]
-        else:  # a wavelet spans several samples, though the window's edge may cut it to one
+        elif policy.seeks(Reason.SPIKES):
+            # A wavelet spans several samples, though the window's edge may cut it to one.
             size = np.abs(recorded)
             around = 2 * self._reached_by(2, levels[0])[:, 1:-1]  # a peak is twice its envelope
             beside = np.maximum.reduce([size[:, :-2], size[:, 2:], around])
-            self.gross[:, 1:-1] = size[:, 1:-1] > SPIKE.amplitude * beside
+            self.gross[:, 1:-1] = size[:, 1:-1] > spike.amplitude * beside
         self._levels, self._utmost = levels, [self._most(level) for level in levels]
         # In most windows nothing is strong enough, whatever the model.
         self._is_calm = not (
             self.gross.any()
-            or (np.abs(recorded) > SPIKE.amplitude * self._utmost[0]).any()
-            or np.greater(levels, BURST.amplitude * np.array(self._utmost)).any()
+            or (np.abs(recorded) > spike.amplitude * self._utmost[0]).any()
+            or np.greater(levels, burst.amplitude * np.array(self._utmost)).any()
         )
 
     def __call__(self, model: Array) -> Array:
@@ -74,12 +85,12 @@ class ResidualTest:
         envelopes = [self._envelope(band) for band in self._bands(misfit)]
         usual = [self._reached_by(NEIGHBOURS // 2, envelope) for envelope in envelopes]
         if not self._is_widespread:
-            found = self._flag(misfit, usual, self._utmost, SPIKE, BURST)
+            found = self._flag(misfit, usual, self._utmost, *self._strict)
             share = WIDESPREAD if found.shape[1] > 1 else WIDESPREAD / 40
             if np.count_nonzero(found.any(axis=1)) < max(FEWEST, share * len(found)):
                 return found
             self._is_widespread = True
-        return self._flag(misfit, usual, self._typical, LIKELY_SPIKE, LIKELY_BURST)
+        return self._flag(misfit, usual, self._typical, *self._likely)
 
     def _flag(
         self,
@@ -95,13 +106,21 @@ class ResidualTest:
         if self._width > 1:
             rest = [self._envelope(band) for band in self._bands(misfit * ~found)]
             limits = np.maximum(burst.misfit * np.array(usual), burst.amplitude * np.array(signal))
-            bursts = (np.minimum(rest, self._levels) > limits).any(axis=0)
-            bursts &= rest[0] > NOTICEABLE * usual[0]
-            found |= maximum_filter1d(bursts, self._width)
-            found[found.mean(axis=1) > MOSTLY] = True
+            is_loud = np.minimum(rest, self._levels) > limits
+            is_loud &= rest[0] > self._policy.amplitude(NOTICEABLE) * usual[0]
+            found = self._sought(found, *maximum_filter1d(is_loud, self._width))
             # Past the last trace nothing says what may arrive, so only all of it can be wrong.
             found[self._summits | (self._ends & ~found.all(axis=1))] = False
         return np.asarray(found | (self.gross & (np.abs(misfit) > spike.misfit * usual[0])))
+
+    def _sought(self, spikes: Array, broad: Array, low: Array) -> Array:
+        """Those of the samples whose kind of noise is switched on. `broad` and `low` are bands."""
+        seeks, loud = self._policy.seeks, broad | low | in_bursts(spikes)
+        is_whole = (spikes | loud).mean(axis=1, keepdims=True) > MOSTLY
+        is_swell = low.sum(axis=1, keepdims=True) > broad.sum(axis=1, keepdims=True)
+        kinds = np.select([is_swell, is_whole], [Reason.SWELL, Reason.NOISY], Reason.BURST)
+        loud |= is_whole
+        return np.asarray(np.where(loud, seeks(kinds), spikes & seeks(Reason.SPIKES)))
 
     @cached_property
     def _typical(self) -> list[Array]:

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from seisrecon.screening.policy import Policy
+from seisrecon.screening.reasons import Reason
 from seisrecon.screening.residuals import ResidualTest
 
 SHAPES = [(60,), (14, 15), (3, 12, 12), (9, 2, 9, 2)]
@@ -39,3 +41,17 @@ def test_good_data_is_not_blamed_for_a_wild_model():
     recorded[20, 40] += 9
     model[5] *= 50
     assert np.argwhere(ResidualTest(live, recorded)(model)).tolist() == [[20, 40]]
+
+
+@pytest.mark.parametrize("off", [None, Reason.SPIKES, Reason.BURST, Reason.SWELL, Reason.NOISY])
+def test_each_switch_spares_its_own_kind_and_no_other(off):
+    live, signal, noise = window((60,))
+    rows = {Reason.SPIKES: 4, Reason.BURST: 12, Reason.SWELL: 20, Reason.NOISY: 28}
+    recorded = signal + noise
+    recorded[4, 30] += 9
+    recorded[12, 30:45] += 5 * (-1) ** np.arange(15)
+    recorded[20] += 1.2
+    recorded[28] += 5 * (-1) ** np.arange(80)
+    found = ResidualTest(live, recorded, Policy(ignored=(off,) if off else ()))(signal)
+    expected = [row for reason, row in rows.items() if reason != off]
+    assert np.flatnonzero(found.any(axis=1)).tolist() == expected

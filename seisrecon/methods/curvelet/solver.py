@@ -31,6 +31,7 @@ class WindowSolver:
 
     def __init__(self, data: Block, controls: Controls, parameters: Parameters) -> None:
         self.data, self.budget, live = data, controls.budget, data.live
+        self.policy = controls.policy
         self.unit = float(np.abs(data.values[live]).max()) or 1.0
         self.recorded = data.values[live] / self.unit
         self.outliers = np.zeros(data.values.shape, bool)
@@ -55,7 +56,7 @@ class WindowSolver:
         live_gain, suspect = self.gain[live], self.data.suspect[live]
         balanced, first = recorded / live_gain, self.start[live] / live_gain
         ball = None if self.budget.sigma is None else self._ball()
-        test = ResidualTest(live, recorded) if ball is None else None
+        test = ResidualTest(live, recorded, self.policy) if ball is None else None
         # The early models are too rough to clear a gross outlier, which they would then fit.
         gross = self.outliers[live]
         free = suspect | gross
@@ -133,7 +134,7 @@ class WindowSolver:
             if self.budget.norm in ("l0", "l1"):
                 recorded = recorded + self._ball().project(-recorded)
         elif np.iscomplexobj(recorded):  # slices are not screened beforehand
-            self.outliers[live] = ResidualTest(live, recorded).gross
+            self.outliers[live] = ResidualTest(live, recorded, self.policy).gross
         tamed = np.zeros_like(self.data.values)
         tamed[live] = recorded * ~self.outliers[live]
         return tamed

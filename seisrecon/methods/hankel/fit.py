@@ -11,6 +11,7 @@ from seisrecon.methods.hankel.dip_filter import follow_dips
 from seisrecon.methods.hankel.parameters import Choices
 from seisrecon.methods.hankel.residual_ball import AutomaticSlack, ExplicitSlack, Spectrum
 from seisrecon.methods.linear import interpolate_block
+from seisrecon.screening.residuals import ResidualTest
 from seisrecon.traces import Array
 
 SWEEPS = 14
@@ -30,7 +31,8 @@ def fit_window(block: Block, controls: Controls, choices: Choices) -> BlockSolut
     cells, recorded = np.flatnonzero(live), block.values[live] / unit
     slack: AutomaticSlack | ExplicitSlack
     if controls.budget.sigma is None:
-        slack = AutomaticSlack(spectrum, recorded, block.suspect[live], live)
+        test = ResidualTest(live, recorded, controls.policy)
+        slack = AutomaticSlack(spectrum, recorded, block.suspect[live], test)
     else:
         slack = ExplicitSlack(spectrum, recorded, controls.budget, unit)
 

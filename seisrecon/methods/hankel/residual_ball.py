@@ -65,9 +65,11 @@ class ExplicitSlack:
 class AutomaticSlack:
     """An ℓ0 ball that frees the suspect samples and those that fail a test of the residuals."""
 
-    def __init__(self, spectrum: Spectrum, recorded: Array, suspect: Array, live: Array) -> None:
+    def __init__(
+        self, spectrum: Spectrum, recorded: Array, suspect: Array, test: ResidualTest
+    ) -> None:
         self.spectrum, self.recorded, self.suspect = spectrum, recorded, suspect
-        self.test = ResidualTest(live, recorded)
+        self.test = test
         self.rejected = self.test(np.zeros_like(recorded))
         self.trusted = ~self.rejected.all(axis=1)
         self.altered = self.rejected.any(axis=1)

@@ -18,6 +18,7 @@ from seisrecon.optim.lowrank.priors import Prior, Roughness
 from seisrecon.optim.lowrank.residuals import InBall, Rule, exact
 from seisrecon.optim.lowrank.samples import Factors, Samples
 from seisrecon.optim.lowrank.solver import Solver, Sweep
+from seisrecon.screening.reasons import Reason
 from seisrecon.traces import Array
 
 WORTH_A_PASS = 5  # the range of gains from which a large slice is balanced
@@ -79,10 +80,13 @@ class SliceFit:
     def _rule(self, samples: Samples) -> Rule:
         data, live, budget = self.data, self.data.live, self.controls.budget
         if budget.sigma is None:
+            policy = self.controls.policy
+            if not policy.seeks(Reason.NOISY):  # an entry of a slice is a whole trace
+                return exact
             spread = self.layout.reader(data, samples, amplitudes.rings(data.grid))
-            floors = OUTLIER_FLOOR * self.levels * self.ring_gains
+            floors = policy.size(OUTLIER_FLOOR) * self.levels * self.ring_gains
             floors *= amplitudes.unevenness(data, self.levels)
-            return OutlierTest(spread, floors, OUTLIER_RATIO, LENIENCY)
+            return OutlierTest(spread, floors, policy.amplitude(OUTLIER_RATIO), LENIENCY)
         kind = BALLS[budget.norm]
         # The norm of the ensembles' norms is the norm of the whole, and needs no large temporary.
         rows = range(len(live)) if budget.is_share and budget.norm != "l0" else ()
