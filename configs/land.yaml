@@ -14,6 +14,8 @@ offset_range: [-100, 100, -100, 100]   # the centres of the first and last tile,
 # outline: permit.csv                         # no new traces outside this polygon
 statics: auto            # bytes 99 and 101 are taken out for the solve, if that helps
 
+first_lines: [1001, 2001]                # the inline and crossline of the first bin
+sort: [tile, inline, crossline]          # one cube after another, as migration reads them
 tile_word: 233:int16
 azimuth_word: 235:int16
 quality_word: 231:int16  # each new trace's estimated SNR, in dB

@@ -30,12 +30,6 @@ def pages_with(language):
     )
 
 
-def land_survey(run):
-    run("synth --kind orthogonal --sources 8 --receivers 8 --samples 32 --scatter 5 whole.segy")
-    run("degrade --missing-shots 20% whole.segy land.segy")
-    shutil.copy(ROOT / "configs/land.yaml", ".")
-
-
 def small_line(run):
     run("synth --kind line --sources 12 --samples 48 truth.segy")
     run("degrade --missing-shots 30% truth.segy in.segy")
@@ -59,9 +53,8 @@ def files_of_other_kinds(run):
 
 INPUTS = {
     "formats.md": files_of_other_kinds,
-    "geometry.md": land_survey,
     "kriging.md": small_line,
-    "land.md": land_survey,
+    "land.md": lambda run: shutil.copy(ROOT / "configs/land.yaml", "."),
     "production.md": small_line,
 }
 

@@ -20,6 +20,10 @@ def run_job(run, name, source, output, **survey):
     run(f"degrade --missing-shots 15% whole.segy {source}")
     shutil.copy(CONFIGS / f"{name}.yaml", ".")
     run(f"run {name}.yaml")
+    return with_truth(output, survey)
+
+
+def with_truth(output, survey):
     places = files.positions(output)
     local = (places[:, ::2] + 1j * places[:, 1::2] - WORLD_ORIGIN) / 1j ** (WORLD_ANGLE / 90)
     return *local.T, make_survey(**survey).record(*local.T)
@@ -42,6 +46,8 @@ def test_land(run):
     tiles = short_word("land-5d.segy", 233)
     bins = [files.word("land-5d.segy", word) for word in (Field.INLINE_3D, Field.CROSSLINE_3D)]
     assert len(set(tiles)) == 4 and len(set(zip(tiles, *bins, strict=True))) == len(tiles)
+    keys = np.c_[tiles, *bins].tolist()
+    assert keys == sorted(keys) and keys[0] == [1, 1001, 2001]
     assert len(set(short_word("land-5d.segy", 235))) == 4
     out, quality = traces("land-5d.segy"), short_word("land-5d.segy", 231)
     rated = quality != 0
@@ -58,12 +64,50 @@ def test_streamer(run):
     assert off_lattice(np.abs(offset), 100) < 0.1 and np.ptp(np.abs(offset)) > 99
     assert np.ptp(np.angle(offset / offset[0])) < 0.01
     assert decibels(truth, traces(output)) > 20
+    assert (np.diff(files.word(output, Field.CDP)) >= 0).all()
+
+
+def test_cables(run):
+    survey = {"kind": "streamer", "sources": 6, "receivers": 8, "samples": 64}
+    output = "streamer-infill.segy"
+    source, receiver, truth = run_job(run, "cables", "streamer.segy", output, **survey)
+    recorded = files.records("streamer.segy")[:, 240:]
+    assert len(source) == len(recorded) // (4 * 8) * (7 * 10)
+    assert np.array_equal(
+        files.records(output)[files.rows_at(output, "streamer.segy"), 240:], recorded
+    )
+    assert np.array_equal(
+        files.word(output, Field.TraceNumber)[:140], np.tile(np.arange(70) + 1, 2)
+    )
+    assert set(files.word(output, Field.FieldRecord)) == set(
+        files.word("streamer.segy", Field.FieldRecord)
+    )
+    for axis in (1, 2):
+        assert np.abs(np.diff(receiver.reshape(-1, 7, 10), axis=axis)) == pytest.approx(25, abs=0.2)
+    is_new = files.word(output, 237) != 0
+    assert decibels(truth[is_new], traces(output)[is_new]) > 15
+
+
+def test_merge(run):
+    survey = {"kind": "orthogonal", "sources": 8, "receivers": 8, "samples": 64}
+    size = " ".join(f"--{key} {value}" for key, value in survey.items())
+    run(f"synth {size} --scatter 3 whole.segy")
+    run("degrade --missing-shots 40% whole.segy recent.segy")
+    run(f"synth {size} --scatter 8 vintage.segy")
+    shutil.copy(CONFIGS / "merge.yaml", ".")
+    run("run --jobs 1 --memory 2GB merge.yaml")
+    assert "memory: 2000000000" in Path("merged.segy.job.yaml").read_text()
+    assert decibels(with_truth("merged.segy", survey)[2], traces("merged.segy")) > 15
 
 
 def test_nodes(run):
-    survey = {"kind": "nodes", "sources": 10, "samples": 64, "scatter": 8}
-    source, receiver, truth = run_job(run, "nodes", "node.segy", "node-regular.segy", **survey)
-    assert len(source) == 100 and np.ptp(np.abs(receiver - receiver[0])) < 0.02
+    survey = {"kind": "nodes", "sources": 10, "receivers": 2, "samples": 64, "scatter": 8}
+    source, _, truth = run_job(run, "nodes", "node.segy", "node-regular.segy", **survey)
+    nodes = np.unique(files.positions("node.segy")[:, 2:], axis=0)
+    assert files.positions("node-regular.segy")[:, 2:] == pytest.approx(
+        nodes.repeat(100, axis=0), abs=1e-3
+    )
+    source = source[:100]
     nearest = np.sort(np.abs(source - source[:, None]), axis=1)[:, 1]
     assert nearest == pytest.approx(25, abs=0.02)
     assert decibels(truth, traces("node-regular.segy")) > 20
