@@ -120,6 +120,9 @@ def _run_piped(inputs: tuple[Path, ...], values: dict[str, Any]) -> None:
         raise InputError("--record cannot repeat a run on a pipe; leave it out, or name files")
     with piped(inputs, job.output) as files:
         _run(job.model_copy(update={"input": files.inputs, "output": files.output}), files.named)
+        for path in job.report if PIPE in (*inputs, job.output) else ():
+            if path.exists() and path.suffix.lower() != ".csv":
+                path.write_text(files.named(path.read_text("utf-8")), "utf-8")
 
 
 def _run(job: Job, named: Callable[[str], str] = str) -> None:

@@ -25,7 +25,8 @@ def summary_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
     if report["grid"]:
         rows.append(("Grid", grid_text(report["grid"], report["geometry"])))
     else:
-        rows.append(("Positions", f"{counts['cells']:,}, as listed"))
+        layout = "as listed" if report["settings"]["at"] else report["geometry"]["layout"]
+        rows.append(("Positions", f"{counts['cells']:,}, {layout}"))
     rows += [("Method", _method_text(report)), ("Norm", _norm_text(report["settings"]))]
     scores = {name: own["held_out"] for name, own in report["methods"].items()}
     compared = [f"{name} {score:.1f} dB" for name, score in scores.items() if score is not None]

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,11 @@ def test_a_pipe_gives_the_file_s_bytes_and_no_others(line, run, command):
     done = piped(f"{command} - -", Path("in.su").read_bytes())
     assert done.stdout_bytes == Path("out.su").read_bytes()
     assert "Output:     standard output:" in done.stderr
+
+
+def test_a_report_names_the_pipe(line, run):
+    piped(f"denoise {NARROW} --report qc.json - out.segy", Path("in.segy").read_bytes())
+    assert json.loads(Path("qc.json").read_text())["input"] == ["standard input"]
 
 
 def test_a_refusal_names_the_pipe_and_writes_nothing(run):

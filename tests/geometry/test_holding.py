@@ -122,6 +122,23 @@ def test_a_rolling_spread_keeps_its_offsets_and_its_uneven_shots():
     )
 
 
+def test_a_patch_that_rolls_by_lines_gains_no_line_and_regains_a_lost_edge():
+    shots = area([12.5, 112.5, 212.5], 12.5 + 25 * np.arange(12))[:, None]
+    corners = shots.real - 12.5 + 100j * (shots.imag // 100)
+    source, receiver = np.broadcast_arrays(shots, corners + area(25 * np.arange(-4, 5), [0, 100]))
+    kept = np.ones(source.shape, bool)
+    kept[5, :2] = kept[9, 7] = False
+    found = held(table(source[kept] + 900, receiver[kept] + 900))[:2]
+    assert len(found[0]) == source.size and worst_miss((source + 900, receiver + 900), found) < 0.01
+
+
+def test_lengths_serve_as_the_range_of_a_cable_that_is_towed_over_a_grid():
+    shots = 1000 + 25.0 * np.arange(10)[:, None]
+    traces = table(shots + 5j, shots + 5j - 50 - 12.5 * np.arange(12))
+    source, receiver, *_ = held(traces, offset_range=(0, 187.5))
+    assert (receiver - source).real == pytest.approx(np.tile(-12.5 * np.arange(16)[::-1], 10))
+
+
 def test_a_side_that_moves_unasked_is_told():
     nodes, _, fired = nodes_and_shots()
     traces = table(fired[:, None], nodes)

@@ -1,15 +1,15 @@
 """Targets for --hold: one side stays as recorded, and the other is filled or regularised."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.gridding import cables, overrides, pinning
 from seisrecon.geometry.gridding.acquisition import Acquisition, Side, read_acquisition
-from seisrecon.geometry.gridding.lattice import Lattice
+from seisrecon.geometry.gridding.lattice import Lattice, as_planned
 from seisrecon.geometry.gridding.layout import corner, left_out, lengths, snap, spacings
 from seisrecon.geometry.gridding.limits import MOST_LISTED, check_size
 from seisrecon.geometry.gridding.recognition import coordinate_kind
@@ -18,6 +18,7 @@ from seisrecon.geometry.gridding.sections import fit_points
 from seisrecon.geometry.gridding.selection import Selection, live_traces, with_dead
 from seisrecon.geometry.gridding.stations import StationLattices, fit_stations, receiver_lattices
 from seisrecon.geometry.planar import component
+from seisrecon.settings.base import idle_notes
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array, Positions, TraceTable
 
@@ -54,6 +55,8 @@ def held_positions(
             "--hold receivers needs receivers that stay in place, and these move with the shots. "
             "Use --hold sources, or leave it out."
         )
+    if (span := options.offset_range) and span[0] >= 0 and _is_behind(survey):  # given as lengths
+        options = options.model_copy(update={"offset_range": (-span[1], -span[0], *span[2:])})
     is_laid = options.spread == "fixed" or options.receiver_origin or options.receiver_count
     if is_towed and not (options.regularize or is_laid):
         found = _along_cables(survey, traces, options)
@@ -74,7 +77,10 @@ def held_positions(
         **found.details,
     }
     positions = Positions(source, receiver, (source + receiver) / 2, found.words)
-    return positions, description, [*found.notes, *check_repeats(live)]
+    notes = found.notes + check_repeats(live)
+    if not overrides.given(options, "offset_range", "source_", "receiver_origin", "receiver_count"):
+        notes += idle_notes(options, ["crop"], "no origin, count or --offset-range was given")
+    return positions, description, notes
 
 
 def _fit(traces: Selection, options: GridOptions) -> StationLattices:
@@ -97,6 +103,11 @@ def _is_towed(fitted: StationLattices) -> bool:
     return survey.directions == 2 and not all(each.regular for each in fitted.receivers)
 
 
+def _is_behind(survey: Acquisition) -> bool:
+    """Whether no receiver lies ahead of its source along x."""
+    return bool(survey.offsets().real.max() < survey.receivers.near / 2)
+
+
 def _sides(survey: Acquisition, options: GridOptions) -> tuple[Side, Side]:
     """The held side and the free one."""
     if options.hold == "sources":
@@ -116,7 +127,7 @@ def _on_lattice(fitted: StationLattices, options: GridOptions, *, by_offset: boo
     points, lattices = free.local, getattr(fitted, f"{role}s")
     if by_offset:
         points = survey.offsets()
-        lattices = receiver_lattices(survey, points)
+        lattices = [as_planned(each, frame.unit) for each in receiver_lattices(survey, points)]
     lattices = overrides.override(lattices, points, role, options, frame)
     if by_offset:
         lattices = [
@@ -138,7 +149,7 @@ def _on_lattice(fitted: StationLattices, options: GridOptions, *, by_offset: boo
     else:
         if not options.regularize:
             nodes = _with_surveyed(nodes, lattices, free.local)
-        stations, places = _pairs(survey, held.local[order], nodes, lattices, options)
+        stations, places = _pairs(survey, order, nodes, lattices, options)
         stations, others = order[stations], frame.from_local(nodes)[places]
         details[f"{role}_origin"] = corner(lattices, side, frame)
         pinned = pinning.of_points(role, lattices, side, frame)
@@ -193,43 +204,59 @@ def _with_surveyed(nodes: Array, lattices: list[Lattice], stations: Array) -> Ar
 def _pairs(
     survey: Acquisition, held: Array, free: Array, lattices: list[Lattice], options: GridOptions
 ) -> tuple[Array, Array]:
-    """Rows of `held` and of `free`: every pair, or those within the range of offsets."""
+    """Rows of `held`, which are stations, and of `free`, which are points.
+
+    A fixed spread joins every pair, and one that rolls those within each station's offsets.
+    """
     own, other = _sides(survey, options)
-    offsets = other.traces - own.traces
-    box = np.array([[part.min(), part.max()] for part in (offsets.real, offsets.imag)])
-    # Half a step of room, since a node lies up to that far from the station that it replaces.
-    room = np.array([each.step / 2 or other.near / 2 for each in lattices] + [1e9])[:2]
-    box += 0.999 * room[:, None] * [-1, 1]
-    if options.offset_range:
-        given = _given_offsets(options, survey.frame.unit)[: len(lattices)]
-        box[: len(given)] = given + room[: len(given), None] * [-0.499, 0.499]
-        _refuse_to_drop(np.array([offsets.real, offsets.imag]).T, box, options)
-    middle, half = box.mean(axis=1), np.ptp(box, axis=1) / 2
+    offsets, centres = _rows(other.traces - own.traces), _rows(own.local[held])
+    low, high = (ends[held] for ends in _patches(offsets, own.which))
+    # A node lies up to half a step from the station that it replaces. A line has no width.
+    room = np.array([each.step / 2 or other.near / 2 for each in lattices] + [np.inf])[:2]
+    low, high = low - 0.999 * room, high + 0.999 * room
+    for d, ends in enumerate(_given_offsets(options, survey.frame.unit)[: len(lattices)]):
+        low[:, d], high[:, d] = ends + room[d] * np.array([-0.499, 0.499])
+        _refuse_to_drop(offsets[:, d], low[0, d], high[0, d], options)
 
-    def rows(points: Array) -> Array:
-        return np.column_stack([points.real, points.imag]) / half
+    def within(points: Array) -> Iterator[Array]:
+        order = np.argsort(points[:, 0], kind="stable")
+        along, across = points[order].T
+        for first, last in zip(centres + low, centres + high, strict=True):
+            run = slice(*np.searchsorted(along, [first[0], last[0]]))
+            yield np.sort(order[run][(across[run] >= first[1]) & (across[run] <= last[1])])
 
-    def joined(others: Array) -> int:
-        found = KDTree(rows(others)).query_ball_point(centres, 1, p=np.inf, return_length=True)
-        return int(found.sum())
-
-    centres, is_fixed = rows(held) + middle / half, options.spread == "fixed"
+    is_fixed = options.spread == "fixed"
     if options.spread == "auto" and not options.offset_range:
-        is_fixed = joined(other.local) >= FIXED_SPREAD * len(held) * len(other.local)
-    count = len(held) * len(free) if is_fixed else joined(free)
+        joined = sum(map(len, within(_rows(other.local))))
+        is_fixed = joined >= FIXED_SPREAD * len(held) * len(other.local)
+    count = len(held) * len(free) if is_fixed else sum(map(len, within(_rows(free))))
     if not count:
         raise GeometryError("no position lies within the offsets. Check the origin and the range.")
     check_size([len(held), math.ceil(count / len(held))], len(survey), SIZE_ADVICE, MOST_LISTED)
     if is_fixed:
         return np.divmod(np.arange(count), len(free))
-    near = KDTree(rows(free)).query_ball_point(centres, 1, p=np.inf, return_sorted=True)
-    return np.repeat(np.arange(len(held)), list(map(len, near))), np.concatenate(near).astype(int)
+    near = list(within(_rows(free)))
+    return np.repeat(np.arange(len(held)), list(map(len, near))), np.concatenate(near)
 
 
-def _refuse_to_drop(offsets: Array, box: Array, options: GridOptions) -> None:
-    """`offsets` is (traces, directions) and `box` (directions, 2)."""
-    outside = ((offsets < box[:, 0]) | (offsets > box[:, 1])).any(axis=1)
-    if outside.any() and not (options.crop or options.regularize):
+def _rows(points: Array) -> Array:
+    return np.column_stack([points.real, points.imag])
+
+
+def _patches(offsets: Array, stations: Array) -> tuple[Array, Array]:
+    """Each station's least and greatest offset along x and y, as (stations, 2).
+
+    A patch smaller than the largest has lost traces at one edge or the other, so both grow.
+    """
+    low, high = np.full((2, stations.max() + 1, 2), np.inf) * np.array([1, -1])[:, None, None]
+    np.minimum.at(low, stations, offsets)
+    np.maximum.at(high, stations, offsets)
+    size = (high - low).max(axis=0)
+    return np.maximum(high - size, low.min(axis=0)), np.minimum(low + size, high.max(axis=0))
+
+
+def _refuse_to_drop(recorded: Array, low: float, high: float, options: GridOptions) -> None:
+    if (recorded.min() < low or recorded.max() > high) and not (options.crop or options.regularize):
         raise GeometryError(
             "--offset-range leaves out recorded traces. Widen it, or give "
             "--crop to write only those offsets."
@@ -263,7 +290,7 @@ def _along_cables(survey: Acquisition, traces: Selection, options: GridOptions) 
     span, given = np.array([0, last]), _given_offsets(options, unit)
     if len(given):  # along a cable an offset is a length, whichever way the boat sails
         span = (given[0] if given[0].sum() >= 0 else -given[0, ::-1]) / group - head / group
-        _refuse_to_drop(np.array([[0], [last]]), span[None] + [-0.5, 0.5], options)
+        _refuse_to_drop(np.array([0, last]), span[0] - 0.5, span[1] + 0.5, options)
     reach = np.ptp(given[1]) / separation if len(given) > 1 and separation else widest
     counts = [len(order), int(reach / across) + 1, int(np.ptp(span) / along) + 1]
     check_size(counts, len(survey), SIZE_ADVICE, MOST_LISTED)
