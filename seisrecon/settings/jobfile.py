@@ -11,8 +11,15 @@ from pydantic import Field, model_validator
 from seisrecon.errors import InputError
 from seisrecon.settings.base import AnyCase, Paths, flag
 from seisrecon.settings.checking import LONGEST_QUOTED, validated
-from seisrecon.settings.jobtext import Unfolding, compose, decoded, entries, key_name
-from seisrecon.settings.jobvalues import as_meant, paths_meant
+from seisrecon.settings.jobtext import (
+    NodeReader,
+    compose,
+    decoded,
+    entries,
+    expanded_paths,
+    expanded_value,
+    key_name,
+)
 from seisrecon.settings.model import SIDE_INPUTS, Settings
 
 JOB_VERSION = 1
@@ -45,7 +52,7 @@ def read_job(path: Path, overrides: Sequence[str] = ()) -> Job:
     """Paths in the file are relative to it; those in `KEY=VALUE` overrides, to the shell."""
     values: dict[str, Any] = {}
     places: dict[str, str] = {}
-    text, unfolding = decoded(path), Unfolding()
+    text, nodes = decoded(path), NodeReader()
     is_record = text.startswith(RECORD_HEADING)
     for key, node in entries(text, str(path)):
         word = key.value[:LONGEST_QUOTED]
@@ -53,15 +60,15 @@ def read_job(path: Path, overrides: Sequence[str] = ()) -> Job:
         if name in places:
             raise InputError(f"{place}: repeats {places[name]}; keep one of them")
         places[name] = place
-        values[name] = _meant(name, unfolding.plain(node, place), path.parent, place, is_record)
+        values[name] = _expanded(name, nodes.value(node, place), path.parent, place, is_record)
     for override in overrides:
         word, equals, text = override.partition("=")
         name, place = key_name(word), f"--set {word}"
         if not equals:
             raise InputError(f"--set {override}: expected KEY=VALUE, such as rank=40")
         is_nested = text.lstrip().startswith(("[", "{")) or text.strip() in ("", "null")
-        value = unfolding.plain(compose(text, place), place) if is_nested else text
-        places[name], values[name] = place, _meant(name, value, Path(), place, is_record=False)
+        value = nodes.value(compose(text, place), place) if is_nested else text
+        places[name], values[name] = place, _expanded(name, value, Path(), place, is_record=False)
     # An empty value means the default, but an unknown key is an error even then.
     values = {k: v for k, v in values.items() if v is not None or k not in Job.model_fields}
     if values.keys() <= Job.model_fields.keys():
@@ -93,11 +100,11 @@ def job_text(job: Job, folder: Path) -> str:
     return f"{RECORD_HEADING}\n{body}"
 
 
-def _meant(key: str, value: Any, folder: Path, place: str, is_record: bool) -> Any:
+def _expanded(key: str, value: Any, folder: Path, place: str, is_record: bool) -> Any:
     names = value if isinstance(value, list) else [value]
     if key not in PATH_KEYS or not all(isinstance(name, str) for name in names):
-        return as_meant(value, place, variables=key in Job.model_fields and key != "dataset")
-    paths = paths_meant(names, folder, place, patterns=key in PATTERN_KEYS, is_record=is_record)
+        return expanded_value(value, place, variables=key in Job.model_fields and key != "dataset")
+    paths = expanded_paths(names, folder, place, patterns=key in PATTERN_KEYS, is_record=is_record)
     if isinstance(value, list) or len(paths) > 1:
         if key not in (*PATTERN_KEYS, "report"):
             raise InputError(f"{place}: takes one name, not a list")
