@@ -10,6 +10,7 @@ import numpy as np
 from seisrecon.errors import GeometryError, InputError
 from seisrecon.formats import open_reader
 from seisrecon.formats.base import Reader
+from seisrecon.geometry.gridding.holding import held_positions
 from seisrecon.geometry.gridding.overrides import given
 from seisrecon.geometry.gridding.sectors import sector_positions
 from seisrecon.geometry.placement import Placement, WorldMap
@@ -102,6 +103,7 @@ def place_traces(reader: Reader, table: TraceTable, settings: Settings) -> Intak
     try:
         placement, coordinates, world = locate(table, settings)
         sectors = sector_positions(table, settings) if settings.azimuth_sectors else None
+        sectors = held_positions(table, settings) if settings.hold else sectors
     except GeometryError as error:
         raise GeometryError(f"{names(reader.paths)}: {error}") from None
     output: Literal["cells", "nodes", "list"] = "nodes" if settings.regularize else "cells"

@@ -17,7 +17,7 @@ from seisrecon.traces import Array, TraceTable
 
 def locate(table: TraceTable, settings: Settings) -> tuple[Placement | None, Array, WorldMap]:
     """The coordinates are in the map's plane. Listed output positions need no grid to fit."""
-    if settings.azimuth_sectors:
+    if settings.azimuth_sectors or settings.hold:
         return None, *_without_grid(table)
     flags = [name for name in given(settings, "") if name != "nmo"]
     needs_grid = not settings.at or flags or named_method(settings) not in (None, "kriging")
