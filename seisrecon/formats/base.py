@@ -100,6 +100,14 @@ class Writer(ABC):
         """
 
     @abstractmethod
+    def reopened(self) -> Reader:
+        """The finished file."""
+
+    def rows(self, written: Array) -> Array:
+        """Where the traces lie in the finished file, from their places in the order of writing."""
+        return written
+
+    @abstractmethod
     def __enter__(self) -> Self: ...
 
     @abstractmethod

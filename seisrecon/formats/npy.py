@@ -16,11 +16,12 @@ from numpy.lib import format as npy_format
 
 from seisrecon.errors import InputError
 from seisrecon.formats.array_part import ArrayPart, grid_or_list
-from seisrecon.formats.arrays import check_axes, lay_out
+from seisrecon.formats.arrays import ArrayLayout, check_axes, lay_out
 from seisrecon.formats.axes import ArrayOrder, Box
 from seisrecon.formats.grid_reader import GridReader, Store
 from seisrecon.formats.raw import blocks, opened, read_into, write_from
 from seisrecon.formats.staged import StagedWriter
+from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array
 
@@ -129,6 +130,16 @@ class ArrayWriter(StagedWriter):
         assert self._descriptor is not None
         for box, view in self._arrangement.views(self.written, np.ascontiguousarray(traces)):
             self._store.write(self._descriptor, box, view)
+
+    def reopened(self) -> GridReader:
+        """The file alone may not say what its axes are."""
+        layout, order = self.layout, self._arrangement
+        grid = layout.grid or Grid(
+            axes=(Axis(name="sx", count=layout.count), Axis(name="rx", count=1))
+        )
+        array = ArrayLayout(order.axes if layout.grid else ("sx", "t"), grid, layout.sampling, None)
+        store = NpyStore(self.path, len(self._header()), order.shape, self._dtype, fortran=False)
+        return GridReader(self.path, store, array, {}, {}, [])
 
     def _close(self) -> None:
         if self._descriptor is not None:

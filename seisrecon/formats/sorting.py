@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -156,6 +157,7 @@ class SortingWriter(StagedWriter):
         folder = temporary.parent
         self._spool = self._stack.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
         self._sorter = KeySorter(self._stack, folder, len(self.options.sort))
+        self._order_file = self._stack.enter_context(tempfile.TemporaryFile(dir=folder))  # noqa: SIM115
         self._stack.push(self._finish)
         self._counters: dict[Word, int] = {}  # the words that count the traces, with their start
         self._varies = np.zeros(len(self.options.sort), bool)
@@ -210,6 +212,17 @@ class SortingWriter(StagedWriter):
                 quality = records["quality"] if self.layout.has_quality else None
                 writer.write(records["traces"], headers, records["recorded"], quality)
                 written += len(rows)
+                self._order_file.write(rows.data)
+        self._order_file.flush()
+        if written:  # a mapping outlives its file, and takes no memory until it is read
+            self._order = np.memmap(self._order_file, np.int64, "r", shape=written)
+
+    def rows(self, written: Array) -> Array:
+        return np.asarray(self._rows[written])
+
+    @cached_property
+    def _rows(self) -> Array:
+        return np.argsort(self._order)
 
     def _read(self, rows: Array) -> Array:
         """In the order of the scratch file, with neighbours in one read."""

@@ -10,9 +10,10 @@ import numpy as np
 
 from seisrecon.errors import SeisreconError
 from seisrecon.formats.atomic import atomic_path
-from seisrecon.formats.base import FileLayout, Writer
+from seisrecon.formats.base import FileLayout, Reader, Writer
+from seisrecon.formats.opening import open_reader
 from seisrecon.formats.segy.samples import SampleFormat
-from seisrecon.settings.reading import WriteOptions
+from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Array
 
 
@@ -81,6 +82,9 @@ class StagedWriter(Writer):
             with self._reporting():
                 self._append(traces, headers, recorded)
         self.written += count
+
+    def reopened(self) -> Reader:
+        return open_reader([self.path], ReadOptions(dt=self.layout.sampling.dt))
 
     def _finish(self, kind: object, *details: object) -> None:
         if kind is not None:

@@ -1,9 +1,8 @@
 """The midpoint bins in which a job's fold is counted and its traces are stacked."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from seisrecon.geometry.cmp_bins import CmpBins
 from seisrecon.geometry.gridding.orientation import grid_angle, is_curve, line_angle, turn
 from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.planar import as_points, distinct, neighbour_distance, thin
@@ -14,26 +13,6 @@ from seisrecon.traces import Array
 SAMPLED = 20_000  # positions that show the bins
 NARROW = 0.03  # of its length: midpoints in a strip no wider than this make a line
 IN_ROWS = 0.4  # the coherence from which midpoints are taken to lie in rows
-
-
-class CmpBins(NamedTuple):
-    """Points are complex, in metres along and across the frame."""
-
-    frame: MapFrame
-    size: tuple[float, float]
-    origin: complex  # the centre of any one
-    is_line: bool
-
-    def midpoints(self, coordinates: Array) -> Array:
-        """Those of a line are moved onto it."""
-        points = self.frame.to_local(midpoints_of(coordinates))
-        return points.real + 1j * self.origin.imag if self.is_line else points
-
-    def numbers(self, midpoints: Array) -> tuple[Array, Array]:
-        """Just under a half, so that rounding cannot split midpoints that lie on an edge."""
-        away = midpoints - self.origin
-        x, y = away.real / self.size[0], away.imag / self.size[1]
-        return np.floor(x + 0.499).astype(np.int64), np.floor(y + 0.499).astype(np.int64)
 
 
 def bins_of(plan: Plan, wanted: Array) -> CmpBins:

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from seisrecon.report.page.exhibits import Panel, Section
 from seisrecon.report.page.gain import Gain
+from seisrecon.report.page.moveout import Stack, flattened, scanned_slowness, shown_times
 from seisrecon.report.page.raster import MOST_PIXELS, Raster
+from seisrecon.report.page.sections import Panel, Section
 from seisrecon.report.page.seismic import section_figure
-from seisrecon.report.page.stacking import Stack, flattened, scanned_slowness, shown_times
 from seisrecon.traces import Sampling
 
 SAMPLING = Sampling(400, 0.004, delay=0.1)

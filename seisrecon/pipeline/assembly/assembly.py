@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,7 @@ from seisrecon.pipeline.assembly.finishing import Finisher
 from seisrecon.pipeline.assembly.hidden_gather import hidden_gather
 from seisrecon.pipeline.assembly.mender import Mender
 from seisrecon.pipeline.assembly.outputs import Output, output_layout
+from seisrecon.pipeline.assembly.page import Page
 from seisrecon.pipeline.assembly.ratings import Ratings
 from seisrecon.pipeline.assembly.reporting import Observer
 from seisrecon.pipeline.destinations import write_side_files
@@ -115,11 +115,13 @@ def assemble(
                 sink.add(finished)
                 advance(len(finished.units))
             work.folder.require_unchanged()
-        if observer.exhibitor:
+        if observer.wants_page:
             with monitor.stage("exhibit"), blas_threads(1):
-                blend.choice = replace(
-                    blend.choice, exhibit=hidden_gather(work, resources, monitor)
-                )
+                hidden = hidden_gather(work, resources, monitor)
+            has_gaps = observer.counts["unfilled"] > 0
+            observer.page = Page(
+                scratch, finisher, sink.writers[0], settings, hidden, has_gaps=has_gaps
+            )
         report = observer.report(output, monitor.timings)
         files = [(path, partial(observer.rendered, path, report)) for path in settings.report]
         files += [(path, partial(list, (text,))) for path, text in records]

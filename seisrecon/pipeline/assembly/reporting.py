@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from seisrecon.pipeline.assembly.changes import Changed
-from seisrecon.pipeline.assembly.exhibiting import Exhibitor
 from seisrecon.pipeline.assembly.finishing import Finished, Finisher
 from seisrecon.pipeline.assembly.listing import Listing
+from seisrecon.pipeline.assembly.page import Page
 from seisrecon.pipeline.matching import Counterpart
 from seisrecon.report.blind import blind_scores, method_scores
 from seisrecon.report.repairs import MOST_LISTED, reason_name, repair_csv
@@ -39,7 +39,8 @@ class Observer:
         self.listed: list[dict[str, Any]] = []
         suffixes = {path.suffix.lower() for path in settings.report}
         self.listing, self.lists_all = Listing(finisher), ".csv" in suffixes
-        self.exhibitor = Exhibitor(finisher, settings) if suffixes & {".html", ".htm"} else None
+        self.wants_page = bool(suffixes & {".html", ".htm"})
+        self.page: Page | None = None
 
     def add_changes(self, changed: Changed) -> None:
         work, is_outlier = self.work, changed.outliers > 0
@@ -63,8 +64,6 @@ class Observer:
         self.counts["new"] += 0 if self.finisher.denoise else int(np.count_nonzero(finished.is_new))
         if self.lists_all:
             self.listing.add(finished)
-        if self.exhibitor:
-            self.exhibitor.add(finished)
         if self.truth and finished.model is not None:
             first = int(finished.units[0]) * self.finisher.unit
             known, live = self.truth.read(slice(first, first + len(finished.traces)))
@@ -122,8 +121,8 @@ class Observer:
             return [json.dumps(report, indent=1, allow_nan=False), "\n"]
         if path.suffix.lower() == ".csv":
             return repair_csv(self.listing.parts())
-        assert self.exhibitor is not None
-        return [self.exhibitor.page(report)]
+        assert self.page is not None
+        return [self.page.text(report)]
 
     def _lost_shots(self, changed: Changed) -> int:
         channels, arranged = self.work.placing.gathers.channels, self.work.survey.in_gathers
@@ -157,8 +156,8 @@ class Observer:
             notes.append(
                 f"{', '.join(words)} had no effect, since the output has no trace headers."
             )
-        if self.exhibitor:
-            notes += self.exhibitor.notes
+        if self.page:
+            notes += self.page.warnings()
         elif settings.show:
             notes.append("--show had no effect, since no .html report was asked for.")
         asks = settings.quality_word or settings.min_snr is not None

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from seisrecon.report.page.displays import Displays
 from seisrecon.report.page.drawing import OURS, PLAIN, TRUE, row_of
-from seisrecon.report.page.exhibits import Exhibits
 
 MOST_CURVES = 40
 LOWEST_SNR = -10  # dB; a frequency without signal may score anything
 
 
-def solver_figure(exhibits: Exhibits, tasks: Sequence[Mapping[str, Any]]) -> Figure | None:
+def solver_figure(displays: Displays, tasks: Sequence[Mapping[str, Any]]) -> Figure | None:
     """None for a method that has no singular values and does not iterate."""
-    curves = {"model": (exhibits.singular_values, TRUE)}
-    if found := exhibits.frequency_slice:
+    curves = {"model": (displays.run.singular_values, TRUE)}
+    if found := displays.frequency_slice:
         for name, matrix, colour in (("before", found.before, PLAIN), ("after", found.after, OURS)):
             curves[f"slice shown, {name}"] = np.linalg.svd(matrix, compute_uv=False), colour
     curves = {name: each for name, each in curves.items() if each[0].any()}

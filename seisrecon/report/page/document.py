@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from seisrecon.report.page import curves, drawing, maps, seismic, wording
-from seisrecon.report.page.exhibits import Exhibits, Section
+from seisrecon.report.page.displays import Displays
 from seisrecon.report.page.markup import chapter, element, folded, picture, table, whole_page
+from seisrecon.report.page.sections import Section
 from seisrecon.report.summary import chosen_ranges, summary_rows
 
 Report = Mapping[str, Any]
@@ -31,21 +32,21 @@ GAIN = (
 )
 
 
-def render_page(report: Report, exhibits: Exhibits, text_header: str) -> str:
-    denoise, base = report["command"] == "denoise", maps.BaseMap(exhibits.coverage, exhibits.unit)
-    lines = "Gathers" if exhibits.coverage.after.offsets.any() else "Sections"
+def render_page(report: Report, displays: Displays, text_header: str) -> str:
+    denoise, base = report["command"] == "denoise", maps.BaseMap(displays.coverage, displays.unit)
+    lines = "Gathers" if displays.coverage.after.offsets.any() else "Sections"
     with drawing.styled():
         chapters = {
-            "Coverage": () if denoise else _coverage(exhibits, base),
-            "Frequency slice" if exhibits.sampling.is_slice else lines: _gathers(exhibits),
-            "Stack": _stack(exhibits, base, denoise=denoise),
-            "Trace editing": _repairs(report, exhibits, base),
-            "Surface-consistent terms": _stations(exhibits),
-            "Quality of the prediction": _validation(report, exhibits),
-            "Spectra and solver": _technical(report, exhibits),
+            "Coverage": () if denoise else _coverage(displays, base),
+            "Frequency slice" if displays.sampling.is_slice else lines: _gathers(displays),
+            "Stack": _stack(displays, base, denoise=denoise),
+            "Trace editing": _repairs(report, displays, base),
+            "Surface-consistent terms": _stations(displays),
+            "Quality of the prediction": _validation(report, displays),
+            "Spectra and solver": _technical(report, displays),
             "Settings and versions": _settings(report, text_header),
         }
-        parts = [*_opening(report, exhibits.unit), *(chapter(*each) for each in chapters.items())]
+        parts = [*_opening(report, displays.unit), *(chapter(*each) for each in chapters.items())]
     name = Path(report["input"][0]).name
     return whole_page(f"{'Denoising' if denoise else 'Reconstruction'} of {name}", parts)
 
@@ -59,16 +60,17 @@ def _opening(report: Report, unit: str) -> Iterator[str]:
         yield element("p", SNR, "note")
 
 
-def _coverage(exhibits: Exhibits, base: maps.BaseMap) -> Iterator[str]:
-    found, is_prestack = exhibits.coverage, exhibits.coverage.after.offsets.any()
+def _coverage(displays: Displays, base: maps.BaseMap) -> Iterator[str]:
+    found, is_prestack = displays.coverage, displays.coverage.after.offsets.any()
     sizes = " x ".join(f"{size:.3g}" for size in found.bins.cell[: 2 - found.is_line])
-    caption = f"Midpoint bins of {sizes} {exhibits.unit}."
+    caption = f"Midpoint bins of {sizes} {displays.unit}."
     if not found.is_fold_exact:
         caption += " Counts are estimated from a random sample of the traces."
     if not found.is_line:
         caption += " Bins that were empty and now have traces are red." * found.is_fold_exact
-        caption += " The stack below follows the dashed line." * (exhibits.stack is not None)
-        yield picture(maps.fold_maps(base, exhibits.stack_ends), "Fold", caption)
+        ends = displays.stacks.ends if displays.stacks and is_prestack else None
+        caption += " The stack below follows the dashed line." * (ends is not None)
+        yield picture(maps.fold_maps(base, ends), "Fold", caption)
         if is_prestack:
             caption = "Azimuths are from source to receiver, and offset grows from the centre."
             yield picture(maps.offsets_and_azimuths(base), "Offsets and azimuths", caption)
@@ -85,24 +87,26 @@ def _coverage(exhibits: Exhibits, base: maps.BaseMap) -> Iterator[str]:
         yield picture(maps.chart_and_snr(base), title, caption)
 
 
-def _section(section: Section, exhibits: Exhibits, title: str = "") -> str:
+def _section(section: Section, displays: Displays, title: str = "") -> str:
     colours = {"new": "amber", "repaired": "red", "flagged": "red"}
     marks = [f"{kind} traces in {colours[kind]}" for kind, at in section.marks.items() if len(at)]
     caption = section.caption + f" The strip on top marks {' and '.join(marks)}." * bool(marks)
     title = ": ".join(filter(None, (title, section.title)))
-    figure = seismic.section_figure(section, exhibits.sampling)
+    figure = seismic.section_figure(section, displays.sampling)
     return picture(figure, title, caption, is_photo=True)
 
 
-def _stack(exhibits: Exhibits, base: maps.BaseMap, *, denoise: bool) -> Iterator[str]:
-    if exhibits.cmp_gather:
-        yield _section(exhibits.cmp_gather, exhibits, "CMP gather after moveout")
-    if exhibits.stack:
-        yield _section(exhibits.stack, exhibits, "Stack section")
-    if found := exhibits.time_slice:
-        when = f"{found.seconds:.3f} s" if exhibits.sampling.dt else f"sample {found.seconds:.0f}"
+def _stack(displays: Displays, base: maps.BaseMap, *, denoise: bool) -> Iterator[str]:
+    if not (stacks := displays.stacks):
+        return
+    if gather := stacks.cmp_gather():
+        yield _section(gather, displays, "CMP gather after moveout")
+    if section := stacks.section():
+        yield _section(section, displays, "Stack section")
+    if found := stacks.time_slice():
+        when = f"{found.seconds:.3f} s" if displays.sampling.dt else f"sample {found.seconds:.0f}"
         caption = "At the time where the stack varies most from place to place."
-        if exhibits.coverage.is_line:
+        if displays.coverage.is_line:
             caption = "Each trace's value after moveout, at the time where the stack varies most."
         caption += " Grey has no trace."
         if not found.is_whole:
@@ -111,40 +115,40 @@ def _stack(exhibits: Exhibits, base: maps.BaseMap, *, denoise: bool) -> Iterator
         yield picture(figure, f"Time slice at {when}", caption, is_photo=True)
 
 
-def _gathers(exhibits: Exhibits) -> Iterator[str]:
-    if exhibits.gathers:
+def _gathers(displays: Displays) -> Iterator[str]:
+    if displays.gathers:
         yield element("p", GAIN, "note")
-    yield from (_section(section, exhibits) for section in exhibits.gathers)
-    if exhibits.frequency_slice:
-        figure = seismic.slice_figure(exhibits.frequency_slice)
+    yield from (_section(section, displays) for section in displays.gathers)
+    if displays.frequency_slice:
+        figure = seismic.slice_figure(displays.frequency_slice)
         yield picture(figure, "Before and after", "Of a large slice, a corner.", is_photo=True)
 
 
-def _repairs(report: Report, exhibits: Exhibits, base: maps.BaseMap) -> Iterator[str]:
+def _repairs(report: Report, displays: Displays, base: maps.BaseMap) -> Iterator[str]:
     outliers = report["outliers"]
     done = "flagged" if report["settings"].get("flag_only") else "repaired"
     if outliers["traces"]:
         reasons = [(reason, f"{count:,}") for reason, count in outliers["reasons"].items()]
         yield table(reasons, ("Reason", f"Traces {done}"))
-    if exhibits.rejected:
-        yield _section(exhibits.rejected, exhibits)
+    if displays.edited:
+        yield _section(displays.edited, displays)
     if shown := len(base.coverage.reasons):
-        caption = f"A sample of {shown:,}." * (shown < outliers["traces"])
-        yield picture(maps.repairs(base), f"Where the {done} traces lie", caption)
+        caption = f"A sample of {shown:,}." * (shown < len(displays.run.edits.traces))
+        yield picture(maps.repairs(base), "Where the edited traces lie", caption)
     if listed := outliers["list"][:MOST_ROWS]:
         rows = table((list(row.values()) for row in listed), list(listed[0]))
         yield folded(f"List {len(listed):,} of {outliers['traces']:,}", rows)
 
 
-def _stations(exhibits: Exhibits) -> Iterator[str]:
-    stations = exhibits.stations or {}
+def _stations(displays: Displays) -> Iterator[str]:
+    stations = displays.run.stations or {}
     for name, (title, label) in TERMS.items():
         if name in stations and np.ptp(stations[name]):
-            figure = maps.station_terms(stations, stations[name], label, exhibits.unit)
+            figure = maps.station_terms(stations, stations[name], label, displays.unit)
             yield picture(figure, title, "Taken out for the reconstruction, and put back after it.")
 
 
-def _validation(report: Report, exhibits: Exhibits) -> Iterator[str]:
+def _validation(report: Report, displays: Displays) -> Iterator[str]:
     snr, methods = report["snr"], report["methods"]
     if any(own["held_out"] is not None for own in methods.values()):
         yield element(
@@ -169,10 +173,10 @@ def _validation(report: Report, exhibits: Exhibits) -> Iterator[str]:
             if v["traces"]
         ]
         yield table(rows, ("New traces", "Count", "Estimated SNR"))
-    if exhibits.hidden:
-        yield _section(exhibits.hidden, exhibits, "Hidden and predicted")
+    if displays.hidden:
+        yield _section(displays.hidden, displays, "Hidden and predicted")
     yield picture(
-        curves.snr_figure(snr, report["band"], exhibits.unit), "SNR by frequency and offset"
+        curves.snr_figure(snr, report["band"], displays.unit), "SNR by frequency and offset"
     )
 
 
@@ -180,17 +184,17 @@ def _decibels(value: float | None) -> str:
     return "unknown" if value is None else f"{value:.1f} dB"
 
 
-def _technical(report: Report, exhibits: Exhibits) -> Iterator[str]:
-    if found := seismic.telling_run(exhibits.gathers):
+def _technical(report: Report, displays: Displays) -> Iterator[str]:
+    if found := seismic.telling_run(displays.gathers):
         (section, first, last), top = found, report["band"][1]
         figure = seismic.spectrum_figure(
-            section, slice(first, last), exhibits.sampling, exhibits.unit, top
+            section, slice(first, last), displays.sampling, displays.unit, top
         )
         caption = section.title
         if len(section.runs) > 1:
             caption += f": {section.runs[first] or 'one gather'}"
         yield picture(figure, "f-k spectra", caption + ".", is_photo=True)
-    yield picture(curves.solver_figure(exhibits, report["tasks"]), "Solver")
+    yield picture(curves.solver_figure(displays, report["tasks"]), "Solver")
 
 
 def _settings(report: Report, text_header: str) -> Iterator[str]:

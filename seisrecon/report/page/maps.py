@@ -12,8 +12,10 @@ from matplotlib.transforms import Affine2D
 
 from seisrecon.geometry.gridding.orientation import line_angle
 from seisrecon.report.page import drawing
-from seisrecon.report.page.exhibits import Coverage, Footprint, TimeSlice, panel_titles
+from seisrecon.report.page.coverage import Coverage, Footprint
 from seisrecon.report.page.raster import Raster
+from seisrecon.report.page.sections import compared
+from seisrecon.report.page.stacks import TimeSlice
 from seisrecon.traces import Array
 
 FAINT, NO_TRACE = "#dde1e6", "#a9adb3"
@@ -189,9 +191,8 @@ def chart_and_snr(base: BaseMap) -> Figure:
 
 
 def time_slices(base: BaseMap, found: TimeSlice, *, denoise: bool) -> Figure:
-    pictures = found.before, found.after, found.before - found.after
-    parts = dict(zip(panel_titles(denoise=denoise), pictures, strict=False))
-    figure, row = drawing.row_of(len(parts), HEIGHT - 0.6 * denoise, gap=GAP)
+    parts = compared(found.before, found.after, denoise=denoise)
+    figure, row = drawing.row_of(len(parts), HEIGHT - 0.6, gap=GAP)
     clip, colours = drawing.clip_of(found.after, 98), mpl.colormaps["RdBu_r"]
     for axes, (title, values) in zip(row, parts.items(), strict=True):
         base.paint(axes, found.raster, values, cmap=colours, vmin=-clip, vmax=clip)

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from seisrecon.report.page import drawing
-from seisrecon.report.page.exhibits import FrequencySlice, Panel, Section
+from seisrecon.report.page.displays import FrequencySlice
+from seisrecon.report.page.sections import Panel, Section
 from seisrecon.traces import Array, Sampling
 
 FEWEST_COLUMNS = 36  # a panel has room for so many, so that a few traces stay narrow

@@ -1,5 +1,0 @@
-"""Pick out what the QC page shows."""
-
-from seisrecon.pipeline.assembly.exhibiting.exhibitor import Exhibitor
-
-__all__ = ["Exhibitor"]
