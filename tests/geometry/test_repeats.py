@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from seisrecon.errors import GeometryError
-from tests.geometry.layouts import SEEDS, UTM, fit, random_mask, rows_of, table
+from tests.geometry.layouts import SEEDS, UTM, fit, in_world, random_mask, rows_of, table
 
 STATIONS, CHANNELS = UTM + 10.0 * np.arange(24), np.arange(24) + 1
 
@@ -108,14 +108,67 @@ def test_live_traces_without_numbers_make_no_line_zero(words):
     assert fit(table(**dict(zip(words, index, strict=True)))).grid.size == 120
 
 
-def test_degrees_as_coarse_as_the_spacing_are_refused():
+def test_degrees_as_coarse_as_the_spacing_need_channel_numbers():
     stations = -110.1353 + 38.9383j + np.arange(24) * (8 / 86_800 + 6j / 111_000)
     traces = table(
         stations[0], stations, resolution=1e-4, units="degrees", record=1, channel=CHANNELS
     )
+    assert fit(traces).cells.tolist() == list(range(24))
+    traces.words["channel"][:] = 0
     with pytest.raises(GeometryError, match="rounded"):
         fit(traces)
-    assert fit(traces, bin_by="record,channel").grid.size == 24
+
+
+@pytest.mark.parametrize("degrees", [0, 18, 45, 110])
+@pytest.mark.parametrize("step", [1.25, 1.5, 2.2])
+@pytest.mark.parametrize("roll", [0, 4])
+def test_whole_metres_on_a_fine_spread(step, degrees, roll):
+    shots, channels = np.arange(6)[:, None], np.setdiff1d(CHANNELS, [4, 9, 10, 15, 20])
+    sources = in_world(0.3 + step * 4 * shots, degrees)
+    receivers = in_world(0.3 + step * (roll * shots + channels), degrees)
+    placed = fit(table(sources, receivers, resolution=1, record=shots + 1, channel=channels))
+    cells = (24 * shots + channels - 1).ravel()
+    assert placed.grid.shape == (6, 24)
+    assert placed.cells.tolist() in (cells.tolist(), (143 - cells).tolist())
+    assert placed.grid.axes[1].step == pytest.approx(step, rel=0.02)
+    assert "rounded to 1 m" in said(placed)
+    assert "merged" not in said(placed)
+
+
+def test_whole_metres_without_channel_numbers_are_named():
+    assert "rounded to 1 m" in said(fit(table(UTM, in_world(1.5 * CHANNELS, 30), resolution=1)))
+
+
+@pytest.mark.parametrize("gaps", [[12], [3], [5, 6, 17]])
+def test_renumbered_channels_do_not_close_true_gaps(gaps):
+    kept = np.setdiff1d(np.arange(24), gaps)
+    placed = fit(table(UTM, UTM + kept, resolution=1, record=1, channel=1 + np.arange(len(kept))))
+    assert placed.cells.tolist() == kept.tolist()
+    assert "rounded" not in said(placed)
+
+
+def test_a_shot_between_stations_is_not_merged_in_silence():
+    sources = UTM + np.r_[20.0 * np.arange(7), 88][:, None]
+    traces = table(sources, STATIONS)
+    assert "24 traces are merged" in said(fit(traces))
+    assert "sources stand up to 8 m apart, as in traces 97 and 169" in said(fit(traces))
+    assert "merged" not in said(fit(traces, source_spacing="4"))
+    assert "merged" not in said(fit(traces, regularize=True))
+
+
+@pytest.mark.parametrize(("origin", "has_offsets"), [(900 + 700j, False), (100, True)])
+def test_a_blank_source_among_local_coordinates(origin, has_offsets):
+    sources, receivers = origin + 20.0 * np.arange(8)[:, None], origin + 5.0 * CHANNELS
+    traces = table(sources, receivers, offset=has_offsets * abs(receivers - sources))
+    traces.source[48:72] = 0
+    with pytest.raises(GeometryError, match=r"trace 49 has its source at \(0, 0\).* 24 of 192"):
+        fit(traces)
+
+
+def test_a_far_shot_may_stand_at_the_origin():
+    sources, receivers = np.c_[[0, 500, 520, 540]], 500 + 2.0 * CHANNELS
+    placed = fit(table(sources, receivers, offset=abs(receivers - sources)))
+    assert placed.grid.axes[0].count == 28
 
 
 def test_line_numbers_in_the_cdp_coordinates_are_not_lengths():

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seisrecon.geometry.gridding import orientation
-from seisrecon.geometry.gridding.limits import check_strays
 from seisrecon.geometry.gridding.selection import Selection
+from seisrecon.geometry.gridding.strays import checked_stations
 from seisrecon.geometry.gridding.track import fit_track
 from seisrecon.geometry.map_frame import MapFrame
-from seisrecon.geometry.planar import distinct, neighbour_distance, thin, used
+from seisrecon.geometry.planar import neighbour_distance, thin, used
 from seisrecon.traces import Array
 
 _METRES_IN_A_DEGREE = 111_320
@@ -75,16 +75,11 @@ def read_acquisition(
     Without `first` it has one source, on its first receiver.
     """
     frame = traces.frame(second)
-    sides, rounding = [], 10.0
-    for role in (first, second):
-        if role is None:
-            stations, which = np.zeros(1, complex), np.zeros(len(traces), np.int32)
-        else:
-            stations, which = distinct(frame.to_plane(traces.coordinates(role)))
-            rounding = min(rounding, _rounding(frame.from_plane(thin(stations, 2000))))
-        sides.append(Side(stations, stations, which, 0.0))
-    for role, side, other in zip((first, second), sides, sides[::-1], strict=True):
-        check_strays(role or "", side.plane, side.which, other.plane, traces.rows, frame)
+    found = checked_stations(traces, [first, second] if first else [second], frame)
+    rounding = min(_rounding(frame.from_plane(thin(stations, 2000))) for stations, _ in found)
+    if first is None:
+        found.insert(0, (np.zeros(1, complex), np.zeros(len(traces), np.int32)))
+    sides = [Side(stations, stations, which, 0.0) for stations, which in found]
     if frame.units == "degrees":
         rounding = traces.table.resolution * _METRES_IN_A_DEGREE
     else:

@@ -10,7 +10,7 @@ from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.prestack import place_prestack
 from seisrecon.geometry.gridding.recognition import Kind, coordinate_kind, midpoints_are_numbers
 from seisrecon.geometry.gridding.recorded_numbering import continue_numbering
-from seisrecon.geometry.gridding.repeats import check_repeats
+from seisrecon.geometry.gridding.repeats import check_repeats, merge_notes
 from seisrecon.geometry.gridding.sections import fit_points, place_cmp_gather, place_stack
 from seisrecon.geometry.gridding.selection import Selection, live_traces, with_dead
 from seisrecon.geometry.gridding.unplaced import place_by_named_words, place_unplaced
@@ -79,7 +79,9 @@ def _place(
         return place_unplaced(live, options)
     notes = check_repeats(live)
     layout = _by_coordinates(traces, kind, options, prefer_bins)
-    layout.notes += notes
+    layout.notes += [] if layout.is_unrounded else notes
+    if layout.grid.names[0] == "sx" and not options.regularize:  # bins are meant to be shared
+        layout.notes += merge_notes(traces, layout.cells)
     return traces, layout
 
 

@@ -25,6 +25,7 @@ class GridLayout:
     world: WorldMap
     notes: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
+    is_unrounded: bool = False  # channel numbers told apart the stations that rounding had joined
 
 
 def axes_of(letter: str, lattices: Sequence[Lattice], spare_step: float = 1.0) -> tuple[Axis, ...]:

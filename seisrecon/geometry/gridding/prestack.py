@@ -11,7 +11,12 @@ from seisrecon.geometry.gridding.acquisition import Acquisition, read_acquisitio
 from seisrecon.geometry.gridding.bins import place_bins, reason_to_bin
 from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.recognition import Kind
-from seisrecon.geometry.gridding.rounding import check_degrees, check_rounding, has_coarse_degrees
+from seisrecon.geometry.gridding.rounding import (
+    check_coarse_fit,
+    check_rounding,
+    is_coarse,
+    unrounded,
+)
 from seisrecon.geometry.gridding.selection import Selection
 from seisrecon.geometry.gridding.shots import place_shots
 from seisrecon.geometry.gridding.spreads import choose_spread
@@ -36,12 +41,20 @@ def place_prestack(
     if first is None and (binned or options.nmo):
         raise GeometryError("binning and --nmo need source coordinates, and the headers have none.")
     survey = read_acquisition(traces, first, roles[1], options.grid_angle, options.regularize)
+    notes = []
+    if even := unrounded(traces, survey):
+        notes.append(
+            f"The coordinates are rounded to {survey.rounding:.3g} m, so the stations were taken "
+            f"as evenly spaced, {even.receivers.near:.3g} m apart, in the order of their channels."
+        )
+        survey = even
     check_rounding(traces, survey)
     if options.grid_angle is not None and survey.directions == 2 and not binned:
         _check_angle(traces, first, roles[1], options.grid_angle)
     fitted = fit_stations(survey, options.grid_angle is not None)
     survey = fitted.survey
-    check_degrees(fitted)
+    if not even and is_coarse(traces, survey):
+        notes += check_coarse_fit(fitted)
     if binned:
         overrides.refuse_others(options, "in midpoint and offset bins", *_BIN_FLAGS, *_EITHER)
         if options.azimuth_sectors:  # the offset flags then describe classes, and not tiles
@@ -68,7 +81,8 @@ def place_prestack(
         layout.notes.append("The source has no coordinates; traces were placed by receiver.")
         del layout.details["source_origin"]
     layout.details |= {"angle": survey.frame.printable_angle, "crooked": bool(_bend(survey))}
-    layout.notes += _survey_notes(survey)
+    layout.notes += _survey_notes(survey) + notes
+    layout.is_unrounded = even is not None
     return layout
 
 
@@ -135,11 +149,6 @@ def _survey_notes(survey: Acquisition) -> list[str]:
         stray = np.abs(across - np.median(across)).max()
         if stray > 0.5 * survey.receivers.near + survey.rounding:
             notes.append(f"Shots stand up to {stray:.3g} m to the side, and were taken as on line.")
-    if has_coarse_degrees(survey):
-        notes.append(
-            f"The degrees are rounded to {survey.rounding:.3g} m, much of the station spacing. "
-            "If the fitted spacing is wrong, use --bin-by record,channel."
-        )
     if not 0.05 <= survey.receivers.near <= 1500:
         notes.append(
             f"Receivers are {survey.receivers.near:.3g} m apart. If that is wrong, so is the "

@@ -42,6 +42,27 @@ def check_repeats(live: Selection, columns: Sequence[Array] = ()) -> list[str]:
     ]
 
 
+def merge_notes(traces: Selection, cells: Array) -> list[str]:
+    """Tell of live traces at different positions that fall in one of the grid's `cells`."""
+    rows = np.flatnonzero(traces.is_live & (cells >= 0))
+    rows = rows[_crowds(cells[rows]) > 1]
+    rows = rows[np.argsort(cells[rows], kind="stable")]
+    if not len(rows):
+        return []
+    frame, shared, notes = traces.frame("receiver"), np.diff(cells[rows]) == 0, []
+    for role in ("source", "receiver"):
+        apart = np.abs(np.diff(frame.to_plane(traces.coordinates(role)[rows]))) * shared
+        if apart.max() > 0:
+            pair = np.sort(traces.rows[rows[apart.argmax() + np.arange(2)]]) + 1
+            notes.append(
+                f"{np.count_nonzero(apart):,} traces are merged with another in one cell, though "
+                f"their {role}s stand up to {apart.max():.3g} m apart, as in traces {pair[0]} and "
+                f"{pair[1]}. A finer --{role}-spacing keeps them apart; --regularize and --at use "
+                "each at its own position."
+            )
+    return notes
+
+
 def _depths(live: Selection, word: str) -> Array:
     scalar = live.word("scalel").astype(np.float64)
     return live.word(word) * np.maximum(scalar, 1) / np.maximum(-scalar, 1)
