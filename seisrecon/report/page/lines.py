@@ -121,7 +121,7 @@ class Lines(ABC):
             return -1
         ids, everywhere = np.concatenate(line), self.coverage.after.midpoints
         near = len(np.unique(self._near(ids, [self.coverage.before])[0])) / len(ids)
-        mix = min(near, np.mean(self.run.recorded_at(ids) < 0)) + 0.2 * near + 0.01
+        mix = min(near, float(np.mean(self.run.recorded_at(ids) < 0))) + 0.2 * near + 0.01
         radius = np.abs(everywhere - everywhere.mean()).max() or 1
         away = abs(self._footprint(ids).midpoints.mean() - everywhere.mean())
         return float(mix * np.sqrt(len(ids)) / (1 + 2 * away / radius))
@@ -154,7 +154,7 @@ class Lines(ABC):
         if is_open.any():
             members = self._footprint(self.ensemble(int(ids[len(ids) // 2])))
             within = distinct(self._keys(members)[1])[0]
-            step = neighbour_distance(within) or max(abs(members.offsets[0]), *self.run.bins.size)
+            step = neighbour_distance(within) or np.inf
             scale = 2 / np.array([*self._ensemble_spacing, step, step])
 
             def points(found: Footprint) -> Array:
