@@ -55,7 +55,9 @@ def section_figure(section: Section, sampling: Sampling) -> Figure:
 def _ticks(axes: Axes, section: Section, starts: list[int], is_named: bool) -> None:
     lengths, labels = np.diff(starts), section.labels
     each = max(6 * int(lengths.max()) // max(starts[-1], FEWEST_COLUMNS), 1)
-    if len(starts) == 2 and (np.diff(labels) > 0).all() and each > 2:  # then round numbers will do
+    steps = np.diff(labels)
+    is_even = len(steps) > 0 and 0 < steps.max() <= 3 * steps.min()
+    if len(starts) == 2 and is_even and each > 2:  # then round numbers will do
         locator = MaxNLocator(each, steps=[1, 2, 5, 10], integer=True)
         ticks = np.array(locator.tick_values(labels[0], labels[-1]), int)
         ticks = ticks[(ticks > labels[0]) & (ticks < labels[-1])]
