@@ -114,7 +114,7 @@ def _describe(reader: Reader, monitor: Monitor, flags: Array | None) -> dict[str
 
 
 def _draw(path: Path, table: TraceTable | None, intake: Intake | None) -> None:
-    from seisrecon.report.maps import station_map  # matplotlib is slow to import
+    from seisrecon.report.station_map import station_map  # matplotlib is slow to import
 
     recorded = planned = None
     if table is not None:

@@ -31,7 +31,7 @@ def _weight(value: Any) -> float:
 
 
 def _radius(value: Any) -> float | str:
-    expected = "auto, a number from 0 up, or a share under 100%"
+    expected = "auto, a number from 0 up, or a percentage under 100%"
     if not (isinstance(value, str) and value.strip().endswith("%")):
         return _number(value, expected)
     percent = _number(value.strip()[:-1], expected)
@@ -54,7 +54,7 @@ def _scheduled(parse: Callable[[Any], Any]) -> PlainValidator:
         if len(points) < len(pairs):
             raise ValueError("a frequency is given twice")
         if len({type(point) for point in points.values()}) > 1:
-            raise ValueError("give shares at all frequencies or at none")
+            raise ValueError("give percentages at all frequencies or at none")
         return dict(sorted(points.items()))
 
     return PlainValidator(validate)

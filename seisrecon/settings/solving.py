@@ -23,8 +23,8 @@ class SolveOptions(Options):
     )
     sigma: Radius = Field(
         "auto",
-        description="The ball's radius. For l0, a count or a share of the recorded entries; "
-        "otherwise a value or a share of the data's norm. By frequency: HZ:X,HZ:X. auto finds "
+        description="The ball's radius. For l0, a count or a percentage of the recorded entries; "
+        "otherwise a value or a percentage of the data's norm. By frequency: HZ:X,HZ:X. auto finds "
         "the outliers, and leaves them out of the fit.",
         examples=["auto|X|X%"],
     )
@@ -63,7 +63,7 @@ class SolveOptions(Options):
         None,
         gt=0,
         lt=1,
-        description="The last λ as a share of the top singular value.",
+        description="The last λ as a fraction of the top singular value.",
     )
     fmin: float | None = Field(
         None, ge=0, description="Lowest frequency; from the spectrum if not given.", examples=["HZ"]
@@ -134,7 +134,7 @@ class SolveOptions(Options):
             raise ValueError(f"paper cannot go with {addition}, which is ours; leave one out")
         radii = self.sigma.values() if isinstance(self.sigma, Mapping) else [self.sigma]
         if self.norm == "l0" and any(isinstance(r, float) and r % 1 for r in radii):
-            raise ValueError("sigma counts entries under l0: give a whole number or a share, as 1%")
+            raise ValueError("sigma counts entries under l0: give a whole number or a percentage")
         return self
 
     def _addition(self) -> str | None:

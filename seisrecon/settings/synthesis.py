@@ -15,10 +15,10 @@ def _fraction(value: Any) -> Any:
 
 
 SurveyKind = Literal["gather", "line", "3d", "orthogonal", "towed", "streamer", "nodes"]
-Share = Annotated[float, BeforeValidator(_fraction), Field(ge=0, lt=1)]
+Fraction = Annotated[float, BeforeValidator(_fraction), Field(ge=0, lt=1)]
 
 
-def _share(description: str) -> Any:
+def _fraction_field(description: str) -> Any:
     return Field(0.0, description=description, examples=["X|X%"])
 
 
@@ -54,8 +54,8 @@ class SurveyOptions(Options):
 class DamageOptions(Options):
     """Damage"""
 
-    missing_shots: Share = _share("The share of shots to drop.")
-    missing_traces: Share = _share("The share of each shot's traces to drop.")
+    missing_shots: Fraction = _fraction_field("The fraction of shots to drop.")
+    missing_traces: Fraction = _fraction_field("The fraction of each shot's traces to drop.")
     pattern: Annotated[Literal["jittered", "random", "regular"], AnyCase] = Field(
         "jittered", description="How they are dropped."
     )
@@ -80,12 +80,14 @@ class DamageOptions(Options):
         description="Move each shot's receivers together up to this far, in the headers alone.",
         examples=["METRES"],
     )
-    spikes: Share = _share("The share of samples that get a spike.")
-    bursts: Share = _share("The share of traces that get a short burst.")
+    spikes: Fraction = _fraction_field("The fraction of samples that get a spike.")
+    bursts: Fraction = _fraction_field("The fraction of traces that get a short burst.")
     spike_size: float = Field(
         2, gt=0, description="Spikes and bursts, as times the peak amplitude."
     )
-    noisy_traces: Share = _share("The share of traces buried in noise 30 times their strength.")
+    noisy_traces: Fraction = _fraction_field(
+        "The fraction of traces buried in noise 30 times their strength."
+    )
     gaussian: float = Field(0, ge=0, description="White noise, as times the data's RMS.")
     seed: int = Field(0, ge=0, description="Draws the gaps, the noise and the stations' terms.")
 
@@ -120,7 +122,9 @@ class FieldOptions(Options):
         description="The RMS of each receiver's level of that ambient noise.",
         examples=["DB"],
     )
-    swell: Share = _share("The share of traces with swell of 1 to 8 Hz, in runs of channels.")
+    swell: Fraction = _fraction_field(
+        "The fraction of traces with swell of 1 to 8 Hz, in runs of channels."
+    )
     ground_roll: float = Field(
         0,
         ge=0,

@@ -67,7 +67,7 @@ def _place(
     if options.bin_by and not by_coordinates:
         return place_by_named_words(live, options.bin_by, options)
     traces = with_dead(live, ("source", "receiver"), ())
-    # Dead traces have a say only where a lone live shot or trace would mislead.
+    # One live trace shows no layout, so then the dead ones count too.
     kind = coordinate_kind(live) or (coordinate_kind(traces) if len(live) == 1 else None)
     if kind is None and by_coordinates:
         raise GeometryError(

@@ -23,7 +23,7 @@ from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array, Positions, TraceTable
 
 SIZE_ADVICE = "The likely cause is a spacing that is too fine, or an --offset-range too wide."
-# If the recorded range of offsets joins this share of all sources and receivers, none rolls.
+# The spread is fixed if the recorded offsets reach this fraction of all source-receiver pairs.
 FIXED_SPREAD = 0.9
 
 

@@ -5,7 +5,7 @@ squares and scored by how much likelier it makes the values than an even scatter
 
     Σ log((1 - ε) d N(residual; σ) + ε)
 
-less a charge for its free parameters and its empty positions. Half the true step loses log 2
+less a penalty for its free parameters and its empty positions. Half the true step loses log 2
 on every value, and twice the true step leaves half of the values far from any position.
 """
 
@@ -17,7 +17,7 @@ import numpy as np
 from seisrecon.geometry.planar import thin
 from seisrecon.traces import Array
 
-_STRAYS = 0.03  # ε, the expected share of stations that stand anywhere
+_STRAYS = 0.03  # ε, the expected fraction of stations that stand anywhere
 _MOST_POSITIONS = 2**16  # bounds the periodogram
 UNDER_HALF = 0.4999  # so that rounding error cannot split values that lie on the edge of a cell
 
@@ -92,7 +92,7 @@ def fit_lattice(
         if occupied < 2:
             continue
         fill = min(1.0, occupied / positions * max(1.0, len(values) / len(some)))
-        # The stations of one line of a 3D survey share any accident of that line's position.
+        # Stations on one line of a 3D survey have a common error, so they are not independent.
         score = evidence * len(some) * (1 - 1.5 / occupied) - math.log(positions)
         score += 2 * math.log(fill) * len(some) / occupied
         # Rounding alone leaves misses within sharp bounds, which says more than their size does.
@@ -106,9 +106,9 @@ def fit_lattice(
         exact = lattice.error < 1e-3 * lattice.step and fill >= 0.1
         if exact:  # such as stations 10 m apart in whole tens of metres, which carry no evidence
             score = max(score, 0) + (4 if apart else 4 + 0.2 * min(occupied, 15))
-        believed = exact or (score > 2 and evidence > 0.1)
-        believed |= fill >= 0.5 and lattice.error < 0.1 * lattice.step
-        if believed and score > best_score:
+        is_accepted = exact or (score > 2 and evidence > 0.1)
+        is_accepted |= fill >= 0.5 and lattice.error < 0.1 * lattice.step
+        if is_accepted and score > best_score:
             best, best_score = lattice, score
     return best and replace(best, origin=best.origin + least).spanning(values)
 

@@ -72,8 +72,8 @@ def placing_words(traces: Selection) -> tuple[str, ...] | None:
     sets.append(("record",))
     for names in sets:
         # A split spread's offsets may lack their sign, and still be of use.
-        share = 0.4 if names[-1] == "offset" and traces.varies("channel") else 0.6
-        if all(map(traces.varies, names)) and tells_apart(traces, names, 0, share):
+        fraction = 0.4 if names[-1] == "offset" and traces.varies("channel") else 0.6
+        if all(map(traces.varies, names)) and tells_apart(traces, names, 0, fraction):
             return names
     return ("record", "order") if _groups(traces, "record") else ()
 
@@ -95,7 +95,9 @@ def stack_role(traces: Selection) -> str | None:
     return next((r for r in roles if traces.varies(r) and _mostly_distinct(traces, r)), None)
 
 
-def tells_apart(traces: Selection, names: tuple[str, ...], fill: float, share: float = 0.6) -> bool:
+def tells_apart(
+    traces: Selection, names: tuple[str, ...], fill: float, fraction: float = 0.6
+) -> bool:
     """Whether most traces differ in these words, and use `fill` of their combinations."""
     key, counts = np.zeros(len(traces), np.int64), []
     for name in names:
@@ -105,18 +107,18 @@ def tells_apart(traces: Selection, names: tuple[str, ...], fill: float, share: f
     different = len(used(key))
     on_a_diagonal = len(names) == 2 and fill > 0 and different < 1.2 * max(counts)
     filled = different >= fill * math.prod(counts) and not on_a_diagonal
-    return different >= share * len(traces) and filled
+    return different >= fraction * len(traces) and filled
 
 
 def _is_stack(traces: Selection) -> bool:
     """Stacking often leaves the source, receiver and offset of one trace of each gather."""
-    if traces.varies("offset") and not _may_be_leftovers(traces):
+    if traces.varies("offset") and not _may_be_left_by_stacking(traces):
         return False
     sets = (("inline", "crossline"), ("cdp",))
     return any(all(map(traces.varies, s)) and tells_apart(traces, s, 0, 0.95) for s in sets)
 
 
-def _may_be_leftovers(traces: Selection) -> bool:
+def _may_be_left_by_stacking(traces: Selection) -> bool:
     """Single-fold data also has one trace to a CDP, but it has whole shots and no stack count."""
     if not (traces.varies("source") and traces.varies("receiver")):
         return False

@@ -1,4 +1,4 @@
-"""Teach a world map how the recorded traces are numbered."""
+"""Fit the rules by which the recorded traces are numbered, so that new ones continue them."""
 
 import numpy as np
 

@@ -19,15 +19,15 @@ def check_repeats(live: Selection, columns: Sequence[Array] = ()) -> list[str]:
     A position is the values of these columns; by default, of the source and the receiver.
     """
     place = _keys(*(columns or [*live.coordinates("source").T, *live.coordinates("receiver").T]))
-    crowds = _crowds(place)
-    if crowds.max() == 1:
+    repeats = _repeat_counts(place)
+    if repeats.max() == 1:
         return [] if columns else _well_notes(live)
     # Where offsets differ, it is the coordinates that are too coarse.
     exact = _keys(place, live.word("offset"))
     _check_depths(live, exact)
     record, channel = live.word("record"), live.word("channel")
     _check_components(live, _keys(exact, record))
-    stuck = _crowds(_keys(place, record)) > _crowds(_keys(place, record, channel))
+    stuck = _repeat_counts(_keys(place, record)) > _repeat_counts(_keys(place, record, channel))
     if stuck.any():
         return [
             f"{stuck.sum():,} traces share a position with other channels of their record "
@@ -36,8 +36,8 @@ def check_repeats(live: Selection, columns: Sequence[Array] = ()) -> list[str]:
             "or place traces with --bin-by record,channel."
         ]
     return [
-        f"{np.sum(crowds > 1):,} traces share a position with another "
-        f"({_first_group(live, place, crowds > 1)}), and are merged as repeats. If they are "
+        f"{np.sum(repeats > 1):,} traces share a position with another "
+        f"({_first_group(live, place, repeats > 1)}), and are merged as repeats. If they are "
         "components or vintages, or a GPS was stuck, split the file or correct the headers."
     ]
 
@@ -45,7 +45,7 @@ def check_repeats(live: Selection, columns: Sequence[Array] = ()) -> list[str]:
 def merge_notes(traces: Selection, cells: Array) -> list[str]:
     """Tell of live traces at different positions that fall in one of the grid's `cells`."""
     rows = np.flatnonzero(traces.is_live & (cells >= 0))
-    rows = rows[_crowds(cells[rows]) > 1]
+    rows = rows[_repeat_counts(cells[rows]) > 1]
     rows = rows[np.argsort(cells[rows], kind="stable")]
     if not len(rows):
         return []
@@ -84,14 +84,14 @@ def _check_depths(live: Selection, place: Array) -> None:
 
 
 def _check_components(live: Selection, station: Array) -> None:
-    crowds = _crowds(station)
-    usual = int(np.median(crowds))
-    own_channels = _crowds(_keys(station, live.word("channel"))) == 1
+    repeats = _repeat_counts(station)
+    typical = int(np.median(repeats))
+    own_channels = _repeat_counts(_keys(station, live.word("channel"))) == 1
     # With no record numbers, a channel word that only counts on would make repeats look so.
-    if live.has("record") and 1 < usual <= _MOST_COMPONENTS and own_channels.mean() > 0.9:
+    if live.has("record") and 1 < typical <= _MOST_COMPONENTS and own_channels.mean() > 0.9:
         raise GeometryError(
-            f"{usual} channels of one record share each position "
-            f"({_first_group(live, station, crowds > 1)}). They look like components, which must "
+            f"{typical} channels of one record share each position "
+            f"({_first_group(live, station, repeats > 1)}). They look like components, which must "
             "not be merged: give them trace codes (byte 29) and choose one with --component, or "
             "split the file. If the coordinates are only rounded, use --bin-by record,channel."
         )
@@ -122,7 +122,7 @@ def _keys(*columns: Array) -> Array:
     return keys
 
 
-def _crowds(keys: Array) -> Array:
+def _repeat_counts(keys: Array) -> Array:
     """How many rows have each row's key."""
     if np.diff(np.sort(keys)).all():  # the usual case, and many times quicker
         return np.ones(len(keys), np.int8)

@@ -9,7 +9,7 @@ from seisrecon.errors import GeometryError
 from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.traces import Array, Status, TraceTable
 
-_REACH = 3  # a dead trace is believed within this many survey widths of the live ones
+_REACH = 3  # a dead trace's position is plausible within this many survey widths of the live ones
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def live_traces(table: TraceTable) -> Selection:
 
 
 def with_dead(live: Selection, roles: tuple[str, ...], words: tuple[str, ...]) -> Selection:
-    """Add the dead traces in which these coordinates and words can be believed."""
+    """Add the dead traces in which these coordinates and words are plausible."""
     table = live.table
     for role in roles:
         if not (finite := np.isfinite(live.coordinates(role))).all():
@@ -94,22 +94,22 @@ def with_dead(live: Selection, roles: tuple[str, ...], words: tuple[str, ...]) -
     dead = Selection(table, np.flatnonzero(table.status == Status.DEAD))
     if not len(dead):
         return live
-    believed = np.ones(len(dead), bool)
+    is_plausible = np.ones(len(dead), bool)
     if roles:
         columns = [column for role in roles for column in live.coordinates(role).T]
         reach = _REACH * max(np.ptp(column) for column in columns)
         others = [column for role in roles for column in dead.coordinates(role).T]
         for known, column in zip(columns, others, strict=True):
-            believed &= (column >= known.min() - reach) & (column <= known.max() + reach)
+            is_plausible &= (column >= known.min() - reach) & (column <= known.max() + reach)
     for name in words:
         known, column = live.word(name).astype(float), dead.word(name)
         reach = _REACH * max(np.ptp(known), 1)
-        believed &= (column >= known.min() - reach) & (column <= known.max() + reach)
+        is_plausible &= (column >= known.min() - reach) & (column <= known.max() + reach)
         if name != "offset" and known.min() > 0:
-            believed &= column != 0
+            is_plausible &= column != 0
     if (roles or words) and not _blank(live).any():
-        believed &= ~_blank(dead) | _zero_is_a_station(live, roles)
-    return Selection(table, np.sort(np.r_[live.rows, dead.rows[believed]]))
+        is_plausible &= ~_blank(dead) | _zero_is_a_station(live, roles)
+    return Selection(table, np.sort(np.r_[live.rows, dead.rows[is_plausible]]))
 
 
 def _blank(traces: Selection) -> Array:

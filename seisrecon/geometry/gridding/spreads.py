@@ -69,8 +69,8 @@ def choose_spread(fitted: StationLattices, options: GridOptions) -> ShotSpread:
         return fixed
     moving, error = _moving(fitted, sources, options)
     # A fine enough lattice fits the offsets between any fixed stations.
-    is_lean = survey.receivers_move() or moving.width <= 2 * rolling.width
-    if (is_lean and all(lattice.regular for lattice in moving.channels)) or survey.feathered:
+    is_compact = survey.receivers_move() or moving.width <= 2 * rolling.width
+    if (is_compact and all(lattice.regular for lattice in moving.channels)) or survey.feathered:
         closer = error < 0.5 * max(lattice.error for lattice in fitted.receivers) - 1e-3
         if not on_stations or closer or moving.width < 0.8 * rolling.width:
             return moving
@@ -82,7 +82,7 @@ def choose_spread(fitted: StationLattices, options: GridOptions) -> ShotSpread:
 def _rolling(
     fitted: StationLattices, sources: list[Lattice], stations: list[Lattice], options: GridOptions
 ) -> tuple[ShotSpread, float]:
-    """Also returns the share of a fixed spread that lies past the recorded offsets."""
+    """Also returns the fraction of a fixed spread that lies past the recorded offsets."""
     survey = fitted.survey
     channels, firsts, covered, is_cut_short = [], [], 1.0, False
     for d, (source, station) in enumerate(zip(sources, stations, strict=True)):

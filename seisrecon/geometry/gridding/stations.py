@@ -128,11 +128,11 @@ def _on_stations(values: Array, stations: Lattice) -> Lattice | None:
         return None
     every, first = int(np.gcd.reduce(np.diff(occupied))), int(occupied[0])
     # A few shots that were moved to the next station do not make the whole grid finer.
-    usual = int(np.median(np.diff(occupied)))
-    residues = np.bincount(occupied % usual)
-    telling = usual > 2 or len(occupied) >= 30  # in a few, one of each pair may agree by chance
-    if usual > every and telling and len(occupied) - residues.max() <= len(occupied) // 10:
-        every, first = usual, int(residues.argmax())
+    typical = int(np.median(np.diff(occupied)))
+    residues = np.bincount(occupied % typical)
+    is_significant = typical > 2 or len(occupied) >= 30  # few shots may agree by chance
+    if typical > every and is_significant and len(occupied) - residues.max() <= len(occupied) // 10:
+        every, first = typical, int(residues.argmax())
     origin = stations.origin + first * stations.step
     return Lattice(origin, every * stations.step, 1, error=error).spanning(values)
 
@@ -142,16 +142,16 @@ def _aligned(lattice: Lattice, stations: Lattice, values: Array) -> Lattice:
     if not lattice.regular or lattice.count < 2:
         return lattice
     error = lattice.error / math.sqrt(len(values)) + stations.error / math.sqrt(stations.count)
-    doubt = min(4 * error, 0.15 * stations.step) + 1e-6 * stations.step
+    tolerance = min(4 * error, 0.15 * stations.step) + 1e-6 * stations.step
     half = (lattice.count - 1) / 2
-    ratio = simple_ratio(lattice.step / stations.step, 2 * doubt / (half * lattice.step))
+    ratio = simple_ratio(lattice.step / stations.step, 2 * tolerance / (half * lattice.step))
     if not ratio:
         return lattice
     step = ratio * stations.step
     origin = lattice.origin + half * (lattice.step - step)
     half_steps = round(2 * (origin - stations.origin) / stations.step)
     tied = stations.origin + half_steps * stations.step / 2
-    origin = tied if abs(tied - origin) < doubt else origin
+    origin = tied if abs(tied - origin) < tolerance else origin
     return replace(lattice, origin=origin, step=step).spanning(values)
 
 
@@ -165,12 +165,12 @@ def _binned(
         return replace(lattice, regular=False)
     along = np.sort(points.real)
     step = float(np.median(np.diff(along))) if len(along) > 1 else near
-    if survey.regularized:  # no two are merged, so the usual interval will do
+    if survey.regularized:  # no two are merged, so the mean interval will do
         gaps = np.diff(along)
         step = gaps[gaps < 4 * step].mean() if len(gaps) and step else near
         return replace(with_step(values, float(f"{step:.2g}")), regular=False)
-    for share in (1, 0.8, 0.65, 0.5, 0.4, 0.3):
-        lattice = with_step(values, float(f"{share * max(step, near):.3g}"))
+    for fraction in (1, 0.8, 0.65, 0.5, 0.4, 0.3):
+        lattice = with_step(values, float(f"{fraction * max(step, near):.3g}"))
         if np.mean(np.diff(lattice.index(along)) == 0) <= 0.02:
             break
     return replace(lattice, regular=False)

@@ -61,16 +61,16 @@ def _smooth(x: Array, y: Array, spacing: float, rounding: float) -> Callable[[Ar
     floor = max(0.3 * rounding, 0.002 * spacing) ** 2
 
     def criterion(misses: Array, parameters: int) -> float:
-        charge = 1.5 * parameters * math.log(count) * count / (count - parameters)
-        return count * math.log(np.mean(misses**2) + floor) + charge
+        penalty = 1.5 * parameters * math.log(count) * count / (count - parameters)
+        return count * math.log(np.mean(misses**2) + floor) + penalty
 
-    share = (x - x[0]) / span
-    straight = np.polyval(np.polyfit(share, y, 1), share)
+    fraction = (x - x[0]) / span
+    straight = np.polyval(np.polyfit(fraction, y, 1), fraction)
     if np.abs(y - straight).max() < max(rounding, 0.2):
         return None
     best, least, pieces = None, criterion(y - straight, 2), 1
     while pieces <= min(256, max(1, count // 3), span / (2 * spacing)):
-        basis = _basis(share, pieces)
+        basis = _basis(fraction, pieces)
         bending = np.diff(np.eye(pieces + 3), 3, axis=0)  # carries the curve across gaps
         weights = np.linalg.solve(basis.T @ basis + 1e-4 * bending.T @ bending, basis.T @ y)
         value = criterion(y - basis @ weights, pieces + 3)
@@ -82,11 +82,11 @@ def _smooth(x: Array, y: Array, spacing: float, rounding: float) -> Callable[[Ar
     return lambda at: _basis((at - x[0]) / span, len(best) - 3) @ best
 
 
-def _basis(share: Array, pieces: int) -> Array:
+def _basis(fraction: Array, pieces: int) -> Array:
     """Even cubic B-splines on [0, 1], a row for each point."""
-    first = np.clip((share * pieces).astype(np.int64), 0, pieces - 1)[:, None] + np.arange(4)
-    distance = np.abs(share[:, None] * pieces - first + 1)
+    first = np.clip((fraction * pieces).astype(np.int64), 0, pieces - 1)[:, None] + np.arange(4)
+    distance = np.abs(fraction[:, None] * pieces - first + 1)
     values = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
-    basis = np.zeros((len(share), pieces + 3))
+    basis = np.zeros((len(fraction), pieces + 3))
     np.put_along_axis(basis, first, values, axis=1)
     return basis

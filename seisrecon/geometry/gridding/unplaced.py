@@ -15,7 +15,7 @@ from seisrecon.geometry.planar import used
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array
 
-_LEAST_RECORDS = 0.05  # the share of record numbers that must be in use
+_LEAST_RECORDS = 0.05  # the fraction of record numbers that must be in use
 
 
 def place_by_named_words(

@@ -1,10 +1,12 @@
 """Place traces by the values of header words."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.grid import Axis, Grid
-from seisrecon.geometry.gridding.lattice import Lattice
+from seisrecon.geometry.gridding.lattice import Lattice, fit_lattice, with_step
 from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.overrides import over_offset_range, respaced
@@ -16,9 +18,9 @@ from seisrecon.geometry.gridding.trends import (
     trend_map,
     without_wiggles,
 )
-from seisrecon.geometry.gridding.word_lattices import counting_lattice, offset_lattice
 from seisrecon.geometry.map_frame import FOOT
 from seisrecon.geometry.numbering import Numbering
+from seisrecon.geometry.planar import used
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array
 
@@ -45,7 +47,7 @@ def place_by_words(
                 f"the word {name} is not always a number; choose others for --bin-by."
             )
         is_offset = meanings[name] == "offset"
-        lattice = offset_lattice(values, cells) if is_offset else counting_lattice(values)
+        lattice = _offset_lattice(values, cells) if is_offset else _counting_lattice(values)
         if name in steps:
             lattice = respaced(lattice, values, steps[name])
         if is_offset:
@@ -137,3 +139,50 @@ def _axis_names(kinds: list[str]) -> tuple[str, tuple[str, ...], int]:
     if kinds[0] == "record":
         return "shot records", ("sx", "hx"), 0
     return "bins of header words", ("mx", "hx"), 0
+
+
+def _counting_lattice(values: Array) -> Lattice:
+    """The evenly spaced values that a header word takes."""
+    seen = used(values)
+    if len(seen) == 1:
+        return Lattice(float(seen[0]), 1.0, 1)
+    if np.all(seen == np.rint(seen)) and np.abs(seen).max() < 2**53:
+        step = float(np.gcd.reduce(np.diff(seen).astype(np.int64)))
+        exact = Lattice(float(seen[0]), step, 1).spanning(seen)
+        # A word that holds a rounded length, such as 12, 25, 38, has a step that is not whole.
+        if np.diff(seen).min() < 3 * step:
+            return exact
+        return _fitted_lattice(seen, 1.0) if len(seen) > 8 else exact
+    return _fitted_lattice(seen, 0.0)
+
+
+def _fitted_lattice(seen: Array, rounding: float) -> Lattice:
+    near = float(np.median(np.diff(seen)))
+    for step in (10.0, 1.0):
+        if not (seen % step).any():
+            rounding = max(rounding, step)
+    lattice = fit_lattice(seen, near / 12, 0.4 * near, rounding)
+    return lattice or replace(
+        with_step(seen, float(np.quantile(np.diff(seen), 0.2))), regular=False
+    )
+
+
+def _offset_lattice(offsets: Array, ensembles: Array) -> Lattice:
+    """The step between the offsets of one ensemble. Other ensembles may lie in between."""
+    seen = used(offsets)
+    if len(seen) == 1:
+        return Lattice(float(seen[0]), 1.0, 1)
+    whole = _fitted_lattice(seen, 0.0)
+    _, which, folds = np.unique(ensembles, return_inverse=True, return_counts=True)
+    fullest = used(offsets[which == folds.argmax()])
+    if len(folds) == 1 or len(fullest) < 2 or (whole.regular and whole.count < 1.5 * len(fullest)):
+        return whole
+    own = _fitted_lattice(fullest, 0.0)
+    if own.regular and own.count <= 4 * len(fullest):
+        parts = max(1, round(own.step / whole.step))
+        if whole.regular and parts == 1:
+            return whole
+        step = parts * whole.step if whole.regular else own.step
+    else:
+        step = float(f"{np.ptp(seen) / len(fullest):.2g}")
+    return replace(with_step(offsets, step), regular=False)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from seisrecon.report.page.displays import Displays
-from seisrecon.report.page.drawing import OURS, PLAIN, TRUE, row_of
+from seisrecon.report.page.drawing import BLUE, GREEN, GREY, row_of
 
 MOST_CURVES = 40
 LOWEST_SNR = -10  # dB; a frequency without signal may score anything
@@ -15,9 +15,9 @@ LOWEST_SNR = -10  # dB; a frequency without signal may score anything
 
 def solver_figure(displays: Displays, tasks: Sequence[Mapping[str, Any]]) -> Figure | None:
     """None for a method that has no singular values and does not iterate."""
-    curves = {"model": (displays.run.singular_values, TRUE)}
+    curves = {"model": (displays.run.singular_values, GREEN)}
     if found := displays.frequency_slice:
-        for name, matrix, colour in (("before", found.before, PLAIN), ("after", found.after, OURS)):
+        for name, matrix, colour in (("before", found.before, GREY), ("after", found.after, BLUE)):
             curves[f"slice shown, {name}"] = np.linalg.svd(matrix, compute_uv=False), colour
     curves = {name: each for name, each in curves.items() if each[0].any()}
     histories = [task["history"] for task in tasks if len(task["history"]) > 1]
@@ -32,7 +32,7 @@ def solver_figure(displays: Displays, tasks: Sequence[Mapping[str, Any]]) -> Fig
         row[0].legend(loc="upper right")
     for history in histories[:: len(histories) // MOST_CURVES + 1]:
         misfits = 20 * np.log10(np.maximum(history, 1e-9))
-        row[-1].plot(np.arange(1, len(misfits) + 1), misfits, color=OURS, alpha=0.5, lw=1)
+        row[-1].plot(np.arange(1, len(misfits) + 1), misfits, color=BLUE, alpha=0.5, lw=1)
     if histories:
         row[-1].set(title="Convergence of the tasks", xlabel="Iteration", ylabel="Misfit (dB)")
     return figure
@@ -43,11 +43,13 @@ def snr_figure(snr: Mapping[str, Any], band: Sequence[float] | None, unit: str) 
     curves: dict[str, list[tuple[Any, Any, str, str]]] = {hertz: [], offset: []}
     for axis, key, name in ((hertz, "frequency", "hertz"), (offset, "offset", "offset")):
         if (curve := snr.get(f"blind_by_{key}")) and len(curve[name]) > 1:
-            curves[axis].append((curve[name], curve["blind"], OURS, "estimated"))
-            curves[axis].append((curve[name], curve["baseline"], PLAIN, "plain interpolation"))
+            curves[axis].append((curve[name], curve["blind"], BLUE, "estimated"))
+            curves[axis].append((curve[name], curve["baseline"], GREY, "plain interpolation"))
     if band and (true := snr.get("by_frequency")) and true["hertz"]:
         part = "missing" if snr["missing"] is not None else "all"
-        curves[hertz].append((true["hertz"], true[part], TRUE, f"against the truth, {part} traces"))
+        curves[hertz].append(
+            (true["hertz"], true[part], GREEN, f"against the truth, {part} traces")
+        )
     curves = {axis: own for axis, own in curves.items() if own}
     if not curves:
         return None

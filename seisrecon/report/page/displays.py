@@ -60,11 +60,15 @@ class Displays:
             return None
         return edited_section(self.run, self._gain)
 
+    @property
+    def is_one_gather(self) -> bool:
+        return self.run.is_shot and len(self._lines.stations) == 1
+
     @cached_property
     def stacks(self) -> Stacks | None:
-        """None for a frequency slice, and for a lone gather."""
-        is_lone = self.run.is_shot and len(self._lines.stations) == 1
-        return None if self.sampling.is_slice or is_lone else Stacks(self.coverage, self._gain)
+        if self.sampling.is_slice or self.is_one_gather:
+            return None
+        return Stacks(self.coverage, self._gain)
 
     @cached_property
     def frequency_slice(self) -> FrequencySlice | None:

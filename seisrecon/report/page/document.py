@@ -132,7 +132,7 @@ def _repairs(report: Report, displays: Displays, base: maps.BaseMap) -> Iterator
         yield table(reasons, ("Reason", f"Traces {done}"))
     if displays.edited:
         yield _section(displays.edited, displays)
-    if shown := len(base.coverage.reasons):
+    if not displays.is_one_gather and (shown := len(base.coverage.reasons)):
         caption = f"A sample of {shown:,}." * (shown < len(displays.run.edits.traces))
         yield picture(maps.repairs(base), "Where the edited traces lie", caption)
     if listed := outliers["list"][:MOST_ROWS]:
@@ -185,7 +185,7 @@ def _decibels(value: float | None) -> str:
 
 
 def _technical(report: Report, displays: Displays) -> Iterator[str]:
-    if found := seismic.telling_run(displays.gathers):
+    if found := seismic.run_for_spectrum(displays.gathers):
         (section, first, last), top = found, report["band"][1]
         figure = seismic.spectrum_figure(
             section, slice(first, last), displays.sampling, displays.unit, top

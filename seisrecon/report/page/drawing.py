@@ -14,14 +14,14 @@ from seisrecon.traces import Array
 
 WIDTH, DPI = 11.0, 110  # inches
 LEFT, BOTTOM, TOP, BAR = 0.85, 0.5, 0.35, 0.95  # the margins, and the room for a colour bar
-INK, OURS, PLAIN, TRUE = "#1d2733", "#2f6db0", "#8a8f98", "#2a9d5c"
+INK, BLUE, GREY, GREEN = "#1d2733", "#2f6db0", "#8a8f98", "#2a9d5c"
 NEW, REPAIRED = "#f0a000", "#d0202f"
 EMPTY = "#fbf3e0"  # where a seismic picture has no trace
 STYLE: Any = {
     "font.size": 8.5,
     "axes.titlesize": 10,
     "axes.titley": 1.0,
-    "axes.edgecolor": PLAIN,
+    "axes.edgecolor": GREY,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-5, 9),
     "legend.frameon": False,

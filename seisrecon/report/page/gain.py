@@ -26,8 +26,8 @@ class Gain:
         levels += WATER_LEVEL * levels.max(axis=1, keepdims=True) + (1e-6 * levels.max() or 1)
         self.centres = np.array([offsets[rows].mean() for rows in members])
         places = np.arange(STEPS * (len(members) - 1) + 1) / STEPS
-        shares = np.maximum(1 - np.abs(places[:, None] - np.arange(len(members))), 0)
-        self.table = np.exp(-shares @ np.log(levels)).astype(np.float32)
+        weights = np.maximum(1 - np.abs(places[:, None] - np.arange(len(members))), 0)
+        self.table = np.exp(-weights @ np.log(levels)).astype(np.float32)
 
     def __call__(self, traces: Array, offsets: Array) -> Array:
         places = np.interp(offsets, self.centres, STEPS * np.arange(len(self.centres)))

@@ -150,7 +150,7 @@ def _offsets(base: BaseMap, axes: Axes) -> None:
 
 
 def _steps(axes: Axes, edges: Array, counts: list[Array]) -> None:
-    axes.stairs(counts[0], edges, fill=True, color=drawing.OURS, alpha=0.75, label="before")
+    axes.stairs(counts[0], edges, fill=True, color=drawing.BLUE, alpha=0.75, label="before")
     axes.stairs(counts[1], edges, color=drawing.NEW, lw=1.6, label="after")
     axes.set_ylim(0, 1.2 * (np.max(counts) or 1))
     axes.legend(ncols=2, loc="upper right")
@@ -166,15 +166,15 @@ def chart_and_snr(base: BaseMap) -> Figure:
     if found.is_line:
         recorded = chart.fold(old, found.before.weight)
         whole = np.maximum(chart.fold(found.after.places, found.after.weight), recorded)
-        colours = LinearSegmentedColormap.from_list("", [drawing.NEW, drawing.OURS])
-        share = recorded / np.where(whole > 0, whole, np.nan)
-        base.paint(row[0], chart, share, cmap=colours, vmin=0, vmax=1)
+        colours = LinearSegmentedColormap.from_list("", [drawing.NEW, drawing.BLUE])
+        fraction = recorded / np.where(whole > 0, whole, np.nan)
+        base.paint(row[0], chart, fraction, cmap=colours, vmin=0, vmax=1)
         row[0].set_title("Recorded traces (blue) and new ones (amber)")
     elif is_mixed:
-        share = chart.mean(found.after.places, 100.0 * found.is_new)
-        image = base.paint(row[0], chart, share, cmap="YlOrBr", vmin=0, vmax=100)
+        fraction = chart.mean(found.after.places, 100.0 * found.is_new)
+        image = base.paint(row[0], chart, fraction, cmap="YlOrBr", vmin=0, vmax=100)
         drawing.colour_bar(image, "%")
-        row[0].set_title("New traces, as a share of the output")
+        row[0].set_title("New traces, as a percentage of the output")
     if found.decibels is not None:
         known = np.isfinite(found.decibels)
         base.cover(row[-1], chart, old, FAINT)
@@ -242,8 +242,8 @@ def station_terms(stations: Mapping[str, Array], values: Array, label: str, unit
         own = stations["kind"] == kind
         axes.set_title(f"{kind.capitalize()}s")
         if is_line:
-            axes.axhline(0, color=drawing.PLAIN, lw=0.5)
-            axes.plot(along.real[own] - along.real.min(), values[own], ".", color=drawing.OURS)
+            axes.axhline(0, color=drawing.GREY, lw=0.5)
+            axes.plot(along.real[own] - along.real.min(), values[own], ".", color=drawing.BLUE)
             axes.set(xlabel=f"Along the line ({unit})", ylabel=label)
             continue
         size = float(np.clip(12_000 / np.count_nonzero(own), 2, 60))

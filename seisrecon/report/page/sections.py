@@ -73,7 +73,7 @@ def line_section(lines: Lines, line: Line, gain: Gain) -> Section:
     steps = _steps(ends[: len(line[0])])
     step = float(np.median(steps)) if len(steps) and np.ptp(steps) < np.median(steps) else 0.0
     words = _words(run, run.after, ids)
-    title, runs = _title(words, ends, run.unit), _run_names(words, ends, starts)
+    title, runs = _title(run, words, ends), _run_names(words, ends, starts)
     return Section(
         title, panels, *axis, runs, marks, step, caption * bool((own[columns] < 0).any())
     )
@@ -110,7 +110,7 @@ def hidden_section(run: RunFiles, hidden: HiddenGather, gain: Gain) -> Section:
     signal, error = (np.square(part, dtype=float).sum() for part in (truth, parts["Difference"]))
     caption = f"These {len(ends)} recorded traces were hidden, and predicted from the others"
     caption += f" with an SNR of {10 * np.log10(signal / error):.1f} dB." if signal * error else "."
-    return Section(_title(words, ends, run.unit), panels, *axis, caption=caption)
+    return Section(_title(run, words, ends), panels, *axis, caption=caption)
 
 
 def edited_section(run: RunFiles, gain: Gain) -> Section:
@@ -144,7 +144,7 @@ def _nearest(side: TraceSet, points: Array) -> Array:
 def bin_title(run: RunFiles, ids: Array) -> str:
     """Empty if the output does not number its bins."""
     words = _picked(run, run.after.numbers(ids), BIN_WORDS[:-1])
-    return _title(words, np.zeros((1, 4)), "") if words else ""
+    return _title(run, words, np.zeros((1, 4))) if words else ""
 
 
 def bin_axis(run: RunFiles, ids: Array) -> tuple[str, str, Array] | None:
@@ -168,6 +168,8 @@ def _words(run: RunFiles, side: TraceSet, ids: Array) -> dict[str, Array]:
 def _picked(run: RunFiles, numbers: Mapping[str, Array], names: Sequence[str]) -> dict[str, Array]:
     """A line's bins are known by their CDPs, and an area's by their inlines and crosslines."""
     words = {name: numbers[name] for name in names if name in numbers}
+    if not words.get("cdp", np.ones(1)).all():  # some traces were left unnumbered
+        del words["cdp"]
     if run.bins.is_line and "cdp" in words:
         return {name: v for name, v in words.items() if name not in ("inline", "crossline")}
     if {"inline", "crossline"} <= words.keys():
@@ -175,10 +177,10 @@ def _picked(run: RunFiles, numbers: Mapping[str, Array], names: Sequence[str]) -
     return words
 
 
-def _title(words: Mapping[str, Array], ends: Array, unit: str) -> str:
+def _title(run: RunFiles, words: Mapping[str, Array], ends: Array) -> str:
     parts = [spanned(word, values) for word, values in words.items()]
-    if (offsets := np.rint(offsets_of(ends)).astype(int)).any():
-        parts.append(f"{spanned('offset', offsets, most_listed=1)} {unit}")
+    if run.is_on_map and (offsets := np.rint(offsets_of(ends)).astype(int)).any():
+        parts.append(f"{spanned('offset', offsets, most_listed=1)} {run.unit}")
     return _capital(", ".join(parts) or f"{len(ends)} traces")
 
 

@@ -38,7 +38,7 @@ def section_figure(section: Section, sampling: Sampling) -> Figure:
         if not len(panel.values):
             axes.text(count / 2, (early + late) / 2, "Nothing was recorded here", ha="center")
         if len(starts) > 2:
-            axes.vlines(np.array(starts[1:-1]) - 0.5, early, late, drawing.OURS, lw=0.7)
+            axes.vlines(np.array(starts[1:-1]) - 0.5, early, late, drawing.BLUE, lw=0.7)
         _ticks(axes, section, starts, is_named)
     if any(map(len, section.marks.values())):
         strip = np.ones((1, count, 3))
@@ -64,9 +64,11 @@ def _ticks(axes: Axes, section: Section, starts: list[int], is_named: bool) -> N
         axes.set_xticks(np.interp(ticks, labels, np.arange(len(labels))), map(str, ticks))
         return
     places = np.array(starts[:-1])[:, None] + np.outer(lengths, (np.arange(each) + 0.5) / each)
-    columns = np.unique(places.astype(int))
+    is_wide = lengths >= max(starts[-1], FEWEST_COLUMNS) / 16  # enough for a label
+    is_wide[lengths.argmax()] = True
+    columns = np.unique(places[is_wide].astype(int))
     axes.set_xticks(columns, map(str, labels[columns]))
-    for first, length in zip(starts, lengths if is_named else (), strict=False):
+    for first, length in np.c_[starts[:-1], lengths][is_wide & is_named]:
         text = section.runs[first]
         text = text if len(lengths) < 5 or not first else text.split()[-1]
         where = {"transform": axes.get_xaxis_transform(), "ha": "center", "size": 7}
@@ -91,7 +93,7 @@ def _shaded(values: Array, clip: float) -> Array:
     return np.where(np.isnan(values)[..., None], empty, greys[..., None])
 
 
-def telling_run(sections: Sequence[Section]) -> tuple[Section, int, int] | None:
+def run_for_spectrum(sections: Sequence[Section]) -> tuple[Section, int, int] | None:
     """Of the runs that are long and even enough for a spectrum, the one that shows most change."""
     found = []
     for section in sections:
