@@ -150,4 +150,4 @@ def _in_metres(axis: Coordinate) -> Array:
     even_spacing("the array", axis.label, axis.values)
     unit = axis.stated_unit or METRE
     size = unit.size * (METRES_PER_DEGREE if unit.system == "degrees" else 1)
-    return axis.values * (size * axis.doubling)
+    return axis.values * (size * axis.offset_factor)

@@ -13,34 +13,34 @@ from seisrecon.formats.headers.codes import (
 )
 from seisrecon.formats.headers.scan import HeaderValues
 from seisrecon.formats.headers.words import HEADER_BYTES, SAMPLE_COUNT, short_count, short_interval
-from seisrecon.formats.parts import Part, check_length
-from seisrecon.formats.positions.placer import Placer
+from seisrecon.formats.positions.assignment import GeometryAssignment
 from seisrecon.formats.segy.binary import MEASUREMENTS, BinaryHeader
+from seisrecon.formats.trace_file import DerivedFile, TraceFile, check_length
 from seisrecon.traces import Array, Sampling
 
 
-class AmendedPart(Part):
+class AmendedFile(DerivedFile):
     """`kept` is the time axis to cut each trace to; what a trace lacks of it is zero."""
 
     def __init__(
-        self, part: Part, values: HeaderValues, kept: Sampling | None, placer: Placer | None
+        self,
+        file: TraceFile,
+        values: HeaderValues,
+        kept: Sampling | None,
+        assignment: GeometryAssignment | None,
     ) -> None:
-        self.path, self.count, self.is_su = part.path, part.count, part.is_su
-        self.form, self.original_form = part.form, part.original_form
-        self.interval, self.interval_is_final = part.interval, part.interval_is_final
-        self.file_header, self.description = part.file_header, part.description
-        self.notes, self.has_headers = part.notes, part.has_headers
-        self._part, self._values, self._kept, self._placer = part, values, kept, placer
-        self.samples = kept.count if kept else part.samples
-        self.revision = max(part.revision, 1)  # from here on the time scalar counts
+        super().__init__(file)
+        self._values, self._kept, self._assignment = values, kept, assignment
+        self.samples = kept.count if kept else file.samples
+        self.revision = max(file.revision, 1)  # from here on the time scalar counts
 
     def _amend(self, indices: Array, headers: Array) -> Array:
         """Change raw headers in place, and give each trace's first kept sample."""
-        check_length(self._part, indices, headers)
-        if not self._part.revision:
+        check_length(self._file, indices, headers)
+        if not self._file.revision:
             clear_time_scalar(headers, self._values.words)
-        if self._placer:
-            self._placer.place(headers, self.is_su)
+        if self._assignment:
+            self._assignment.place(headers, self.is_su)
         if not (self._kept and self._kept.dt):
             return np.zeros(len(headers), int)
         own, given = trace_times(headers, "delay"), self._values.options.delay
@@ -52,32 +52,35 @@ class AmendedPart(Part):
         return firsts
 
     def headers(self, indices: Array) -> Array:
-        self._amend(indices, headers := self._part.headers(indices))
+        self._amend(indices, headers := self._file.headers(indices))
         return headers
 
     def stored(self, indices: Array, headers: Array | None = None) -> Iterator[tuple[slice, Array]]:
         if headers is None:
             headers = np.empty((len(indices), HEADER_BYTES), np.uint8)
-        for rows, block in self._part.stored(indices, headers):
+        for rows, block in self._file.stored(indices, headers):
             yield rows, _window(block, self._amend(indices[rows], headers[rows]), self.samples)
 
     def as_original(self, indices: Array, stored: Array) -> Array:
         if self.form == self.original_form:
             return stored
-        firsts = self._amend(indices, self._part.headers(indices))
-        whole = self._part.as_original(indices, _window(stored, -firsts, self._part.samples))
+        firsts = self._amend(indices, self._file.headers(indices))
+        whole = self._file.as_original(indices, _window(stored, -firsts, self._file.samples))
         return _window(whole, firsts, self.samples)
 
 
 def amended_header(
-    header: FileHeader, values: HeaderValues, has_time_scalar: bool, placer: Placer | None
+    header: FileHeader,
+    values: HeaderValues,
+    has_time_scalar: bool,
+    assignment: GeometryAssignment | None,
 ) -> FileHeader:
     """A file's header, with what the user corrected."""
     options = values.options
     if chosen := values.words.chosen.values():  # a writer that swaps bytes must know them
         listed = " ".join(f"{word.byte}:{word.type}" for word in chosen)
         header = replace(header, attributes=header.attributes | {"header_words": listed})
-    units = placer.units if placer else options.units
+    units = assignment.units if assignment else options.units
     if not header.binary and units != "feet":
         return header
     binary = BinaryHeader(header.binary)

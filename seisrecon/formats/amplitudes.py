@@ -1,4 +1,4 @@
-"""Samples that do not mean what they say: weighted counts, null values, and impossible sizes."""
+"""Corrections to stored amplitudes: the trace weighting factor, null values and range checks."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 
 from seisrecon.errors import GeometryError
 from seisrecon.formats.headers.words import WEIGHTING, WordMap
-from seisrecon.formats.parts import Part
+from seisrecon.formats.trace_file import TraceFile
 from seisrecon.traces import Array
 
 LARGEST_WEIGHTING = 64  # past this the word holds something else: no recorder has such a range
@@ -25,12 +25,14 @@ class Weighting:
     Floats are left alone: programs that convert counts apply the word, and few then clear it.
     """
 
-    def __init__(self, parts: Sequence[Part], live_probes: Sequence[Array], words: WordMap) -> None:
+    def __init__(
+        self, files: Sequence[TraceFile], live_probes: Sequence[Array], words: WordMap
+    ) -> None:
         counts: set[int] = set()
         floats: set[int] = set()
-        for part, headers in zip(parts, live_probes, strict=True):
-            found = counts if "int" in part.form.name else floats
-            found.update(WEIGHTING.get(headers).tolist() if part.has_headers else ())
+        for file, headers in zip(files, live_probes, strict=True):
+            found = counts if "int" in file.form.name else floats
+            found.update(WEIGHTING.get(headers).tolist() if file.has_headers else ())
         taken = any(map(WEIGHTING.overlaps, words.chosen.values()))
         self._is_valid = not taken and max(map(abs, counts), default=0) <= LARGEST_WEIGHTING
         # One N that all share stays, so that such traces come back bit for bit.
@@ -38,7 +40,7 @@ class Weighting:
         self.notes = []
         if len(counts | floats) > 1 and not taken:
             self.notes.append(
-                f"{parts[0].path}: the weighting in byte 169 differs between traces. "
+                f"{files[0].path}: the weighting in byte 169 differs between traces. "
                 + (
                     "Integer samples are read in volts, and the word as 0."
                     if counts and self._is_valid
@@ -47,8 +49,8 @@ class Weighting:
                 )
             )
 
-    def applies_to(self, part: Part) -> bool:
-        return self._is_valid and part.has_headers and "int" in part.form.name
+    def applies_to(self, file: TraceFile) -> bool:
+        return self._is_valid and file.has_headers and "int" in file.form.name
 
     def apply(self, headers: Array, traces: Array | None = None) -> None:
         """Change the word, and the traces' size to match. Powers of two lose nothing."""

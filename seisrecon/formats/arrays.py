@@ -16,6 +16,7 @@ from seisrecon.errors import InputError
 from seisrecon.formats.axes import SPATIAL, ArrayOrder, canonical_names
 from seisrecon.formats.labels import (
     NUMBER_WORDS,
+    counting_axes,
     holds_no_times,
     meaning_of,
     names_an_angle,
@@ -37,24 +38,17 @@ from seisrecon.formats.units import (
     split_unit,
 )
 from seisrecon.geometry.grid import Axis, Grid
-from seisrecon.geometry.landmarks import Trend
 from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.geometry.numbering import Numbering
-from seisrecon.geometry.placement import Role, WorldMap, counted_from_one
+from seisrecon.geometry.placement import Role, Trend, WorldMap, counted_from_one
 from seisrecon.settings.base import FARTHEST, FINEST
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling
 
-LONGEST_AXIS = 10**7  # an axis's coordinates, and a trace, are held whole
-USUAL_AXES = {1: "rx", 2: "sx,rx", 3: "mx,my,hx", 4: "sx,sy,rx,ry"}  # by their count
 # SEGY-SAK's `twt` and `samples` are milliseconds and state no unit; others use those names for
 # seconds. A step above this is no seismic interval in seconds.
 LONGEST_STEP_IN_SECONDS = 0.02
 _ROLES: dict[str, Role] = {"s": "source", "r": "receiver", "m": "midpoint"}
-
-
-class UnknownArray(InputError):
-    """A file does not say which of its arrays holds the traces, or what that array's axes are."""
 
 
 @dataclass(frozen=True)
@@ -88,8 +82,8 @@ class Coordinate:
         return 0 if self.values is None else self.values.size
 
     @property
-    def doubling(self) -> int:
-        """Madagascar often has half offsets."""
+    def offset_factor(self) -> int:
+        """The factor that makes full offsets of the half offsets that Madagascar often has."""
         return 2 if plain_name(self.label) == "halfoffset" else 1
 
 
@@ -112,79 +106,6 @@ class ArrayLayout:
     world: WorldMap | None = None
     sizes: dict[str, float] = field(default_factory=dict)  # each axis's unit, in seconds or metres
     columns: list[Column] | None = None
-
-
-def check_shape(path: Path, shape: Sequence[int]) -> None:
-    if not math.prod(shape):
-        raise InputError(f"{path}: the array is {_size(shape)}, which is empty.")
-    if max(shape, default=0) > LONGEST_AXIS:
-        raise InputError(
-            f"{path}: the array is {_size(shape)}; an axis may have {LONGEST_AXIS:,} points."
-        )
-
-
-def check_axes(
-    path: Path,
-    axes: Sequence[str] | None,
-    shape: Sequence[int],
-    is_complex: bool,
-    labels: Sequence[str] = (),
-) -> tuple[str, ...]:
-    """The axes, if they make sense of an array of this shape and type with these labels."""
-    if (cause := axes_fault(axes, len(shape), is_complex)) or axes is None:
-        example = _example(shape, is_complex, our_axes(labels) if labels else axes or ())
-        raise (UnknownArray if axes is None else InputError)(
-            f"{path}: the array is {_size(shape)}, and {cause}. Name them in order with "
-            f"--axes{example}."
-        )
-    check_shape(path, shape)
-    return tuple(axes)
-
-
-def axes_fault(axes: Sequence[str] | None, rank: int, is_complex: bool) -> str | None:
-    if axes is None:
-        return "nothing says what its axes are"
-    spatial = [name for name in axes if name != "t"]
-    if unknown := [name for name in spatial if name not in SPATIAL]:
-        return f"'{unknown[0]}' is not one of the axes {' '.join(SPATIAL)} t"
-    if len(set(axes)) != len(axes) or len(axes) != rank:
-        return f"'{','.join(axes)}' does not name each of its {rank} axes once"
-    if is_complex == ("t" in axes):
-        return "real data needs the axis t, and complex data is one frequency slice without it"
-    try:
-        canonical_names(spatial)
-    except ValueError as error:
-        return f"'{','.join(axes)}' is no survey: {error}"
-    return None
-
-
-def _size(shape: Sequence[int]) -> str:
-    return " x ".join(map(str, shape)) or "scalar"
-
-
-def _example(shape: Sequence[int], is_complex: bool, known: Sequence[str]) -> str:
-    """An example keeps time where it is known to be: a wrong one would transpose the data."""
-    if len(shape) - 1 + is_complex not in USUAL_AXES:
-        return ""
-    if is_complex:
-        return f", such as --axes {USUAL_AXES[len(shape)]}"
-
-    def spelled(time: int) -> str:
-        names = counting_axes(len(shape), time)
-        return ",".join(names if time else ("t", *names[:0:-1]))
-
-    if len(known) == len(shape) and "t" in known:
-        return f", such as --axes {spelled(known.index('t'))}"
-    return (
-        f": such as {spelled(len(shape) - 1)} if a trace has {shape[-1]} samples, or "
-        f"{spelled(0)} if it has {shape[0]}"
-    )
-
-
-def counting_axes(rank: int, time: int) -> tuple[str, ...]:
-    """Names under which a grid's cells run in the array's own order; `time` is the place of t."""
-    names = USUAL_AXES[rank - 1].split(",")
-    return (*names[:time], "t", *names[time:])
 
 
 def lay_out(
@@ -212,15 +133,15 @@ def lay_out(
         if name != "t" and our_axes([axis.label]) == ("t",) and not holds_no_times(axis.label):
             notes.append(f"{path}: --axes takes '{axis.label}' for {name}, not for time.")
     lengths = {name: count for name, count in shape.items() if name != "t"}
-    reading = _Reading(path, options, notes)
+    converter = _UnitConverter(path, options, notes)
     columns = {
-        name: reading.column(axis, name)
+        name: converter.column(axis, name)
         for name, axis in stated.items()
         if name != "t" and axis.values is not None
     }
     is_listed = "t" in shape and (
         bool(options.sps or options.geometry)
-        or any(_skips(c.values) or c.unit == DEGREE for c in columns.values())
+        or any(_is_uneven(c.values) or c.unit == DEGREE for c in columns.values())
     )
     placing = [variable for variable in variables if places_traces(variable)]
     if placing and "t" in shape and not is_listed and _are_counts(lengths, columns, stated):
@@ -228,13 +149,13 @@ def lay_out(
         if not is_listed:
             notes.append(f"{path}: with --axes, '{placing[0].label}' does not place the traces.")
     if is_listed:
-        listed = _trace_columns(reading, lengths, columns, variables)
-        reading.name_assumptions()
+        listed = _trace_columns(converter, lengths, columns, variables)
+        converter.name_assumptions()
         return listed_layout(shape, sampling, listed)
-    reading.name_assumptions()
+    converter.name_assumptions()
     grid = _grid(path, lengths, columns, notes)
     sizes |= {
-        name: (column.unit or METRE).size * stated[name].doubling
+        name: (column.unit or METRE).size * stated[name].offset_factor
         for name, column in columns.items()
     }
     return ArrayLayout(tuple(shape), grid, sampling, _world(grid, tuple(shape), columns), sizes)
@@ -319,7 +240,7 @@ def is_even(values: Array) -> bool:
         return bool(_step(exact) and error <= max(0.01 * abs(_step(exact)), rounding))
 
 
-def _skips(values: Array) -> bool:
+def _is_uneven(values: Array) -> bool:
     """Whether these are usable positions, but uneven, as where traces were left out."""
     is_usable = (np.abs(values.astype(np.float64)) < FARTHEST).all() and np.ptp(values) > 0
     return bool(is_usable and not is_even(values))
@@ -345,7 +266,7 @@ def even_spacing(path: Path | str, label: str, values: Array) -> tuple[float, fl
     return origin, step
 
 
-class _Reading:
+class _UnitConverter:
     """Brings coordinates to metres or degrees, and keeps count of the units that it assumed."""
 
     def __init__(self, path: Path, options: ReadOptions, notes: list[str]) -> None:
@@ -367,7 +288,7 @@ class _Reading:
             self._unstated.append(stated.label or f"the axis {axis}")
         if unit.system == "degrees":
             return Column(axis, convert(values, unit, "degrees"), DEGREE)
-        return Column(axis, convert(values, unit, "metres") * stated.doubling, unit)
+        return Column(axis, convert(values, unit, "metres") * stated.offset_factor, unit)
 
     def name_assumptions(self) -> None:
         # Our own names are documented as metres.
@@ -412,7 +333,7 @@ def _are_counts(
 
 
 def _trace_columns(
-    reading: _Reading,
+    converter: _UnitConverter,
     lengths: Mapping[str, int],
     axes: Mapping[str, Column],
     variables: Sequence[Coordinate],
@@ -427,7 +348,7 @@ def _trace_columns(
         if meaning in ("x", "y"):  # of the stations along whose axes it varies
             along = {n[0] for n, size in zip(names, variable.values.shape, strict=True) if size > 1}
             meaning = ("r" if along & {"r", "h"} else "s" if "s" in along else "m") + meaning
-        found.setdefault(meaning, reading.column(variable, meaning))
+        found.setdefault(meaning, converter.column(variable, meaning))
     is_regular = not found and all(is_even(column.values) for column in axes.values())
     is_line = "my" not in lengths
     counted = {"sx": "record", "mx": "cdp" if is_line else "inline", "my": "crossline"}
@@ -450,7 +371,7 @@ def _trace_columns(
     placed = [column for name, column in found.items() if name in SPATIAL]
     if len({column.unit == DEGREE for column in placed}) > 1:
         raise InputError(
-            f"{reading.path}: some of its coordinates are angles and others are lengths. Project "
+            f"{converter.path}: some of its coordinates are angles and others are lengths. Project "
             "them all to one map."
         )
     return list(found.values())

@@ -14,6 +14,7 @@ from seisrecon.geometry.grid import Grid
 from seisrecon.traces import Array, Positions
 
 SPATIAL = ("sx", "sy", "rx", "ry", "mx", "my", "hx", "hy")
+LONGEST_AXIS = 10**7  # an axis's coordinates, and a trace, are held whole
 Box = tuple[slice, ...]
 
 
@@ -81,7 +82,7 @@ class ArrayOrder:
         return long == sorted(long)
 
     def without_time(self) -> "ArrayOrder":
-        """The arrangement of a mask."""
+        """The order of a mask, which has one value for each trace."""
         kept = [i for i, name in enumerate(self.axes) if name != "t"]
         axes, dimensions = (self.axes[i] for i in kept), (self.dimensions[i] for i in kept)
         return ArrayOrder(tuple(axes), tuple(dimensions), (*self.full_shape[:-1], 1))

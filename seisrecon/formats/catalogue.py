@@ -1,11 +1,72 @@
 """Every format that is known: how it is recognised, and how it is read, written or refused."""
 
 import importlib
+import re
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from seisrecon.formats import signatures as s
+from seisrecon.formats.segy.text import TEXT_BYTES, looks_like_text
+
+# Enough for the largest HDF5 user block that we look past, and the largest SEG-2 pointer table.
+HEAD_BYTES = 1 << 17
+RSF_END = b"\x0c\x0c\x04"
+SEG2_ORDERS = {b"\x55\x3a": "<", b"\x3a\x55": ">"}
+SEG2_TRACE_MARK = 0x4422
+
+
+def is_hdf5(head: bytes) -> bool:
+    """HDF5 may start after a user block of 512 bytes times a power of two."""
+    offsets = [0, *(512 << power for power in range(8))]
+    return any(head.startswith(b"\x89HDF\r\n\x1a\n", offset) for offset in offsets)
+
+
+def is_rsf(head: bytes) -> bool:
+    text = head.partition(RSF_END)[0]
+    return b"\0" not in text and bool(re.search(rb"(^|\s)(n1|in|data_format)=", text))
+
+
+def is_seg2(head: bytes) -> bool:
+    """An SU file can begin with the same two bytes, so the first trace must be there too."""
+    if (order := SEG2_ORDERS.get(head[:2])) is None or len(head) < 36:
+        return False
+    (first,) = struct.unpack_from(order + "I", head, 32)
+    return head.startswith(struct.pack(order + "H", SEG2_TRACE_MARK), first)
+
+
+def resembles_seg2(head: bytes) -> bool:
+    return head[:2] in SEG2_ORDERS
+
+
+def resembles_segd(head: bytes) -> bool:
+    """A tape label, or a general header: a format code, then a year and a day in decimal digits."""
+    codes = "(80|90|00)(15|22|24|36|38|42|44|48|58|80)|0200"
+    general = re.match(rf"(\d{{4}}|ffff)({codes}).{{12}}\d\d.(?!000)[0-3]\d\d", head[:13].hex())
+    return bool(general or re.match(rb".{4}SD[0-3]\.\d", head, re.DOTALL))
+
+
+def resembles_miniseed(head: bytes) -> bool:
+    return bool(re.match(rb"[0-9 ]{6}[DRQMV][ \0]|MS\x03", head))
+
+
+def is_text(head: bytes) -> bool:
+    """SEG-Y and SU have zeros in their headers; SEG-Y's text alone is a truncated file."""
+    is_cut_segy = len(head) <= TEXT_BYTES and (head[:1] in b"C\xc3" or b"\n" not in head)
+    start = head[: 3 * TEXT_BYTES]
+    return b"\0" not in start and looks_like_text(start) and not is_cut_segy
+
+
+NAVIGATION = (
+    "navigation in UKOOA P1/90 or SEG-P1, which is not read. Export the positions as SPS, or as a "
+    "table with the columns record, channel, sx, sy, rx and ry"
+)
+
+
+def is_navigation(head: bytes) -> bool:
+    """P1/90's first header record, or a record with a latitude and longitude in fixed columns."""
+    record = rb"^[A-Z ].{24,25}[ \d]{6}\.?[ \d]{2}[NS][ \d]{7}\.?[ \d]{2}[EW]"
+    return b"\0" not in head and bool(re.search(rb"(?im)^H0100 ?SURVEY AREA|" + record, head))
 
 
 @dataclass(frozen=True)
@@ -13,11 +74,11 @@ class Format:
     """Code is named as `module:name` within this package, and imported only when it is needed."""
 
     name: str
-    sign: Callable[[bytes], bool] | None = None  # given the file's first bytes
-    # A sign that SEG-Y or SU can show by chance. It counts only once they have been ruled out.
-    hint: Callable[[bytes], bool] | None = None
-    reader: str = ""  # takes the path and the ReadOptions; gives a Part or a GridReader
-    survey: str = ""  # takes all the input's Parts of this format, and makes them agree
+    signature: Callable[[bytes], bool] | None = None  # given the file's first bytes
+    # One that SEG-Y or SU can show by chance. It counts only once they have been ruled out.
+    weak_signature: Callable[[bytes], bool] | None = None
+    reader: str = ""  # takes the path and the ReadOptions; gives a TraceFile or a GridReader
+    survey: str = ""  # takes all the input's files of this format, and makes them agree
     # Gives the other files that a path names. The reader then takes their known places, too.
     linked_files: str = ""
     ignores: tuple[str, ...] = ()  # reading options that others of its kind use
@@ -35,14 +96,14 @@ def _starts(*magic: bytes) -> Callable[[bytes], bool]:
 _LAYOUT = ("samples", "byte_order", "sample_format")
 _TO_SEGY = "which is not read. Convert it to SEG-Y first"
 
-# The first that fits is taken. A file that fits none is tried as SEG-Y and SU, which have no sign.
+# The first whose signature fits is taken. SEG-Y and SU have none, and are tried last.
 FORMATS = (
     Format("SEG-Y", extensions=(".segy", ".sgy"), writer="segy.writer:SegyWriter"),
     Format("SU", extensions=(".su",), writer="segy.su_writer:SuWriter"),
     Format(
         "HDF5",
-        s.is_hdf5,
-        reader="hdf5.part:open_hdf5",
+        is_hdf5,
+        reader="hdf5.reader:open_hdf5",
         ignores=(*_LAYOUT, "salvage"),
         extensions=(".h5", ".hdf5"),
         writer="hdf5.list_writer:Hdf5ListWriter",
@@ -59,15 +120,15 @@ FORMATS = (
     ),
     Format(
         "SEG-2",
-        s.is_seg2,
-        s.resembles_seg2,
-        reader="seg2.part:Seg2Part",
-        survey="seg2.part:join_shots",
+        is_seg2,
+        resembles_seg2,
+        reader="seg2.reader:Seg2File",
+        survey="seg2.reader:join_shots",
         ignores=_LAYOUT,
     ),
     Format(
         "RSF",
-        s.is_rsf,
+        is_rsf,
         reader="rsf.reader:open_rsf",
         linked_files="rsf.reader:linked_files",
         ignores=(*_LAYOUT, "salvage"),
@@ -81,8 +142,8 @@ FORMATS = (
         reader="das:open_das",
         ignores=(*_LAYOUT, "salvage"),
     ),
-    Format("SEG-D", hint=s.resembles_segd, refusal=f"a SEG-D field record, {_TO_SEGY}"),
-    Format("miniSEED", hint=s.resembles_miniseed, refusal=f"miniSEED or SEED, {_TO_SEGY}"),
+    Format("SEG-D", weak_signature=resembles_segd, refusal=f"a SEG-D field record, {_TO_SEGY}"),
+    Format("miniSEED", weak_signature=resembles_miniseed, refusal=f"miniSEED or SEED, {_TO_SEGY}"),
     Format(
         "netCDF-3",
         _starts(b"CDF\x01", b"CDF\x02", b"CDF\x05"),
@@ -104,10 +165,10 @@ FORMATS = (
         _starts(b"version https://git-lfs"),
         refusal="a Git LFS pointer. Fetch the data with git lfs pull",
     ),
-    Format("P1/90", s.is_navigation, refusal=s.NAVIGATION),
+    Format("P1/90", is_navigation, refusal=NAVIGATION),
     Format(
         "text",
-        s.is_text,
+        is_text,
         refusal="text, such as navigation or a table, and holds no traces. Give SPS files with "
         "--sps, and positions to write with --at",
     ),

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.array_part import ArrayPart, grid_or_list
-from seisrecon.formats.arrays import Coordinate, check_axes, lay_out
+from seisrecon.formats.array_traces import ArrayTraces, grid_or_list
+from seisrecon.formats.arrays import Coordinate, lay_out
 from seisrecon.formats.grid_reader import GridReader, MemoryStore
-from seisrecon.formats.labels import our_axes
+from seisrecon.formats.labels import check_axes, our_axes
 from seisrecon.formats.raw import stamp
 from seisrecon.settings.reading import ReadOptions
 
 # Named one by one: left to guess, DASCore also tries readers that unpickle what a file holds.
 LAYOUTS = (
     "APSensing", "DASHDF5", "Febus", "GDR_DAS", "NeubrexDAS", "OptoDAS", "PRODML", "Silixa_H5",
-    "Sintela_Binary", "TDMS", "Terra15",
+    "Sintela_Binary", "TDMS", "Terra15", "DASVader", "Uptech_H5",
 )  # fmt: skip
 MOST_BYTES = 1 << 30  # of a file, which DASCore reads whole
 INSTALL = "pip install 'seisrecon[das]'"
 
 
-def open_das(path: Path, options: ReadOptions, otherwise: str = "") -> GridReader | ArrayPart:
+def open_das(path: Path, options: ReadOptions, otherwise: str = "") -> GridReader | ArrayTraces:
     """`otherwise` is the refusal for a file that may well be no DAS record."""
     try:
         found = _read(path, stamp(path))
@@ -56,14 +56,14 @@ def _read(path: Path, stamp: object) -> tuple[str, Any] | None:
         if path.stat().st_size > MOST_BYTES:
             raise InputError(
                 f"{path}: such a DAS file is read whole, up to {MOST_BYTES >> 30} GiB. Cut it "
-                "into shot records with DASCore."
+                "into shot records with DASCore, and save them as DASDAE."
             )
         try:
             patches = list(dascore.read(path, name, version))
         except Exception as error:  # each maker's reader has errors of its own
             raise InputError(f"{path}: DASCore cannot read it as {name}: {error!r}.") from error
         if len(patches) != 1:
-            raise InputError(f"{path}: holds {len(patches)} records. Save one with DASCore.")
+            raise InputError(f"{path}: holds {len(patches)} records. Save one as DASDAE.")
         return name, patches[0]
     return None
 

@@ -1,9 +1,12 @@
-"""What other programs and people call coordinates, header words and axes."""
+"""What other programs and people call coordinates, header words and axes, and checks of those."""
 
+import math
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
-from seisrecon.formats.axes import SPATIAL
+from seisrecon.errors import InputError
+from seisrecon.formats.axes import LONGEST_AXIS, SPATIAL, canonical_names
 from seisrecon.formats.units import split_unit
 
 _POINTS = {
@@ -55,6 +58,11 @@ _OUR_AXIS = {name: axis for name, axis in MEANINGS.items() if axis in SPATIAL} |
 _COUNTS = ("trace", "traces", "channels", "locus", "loci", *_NUMBERS["channel"].split())
 _DEPTHS = ("depth", "z", "md", "measureddepth")
 _VAGUE = ("", "distance", "position", "lateral", *_COUNTS, *_DEPTHS)
+USUAL_AXES = {1: "rx", 2: "sx,rx", 3: "mx,my,hx", 4: "sx,sy,rx,ry"}  # by their count
+
+
+class UnknownArray(InputError):
+    """A file does not say which of its arrays holds the traces, or what that array's axes are."""
 
 
 def plain_name(label: str) -> str:
@@ -121,3 +129,76 @@ def number_word(label: str, axis: str, counts_by_one: bool) -> str | None:
     if name in _COUNTS or (counts_by_one and name in _AXES["rx"].split()):
         return "channel" if axis in ("rx", "hx") else None
     return None
+
+
+def check_shape(path: Path, shape: Sequence[int]) -> None:
+    if not math.prod(shape):
+        raise InputError(f"{path}: the array is {_size(shape)}, which is empty.")
+    if max(shape, default=0) > LONGEST_AXIS:
+        raise InputError(
+            f"{path}: the array is {_size(shape)}; an axis may have {LONGEST_AXIS:,} points."
+        )
+
+
+def check_axes(
+    path: Path,
+    axes: Sequence[str] | None,
+    shape: Sequence[int],
+    is_complex: bool,
+    labels: Sequence[str] = (),
+) -> tuple[str, ...]:
+    """The axes, if they make sense of an array of this shape and type with these labels."""
+    if (cause := axes_fault(axes, len(shape), is_complex)) or axes is None:
+        example = _example(shape, is_complex, our_axes(labels) if labels else axes or ())
+        raise (UnknownArray if axes is None else InputError)(
+            f"{path}: the array is {_size(shape)}, and {cause}. Name them in order with "
+            f"--axes{example}."
+        )
+    check_shape(path, shape)
+    return tuple(axes)
+
+
+def axes_fault(axes: Sequence[str] | None, rank: int, is_complex: bool) -> str | None:
+    if axes is None:
+        return "nothing says what its axes are"
+    spatial = [name for name in axes if name != "t"]
+    if unknown := [name for name in spatial if name not in SPATIAL]:
+        return f"'{unknown[0]}' is not one of the axes {' '.join(SPATIAL)} t"
+    if len(set(axes)) != len(axes) or len(axes) != rank:
+        return f"'{','.join(axes)}' does not name each of its {rank} axes once"
+    if is_complex == ("t" in axes):
+        return "real data needs the axis t, and complex data is one frequency slice without it"
+    try:
+        canonical_names(spatial)
+    except ValueError as error:
+        return f"'{','.join(axes)}' is no survey: {error}"
+    return None
+
+
+def _size(shape: Sequence[int]) -> str:
+    return " x ".join(map(str, shape)) or "scalar"
+
+
+def _example(shape: Sequence[int], is_complex: bool, known: Sequence[str]) -> str:
+    """An example keeps time where it is known to be: a wrong one would transpose the data."""
+    if len(shape) - 1 + is_complex not in USUAL_AXES:
+        return ""
+    if is_complex:
+        return f", such as --axes {USUAL_AXES[len(shape)]}"
+
+    def spelled(time: int) -> str:
+        names = counting_axes(len(shape), time)
+        return ",".join(names if time else ("t", *names[:0:-1]))
+
+    if len(known) == len(shape) and "t" in known:
+        return f", such as --axes {spelled(known.index('t'))}"
+    return (
+        f": such as {spelled(len(shape) - 1)} if a trace has {shape[-1]} samples, or "
+        f"{spelled(0)} if it has {shape[0]}"
+    )
+
+
+def counting_axes(rank: int, time: int) -> tuple[str, ...]:
+    """Names under which a grid's cells run in the array's own order; `time` is the place of t."""
+    names = USUAL_AXES[rank - 1].split(",")
+    return (*names[:time], "t", *names[time:])

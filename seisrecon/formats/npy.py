@@ -15,10 +15,11 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from seisrecon.errors import InputError
-from seisrecon.formats.array_part import ArrayPart, grid_or_list
-from seisrecon.formats.arrays import ArrayLayout, check_axes, lay_out
+from seisrecon.formats.array_traces import ArrayTraces, grid_or_list
+from seisrecon.formats.arrays import ArrayLayout, lay_out
 from seisrecon.formats.axes import ArrayOrder, Box
 from seisrecon.formats.grid_reader import GridReader, Store
+from seisrecon.formats.labels import check_axes
 from seisrecon.formats.raw import blocks, opened, read_into, write_from
 from seisrecon.formats.staged import StagedWriter
 from seisrecon.geometry.grid import Axis, Grid
@@ -74,7 +75,7 @@ class NpyStore(Store):
             write_from(descriptor, slab, offset)
 
 
-def open_npy(path: Path, options: ReadOptions) -> GridReader | ArrayPart:
+def open_npy(path: Path, options: ReadOptions) -> GridReader | ArrayTraces:
     try:
         with path.open("rb") as file:
             early = npy_format.read_magic(file) == (1, 0)

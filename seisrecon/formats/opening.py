@@ -9,14 +9,13 @@ from pathlib import Path
 
 from seisrecon.errors import InputError
 from seisrecon.formats.base import Reader
-from seisrecon.formats.catalogue import FORMATS, ZARR_FILES, Format, load
+from seisrecon.formats.catalogue import FORMATS, HEAD_BYTES, ZARR_FILES, Format, load
 from seisrecon.formats.grid_reader import GridReader
 from seisrecon.formats.headers.words import WordMap
-from seisrecon.formats.parts import Part
 from seisrecon.formats.raw import opened
-from seisrecon.formats.segy.part import SegyPart
-from seisrecon.formats.signatures import HEAD_BYTES
-from seisrecon.formats.time_range import kept_times
+from seisrecon.formats.segy.reader import SegyFile
+from seisrecon.formats.time_axis import kept_times
+from seisrecon.formats.trace_file import TraceFile
 from seisrecon.formats.trace_reader import TraceReader
 from seisrecon.settings.base import flag
 from seisrecon.settings.reading import ReadOptions
@@ -39,17 +38,17 @@ def open_reader(
     if not paths:
         raise InputError("No input file was given.")
     word_map = WordMap(options, words)
-    parts: list[Part] = []
+    files: list[TraceFile] = []
     kinds: list[Format] = []
     with ExitStack() as stack:
         for index, path in enumerate(paths):
             kind, found = _open(Path(path), options, word_map, linked)
             stack.callback(found.close)
             kinds.append(kind)
-            if isinstance(found, Part):
-                if isinstance(found, SegyPart) and index % (len(paths) // FORMAT_CHECKS + 1) == 0:
+            if isinstance(found, TraceFile):
+                if isinstance(found, SegyFile) and index % (len(paths) // FORMAT_CHECKS + 1) == 0:
                     found.check_format()
-                parts.append(found)
+                files.append(found)
             elif len(paths) > 1:
                 raise InputError(
                     f"{path}: a gridded file must be the only input. Join the arrays, or convert "
@@ -62,8 +61,10 @@ def open_reader(
             reader = found
         else:
             for kind in {kind for kind in kinds if kind.survey}:
-                load(kind.survey)([p for p, of in zip(parts, kinds, strict=True) if of == kind])
-            reader = TraceReader(parts, options, word_map)
+                load(kind.survey)(
+                    [file for file, of in zip(files, kinds, strict=True) if of == kind]
+                )
+            reader = TraceReader(files, options, word_map)
         stack.pop_all()
     idle = [
         flag(name)
@@ -95,7 +96,7 @@ def sample_files(paths: Sequence[Path]) -> list[Path]:
 
 
 def _recognised(head: bytes, rows: Sequence[Format]) -> Format | None:
-    return next((row for row in rows if row.sign and row.sign(head)), None)
+    return next((row for row in rows if row.signature and row.signature(head)), None)
 
 
 def _applies(option: str, reader: Reader, kinds: Sequence[Format]) -> bool:
@@ -112,14 +113,15 @@ def _applies(option: str, reader: Reader, kinds: Sequence[Format]) -> bool:
 
 def _open(
     path: Path, options: ReadOptions, words: WordMap, linked: Sequence[Path]
-) -> tuple[Format, Part | GridReader]:
+) -> tuple[Format, TraceFile | GridReader]:
     head = _head(path)
     rows = () if options.input_format else FORMATS
     if (kind := _recognised(head, rows)) is None:
         try:
-            return FORMATS[0], SegyPart(path, options, words)
+            return FORMATS[0], SegyFile(path, options, words)
         except InputError:
-            if (kind := next((row for row in rows if row.hint and row.hint(head)), None)) is None:
+            likely = (row for row in rows if row.weak_signature and row.weak_signature(head))
+            if (kind := next(likely, None)) is None:
                 raise
     if kind.refusal:
         raise InputError(f"{path}: the file is {kind.refusal}.")

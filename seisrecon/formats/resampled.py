@@ -8,41 +8,39 @@ import numpy as np
 
 from seisrecon.formats.amplitudes import clear_nulls
 from seisrecon.formats.headers.words import INTERVAL, SAMPLE_COUNT, short_count, short_interval
-from seisrecon.formats.parts import Part, check_length
 from seisrecon.formats.segy.samples import IEEE
+from seisrecon.formats.trace_file import DerivedFile, TraceFile, check_length
 from seisrecon.traces import Array
 
 HALF_LENGTH, KAISER = 20, 8.0  # flat to 0.01% up to 85% of Nyquist, and 80 dB down past 115%
 LARGEST_DENOMINATOR = 1000
 
 
-class ResampledPart(Part):
+class ResampledFile(DerivedFile):
     """`ratio` is the new interval over the file's own. What a trace lacks at its end is zero."""
 
-    def __init__(self, part: Part, ratio: float, samples: int, dt: float | None) -> None:
-        self.path, self.count, self.is_su = part.path, part.count, part.is_su
+    def __init__(self, file: TraceFile, ratio: float, samples: int, dt: float | None) -> None:
+        super().__init__(file)
         # The values are floats now, but the name still says if they count steps of byte 169.
-        self.form = self.original_form = replace(IEEE, name=f"resampled {part.form.name}")
+        self.form = self.original_form = replace(IEEE, name=f"resampled {file.form.name}")
         self.interval, self.interval_is_final, self.samples = dt, True, samples
-        self.file_header, self.description = part.file_header, part.description
-        self.notes, self.has_headers, self.revision = part.notes, part.has_headers, part.revision
-        self.working_bytes, self._part, self._ratio = part.working_bytes, part, ratio
-        self.recorded_samples = min(samples, int((part.samples - 1) / ratio + 1e-6) + 1)
+        self._ratio = ratio
+        self.recorded_samples = min(samples, int((file.samples - 1) / ratio + 1e-6) + 1)
 
     def _amend(self, indices: Array, headers: Array) -> Array:
-        check_length(self._part, indices, headers)
+        check_length(self._file, indices, headers)
         SAMPLE_COUNT.put(headers, short_count(self.samples))
         INTERVAL.put(headers, short_interval(self.interval))
         return headers
 
     def headers(self, indices: Array) -> Array:
-        return self._amend(indices, self._part.headers(indices))
+        return self._amend(indices, self._file.headers(indices))
 
     def stored(self, indices: Array, headers: Array | None = None) -> Iterator[tuple[slice, Array]]:
-        for rows, block in self._part.stored(indices, headers):
+        for rows, block in self._file.stored(indices, headers):
             if headers is not None:
                 self._amend(indices[rows], headers[rows])
-            self._part.form.decode(block, traces := np.empty(block.shape, np.float32))
+            self._file.form.decode(block, traces := np.empty(block.shape, np.float32))
             clear_nulls(traces, lambda: True)  # the filter would make them look like signal
             kept = resample(traces, self._ratio)[:, : self.recorded_samples]
             yield rows, np.pad(kept, [(0, 0), (0, self.samples - kept.shape[1])])

@@ -21,8 +21,7 @@ from seisrecon.errors import InputError
 from seisrecon.formats.base import FileLayout
 from seisrecon.formats.headers.numbering import SEQUENCES
 from seisrecon.formats.headers.scan import HeaderValues
-from seisrecon.formats.headers.word_bytes import Word
-from seisrecon.formats.headers.words import HEADER_BYTES, WordMap, parse_word
+from seisrecon.formats.headers.words import HEADER_BYTES, Word, WordMap, parse_word
 from seisrecon.formats.raw import BLOCK_BYTES, pieces, read_into
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.ensembles import CDP_SORTED, SHOT_SORTED, STACKED

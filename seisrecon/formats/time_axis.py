@@ -1,6 +1,8 @@
-"""The one time axis of several files of traces."""
+"""The time axis of an input: one for all its files, cut to --tmin and --tmax."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,66 +11,69 @@ import numpy as np
 from seisrecon.errors import GeometryError, InputError
 from seisrecon.formats.headers.codes import delays, is_live, nearest_delay, parse_component
 from seisrecon.formats.headers.words import INTERVAL
-from seisrecon.formats.parts import Part, all_headers
-from seisrecon.formats.resampled import ResampledPart
+from seisrecon.formats.resampled import ResampledFile
+from seisrecon.formats.trace_file import TraceFile, all_headers
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Sampling
 
 WIDEST_RATIO = 64  # of two intervals; past it, one is likelier in the wrong unit
+ON_SAMPLE = 1e-3  # of an interval: a time this near a sample is that sample's, despite rounding
 
 
-def with_exact_delay(parts: Sequence[Part], options: ReadOptions) -> ReadOptions:
+def with_exact_delay(files: Sequence[TraceFile], options: ReadOptions) -> ReadOptions:
     """A start that headers cannot hold, such as radar's nanoseconds, is carried as --delay is."""
-    delay, dt = parts[0].delay, parts[0].interval
-    if options.delay is not None or not (delay and dt) or any(p.delay != delay for p in parts):
+    delay, dt = files[0].delay, files[0].interval
+    if options.delay is not None or not (delay and dt) or any(p.delay != delay for p in files):
         return options
     is_lost = abs(delay - nearest_delay(delay)) > 0.01 * dt
     return options.model_copy(update={"delay": delay}) if is_lost else options
 
 
 def common_sampling(
-    parts: Sequence[Part], probes: Sequence[Array], options: ReadOptions
-) -> tuple[Sampling, float, list[Part], list[str]]:
+    files: Sequence[TraceFile], probes: Sequence[Array], options: ReadOptions
+) -> tuple[Sampling, float, list[TraceFile], list[str]]:
     """The first file's sampling with the earliest delay, and the latest delay; from a few headers
     of each. Then the files on that interval and length, and notes on those that were not.
     """
     component = parse_component(options.component)
     intervals, starts = [], []
-    for part, headers in zip(parts, probes, strict=True):
+    for file, headers in zip(files, probes, strict=True):
         live = headers[is_live(headers, component)]
-        intervals.append(_interval(part, live if len(live) or part.interval else headers, options))
-        starts += _delays(part, live, component) if options.delay is None else [options.delay]
+        intervals.append(_interval(file, live if len(live) or file.interval else headers, options))
+        starts += _delays(file, live, component) if options.delay is None else [options.delay]
     sampling = Sampling(
-        parts[0].samples, next(filter(None, intervals), None), min(starts, default=0.0)
+        files[0].samples, next(filter(None, intervals), None), min(starts, default=0.0)
     )
-    conformed, notes = zip(*map(partial(_conformed, sampling), parts, intervals), strict=True)
+    conformed, notes = zip(*map(partial(_conformed, sampling), files, intervals), strict=True)
     return sampling, max(starts, default=0.0), list(conformed), list(filter(None, notes))
 
 
-def _conformed(sampling: Sampling, part: Part, interval: float | None) -> tuple[Part, str]:
+def _conformed(
+    sampling: Sampling, file: TraceFile, interval: float | None
+) -> tuple[TraceFile, str]:
     ratio = sampling.dt / interval if sampling.dt and interval else 1.0
-    if abs(ratio - 1) < 1e-9 and part.samples == sampling.count:
-        return part, ""
+    if abs(ratio - 1) < 1e-9 and file.samples == sampling.count:
+        return file, ""
     if not 1 / WIDEST_RATIO <= ratio <= WIDEST_RATIO:
         raise InputError(
-            f"The inputs differ: the first has an interval of {sampling.dt:g} s and {part.path} "
+            f"The inputs differ: the first has an interval of {sampling.dt:g} s and {file.path} "
             f"one of {interval:g} s, too unlike to resample. Give --dt if a header is wrong."
         )
     changes = [f"resampled from {interval:g} to {sampling.dt:g} s"] if abs(ratio - 1) > 1e-9 else []
-    length = int((part.samples - 1) / ratio + 1e-6) + 1
+    length = int((file.samples - 1) / ratio + 1e-6) + 1
     if length != sampling.count:
         verb = "cut" if length > sampling.count else "padded with zeros"
         changes.append(f"{verb} from {length} to {sampling.count} samples")
-    note = f"{part.path}: its traces are {' and '.join(changes)}, like the first input's."
-    return ResampledPart(part, ratio, sampling.count, sampling.dt), note
+    note = f"{file.path}: its traces are {' and '.join(changes)}, like the first input's."
+    return ResampledFile(file, ratio, sampling.count, sampling.dt), note
 
 
-def _delays(part: Part, live: Array, component: int | None) -> list[float]:
+def _delays(file: TraceFile, live: Array, component: int | None) -> list[float]:
     """The live traces' delays. Only a file whose probes disagree is read through for them."""
-    found = set(delays(live, part.revision).tolist())
+    found = set(delays(live, file.revision).tolist())
     if len(found) > 1:
-        for headers in all_headers(part):
-            found.update(delays(headers[is_live(headers, component)], part.revision).tolist())
+        for headers in all_headers(file):
+            found.update(delays(headers[is_live(headers, component)], file.revision).tolist())
     return sorted(found)
 
 
@@ -86,25 +91,49 @@ def delay_notes(path: Path, starts: list[float], sampling: Sampling) -> list[str
     return [f"{path}: the traces start at times from {starts[0]:g} to {starts[-1]:g} s. {way_out}."]
 
 
-def _interval(part: Part, headers: Array, options: ReadOptions) -> float | None:
-    if options.dt or part.interval_is_final:
-        return options.dt or part.interval
+def _interval(file: TraceFile, headers: Array, options: ReadOptions) -> float | None:
+    if options.dt or file.interval_is_final:
+        return options.dt or file.interval
     stated = INTERVAL.get(headers) / 1e6
-    intervals = sorted({*stated.tolist(), part.interval or 0.0} - {0.0})
+    intervals = sorted({*stated.tolist(), file.interval or 0.0} - {0.0})
     if len(intervals) > 1:
-        in_binary = f"the binary header gives {part.interval:g} s and " if part.interval else ""
+        in_binary = f"the binary header gives {file.interval:g} s and " if file.interval else ""
         in_traces = " and ".join(f"{dt:g} s" for dt in np.unique(stated[stated > 0])[:3])
         raise InputError(
-            f"{part.path}: the sample interval is ambiguous: {in_binary}trace headers give "
+            f"{file.path}: the sample interval is ambiguous: {in_binary}trace headers give "
             f"{in_traces}. Give the right one with --dt."
         )
     return intervals[0] if intervals else None
 
 
-def check_interval(part: Part, indices: Array, live_headers: Array, dt: float | None) -> None:
+def check_interval(file: TraceFile, indices: Array, live_headers: Array, dt: float | None) -> None:
     stated = INTERVAL.get(live_headers) / 1e6
-    if not part.interval_is_final and (bad := (stated != 0) & (stated != dt)).any():
+    if not file.interval_is_final and (bad := (stated != 0) & (stated != dt)).any():
         raise InputError(
-            f"{part.path}: trace {indices[bad][0] + 1} has an interval of {stated[bad][0]:g} s, "
+            f"{file.path}: trace {indices[bad][0] + 1} has an interval of {stated[bad][0]:g} s, "
             "unlike the others. Resample it, or give --dt if its header is wrong."
         )
+
+
+def kept_times(
+    path: Path, sampling: Sampling, options: ReadOptions, latest_delay: float | None = None
+) -> Sampling | None:
+    """The time axis that the options leave, or None if neither is given."""
+    if options.tmin is None and options.tmax is None:
+        return None
+    if sampling.is_slice:
+        raise InputError(f"{path}: a frequency slice has no times. Leave out --tmin and --tmax.")
+    if not (dt := sampling.dt):
+        raise InputError(f"{path}: --tmin and --tmax need the sample interval. Give --dt.")
+    start = sampling.delay
+    end = (start if latest_delay is None else latest_delay) + (sampling.count - 1) * dt
+    low = start if options.tmin is None else min(max(options.tmin, start), end + dt)
+    high = end if options.tmax is None else max(min(options.tmax, end), start - dt)
+    first = math.ceil((low - start) / dt - ON_SAMPLE)
+    count = math.floor((high - start) / dt + ON_SAMPLE) + 1 - first
+    if count < 2:
+        raise InputError(
+            f"{path}: --tmin and --tmax leave {'one sample' if count == 1 else 'no samples'}. The "
+            f"traces run from {start:g} to {end:g} s; give a range within that, in seconds."
+        )
+    return replace(sampling, count=count, delay=round(start + first * dt, 12))

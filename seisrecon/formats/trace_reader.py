@@ -7,27 +7,32 @@ from functools import cached_property
 import numpy as np
 
 from seisrecon.errors import GeometryError
-from seisrecon.formats.amended import AmendedPart, amended_header
+from seisrecon.formats.amended import AmendedFile, amended_header
 from seisrecon.formats.amplitudes import Weighting, check_size, clear_nulls, null_notes
 from seisrecon.formats.base import InputFile, Reader
 from seisrecon.formats.headers import codes
 from seisrecon.formats.headers.coordinates import LENGTH
-from seisrecon.formats.headers.doubts import are_lengths, float_notes
-from seisrecon.formats.headers.scan import HeaderValues, build_table
+from seisrecon.formats.headers.scan import HeaderValues, are_lengths, build_table, float_notes
 from seisrecon.formats.headers.words import COORDINATE_UNITS, HEADER_BYTES, WordMap
-from seisrecon.formats.parts import Part, all_headers, check_length, check_units, probe_headers
-from seisrecon.formats.positions.placer import Placer
+from seisrecon.formats.positions.assignment import GeometryAssignment
 from seisrecon.formats.raw import as_indices, blocks, pieces, sorting
-from seisrecon.formats.resampled import ResampledPart
+from seisrecon.formats.resampled import ResampledFile
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.framing import probe_indices
 from seisrecon.formats.time_axis import (
     check_interval,
     common_sampling,
     delay_notes,
+    kept_times,
     with_exact_delay,
 )
-from seisrecon.formats.time_range import kept_times
+from seisrecon.formats.trace_file import (
+    TraceFile,
+    all_headers,
+    check_length,
+    check_units,
+    probe_headers,
+)
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array, Status, TraceTable
 
@@ -39,42 +44,46 @@ class TraceReader(Reader):
     `latest_delay` the latest. A few odd traces can go unseen until `table` has read every header.
     """
 
-    def __init__(self, parts: Sequence[Part], options: ReadOptions, words: WordMap) -> None:
-        self.options = options = with_exact_delay(parts, options)
+    def __init__(self, files: Sequence[TraceFile], options: ReadOptions, words: WordMap) -> None:
+        self.options = options = with_exact_delay(files, options)
         # Headers that were made from angles hold arc-seconds, whatever the user's were in.
-        is_made = options.geometry or any(part.applies_units for part in parts)
-        is_spent = is_made and options.units not in ("metres", "feet")
+        is_made = options.geometry or any(file.applies_units for file in files)
+        units_applied = is_made and options.units not in ("metres", "feet")
         self.values = HeaderValues(
-            options.model_copy(update={"units": None}) if is_spent else options, words
+            options.model_copy(update={"units": None}) if units_applied else options, words
         )
         self._component = codes.parse_component(options.component)
-        self._starts = np.cumsum([0, *(part.count for part in parts)])
+        self._starts = np.cumsum([0, *(file.count for file in files)])
         self._table: TraceTable | None = None
-        self.paths = tuple(part.path for part in parts)
-        self.working_bytes = max(part.working_bytes for part in parts)
+        self.paths = tuple(file.path for file in files)
+        self.working_bytes = max(file.working_bytes for file in files)
         self.count, self.grid = int(self._starts[-1]), None
         is_placed = bool(options.sps or options.geometry)
         if not (options.units or is_placed):
-            check_units(parts)
-        probes = [probe_headers(part) for part in parts]
-        self.sampling, self.latest_delay, parts, resampled = common_sampling(parts, probes, options)
-        self.parts = self._files = parts
+            check_units(files)
+        probes = [probe_headers(file) for file in files]
+        self.sampling, self.latest_delay, files, resampled = common_sampling(files, probes, options)
+        self.trace_files = self._unamended = files
         if kept := kept_times(self.paths[0], self.sampling, options, self.latest_delay):
             self.sampling, self.latest_delay = kept, kept.delay
-        self._placer = Placer(options, self.values) if is_placed else None
-        if kept or self._placer or options.delay is not None:
-            self.parts = [AmendedPart(part, self.values, kept, self._placer) for part in parts]
-        scales = codes.needs_time_scalar(self.sampling.delay) or any(p.revision for p in parts)
-        self.file_header = amended_header(parts[0].file_header, self.values, scales, self._placer)
-        self.description = {**parts[0].description, "files": len(parts)}
-        for key, value in parts[0].description.items():
-            found = dict.fromkeys(str(part.description.get(key, value)) for part in parts)
+        self._assignment = GeometryAssignment(options, self.values) if is_placed else None
+        if kept or self._assignment or options.delay is not None:
+            self.trace_files = [
+                AmendedFile(file, self.values, kept, self._assignment) for file in files
+            ]
+        scales = codes.needs_time_scalar(self.sampling.delay) or any(p.revision for p in files)
+        self.file_header = amended_header(
+            files[0].file_header, self.values, scales, self._assignment
+        )
+        self.description = {**files[0].description, "files": len(files)}
+        for key, value in files[0].description.items():
+            found = dict.fromkeys(str(file.description.get(key, value)) for file in files)
             self.description[key] = value if len(found) == 1 else ", ".join(found)
-        self._notes = [note for part in parts for note in part.notes] + resampled
+        self._notes = [note for file in files for note in file.notes] + resampled
         if (more := len(self._notes) - MOST_NOTES) > 0:
             self._notes[MOST_NOTES:] = [f"{more} more notes on the input files are left out."]
         live = [headers[codes.is_live(headers, self._component)] for headers in probes]
-        self.weighting = Weighting(parts, live, words)
+        self.weighting = Weighting(files, live, words)
         self._notes += self.weighting.notes
         self._are_lengths = not (is_placed or is_made) and are_lengths(
             self.values, np.concatenate(live), self.ignored_words()
@@ -82,29 +91,29 @@ class TraceReader(Reader):
 
     def files(self) -> list[InputFile]:
         found = []
-        for part, start in zip(self._files, self._starts.tolist(), strict=False):
+        for file, start in zip(self._unamended, self._starts.tolist(), strict=False):
             end = np.inf
-            if isinstance(part, ResampledPart) and part.recorded_samples < part.samples:
-                end = part.recorded_samples * (self.sampling.dt or 1)
-            found.append(InputFile(part.path, range(start, start + part.count), end))
+            if isinstance(file, ResampledFile) and file.recorded_samples < file.samples:
+                end = file.recorded_samples * (self.sampling.dt or 1)
+            found.append(InputFile(file.path, range(start, start + file.count), end))
         return found
 
     @cached_property
     def notes(self) -> list[str]:  # type: ignore[override]
         """Counting the traces that a geometry lacks reads every header, so it waits until asked."""
-        if self._placer:
-            raw = (headers for part in self._files for headers in all_headers(part))
-            self._notes += self._placer.notes(self.paths[0], raw)
+        if self._assignment:
+            raw = (headers for file in self._unamended for headers in all_headers(file))
+            self._notes += self._assignment.notes(self.paths[0], raw)
         return self._notes
 
     def _by_file(self, traces: Array) -> Iterator[tuple[int, Array, slice]]:
         """For sorted traces: each file's number, the indices in it, and their place in `traces`."""
         if not len(traces):
             return
-        files = np.searchsorted(self._starts, traces, side="right") - 1
-        for first, stop in pieces(files[1:] != files[:-1]):
-            file = files[first]
-            yield file, traces[first:stop] - self._starts[file], slice(first, stop)
+        numbers = np.searchsorted(self._starts, traces, side="right") - 1
+        for first, stop in pieces(numbers[1:] != numbers[:-1]):
+            number = numbers[first]
+            yield number, traces[first:stop] - self._starts[number], slice(first, stop)
 
     def read(self, traces: Array | slice) -> Array:
         out = self._decoded(as_indices(traces, self.count))
@@ -120,13 +129,13 @@ class TraceReader(Reader):
         order = sorting(indices)
         out = np.empty((len(indices), self.sampling.count), np.float32)
         is_cut = self.options.tmin is not None or self.options.tmax is not None
-        for file, local, place in self._by_file(indices if order is None else indices[order]):
-            part = (self.parts if is_cut else self._files)[file]
-            weighted = self.weighting.applies_to(part)
+        for number, local, place in self._by_file(indices if order is None else indices[order]):
+            file = (self.trace_files if is_cut else self._unamended)[number]
+            weighted = self.weighting.applies_to(file)
             headers = np.empty((len(local), HEADER_BYTES), np.uint8) if weighted else None
-            for rows, stored in part.stored(local, headers):
+            for rows, stored in file.stored(local, headers):
                 block = out[place][rows] if order is None else np.empty(stored.shape, np.float32)
-                part.form.decode(stored, block)
+                file.form.decode(stored, block)
                 if headers is not None:
                     self.weighting.apply(headers[rows], block)
                 if order is not None:
@@ -138,11 +147,11 @@ class TraceReader(Reader):
         indices = as_indices(traces, self.count)
         order = sorting(indices)
         out = np.empty((len(indices), HEADER_BYTES), np.uint8)
-        for file, local, place in self._by_file(indices if order is None else indices[order]):
-            headers = (part := self.parts[file]).headers(local)
-            if not part.revision:
+        for number, local, place in self._by_file(indices if order is None else indices[order]):
+            headers = (file := self.trace_files[number]).headers(local)
+            if not file.revision:
                 codes.clear_time_scalar(headers, self.values.words)
-            if self.weighting.applies_to(part):
+            if self.weighting.applies_to(file):
                 self.weighting.apply(headers)
             out[place if order is None else order[place]] = headers
         if self._are_lengths:
@@ -157,16 +166,16 @@ class TraceReader(Reader):
 
     def ignored_words(self) -> list[str]:
         """The names whose usual bytes hold something else in this input."""
-        if not any(part.is_su for part in self.parts):
+        if not any(file.is_su for file in self.trace_files):
             return []
         spread = self._by_file(probe_indices(self.count))
-        headers = [self._files[file].headers(local) for file, local, _ in spread]
+        headers = [self._unamended[number].headers(local) for number, local, _ in spread]
         return self.values.unused_by_su(np.concatenate(headers))
 
     def table(self) -> TraceTable:
-        for part in self.parts:
-            if part.unplaced and not (self._placer and part.has_headers):
-                raise GeometryError(f"{part.path}: {part.unplaced}.")
+        for file in self._unamended:
+            if file.unplaced and not (self._assignment and file.has_headers):
+                raise GeometryError(f"{file.path}: {file.unplaced}.")
         if self._table is None:
             self._table = self._checked_table()
         return self._table
@@ -180,8 +189,10 @@ class TraceReader(Reader):
         starts: set[float] = set()
         table = build_table(path, self.count, self._scan(starts), self.values, ignored, feet, notes)
         check_size(path, self.read(probes[live]))
-        if self._placer:
-            known = self._placer.geometry.locate(table.words["record"], table.words["channel"])[0]
+        if self._assignment:
+            known = self._assignment.geometry.locate(table.words["record"], table.words["channel"])[
+                0
+            ]
             table.status[~known] = Status.AUXILIARY
         if self._are_lengths:
             notes.append(
@@ -190,7 +201,7 @@ class TraceReader(Reader):
             )
         notes += delay_notes(path, sorted(starts), self.sampling)
         # One delay is already known, and perhaps more exactly than a header holds it.
-        if starts and (len(starts) > 1 or self.parts is self._files):
+        if starts and (len(starts) > 1 or self.trace_files is self._unamended):
             self.sampling = replace(self.sampling, delay=min(starts))
             self.latest_delay = max(starts)
         return table
@@ -199,15 +210,15 @@ class TraceReader(Reader):
         """Checked blocks of headers; `starts` collects the delays of the live traces."""
         for rows in blocks(self.count, HEADER_BYTES, 1 << 21):
             headers = self.headers(rows)
-            for file, local, place in self._by_file(np.arange(rows.start, rows.stop)):
-                check_length(part := self.parts[file], local, headers[place])
+            for number, local, place in self._by_file(np.arange(rows.start, rows.stop)):
+                check_length(file := self.trace_files[number], local, headers[place])
                 is_live = codes.is_live(headers[place], self._component)
                 live = headers[place] if is_live.all() else headers[place][is_live]
                 if not self.options.dt:
-                    check_interval(part, local[is_live], live, self.sampling.dt)
-                starts.update(np.unique(codes.delays(live, part.revision)).tolist())
+                    check_interval(file, local[is_live], live, self.sampling.dt)
+                starts.update(np.unique(codes.delays(live, file.revision)).tolist())
             yield rows, headers
 
     def close(self) -> None:
-        for part in self._files:
-            part.close()
+        for file in self._unamended:
+            file.close()

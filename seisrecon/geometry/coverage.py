@@ -37,7 +37,7 @@ def outside(stations: Array, queried: Array, spacing: float | None = None) -> Ar
 
 
 def _outside_area(points: Array, asked: Array, reach: float) -> Array:
-    """Roll a disc round the stations: what it cannot touch is inside."""
+    """Morphological closing: what a disc rolled round the stations cannot touch is inside."""
     from scipy import ndimage, spatial  # slow to import, and seldom needed
 
     some = thin(points, 5000)

@@ -1,6 +1,6 @@
 """Normal moveout, t² = t₀² + (offset / v(t₀))², and its inverse.
 
-The correction exists only to be undone, so nothing is muted for its stretch. Where the
+The correction is always undone after the solve, so there is no stretch mute. Where the
 hyperbola would stretch a wavelet more than `MOST_STRETCH` times, or fold over, the map from t₀
 to t goes on at that stretch instead. It therefore always has an inverse. What it cannot hold is
 the start of a far trace, before about 0.87 offset / v, which is earlier than any reflection.

@@ -41,8 +41,8 @@ def sample_by_cell(cells: Array, count: int) -> Array:
     """The rows of about `count` traces, chosen and sorted by their cells alone."""
     rows = np.arange(len(cells))
     if len(cells) > count:
-        scrambled = cells.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-        rows = rows[scrambled <= np.partition(scrambled, count)[count]]
+        hashes = cells.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+        rows = rows[hashes <= np.partition(hashes, count)[count]]
     return rows[np.argsort(cells[rows], kind="stable")]
 
 

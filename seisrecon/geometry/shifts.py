@@ -1,4 +1,4 @@
-"""Move traces in time as blocks."""
+"""Static shifts, by a phase ramp in the frequency domain."""
 
 import numpy as np
 import scipy.fft
@@ -9,7 +9,7 @@ GUARD = 32  # zeros after a trace, so that what leaves one end does not ring int
 
 
 def delayed(traces: Array, samples: Array, count: int) -> Array:
-    """The first `count` samples of each trace, once it is later by its own number of `samples`.
+    """The first `count` samples of each trace, once it is delayed by its own `samples`.
 
     >>> np.abs(delayed(np.float32([[1, 2, 3, 4]]), np.array([-1.0]), 5)).round(4).tolist()
     [[2.0, 3.0, 4.0, 0.0, 0.0]]

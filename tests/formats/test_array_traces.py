@@ -104,6 +104,7 @@ def prodml(path, data, stamps):
         raw.attrs.update(OutputDataRate=2000, StartLocusIndex=-1)
         raw["RawData"], raw["RawDataTime"] = data, 1_600_000_000_000_000 + np.array(stamps)
         raw["RawData"].attrs["Dimensions"] = "time, locus"
+        raw["Custom/Calibration"] = np.ones((2, 5))
     return path
 
 
@@ -117,6 +118,20 @@ def test_prodml_states_its_axes(path):
         assert "--axes takes 'time' for rx" in " ".join(reader.notes)
     with pytest.raises(InputError, match="dropped"):
         opened(prodml(path, data, [0, 500, 1500, 2000]))
+
+
+def test_dascores_own_format_needs_no_extra(path):
+    data = noise(3, 50)
+    with h5py.File(path, "w") as file:
+        patch = file.create_group("waveforms/DAS_1")
+        patch.attrs["_dims"], patch["data"] = b"distance,time", data
+        patch["_coord_distance"] = [4.0, 6.0, 8.0]
+        patch["_coord_time"] = 1_600_000_000 * 10**9 + 250_000 * np.arange(50)
+    with opened(path) as reader:
+        assert reader.sampling == Sampling(50, 0.00025)
+        assert reader.grid.axes[1].positions.tolist() == [4, 6, 8]
+        assert "metres are assumed" in " ".join(reader.notes)
+        assert_array_equal(reader.read(slice(None)), data)
 
 
 def test_a_makers_layout_needs_dascore_and_no_axes_are_guessed(path, monkeypatch):

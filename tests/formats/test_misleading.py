@@ -5,8 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from seisrecon.errors import InputError
-from seisrecon.formats.headers.word_bytes import Word
-from seisrecon.formats.headers.words import WordMap, parse_word
+from seisrecon.formats.headers.words import Word, WordMap, parse_word
 from seisrecon.settings.reading import ReadOptions
 from tests.formats.builders import counts, everything, ibm_word, noise, opened, segy, su
 

@@ -31,7 +31,7 @@ def test_words_that_overlap_are_refused(options, message):
 def test_a_word_over_the_mark_is_told(word, mark):
     settings, blank = Settings(quality_word=word), np.zeros((1, 240), np.uint8)
     marks = Marks(WordMap(settings), settings, blank)
-    assert marks.revive(blank)[0, 236:].tobytes() == mark
+    assert marks.as_reconstructed(blank)[0, 236:].tobytes() == mark
     assert len(marks.notes(has_tiles=False, has_stations=True)) == (mark != b"RCON")
 
 

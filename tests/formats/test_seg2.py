@@ -171,6 +171,8 @@ def test_a_shot_without_its_place_is_not_put_at_zero(tmp_path):
     lost = seg2(tmp_path / "2.dat", RECEIVER_LOCATION=[1, 2, 3])
     with pytest.raises(InputError, match=r"2\.dat: 3 traces have no SOURCE_LOCATION"):
         opened(placed, lost).table()
+    with pytest.raises(InputError, match="have no SOURCE_LOCATION"):
+        opened(placed, lost, delay=0).table()
     rows = [f"{n},{c},{5 * n},{c}" for n in (1, 2) for c in (1, 2, 3)]
     (table := tmp_path / "g.csv").write_text("\n".join(["record,channel,sx,rx", *rows]))
     assert opened(placed, lost, geometry=table).table().source[:, 0].tolist() == [5] * 3 + [10] * 3

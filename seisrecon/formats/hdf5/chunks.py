@@ -15,8 +15,8 @@ from seisrecon.traces import Array
 LARGE_CHUNK_BYTES = 1 << 26
 # Reading holds a chunk as stored, as inflated, and as cached.
 CHUNK_COPIES = 3
-# An array past this size must have at least this share of its chunks in the file.
-LARGE_BYTES, LEAST_STORED_SHARE = 1 << 30, 1e-4
+# An array past this size must have at least this fraction of its chunks in the file.
+LARGE_BYTES, LEAST_STORED = 1 << 30, 1e-4
 PLUGINS = {
     4: "szip", 307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 32013: "ZFP",
     32015: "zstd", 32017: "SZ", 32026: "Blosc2",
@@ -53,13 +53,13 @@ def check_readable(path: Path, dataset: h5py.Dataset) -> None:
 
 
 def check_written(path: Path, data: h5py.Dataset) -> None:
-    share = float(data.id.get_storage_size() > 0)
-    if share and data.chunks and data.nbytes > LARGE_BYTES:
-        share = data.id.get_num_chunks() * math.prod(data.chunks) / math.prod(data.shape)
-    if share < LEAST_STORED_SHARE:
+    fraction = float(data.id.get_storage_size() > 0)
+    if fraction and data.chunks and data.nbytes > LARGE_BYTES:
+        fraction = data.id.get_num_chunks() * math.prod(data.chunks) / math.prod(data.shape)
+    if fraction < LEAST_STORED:
         raise InputError(
             f"{path}: '{data.name}' is declared as {data.shape}, but "
-            f"{'almost ' if share else ''}none of it was ever written."
+            f"{'almost ' if fraction else ''}none of it was ever written."
         )
 
 

@@ -1,4 +1,4 @@
-"""What an HDF5 file says of an array's axes and traces: our own layout, netCDF's and PRODML's."""
+"""What an HDF5 file says of its axes and traces, in our layout, netCDF, PRODML or DASDAE."""
 
 import json
 import math
@@ -26,7 +26,8 @@ MOST_VALUES = 50_000_000  # of a variable that places traces, which is held whol
 def dimension_paths(dataset: h5py.Dataset) -> list[str]:
     """Each axis's dimension scale, or else its label; empty unless every axis has one."""
     labels = plain(dataset.attrs.get("DIMENSION_LABELS"))
-    if labels is None and (labels := plain(dataset.attrs.get("Dimensions"))):  # PRODML's
+    fibre = dataset.attrs.get("Dimensions", dataset.parent.attrs.get("_dims"))  # PRODML, DASDAE
+    if labels is None and (labels := plain(fibre)):
         labels = re.findall(r"\w+", str(labels))
     paths = [str(label) for label in np.ravel(labels)] if labels else [""] * dataset.ndim
     for index, scales in enumerate(dataset.attrs.get("DIMENSION_LIST", ())):
@@ -52,7 +53,8 @@ def stated_axes(path: Path, data: h5py.Dataset, shape: Mapping[str, int]) -> dic
         if dataset is None and axis not in taken:
             dataset = member(path, data.parent, axis)
         if axis in shape:
-            found[axis] = _fibre_axis(path, data, place, count) or Coordinate(_name(place))
+            fibre = _prodml_axis(path, data, place, count) or _dasdae_axis(path, data, place, count)
+            found[axis] = fibre or Coordinate(_name(place))
         if dataset is None or dataset == data or (axis not in shape and axis in taken):
             continue
         if str(plain(dataset.attrs.get("NAME"))).startswith(PLACEHOLDER):
@@ -120,7 +122,7 @@ def _coordinate(path: Path, dataset: h5py.Dataset, values: Array) -> Coordinate:
     return Coordinate(_name(dataset.name), values, unit.strip() if is_stated else "")
 
 
-def _fibre_axis(path: Path, data: h5py.Dataset, label: str, count: int) -> Coordinate | None:
+def _prodml_axis(path: Path, data: h5py.Dataset, label: str, count: int) -> Coordinate | None:
     """An axis of PRODML, which states the rate and the channel spacing in the groups above."""
 
     def inherited(*names: str) -> Any:
@@ -151,6 +153,15 @@ def _fibre_axis(path: Path, data: h5py.Dataset, label: str, count: int) -> Coord
     unit = inherited(*(f"SpatialSamplingInterval{end}" for end in (".uom", "Unit", "Units")))
     loci = int(inherited("StartLocusIndex") or 0) + np.arange(count)
     return Coordinate("distance", spacing * loci, str(unit or ""))
+
+
+def _dasdae_axis(path: Path, data: h5py.Dataset, label: str, count: int) -> Coordinate | None:
+    """An axis of DASCore's own format. Its units are pickled, and so are not read."""
+    dataset = member(path, data.parent, f"_coord_{label}")
+    if dataset is None or dataset.shape != (count,) or dataset.dtype.kind not in "iuf":
+        return None
+    is_time = label == "time" and dataset.dtype.kind == "i"
+    return Coordinate(label, dataset[()], "ns since 1970" if is_time else "")
 
 
 def packing(path: Path, dataset: h5py.Dataset) -> tuple[float, float]:

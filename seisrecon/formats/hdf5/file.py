@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.arrays import UnknownArray
 from seisrecon.formats.hdf5.chunks import check_readable
+from seisrecon.formats.labels import UnknownArray
 from seisrecon.formats.units import parse_unit
 
 FORMAT_VERSION = 1
@@ -87,7 +87,10 @@ def carried_attributes(dataset: h5py.Dataset) -> dict[str, Any]:
     skipped = ("MATLAB_", "DIMENSION_", "_")
     own = OWN_ATTRIBUTES + ENCODING_ATTRIBUTES
     names = [n for n in dataset.attrs if n not in own and not n.startswith(skipped)]
-    values = {name: plain(dataset.attrs[name]) for name in names}
+    values = {}
+    for name in names:
+        with suppress(OSError):  # h5py has no type for some, such as PyTables' booleans
+            values[name] = plain(dataset.attrs[name])
     if "frequency" in dataset.file.attrs:
         values["frequency"] = attribute(dataset, "frequency")
     return {name: value for name, value in values.items() if value is not None}
@@ -162,6 +165,8 @@ def _arrays(file: h5py.File) -> dict[str, tuple[int, ...]]:
             found[name] = node.shape
 
     file.visititems(visit)
+    if raw := {name: shape for name, shape in found.items() if name.endswith("/RawData")}:
+        return raw  # PRODML keeps its makers' own arrays, and processed ones, beside it
     if found and all("DIMENSION_LIST" in file[name].attrs for name in found):
         # In netCDF the arrays of fewer dimensions are the others' coordinates.
         rank = max(map(len, found.values()))

@@ -1,4 +1,4 @@
-"""Where an HDF5 grid lies on the map: our own account of it, and plain coordinates for others."""
+"""The georeferencing of an HDF5 grid: a `WorldMap` for us, and coordinates for other programs."""
 
 import math
 from pathlib import Path
@@ -14,16 +14,15 @@ from seisrecon.formats.base import FileLayout
 from seisrecon.formats.hdf5.dimensions import dimension_names, packing
 from seisrecon.formats.hdf5.file import member
 from seisrecon.geometry.grid import Grid
-from seisrecon.geometry.landmarks import Trend
-from seisrecon.geometry.placement import WorldMap
+from seisrecon.geometry.placement import Trend, WorldMap
 from seisrecon.settings.base import FARTHEST
 from seisrecon.traces import Array
 
 MOST_MAP_BYTES = 1 << 28
 MOST_MIDPOINTS = 1 << 18  # of more, every few are read
 POINT_BYTES = 16
-# Each trace's coordinates are written if they take no more than this, or this share of the file.
-SMALL_BYTES, SMALL_SHARE = 1 << 24, 0.1
+# Each trace's coordinates are written if they take no more than this, or this fraction of the file.
+SMALL_BYTES, SMALL_FRACTION = 1 << 24, 0.1
 
 
 class StoredMap(BaseModel):
@@ -49,7 +48,7 @@ def listed_points(layout: FileLayout) -> list[str]:
     if len(roles) < 2 and first.midpoint is not None:
         roles.append("midpoint")
     added = POINT_BYTES * len(roles)
-    is_small = added <= SMALL_SHARE * 4 * layout.sampling.count
+    is_small = added <= SMALL_FRACTION * 4 * layout.sampling.count
     return roles if is_small or added * layout.count <= SMALL_BYTES else []
 
 

@@ -7,14 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from seisrecon.formats.arrays import (
-    axes_fault,
-    check_axes,
-    check_shape,
-    counting_axes,
-    lay_out,
-    places_traces,
-)
+from seisrecon.formats.arrays import lay_out, places_traces
 from seisrecon.formats.grid_reader import GridReader, Store
 from seisrecon.formats.hdf5.chunks import CHUNK_COPIES, check_written, inflated_bytes, stored_chunks
 from seisrecon.formats.hdf5.dimensions import (
@@ -33,7 +26,7 @@ from seisrecon.formats.hdf5.file import (
 )
 from seisrecon.formats.hdf5.georeference import read_map, with_midpoints
 from seisrecon.formats.hdf5.values import Hdf5Store, MaskStore
-from seisrecon.formats.labels import our_axes
+from seisrecon.formats.labels import axes_fault, check_axes, check_shape, counting_axes, our_axes
 from seisrecon.geometry.grid import Grid
 from seisrecon.settings.base import FARTHEST
 from seisrecon.settings.reading import ReadOptions
@@ -113,6 +106,8 @@ class Hdf5GridReader(GridReader):
             return "MATLAB v7.3"
         if "Dimensions" in self._data.attrs:
             return "PRODML"
+        if "_dims" in self._data.parent.attrs:
+            return "DASDAE"
         return "netCDF-4" if dimension_names(self._data) else "HDF5"
 
     def _with_shifts(self, grid: Grid) -> Grid:
@@ -128,7 +123,7 @@ class Hdf5GridReader(GridReader):
 
     def decoded(self, traces: Array | slice) -> Array:
         out = super().decoded(traces)
-        self._store.tidy(out)
+        self._store.clear_absent(out)
         if self._mask and self._mask_hides:
             out[~self._masked(self._mask, traces)] = 0
         return out

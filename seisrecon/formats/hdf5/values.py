@@ -19,7 +19,7 @@ DEFAULT_INTEGER_FILLS = {"i1": -127, "i2": -32767, "i4": -2147483647, "u2": 6553
 
 
 class Hdf5Store(Store):
-    """Unpacked samples. Those that the file calls absent are NaN until `tidy` has seen them."""
+    """Unpacked samples. Those that the file calls absent are NaN until `clear_absent`."""
 
     def __init__(self, path: Path, dataset: h5py.Dataset) -> None:
         self.path, self.dataset, self._dtype = path, dataset, dataset.dtype
@@ -32,7 +32,7 @@ class Hdf5Store(Store):
         self._is_plain = not (self.is_packed or self._is_unsigned or np.isfinite(self._nulls).any())
 
     def _absent_values(self) -> tuple[Array, Array]:
-        """Stored values that are never data, and true ones that are none if they fill a trace."""
+        """The stored null values; and the unpacked values that mean "dead" if they fill a trace."""
         dataset, dtype = self.dataset, self._dtype
         if dtype.kind not in "iuf":
             return np.zeros(0), np.zeros(0)
@@ -69,7 +69,7 @@ class Hdf5Store(Store):
             for null in self._nulls:
                 out[stored == null] = np.nan
 
-    def tidy(self, traces: Array) -> None:
+    def clear_absent(self, traces: Array) -> None:
         """Absent samples at a trace's ends are a mute or padding; any others leave it missing."""
         if len(self._nulls):
             rows = np.flatnonzero(np.isnan(traces[:, 0]) | np.isnan(traces[:, -1]))

@@ -1,10 +1,17 @@
-"""What trace headers say a trace is, when it starts, and whether we made it."""
+"""Trace identification codes, the time words and their scalar, and the mark of a new trace."""
 
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.headers.word_bytes import Word, word_run
-from seisrecon.formats.headers.words import DELAY, TIME_SCALAR, TRACE_CODE, WordMap, scaled
+from seisrecon.formats.headers.words import (
+    DELAY,
+    TIME_SCALAR,
+    TRACE_CODE,
+    Word,
+    WordMap,
+    scaled,
+    word_run,
+)
 from seisrecon.traces import Array, Status
 
 DEAD_CODE, DUMMY_CODE, TIME_BREAK_CODE = 2, 3, 4

@@ -1,4 +1,4 @@
-"""Which numbers a survey's trace headers hold, whatever the standard says of their bytes."""
+"""Split the varying bytes of the trace headers into words by the values that they hold."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.codes import SCALED_TIMES
 from seisrecon.formats.headers.recorded import RecordedHeaders
-from seisrecon.formats.headers.word_bytes import Word, word_run
+from seisrecon.formats.headers.words import Word, word_run
 from seisrecon.traces import Array
 
 SHOTPOINT, SHOTPOINT_SCALAR = Word(197), Word(201, "int16")

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from seisrecon.formats.headers import words as w
-from seisrecon.formats.headers.word_bytes import Word
-from seisrecon.formats.headers.words import scaled
+from seisrecon.formats.headers.words import Word, scaled
 from seisrecon.geometry.map_frame import MapFrame
 from seisrecon.traces import Array
 

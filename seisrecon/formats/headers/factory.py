@@ -15,7 +15,7 @@ from seisrecon.formats.headers.numbering import RECORD, counted_bins, unused_num
 from seisrecon.formats.headers.places import Locator, Places, points_of
 from seisrecon.formats.headers.recorded import RecordedHeaders
 from seisrecon.formats.headers.rules import OWN_WORDS, WordRules
-from seisrecon.formats.headers.word_bytes import Word
+from seisrecon.formats.headers.words import Word
 from seisrecon.geometry.grid import Grid
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Array, Positions
@@ -79,7 +79,7 @@ class HeaderFactory:
         if not len(sample):
             put_trace_times(header, "delay", sampling.delay)
             w.ELEVATION_SCALAR.put(header, 1)
-        return self.marks.revive(header)
+        return self.marks.as_reconstructed(header)
 
     def new(self, cells: Array, positions: Positions, sources: Array | None = None) -> Array:
         """(n, 240) uint8 headers for these cells, or rows of a list, at these positions.

@@ -1,4 +1,4 @@
-"""Trace headers for data that was never in a file."""
+"""Trace headers for synthetic data and arrays."""
 
 import numpy as np
 

@@ -15,20 +15,20 @@ from seisrecon.formats.headers.coordinates import (
 )
 from seisrecon.formats.headers.places import Locator
 from seisrecon.formats.headers.recorded import RecordedHeaders
-from seisrecon.formats.headers.word_bytes import Word
+from seisrecon.formats.headers.words import Word
 from seisrecon.traces import Array
 
-EXACT = 0.006  # metres: what centimetres round by, and a little
+EXACT = 0.006  # metres: just over the rounding error of centimetres
 # The input's scalar serves new traces among recorded ones while it rounds them by less than this
-# share of the grid's step, as whole metres do at 12.5 m.
+# fraction of the grid's step, as whole metres do at 12.5 m.
 ROUNDING = 0.05
-MOST = 0.9  # a convention holds if this share of the traces keep it; the rest have wrong headers
+MOST = 0.9  # a convention holds if this fraction of the traces keep it; the rest are faulty
 
 
 class GeometryWords:
     """`like` has some of the new traces' points, the outermost among them.
 
-    They are written to a share of the grid's `step`, or to a centimetre without one or if `exact`.
+    Their precision is a fraction of the grid's `step`; a centimetre without one, or if `exact`.
     """
 
     def __init__(

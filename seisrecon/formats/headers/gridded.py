@@ -18,7 +18,7 @@ from seisrecon.formats.headers.numbering import (
     number_shots,
 )
 from seisrecon.formats.headers.places import points_of
-from seisrecon.formats.headers.word_bytes import Word
+from seisrecon.formats.headers.words import Word
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.settings.reading import ReadOptions, WriteOptions
@@ -67,7 +67,7 @@ class GridHeaders(MixedHeaders):
             self._check_order(self.recorded.cells)
 
     def _mistaken_numbers(self) -> list[str]:
-        """The map's numbers that the recorded traces contradict, and that are better learnt."""
+        """The map's numberings that the recorded headers contradict; those are interpolated."""
         recorded = self.recorded
         if recorded.cells is None or self.world.trends is not None or not len(recorded.sample):
             return []

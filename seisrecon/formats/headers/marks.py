@@ -1,4 +1,4 @@
-"""What we add to headers of our own accord: the mark of a new trace, its tile and its azimuth."""
+"""Words added to the output's headers: the mark of a new trace, its offset tile and azimuth."""
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from seisrecon.formats.headers.codes import INTERPOLATED, MARK, MARK_WORD, trace
 from seisrecon.formats.headers.coordinates import LENGTH
 from seisrecon.formats.headers.recorded import commonest
 from seisrecon.formats.headers.scan import HeaderValues
-from seisrecon.formats.headers.word_bytes import Word
-from seisrecon.formats.headers.words import WordMap
+from seisrecon.formats.headers.words import Word, WordMap
 from seisrecon.settings.base import flag
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.traces import Array
@@ -56,7 +55,7 @@ class Marks:
         ]
         self._sample, self._names = sample, names
 
-    def revive(self, headers: Array) -> Array:
+    def as_reconstructed(self, headers: Array) -> Array:
         """A copy of dead traces' own headers, marked as live and reconstructed."""
         headers = np.array(headers, np.uint8, order="C")
         w.TRACE_CODE.put(headers, self._new_code)

@@ -1,4 +1,4 @@
-"""What the headers of a grid and of a list have in common: new ones among recorded ones."""
+"""The base of `GridHeaders` and `ListHeaders`, which merges new headers with recorded ones."""
 
 from abc import ABC, abstractmethod
 
@@ -8,7 +8,7 @@ from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.factory import HeaderFactory
 from seisrecon.formats.headers.numbering import SEQUENCES, trace_counters
 from seisrecon.formats.headers.su_words import plot_axis
-from seisrecon.formats.headers.word_bytes import Word
+from seisrecon.formats.headers.words import Word
 from seisrecon.traces import Array
 
 BIN_NAMES = ("inline", "crossline", "cdp")
@@ -67,6 +67,6 @@ class MixedHeaders(ABC):
             kept[padding] = factory.complete(kept[padding], headers[rows[padding]])
         for word in self._moved:
             kept[:, word.span] = headers[rows, word.span]
-        kept[is_new[rows]] = factory.marks.revive(kept[is_new[rows]])
+        kept[is_new[rows]] = factory.marks.as_reconstructed(kept[is_new[rows]])
         headers[rows] = kept
         return headers, has_own

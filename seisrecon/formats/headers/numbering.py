@@ -7,7 +7,7 @@ import numpy as np
 from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.recorded import RecordedHeaders
 from seisrecon.formats.headers.rules import SHOTPOINTS, WordRules
-from seisrecon.formats.headers.word_bytes import Word
+from seisrecon.formats.headers.words import Word
 from seisrecon.geometry.grid import Grid
 from seisrecon.traces import Array
 
@@ -16,7 +16,7 @@ SEQUENCES = (w.LINE_SEQUENCE, w.FILE_SEQUENCE)
 
 
 def unused_numbers(used: Array, ranks: Array, count: int) -> Array:
-    """Of `count` numbers not in `used`, these: past the largest, or else in the gaps."""
+    """The free numbers of these ranks: past the largest `used` if `count` fit, else in its gaps."""
     used = used[used > 0]
     if (largest := used.max(initial=0)) + count <= np.iinfo(np.int32).max:
         return largest + 1 + ranks

@@ -71,10 +71,10 @@ class OwnHeaders:
 
     def make(self, targets: Array, own: Array, is_new: Array, first: int) -> Array:
         headers = np.array(self._recorded.headers(targets))
-        revived = self._marks.revive(headers[is_new])
+        marked = self._marks.as_reconstructed(headers[is_new])
         if len(self._delays) == 1:  # a dead trace's header may lack it
             was_dead = ~is_live(headers[is_new], self._component)
-            put_trace_times(revived, "delay", np.where(was_dead, self._delays[0], np.nan))
-        headers[is_new] = revived
+            put_trace_times(marked, "delay", np.where(was_dead, self._delays[0], np.nan))
+        headers[is_new] = marked
         self._marks.put(headers, self._recorded.values)
         return headers

@@ -1,4 +1,4 @@
-"""What a header word can follow: a trace's source, receiver, offset or midpoint."""
+"""The domains on which a header word can depend: source, receiver, offset or midpoint."""
 
 import numpy as np
 

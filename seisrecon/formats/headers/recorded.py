@@ -1,4 +1,4 @@
-"""One pass over the input's trace headers, of which only a bounded part is kept."""
+"""Statistics of the input's trace headers, and a sample of them, from one pass over the file."""
 
 from collections.abc import Iterator
 
@@ -7,8 +7,14 @@ import numpy as np
 from seisrecon.formats.base import Reader
 from seisrecon.formats.headers.codes import is_live, parse_component
 from seisrecon.formats.headers.scan import HeaderValues
-from seisrecon.formats.headers.word_bytes import Word, word_run
-from seisrecon.formats.headers.words import COORDINATES, HEADER_BYTES, NUMBERS, WordMap
+from seisrecon.formats.headers.words import (
+    COORDINATES,
+    HEADER_BYTES,
+    NUMBERS,
+    Word,
+    WordMap,
+    word_run,
+)
 from seisrecon.formats.raw import blocks
 from seisrecon.formats.trace_reader import TraceReader
 from seisrecon.settings.reading import ReadOptions
@@ -94,7 +100,7 @@ class RecordedHeaders:
                 chosen = headers[usable[rows] & (located[rows] == kind)].view(np.uint64)
                 ones |= np.bitwise_or.reduce(chosen)
                 zeros |= np.bitwise_or.reduce(~chosen)
-        if (usable & located).any():  # the others are padding, whose blanks teach nothing
+        if (usable & located).any():  # the others are padding, whose blank words would mislead
             live, usable, bits = live & located, usable & located, bits[1:]
         ones, zeros = np.bitwise_or.reduce(bits)
         self._live, self.usable, self.varies = live, usable, (ones & zeros).view(np.uint8) > 0

@@ -1,11 +1,12 @@
-"""Learn what each header word follows, and continue it at new places.
+"""Find the domain that each header word depends on, and interpolate it to new traces.
 
-A word follows the kind of place (source, receiver, offset, midpoint) by which neighbouring traces
-foretell it best. One that no place gives exactly may be a sum of two others, as a CDP number is of
-its line numbers and a total static of its stations'.
+A word *follows* the domain (source, receiver, offset or midpoint) in which neighbouring traces
+predict it best. One that no domain gives exactly may be a linear combination of two others, as a
+CDP number is of its line numbers and a total static of its stations'.
 """
 
 from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,25 +14,24 @@ import numpy as np
 from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.codes import MARK_WORD, is_marked
 from seisrecon.formats.headers.columns import SCALED_BY, SHOTPOINT, varying_columns
-from seisrecon.formats.headers.formulas import Formula, find_formula
 from seisrecon.formats.headers.places import Locator, Places
 from seisrecon.formats.headers.recorded import RecordedHeaders
 from seisrecon.formats.headers.stations import (
     FittedPlanes,
     StationList,
     StationTable,
-    companions,
     identities,
+    neighbour_pairs,
 )
-from seisrecon.formats.headers.word_bytes import Word, word_run
+from seisrecon.formats.headers.words import Word, word_run
 from seisrecon.traces import Array
 
 # These describe a new trace's own samples, so that the recorded ones say nothing of them.
 OWN_WORDS = (w.TRACE_CODE, w.SAMPLE_COUNT, w.INTERVAL, w.COORDINATE_UNITS, w.WEIGHTING)
-# Nothing lies between two scalars, recording delays or readings of the clock.
+# Scalars, recording delays and clock times are never interpolated: the nearest value is taken.
 STEPWISE = (*SCALED_BY, w.DELAY, *word_run(157, 169, "int16"))
 SHOTPOINTS = (w.SOURCE_POINT, SHOTPOINT)
-# The standard's meaning settles it when the headers fit both, as they do with one trace a shot.
+# With one trace a shot every word fits both domains. The standard gives these to the receiver.
 OF_RECEIVERS = (Word(41), Word(53), Word(65), Word(97, "int16"), Word(101, "int16"))
 SURFACE = (w.SOURCE_HEIGHT, w.RECEIVER_HEIGHT)
 MOST_STATIONS = 1 << 19  # more than a land survey has receiver stations
@@ -59,7 +59,7 @@ class WordRules:
         self.exact: set[Word] = set()
         self.tables: dict[str, StationTable] = {}
         self._formulas: dict[Word, Formula] = {}
-        self._twins: list[tuple[Word, Word]] = []
+        self._station_pairs: list[tuple[Word, Word]] = []
         self._known = {word: column.get(recorded.sample) for word, column in self.columns.items()}
         if len(recorded.sample):
             places = locator.recorded(recorded.sample_traces, recorded.sample)
@@ -67,19 +67,19 @@ class WordRules:
                 self._choose_places(places)
                 self._choose_formulas()
             self._build_tables(places)
-            self._find_twins()
+            self._pair_station_words()
 
     def _choose_places(self, places: Places) -> None:
         words, values = list(self._known), np.stack(list(self._known.values()), axis=1)
         smooth, errors, is_curved = np.array([word not in STEPWISE for word in words]), {}, {}
-        # A trace that was shot twice would agree with its twin by every kind of place.
+        # A trace that was shot twice would agree with its repeat in every domain.
         once = np.sort(np.unique(identities(np.hstack(list(places.values()))), True)[1])
         values = values[once]
         for kind in places:
             place = places[kind][once]
             planes = FittedPlanes.fit(place, values, smooth)
             rest = (values - planes.at(place)) * ~planes.is_whole
-            rows, others = companions(place)
+            rows, others = neighbour_pairs(place)
             misses = np.abs(rest[rows] - rest[others])
             errors[kind] = (misses.sum(axis=0) / max(1, len(rows))).round(6)
             is_curved[kind] = ~planes.is_whole | (kind == "trace")
@@ -134,7 +134,7 @@ class WordRules:
             tolerance = self._tolerance if kind in scanned else 1e-3
             self.tables[kind] = StationTable(stations.places, stations.values, steps, tolerance)
 
-    def _find_twins(self) -> None:
+    def _pair_station_words(self) -> None:
         """Pairs of a source's and a receiver's word that agree where both stood on one station."""
         if "source" not in self.tables or "receiver" not in self.tables:
             return
@@ -145,7 +145,7 @@ class WordRules:
             for j, word in enumerate(self._words_of("receiver")):
                 agree = (first[:, i] == second[:, j]).all()
                 if agree and ((shot_word, word) == SURFACE or len(np.unique(first[:, i])) > 2):
-                    self._twins.append((shot_word, word))
+                    self._station_pairs.append((shot_word, word))
 
     def copies_of(self, word: Word) -> list[Word]:
         known = self._known.get(word, np.zeros(0))
@@ -163,14 +163,14 @@ class WordRules:
             if any(word not in settled for word in words):
                 values, known[kind] = table.at(places[kind])
                 found |= dict(zip(words, values.T, strict=True))
-        for pair in self._twins:
-            for word, twin in (pair, pair[::-1]):
+        for pair in self._station_pairs:
+            for word, partner in (pair, pair[::-1]):
                 if word in settled:
                     continue
-                kind, other = self.follows[word], self.follows[twin]
+                kind, other = self.follows[word], self.follows[partner]
                 new = np.flatnonzero(~known[kind])
                 rows = self.tables[other].rows(places[kind][new])
-                column = self.tables[other].values[:, self._words_of(other).index(twin)]
+                column = self.tables[other].values[:, self._words_of(other).index(partner)]
                 found[word][new[rows >= 0]] = column[rows[rows >= 0]]
         return found
 
@@ -189,3 +189,42 @@ class WordRules:
                 word.put(headers, found[word])
             else:
                 self.columns[word].put(headers, found[word])
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A header word as a constant plus multiples of one or two others."""
+
+    constant: float
+    factors: dict[Word, float]
+
+    def evaluate(self, values: Mapping[Word, Array]) -> Array:
+        """From the words as they are stored, which is rounded."""
+        terms = [
+            factor * (values[word] if word.is_float else np.floor(values[word] + 0.5))
+            for word, factor in self.factors.items()
+        ]
+        return np.round(self.constant + np.sum(terms, axis=0), 6)
+
+
+def find_formula(target: Array, bases: Mapping[Word, Array]) -> Formula | None:
+    """The shortest formula that gives every one of these values, but for rounding."""
+    words = [word for word, values in bases.items() if np.ptp(values)]
+    if not words or not np.ptp(target):
+        return None
+    correlations = np.corrcoef([target, *(bases[word] for word in words)])
+    alone, mutual = correlations[0, 1:], correlations[1:, 1:]
+    together = alone[:, None] ** 2 + alone**2 - 2 * np.outer(alone, alone) * mutual
+    together /= np.where(mutual**2 < 1 - 1e-9, 1 - mutual**2, np.inf)
+    pair = np.unravel_index(together.argmax(), together.shape)
+    # A word of small range would match any formula to within rounding.
+    tolerance = min(1.0, 0.01 * target.std())
+    for chosen in ([words[np.abs(alone).argmax()]], [words[index] for index in set(pair)]):
+        design = np.stack([bases[word] for word in chosen], axis=1)
+        means = design.mean(axis=0)
+        factors = np.linalg.lstsq(design - means, target - target.mean(), rcond=None)[0]
+        formula = Formula(target.mean() - means @ factors, dict(zip(chosen, factors, strict=True)))
+        is_overdetermined = len(np.unique(target)) > len(chosen) + 1
+        if is_overdetermined and np.abs(formula.evaluate(bases) - target).max() <= tolerance:
+            return formula
+    return None

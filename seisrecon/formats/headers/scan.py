@@ -15,12 +15,12 @@ from seisrecon.formats.headers.codes import (
     trace_codes,
 )
 from seisrecon.formats.headers.coordinates import ARC_SECONDS, DMS, LENGTH, UNIT_CODES, to_degrees
-from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.formats.headers.words import (
     COORDINATE_SCALAR,
     COORDINATE_UNITS,
     COORDINATES,
     TRACE_CODE,
+    Word,
     WordMap,
     looks_like_float,
     scaled,
@@ -30,6 +30,7 @@ from seisrecon.traces import Array, Status, TraceTable
 
 POINTS = ("source", "receiver", "midpoint")
 LATE_WORDS = ("midpoint_x", "midpoint_y", "inline", "crossline")
+# Words that help to recognise a stack, an old cube or a VSP.
 CLUES = {
     "tracr": Word(5), "ep": Word(17), "nhs": Word(33, "int16"),
     "gelev": Word(41), "sdepth": Word(49), "scalel": Word(69, "int16"),
@@ -39,6 +40,8 @@ NOT_TIME = {
     **dict.fromkeys((110, 111, 112, 114, 118, 119, 122, 125), "a spectrum"),
     **dict.fromkeys((113, 115), "complex"), 121: "in wavenumber", 201: "packed", 202: "packed",
 }  # fmt: skip
+OFF_THE_EARTH = 2e8  # its girth is 1.3e8 feet
+OFFSET_ERROR = 0.25  # offsets may be nominal; a misreading is out by a factor
 
 
 class HeaderValues:
@@ -117,7 +120,7 @@ def build_table(
         notes.append(
             f"{path}: {auxiliary.sum():,} traces, the first being trace {auxiliary.argmax() + 1}, "
             "have a channel number under 1 and lack the others' trace code or position. They are "
-            "taken as auxiliary channels, and left alone."
+            "taken as auxiliary channels, and set aside."
         )
     status = _status(path, codes, parse_component(values.options.component))
     live = status == Status.LIVE
@@ -152,7 +155,7 @@ def _auxiliary_channels(channels: Array, has_code: Array, has_place: Array) -> A
         return np.zeros(len(channels), bool)
     lacks_code = ~has_code & (has_code[numbered].mean() > 0.5)
     lacks_place = ~has_place & (has_place[numbered].mean() > 0.5)
-    # A blank header has channel 0 and no place, and is a fault to be told of.
+    # A blank header has channel 0 and no position too, but is a fault, and is reported later.
     return np.asarray((lacks_code & ~numbered) | (lacks_place & (channels < 0)))
 
 
@@ -210,3 +213,60 @@ def _resolution(kind: str, column: Array, steps: Array) -> float:
         return float(steps.max())
     bits = {"float64": 52, "ibm": 20}.get(kind, 23)
     return float(np.abs(column).max()) * 2.0**-bits
+
+
+def _matches_offsets(values: HeaderValues, headers: Array, kind: str | None = None) -> bool | None:
+    """Whether the stations, read as lengths of this type, lie an offset apart; None if unknown."""
+    words = [values.words[f"{name}_{axis}"] for name in POINTS[:2] for axis in "xy"]
+    sx, sy, rx, ry = (Word(word.byte, kind or word.type).get(headers) for word in words)
+    offsets = np.abs(values.get("offset", headers))
+    with np.errstate(all="ignore"):
+        distances = np.hypot(rx - sx, ry - sy)
+        # Those who write floats may or may not mean the scalar.
+        readings = [scaled(distances, values.scalars(headers)), *([distances] if kind else [])]
+        if not (known := (offsets > 0) & (distances > 0)).any():
+            return None
+        return any(
+            np.median(np.abs(d[known] / offsets[known] - 1)) < OFFSET_ERROR for d in readings
+        )
+
+
+def are_lengths(values: HeaderValues, live: Array, ignored: list[str]) -> bool:
+    """Whether coordinates marked as angles are lengths, by their offsets or else their size."""
+    marked = live[values.units(live) != LENGTH]
+    if values.options.units or not len(marked):
+        return False
+    if (matches := _matches_offsets(values, marked)) is not None:
+        return matches
+    points = [values.point(name, marked) for name in POINTS if f"{name}_x" not in ignored]
+    return bool((np.abs(points) > (360, 90)).any())
+
+
+def float_notes(path: Path, values: HeaderValues, live: Array, ignored: list[str]) -> list[str]:
+    """Refuse coordinates that must be floats, and warn of those that may be."""
+    given, suspects = [], []
+    for point in POINTS:
+        names = [f"{point}_{axis}" for axis in "xy"]
+        stored = np.array([values.words[name].get(live) for name in names])
+        if stored.any() and names[0] not in ignored and not values.words.is_displaced(names[0]):
+            given += names
+            if not values.words.chosen.keys() & names and looks_like_float(stored).all():
+                suspects += names
+    matches = _matches_offsets(values, live)
+    if not suspects or (matches and suspects[0] != "midpoint_x"):
+        return []
+    kinds = [
+        k for k in ("ieee", "ibm") if "receiver_x" in suspects and _matches_offsets(values, live, k)
+    ]
+    kind = kinds[0] if kinds else "ieee"
+    flags = " ".join(
+        f"--{name.replace('_', '-')}-word {values.words[name].byte}:{kind}" for name in suspects
+    )
+    message = (
+        f"{path}: the coordinates look like floats in words meant for integers. If they are, give "
+        f"{flags}{'' if len(kinds) == 1 else ', or ibm for ieee'}; if not, give those as int32."
+    )
+    far = max(np.abs(values.get(name, live)).max() for name in suspects) > OFF_THE_EARTH
+    if kinds or (far and suspects[0] == given[0]):
+        raise GeometryError(message)
+    return [message]

@@ -1,4 +1,4 @@
-"""Values known at some places, and carried to others."""
+"""Header values at recorded stations, and their interpolation to new ones."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,11 +13,11 @@ NEIGHBOURS = 8  # the ring around a point of a lattice
 # past the last station. Elevations and statics are rougher, and stay within their neighbours'.
 PLANE_RESIDUAL = 0.1
 ENOUGH_PAIRS = 200  # so many agree by more than chance, even in a word that is mostly zero
-THIN = 1e-3  # a survey narrower than this share of its length is a line, with no slope across it
+THIN = 1e-3  # a survey narrower than this fraction of its length is a line, with no slope across it
 
 
 def identities(places: Array) -> Array:
-    """A scrambled number that rows share only if they agree to a thousandth of their unit."""
+    """A hash that rows share only if they agree to a thousandth of their unit."""
     mixed = np.zeros(len(places), np.uint64)
     for column in np.rint(1000 * places).astype(np.int64).view(np.uint64).T:
         mixed = (mixed ^ column) * np.uint64(0x9E3779B97F4A7C15)
@@ -25,7 +25,7 @@ def identities(places: Array) -> Array:
     return mixed
 
 
-def companions(places: Array) -> tuple[Array, Array]:
+def neighbour_pairs(places: Array) -> tuple[Array, Array]:
     """Pairs of rows at one place; if there are few of those, also at the nearest places."""
     from scipy.spatial import KDTree
 
@@ -71,7 +71,7 @@ class FittedPlanes:
 
 
 class StationList:
-    """The first values met at each place. Beyond `most` places, an even share is kept."""
+    """The first values met at each place. Beyond `most` places, a random sample is kept."""
 
     def __init__(self, most: int | None) -> None:
         self._most, self._seen = most, np.zeros(0, np.uint64)

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seisrecon.formats.headers.recorded import RecordedHeaders
-from seisrecon.formats.headers.word_bytes import Word
-from seisrecon.formats.headers.words import COORDINATES, SU_NAMES, looks_like_float
+from seisrecon.formats.headers.words import COORDINATES, SU_NAMES, Word, looks_like_float
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.map_frame import FOOT
 from seisrecon.traces import Array

@@ -36,8 +36,8 @@ class PositionList:
     def __len__(self) -> int:
         return len(np.asarray(self.positions.midpoint))
 
-    def assuming(self, unit: Unit, to: str | None = None) -> "PositionList":
-        """Taken to be in this unit, and converted to the system `to`, or else to the unit's own."""
+    def converted(self, unit: Unit, to: str | None = None) -> "PositionList":
+        """From this unit to `to`: metres, feet or degrees; by default the unit's own system."""
         to, old = to or unit.system, self.positions
         points = [
             convert(np.asarray(p), unit, to) for p in (old.source, old.receiver, old.midpoint)
@@ -53,7 +53,7 @@ class PositionList:
 
 
 def conversion_note(path: Path, unit: Unit | None, units: str | None) -> list[str]:
-    """What to tell of a file's coordinates becoming the input's `units`, if they can."""
+    """A note if a file's coordinates are converted to the input's `units`, which may be refused."""
     if unit is None or units is None or unit == parse_unit(units) or unit.system == units == "feet":
         return []
     if unit.is_length == (units == "degrees"):
@@ -123,7 +123,7 @@ def _is_whole(values: Array) -> Array:
 def read_position_table(path: Path) -> PositionList:
     table = TextTable(path, MEANINGS)
     found = _positions(table)
-    # Record and channel numbers are a help here, so a fault in them costs only them.
+    # Record and channel numbers are optional here, so faulty ones are dropped with a note.
     if names := [name for name in ("record", "channel") if name in table.names]:
         with suppress(InputError):
             if _is_whole(values := table.columns(names)).all():
@@ -178,7 +178,7 @@ def read_trace_list(path: Path, count: int) -> Array:
     if "trace" not in table.names:
         raise InputError(f"{path}: a list of traces needs a header line with a column 'trace'.")
     numbers = table.columns(["trace"], allow_empty=True)[:, 0]
-    # A run's own report gives 0 for a new trace. In any other list, 0 betrays a count from 0.
+    # A run's own report gives 0 for a new trace. Any other list with a 0 was counted from 0.
     listed = ~np.isnan(numbers) & ((numbers != 0) | ("reason" not in table.names))
     if (bad := listed & ((numbers < 1) | (numbers > count) | (numbers % 1 != 0))).any():
         raise table.refusal(

@@ -16,7 +16,7 @@ from seisrecon.traces import Array
 
 MOST_CORNERS = 100_000
 NEAREST_STRAY = 10_000  # metres; a coast may have many corners, and its sea only a few far ones
-# Points this near an edge, as a share of the largest coordinate, are on it: rounding, no more.
+# Points this near an edge, as a fraction of the largest coordinate, are on it: rounding, no more.
 ROUNDING = 1e-13
 
 

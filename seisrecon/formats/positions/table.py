@@ -10,7 +10,6 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.labels import names_an_angle
-from seisrecon.formats.positions.numbers import decimal_mark, parse
 from seisrecon.formats.positions.text import read_lines
 from seisrecon.formats.units import DEGREE, Unit, split_unit
 from seisrecon.traces import Array
@@ -19,6 +18,16 @@ SEPARATORS = "\t;,| "
 TITLE_LINES = 1000  # the header must come within these
 ROWS_AT_ONCE = 256  # more would keep Python's garbage collector busy
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \u00a0\u202f]*(?:[eE][-+]?\d+)?")
+LARGEST = 1e12  # no coordinate is larger, and null values such as 1e30 are
+SPACES = " '\u00a0\u2009\u202f\u2019"
+# A last mark that cannot stand before thousands, or the other mark twice.
+SHOWS_DECIMAL = {
+    mark: re.compile(
+        rf"(?m)^(?![-+\u2212]?[1-9]\d{{0,2}}\{mark}\d{{3}}$)[^{mark}\n]*\{mark}\d+(?:[eE].*)?$"
+        rf"|^[-+\u2212]?\d{{1,3}}(?:\{other}\d{{3}}){{2,}}$"
+    )
+    for mark, other in (".,", ",.")
+}
 
 
 def _rows(lines: Iterable[str], separator: str, strict: bool = True) -> Iterator[list[str]]:
@@ -113,7 +122,7 @@ class TextTable:
         mark = decimal_mark(texts)
         # Those who separate by semicolons mostly write a thousand as 1.000.
         doubtful = ",." if self._separator == ";" else ","
-        values = np.stack([parse(text, mark or ".") for text in texts], axis=1)
+        values = np.stack([parse_column(text, mark or ".") for text in texts], axis=1)
         for name, text in zip(names, texts, strict=True):
             if not mark and (found := re.search(rf"(?m)^.?\d{{1,3}}[{doubtful}]\d{{3}}$", text)):
                 raise self.refusal(
@@ -179,3 +188,52 @@ def _joined_headings(line: str) -> str:
     """
     line = re.sub(r"(?i)\b(source|shot|receiver|group|cdp|cmp) (?=[xy]\b)", r"\1_", line)
     return re.sub(r" (?=[(\[])", "", line.lstrip("#% "))
+
+
+def decimal_mark(columns: Iterable[str]) -> str | None:
+    """The mark that the cells show to be the decimal one, or None if none does.
+
+    A column is one string with a cell on each line, so that it can be searched at once.
+
+    >>> [decimal_mark([cells]) for cells in ("1,5", "1,234.500", "1.234.500", "0.125", "1,234")]
+    [',', '.', ',', '.', None]
+    """
+    for column in columns:
+        marked = "." in column or "," in column
+        for start in range(0, len(column) * marked, 1 << 12):
+            # Whole cells, a few at a time, since the first ones nearly always tell.
+            first, stop = column.rfind("\n", 0, start) + 1, column.find("\n", start + (1 << 12))
+            cells = column[first : stop if stop > 0 else None]
+            votes = {mark: len(shows.findall(cells)) for mark, shows in SHOWS_DECIMAL.items()}
+            if any(votes.values()):
+                return max(votes, key=votes.__getitem__)
+    return None
+
+
+def parse_column(column: str, mark: str) -> Array:
+    """The cells' values: NaN for an empty cell, and infinity for one that is not a number.
+
+    >>> parse_column("1.234,5\\n\\n1.5\\n1 000", ",").tolist()
+    [1234.5, nan, inf, 1000.0]
+    """
+    other = ".,".replace(mark, "")
+    if any(character in column for character in other + SPACES):
+        grouped = rf"(?m)^[-+\u2212]?[1-9]\d{{0,2}}([{other}{SPACES}])\d{{3}}(?:\1\d{{3}})*(?!\d)"
+        column = re.sub(grouped, lambda found: found[0].replace(found[1], ""), column)
+    # Python would take "1_0" and "nan" for numbers.
+    for old, new in [(other, "?"), (mark, "."), ("\u2212", "-"), *zip("_nN", "???", strict=True)]:
+        column = column.replace(old, new)
+    cells = column.split("\n")
+    try:
+        values = np.array(cells, float)
+    except ValueError:
+        values = np.array([_value(cell) for cell in cells])
+    values[np.abs(values) > LARGEST] = np.inf
+    return values
+
+
+def _value(cell: str) -> float:
+    try:
+        return float(cell or "nan")
+    except ValueError:
+        return np.inf

@@ -27,7 +27,7 @@ def read_positions(
             "are kept, so give both in the same units, or correct one with --units."
         )
     found.notes.extend(notes)
-    return found.assuming(found.unit, units) if found.unit else found
+    return found.converted(found.unit, units) if found.unit else found
 
 
 def _as_stated(paths: Sequence[Path], options: ReadOptions) -> PositionList:

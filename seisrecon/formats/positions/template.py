@@ -12,14 +12,13 @@ from seisrecon.formats.headers.codes import (
     trace_codes,
 )
 from seisrecon.formats.headers.coordinates import LENGTH
-from seisrecon.formats.headers.doubts import are_lengths, float_notes
-from seisrecon.formats.headers.scan import HeaderValues, build_table
+from seisrecon.formats.headers.scan import HeaderValues, are_lengths, build_table, float_notes
 from seisrecon.formats.headers.words import COORDINATE_UNITS, TRACE_CODE, WordMap
-from seisrecon.formats.parts import check_length
 from seisrecon.formats.positions.lists import PositionList
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.framing import probe_indices
-from seisrecon.formats.segy.part import SegyPart
+from seisrecon.formats.segy.reader import SegyFile
+from seisrecon.formats.trace_file import check_length
 from seisrecon.formats.units import parse_unit
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Positions, Status
@@ -32,12 +31,12 @@ def read_template(path: Path, options: ReadOptions) -> PositionList:
     shared = [name for name in ReadOptions.model_fields if name.endswith("_word")]
     own = ReadOptions(**options.model_dump(include={*shared, "units", "coordinate_scalar"}))
     words = WordMap(own)
-    part = SegyPart(path, own, words)
-    if part.count > MOST_TRACES:
+    file = SegyFile(path, own, words)
+    if file.count > MOST_TRACES:
         raise InputError(f"{path}: a template may have {MOST_TRACES:,} traces. Split it.")
-    headers = part.headers(np.arange(part.count))
-    check_length(part, np.arange(part.count), headers)
-    if not part.revision:
+    headers = file.headers(np.arange(file.count))
+    check_length(file, np.arange(file.count), headers)
+    if not file.revision:
         clear_time_scalar(headers, words)
     # A template's traces are often marked dead, and are wanted all the same.
     codes, component = trace_codes(headers), parse_component(options.component)
@@ -46,20 +45,20 @@ def read_template(path: Path, options: ReadOptions) -> PositionList:
         wanted &= (codes == component) | (statuses(codes) == Status.DEAD)
     headers, notes = headers[wanted], []
     if not wanted.all():
-        notes.append(f"{path}: {part.count - len(headers)} auxiliary traces are not positions.")
+        notes.append(f"{path}: {file.count - len(headers)} auxiliary traces are not positions.")
     values = HeaderValues(own, words)
-    ignored = values.unused_by_su(headers) if part.is_su and len(headers) else []
+    ignored = values.unused_by_su(headers) if file.is_su and len(headers) else []
     probe = headers[probe_indices(len(headers))]
     notes += float_notes(path, values, probe, ignored)
     if are_lengths(values, probe, ignored):
         COORDINATE_UNITS.put(headers, LENGTH)
     live = headers.copy()
     TRACE_CODE.put(live, 1)
-    stated = BinaryHeader(part.file_header.binary).units
+    stated = BinaryHeader(file.file_header.binary).units
     blocks = [(slice(None), live)]
     table = build_table(path, len(live), blocks, values, ignored, stated == "feet", [])
     source, receiver, midpoint = table.source, table.receiver, table.midpoint
-    if not part.has_headers or not (source.any() or receiver.any() or midpoint.any()):
+    if not file.has_headers or not (source.any() or receiver.any() or midpoint.any()):
         raise InputError(f"{path}: its trace headers have no coordinates, so it is no template.")
     # A stack has no stations, or repeats its midpoints in one pair of their words.
     has_stations = any(p.any() and (p != midpoint).any() for p in (source, receiver)) or bool(

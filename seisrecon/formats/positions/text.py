@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from seisrecon.errors import InputError
-from seisrecon.formats.signatures import NAVIGATION, is_navigation
+from seisrecon.formats.catalogue import NAVIGATION, is_navigation
 from seisrecon.settings.encodings import wide_encoding
 
 MOST_BYTES = 500_000_000  # about ten million rows; reading takes several times the file's size

@@ -8,7 +8,7 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict
 
 from seisrecon.errors import InputError
-from seisrecon.formats.signatures import RSF_END
+from seisrecon.formats.catalogue import RSF_END
 
 MOST_HEADER_BYTES = 1 << 24
 MOST_AXES = 9

@@ -10,20 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.array_part import ArrayPart, grid_or_list
-from seisrecon.formats.arrays import Coordinate, check_axes, check_shape, lay_out, listed_layout
+from seisrecon.formats.array_traces import ArrayTraces, grid_or_list
+from seisrecon.formats.arrays import Coordinate, lay_out, listed_layout
 from seisrecon.formats.axes import SPATIAL
 from seisrecon.formats.base import FileHeader
 from seisrecon.formats.grid_reader import GridReader, MemoryStore, Store
 from seisrecon.formats.headers.codes import put_trace_times, trace_times
-from seisrecon.formats.headers.word_bytes import Word
-from seisrecon.formats.headers.words import HEADER_BYTES, SEGY_WORDS
-from seisrecon.formats.labels import is_vague, meaning_of, our_axes
+from seisrecon.formats.headers.words import HEADER_BYTES, SEGY_WORDS, Word
+from seisrecon.formats.labels import check_axes, check_shape, is_vague, meaning_of, our_axes
 from seisrecon.formats.npy import NpyStore
 from seisrecon.formats.raw import opened, pieces
 from seisrecon.formats.rsf.header import AXES_ATTRIBUTE, RsfAxis, read_header, stated_axes
-from seisrecon.formats.segy.sample_order import reads_better_reversed
-from seisrecon.formats.segy.samples import IEEE
+from seisrecon.formats.segy.samples import IEEE, reads_better_reversed
 from seisrecon.formats.units import parse_unit
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array
@@ -134,7 +132,7 @@ def linked_files(path: Path) -> list[Path]:
     return [other for other in dict.fromkeys(files) if other != path]
 
 
-def open_rsf(path: Path, options: ReadOptions, linked: Sequence[Path]) -> GridReader | ArrayPart:
+def open_rsf(path: Path, options: ReadOptions, linked: Sequence[Path]) -> GridReader | ArrayTraces:
     file, notes = RsfFile(path, linked), list[str]()
     check_shape(path, [axis.n for axis in file.axes])
     description = {"format": "RSF", "sample_format": np.dtype(TYPES[file.kind]).name}
@@ -161,7 +159,7 @@ def open_rsf(path: Path, options: ReadOptions, linked: Sequence[Path]) -> GridRe
 
 def _with_headers(
     file: RsfFile, head: RsfFile, options: ReadOptions, description: dict[str, str]
-) -> ArrayPart:
+) -> ArrayTraces:
     time, width, notes = file.axes[0], head.axes[0].n, list[str]()
     shape = {"rx": file.count // time.n, "t": time.n}
     times = {"t": _coordinate(time, "t")}
@@ -193,7 +191,7 @@ def _with_headers(
         put_trace_times(found, "delay", trace_times(found, "delay") + shift)
         return found
 
-    return ArrayPart(reader, headers, FileHeader())
+    return ArrayTraces(reader, headers, FileHeader())
 
 
 def _our_names(

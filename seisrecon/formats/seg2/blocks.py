@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.arrays import LONGEST_AXIS
+from seisrecon.formats.axes import LONGEST_AXIS
+from seisrecon.formats.catalogue import SEG2_ORDERS, SEG2_TRACE_MARK
 from seisrecon.formats.raw import opened
-from seisrecon.formats.signatures import SEG2_ORDERS, SEG2_TRACE_MARK
 from seisrecon.traces import Array
 
 FIXED_BYTES = 32  # of the file's block and of each trace's, before the strings

@@ -10,7 +10,7 @@ from seisrecon.errors import InputError
 from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.codes import DEAD_CODE, nearest_delay, put_trace_times
 from seisrecon.formats.headers.coordinates import map_scalar, put_heights, put_points, separation
-from seisrecon.formats.headers.word_bytes import Word
+from seisrecon.formats.headers.words import Word
 from seisrecon.formats.seg2.blocks import Record
 from seisrecon.formats.segy.text import CARD
 from seisrecon.formats.units import METRE, Unit, convert, map_units

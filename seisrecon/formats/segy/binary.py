@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from seisrecon.formats.headers.word_bytes import Word, byte_swap, word_run
+from seisrecon.formats.headers.words import Word, byte_swap, word_run
 from seisrecon.formats.segy.text import TEXT_BYTES
 
 BINARY_BYTES = 400

@@ -81,14 +81,14 @@ class Detector:
     def _su(self) -> Detected:
         found = self._believable(self._su_candidates())
         if len(found) > 1:
-            scores = [self._ordinary_share(framing) for framing in found]
+            scores = [self._normal_fraction(framing) for framing in found]
             if abs(scores[0] - scores[1]) < 0.1:
                 raise self._refusal("this SU file reads in either byte order. Give --byte-order")
             found = [found[int(np.argmax(scores))]]
         return Detected(require_whole(self.path, found[0], self.options.salvage, self.notes))
 
-    def _ordinary_share(self, framing: Framing) -> float:
-        """The share of samples of a usual size; bytes in the wrong order give wild exponents."""
+    def _normal_fraction(self, framing: Framing) -> float:
+        """The fraction of samples of a normal size; the wrong byte order gives wild exponents."""
         size = 4 * min(framing.samples, 4096)
         offsets = framing.header_bytes + probe_indices(framing.count) * framing.record
         raw = b"".join(os.pread(self.descriptor, size, offset) for offset in offsets.tolist())

@@ -7,11 +7,11 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.headers.codes import delay_words, unmark
-from seisrecon.formats.headers.word_bytes import Word
 from seisrecon.formats.headers.words import (
     HEADER_BYTES,
     INTERVAL,
     SAMPLE_COUNT,
+    Word,
     parse_word,
     short_count,
     short_interval,

@@ -7,8 +7,14 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats.headers.codes import SCALED_TIMES, needs_time_scalar, time_scalars
 from seisrecon.formats.headers.su_words import TRACE_COUNT, states_trace_count
-from seisrecon.formats.headers.word_bytes import byte_swap
-from seisrecon.formats.headers.words import DELAY, LARGEST_SHORT, SU_WORDS, TIME_SCALAR, scaled
+from seisrecon.formats.headers.words import (
+    DELAY,
+    LARGEST_SHORT,
+    SU_WORDS,
+    TIME_SCALAR,
+    byte_swap,
+    scaled,
+)
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.detect import ORDERS
 from seisrecon.formats.segy.record_writer import RecordWriter

@@ -8,8 +8,7 @@ import numpy as np
 
 from seisrecon.formats.headers.codes import is_live, needs_time_scalar
 from seisrecon.formats.headers.su_words import words_of_su
-from seisrecon.formats.headers.word_bytes import Word
-from seisrecon.formats.headers.words import INTERVAL, SAMPLE_COUNT, TIME_SCALAR
+from seisrecon.formats.headers.words import INTERVAL, SAMPLE_COUNT, TIME_SCALAR, Word
 from seisrecon.formats.raw import write_from
 from seisrecon.formats.segy import text
 from seisrecon.formats.segy.binary import FILE_HEADER_BYTES, BinaryHeader

@@ -21,9 +21,8 @@ from seisrecon.geometry.gridding.layout import (
 )
 from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.spreads import SIZE_ADVICE, ShotSpread
-from seisrecon.geometry.landmarks import Landmarks
 from seisrecon.geometry.map_frame import MapFrame
-from seisrecon.geometry.placement import WorldMap
+from seisrecon.geometry.placement import Landmarks, WorldMap
 from seisrecon.geometry.planar import component
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array

@@ -9,9 +9,8 @@ from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.geometry.gridding.lattice import Lattice
 from seisrecon.geometry.gridding.limits import WILD
 from seisrecon.geometry.gridding.selection import Selection
-from seisrecon.geometry.landmarks import Trend
 from seisrecon.geometry.map_frame import MapFrame
-from seisrecon.geometry.placement import Role, WorldMap
+from seisrecon.geometry.placement import Role, Trend, WorldMap
 from seisrecon.geometry.planar import centre, sample_by_cell
 from seisrecon.traces import Array
 

@@ -1,4 +1,4 @@
-"""One file of traces with headers, as the trace reader sees it."""
+"""One file of traces with SEG-Y headers. `TraceReader` joins several into one survey."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -18,8 +18,8 @@ from seisrecon.formats.segy.text import looks_like_text
 from seisrecon.traces import Array
 
 
-class Part(ABC):
-    """Indices are sorted and count within the file."""
+class TraceFile(ABC):
+    """Methods take sorted trace indices, which count from 0 within this file."""
 
     path: Path
     count: int
@@ -37,8 +37,8 @@ class Part(ABC):
     delay: float | None = None  # seconds, where the file states one start more exactly than headers
     applies_units = False  # whether its headers were made from coordinates in the user's --units
     unplaced = ""  # why its traces cannot be placed, if they cannot
-    working_bytes = 0  # as a Reader's
-    has_headers = True  # false where the room for them holds junk
+    working_bytes = 0  # the memory that any read takes beside its result
+    has_headers = True  # false if the 240 bytes before each trace are blank or junk
     # What trace headers may give as their sample count; None if it does not matter.
     stated_counts: tuple[int, ...] | None = None
 
@@ -55,21 +55,37 @@ class Part(ABC):
         return stored
 
     def close(self) -> None:  # noqa: B027
-        """Nothing to do unless the part holds its file open."""
+        """Nothing to do unless the file is held open."""
 
 
-def probe_headers(part: Part) -> Array:
-    return part.headers(probe_indices(part.count if part.has_headers else 1))
+class DerivedFile(TraceFile):
+    """A view of another file, which is like it but for what the subclass changes."""
+
+    def __init__(self, file: TraceFile) -> None:
+        self._file, self.path, self.count, self.samples = file, file.path, file.count, file.samples
+        self.form, self.original_form = file.form, file.original_form
+        self.revision, self.is_su, self.has_headers = file.revision, file.is_su, file.has_headers
+        self.interval, self.interval_is_final = file.interval, file.interval_is_final
+        self.file_header, self.description = file.file_header, file.description
+        self.notes, self.unplaced = file.notes, file.unplaced
+        self.working_bytes = file.working_bytes
+
+    def close(self) -> None:
+        self._file.close()
 
 
-def all_headers(part: Part) -> Iterator[Array]:
-    for rows in blocks(part.count, HEADER_BYTES):
-        yield part.headers(np.arange(rows.start, rows.stop))
+def probe_headers(file: TraceFile) -> Array:
+    return file.headers(probe_indices(file.count if file.has_headers else 1))
 
 
-def check_units(parts: Sequence[Part]) -> None:
+def all_headers(file: TraceFile) -> Iterator[Array]:
+    for rows in blocks(file.count, HEADER_BYTES):
+        yield file.headers(np.arange(rows.start, rows.stop))
+
+
+def check_units(files: Sequence[TraceFile]) -> None:
     """Refuse files whose coordinates would be read in one unit, though they state two."""
-    stated = {BinaryHeader(part.file_header.binary).units: part.path for part in parts}
+    stated = {BinaryHeader(file.file_header.binary).units: file.path for file in files}
     if "feet" in stated and "metres" in stated:
         raise InputError(
             f"The inputs differ: {stated['feet']} is in feet and {stated['metres']} in metres. "
@@ -77,14 +93,14 @@ def check_units(parts: Sequence[Part]) -> None:
         )
 
 
-def check_length(part: Part, indices: Array, headers: Array) -> None:
+def check_length(file: TraceFile, indices: Array, headers: Array) -> None:
     """Refuse a trace of another length, after which every byte would be misread."""
     stated = SAMPLE_COUNT.get(headers)
-    if part.stated_counts and (bad := (stated[:, None] != part.stated_counts).all(axis=1)).any():
+    if file.stated_counts and (bad := (stated[:, None] != file.stated_counts).all(axis=1)).any():
         if looks_like_text(headers[bad][0].tobytes()):
-            raise InputError(f"{part.path}: text follows trace {indices[bad][0]}, {JOINED}.")
+            raise InputError(f"{file.path}: text follows trace {indices[bad][0]}, {JOINED}.")
         raise InputError(
-            f"{part.path}: trace {indices[bad][0] + 1} says that it has {stated[bad][0]} samples, "
-            f"not {part.samples}. Traces must all have one length; if they do, give "
-            f"--samples {part.samples}."
+            f"{file.path}: trace {indices[bad][0] + 1} says that it has {stated[bad][0]} samples, "
+            f"not {file.samples}. Traces must all have one length; if they do, give "
+            f"--samples {file.samples}."
         )

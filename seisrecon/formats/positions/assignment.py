@@ -1,4 +1,4 @@
-"""--sps and --geometry: positions written into trace headers, by record and channel."""
+"""Geometry assignment: --sps or --geometry fills in the trace headers, by record and channel."""
 
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -33,7 +33,7 @@ def _geometry(
     return GeometryTable(table) if table else SpsSurvey(sps)
 
 
-class Placer:
+class GeometryAssignment:
     """The traces take the geometry's unit. `units` is None if nothing states one."""
 
     def __init__(self, options: ReadOptions, values: HeaderValues) -> None:
@@ -50,7 +50,7 @@ class Placer:
         if options.sps and not self._unit.is_length:
             raise InputError(f"{files[0]}: SPS has map coordinates. Give --units metres or feet.")
         self.units = stated and map_units(stated)
-        everywhere = self.geometry.all_stations().assuming(self._unit).positions
+        everywhere = self.geometry.all_stations().converted(self._unit).positions
         points = [getattr(everywhere, name) for name in POINTS[:2]]
         self._scalar = options.coordinate_scalar
         if self._scalar is None:
@@ -63,9 +63,9 @@ class Placer:
         """A trace without a position becomes a dummy, so that no program takes it to lie at 0."""
         known, found = self.geometry.locate(*self._numbers(headers))
         TRACE_CODE.put(headers, DUMMY_CODE, ~known & is_live(headers))
-        found, placed, units = found.assuming(self._unit), headers[known], self._unit.system
+        found, placed, units = found.converted(self._unit), headers[known], self._unit.system
         points = {name: getattr(found.positions, name) for name in POINTS}
-        # Bin centres hold while the stations stay. Absent ones stay absent, as SU's words must.
+        # CDP coordinates are kept if the stations do not move, or if the header has none.
         own = {name: self.values.point(name, placed) for name in POINTS}
         moves = np.abs(np.hstack([points[name] - own[name] for name in POINTS[:2]]))
         stays = (moves <= SAME_STATION * self._unit.is_length).all(axis=1)

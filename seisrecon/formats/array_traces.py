@@ -12,16 +12,16 @@ from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.codes import DUMMY_CODE, put_trace_times
 from seisrecon.formats.headers.coordinates import map_scalar, put_heights, put_points, separation
 from seisrecon.formats.labels import NUMBER_WORDS
-from seisrecon.formats.parts import Part
 from seisrecon.formats.raw import blocks
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.samples import IEEE
+from seisrecon.formats.trace_file import TraceFile
 from seisrecon.formats.units import METRE, convert
 from seisrecon.settings.base import FARTHEST
 from seisrecon.traces import Array
 
 
-class ArrayPart(Part):
+class ArrayTraces(TraceFile):
     """`reader` has the traces in the array's order, and `headers` gives those of some of them."""
 
     form = original_form = IEEE
@@ -54,15 +54,15 @@ class ArrayPart(Part):
 
 def grid_or_list(
     reader: GridReader, layout: ArrayLayout, axes: Sequence[str]
-) -> GridReader | ArrayPart:
+) -> GridReader | ArrayTraces:
     """`axes` are the array's own, which an output keeps if they can hold its grid."""
     if layout.columns is None:
         return reader
     headers = ColumnHeaders(reader, layout.columns)
     binary = BinaryHeader.of_units(headers.units)
-    part = ArrayPart(reader, headers, FileHeader(binary=bytes(binary), stored_axes=tuple(axes)))
-    part.applies_units = True
-    return part
+    file = ArrayTraces(reader, headers, FileHeader(binary=bytes(binary), stored_axes=tuple(axes)))
+    file.applies_units = True
+    return file
 
 
 class ColumnHeaders:

@@ -8,23 +8,23 @@ import numpy as np
 
 from seisrecon.formats.base import FileHeader
 from seisrecon.formats.headers.coordinates import put_scaled
-from seisrecon.formats.headers.word_bytes import Word, byte_swap
 from seisrecon.formats.headers.words import (
     COORDINATE_SCALAR,
     COORDINATES,
     HEADER_BYTES,
     SEGY_WORDS,
     SU_WORDS,
+    Word,
     WordMap,
+    byte_swap,
     scaled,
 )
-from seisrecon.formats.parts import Part
 from seisrecon.formats.raw import CACHE_BYTES, blocks, opened, pieces, read_into
 from seisrecon.formats.segy import text
 from seisrecon.formats.segy.detect import Detector
 from seisrecon.formats.segy.framing import probe_indices, stated_count
-from seisrecon.formats.segy.sample_order import reads_better_reversed
-from seisrecon.formats.segy.samples import likelier_format
+from seisrecon.formats.segy.samples import likelier_format, reads_better_reversed
+from seisrecon.formats.trace_file import TraceFile
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array
 
@@ -41,7 +41,7 @@ def _header_swap(is_su: bool, revision: int, chosen: frozenset[Word]) -> Array:
     return byte_swap(SU_WORDS if is_su else SEGY_WORDS[: -2 if revision == 2 else None], chosen)
 
 
-class SegyPart(Part):
+class SegyFile(TraceFile):
     def __init__(self, path: Path, options: ReadOptions, words: WordMap) -> None:
         with opened(path) as descriptor:
             detector = Detector(path, descriptor, options)

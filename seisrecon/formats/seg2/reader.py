@@ -18,7 +18,6 @@ from seisrecon.formats.headers.words import (
     short_count,
     short_interval,
 )
-from seisrecon.formats.parts import Part
 from seisrecon.formats.raw import blocks, opened
 from seisrecon.formats.seg2.blocks import SAMPLE_TYPES, read_record
 from seisrecon.formats.seg2.headers import (
@@ -31,6 +30,7 @@ from seisrecon.formats.seg2.headers import (
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.ensembles import SHOT_SORTED
 from seisrecon.formats.segy.samples import IEEE
+from seisrecon.formats.trace_file import TraceFile
 from seisrecon.formats.units import METRE, Unit, parse_unit
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array
@@ -39,7 +39,7 @@ UNSIGNED_PRETRIGGER = "SUMMIT X ONE"  # this instrument writes its pre-trigger a
 FINEST_SPREAD = 0.01  # no spread is shorter in any unit of length, but one in degrees is
 
 
-class Seg2Part(Part):
+class Seg2File(TraceFile):
     """Samples are descaled and divided by their stack, so that shots can be compared."""
 
     form = original_form = IEEE
@@ -157,27 +157,27 @@ class Seg2Part(Part):
             yield rows, out
 
 
-def join_shots(parts: Sequence[Seg2Part]) -> None:
+def join_shots(files: Sequence[Seg2File]) -> None:
     """Keep shots apart that their files number alike, and find the locations that are lacking."""
-    for key in parts[0].located:
-        lacking = [part for part in parts if not part.located[key].all()]
-        if any(part.located[key].any() for part in parts):
-            for part in lacking:
-                part.unplaced = (
-                    f"{np.count_nonzero(~part.located[key])} traces have no {key}, which others "
+    for key in files[0].located:
+        lacking = [file for file in files if not file.located[key].all()]
+        if any(file.located[key].any() for file in files):
+            for file in lacking:
+                file.unplaced = (
+                    f"{np.count_nonzero(~file.located[key])} traces have no {key}, which others "
                     "have. Leave the file out, or give the positions with --geometry"
                 )
-                part.notes.append(f"{part.path}: {part.unplaced}.")
-        elif any(flags.any() for part in parts for flags in part.located.values()):
-            parts[0].notes.append(
-                f"{parts[0].path}: no trace has a {key}, so its coordinates are zero; --geometry "
+                file.notes.append(f"{file.path}: {file.unplaced}.")
+        elif any(flags.any() for file in files for flags in file.located.values()):
+            files[0].notes.append(
+                f"{files[0].path}: no trace has a {key}, so its coordinates are zero; --geometry "
                 "gives positions."
             )
-    numbers = {NUMBERS["record"].get(part._headers)[0] for part in parts}
-    if len(numbers) < len(parts):
-        for number, part in enumerate(parts, 1):
-            NUMBERS["record"].put(part._headers, number)
-        parts[0].notes.append(
-            f"{parts[0].path}: some of the SEG-2 files share a shot number, so all are numbered "
+    numbers = {NUMBERS["record"].get(file._headers)[0] for file in files}
+    if len(numbers) < len(files):
+        for number, file in enumerate(files, 1):
+            NUMBERS["record"].put(file._headers, number)
+        files[0].notes.append(
+            f"{files[0].path}: some of the SEG-2 files share a shot number, so all are numbered "
             "from 1 in the order given."
         )

@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.array_part import grid_or_list
-from seisrecon.formats.arrays import LONGEST_AXIS, UnknownArray
+from seisrecon.formats.array_traces import grid_or_list
+from seisrecon.formats.axes import LONGEST_AXIS
 from seisrecon.formats.base import FileHeader
 from seisrecon.formats.das import open_das
 from seisrecon.formats.grid_reader import GAP_BYTES, GridReader
@@ -26,18 +26,19 @@ from seisrecon.formats.hdf5.file import (
 )
 from seisrecon.formats.hdf5.grid import Hdf5GridReader
 from seisrecon.formats.headers.words import HEADER_BYTES
-from seisrecon.formats.parts import Part
+from seisrecon.formats.labels import UnknownArray
 from seisrecon.formats.raw import BLOCK_BYTES, pieces
 from seisrecon.formats.segy.binary import BINARY_BYTES, BinaryHeader
 from seisrecon.formats.segy.samples import BY_NAME, IBM, IEEE, from_ibm, to_ibm
 from seisrecon.formats.segy.text import TEXT_BYTES
+from seisrecon.formats.trace_file import TraceFile
 from seisrecon.settings.reading import ReadOptions
 from seisrecon.traces import Array
 
 MOST_TEXT = TEXT_BYTES << 15  # SEG-Y counts its extended text headers in a signed short word
 
 
-def open_hdf5(path: Path, options: ReadOptions) -> Part | GridReader:
+def open_hdf5(path: Path, options: ReadOptions) -> TraceFile | GridReader:
     try:
         return _open_described(path, options)
     except UnknownArray as refusal:
@@ -46,11 +47,11 @@ def open_hdf5(path: Path, options: ReadOptions) -> Part | GridReader:
         return open_das(path, options, str(refusal))
 
 
-def _open_described(path: Path, options: ReadOptions) -> Part | GridReader:
+def _open_described(path: Path, options: ReadOptions) -> TraceFile | GridReader:
     with damage_reported(path), ExitStack() as stack:
         data = find_data(path, stack.enter_context(open_file(path)), options.dataset)
         if not options.axes and attribute(data, "axes") == TRACE_LIST_AXES:
-            return Hdf5Part(path, data)
+            return Hdf5TraceList(path, data)
         reader = Hdf5GridReader(path, data, options)
         if cache_bytes := reader.cache_bytes:
             stack.close()
@@ -71,7 +72,7 @@ def _rows(dataset: h5py.Dataset, indices: Array) -> Iterator[tuple[slice, Array]
         yield slice(first, stop), span if whole else span[indices[first:stop] - indices[first]]
 
 
-class Hdf5Part(Part):
+class Hdf5TraceList(TraceFile):
     def __init__(self, path: Path, data: h5py.Dataset) -> None:
         headers = member(path, data.parent, "headers")
         if (
