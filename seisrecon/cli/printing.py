@@ -52,8 +52,9 @@ def print_findings(found: Mapping[str, Any], *, quiet: bool) -> None:
         rows.append(("Band", f"{found['band'][0]:.3g} to {found['band'][1]:.3g} Hz"))
     if grid := found["grid"]:
         rows.append(("Grid", f"{grid['kind']}, {grid_text(grid['axes'], found['geometry'])}"))
-        if layout := {k: v for k, v in found["geometry"].items() if k not in UNPRINTED}:
-            rows.append(("Geometry", _pairs(layout)))
+    layout = {k: v for k, v in found.get("geometry", {}).items() if k not in UNPRINTED}
+    if "layout" in layout:
+        rows.append(("Geometry", _pairs(layout)))
     if run := found["run"]:
         if grid and "fill" in grid:
             gap = max(grid["largest_gap"].values(), key=lambda gap: gap["length"])
@@ -70,9 +71,9 @@ def print_findings(found: Mapping[str, Any], *, quiet: bool) -> None:
                 for when, f in found["fold"].items()
             ]
             rows.append(("Fold", "; ".join(parts)))
-        rivals = f", or {' or '.join(run['rivals'])} where better" * bool(run["rivals"])
+        others = f", or {' or '.join(run['rivals'])} where better" * bool(run["rivals"])
         tasks = f"{run['tasks']:,} tasks, {run['workers']} at a time"
-        rows.append(("Method", f"{found['method']} ({tasks}){rivals}"))
+        rows.append(("Method", f"{found['method']} ({tasks}){others}"))
         sizes = (size_text(run[f"{part}_bytes"]) for part in ("memory", "disk", "output"))
         rows.append(("Needs", "about {} of memory, {} of work space, {} of output".format(*sizes)))
         rows.append(("Time", f"about {duration_text(run['seconds'])} on {run['workers']} cores"))

@@ -89,7 +89,8 @@ def _from_traces(
     notes += idle_notes(reader.options, ["component"], "every trace is copied")
     if kind.needs_headers:
         notes += idle_notes(options, ["mark_interpolated"], "no trace is new")
-        notes += idle_notes(options, ["first_lines"], "the headers are copied")
+        if not adds_words:  # or else the headers say so
+            notes += idle_notes(options, ["first_lines"], "the headers are copied")
         if not (reader.options.sps or reader.options.geometry or options.azimuth_word):
             notes += idle_notes(reader.options, ["coordinate_scalar"], "the headers are copied")
         if adds_words:

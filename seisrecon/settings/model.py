@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
 
+from pydantic import model_validator
+
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.settings.repairing import RepairOptions
@@ -41,6 +43,12 @@ class Settings(
     TargetOptions,
     SolveOptions,
 ):
+    @model_validator(mode="after")
+    def _check_positions(self) -> Self:
+        if self.hold and self.at:
+            raise ValueError("hold and --at both choose the output's positions; leave one out")
+        return self
+
     def given(self) -> dict[str, Any]:
         """The plan's options that differ from their defaults, as JSON values."""
         return self.model_dump(mode="json", include=PLAN_NAMES, exclude_defaults=True)

@@ -134,7 +134,9 @@ class SolveOptions(Options):
             raise ValueError(f"paper cannot go with {addition}, which is ours; leave one out")
         radii = self.sigma.values() if isinstance(self.sigma, Mapping) else [self.sigma]
         if self.norm == "l0" and any(isinstance(r, float) and r % 1 for r in radii):
-            raise ValueError("sigma counts entries under l0: give a whole number or a percentage")
+            raise ValueError(
+                "sigma counts entries under l0: give a whole number or a percentage, as 1%"
+            )
         return self
 
     def _addition(self) -> str | None:
