@@ -277,6 +277,9 @@ class _UnitConverter:
         """`axis` is our name for the axis, or the meaning of a variable."""
         assert stated.values is not None
         values, unit = stated.values, stated.stated_unit
+        if unit == DEGREE and axis[0] == "h":  # an angle gather: these are no map coordinates
+            self.notes.append(f"{self.path}: each degree of '{stated.label}' counts as a metre.")
+            unit = METRE
         if unit is None or unit.system == "seconds":
             with np.errstate(invalid="ignore"):
                 is_whole = not np.nan_to_num(values % 1).any()
@@ -297,8 +300,8 @@ class _UnitConverter:
             self.notes.append(f"--units had no effect: no coordinate in {self.path} lacks a unit.")
         elif labels and not self._given:
             self.notes.append(
-                f"{self.path}: no unit of length is stated for {', '.join(labels)}, so metres are "
-                "assumed; --units names another."
+                f"{self.path}: no known unit of length is stated for {', '.join(labels)}, so "
+                "metres are assumed; --units names another."
             )
 
 

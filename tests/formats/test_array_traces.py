@@ -155,3 +155,10 @@ def test_a_makers_layout_through_dascore(path):
         assert reader.sampling.dt == pytest.approx(1 / 512)
         assert reader.grid.axes[1].positions.tolist() == [10, 12.5, 15]
         assert_array_equal(reader.read(slice(None)), data.T)
+
+
+def test_the_angles_of_a_gather_are_no_map_coordinates(path):
+    netcdf(path, {"data": ("angle time", noise(3, 5))}, angle=([5, 10, 15], "degrees"), time=TIME)
+    with opened(path, axes="hx,t") as reader:
+        assert reader.grid.axes[1].positions.tolist() == [5, 10, 15]
+        assert "each degree" in " ".join(reader.notes)

@@ -48,3 +48,10 @@ def test_auxiliary_channels_need_no_trace_code(tmp_path, channels, codes, receiv
     words = {13: ("i", channels), 29: ("h", codes), 81: ("i", receivers)}
     status = opened(segy(tmp_path / "a", counts(), words=words)).table().status
     assert status.tolist() == [Status.AUXILIARY] * auxiliary + [Status.LIVE] * (6 - auxiliary)
+
+
+def test_a_word_that_is_not_written_leaves_the_mark():
+    settings, blank = Settings(tile_word="237"), np.zeros((1, 240), np.uint8)
+    marks = Marks(WordMap(settings), settings, blank)
+    assert len(marks.notes(has_tiles=False, has_stations=True)) == 1
+    assert marks.as_reconstructed(blank)[0, 236:].tobytes() == b"RCON"

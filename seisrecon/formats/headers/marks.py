@@ -50,10 +50,11 @@ class Marks:
         self.words = requested_words(names, options)
         self.live_code = commonest(trace_codes(sample), 1)
         self._new_code = self.live_code + INTERPOLATED * options.mark_interpolated
-        self._over_mark = [
-            word for word in (names.chosen | self.words).values() if word.overlaps(MARK_WORD)
-        ]
         self._sample, self._names = sample, names
+
+    @property
+    def _over_mark(self) -> list[Word]:
+        return list(filter(MARK_WORD.overlaps, (self._names.chosen | self.words).values()))
 
     def as_reconstructed(self, headers: Array) -> Array:
         """A copy of dead traces' own headers, marked as live and reconstructed."""

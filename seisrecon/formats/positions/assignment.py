@@ -11,7 +11,7 @@ from seisrecon.formats.headers.codes import DUMMY_CODE, is_live, put_times, stat
 from seisrecon.formats.headers.coordinates import map_scalar, put_heights, put_points, separation
 from seisrecon.formats.headers.scan import POINTS, HeaderValues
 from seisrecon.formats.headers.words import HEIGHTS, TRACE_CODE, looks_like_float, parse_word
-from seisrecon.formats.positions.lists import GeometryTable
+from seisrecon.formats.positions.lists import GeometryTable, stray_point
 from seisrecon.formats.positions.sps import SpsSurvey
 from seisrecon.formats.raw import stamp
 from seisrecon.formats.units import METRE, map_units, parse_unit
@@ -51,10 +51,10 @@ class GeometryAssignment:
             raise InputError(f"{files[0]}: SPS has map coordinates. Give --units metres or feet.")
         self.units = stated and map_units(stated)
         everywhere = self.geometry.all_stations().converted(self._unit).positions
-        points = [getattr(everywhere, name) for name in POINTS[:2]]
+        self._stations = [getattr(everywhere, name) for name in POINTS[:2]]
         self._scalar = options.coordinate_scalar
         if self._scalar is None:
-            self._scalar = map_scalar(points, self._unit.system, DECIMETRES)
+            self._scalar = map_scalar(self._stations, self._unit.system, DECIMETRES)
 
     def _numbers(self, headers: Array) -> tuple[Array, Array]:
         return self.values.words["record"].get(headers), self.values.words["channel"].get(headers)
@@ -101,6 +101,8 @@ class GeometryAssignment:
                 "is this survey's, and that bytes 9 and 13 hold the record and channel."
             )
         notes = list(self.geometry.notes)
+        if stray := stray_point(np.concatenate(self._stations), self._unit.system):
+            notes.append(f"{self.geometry.name}: the station at {stray[1]}.")
         if lacking:
             notes.append(
                 f"{path}: {lacking} of {total} traces, {example}, have no {place}. They are set "

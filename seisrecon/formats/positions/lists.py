@@ -7,10 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import InputError
+from seisrecon.formats.headers.coordinates import METRES_PER_DEGREE
 from seisrecon.formats.headers.words import HEIGHTS, parse_word
 from seisrecon.formats.labels import MEANINGS
 from seisrecon.formats.positions.table import TextTable
 from seisrecon.formats.units import METRE, Unit, convert, parse_unit
+from seisrecon.geometry.gridding.limits import WILD
+from seisrecon.geometry.map_frame import FOOT
+from seisrecon.geometry.planar import as_points, centre, thin
 from seisrecon.traces import Array, Positions
 
 ELEVATIONS = {"sz": "source_surface_elevation", "rz": "receiver_group_elevation"}
@@ -19,6 +23,9 @@ LAYOUTS = {
     "sx sy rx ry": "", "mx my hx hy": "", "sx rx": "sy ry", "mx hx": "my hy",
     "mx my": "hx hy", "mx": "my hx hy", "x y": "sx sy rx ry hx hy",
 }  # fmt: skip
+# A point nearer to the centre than the first is never a stray: a coast may have many corners, and
+# its sea only a few far ones. One past the second always is, even if half of the points are there.
+STRAY_DISTANCES = (1e4, 2e6)
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,21 @@ def conversion_note(path: Path, unit: Unit | None, units: str | None) -> list[st
         f"{path} is in {unit.name}, and was converted to the input's {units}. If the input is not "
         f"in {units}, give --units."
     ]
+
+
+def stray_point(coordinates: Array, units: str) -> tuple[int, str] | None:
+    """The first of these (n, 2) points that lies far from the rest, and a sentence on it."""
+    if not len(coordinates):
+        return None
+    points = as_points(coordinates) * (METRES_PER_DEGREE if units == "degrees" else 1)
+    some = np.unique(thin(points, 20_000))
+    typical = np.quantile(np.abs(some - centre(some)), 0.5, method="higher")
+    apart = np.abs(points - centre(some))
+    if not (is_stray := apart > np.clip(WILD * typical, *STRAY_DISTANCES)).any():
+        return None
+    row = int(is_stray.argmax())
+    (x, y), far = coordinates[row], apart[row] * (FOOT if units == "feet" else 1) / 1000
+    return row, f"({x:.10g}, {y:.10g}) lies {far:,.0f} km from the rest. Look for a lost digit"
 
 
 class GeometryTable:
@@ -124,13 +146,12 @@ def read_position_table(path: Path) -> PositionList:
     table = TextTable(path, MEANINGS)
     found = _positions(table)
     # Record and channel numbers are optional here, so faulty ones are dropped with a note.
-    if names := [name for name in ("record", "channel") if name in table.names]:
+    for name in [name for name in ("record", "channel") if name in table.names]:
         with suppress(InputError):
-            if _is_whole(values := table.columns(names)).all():
-                found.positions.words.update(zip(names, values.T.astype(np.int64), strict=True))
-        if not found.positions.words:
-            listed = " and ".join(names)
-            found.notes.append(f"{path}: {listed} are not used, as some are not whole numbers.")
+            if _is_whole(values := table.columns([name])[:, 0]).all():
+                found.positions.words[name] = values.astype(np.int64)
+        if name not in found.positions.words:
+            found.notes.append(f"{path}: {name} is not used, as some cells are not whole numbers.")
     return found
 
 
@@ -145,7 +166,8 @@ def _positions(table: TextTable) -> PositionList:
         seen = f"only {' '.join(sorted(found))}" if found else "none of them"
         raise InputError(
             f"{path}: a table of positions needs a header line with the columns sx sy rx ry, or "
-            f"mx my with or without hx hy. This one names {seen}."
+            f"mx my with or without hx hy, and any unit in brackets a known one. This one names "
+            f"{seen}."
         )
     names = fitting[0]
     values = table.columns(names)

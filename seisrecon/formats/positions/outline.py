@@ -5,17 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from seisrecon.errors import InputError
-from seisrecon.formats.headers.coordinates import METRES_PER_DEGREE
 from seisrecon.formats.labels import MEANINGS
-from seisrecon.formats.positions.lists import conversion_note
+from seisrecon.formats.positions.lists import conversion_note, stray_point
 from seisrecon.formats.positions.table import TextTable
 from seisrecon.formats.units import convert
-from seisrecon.geometry.gridding.limits import WILD
-from seisrecon.geometry.planar import as_points, centre
 from seisrecon.traces import Array
 
 MOST_CORNERS = 100_000
-NEAREST_STRAY = 10_000  # metres; a coast may have many corners, and its sea only a few far ones
 # Points this near an edge, as a fraction of the largest coordinate, are on it: rounding, no more.
 ROUNDING = 1e-13
 
@@ -34,16 +30,8 @@ def read_outline(path: Path, units: str = "metres") -> tuple[Array, list[str]]:
         raise InputError(f"{path}: an outline may have {MOST_CORNERS:,} corners. Simplify it.")
     notes = conversion_note(path, unit := table.unit(["x", "y"]), units)
     corners = convert(corners, unit, units) if unit else corners
-    if len(corners):
-        points = as_points(corners) * (METRES_PER_DEGREE if units == "degrees" else 1)
-        apart = np.abs(points - centre(np.unique(points)))
-        typical = np.quantile(np.unique(apart), 0.5, method="higher")
-        if (is_stray := apart > max(WILD * typical, NEAREST_STRAY)).any():
-            raise table.refusal(
-                int(is_stray.argmax()),
-                f"this corner lies {apart[is_stray][0] / 1000:,.0f} km from the rest. Look for a "
-                "lost digit",
-            )
+    if stray := stray_point(corners, units):
+        raise table.refusal(*stray)
     corners = corners[(corners != np.roll(corners, -1, axis=0)).any(axis=1)]
     if len(corners) < 3 or np.linalg.matrix_rank(corners - corners[0]) < 2:
         raise InputError(f"{path}: an outline needs three corners that are not in one line.")

@@ -221,7 +221,7 @@ def test_longitudes_are_no_metres(saved):
 
 
 def test_a_corner_with_a_lost_digit(saved):
-    with pytest.raises(InputError, match=r"line 4: this corner lies 6,10\d km"):
+    with pytest.raises(InputError, match=r"line 4: \(452400, 678140\) lies 6,10\d km"):
         read_outline(saved("x,y\n452000,6781000\n452400,6781000\n452400,678140\n452000,6781400"))
 
 
@@ -262,3 +262,18 @@ def test_a_geometry_in_degrees(saved, tmp_path):
 def test_bad_geometries(saved, tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         opened(segy(tmp_path / "a", counts()), geometry=saved(content))
+
+
+def test_a_geometry_with_a_lost_digit_is_named(saved, tmp_path):
+    rows = [f"1,{n},4000,6000000,{4000 + n},{600000 if n == 3 else 6000000}" for n in range(1, 7)]
+    table = saved("\n".join(["record,channel,sx,sy,rx,ry", *rows]))
+    path = segy(tmp_path / "a", counts(6), words={9: ("i", 1), 13: ("i", range(1, 7))})
+    (note,) = opened(path, geometry=table).notes
+    assert f"{table}: the station at (4003, 600000) lies 5,400 km from the rest" in note
+
+
+@pytest.mark.parametrize("northings", [(6e6, 6e6, 6e5, 6.001e6), (6e6, 6e6, 6e5, 6e5)])
+def test_an_outline_with_lost_digits_is_refused(saved, northings):
+    rows = [f"{x},{y:.0f}" for x, y in zip((0, 900, 900, 0), northings, strict=True)]
+    with pytest.raises(InputError, match="km from the rest"):
+        read_outline(saved("\n".join(rows)))
