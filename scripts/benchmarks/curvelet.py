@@ -18,6 +18,7 @@ import spgl1
 from scipy.sparse.linalg import LinearOperator
 from threadpoolctl import threadpool_limits
 
+from benchmarks.running import Rows, Setup
 from seisrecon.methods.base import Block, Controls
 from seisrecon.methods.curvelet import Curvelet
 from seisrecon.optim.frames import fast_length, make_frame
@@ -25,7 +26,7 @@ from seisrecon.synthetic.damage import keep_mask
 from seisrecon.synthetic.surveys import make_survey
 from seisrecon.traces import Array
 
-TRACES, SAMPLES, DT = 96, 384, 0.004
+DT = 0.004
 OUR_LADDER = (2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 60)
 PEER_LADDER = (12, 25, 50, 100, 200)
 PYLOPS_WEIGHTS = (0.003, 0.03, 0.3)  # for data with a peak of one
@@ -90,10 +91,11 @@ def quickest(runs: Iterable[Run], snr: float) -> Run | None:
     return min((run for run in runs if run.snr >= snr), key=lambda run: run.seconds, default=None)
 
 
-def measure() -> list[tuple[str, str]]:
-    truth = make_survey("gather", receivers=TRACES, samples=SAMPLES, dt=DT).traces(np.arange(1))[0]
+def measure(setup: Setup) -> Rows:
+    traces, samples = (24, 64) if setup.tiny else (96, 384)
+    truth = make_survey("gather", receivers=traces, samples=samples, dt=DT).traces(np.arange(1))[0]
     truth /= np.abs(truth).max()
-    live = keep_mask(TRACES, 0.5, "jittered", np.random.default_rng(0))
+    live = keep_mask(traces, 0.5, "jittered", np.random.default_rng(0))
     peers: dict[str, list[Method]] = {
         "spgl1 with the curvelet frame": [by_spgl1],
         "PyLops f-k interpolation": [partial(by_pylops, weight=w) for w in PYLOPS_WEIGHTS],
@@ -103,7 +105,7 @@ def measure() -> list[tuple[str, str]]:
             timed(method, truth, live, 1)
         our_runs = [timed(ours, truth, live, count) for count in OUR_LADDER]
         best = max(our_runs)
-        rows = [(f"Curvelets, {TRACES} x {SAMPLES}", f"{best.snr:.1f} dB in {best.seconds:.2f} s")]
+        rows = [(f"Curvelets, {traces} x {samples}", f"{best.snr:.1f} dB in {best.seconds:.2f} s")]
         for name, methods in peers.items():
             runs = [timed(m, truth, live, count) for m in methods for count in PEER_LADDER]
             peer = quickest(runs, max(runs).snr - SLACK)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.running import Rows, Setup
 from seisrecon.formats import FileLayout, convert, open_reader, open_writer
 from seisrecon.formats.raw import blocks
 from seisrecon.settings.reading import ReadOptions, WriteOptions
@@ -44,7 +45,8 @@ def scan(path: Path) -> None:
         reader.table()
 
 
-def measure(folder: Path, megabytes: int = 1000) -> list[tuple[str, str]]:
+def measure(setup: Setup) -> Rows:
+    folder, megabytes = setup.folder, 2 if setup.tiny else 500
     count = megabytes * 10**6 // (240 + 4 * SAMPLES)
     options = ReadOptions(), WriteOptions()
     source, segy, hdf5 = (folder / name for name in ("in.sgy", "out.sgy", "out.h5"))

@@ -72,13 +72,11 @@ def mwni(data: Array, places: Array, bins: int, *, patch: int, **options: int) -
     return volume
 
 
-def _mwni_patch(
-    data: Array, places: Array, bins: int, *, parts: int, steps: int, rounds: int
-) -> Array:
+def _mwni_patch(data: Array, places: Array, bins: int, *, parts: int, steps: int) -> Array:
     """Minimise Σ |m(k)|² / P(k) subject to the binned data, by `steps` conjugate gradients.
 
-    P is the smoothed power of the last solution. A frequency starts from that of the one below,
-    and renews it `rounds` times. Each tile is binned in `parts` along each direction.
+    P is the smoothed power of the solution at the frequency below, which guards against aliases.
+    Each offset tile is binned in `parts` along each direction.
     """
     step, half = TILES[-1] / parts, round(REACH / (TILES[-1] / parts) - 0.01)
     index = np.rint(places / [1, 1, step, step]).astype(int) + np.array([0, 0, half, half])
@@ -112,20 +110,19 @@ def _mwni_patch(
     for spectrum in data[..., inside]:
         binned = np.zeros((windows, len(cells)), np.complex64)
         np.add.at(binned.T, owner, (spectrum / fold[owner].astype(np.float32)).T)
-        for _ in range(rounds):
-            model, residual = np.zeros_like(grid), binned.copy()
-            direction, before = 0 * model, np.inf
-            for _ in range(steps):
-                gradient = adjoint(residual)
-                weighted = power * gradient
-                size = dot(gradient, weighted)
-                direction, before = weighted + size / before * direction, size
-                image = forward(direction)
-                length = size / dot(image, image)
-                model += length * direction
-                residual -= length.reshape(-1, 1) * image
-            power = uniform_filter(np.square(np.abs(model)), (1, 3, 3, 1, 1), mode="wrap")
-            power = np.maximum(power / (power.max(axis=SPACE, keepdims=True) + 1e-30), 1e-7)
+        model, residual = np.zeros_like(grid), binned.copy()
+        direction, before = 0 * model, np.inf
+        for _ in range(steps):
+            gradient = adjoint(residual)
+            weighted = power * gradient
+            size = dot(gradient, weighted)
+            direction, before = weighted + size / before * direction, size
+            image = forward(direction)
+            length = size / dot(image, image)
+            model += length * direction
+            residual -= length.reshape(-1, 1) * image
+        power = uniform_filter(np.square(np.abs(model)), (1, 3, 3, 1, 1), mode="wrap")
+        power = np.maximum(power / (power.max(axis=SPACE, keepdims=True) + 1e-30), 1e-7)
         whole = scipy.fft.ifftn(model, axes=SPACE, norm="ortho")
         volume.append(whole[:, :bins, :bins, tiles][..., tiles])
     return np.array(volume)

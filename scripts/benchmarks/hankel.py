@@ -11,17 +11,15 @@ import importlib
 import io
 import time
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.io
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 import seisrecon
-
-Array = NDArray[Any]
+from benchmarks.running import Rows, Setup
+from seisrecon.traces import Array
 
 DT, BAND = 0.004, (5, 100)
 EVENTS = 3
@@ -29,7 +27,7 @@ NOISE = 0.25  # of the peak amplitude
 NOISY_SHARE = 0.02
 PYDRR_DAMPING, PYDRR_ITERATIONS = 2, 10
 # Each synthetic's shape, with time last, and the share of its traces that is recorded.
-SYNTHETICS = [((32, 32, 64), 0.5), ((10, 10, 10, 9, 32), 0.3)]
+SYNTHETICS = [((24, 24, 64), 0.5), ((8, 8, 6, 6, 32), 0.3)]
 
 
 def plane_events(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -88,11 +86,11 @@ def run_pydrr(recorded: Array) -> Array:
     return np.moveaxis(result, 0, -1)
 
 
-def inputs(data: Path | None) -> Iterator[tuple[str, Array, float]]:
-    for shape, fill in SYNTHETICS:
+def inputs(setup: Setup) -> Iterator[tuple[str, Array, float]]:
+    for shape, fill in [((10, 10, 32), 0.5)] if setup.tiny else SYNTHETICS:
         yield " x ".join(map(str, shape)), plane_events(shape, np.random.default_rng(1)), fill
-    if data is not None:
-        truth = np.moveaxis(scipy.io.loadmat(data / "plane5d.mat")["data5d"], 0, -1)
+    if setup.data:
+        truth = np.moveaxis(scipy.io.loadmat(setup.data / "plane5d.mat")["data5d"], 0, -1)
         yield "plane5d.mat", truth / truth.max(), 0.3
 
 
@@ -104,16 +102,14 @@ def timed(run: Callable[[Array], Array], recorded: Array, truth: Array) -> tuple
     return seisrecon.snr(truth, result), seconds
 
 
-def measure(data: Path | None = None) -> list[tuple[str, str]]:
+def measure(setup: Setup) -> Rows:
     """A label and a figure for each input, without and with noisy traces."""
-    if data is not None and not (data / "plane5d.mat").is_file():
-        raise SystemExit(f"{data} has no plane5d.mat")
     # Imports stay out of both times, and come before the limit so that it reaches every BLAS.
     load_pydrr()
     run_seisrecon(damage(plane_events((8, 8, 64), np.random.default_rng(1)), 0.5, 0))
     rows = []
     with threadpool_limits(1):
-        for name, truth, fill in inputs(data):
+        for name, truth, fill in inputs(setup):
             for noisy_share in (0, NOISY_SHARE):
                 recorded = damage(truth, fill, noisy_share)
                 ours, our_time = timed(run_seisrecon, recorded, truth)

@@ -25,10 +25,11 @@ MARGIN = 150.0  # the bins this near the edge are not scored
 SCORED = 4000
 TRACES_PER_SQUARE_METRE = 0.0235  # far from the edges
 SECOND = 250  # samples
-OPTIONS = (
-    f"--regularize --bin-by midpoint-offset --grid-angle 0 --bin-spacing {BIN} --offset-spacing "
-    f"{TILE} --bin-origin {CORNER.real},{CORNER.imag} --offset-range {-TILE},{TILE},{-TILE},{TILE}"
+BINS = (
+    f"--regularize --bin-by midpoint-offset --grid-angle 0 --bin-spacing {BIN} "
+    f"--bin-origin {CORNER.real},{CORNER.imag} --offset-spacing {TILE}"
 )
+OPTIONS = f"{BINS} --offset-range {-TILE},{TILE},{-TILE},{TILE}"
 
 
 class MutedEarth(FaultedEarth):

@@ -1,14 +1,13 @@
 """The paper's slice: 101 x 101 sources, 201 x 201 receivers, 80% missing, 1% outliers."""
 
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import h5py
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.running import Rows, report, seisrecon
+from benchmarks.running import Rows, Setup, seisrecon
 from seisrecon import snr
 from seisrecon.methods.base import Budget, Controls, Slice
 from seisrecon.methods.lowrank import LowRank
@@ -18,16 +17,7 @@ from seisrecon.synthetic import damage
 from seisrecon.synthetic.surveys import make_survey
 
 RANK, HERTZ, SWEEPS = 75, 3.0, 12
-BUDGETS = {"l2": 0.05, "l0": 0.01, "l1": 0.05, "linf": 0.002}  # shares
-
-
-def fastest(step: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        step()
-        times.append(time.perf_counter() - start)
-    return min(times)
+OUTLIERS = 0.01  # of the recorded entries
 
 
 def write_slice(path: Path, data: Slice) -> None:
@@ -41,7 +31,7 @@ def write_slice(path: Path, data: Slice) -> None:
             file[axis.name] = axis.positions
 
 
-def gemm_rate(side: int = 2500) -> float:
+def gemm_rate(side: int) -> float:
     square = np.random.default_rng(0).standard_normal((side, 2 * side), "f4").view(np.complex64)
     out = square.copy()
     start = time.perf_counter()
@@ -49,18 +39,25 @@ def gemm_rate(side: int = 2500) -> float:
     return 8 * side**3 / (time.perf_counter() - start)
 
 
-def sweep_cost(data: Slice, norm: str) -> tuple[float, float]:
+def sweep_cost(data: Slice, gemm_side: int) -> tuple[float, float]:
     """Seconds and share of a GEMM's rate: medians at full rank, of the paper's model and ball.
 
     A shared machine changes speed from second to second, so a GEMM runs after every sweep.
     """
-    budget = Budget(norm, BUDGETS[norm], is_share=True)
-    controls = Controls(budget, "sxrx", RANK, smooth=0, iterations=SWEEPS, threads=allowed_cores())
+    budget = Budget("l0", OUTLIERS, is_share=True)
+    controls = Controls(
+        budget,
+        matricization="sxrx",
+        rank=RANK,
+        smooth=0,
+        iterations=SWEEPS,
+        threads=allowed_cores(),
+    )
     start, before, costs = 0.0, 0.0, []
 
     def mark(sweep: Sweep) -> None:
         nonlocal start, before
-        seconds, after = time.perf_counter() - start, gemm_rate()
+        seconds, after = time.perf_counter() - start, gemm_rate(gemm_side)
         if sweep.factors[0].shape[1] == RANK:
             costs.append((seconds, sweep.flops / seconds / ((before + after) / 2)))
         time.sleep(0.1)  # until BLAS's threads have stopped spinning
@@ -74,50 +71,36 @@ def sweep_cost(data: Slice, norm: str) -> tuple[float, float]:
 def dense_sweep_seconds(side: int) -> float:
     """The three products with the dense matrix that Algorithm 4 as printed needs."""
     dense, factor = np.ones((side, side), np.complex64), np.ones((side, RANK), np.complex64)
-    return fastest(lambda: (dense @ factor) @ (factor.T @ dense))
+    start = time.perf_counter()
+    (dense @ factor) @ (factor.T @ dense)
+    return time.perf_counter() - start
 
 
-def measure(folder: Path, sources: int = 101) -> Rows:
+def measure(setup: Setup) -> Rows:
+    folder, sources = setup.folder, 15 if setup.tiny else 101
     survey, rng = make_survey("3d", sources=sources), np.random.default_rng(0)
     assert survey.grid is not None
     kept = damage.keep_mask(survey.grid.ensemble_shape, 0.8, "random", rng).ravel()
     parts = np.array_split(np.flatnonzero(kept), sources)
     values = np.concatenate(
-        [damage.add_spikes(survey.slice(p, HERTZ), 0.01, 1.5, rng) for p in parts]
+        [damage.add_spikes(survey.slice(p, HERTZ), OUTLIERS, 1.5, rng) for p in parts]
     )
     data = Slice(survey.grid, np.flatnonzero(kept), values, values != 0)
     write_slice(folder / "in.h5", data)
-    seconds, peak, *_ = seisrecon(
-        f"interpolate --norm l0 --rank {RANK} --report report.json in.h5 out.h5", folder
-    )
+    seconds, peak, *_ = seisrecon(f"interpolate --norm l0 --rank {RANK} in.h5 out.h5", folder)
     sample = rng.choice(np.flatnonzero(~kept), min(200, sources), replace=False)
     with h5py.File(folder / "out.h5") as file:
         found = np.array([file["data"][divmod(shot, sources)].ravel() for shot in sample])
     (folder / "out.h5").unlink()
-    quality, rank = (
-        snr(survey.slice(sample, HERTZ), found),
-        report(folder)["tasks"][0]["parameters"]["rank"],
+    yield (
+        "The paper's slice, whole command",
+        f"{snr(survey.slice(sample, HERTZ), found):.1f} dB in {seconds:.1f} s, "
+        f"peak {peak / 1e9:.2f} GB for {values.nbytes / 1e9:.2f} GB recorded",
     )
     with threadpool_limits(allowed_cores()):
         dense = dense_sweep_seconds(sources * (2 * sources - 1))
-        costs = {norm: sweep_cost(data, norm) for norm in BUDGETS}
-    shares = {norm: share for norm, (_, share) in costs.items()}
-    return [
-        ("The paper's slice, whole command", f"{seconds:.1f} s, {quality:.1f} dB at rank {rank}"),
-        (
-            "Against 150 dense sweeps",
-            f"{150 * dense / seconds:.0f} times as fast ({dense:.1f} s each)",
-        ),
-        (
-            "Its peak memory",
-            f"{peak / 1e9:.2f} GB, for {values.nbytes / 1e9:.2f} GB of recorded data",
-        ),
-        (
-            f"A sweep with ℓ0 at rank {RANK}",
-            f"{costs['l0'][0]:.2f} s, {shares['l0']:.0%} of a GEMM's rate",
-        ),
-        (
-            "A sweep's time over that with ℓ2",
-            ", ".join(f"{norm} {shares['l2'] / shares[norm]:.2f}" for norm in list(BUDGETS)[1:]),
-        ),
-    ]
+        sweep, share = sweep_cost(data, 200 if setup.tiny else 2500)
+    yield (
+        f"A sweep with ℓ0 at rank {RANK}",
+        f"{sweep:.2f} s, {share:.0%} of a GEMM's rate; a dense one takes {dense:.1f} s",
+    )

@@ -1,84 +1,102 @@
-"""5D regularisation at production size, on two Dask workers, and the plan for a larger one.
+"""5D regularisation at production size, and from it the plan for a larger survey.
 
-The command's own CPU time is the part that no cluster can share out.
+The large runs have short traces and write one offset tile, so that they take minutes. They show
+what grows with the number of traces: memory, and the command's own CPU time, which no cluster can
+share out. A small run with long traces and every tile gives the cost of the samples.
 """
 
-import shutil
-from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks.land import OPTIONS, Land
-from benchmarks.running import Rows, report, seisrecon, two_workers
+from benchmarks.land import BINS, OPTIONS, Land
+from benchmarks.running import CHOOSING, Measured, Rows, Setup, report, seisrecon, two_workers
 
-SHORT, LONG = 32, 1000  # samples
+SHORT, LONG = 16, 1000  # samples
+ONE_TILE = f"{BINS} --offset-range 0,0,0,0 --memory 1GB"
 PLANNED_TRACES, PLANNED_CORES = 100_000_000, 200
+FOLD = 2  # traces that the plan writes for each that it reads, as the `5d` layout does when large
 
 
-def costs(land: Land, options: str, folder: Path) -> tuple[Counter[str], Counter[str]]:
-    """What one run took in all, and the seconds of each of its stages."""
+class Run(NamedTuple):
+    read: int  # traces
+    written: int
+    snr: float
+    measured: Measured
+    stages: dict[str, float]  # seconds
+    disk: dict[str, int]  # bytes
+
+
+def write(land: Land, folder: Path) -> Path:
+    folder.mkdir()
     land.write(folder / "in.segy")
-    shutil.rmtree(folder / "work", ignore_errors=True)
-    job = f"interpolate {OPTIONS} {options} --work work --report report.json in.segy out.segy"
+    return folder
+
+
+def run(land: Land, options: str, folder: Path, workers: tuple = ()) -> Run:
+    job = f"interpolate {options} --work work --report report.json in.segy out.segy"
+    measured, made = seisrecon(job, folder, workers), report(folder)
+    disk = {
+        "input": (folder / "in.segy").stat().st_size,
+        "work": sum(path.stat().st_size for path in (folder / "work").rglob("*")),
+        "output": (folder / "out.segy").stat().st_size,
+    }
+    read, written = made["counts"]["live"], made["counts"]["cells"]
+    return Run(read, written, land.snr_of(folder / "out.segy"), measured, made["timings"], disk)
+
+
+def on_dask(land: Land, folder: Path) -> Run:
     with two_workers(folder) as (address, workers):
-        run = seisrecon(f"{job} --scheduler {address}", folder, workers)
-    made = report(folder)
-    totals = Counter(run._asdict())
-    totals.update(
-        traces=made["counts"]["live"],
-        written=made["counts"]["cells"],
-        input=(folder / "in.segy").stat().st_size,
-        work=sum(path.stat().st_size for path in (folder / "work").rglob("*") if path.is_file()),
-        output=(folder / "out.segy").stat().st_size,
+        return run(land, f"{ONE_TILE} --scheduler {address}", folder, workers)
+
+
+def described(large: Run) -> tuple[str, str]:
+    cost = large.measured
+    whole = cost.own_cpu + cost.workers_cpu
+    return (
+        f"{large.read:,} traces to {large.written:,}",
+        f"{large.snr:.1f} dB in {cost.seconds:.0f} s; {1e6 * whole / large.read:.0f} µs of CPU a "
+        f"trace, {cost.own_cpu / whole:.1%} of it in the command; peak {cost.peak_bytes / 1e9:.2f} "
+        f"GB there and {cost.worker_bytes / 1e9:.2f} GB in a worker",
     )
-    return totals, Counter(made["timings"])
 
 
-def _disk(totals: Counter[str]) -> str:
-    return ", ".join(f"{name} {totals[name] / 1e9:,.2f} GB" for name in ("input", "work", "output"))
-
-
-def measure(folder: Path, traces: int, memory: str) -> Rows:
-    """Short traces, so that the cost for each trace shows, and the disk suffices."""
-    land = Land.of_about(traces, SHORT)
-    totals, stages = costs(land, f"--memory {memory}", folder)
-    own, whole = totals["own_cpu"], totals["own_cpu"] + totals["workers_cpu"]
+def plan(large: Run, long: Run) -> Rows:
+    """Each cost is taken as proportional to the traces that cause it."""
+    written, both = FOLD * PLANNED_TRACES, (1 + FOLD) * PLANNED_TRACES
+    # Cross-validation works on a sample of the survey, and so does not grow with it.
+    seconds = sum(value for stage, value in long.stages.items() if stage not in CHOOSING)
+    shared = seconds / long.written * written / 3600
+    serial = large.measured.own_cpu / (large.read + large.written) * both / 3600
+    sizes = {
+        "input": long.disk["input"] / long.read * PLANNED_TRACES,
+        "work": long.disk["work"] / long.written * written,
+        "output": long.disk["output"] / long.written * written,
+    }
     yield (
-        f"{totals['traces']:,} traces of {SHORT} samples to {totals['written']:,}",
-        f"{totals['seconds']:,.0f} s, {land.snr_of(folder / 'out.segy'):.1f} dB",
+        f"Plan for {PLANNED_TRACES:,} such traces to {written:,}",
+        f"{shared:.0f} core-hours, and {serial:.1f} hours in the command: "
+        f"{serial + shared / PLANNED_CORES:.1f} hours on {PLANNED_CORES} cores",
     )
-    yield "Seconds by stage", ", ".join(f"{name} {value:.1f}" for name, value in stages.items())
-    yield (
-        f"Peak memory, with --memory {memory}",
-        f"command {totals['peak_bytes'] / 1e9:.2f} GB, "
-        f"largest worker {totals['worker_bytes'] / 1e9:.2f} GB",
-    )
-    yield "Disk", _disk(totals)
-    yield "The command's share of the CPU time", f"{own / whole:.1%}: {own:,.0f} s of {whole:,.0f}"
+    yield "Its disk", ", ".join(f"{name} {size / 1e12:.2f} TB" for name, size in sizes.items())
 
 
-def plan(folder: Path, traces: int) -> Rows:
-    """Two sizes with long traces. Their difference leaves out what is paid once, such as tuning."""
-    small, large = (costs(Land.of_about(n, LONG), "", folder) for n in (traces // 4, traces))
-    factor = (PLANNED_TRACES - large[0]["traces"]) / max(large[0]["traces"] - small[0]["traces"], 1)
-    totals, stages = (
-        Counter({name: big[name] + factor * max(big[name] - little[name], 0) for name in big})
-        for little, big in zip(small, large, strict=True)
-    )
-    for run, _ in (small, large):
-        yield (
-            f"{run['traces']:,} traces of {LONG:,} samples to {run['written']:,}",
-            f"{run['seconds']:.0f} s; CPU {run['own_cpu']:.0f} s in the command, "
-            f"{run['workers_cpu']:.0f} s in workers",
-        )
-    own, shared = totals["own_cpu"] / 3600, totals["workers_cpu"] / 3600
-    yield f"Extrapolated to {PLANNED_TRACES:,} traces", f"{totals['written']:,.0f} written"
+def measure(setup: Setup) -> Rows:
+    traces = setup.traces or (10_000 if setup.tiny else 10_000_000)
+    lesser, greater = Land.of_about(traces // 20, SHORT), Land.of_about(traces, SHORT)
+    long_land = Land(side=330, samples=32) if setup.tiny else Land(samples=LONG)
+    with ThreadPoolExecutor() as pool:  # the run on one core leaves another to make the surveys
+        folder = write(long_land, setup.folder / "long")
+        running = pool.submit(run, long_land, f"{OPTIONS} --jobs 1", folder)
+        folders = write(lesser, setup.folder / "lesser"), write(greater, setup.folder / "greater")
+    long = running.result()
+    yield described(on_dask(lesser, folders[0]))
+    large = on_dask(greater, folders[1])
+    yield described(large)
+    stages = (f"{stage} {value:.0f}" for stage, value in large.stages.items() if value >= 0.5)
+    yield "Its seconds by stage", ", ".join(stages)
     yield (
-        "Hours by stage, on two workers",
-        ", ".join(f"{name} {value / 3600:.1f}" for name, value in stages.items()),
+        f"{long.read:,} traces of {long_land.samples:,} samples to {long.written:,}, one core",
+        f"{long.snr:.1f} dB in {long.measured.seconds:.0f} s",
     )
-    yield "Core-hours", f"command {own:.1f}, workers {shared:.0f}"
-    yield (
-        f"Hours on {PLANNED_CORES} cores, if the disk keeps up",
-        f"{own + shared / PLANNED_CORES:.1f}",
-    )
-    yield "Disk", _disk(totals)
+    yield from plan(large, long)

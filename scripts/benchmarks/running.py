@@ -1,4 +1,4 @@
-"""Run the command and measure it from outside."""
+"""What a part is given and yields, and runs of the command that are measured from outside."""
 
 import json
 import os
@@ -12,7 +12,15 @@ from typing import Any, NamedTuple
 
 import psutil
 
-Rows = Iterable[tuple[str, str]]
+Rows = Iterable[tuple[str, str]]  # what was measured, and the figure
+CHOOSING = ("tune", "validate", "estimate")  # the report's stages that work on hidden traces
+
+
+class Setup(NamedTuple):
+    folder: Path  # empty, and removed afterwards
+    tiny: bool = False
+    traces: int | None = None
+    data: Path | None = None
 
 
 class Measured(NamedTuple):
@@ -29,7 +37,8 @@ def seisrecon(arguments: str, folder: Path, workers: Sequence[psutil.Process] = 
 
     start, idle, peak, worker_peak = time.perf_counter(), workers_cpu(), 0, 0
     command = [sys.executable, "-m", "seisrecon", *arguments.split(), "--overwrite", "--quiet"]
-    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+    with (folder / "log.txt").open("w") as log:
+        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
     family, looks = [psutil.Process(process.pid)], 0
     while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
         with suppress(psutil.Error):
@@ -41,7 +50,7 @@ def seisrecon(arguments: str, folder: Path, workers: Sequence[psutil.Process] = 
         time.sleep(0.03)
     process.returncode = os.waitstatus_to_exitcode(ended[1])
     if process.returncode:
-        raise SystemExit(f"'seisrecon {arguments}' failed")
+        raise RuntimeError(f"'seisrecon {arguments}' failed:\n{(folder / 'log.txt').read_text()}")
     own = ended[2].ru_utime + ended[2].ru_stime
     return Measured(time.perf_counter() - start, peak, own, worker_peak, workers_cpu() - idle)
 
@@ -73,3 +82,7 @@ def two_workers(folder: Path) -> Iterator[tuple[str, list[psutil.Process]]]:
 
 def report(folder: Path) -> dict[str, Any]:
     return json.loads((folder / "report.json").read_text())
+
+
+def choosing_seconds(made: dict[str, Any]) -> float:
+    return sum(made["timings"].get(stage, 0) for stage in CHOOSING)

@@ -3,19 +3,20 @@
 import json
 import subprocess
 import sys
+from itertools import islice
 from pathlib import Path
 
-from benchmarks.running import Rows, report, seisrecon
+from benchmarks.running import Rows, Setup, choosing_seconds, report, seisrecon
 
 SHOTS = "--missing-shots 50%"
-JOBS = {  # how each is made, damaged and run
-    "One gather": ("--kind gather", "--missing-traces 40%", ""),
-    "Fixed-spread line": ("--kind line", SHOTS, ""),
-    "Towed line off its grid": ("--kind towed --scatter 8", SHOTS, "--regularize"),
-    "3D grid": ("--kind 3d", SHOTS, ""),
-    "Nodes": ("--kind nodes --scatter 8", SHOTS, "--regularize"),
-    "Orthogonal land 3D": ("--kind orthogonal --scatter 5", "--missing-shots 30%", "--regularize"),
-    "Streamers": ("--kind streamer", "--missing-shots 30%", "--regularize"),
+JOBS = {  # how each kind of survey is made, damaged and run
+    "gather": ("", "--missing-traces 40%", ""),
+    "line": ("", SHOTS, ""),
+    "towed": ("--scatter 8", SHOTS, "--regularize"),
+    "3d": ("", SHOTS, ""),
+    "nodes": ("--scatter 8", SHOTS, "--regularize"),
+    "orthogonal": ("--scatter 5", "--missing-shots 30%", "--regularize"),
+    "streamer": ("", "--missing-shots 30%", "--regularize"),
 }
 
 
@@ -25,19 +26,16 @@ def foretold(options: str, folder: Path) -> float:
     return float(json.loads(printed)["run"]["seconds"])
 
 
-def measure(folder: Path) -> Rows:
-    rows = []
-    for name, (survey, damage, options) in JOBS.items():
-        seisrecon(f"synth {survey} out.segy", folder)
+def measure(setup: Setup) -> Rows:
+    folder, times, shares, ratios = setup.folder, [], [], []
+    for name, (survey, damage, options) in islice(JOBS.items(), 1 if setup.tiny else None):
+        seisrecon(f"synth --kind {name} {survey} out.segy", folder)
         seisrecon(f"degrade {damage} --noisy-traces 1% out.segy in.segy", folder)
         job = f"interpolate {options} --report report.json in.segy out.segy"
-        seconds, made = seisrecon(job, folder).seconds, report(folder)
-        checking = sum(made["timings"].get(stage, 0) for stage in ("tune", "validate", "estimate"))
-        rows.append(
-            (
-                f"{name}, {made['counts']['live']:,} traces",
-                f"{seconds:.1f} s, {checking / seconds:.0%} of it cross-validation; "
-                f"foretold {foretold(options, folder):.1f} s",
-            )
-        )
-    return rows
+        seconds = seisrecon(job, folder).seconds
+        times.append(f"{name} {seconds:.1f}")
+        shares.append(choosing_seconds(report(folder)) / seconds)
+        ratios.append(foretold(options, folder) / seconds)
+    yield "Seconds for `synth`'s surveys", ", ".join(times)
+    yield "Cross-validation's fraction of those", f"{min(shares):.0%} to {max(shares):.0%}"
+    yield "What `inspect` foretells", f"{min(ratios):.1f} to {max(ratios):.1f} times the real time"

@@ -10,6 +10,7 @@ import time
 from paper.spglr import spglr
 from paper.volumes import Volume, factor_model, low_rank, strips
 
+from benchmarks.running import Rows, Setup
 from seisrecon.methods.base import Budget, Controls, Slice
 from seisrecon.pipeline.execute.resources import allowed_cores
 from seisrecon.traces import Array
@@ -41,7 +42,9 @@ def our_curve(volume: Volume, data: Slice, rank: int, enough: float) -> list[Poi
     curve: list[Point] = []
     for sweeps in SWEEPS:
         budget, cores = Budget("l2", 0.0), allowed_cores()
-        controls = Controls(budget, "sxrx", rank, smooth=0, iterations=sweeps, threads=cores)
+        controls = Controls(
+            budget, matricization="sxrx", rank=rank, smooth=0, iterations=sweeps, threads=cores
+        )
         time.sleep(0.2)  # until BLAS's threads have stopped spinning from the scoring
         start = time.perf_counter()
         models = [low_rank(data, controls)[0] for _ in range(REPEATS)]
@@ -51,7 +54,8 @@ def our_curve(volume: Volume, data: Slice, rank: int, enough: float) -> list[Poi
     return curve
 
 
-def measure(sources: int = 36, rank: int = 30, iterations: int = 150) -> list[tuple[str, str]]:
+def measure(setup: Setup) -> Rows:
+    sources, rank, iterations = (12, 6, 60) if setup.tiny else (36, 30, 150)
     volume = Volume.make(sources)
     data = volume.record(0.8, has_outliers=False)
     theirs = baseline_curve(volume, data, rank, iterations)

@@ -71,7 +71,9 @@ def _solutions(
     for name, label in NORMS.items():
         ball = BALLS[name](volume.noise_norm(data, BALLS[name]))
         budget = Budget(name, ball.radius)
-        controls = Controls(budget, "sxrx", rank=setup.rank, smooth=0, iterations=setup.sweeps)
+        controls = Controls(
+            budget, matricization="sxrx", rank=setup.rank, smooth=0, iterations=setup.sweeps
+        )
         start = time.perf_counter()
         model, _ = low_rank(data, controls)
         yield label, time.perf_counter() - start, model, within_ball(model, data, ball)

@@ -1,6 +1,31 @@
 """The cases on public data. Each takes the data's folder and a seed; its docstring credits them.
 
-docs/contributing.md lists the files and where they come from.
+The project holds no outside data. These files are converted from public GitHub repositories, under
+their own licences. Time is the last axis, and `positions` has a row of source x, y and receiver
+x, y for each trace.
+
+pinnslope.npz: data (100, 650)
+    DeepWave-KAUST/PINNslope
+gom_shot.npz: data (2048, 180), with time first
+    DIG-Kaust/MultiCompSlopesInterpolation
+stratton_shots.npz: data (2, 80, 700)
+    hdspgroup/9836_seismic_project
+beaufort_stack.npz: data (512, 896), and the mask `kept`
+    lexiaoheng/Zero-Shot-Self-Consistancy-Learnin-for-Seismic-Reconstrutiong
+viking_shots.npz: data (16, 128, 128), and the mask `kept_shots`
+    luismiguel13/DIPsgr
+suez_slice.npz: data (354, 354), complex
+    saravkin/SPGL1Exp
+dlpocs_cube.npz: data and observed (32, 32, 126), and the mask `kept`
+    omarmohamed15/DLPOCS_Reconstruction
+plane5d.mat: as published
+    aaspip/data
+east_texas_line.npz: data (18, 33, 1501) at 2 ms, and positions
+    Azinkarimzad/imaging_underground
+lsu_line.npz: data (48, 48, 700) at 1 ms, and positions
+    gllore/App-SeismicUnixGui
+salees_line.npz: data (31, 60, 700) at 1 ms from 0.1 s, and positions
+    HZeyen/PyRefra
 """
 
 from collections.abc import Callable

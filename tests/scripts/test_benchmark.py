@@ -1,6 +1,4 @@
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,27 +7,58 @@ import pytest
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 
 
-def test_the_production_part_runs_at_a_tiny_size(tmp_path):
-    command = [sys.executable, SCRIPTS / "benchmark.py", "production", "--traces", "1000"]
-    shown = subprocess.run([*command, "--scratch", tmp_path], capture_output=True, text=True)
-    assert shown.returncode == 0, shown.stderr
+@pytest.fixture(autouse=True)
+def scripts(monkeypatch):
+    monkeypatch.syspath_prepend(SCRIPTS)
 
-    def figure(pattern):
-        return float(re.search(pattern, shown.stdout)[1].replace(",", ""))
 
-    assert 700 < figure(r"([\d,]+) traces of 32 samples") < 1600
-    assert figure(r"(\S+) dB") > 15
-    assert 0.03 < figure(r"largest worker (\S+) GB") < 1
-    assert 0 < figure(r"CPU time \| (\S+)%") < 100
-    assert not any(tmp_path.iterdir())
+def test_a_part_renews_its_own_rows_though_another_fails(monkeypatch, tmp_path, capsys):
+    import benchmark
+    from benchmarks import files, job
+
+    page = tmp_path / "page.md"
+    page.write_text("| job | old | 1 |\n| files | old | 2 |\n| files | older | 3 |\n\nText\n")
+    measure = files.measure
+    monkeypatch.setattr(benchmark, "PAGE", page)
+    monkeypatch.setattr(files, "measure", lambda setup: measure(setup._replace(tiny=True)))
+    monkeypatch.setattr(job, "measure", lambda setup: 1 / 0)
+    assert benchmark.main(["job", "files", "--manual", "--scratch", str(tmp_path)]) == 1
+    printed = capsys.readouterr()
+    row = printed.out.splitlines()[-1]
+    assert re.fullmatch(r"\| files \| 2 MB .* \| scan headers [\d.]+, .* HDF5 [\d.]+ \|", row)
+    assert page.read_text() == f"| job | old | 1 |\n{row}\n\nText\n"
+    assert "FAILED: job" in printed.err
+    assert list(tmp_path.iterdir()) == [page]
+
+
+def test_low_rank_reaches_the_best_of_spglr(tmp_path):
+    from benchmarks import spglr
+    from benchmarks.running import Setup
+
+    first, *ratios = spglr.measure(Setup(tmp_path, tiny=True))
+    ours, theirs = (float(re.search(r"(\S+) dB", cell)[1]) for cell in first)
+    assert ours > theirs - 0.25 > 5
+    assert [" times (" in figure for _, figure in ratios] == [True, True]
+
+
+def test_the_plan_scales_each_cost_by_its_own_traces():
+    from benchmarks.production import Run, plan
+    from benchmarks.running import Measured
+
+    large = Run(9_000_000, 1_000_000, 30, Measured(0, 0, 60, 0, 0), {}, {})
+    disk = {"input": 4 * 10**7, "work": 9 * 10**7, "output": 12 * 10**7}
+    long = Run(10_000, 30_000, 30, None, {"solve": 50, "write": 4, "tune": 99}, disk)
+    assert [figure for _, figure in plan(large, long)] == [
+        "100 core-hours, and 0.5 hours in the command: 1.0 hours on 200 cores",
+        "input 0.40 TB, work 0.60 TB, output 0.80 TB",
+    ]
 
 
 @pytest.mark.parametrize(
     ("peer", "options"),
-    [("mwni", {"parts": 1, "steps": 10, "rounds": 1}), ("alft", {"picks": 30, "orders": 1})],
+    [("mwni", {"parts": 1, "steps": 10}), ("alft", {"picks": 30, "orders": 1})],
 )
-def test_a_peer_joins_its_windows_and_patches_without_seams(monkeypatch, peer, options):
-    monkeypatch.syspath_prepend(SCRIPTS)
+def test_a_peer_joins_its_windows_and_patches_without_seams(peer, options):
     from benchmarks import fourier, land
     from scoring.jobs import Job, snr
 

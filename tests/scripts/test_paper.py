@@ -113,8 +113,3 @@ def test_spglr_finds_the_nuclear_norm_solution(load, dense):
     model = (left @ right.T).ravel()
     assert np.linalg.norm(A @ model - data.values.ravel()) == pytest.approx(sigma, rel=1e-3)
     assert np.linalg.norm(model - exact.x) < 0.03 * np.linalg.norm(exact.x)
-
-
-def test_the_benchmark_reports_both_ratios(load):
-    figures = load("benchmarks.spglr").measure(sources=5, rank=3, iterations=10)
-    assert [" times (" in figure for _, figure in figures] == [False, True, True]
