@@ -64,7 +64,7 @@ class Ball(ABC):
         return type(self)(float(self.radius / unit))
 
 
-def _share_within(values: Array, level: float) -> Array:
+def _fraction_within(values: Array, level: float) -> Array:
     """min(1, level / |values|), in few passes; zero at level zero."""
     moduli = np.abs(values)
     moduli = moduli if moduli.dtype.kind == "f" and moduli.ndim else np.array(moduli, float)
@@ -126,8 +126,8 @@ class L1Ball(Ball):
 
     @staticmethod
     def apply(values: Array, level: float) -> Array:
-        share = _share_within(values, level)
-        return values * np.subtract(1, share, out=share)
+        fraction = _fraction_within(values, level)
+        return values * np.subtract(1, fraction, out=fraction)
 
     @staticmethod
     def clipping(level: float) -> tuple[float, float, float]:
@@ -170,7 +170,7 @@ class LInfBall(Ball):
 
     @staticmethod
     def apply(values: Array, level: float) -> Array:
-        return values * _share_within(values, level)
+        return values * _fraction_within(values, level)
 
     @staticmethod
     def clipping(level: float) -> tuple[float, float, float]:

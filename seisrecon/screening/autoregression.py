@@ -16,7 +16,7 @@ from seisrecon.traces import Array
 ORDER = 24
 WINDOWS = 800  # stretches of trace that the filter is fitted to
 REWEIGHTINGS = 3
-WHITENING = 1e-8  # share of the power; bounds how much a repair can amplify rounding noise
+WHITENING = 1e-8  # fraction of the power; bounds how much a repair can amplify rounding noise
 SLAB = 64  # samples filtered by one matrix product
 
 

@@ -28,7 +28,7 @@ from seisrecon.traces import Array
 LONGEST = 48  # samples
 GAP = 4  # the longest step between the odd samples of one burst
 ROUGH = 8.0  # times the peak roughness nearby
-SMOOTH = 0.5  # roughness as a share of amplitude; in white noise it is about 1.4
+SMOOTH = 0.5  # roughness as a fraction of amplitude; in white noise it is about 1.4
 UNECHOED = 2.5  # times what any two neighbours reach within two blocks
 NEGLIGIBLE_BURST = 3  # times a negligible spike
 
@@ -51,7 +51,7 @@ def find_bursts(recorded: Array, despiked: Array, spikes: Array, levels: Levels)
     is_tall &= peaks > times_usual(UNECHOED) * levels.neighbours.reached_by(2, widen(peaks, 2))
     rough_reach = widen(rough_peaks, 2)
     echoes = levels.neighbours.reached_by(2, rough_reach)
-    # Where it is weaker than the trace's signal, one of the two nearest is witness enough.
+    # Where it is weaker than the trace's signal, it is signal if one of the two nearest has it.
     nearest = rough_reach[levels.neighbours.index[:, :2]].max(axis=1)
     echoes = np.where(peaks < 0.5 * levels.strengths[:, None], np.maximum(echoes, nearest), echoes)
     is_jagged &= rough_peaks > times_usual(2 * UNECHOED) * echoes

@@ -19,14 +19,14 @@ UPPER_HALF = slice(BAND_EDGES.index(1 / 4), BANDS.stop)
 TONE = BANDS.stop  # in the strongest two neighbouring frequencies
 SUSTAINED = TONE + 1  # that three quarters of the record reach, mutes aside
 POWER = SUSTAINED + 1
-PEAK_TIME = POWER + 1  # as a share of the record
-LOST = PEAK_TIME + 1  # the share of the trace that spikes and bursts took
+PEAK_TIME = POWER + 1  # as a fraction of the record
+LOST = PEAK_TIME + 1  # the fraction of the trace that spikes and bursts took
 REVERSED = LOST + 1  # one if the trace has the opposite sign to its neighbours
-LIKENESS = REVERSED + 1  # its best correlation with a neighbour
-CYCLES = LIKENESS + 1  # in the record, of the strongest tone
-MUTED = CYCLES + 1  # the share of the record before the first sample that is not zero
+CORRELATION = REVERSED + 1  # its best correlation with a neighbour
+CYCLES = CORRELATION + 1  # in the record, of the strongest tone
+MUTED = CYCLES + 1  # the fraction of the record before the first sample that is not zero
 FEATURES = MUTED + 1
-LEAST_SHARE = 0.004  # of a trace's power; how far below this a part lies does not matter
+LEAST_FRACTION = 0.004  # of a trace's power; how far below this a part lies does not matter
 UNDER_SIGNAL = 0.25  # of the signal's power lies in the bands that swell is sought in
 SILENT = -200.0  # the log power of a trace of zeros, below that of any float32
 
@@ -53,7 +53,7 @@ def measure(traces: Array, lost: Array, live: Array, policy: Policy) -> Array:
     scaled -= 1e-9
 
     spectra = rfft(scaled)
-    likeness, is_reversed = _compare_neighbours(spectra, count, live, policy)
+    correlation, is_reversed = _compare_neighbours(spectra, count, live, policy)
     squares = spectra.view(np.float32)
     squares *= squares
     spectrum = squares[:, ::2] + squares[:, 1::2]
@@ -71,10 +71,10 @@ def measure(traces: Array, lost: Array, live: Array, policy: Policy) -> Array:
     out = np.empty((len(traces), FEATURES), np.float32)
     with np.errstate(divide="ignore"):
         out[:, POWER] = np.maximum(np.log(power) + 2 * np.log(peaks), SILENT)
-    out[:, :POWER] = np.log(parts / power[:, None] + LEAST_SHARE) + out[:, POWER, None]
+    out[:, :POWER] = np.log(parts / power[:, None] + LEAST_FRACTION) + out[:, POWER, None]
     out[:, PEAK_TIME], out[:, CYCLES] = peak_times / count, cycles
     out[:, MUTED] = _leading_zeros(traces) / count
-    out[:, LOST], out[:, REVERSED], out[:, LIKENESS] = lost, is_reversed, likeness
+    out[:, LOST], out[:, REVERSED], out[:, CORRELATION] = lost, is_reversed, correlation
     return out
 
 
@@ -123,10 +123,10 @@ def _compare_neighbours(
     troughs = -correlations.min(axis=1) * scales
     agreement = correlations.max(axis=1) * scales - troughs
 
-    agreements, likenesses, gaps = map(_around_each_trace, (agreement, troughs, gaps))
+    agreements, opposed, gaps = map(_around_each_trace, (agreement, troughs, gaps))
     is_inside = gaps[OWN].all(axis=0)
     least = np.where(is_inside, *map(policy.correlation, (ALIKE, ALIKE_AT_AN_END)))
-    is_opposed = (agreements[OWN] < -MARGIN) & (likenesses[OWN] > least)
+    is_opposed = (agreements[OWN] < -MARGIN) & (opposed[OWN] > least)
     for trace in np.flatnonzero((is_opposed == (gaps[OWN] > 0)).all(0) & is_opposed.any(0)):
         is_reversed[order[trace]] = _is_odd_one_out(agreements[:, trace], gaps[:, trace])
     # Ringing data correlate about as well at either sign, so there the lag must fit too.
@@ -134,7 +134,7 @@ def _compare_neighbours(
     is_even &= (gaps[WITNESSES] > 0) & (agreements[OWN].max(axis=0) < MARGIN)
     if is_even.any():
         is_reversed[order] |= is_even & (_break_in_dip(cross) > policy.correlation(SAME_DIP))
-    best[order] = (likenesses[OWN] + np.maximum(agreements[OWN], 0)).max(axis=0)
+    best[order] = (opposed[OWN] + np.maximum(agreements[OWN], 0)).max(axis=0)
     return best, is_reversed
 
 

@@ -61,14 +61,14 @@ def screen_gather(
 
 
 def screen_gathers(values: Array, live: Array, options: RepairOptions) -> GatherScreening:
-    """The same for (ensembles, *channel_shape, samples). No gather has a say in another."""
+    """The same for (ensembles, *channel_shape, samples). Gathers are screened independently."""
     bad, repaired = np.zeros(values.shape, bool), values.copy()
     features = np.zeros((*live.shape, FEATURES), np.float32)
     policy = Policy.of(options)
     for batch in _batches(live, values.shape[-1]):
         traces = values[batch][live[batch]].astype(np.float32, copy=False)
         owners, lost = batch.start + np.nonzero(live[batch])[0], np.zeros(len(traces))
-        for gather in _unsettled(traces, owners, _neighbours(live[batch]), policy):
+        for gather in _rough_gathers(traces, owners, _neighbours(live[batch]), policy):
             rows, own = slice(*np.searchsorted(owners, [gather, gather + 1])), live[gather]
             found, lost[rows] = _despike(traces[rows], _neighbours(own[None]), policy)
             bad[gather][own] = found
@@ -97,7 +97,7 @@ def _cached_neighbours(shape: tuple[int, ...], live: bytes) -> Neighbours:
     return find_neighbours(np.frombuffer(live, bool).reshape(shape), NEIGHBOURS)
 
 
-def _unsettled(traces: Array, owners: Array, neighbours: Neighbours, policy: Policy) -> Array:
+def _rough_gathers(traces: Array, owners: Array, neighbours: Neighbours, policy: Policy) -> Array:
     """The gathers that may have spikes or bursts, given the gather that owns each trace.
 
     The others are smooth and even, but for a few traces that are noisy throughout.
@@ -113,12 +113,12 @@ def _unsettled(traces: Array, owners: Array, neighbours: Neighbours, policy: Pol
         is_low = peaks <= np.maximum(policy.amplitude(TOWERING) * beside, 3 * floor)
     is_noisy = is_smooth.mean(axis=1) < 0.1
     is_odd = ~is_noisy & ~(is_smooth & is_low).all(axis=1)
-    noisy_share = np.bincount(owners, is_noisy) / np.maximum(np.bincount(owners), 1)
-    return np.flatnonzero((noisy_share > 0.1) | (np.bincount(owners, is_odd) > 0))
+    noisy_fraction = np.bincount(owners, is_noisy) / np.maximum(np.bincount(owners), 1)
+    return np.flatnonzero((noisy_fraction > 0.1) | (np.bincount(owners, is_odd) > 0))
 
 
 def _despike(traces: Array, neighbours: Neighbours, policy: Policy) -> tuple[Array, Array]:
-    """Repair `traces` in place. Returns the bad samples, and the share of each trace that is lost.
+    """Repair `traces` in place. Returns the bad samples, and each trace's lost fraction.
 
     A kind that is switched off is still repaired, or it would pass for another, but is not bad.
     """
@@ -129,7 +129,7 @@ def _despike(traces: Array, neighbours: Neighbours, policy: Policy) -> tuple[Arr
     traces[bad] = repaired[bad] * unit
     if policy.ignored:
         bad &= policy.seeks(np.where(in_bursts(bad), Reason.BURST, Reason.SPIKES))
-    return bad, _lost_shares(repaired, bad, neighbours)
+    return bad, _lost_fractions(repaired, bad, neighbours)
 
 
 def _find_and_repair(traces: Array, neighbours: Neighbours, policy: Policy) -> tuple[Array, Array]:
@@ -161,16 +161,16 @@ def _holes(bad: Array) -> Array:
     return holes & ~bad
 
 
-def _lost_shares(repaired: Array, bad: Array, neighbours: Neighbours) -> Array:
-    """The share of each trace that was bad, or of its neighbours' energy in its long gaps."""
+def _lost_fractions(repaired: Array, bad: Array, neighbours: Neighbours) -> Array:
+    """The fraction of each trace that was bad, or of its neighbours' energy in its long gaps."""
     rows, times = locate(bad)
     lost = np.bincount(rows, minlength=len(bad)) / bad.shape[1]
     is_long = run_lengths(rows, times, 1) > LONG_GAP
     for row in np.unique(rows[is_long]):
         energy = np.square(repaired[neighbours.index[row]], dtype=np.float64)
         gaps = times[is_long & (rows == row)]
-        shares = energy[:, gaps].sum(axis=1) / (energy.sum(axis=1) + 1e-300)
-        lost[row] = max(lost[row], np.median(shares))
+        fractions = energy[:, gaps].sum(axis=1) / (energy.sum(axis=1) + 1e-300)
+        lost[row] = max(lost[row], np.median(fractions))
     return lost
 
 

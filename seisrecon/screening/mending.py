@@ -24,7 +24,7 @@ NEIGHBOURS = 4  # that show what a trace should look like; more would blur a ste
 REACH = 16  # samples on each side whose misfit a suspect sample is compared with
 SAMPLE_MISFIT = 4.0  # times their mean square
 TRACE_MISFIT = 1.5  # times the mean square misfit of the trusted traces nearby
-CLOSE_FIT = 0.1  # a squared misfit under this share of the model's power always passes
+CLOSE_FIT = 0.1  # a squared misfit under this fraction of the model's power always passes
 COMPARED = 6
 WIDEST_GAIN = 6.0  # of a sound trace over the model, or under it
 SAME_SHOT = 0.5  # the correlation with the model of a shot that differs only in strength
@@ -38,7 +38,7 @@ WORTH = 0.1  # of a trace's power; a filter could cost more signal than so littl
 
 @dataclass(frozen=True)
 class Suspicions:
-    """What is held against a gather of (*channel_shape, samples)."""
+    """What the screen and the solve suspect in a gather of (*channel_shape, samples)."""
 
     spikes: Array  # like the gather, bool: the screen's spikes and bursts
     guesses: Array  # like the gather: the best value for each of those samples
@@ -167,7 +167,7 @@ def confirm(
         stays = np.repeat(np.add.reduceat(misfit[rows, times], starts) > allowed, sizes)
     if whole.any():
         allowed = close_fit * np.mean(predicted[whole] ** 2, axis=1)
-        # Other suspect traces count as perfect fits, so that a cluster cannot vouch for itself.
+        # Other suspect traces count as perfect fits, or a cluster would raise its own limit.
         usual = np.where(doubted, 0, misfit).sum(axis=1) / np.maximum((~doubted).sum(axis=1), 1)
         beside = find_neighbours(live[None], COMPARED).median(usual[:, None], whole)[:, 0]
         allowed = np.maximum(allowed, policy.power(TRACE_MISFIT) * beside)
@@ -188,8 +188,8 @@ def unexplained(
     data, predicted = recorded.astype(np.float64), model.astype(np.float64)
     shared, power = np.vecdot(data, predicted), np.vecdot(predicted, predicted)
     energy = np.vecdot(data, data)
-    likeness = shared / np.sqrt(power * energy + 1e-300)
-    if doubted.mean() > 0.5 and np.median(likeness) > SAME_SHOT:
+    correlation = shared / np.sqrt(power * energy + 1e-300)
+    if doubted.mean() > 0.5 and np.median(correlation) > SAME_SHOT:
         return np.zeros_like(doubted)
     widest = policy.amplitude(WIDEST_GAIN)
     gains = np.clip(shared / (power + 1e-300), 1 / widest, widest)
@@ -233,8 +233,8 @@ def _filtered(
     (beside, size), recorded = _levelled(beside), _unmuted(trace)
     left = trace - steady.drift - steady.hum
     is_narrow, patches = suspected in NARROW_BANDS, None
-    # A well-planted receiver is stronger, and no worse. But only the plain model may replace it.
-    if _likeness(left, model) > ALIKE and (gain := left @ model / _energy(model)) > 1:
+    # A well-planted receiver is stronger, and no worse. Only the unscaled model may replace it.
+    if _correlation(left, model) > ALIKE and (gain := left @ model / _energy(model)) > 1:
         patches = find_patches(left, gain * model * recorded, gain * beside, is_narrow, policy)
     if patches is None or patches.reason in WHOLLY_REPLACED:
         patches = find_patches(left, model * recorded, beside, is_narrow, policy)
@@ -278,16 +278,16 @@ def _rescaled(
 
 def _gain(trace: Array, model: Array, sizes: Array, suspected: int) -> float:
     """The trace's strength and sign against what is expected, or 1 if it is unlike signal."""
-    likeness = _likeness(trace, model)
+    correlation = _correlation(trace, model)
     # The screen has compared these two kinds with their neighbours, so a poor model is no bar.
-    is_shown = abs(likeness) > ALIKE or suspected in (Reason.REVERSED, Reason.WRONG_GAIN)
+    is_shown = abs(correlation) > ALIKE or suspected in (Reason.REVERSED, Reason.WRONG_GAIN)
     if suspected in (Reason.BIAS_OR_DRIFT, Reason.SWELL) or not is_shown:
         return 1.0
     # A good model has the trace's strength. Under a poor one, the neighbours' `sizes` tell.
-    modelled, sureness = np.linalg.norm(model), max(abs(likeness), 1e-9)
-    size = np.clip(np.median(sizes), modelled * sureness, modelled / sureness)
+    modelled, match = np.linalg.norm(model), max(abs(correlation), 1e-9)
+    size = np.clip(np.median(sizes), modelled * match, modelled / match)
     size = float(np.clip(size, sizes.min(), sizes.max()))
-    is_reversed = likeness < (0 if suspected == Reason.REVERSED else -ALIKE)
+    is_reversed = correlation < (0 if suspected == Reason.REVERSED else -ALIKE)
     return float(np.linalg.norm(trace)) / size * (-1 if is_reversed else 1)
 
 
@@ -313,7 +313,7 @@ def _energy(values: Array) -> float:
     return float(values @ values)
 
 
-def _likeness(trace: Array, model: Array) -> float:
+def _correlation(trace: Array, model: Array) -> float:
     return float(trace @ model / (np.linalg.norm(trace) * np.linalg.norm(model) + 1e-300))
 
 

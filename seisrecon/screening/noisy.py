@@ -2,8 +2,8 @@
 
 Each log power of a trace is expected to be the survey's median at its offset, plus the median
 departure from that of its neighbours in the gather, which carries the shot's strength. Below,
-`excess` is the log of each part's power, and of the whole, over what is expected, and `shares` is
-the log of each part's fraction of the trace's power.
+`excess` is the log of each part's power, and of the whole, over what is expected, and `fractions`
+is the log of each part's fraction of the trace's power.
 """
 
 import math
@@ -23,8 +23,8 @@ from seisrecon.screening.expectations import (
 )
 from seisrecon.screening.features import (
     BANDS,
+    CORRELATION,
     CYCLES,
-    LIKENESS,
     LOST,
     MUTED,
     PEAK_TIME,
@@ -45,15 +45,15 @@ MOST_LOST = 0.25  # of a trace
 NEAR, WIDE = 8, 24  # neighbours; the wide ring sees past a cluster of noisy traces
 LOUD = math.log(9)  # in the whole trace's power
 NEAREST_LOUD = math.log(16)  # allowed on top of that, nearest the source
-ODD = math.log(6)  # in a part's power, and in its share of the trace
+ODD = math.log(6)  # in a part's power, and in its fraction of the trace
 DEVIATIONS = 5  # loud and odd must also exceed the survey's own scatter so many times
 ALWAYS_ODD = math.log(15)  # where noise is common, it is most of that scatter
-NOISE_SHARE = 0.2  # of a trace's power; less noise does the model little harm
+NOISE_FRACTION = 0.2  # of a trace's power; less noise does the model little harm
 FEWEST_SHOTS = 8  # that show how much one shot may differ from another
-INCOHERENT = 0.9  # of the likeness that neighbours usually have at that offset
+INCOHERENT = 0.9  # of the correlation that neighbours usually have at that offset
 MOSTLY = 0.75  # of a shot's traces
 TOO_STRONG = math.log(64)  # whatever the trace looks like: its gain is wrong
-ALIKE = math.log(3)  # the most that a part's share differs, in a trace that is only stronger
+ALIKE = math.log(3)  # the most that a part's fraction differs, in a trace that is only stronger
 SAME_TIME = 0.02  # of the record
 COHERENT = 0.5  # the correlation with a neighbour of a trace that is only stronger or weaker
 APEX = math.log(30)  # traces whose neighbours are this near the strongest may be at the source
@@ -61,7 +61,7 @@ STRICTER = 1.5  # against the wide ring, whose levels are a poorer guide
 WHITE = 0.3  # of the power above half the Nyquist frequency, where white noise has half
 
 FAINT = math.log(0.01)  # a channel that records only its own noise
-STEADY = math.log(0.15)  # the sustained share of the power, in a trace that is mostly noise
+STEADY = math.log(0.15)  # the sustained fraction of the power, in a trace that is mostly noise
 IN_ONE_TONE = 0.4  # of the noise; harmonics and leakage hold the rest of a hum
 IN_LOW_BANDS = 0.7  # of the noise, if it is swell
 
@@ -117,31 +117,31 @@ def _stand_out(spread: Spread, measured: Array, policy: Policy) -> Array:
     levels = measured[:, : POWER + 1]
     departures = levels - offset_trend(spread, levels)
     offsets = np.ones(len(levels)) if spread.offsets is None else spread.offsets
-    others = [measured[:, [POWER, PEAK_TIME, LIKENESS]], offsets.astype(np.float32)]
+    others = [measured[:, [POWER, PEAK_TIME, CORRELATION]], offsets.astype(np.float32)]
     medians = neighbour_medians(spread.live, np.column_stack([departures, *others]), NEAR)
     beside = medians[:, :-4]
-    power_beside, peak_beside, likeness_beside, offset_beside = medians[:, -4:].T
+    power_beside, peak_beside, correlation_beside, offset_beside = medians[:, -4:].T
     excess = departures - beside
     gains = receiver_gains(spread, excess[:, POWER])
     excess -= gains[:, None]
     least, most = [ODD] * POWER + [LOUD], [ALWAYS_ODD] * POWER + [np.inf]
     limits = policy.log_power(np.clip(DEVIATIONS * _scatter(excess), least, most))
-    shares = levels[:, :POWER] - levels[:, POWER, None]
-    is_steady = shares[:, SUSTAINED] > STEADY
+    fractions = levels[:, :POWER] - levels[:, POWER, None]
+    is_steady = fractions[:, SUSTAINED] > STEADY
     allowances = NEAREST_LOUD * _is_nearest(spread)
-    enough = policy.share(NOISE_SHARE)
+    enough = policy.share(NOISE_FRACTION)
 
     def is_noise(excess: Array, strictness: float) -> Array:
         is_loud = is_steady & (excess[:, POWER] > strictness * (limits[POWER] + allowances))
-        return is_loud | (_noise_share(excess, shares, strictness * limits, gains) > enough)
+        return is_loud | (_noise_fraction(excess, fractions, strictness * limits, gains) > enough)
 
     # Next to the source a trace is stronger and sharper than any other, but soon over.
     is_apex = power_beside > -spread.least(-power_beside) - APEX
     is_apex &= measured[:, PEAK_TIME] <= peak_beside + SAME_TIME
-    is_white = np.exp(shares[:, UPPER_HALF]).sum(axis=1) > WHITE
+    is_white = np.exp(fractions[:, UPPER_HALF]).sum(axis=1) > WHITE
     is_noisy = is_noise(excess, 1)
     is_pulse = is_noisy & is_apex & ~is_steady & ~is_white
-    kinds = _kinds_of_noise(excess[is_pulse], shares[is_pulse], measured[is_pulse, CYCLES])
+    kinds = _kinds_of_noise(excess[is_pulse], fractions[is_pulse], measured[is_pulse, CYCLES])
     is_noisy[is_pulse] = np.isin(kinds, (Reason.BIAS_OR_DRIFT, Reason.SWELL))
 
     # Amplitudes may rise as 1 / offset, without bound at the source itself.
@@ -150,7 +150,7 @@ def _stand_out(spread: Spread, measured: Array, policy: Policy) -> Array:
     too_strong = max(policy.log_power(TOO_STRONG), limits[POWER])
     is_alike = np.abs(excess[:, :POWER] - excess[:, POWER, None]).max(axis=1) < ALIKE
     is_noisy |= (excess[:, POWER] > too_strong + spreading) & (is_alike | ~is_apex)
-    is_scaled = is_alike & (measured[:, LIKENESS] > COHERENT)
+    is_scaled = is_alike & (measured[:, CORRELATION] > COHERENT)
     is_noisy |= is_scaled & (excess[:, POWER] + gains < -too_strong)
 
     doubtful = is_steady & ~is_noisy
@@ -161,35 +161,35 @@ def _stand_out(spread: Spread, measured: Array, policy: Policy) -> Array:
     is_noisy |= in_cluster
     if spread.stations is not None and len(spread.live) >= FEWEST_SHOTS:
         # Another source or other ground also changes a shot's spectrum, but leaves it coherent.
-        usual = offset_trend(spread, measured[:, [LIKENESS]])[:, 0]
-        doubtful = is_steady & ~is_noisy & (likeness_beside < INCOHERENT * usual)
+        usual = offset_trend(spread, measured[:, [CORRELATION]])[:, 0]
+        doubtful = is_steady & ~is_noisy & (correlation_beside < INCOHERENT * usual)
         in_zone = np.zeros_like(doubtful)
-        in_zone[doubtful] = _zone_noise(departures, beside, shares, doubtful, policy) > enough
+        in_zone[doubtful] = _zone_noise(departures, beside, fractions, doubtful, policy) > enough
         counts = np.bincount(spread.rows, is_noisy | in_zone), np.bincount(spread.rows)
         in_zone |= is_most_of(*counts)[spread.rows] & ~is_noisy
         excess[in_zone], is_scaled[in_zone] = departures[in_zone], False
         is_noisy |= in_zone
 
     reasons = np.zeros(len(levels), np.uint8)
-    kinds = _kinds_of_noise(excess[is_noisy], shares[is_noisy], measured[is_noisy, CYCLES])
+    kinds = _kinds_of_noise(excess[is_noisy], fractions[is_noisy], measured[is_noisy, CYCLES])
     reasons[is_noisy] = np.where((is_scaled & ~in_cluster)[is_noisy], Reason.WRONG_GAIN, kinds)
     return reasons
 
 
 def _zone_noise(
-    departures: Array, beside: Array, shares: Array, asked: Array, policy: Policy
+    departures: Array, beside: Array, fractions: Array, asked: Array, policy: Policy
 ) -> Array:
-    """The share of noise that other shots lack, in each trace `asked` about and its neighbours.
+    """The fraction of noise that other shots lack, in each trace `asked` about and its neighbours.
 
     A shot may have any strength, so only the shape of its traces counts.
     """
     some = some_rows(beside)
     scatter = _scatter(some[:, :POWER] - some[:, POWER, None])
     limits = policy.log_power(np.maximum(DEVIATIONS * scatter, ODD))
-    departures, beside, shares = departures[asked], beside[asked], shares[asked]
-    theirs = shares + (beside - departures)[:, :POWER] - (beside - departures)[:, POWER, None]
+    departures, beside, fractions = departures[asked], beside[asked], fractions[asked]
+    theirs = fractions + (beside - departures)[:, :POWER] - (beside - departures)[:, POWER, None]
     return np.minimum(
-        _noise_share(departures, shares, limits), _noise_share(beside, theirs, limits)
+        _noise_fraction(departures, fractions, limits), _noise_fraction(beside, theirs, limits)
     )
 
 
@@ -206,15 +206,17 @@ def _is_nearest(spread: Spread) -> Array:
     return spread.offsets <= 1.01 * spread.least(spread.offsets)
 
 
-def _noise_share(excess: Array, shares: Array, limits: Array, excused: Array | float = 0) -> Array:
-    """Of a trace's power, in parts that are too strong. Its station's gain has been `excused`."""
-    is_faint = (shares[:, SUSTAINED] > STEADY) & (excess[:, POWER] < FAINT)
+def _noise_fraction(
+    excess: Array, fractions: Array, limits: Array, excused: Array | float = 0
+) -> Array:
+    """Of a trace's power, in parts that are too strong. `excused` is its station's log gain."""
+    is_faint = (fractions[:, SUSTAINED] > STEADY) & (excess[:, POWER] < FAINT)
     least_gain = np.where(is_faint, excess[:, POWER], -excused)
     # Events that merely spread out also sustain a trace, but add no power.
     may_be_steady = is_faint | (excess[:, POWER] + excused > math.log(2))
     # Few traces have a part that is too strong even at the least gain, and only those need more.
     rows = np.unique(locate(excess[:, :POWER] - least_gain[:, None] > limits[:POWER])[0])
-    part, total, own = excess[rows, :POWER], excess[rows, POWER, None], shares[rows]
+    part, total, own = excess[rows, :POWER], excess[rows, POWER, None], fractions[rows]
     # The trace's own gain is read from the bands where its neighbours have their signal.
     gain = np.vecdot(_expected(part, own), np.minimum(part[:, BANDS], total))
     gain = np.where(is_faint[rows], least_gain[rows], np.maximum(gain, least_gain[rows]))
@@ -225,11 +227,11 @@ def _noise_share(excess: Array, shares: Array, limits: Array, excused: Array | f
     return found
 
 
-def _kinds_of_noise(excess: Array, shares: Array, cycles: Array) -> Array:
+def _kinds_of_noise(excess: Array, fractions: Array, cycles: Array) -> Array:
     """A Reason for each noisy trace, whose strongest tone has so many `cycles` in the record."""
-    extra = np.exp(shares) * -np.expm1(-np.maximum(excess[:, :POWER], 0))
+    extra = np.exp(fractions) * -np.expm1(-np.maximum(excess[:, :POWER], 0))
     noise = extra[:, BANDS].sum(axis=1)
-    is_low = np.cumsum(_expected(excess, shares), axis=1) < UNDER_SIGNAL
+    is_low = np.cumsum(_expected(excess, fractions), axis=1) < UNDER_SIGNAL
     is_low[:, 0] = True
     is_swell = (extra[:, BANDS] * is_low).sum(axis=1) > IN_LOW_BANDS * noise
     is_tone = extra[:, TONE] > IN_ONE_TONE * noise
@@ -240,8 +242,8 @@ def _kinds_of_noise(excess: Array, shares: Array, cycles: Array) -> Array:
     )
 
 
-def _expected(excess: Array, shares: Array) -> Array:
-    """Each band's share of the power that the trace should have."""
-    logs = shares[:, BANDS] - excess[:, BANDS]
+def _expected(excess: Array, fractions: Array) -> Array:
+    """Each band's fraction of the power that the trace should have."""
+    logs = fractions[:, BANDS] - excess[:, BANDS]
     powers = np.exp(logs - logs.max(axis=1, keepdims=True))
     return powers / powers.sum(axis=1, keepdims=True)

@@ -24,18 +24,18 @@ class Excess(NamedTuple):
 
 
 SPIKE, BURST = Excess(10, 3), Excess(4, 1.5)
-# Where erratic noise is proven to be widespread, less evidence is asked of each sample.
+# The lower thresholds, once many traces of the window have failed the ones above.
 LIKELY_SPIKE, LIKELY_BURST = Excess(6, 1), Excess(2.5, 0.7)
 WIDESPREAD = 0.04  # of the traces
-FEWEST = 5  # traces, to say which is the odd one, or to prove that noise is widespread
+FEWEST = 5  # traces, to pick an outlier from, or to count noise as widespread
 NEIGHBOURS = 6
 GROSS = 2.5  # times the neighbours' amplitude
-SUMMIT = 2.5  # the strength of a source's neighbours over the gather's median
+NEAR_SOURCE = 2.5  # the strength of a source's neighbours over the gather's median
 FAINT = 0.1  # of the median amplitude; misfits under this are not worth a repair
 NARROWEST = 11  # samples in an envelope; over fewer, Gaussian noise varies like a burst
 REACH = 3  # envelope widths that an event may move between neighbours
 NOTICEABLE = 3.0  # over the usual misfit in all bands, since the low one varies much by chance
-MOSTLY = 0.75  # of a trace; the rest of it is then no more to be believed
+MOSTLY = 0.75  # of a trace; with more of it rejected, all of it is
 
 
 class ResidualTest:
@@ -70,12 +70,12 @@ class ResidualTest:
             around = 2 * self._reached_by(2, levels[0])[:, 1:-1]  # a peak is twice its envelope
             beside = np.maximum.reduce([size[:, :-2], size[:, 2:], around])
             self.gross[:, 1:-1] = size[:, 1:-1] > spike.amplitude * beside
-        self._levels, self._utmost = levels, [self._most(level) for level in levels]
+        self._levels, self._ceilings = levels, [self._ceiling(level) for level in levels]
         # In most windows nothing is strong enough, whatever the model.
         self._is_calm = not (
             self.gross.any()
-            or (np.abs(recorded) > spike.amplitude * self._utmost[0]).any()
-            or np.greater(levels, burst.amplitude * np.array(self._utmost)).any()
+            or (np.abs(recorded) > spike.amplitude * self._ceilings[0]).any()
+            or np.greater(levels, burst.amplitude * np.array(self._ceilings)).any()
         )
 
     def __call__(self, model: Array) -> Array:
@@ -85,9 +85,9 @@ class ResidualTest:
         envelopes = [self._envelope(band) for band in self._bands(misfit)]
         usual = [self._reached_by(NEIGHBOURS // 2, envelope) for envelope in envelopes]
         if not self._is_widespread:
-            found = self._flag(misfit, usual, self._utmost, *self._strict)
-            share = WIDESPREAD if found.shape[1] > 1 else WIDESPREAD / 40
-            if np.count_nonzero(found.any(axis=1)) < max(FEWEST, share * len(found)):
+            found = self._flag(misfit, usual, self._ceilings, *self._strict)
+            fraction = WIDESPREAD if found.shape[1] > 1 else WIDESPREAD / 40
+            if np.count_nonzero(found.any(axis=1)) < max(FEWEST, fraction * len(found)):
                 return found
             self._is_widespread = True
         return self._flag(misfit, usual, self._typical, *self._likely)
@@ -100,7 +100,7 @@ class ResidualTest:
         spike: Excess,
         burst: Excess,
     ) -> Array:
-        """A small sample is not to blame for a large model, so the data must stand out too."""
+        """Both the misfit and the sample must be large: a large misfit may be the model's."""
         size = np.minimum(np.abs(misfit), np.abs(self._recorded))
         found = size > np.maximum(spike.misfit * usual[0], spike.amplitude * signal[0])
         if self._width > 1:
@@ -109,8 +109,8 @@ class ResidualTest:
             is_loud = np.minimum(rest, self._levels) > limits
             is_loud &= rest[0] > self._policy.amplitude(NOTICEABLE) * usual[0]
             found = self._sought(found, *maximum_filter1d(is_loud, self._width))
-            # Past the last trace nothing says what may arrive, so only all of it can be wrong.
-            found[self._summits | (self._ends & ~found.all(axis=1))] = False
+            # An event may show on the last trace alone, so that is rejected whole or not at all.
+            found[self._at_source | (self._ends & ~found.all(axis=1))] = False
         return np.asarray(found | (self.gross & (np.abs(misfit) > spike.misfit * usual[0])))
 
     def _sought(self, spikes: Array, broad: Array, low: Array) -> Array:
@@ -127,11 +127,11 @@ class ResidualTest:
         return [self._reached_by(2, level) for level in self._levels]
 
     @cached_property
-    def _summits(self) -> Array:
+    def _at_source(self) -> Array:
         """Traces at a source: the gather rises steeply toward them, and nothing predicts them."""
         strength = np.linalg.norm(self._recorded, axis=1)
         median, strong = (self._reached_by(count, strength) for count in (NEIGHBOURS // 2, 2))
-        return np.asarray((strength > strong) & (median > SUMMIT * np.median(strength)))
+        return np.asarray((strength > strong) & (median > NEAR_SOURCE * np.median(strength)))
 
     @cached_property
     def _ends(self) -> Array:
@@ -140,7 +140,7 @@ class ResidualTest:
         places = [(np.cumsum(live, a), live.sum(a, keepdims=True)) for a in range(live.ndim)]
         return np.asarray(np.all([(at == 1) | (at == total) for at, total in places], axis=0)[live])
 
-    def _most(self, level: Array) -> Array:
+    def _ceiling(self, level: Array) -> Array:
         """The most that signal could reach: events dip, and amplitudes may go on rising."""
         reached = maximum_filter1d(level, REACH * self._width)
         median, largest = (self._reached_by(count, reached) for count in (NEIGHBOURS // 2 + 1, 1))

@@ -4,7 +4,7 @@ import numpy as np
 
 from seisrecon.traces import Array
 
-# Where white noise shows, as shares of the Nyquist frequency: at the top of the spectrum, or
+# Where white noise shows, as fractions of the Nyquist frequency: at the top of the spectrum, or
 # under the corner of an anti-alias filter.
 PLATEAUS = ((0.7, 1.0), (0.55, 0.8))
 FLAT = 1.5  # the largest ratio between the thirds of a plateau
@@ -13,7 +13,7 @@ LEFT_OUT = 1e-5  # of the signal's energy
 LEAK_LEFT_OUT = 3e-4  # of the energy, where all that is left out is a faint floor or leakage
 NOISY_LEFT_OUT = 3e-3  # at most, of the signal in noisy data
 BURIED = 10.0  # a spectrum whose peak is under so many times its floor
-ABOVE_NOISE = 0.1  # signal power that is worth solving for, as a share of the noise power
+ABOVE_NOISE = 0.1  # signal power that is worth solving for, as a fraction of the noise power
 
 
 def noise_floor(power: Array) -> float:
@@ -60,7 +60,7 @@ def choose_band(power: Array) -> tuple[int, int]:
 
 
 def _holding(power: Array, left_out: float) -> tuple[int, int]:
-    """The band that leaves out at most half this share of the energy on either side."""
+    """The band that leaves out at most half this fraction of the energy on either side."""
     limit = left_out / 2 * power.sum()
     below, above = (
         int(np.searchsorted(np.cumsum(p), limit, "right")) for p in (power, power[::-1])

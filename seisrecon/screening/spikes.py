@@ -35,10 +35,10 @@ from seisrecon.traces import Array
 UNPREDICTABLE = 12.0  # times the peak prediction error nearby
 CROWD = 2  # the most modest spikes nearby that chance explains
 WITNESSES = 4  # neighbours that make a spike an event if all of them have it too
-EVENT_SHARE = 0.1
-REFIT_SHARE = 5e-4  # of the samples; so many modest spikes will have blurred the model
-# In a gather with many spikes, one more of about their size needs less proof.
-MANY, MANY_SHARE = 4, 5e-4
+EVENT_FRACTION = 0.1
+REFIT_FRACTION = 5e-4  # of the samples; so many modest spikes will have blurred the model
+# In a gather with many spikes, one more of about their size has lower thresholds.
+MANY, MANY_FRACTION = 4, 5e-4
 ALIKE = 3.0  # the ratio of sizes
 TOWERING_IF_ALIKE, UNPREDICTABLE_IF_ALIKE = 1.2, 4.0
 
@@ -71,7 +71,7 @@ def find_spikes(traces: Array, levels: Levels) -> tuple[Array, Array, Autoregres
     found, repaired = _search(traces, tall, model, levels, size)
 
     later_size = _common_size(np.abs(traces[found] - repaired[found]), traces.size)
-    if np.count_nonzero(found & ~tall) > REFIT_SHARE * found.size or (later_size and not size):
+    if np.count_nonzero(found & ~tall) > REFIT_FRACTION * found.size or (later_size and not size):
         model = Autoregression.fit(traces, found | tall, levels.strengths)
         found, repaired = _search(traces, found | tall, model, levels, later_size)
     return found, repaired, model
@@ -79,7 +79,7 @@ def find_spikes(traces: Array, levels: Levels) -> tuple[Array, Array, Autoregres
 
 def _common_size(heights: Array, samples: int) -> float:
     """The median height of a gather's spikes, or 0 if it has only a few."""
-    is_spiky = len(heights) >= max(MANY, MANY_SHARE * samples)
+    is_spiky = len(heights) >= max(MANY, MANY_FRACTION * samples)
     return float(np.sort(heights)[len(heights) // 2]) if is_spiky else 0.0
 
 
@@ -99,7 +99,7 @@ def _search(
     least = np.maximum(least, levels.negligible[:, None])
     _pursue(traces, found, repaired, errors, model, levels.neighbours, least, levels.policy)
 
-    # Each acquittal puts a sample back, which changes the evidence against those near it.
+    # Putting a sound sample back changes the prediction errors near it, so those are tested again.
     rows, times = locate(found)
     while len(rows):
         is_sound = ~_is_spike(traces, repaired, errors, rows, times, model, levels, size)
@@ -161,7 +161,7 @@ def _is_spike(
     alone = np.flatnonzero(is_spike & (height > 2 * own))
     events = alone[_events(traces, levels.neighbours, rows[alone], times[alone])]
     # Among dense spikes, a few line up by chance.
-    if len(events) > EVENT_SHARE * len(alone):
+    if len(events) > EVENT_FRACTION * len(alone):
         is_spike[events] = False
     return is_spike
 

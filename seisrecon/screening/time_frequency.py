@@ -1,7 +1,7 @@
 """Noise that fills only a part of a trace's plane of time and frequency: swell, or a long burst.
 
 In each cell of that plane, the trace minus its model is the model's error plus noise. The error
-is taken to be a fixed share of the signal, which the traces beside it show.
+is taken to be a fixed fraction of the signal, which the traces beside it show.
 """
 
 from dataclasses import dataclass
@@ -51,13 +51,13 @@ def find_patches(
     floor = _floor(odd, usual, is_steady, policy.power(LASTING))
     # The model's error is read where the signal stands clear of that noise.
     clear = signal / (signal + EXCESS * floor)
-    share = _typical(np.maximum(misfit - 2 * floor, 0) / signal, clear * signal)
-    taken = floor / (floor + min(share, 1) * signal + TINY)  # Wiener's filter
+    fraction = _typical(np.maximum(misfit - 2 * floor, 0) / signal, clear * signal)
+    taken = floor / (floor + min(fraction, 1) * signal + TINY)  # Wiener's filter
     if not is_steady:
         # A model errs unevenly, so the limit lies between its usual error and the signal.
-        limit = policy.power(EXCESS) * np.sqrt(min(share, 1)) * signal
+        limit = policy.power(EXCESS) * np.sqrt(min(fraction, 1)) * signal
         taken = np.maximum(taken, 1 - (limit / np.maximum(odd, limit)) ** 2)
-    if (share > DROWNED and not is_steady) or np.average(taken, weights=signal) > MOSTLY:
+    if (fraction > DROWNED and not is_steady) or np.average(taken, weights=signal) > MOSTLY:
         return Patches(trace - model, Reason.NOISY)
     return Patches(_synthesise(taken * residual, hop, len(trace)), _kind(taken**2 * misfit, signal))
 

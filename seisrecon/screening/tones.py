@@ -1,6 +1,6 @@
 """Bias, drift and hum, as a polynomial and sinusoids that last through the whole trace.
 
-A notch or a low cut rings, and takes the signal's share of its band. A fit of a few numbers takes
+A notch or a low cut rings, and takes the signal in its band too. A fit of a few numbers takes
 next to nothing, above all when it leans on the times at which the trace is otherwise quiet.
 """
 

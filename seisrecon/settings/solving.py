@@ -78,7 +78,8 @@ class SolveOptions(Options):
         None,
         ge=1,
         le=1_000_000,
-        description="Exactly this many sweeps; by default a short schedule, not convergence.",
+        description="Exactly this many sweeps of a solver on a grid, or rounds of kriging's "
+        "learning; by default a short schedule, not convergence.",
     )
     replace_recorded: bool = Field(
         False, description="Write the model at recorded positions too, which removes random noise."

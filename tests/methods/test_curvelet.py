@@ -256,3 +256,10 @@ def test_the_patch_is_short_for_curved_events_and_long_for_plane_ones():
     assert METHOD.parameters(block(wavy, live), Controls(), {})["patch"] <= 12
     chosen, long = (METHOD.fit(block(wavy, live), Controls(), p).model for p in ({}, {"patch": 24}))
     assert snr(wavy[~live], chosen[~live]) > snr(wavy[~live], long[~live]) + 1
+
+
+def test_the_zeros_that_pad_a_record_stay_zero_in_new_traces():
+    padded = np.pad(TRUTH[:, 25:130], [(0, 0), (0, 20)])
+    model = solve(padded, LIVE).model
+    assert not model[:, -20:].any()
+    assert snr(padded[~LIVE], model[~LIVE]) > 12

@@ -7,7 +7,7 @@ import pytest
 
 from seisrecon.errors import InputError
 from seisrecon.methods.base import Budget, Controls
-from seisrecon.methods.lowrank import LowRank, recipe
+from seisrecon.methods.lowrank import LowRank
 from seisrecon.optim.balls import BALLS
 from seisrecon.validation.tuning import tune
 from tests.methods.lowrank_surveys import AREA, LINE, Survey, grid_of, jittered, snr
@@ -53,7 +53,7 @@ def test_missing_ensembles_are_filled_on_every_kind_of_grid(name):
 
 
 def test_a_line_too_long_for_exact_midpoints_is_filled_too(monkeypatch):
-    monkeypatch.setattr(recipe, "LONGEST", 10)
+    monkeypatch.setattr("seisrecon.methods.lowrank.parameters.LONGEST", 10)
     for name in ("line", "rolling", "uneven ratio", "dense sources"):
         assert Survey(GRIDS[name], jittered(GRIDS[name])).score() > 17
 

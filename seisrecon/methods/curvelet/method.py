@@ -5,9 +5,9 @@ import scipy.fft
 
 from seisrecon.blas import blas_threads
 from seisrecon.methods.base import Block, BlockSolution, Controls, Parameters
-from seisrecon.methods.curvelet import schedule, sizes
+from seisrecon.methods.curvelet import sizes
 from seisrecon.methods.curvelet.parameters import parameters_for
-from seisrecon.methods.curvelet.solver import WindowSolver
+from seisrecon.methods.curvelet.solver import WindowSolver, schedule
 from seisrecon.methods.linear import interpolate_block
 from seisrecon.traces import Array
 
@@ -33,13 +33,16 @@ class Curvelet:
         if not data.values.any():
             return BlockSolution.silence(data)
         chosen = parameters_for(data, controls, parameters)
-        stages = schedule.falling(controls.iterations or SWEEPS, float(chosen["threshold"]))
+        stages = schedule(controls.iterations or SWEEPS, float(chosen["threshold"]))
         with blas_threads(1):  # the matrix products are too small to share
             solver = WindowSolver(data, controls, chosen)
             model = solver.run(stages)
             if controls.replace_recorded:
                 model = solver.denoised()
         model = _finished(model, solver, everywhere=controls.replace_recorded)
+        # The transforms are circular, and would wrap the first arrivals into a record's padding.
+        has_data = (np.abs(data.values) > 1e-9 * solver.unit) | data.suspect
+        model[..., np.flatnonzero(has_data.any(axis=tuple(range(data.live.ndim))))[-1] + 1 :] = 0
         return BlockSolution(model, solver.outliers, solver.history)
 
 

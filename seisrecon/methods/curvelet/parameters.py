@@ -11,9 +11,9 @@ from scipy.ndimage import distance_transform_cdt
 
 from seisrecon.blas import blas_threads
 from seisrecon.methods.base import Block, Controls, Parameters
-from seisrecon.methods.curvelet import schedule, sizes
+from seisrecon.methods.curvelet import sizes
 from seisrecon.methods.curvelet.shrinking import energy_of, local_frame
-from seisrecon.methods.curvelet.solver import WindowSolver
+from seisrecon.methods.curvelet.solver import WindowSolver, schedule
 from seisrecon.traces import Array
 
 # Traces in a patch. Long ones resolve crossing dips; short ones follow curvature and statics.
@@ -62,7 +62,7 @@ def _sparsest_patch(data: Block, controls: Controls, parameters: Parameters) -> 
     first = parameters | {"patch": max(FIRST_PATCH, shortest)}
     with blas_threads(1):
         solver = WindowSolver(data, replace(controls, frame="fourier"), first)
-        solver.run(schedule.falling(FIRST_SWEEPS, FIRST_THRESHOLD))
+        solver.run(schedule(FIRST_SWEEPS, FIRST_THRESHOLD))
         return min((patch for patch in PATCHES if patch >= shortest), key=penalty)
 
 

@@ -25,10 +25,17 @@ from seisrecon.traces import Array
 
 PROXES = {"soft": proxes.soft, "hard": proxes.hard, "garrote": proxes.garrote}
 FAINTEST = 1e-12  # of the mean power
-POOL_TIMES = 0.15  # the share of a coefficient's energy that comes from each neighbour
+# The fraction of a coefficient's energy that comes from each neighbour. Pooling bridges wide gaps:
+# see the quality cases one_in_five and trace_gap.
+POOL_TIMES = 0.15
 POOL_WAVENUMBERS = 0.05
-WHOLE_THRESHOLD = 0.7  # as a share of the local frame's
 GUIDE_EVERY = 4  # sweeps
+
+QUIET_FRACTION = 0.25  # of a patch's wavenumbers, and of the patches, taken to hold no signal
+LOUDEST = 2.0  # a patch's noise over that of the quiet ones; more is signal leaking
+MUTED = 1e-4  # of the median patch's energy
+CLEARANCE = 1.5  # over the noise's energy, for a coefficient to count as signal
+POOL = 0.2
 
 
 class Shrinker:
@@ -56,15 +63,13 @@ class Shrinker:
         inner = CurveletFrame((*shape[:-1], kept), scales=scales, wedges=wedges)
         return ResampledFrame(inner, shape[-1])
 
-    def __call__(self, x: Array, threshold: float, guidance: float, share: float) -> Array:
-        """`guidance` is the power of the dip weights, and `share` the whole frame's weight."""
+    def __call__(self, x: Array, threshold: float, guidance: float, weight: float) -> Array:
+        """`guidance` is the power of the dip weights, and `weight` that of the whole frame."""
         model = self._locally(x, threshold, guidance)
-        if share and self.has_whole:
+        if weight and self.has_whole:
             coefficients = self.whole.forward(x)
-            shrunk = self._shrink(
-                coefficients, energy_of(coefficients), WHOLE_THRESHOLD * threshold
-            )
-            model = (1 - share) * model + share * self.whole.adjoint(shrunk)
+            shrunk = self._shrink(coefficients, energy_of(coefficients), threshold)
+            model = (1 - weight) * model + weight * self.whole.adjoint(shrunk)
         return model
 
     def _locally(self, x: Array, threshold: float, guidance: float) -> Array:
@@ -109,12 +114,43 @@ def energy_of(coefficients: Array) -> Array:
     return energy
 
 
-def pooled(energy: Array, axis: int, share: float) -> Array:
-    """Each entry, with `share` of it taken from either neighbour along a circular axis."""
+def pooled(energy: Array, axis: int, fraction: float) -> Array:
+    """Each entry, with `fraction` of it taken from either neighbour along a circular axis."""
     length = energy.shape[axis]
     same = np.eye(length, dtype=np.float32)
-    matrix = (1 - 2 * share) * same + share * (np.roll(same, 1, 0) + np.roll(same, -1, 0))
+    matrix = (1 - 2 * fraction) * same + fraction * (np.roll(same, 1, 0) + np.roll(same, -1, 0))
     lines = energy.reshape(math.prod(energy.shape[:axis]), length, -1)
     # One product is quicker than the five passes of shifting and adding.
     out = lines[..., 0] @ matrix if lines.shape[-1] == 1 else matrix @ lines
     return out.reshape(energy.shape)
+
+
+def denoise(x: Array, frame: LocalFourierFrame, fill: float) -> Array:
+    """A completed block without its random noise. `fill` is the recorded fraction.
+
+    Each coefficient is scaled by S / (S + N), with S its energy in a first estimate by the garrote.
+    """
+    coefficients = frame.forward(x).reshape(frame.layout)
+    energy = energy_of(coefficients)
+    # Filling the gaps moves noise from the weak coefficients, where it is measured, to the strong.
+    noise = _noise(energy, frame.is_complex) / max(fill, 0.4) ** 2
+    for axis in range(0, energy.ndim, 2):
+        energy = pooled(energy, axis, POOL)
+    first = frame.adjoint(coefficients * np.maximum(1 - CLEARANCE * noise / energy, 0))
+    signal = energy_of(frame.forward(first)).reshape(frame.layout)
+    return frame.adjoint(coefficients * (signal / (signal + noise)))
+
+
+def _noise(energy: Array, is_slice: bool) -> Array:
+    """By patch and frequency. Events gather in a few wavenumbers, and noise spreads over all."""
+    wavenumbers = tuple(range(1, energy.ndim if is_slice else energy.ndim - 2, 2))
+    patches = tuple(range(0, energy.ndim, 2))
+    # The energy of a complex Gaussian is exponentially distributed.
+    quiet = np.quantile(energy, QUIET_FRACTION, axis=wavenumbers, keepdims=True)
+    noise = quiet.astype(np.float32) / -math.log(1 - QUIET_FRACTION)
+    for axis in patches:
+        noise = pooled(noise, axis, POOL)
+    rows = noise.reshape(-1, noise.shape[-1])
+    totals = rows.sum(axis=1)
+    steady = np.quantile(rows[totals >= MUTED * np.median(totals)], QUIET_FRACTION, axis=0)
+    return np.minimum(noise, LOUDEST * steady.astype(np.float32))

@@ -7,13 +7,13 @@ With the gather x as the unknown, the x step is diagonal. As η₂/η₁ → 0 a
     x  = b + w₂ where recorded, and m elsewhere
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from seisrecon.methods.base import Block, Controls, Parameters
 from seisrecon.methods.curvelet.canvas import Canvas
-from seisrecon.methods.curvelet.denoising import denoise
-from seisrecon.methods.curvelet.schedule import Stage
-from seisrecon.methods.curvelet.shrinking import Shrinker
+from seisrecon.methods.curvelet.shrinking import Shrinker, denoise
 from seisrecon.optim.balls import Ball
 from seisrecon.screening.residuals import ResidualTest
 from seisrecon.traces import Array
@@ -21,9 +21,37 @@ from seisrecon.traces import Array
 MOMENTUM = 0.8
 FLAT = 0.7  # the most that the mean trace may leave, for a block to count as flat
 # What the model cannot fit leaks into the gaps as noise, the more the more gaps there are. So the
-# threshold stays above this many times the relative misfit times the missing share.
+# threshold stays above this many times the relative misfit times the missing fraction.
 LEAKAGE = 4.0
 HIGHEST_FLOOR = 0.15  # a high threshold raises the misfit, which must not raise it without end
+
+FIRST_THRESHOLD = 2.0
+GUIDANCE = 0.6  # the first power of the dip weights
+WHOLE_WEIGHT = 0.5  # of the frame that spans the block
+WHOLE_FROM = 0.82  # of the progress; by then the cheap local frame has found the events
+TESTS_AT = (0.04, 0.14, 0.27)  # of the sweeps; a lower threshold would fit the outliers
+
+
+class Stage(NamedTuple):
+    threshold: float  # against a balanced amplitude of one
+    guidance: float  # the power of the dip weights
+    weight: float  # of the frame that spans the block, beside the local one
+    tests: bool  # whether outliers are looked for
+
+
+def schedule(count: int, last: float) -> list[Stage]:
+    """Dip guidance picks events from aliases early on, and then leaves the fit free."""
+    progress = np.linspace(1, 0, count)[::-1].tolist()
+    tested = {int(at * count) for at in TESTS_AT}
+    return [
+        Stage(
+            threshold=FIRST_THRESHOLD * (last / FIRST_THRESHOLD) ** done,
+            guidance=GUIDANCE * (1 - done) if done < WHOLE_FROM else 0.0,
+            weight=WHOLE_WEIGHT if done >= WHOLE_FROM else 0.0,
+            tests=index in tested,
+        )
+        for index, done in enumerate(progress)
+    ]
 
 
 class WindowSolver:
@@ -35,7 +63,7 @@ class WindowSolver:
         self.unit = float(np.abs(data.values[live]).max()) or 1.0
         self.recorded = data.values[live] / self.unit
         self.outliers = np.zeros(data.values.shape, bool)
-        self.start = self._tamed()
+        self.start = self._without_gross_outliers()
         # An outlier may be so large that the squares of the signal would vanish beside it.
         peak = float(np.abs(self.start).max()) or 1.0
         self.unit *= peak
@@ -76,7 +104,7 @@ class WindowSolver:
                 continue  # x is the data, whatever the threshold
             rest = ahead if flat is None else ahead - flat
             threshold = level * max(stage.threshold, floor)
-            model = self.shrinker(rest, threshold, stage.guidance, stage.share)
+            model = self.shrinker(rest, threshold, stage.guidance, stage.weight)
             model = model if flat is None else model + flat
             fitted = block(model)[live]
             if ball is not None:
@@ -127,7 +155,7 @@ class WindowSolver:
         """The explicit ball, in the solver's units."""
         return self.budget.ball(self.data.values[self.data.live]).in_units_of(self.unit)
 
-    def _tamed(self) -> Array:
+    def _without_gross_outliers(self) -> Array:
         """The block's values, less the outliers that can be told without a model."""
         live, recorded = self.data.live, self.recorded
         if self.budget.sigma is not None:
@@ -135,6 +163,6 @@ class WindowSolver:
                 recorded = recorded + self._ball().project(-recorded)
         elif np.iscomplexobj(recorded):  # slices are not screened beforehand
             self.outliers[live] = ResidualTest(live, recorded, self.policy).gross
-        tamed = np.zeros_like(self.data.values)
-        tamed[live] = recorded * ~self.outliers[live]
-        return tamed
+        values = np.zeros_like(self.data.values)
+        values[live] = recorded * ~self.outliers[live]
+        return values

@@ -17,7 +17,7 @@ from seisrecon.traces import Array
 
 PADDING = 1.4  # of each axis, against wrap-around
 STEPS = 16  # of conjugate gradients
-NOISE = 0.02  # as a share of the signal's power
+NOISE = 0.02  # as a fraction of the signal's power
 TINY = 1e-20
 BELOW = (0.3, 0.45, 0.6, 0.75, 0.9)  # multiples of a frequency whose dips it borrows
 AROUND = (0.5, 0.7, 0.85, 1.0, 1.15)

@@ -56,7 +56,7 @@ def fit_window(block: Block, controls: Controls, choices: Choices) -> BlockSolut
     model = spectrum.backward(spectra).reshape(block.values.shape)
     if not spectrum.is_slice:
         residual, is_steady = solver.model[:, cells] - slack.target, choices.events == "steady"
-        model = _quieten(model, _model_error(residual, solver.ranks, model.shape, is_steady))
+        model = _mute_noise(model, _model_error(residual, solver.ranks, model.shape, is_steady))
     outliers = np.zeros(model.shape, bool)
     outliers[live] = slack.outliers(model[live])
     return BlockSolution(model * unit, outliers, solver.history, int(np.ceil(solver.ranks.max())))
@@ -100,7 +100,7 @@ def _model_error(residual: Array, ranks: Array, shape: tuple[int, ...], steady: 
     return 2 * float(np.mean(np.abs(residual) ** 2, axis=1) @ kept) / shape[-1]
 
 
-def _quieten(model: Array, error: float) -> Array:
+def _mute_noise(model: Array, error: float) -> Array:
     """Scale (*space, samples) by E² / (E² + (STRENGTH · error)²), with E its local mean square."""
     energy = uniform_filter(model**2, (3,) * (model.ndim - 1) + (SPAN,)) ** 2
     return np.asarray(model * (energy / (energy + (STRENGTH * error) ** 2 + 1e-36)))

@@ -14,7 +14,7 @@ HIGHEST_RANK = 32  # past it a window is not sparse in plane waves, and time is 
 @dataclass(frozen=True)
 class Choices:
     rank: int = HIGHEST_RANK  # an upper bound
-    lag_share: float = 0.3  # the box that indexes the matrix's rows, as a share of each axis
+    lag_share: float = 0.3  # the box that indexes the matrix's rows, as a fraction of each axis
     damping: float = 2.0
     noise_margin: float = 1.0
     final_lambda: float = 0.01

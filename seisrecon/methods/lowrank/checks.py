@@ -9,12 +9,12 @@ from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Controls
 from seisrecon.methods.lowrank import coverage
 from seisrecon.methods.lowrank.matricizations import MATRICIZATIONS, is_line
-from seisrecon.methods.lowrank.recipe import (
+from seisrecon.methods.lowrank.parameters import (
     candidates,
     has_exact_midpoints,
     layout_of,
+    parameters_for,
     rank_limit,
-    recipe_for,
 )
 from seisrecon.traces import Array
 
@@ -37,7 +37,7 @@ def check_controls(grid: Grid, ensembles: Array, live: Array, controls: Controls
     limit = rank_limit(grid, name, controls)
     if controls.rank is None or limit == controls.rank:
         return []
-    rows, columns = layout_of(grid, recipe_for(grid, len(ensembles), controls, {})).shape
+    rows, columns = layout_of(grid, parameters_for(grid, len(ensembles), controls, {})).shape
     return [
         f"--rank {controls.rank} is lowered to {limit}, "
         f"the most for a {name} matrix of {rows} x {columns}"
@@ -56,11 +56,11 @@ def require_reach(grid: Grid, ensembles: Array, live: Array, controls: Controls)
 
 def unreachable(grid: Grid, ensembles: Array, live: Array, controls: Controls) -> int:
     """The number of traces that would stay zero."""
-    recipe = recipe_for(grid, len(ensembles), controls, {})
-    if has_exact_midpoints(grid, recipe.matricization, recipe.smooth):
+    chosen = parameters_for(grid, len(ensembles), controls, {})
+    if has_exact_midpoints(grid, chosen.matricization, chosen.smooth):
         return 0  # its prior ties every row and column to the next
-    layout = layout_of(grid, recipe)
-    prior = (None, None) if not recipe.smooth else coverage.penalties(layout, 1, ensembles, live)
+    layout = layout_of(grid, chosen)
+    prior = (None, None) if not chosen.smooth else coverage.penalties(layout, 1, ensembles, live)
     return coverage.unreachable(layout, prior, ensembles, live)
 
 

@@ -1,12 +1,12 @@
 """The prior of the midpoint-offset matrix: factors that vary smoothly with midpoint and offset."""
 
 from functools import lru_cache
+from math import factorial
 
 import numpy as np
 
 from seisrecon.geometry.nearby import Nearby
 from seisrecon.methods.base import Slice
-from seisrecon.methods.lowrank.matern import matern
 from seisrecon.methods.lowrank.matricizations import ByMidpoint
 from seisrecon.optim.lowrank.covariances import Basis, Covariances
 from seisrecon.traces import Array
@@ -25,7 +25,7 @@ def covariances(
     layout: ByMidpoint, smooth: float, order: int, offset_length: float, gap: float
 ) -> Covariances:
     """`offset_length` is in channels; `gap` is the farthest from any data, in source intervals."""
-    # Lengths are rounded so that neighbouring frequencies and trials share their bases.
+    # Lengths are rounded so that neighbouring frequencies and test runs share their bases.
     along, across = (
         2 ** (round(8 * np.log2(length)) / 8) for length in (midpoint_length(smooth), offset_length)
     )
@@ -75,3 +75,14 @@ def _basis(fold: tuple[int, ...], length: float, order: int, lasting: float) -> 
     correlation = np.where(correlation < 1e-12, 0, correlation / peak)  # denormal numbers are slow
     weights = np.convolve(np.pad(fold, (2, 1), "edge"), np.ones(4), "valid")
     return Basis(correlation[np.abs(positions[:, None] - positions)], weights)
+
+
+def matern(distances: Array, order: int) -> Array:
+    """The correlation of a process whose differences of this order are white at short range.
+
+    >>> matern(np.array([0.0, 1.0]), 1).round(3).tolist()
+    [1.0, 0.368]
+    """
+    p, scaled = order - 1, np.sqrt(2 * order - 1) * np.abs(distances)
+    terms = [factorial(p + i) / factorial(i) / factorial(p - i) for i in range(order)]
+    return np.polyval(terms, 2 * scaled) / terms[-1] * np.exp(-scaled)

@@ -22,9 +22,9 @@ def crop(data: Slice, traces: int) -> Slice:
     rows = np.flatnonzero(distances <= np.sort(distances)[min(int(wanted), len(distances)) - 1])
     spans = [slice(int(place[rows].min()), int(place[rows].max()) + 1) for place in places]
     long_axes = sum(count > 1 for count in grid.channel_shape) or 1
-    share = min(1, traces / len(rows) / grid.channels) ** (1 / long_axes)
+    fraction = min(1, traces / len(rows) / grid.channels) ** (1 / long_axes)
     for direction, count in enumerate(grid.channel_shape):
-        length = max(round(share * count), min(count, 8))
+        length = max(round(fraction * count), min(count, 8))
         nearest = np.argmin(np.abs(grid.offsets(direction)[places[direction][middle]]))
         first = int(np.clip(nearest - length // 2, 0, count - length))
         spans.append(slice(first, first + length))

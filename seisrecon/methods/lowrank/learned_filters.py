@@ -37,7 +37,7 @@ def krige(
 ) -> Array:
     """A new estimate of `filled`, (shots, channels), where its shots are not `recorded`.
 
-    `noise` is the share of the data's energy that no filter should try to follow.
+    `noise` is the fraction of the data's energy that no filter should try to follow.
     """
     reach = int(np.clip(round(len(recorded) / np.count_nonzero(recorded)), 2, REACH))
     # Between the shifts that keep the offset and the receiver, so that a patch holds both.
@@ -86,16 +86,16 @@ def _segment(
     for key, group in groups.items():
         scatter[key] = patches[group].T @ patches[group].conj()
     missing = np.repeat(~patterns, shape[1], axis=1)
-    filters, doubts = _learn(
+    filters, variances = _learn(
         scatter.reshape(len(used), -1, size, size),
         counts.reshape(len(used), -1),
         missing,
         noise,
         rounds,
     )
-    # Every patch votes on each of its traces, the more the surer it is.
+    # A trace is the mean over its patches, weighted by their inverse variances.
     taper = np.outer(*(np.hanning(n + 2)[1:-1] for n in shape)).ravel()
-    trust = (taper / (doubts + 1e-6) ** 2).astype(np.float32)
+    trust = (taper / (variances + 1e-6) ** 2).astype(np.float32)
     filters *= trust[..., None]
     for key, group in groups.items():
         patches[group] = patches[group] @ filters[key].T
@@ -116,16 +116,18 @@ def _learn(
     size = scatter.shape[-1]
     identity = np.eye(size, dtype=np.float32)
     both = missing[:, :, None] & missing[:, None, :]
-    share = (counts / counts.sum(axis=1, keepdims=True)).astype(np.float32)[..., None, None]
+    fraction = (counts / counts.sum(axis=1, keepdims=True)).astype(np.float32)[..., None, None]
     energy = np.trace(scatter.sum(axis=1), axis1=1, axis2=2).real / size
     scatter = scatter / np.where(energy > 0, energy, 1)[:, None, None, None]
     covariance = scatter.sum(axis=1)
     for remaining in range(rounds, -1, -1):
         loaded = covariance * (1 + np.float32(noise) * identity) + np.float32(1e-5) * identity
         precision = np.linalg.inv(loaded)[:, None]
-        doubt = np.linalg.inv(np.where(both, precision, identity)) * both
-        completion = identity - doubt @ precision
+        posterior = np.linalg.inv(np.where(both, precision, identity)) * both
+        completion = identity - posterior @ precision
         if remaining:
-            covariance = (completion @ scatter @ completion.conj().mT + share * doubt).sum(axis=1)
-    variances = np.abs(doubt.diagonal(0, 2, 3) / loaded.diagonal(0, 1, 2)[:, None])
+            covariance = (completion @ scatter @ completion.conj().mT + fraction * posterior).sum(
+                axis=1
+            )
+    variances = np.abs(posterior.diagonal(0, 2, 3) / loaded.diagonal(0, 1, 2)[:, None])
     return completion.reshape(-1, size, size), variances.reshape(-1, size)

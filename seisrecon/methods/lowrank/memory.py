@@ -8,11 +8,11 @@ from seisrecon.methods.lowrank.matricizations import (
     ByMidpoint,
     is_line,
 )
-from seisrecon.methods.lowrank.recipe import (
+from seisrecon.methods.lowrank.parameters import (
     candidates,
     layout_of,
+    parameters_for,
     rank_limit,
-    recipe_for,
 )
 from seisrecon.optim.lowrank.blocks import MOST_CACHED
 from seisrecon.optim.lowrank.compiled import COMPILED_FROM, LOADED_BYTES
@@ -25,9 +25,9 @@ def memory(grid: Grid, recorded_ensembles: int, controls: Controls) -> tuple[int
     """In bytes: the peak of one fit with its slice, and its stored arrays."""
     traces, peak, stored = recorded_ensembles * grid.channels, 0, 0
     for name in candidates(grid, recorded_ensembles, controls):
-        recipe = recipe_for(grid, recorded_ensembles, controls, {"matricization": name})
-        layout = layout_of(grid, recipe)
-        rank = min(rank_limit(grid, name, controls), 2 * recipe.rank)  # the most tuning tries
+        chosen = parameters_for(grid, recorded_ensembles, controls, {"matricization": name})
+        layout = layout_of(grid, chosen)
+        rank = min(rank_limit(grid, name, controls), 2 * chosen.rank)  # the most tuning tries
         factors = 8 * rank * sum(layout.shape)
         table = 4 * len(layout.x.offsets) * len(layout.y.offsets)
         correction = 8 * grid.size if is_line(grid) else 0
@@ -38,8 +38,8 @@ def memory(grid: Grid, recorded_ensembles: int, controls: Controls) -> tuple[int
             work += 40 * rank**2 * max(layout.x.ensembles, layout.y.ensembles)
             work += LOADED_BYTES * (traces >= COMPILED_FROM)
         else:
-            work = 130 * traces + (24 if recipe.smooth else 32) * rank**2 * max(layout.shape)
-        if isinstance(layout, ByMidpoint) and recipe.smooth:
+            work = 130 * traces + (24 if chosen.smooth else 32) * rank**2 * max(layout.shape)
+        if isinstance(layout, ByMidpoint) and chosen.smooth:
             longest = max(int(index.max()) + 1 for index in (*layout.midpoints, *layout.points))
             work += 110 * min(longest, LONGEST) ** 2  # making a basis, and those that are kept
         # The learned filters hold 35 traces for each of a segment's, and a matrix per pattern.

@@ -13,11 +13,11 @@ from seisrecon.methods.lowrank.fit import SliceFit
 from seisrecon.methods.lowrank.matricizations import is_line
 from seisrecon.methods.lowrank.memory import memory
 from seisrecon.methods.lowrank.model import evaluate, store
-from seisrecon.methods.lowrank.recipe import (
+from seisrecon.methods.lowrank.parameters import (
     has_exact_midpoints,
     ladders,
     layout_of,
-    recipe_for,
+    parameters_for,
 )
 from seisrecon.methods.lowrank.refinement import refined
 from seisrecon.optim.lowrank.blocks import MOST_CACHED
@@ -43,11 +43,11 @@ class LowRank:
         return memory(grid, recorded_ensembles, controls)
 
     def parameters(self, data: Slice, controls: Controls, given: Parameters) -> Parameters:
-        return asdict(recipe_for(data.grid, len(data.ensembles), controls, given))
+        return asdict(parameters_for(data.grid, len(data.ensembles), controls, given))
 
     def ladders(self, data: Slice, controls: Controls, parameters: Parameters) -> Ladders:
         return ladders(
-            data, controls, recipe_for(data.grid, len(data.ensembles), controls, parameters)
+            data, controls, parameters_for(data.grid, len(data.ensembles), controls, parameters)
         )
 
     def rehearsal(self, data: Slice, controls: Controls, solves: float) -> Rehearsal[Slice]:
@@ -65,17 +65,17 @@ class LowRank:
         callback: Callable[[Sweep], None] | None = None,
     ) -> SliceSolution:
         """`callback` is told of every sweep."""
-        recipe = recipe_for(data.grid, len(data.ensembles), controls, parameters)
+        chosen = parameters_for(data.grid, len(data.ensembles), controls, parameters)
         if not any(row[used].any() for row, used in zip(data.values, data.live, strict=True)):
-            silence = _silence(data.grid, recipe.matricization, controls)
-            return replace(silence, parameters=asdict(recipe))
-        fit = SliceFit(data, controls, recipe, callback)
+            silence = _silence(data.grid, chosen.matricization, controls)
+            return replace(silence, parameters=asdict(chosen))
+        fit = SliceFit(data, controls, chosen, callback)
         solver = fit.solver
-        solver.run(recipe.final_lambda, *_schedule(fit), recipe.damping)
+        solver.run(chosen.final_lambda, *_schedule(fit), chosen.damping)
         level = _level_of_radius_zero(controls) or solver.projection.level
         values = balance(solver.factors)[1] / np.min(fit.gains)
         history = solver.history or [0.0]
-        return SliceSolution(refined(fit), fit.outliers(), level, history, values, asdict(recipe))
+        return SliceSolution(refined(fit), fit.outliers(), level, history, values, asdict(chosen))
 
     def evaluate(self, grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
         return evaluate(grid, arrays, ensembles)
@@ -100,7 +100,7 @@ def _schedule(fit: SliceFit) -> tuple[int, int, float]:
 
 def _silence(grid: Grid, name: str, controls: Controls) -> SliceSolution:
     """The solution of a slice that is zero wherever it was recorded."""
-    layout = layout_of(grid, recipe_for(grid, 1, replace(controls, matricization=name), {}))
+    layout = layout_of(grid, parameters_for(grid, 1, replace(controls, matricization=name), {}))
     left, right = (np.zeros((size, 1), np.complex64) for size in layout.shape)
     arrays = store(name, has_exact_midpoints(grid, name, controls.smooth), (left, right), 1.0)
     return SliceSolution(arrays, np.zeros(0, np.int64), 0.0, [0.0], np.zeros(1))

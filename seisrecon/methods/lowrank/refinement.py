@@ -20,9 +20,9 @@ def refined(fit: SliceFit) -> dict[str, Array]:
     """The stored form of the whole model."""
     arrays = fit.factored()
     # Under an explicit budget the model must stay the one whose residual is in the ball.
-    if fit.recipe.smooth and fit.controls.budget.sigma is None:
+    if fit.chosen.smooth and fit.controls.budget.sigma is None:
         arrays |= _receivers(fit, arrays)
-    return arrays | _correction(fit, arrays) if fit.recipe.kriging else arrays
+    return arrays | _correction(fit, arrays) if fit.chosen.kriging else arrays
 
 
 def _receivers(fit: SliceFit, arrays: dict[str, Array]) -> dict[str, Array]:
@@ -74,6 +74,6 @@ def _correction(fit: SliceFit, arrays: dict[str, Array]) -> dict[str, Array]:
         even = filled / shot_factors(filled, recorded, line)[:, None]
     rounds = 1 if fit.controls.is_faint else learned_filters.ROUNDS
     change = (learned_filters.krige(even, recorded, line, noise, rounds) - filled) / gains
-    weight = fit.recipe.kriging * learned_filters.weight(fit.solver.noise)
+    weight = fit.chosen.kriging * learned_filters.weight(fit.solver.noise)
     correction = np.float32(weight) * change[~recorded]
     return {"corrected": np.flatnonzero(~recorded), "correction": correction}

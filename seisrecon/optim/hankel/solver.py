@@ -23,12 +23,12 @@ from seisrecon.optim.hankel.operator import HankelOperator
 # From the residual P x − b, (batch, recorded), to z. `Ball.project` is one.
 Slack = Callable[[Array], Array]
 
-FIRST_LAMBDA = 0.5  # as a share of the top singular value
+FIRST_LAMBDA = 0.5  # as a fraction of the top singular value
 FIRST_RANK, SPARE_RANK = 4, 2
 MOMENTUM = 0.6
 SAFE_STEP, LONGEST_STEP = 1.3, 3.0
 TOLERANCE = 0.01  # the relative change in a sweep at which an array has converged
-NOISE_TOLERANCE = 0.04  # or the change's energy, as a share of the weakest wave that noise allows
+NOISE_TOLERANCE = 0.04  # or the change's energy, over that of the weakest wave above the noise
 GROUP_CELLS = 12_000  # arrays are swept in groups that stay in the cache
 
 
@@ -39,7 +39,7 @@ class Shrinkage:
     rank: int  # an upper bound: the rank in use follows the values that pass λ
     damping: float = 2.0
     noise_margin: float = 1.0  # λ stays above this many times the residual's top singular value
-    final_lambda: float = 0.01  # and above this share of the model's
+    final_lambda: float = 0.01  # and above this fraction of the model's
     mirrored: bool = False  # see Factors
 
 
@@ -94,10 +94,10 @@ class HankelSolver:
                     moved = energy(target[group.rows] - before[group.rows])
                     group.settled &= moved <= TOLERANCE**2 * energy(target[group.rows])
             remaining = max(0, 1 - sweep / descent) if descent else 0
-            share = final * max(FIRST_LAMBDA / max(final, 1e-6), 1) ** remaining
+            fraction = final * max(FIRST_LAMBDA / max(final, 1e-6), 1) ** remaining
             for group in self._groups:
                 if not (stop_early and group.settled):
-                    group.sweep(target[group.rows], cells, steps, share)
+                    group.sweep(target[group.rows], cells, steps, fraction)
             self.history.append((energy(self.model[:, cells] - target) / size) ** 0.5)
             if stop_early and all(group.settled for group in self._groups):
                 break
@@ -119,12 +119,12 @@ class _Group:
         self.longest_step = LONGEST_STEP
         self.settled = False
 
-    def sweep(self, target: Array, cells: Array, steps: Array, share: float) -> None:
+    def sweep(self, target: Array, cells: Array, steps: Array, fraction: float) -> None:
         shrinkage, first = self.shrinkage, not self.factors.rank
         rows, columns = self.operator.matrix_shape
         # A step past the safe one converges only while the rank is a small part of the matrix.
-        boldness = max(0.0, 1 - 6 * self.rank / min(rows, columns))
-        steps = np.minimum(steps, SAFE_STEP + boldness * (self.longest_step - SAFE_STEP))
+        room = max(0.0, 1 - 6 * self.rank / min(rows, columns))
+        steps = np.minimum(steps, SAFE_STEP + room * (self.longest_step - SAFE_STEP))
         ahead = self.model + MOMENTUM * self.change
         filled = ahead.copy()
         filled[:, cells] += steps * (target - ahead[:, cells])
@@ -136,7 +136,7 @@ class _Group:
         residual = np.abs(target - self.model[:, cells]) ** 2
         entry = np.sqrt(residual @ (self.operator.counts[cells] * steps**2) / (rows * columns))
         noise = shrinkage.noise_margin * (rows**0.5 + columns**0.5) * entry
-        level = np.maximum(noise, share * values[:, 0])
+        level = np.maximum(noise, fraction * values[:, 0])
         self.gains = 1 - np.minimum(level[:, None] / values, 1) ** shrinkage.damping
         model = self.factors.average(self.gains)
 
@@ -146,9 +146,11 @@ class _Group:
         self.model[...] = model
         self.change = 0 * change if first else change
         self._adapt_rank()
-        at_rest = share <= shrinkage.final_lambda or bool((level <= noise).all())
-        doubt = energy(noise) * self.operator.size / (rows * columns)  # a wave at the noise level
-        still = energy(change) <= max(TOLERANCE**2 * energy(model), NOISE_TOLERANCE * doubt)
+        at_rest = fraction <= shrinkage.final_lambda or bool((level <= noise).all())
+        noise_wave = (
+            energy(noise) * self.operator.size / (rows * columns)
+        )  # a wave at the noise level
+        still = energy(change) <= max(TOLERANCE**2 * energy(model), NOISE_TOLERANCE * noise_wave)
         self.settled = at_rest and still and not first
 
     def _adapt_rank(self) -> None:

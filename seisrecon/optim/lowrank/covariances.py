@@ -11,8 +11,8 @@ from seisrecon.optim.lowrank.factors import conjugate_gradients
 from seisrecon.optim.lowrank.samples import Factors, Samples, Target
 
 WEAKEST = 1e-5  # the variance below which a direction is left out of a basis
-DOUBT, LEAST_VARIANCE = 0.7, 0.01
-POOLED = 0.65
+UNSEEN_WEIGHT, LEAST_VARIANCE = 0.7, 0.01
+POOLED = 0.65  # the weight of the mean over the columns, in each column's variances
 WEAKNESS = 0.25  # the power of a column's energy that scales its variances
 TINY = 1e-30
 
@@ -100,12 +100,12 @@ def _variances(coefficients: Array, unseen: Array) -> Array:
     """How large each coefficient is expected to be, against the one that the bases assume.
 
     A wavefield fills few wavenumbers, and which they are shows once there is a model. As in
-    expectation-maximisation, a variance is the coefficient's square plus the share of it that the
+    expectation-maximisation, a variance is the coefficient's square plus the part of it that the
     data leaves `unseen`. It is pooled over the columns, and lowered for a weak column.
     """
     squares = np.square(np.abs(coefficients))
     columns = squares.sum(axis=0) + TINY
-    own = squares * ((1 - unseen).sum(axis=0) / columns) + DOUBT * unseen + LEAST_VARIANCE
+    own = squares * ((1 - unseen).sum(axis=0) / columns) + UNSEEN_WEIGHT * unseen + LEAST_VARIANCE
     pooled = POOLED * own.mean(axis=1, keepdims=True) + (1 - POOLED) * own
     return pooled * (columns / columns.max() + 1e-4) ** WEAKNESS
 

@@ -47,7 +47,7 @@ class OutlierTest:
     """Free the entries whose residual is above `ratio` medians of their class, and above its floor.
 
     Every sweep tests afresh, so an entry that the model comes to fit is readmitted. A freed entry
-    no longer pulls the model toward it, so while the model is young the floors are raised by
+    no longer pulls the model toward it, so in the first sweeps the floors are raised by
     `leniency` times themselves, which halves at each test.
     """
 

@@ -19,7 +19,7 @@ from seisrecon.optim.lowrank.residuals import Projection, Rule, exact
 from seisrecon.optim.lowrank.samples import Factors, Samples
 
 FIRST_LAMBDA = 0.1
-YOUTH = 2  # sweeps before the model says anything about the next
+WARM_UP = 2  # sweeps before over-relaxation starts and the prior adapts
 OVER_RELAXATION = 1.6  # alternation creeps, so each update is carried on by this factor
 MOST_NOISE = 2 / 3  # a high λ raises the misfit, which must not raise λ without end
 
@@ -28,7 +28,7 @@ class Sweep(NamedTuple):
     """What a callback is told after each sweep."""
 
     factors: Factors
-    lam: float  # as a share of the top singular value
+    lam: float  # as a fraction of the top singular value
     misfit: float  # ‖W − LRᵀ‖ / ‖W‖ on the recorded entries
     change: float  # of the model, relative to it
     flops: float  # in the three products with the recorded entries
@@ -58,7 +58,7 @@ class Solver:
         self.samples, self.rule, self.callback = samples, rule, callback
         self.prior = prior = prior or Roughness()
         self.history: list[float] = []
-        self.noise = 0.0  # its share of the data's energy, by generalised cross-validation
+        self.noise = 0.0  # its fraction of the data's energy, by generalised cross-validation
         self._rng = np.random.default_rng(seed)
         columns = [np.zeros((size, 1), np.complex64) for size in samples.shape]
         sizes = [len(prior.reduce(side, columns[side])) for side in (0, 1)]
@@ -99,7 +99,7 @@ class Solver:
         self.factors = left, right
 
     def sweep(self, lam: float, rank: int | None = None, measure: bool = True) -> float:
-        """Update L, R and W, with λ a share of the top singular value. `measure` the change."""
+        """Update L, R and W, with λ a fraction of the top singular value. `measure` the change."""
         before = self.factors
         with self.samples.holding_cores():
             self._alternate(lam, rank)
@@ -128,11 +128,11 @@ class Solver:
         self.noise = min((self.history[-1] / unspent) ** 2, MOST_NOISE)
 
     def _updated(self, side: int, unknowns: Factors, lam: float) -> tuple[Array, float]:
-        is_grown, target = len(self.history) >= YOUTH, self.projection.target
+        is_warm, target = len(self.history) >= WARM_UP, self.projection.target
         new, freedom = self.prior.update(
-            self.samples, side, unknowns, target, lam * self.top, learn=is_grown
+            self.samples, side, unknowns, target, lam * self.top, learn=is_warm
         )
-        if is_grown:
+        if is_warm:
             new -= unknowns[side]
             new *= np.float32(OVER_RELAXATION)
             new += unknowns[side]

@@ -14,7 +14,7 @@ MOST_GRAM_ENTRIES = 3e7  # in the Gram matrices of all rows, where each has its 
 
 
 @dataclass(frozen=True)
-class SliceRecipe:
+class Hyperparameters:
     matricization: str
     rank: int
     final_lambda: float
@@ -36,9 +36,9 @@ def has_exact_midpoints(grid: Grid, name: str, smooth: float | None) -> bool:
     )
 
 
-def layout_of(grid: Grid, recipe: SliceRecipe) -> Matricization:
-    exact = has_exact_midpoints(grid, recipe.matricization, recipe.smooth)
-    return matricization(recipe.matricization, grid, exact)
+def layout_of(grid: Grid, chosen: Hyperparameters) -> Matricization:
+    exact = has_exact_midpoints(grid, chosen.matricization, chosen.smooth)
+    return matricization(chosen.matricization, grid, exact)
 
 
 def candidates(grid: Grid, recorded_ensembles: int, controls: Controls) -> list[str]:
@@ -71,64 +71,64 @@ def _highest_rank(grid: Grid, name: str, smooth: float | None) -> int:
     return min(*shape, max(4, int((MOST_GRAM_ENTRIES / max(shape)) ** 0.5)))
 
 
-def recipe_for(
+def parameters_for(
     grid: Grid, recorded_ensembles: int, controls: Controls, parameters: Parameters
-) -> SliceRecipe:
+) -> Hyperparameters:
     name = candidates(grid, recorded_ensembles, controls)[0]
     if controls.matricization == "auto":
         name = str(parameters.get("matricization", name))
-    recipe = _defaults(grid, recorded_ensembles * grid.channels, name, controls)
+    chosen = _defaults(grid, recorded_ensembles * grid.channels, name, controls)
     if parameters.get("matricization", name) == name:
         tuned: dict[str, Any] = {
             field.name: (round if field.type is int else float)(float(parameters[field.name]))
-            for field in fields(SliceRecipe)[1:]
+            for field in fields(Hyperparameters)[1:]
             if field.name in parameters
         }
-        recipe = replace(recipe, **tuned)
+        chosen = replace(chosen, **tuned)
     if controls.smooth is not None:
-        recipe = replace(
-            recipe, smooth=controls.smooth, kriging=recipe.kriging * (controls.smooth > 0)
+        chosen = replace(
+            chosen, smooth=controls.smooth, kriging=chosen.kriging * (controls.smooth > 0)
         )
     if controls.smooth_order is not None:
-        recipe = replace(recipe, smooth_order=controls.smooth_order)
+        chosen = replace(chosen, smooth_order=controls.smooth_order)
     if controls.final_lambda is not None:
-        recipe = replace(recipe, final_lambda=max(controls.final_lambda, 1e-7), damping=0.0)
-    return replace(recipe, rank=max(1, min(recipe.rank, rank_limit(grid, name, controls))))
+        chosen = replace(chosen, final_lambda=max(controls.final_lambda, 1e-7), damping=0.0)
+    return replace(chosen, rank=max(1, min(chosen.rank, rank_limit(grid, name, controls))))
 
 
-def ladders(data: Slice, controls: Controls, recipe: SliceRecipe) -> Ladders:
+def ladders(data: Slice, controls: Controls, chosen: Hyperparameters) -> Ladders:
     """What tuning may vary. A lower rank is never tried, since λ already drops what is too weak."""
-    first, *rivals = candidates(data.grid, len(data.ensembles), controls)
+    first, *others = candidates(data.grid, len(data.ensembles), controls)
     # A row for each shot would leave a dead receiver to the prior alone.
-    by_shot = ["sxsy"] * ("sxsy" in rivals and bool(data.live.any(axis=0).all()))
-    limit = rank_limit(data.grid, recipe.matricization, controls)
+    by_shot = ["sxsy"] * ("sxsy" in others and bool(data.live.any(axis=0).all()))
+    limit = rank_limit(data.grid, chosen.matricization, controls)
     found: dict[str, list[Any]] = {
-        "matricization": [*["sxrx"] * ("sxrx" in rivals), first, *by_shot],
+        "matricization": [*["sxrx"] * ("sxrx" in others), first, *by_shot],
     }
     if controls.smooth is None:
-        found["smooth"] = [recipe.smooth * 4.0**step for step in range(-4, 5)]
-    if has_exact_midpoints(data.grid, recipe.matricization, recipe.smooth):
-        found["offset_smooth"] = [recipe.offset_smooth * 1.45**step for step in range(-3, 4)]
-    if recipe.damping:
-        found["damping"] = [recipe.damping * 3.0**step for step in range(-3, 4)]
+        found["smooth"] = [chosen.smooth * 4.0**step for step in range(-4, 5)]
+    if has_exact_midpoints(data.grid, chosen.matricization, chosen.smooth):
+        found["offset_smooth"] = [chosen.offset_smooth * 1.45**step for step in range(-3, 4)]
+    if chosen.damping:
+        found["damping"] = [chosen.damping * 3.0**step for step in range(-3, 4)]
     return found | {
-        "rank": sorted({min(round(recipe.rank * factor), limit) for factor in (1, 1.4, 2)})
+        "rank": sorted({min(round(chosen.rank * factor), limit) for factor in (1, 1.4, 2)})
     }
 
 
-def _defaults(grid: Grid, traces: int, name: str, controls: Controls) -> SliceRecipe:
+def _defaults(grid: Grid, traces: int, name: str, controls: Controls) -> Hyperparameters:
     """More traces span more of the earth, and can pin down a higher rank; λ drops any excess."""
     line = is_line(grid)
     kriging = float(line)
     if controls.smooth == 0:
-        return SliceRecipe(name, controls.rank or 30, 1e-3, 0.0, 0.0, 2, 1.0, 0.0)
+        return Hyperparameters(name, controls.rank or 30, 1e-3, 0.0, 0.0, 2, 1.0, 0.0)
     if not has_exact_midpoints(grid, name, controls.smooth):
         rank = round(min(60, 24 * (traces / 4e4) ** 0.15))
-        return SliceRecipe(name, rank, 1e-3, 0.1, 0.1, 2, 1.0, kriging)
+        return Hyperparameters(name, rank, 1e-3, 0.1, 0.1, 2, 1.0, kriging)
     if line:
         rank = round(12 * (traces / 1e3) ** 0.2)
-        return SliceRecipe(name, rank, 1e-5, 0.04, 1.0, 3, 0.7, kriging)
+        return Hyperparameters(name, rank, 1e-5, 0.04, 1.0, 3, 0.7, kriging)
     # The correlation length follows the spacing of the recorded shots.
     smooth = min(max(0.01 * (grid.size / traces) ** 2, 0.03), 1.2)
     rank = round(10 * (traces / 4e4) ** 0.12)
-    return SliceRecipe(name, rank, 2.5e-6, 0.04, smooth, 4, 1.0, kriging)
+    return Hyperparameters(name, rank, 2.5e-6, 0.04, smooth, 4, 1.0, kriging)
