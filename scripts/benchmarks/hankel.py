@@ -24,9 +24,9 @@ from seisrecon.traces import Array
 DT, BAND = 0.004, (5, 100)
 EVENTS = 3
 NOISE = 0.25  # of the peak amplitude
-NOISY_SHARE = 0.02
+NOISY_FRACTION = 0.02
 PYDRR_DAMPING, PYDRR_ITERATIONS = 2, 10
-# Each synthetic's shape, with time last, and the share of its traces that is recorded.
+# Each synthetic's shape, with time last, and the fraction of its traces that is recorded.
 SYNTHETICS = [((24, 24, 64), 0.5), ((8, 8, 6, 6, 32), 0.3)]
 
 
@@ -41,12 +41,12 @@ def plane_events(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     return total / total.max()
 
 
-def damage(truth: Array, fill: float, noisy_share: float) -> Array:
+def damage(truth: Array, fill: float, noisy_fraction: float) -> Array:
     """Drop traces, add Gaussian noise, and bury some traces in noise thirty times their size."""
     rng = np.random.default_rng(0)
     kept = rng.random(truth.shape[:-1]) < fill
     traces = truth[kept] + NOISE * rng.standard_normal(truth[kept].shape)
-    for row in rng.choice(len(traces), round(noisy_share * len(traces)), replace=False):
+    for row in rng.choice(len(traces), round(noisy_fraction * len(traces)), replace=False):
         traces[row] += 30 * traces[row].std() * rng.standard_normal(truth.shape[-1])
     recorded = np.zeros(truth.shape, np.float32)
     recorded[kept] = traces
@@ -110,11 +110,11 @@ def measure(setup: Setup) -> Rows:
     rows = []
     with threadpool_limits(1):
         for name, truth, fill in inputs(setup):
-            for noisy_share in (0, NOISY_SHARE):
-                recorded = damage(truth, fill, noisy_share)
+            for noisy_fraction in (0, NOISY_FRACTION):
+                recorded = damage(truth, fill, noisy_fraction)
                 ours, our_time = timed(run_seisrecon, recorded, truth)
                 theirs, their_time = timed(run_pydrr, recorded, truth)
-                label = f"{name}, {1 - fill:.0%} missing, {noisy_share:.0%} noisy traces"
+                label = f"{name}, {1 - fill:.0%} missing, {noisy_fraction:.0%} noisy traces"
                 figure = (
                     f"{ours:.1f} dB in {our_time:.2f} s; pydrr {theirs:.1f} dB in "
                     f"{their_time:.1f} s; {their_time / our_time:.0f} times as fast"

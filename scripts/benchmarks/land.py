@@ -67,10 +67,10 @@ class Land:
         pegs, lines = np.arange(0, self.side + 1, STATION), np.arange(0, self.side + 1, LINE)
         obstacles = KDTree(rng.uniform(0, self.side, (math.ceil(4 * (self.side / 900) ** 2), 2)))
 
-        def surveyed(points: Array, share: float, clearance: float) -> Array:
+        def surveyed(points: Array, fraction: float, clearance: float) -> Array:
             rows = points.view(float).reshape(-1, 2) + rng.normal(0, 3, (len(points), 2))
             is_clear = obstacles.query(rows)[0] > clearance
-            return rows[is_clear & (rng.random(len(rows)) < share)].round(2)
+            return rows[is_clear & (rng.random(len(rows)) < fraction)].round(2)
 
         sources = surveyed(lattice(lines, pegs[:-1]) + BIN * (1 + 1j), 0.75, 80)
         return sources, KDTree(surveyed(lattice(pegs, lines), 0.9, 40))

@@ -40,7 +40,7 @@ def gemm_rate(side: int) -> float:
 
 
 def sweep_cost(data: Slice, gemm_side: int) -> tuple[float, float]:
-    """Seconds and share of a GEMM's rate: medians at full rank, of the paper's model and ball.
+    """Seconds and fraction of a GEMM's rate: medians at full rank, of the paper's model and ball.
 
     A shared machine changes speed from second to second, so a GEMM runs after every sweep.
     """
@@ -64,8 +64,8 @@ def sweep_cost(data: Slice, gemm_side: int) -> tuple[float, float]:
         start, before = time.perf_counter(), after
 
     LowRank().fit(data, controls, {"rank": RANK}, mark)
-    seconds, share = np.median(costs, axis=0)
-    return float(seconds), float(share)
+    seconds, fraction = np.median(costs, axis=0)
+    return float(seconds), float(fraction)
 
 
 def dense_sweep_seconds(side: int) -> float:
@@ -99,8 +99,8 @@ def measure(setup: Setup) -> Rows:
     )
     with threadpool_limits(allowed_cores()):
         dense = dense_sweep_seconds(sources * (2 * sources - 1))
-        sweep, share = sweep_cost(data, 200 if setup.tiny else 2500)
+        sweep, fraction = sweep_cost(data, 200 if setup.tiny else 2500)
     yield (
         f"A sweep with ℓ0 at rank {RANK}",
-        f"{sweep:.2f} s, {share:.0%} of a GEMM's rate; a dense one takes {dense:.1f} s",
+        f"{sweep:.2f} s, {fraction:.0%} of a GEMM's rate; a dense one takes {dense:.1f} s",
     )

@@ -10,7 +10,7 @@ from benchmarks.running import Rows, Setup, choosing_seconds, report, seisrecon
 JOB = f"interpolate {OPTIONS} --report report.json in.segy out.segy"
 
 
-def share_in_blas(folder: Path) -> float:
+def fraction_in_blas(folder: Path) -> float:
     """By sampling the native stack of a run on one core."""
     command = [sys.executable, "-m", "seisrecon", *f"{JOB} --jobs 1 --overwrite --quiet".split()]
     spy = Path(sys.executable).with_name("py-spy")
@@ -37,7 +37,7 @@ def measure(setup: Setup) -> Rows:
     yield (
         "Fractions of the time",
         f"cross-validation {choosing_seconds(made) / alone.seconds:.0%}, "
-        f"BLAS and LAPACK {share_in_blas(folder):.0%}",
+        f"BLAS and LAPACK {fraction_in_blas(folder):.0%}",
     )
     both = seisrecon(f"{JOB} --jobs 2", folder)
     yield "Two cores against one", f"{alone.seconds / both.seconds:.2f} times as fast"

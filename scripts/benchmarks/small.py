@@ -27,15 +27,15 @@ def foretold(options: str, folder: Path) -> float:
 
 
 def measure(setup: Setup) -> Rows:
-    folder, times, shares, ratios = setup.folder, [], [], []
+    folder, times, fractions, ratios = setup.folder, [], [], []
     for name, (survey, damage, options) in islice(JOBS.items(), 1 if setup.tiny else None):
         seisrecon(f"synth --kind {name} {survey} out.segy", folder)
         seisrecon(f"degrade {damage} --noisy-traces 1% out.segy in.segy", folder)
         job = f"interpolate {options} --report report.json in.segy out.segy"
         seconds = seisrecon(job, folder).seconds
         times.append(f"{name} {seconds:.1f}")
-        shares.append(choosing_seconds(report(folder)) / seconds)
+        fractions.append(choosing_seconds(report(folder)) / seconds)
         ratios.append(foretold(options, folder) / seconds)
     yield "Seconds for `synth`'s surveys", ", ".join(times)
-    yield "Cross-validation's fraction of those", f"{min(shares):.0%} to {max(shares):.0%}"
+    yield "Cross-validation's fraction of those", f"{min(fractions):.0%} to {max(fractions):.0%}"
     yield "What `inspect` foretells", f"{min(ratios):.1f} to {max(ratios):.1f} times the real time"

@@ -14,7 +14,7 @@ from .output import NORMS, Outcome, decibels, panels, show
 from .spglr import spglr
 from .volumes import Model, Volume, factor_model, low_rank, strips
 
-# The share of sources missing, and whether there are outliers.
+# The fraction of sources missing, and whether there are outliers.
 TASKS = {"Denoise": (0.0, True), "Interpolate": (0.8, False), "Both": (0.8, True)}
 GAIN = 3  # of the errors in the picture
 

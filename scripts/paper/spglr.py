@@ -19,7 +19,7 @@ from seisrecon.traces import Array
 MEMORY = 3  # past misfits that the line search compares with
 BACKTRACKS = 10
 POWER_STEPS = 5
-STALL = 1e-3  # τ moves when the misfit falls by less than this share; best of 1e-4 to 1e-1
+STALL = 1e-3  # τ moves when the misfit falls by less than this fraction; best of 1e-4 to 1e-1
 
 Callback = Callable[[Array, Array], bool | None]
 

@@ -18,7 +18,7 @@ from seisrecon.validation.tuning import tune
 from .spglr import Strip
 
 HERTZ = 20.0  # with sources every 50 m, as many to a wavelength as the paper's 100 m at 10 Hz
-OUTLIER_SHARE = 0.01
+OUTLIER_FRACTION = 0.01
 OUTLIER_SIZE = 4.0  # times the shot's peak
 TUNING_SOLVES = 3.0
 
@@ -51,13 +51,15 @@ class Volume:
         sx, sy, rx, ry = self.grid.shape
         return sx * rx, sy * ry
 
-    def record(self, missing_share: float, has_outliers: bool) -> Slice:
+    def record(self, missing_fraction: float, has_outliers: bool) -> Slice:
         rng = np.random.default_rng(0)
-        shots = np.flatnonzero(keep_mask(self.grid.ensemble_shape, missing_share, "jittered", rng))
+        shots = np.flatnonzero(
+            keep_mask(self.grid.ensemble_shape, missing_fraction, "jittered", rng)
+        )
         values = self.truth[shots]
         if has_outliers:
             for shot in values:
-                shot[:] = add_spikes(shot, OUTLIER_SHARE, OUTLIER_SIZE, rng)
+                shot[:] = add_spikes(shot, OUTLIER_FRACTION, OUTLIER_SIZE, rng)
         return Slice(self.grid, shots, values, np.ones(values.shape, bool))
 
     def noise_norm(self, data: Slice, ball: type[Ball]) -> float:

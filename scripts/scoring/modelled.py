@@ -74,8 +74,8 @@ def _rng(seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, 2])
 
 
-noisy_traces = partial(damage.add_noisy_traces, share=0.01, size=30)
-spikes = partial(damage.add_spikes, share=0.01, size=2)
+noisy_traces = partial(damage.add_noisy_traces, fraction=0.01, size=30)
+spikes = partial(damage.add_spikes, fraction=0.01, size=2)
 
 
 def _job(recorded: Records, truth: Records, seed: int, **rest: Any) -> Job:

@@ -1,4 +1,4 @@
-"""Seeded ways to lose and spoil data. Time is the last axis, and inputs are left unchanged.
+"""Seeded decimation and erratic noise. Time is the last axis, and inputs are left unchanged.
 
 Traces that are all zero count as missing and get no noise.
 """
@@ -15,7 +15,7 @@ PATTERNS = ("random", "jittered", "regular")
 
 
 def keep_mask(
-    shape: int | tuple[int, ...], missing_share: float, pattern: str, rng: Generator
+    shape: int | tuple[int, ...], missing_fraction: float, pattern: str, rng: Generator
 ) -> Array:
     """Which cells of a grid survive. Both ends of every axis keep one, so the extent is known.
 
@@ -27,15 +27,17 @@ def keep_mask(
     """
     if pattern not in PATTERNS:
         raise InputError(f"there is no pattern {pattern!r}; choose from {', '.join(PATTERNS)}")
-    if not 0 <= missing_share < 1:
-        raise InputError(f"the missing share must be at least 0 and under 1, not {missing_share}")
+    if not 0 <= missing_fraction < 1:
+        raise InputError(
+            f"the missing fraction must be at least 0 and under 1, not {missing_fraction}"
+        )
     kept = np.zeros(shape, bool)
     cells = kept.reshape(-1)
-    count = max(round((1 - missing_share) * kept.size), 1)
+    count = max(round((1 - missing_fraction) * kept.size), 1)
     if pattern == "regular":
         steps = np.indices(kept.shape).sum(axis=0)
-        # Keep a cell whenever the running total of the kept share passes a whole number.
-        total = np.floor((1 - missing_share) * np.stack([steps - 1, steps]) + 1e-9)
+        # Keep a cell whenever the running total of the kept fraction passes a whole number.
+        total = np.floor((1 - missing_fraction) * np.stack([steps - 1, steps]) + 1e-9)
         kept[...] = total[1] > total[0]
     elif pattern == "jittered":
         edges = np.arange(count + 1) * kept.size // count
@@ -83,14 +85,14 @@ def off_pegs(pegs: Array, reach: float, seed: int, heading: complex | None = Non
     return reach * np.sqrt(first) * np.exp(2j * np.pi * second)
 
 
-def add_spikes(values: Array, share: float, size: float, rng: Generator) -> Array:
-    """Add spikes of about `size` times the peak amplitude to a share of the recorded entries.
+def add_spikes(values: Array, fraction: float, size: float, rng: Generator) -> Array:
+    """Add spikes of about `size` times the peak amplitude to a fraction of the recorded entries.
 
     In a complex slice an entry is a trace, and the spikes take any phase.
     """
     out, rows, live = _recorded(values)
     length = rows.shape[1]
-    chosen = choose(len(live) * length, share, rng)
+    chosen = choose(len(live) * length, fraction, rng)
     if np.iscomplexobj(out):
         sign = np.exp(1j * rng.uniform(-math.pi, math.pi, len(chosen)))
     else:
@@ -100,10 +102,12 @@ def add_spikes(values: Array, share: float, size: float, rng: Generator) -> Arra
     return out
 
 
-def add_bursts(values: Array, share: float, size: float, rng: Generator, length: int = 8) -> Array:
-    """Give a share of the traces `length` samples of white noise, with an RMS of `size` peaks."""
+def add_bursts(
+    values: Array, fraction: float, size: float, rng: Generator, length: int = 8
+) -> Array:
+    """Give a fraction of the traces `length` samples of white noise, of `size` peaks RMS."""
     out, rows, live = _recorded(values)
-    chosen = live[choose(len(live), share, rng)]
+    chosen = live[choose(len(live), fraction, rng)]
     length = min(length, rows.shape[1])
     times = rng.integers(0, rows.shape[1] - length + 1, (len(chosen), 1)) + np.arange(length)
     noise = _white(times.shape, out, rng)
@@ -111,10 +115,10 @@ def add_bursts(values: Array, share: float, size: float, rng: Generator, length:
     return out
 
 
-def add_noisy_traces(values: Array, share: float, size: float, rng: Generator) -> Array:
-    """Bury a share of the traces in white noise with `size` times the trace's own RMS."""
+def add_noisy_traces(values: Array, fraction: float, size: float, rng: Generator) -> Array:
+    """Bury a fraction of the traces in white noise with `size` times the trace's own RMS."""
     out, rows, live = _recorded(values)
-    chosen = live[choose(len(live), share, rng)]
+    chosen = live[choose(len(live), fraction, rng)]
     rms = np.sqrt(np.mean(np.abs(rows[chosen]) ** 2, axis=1, keepdims=True, dtype=np.float64))
     rows[chosen] += size * rms * _white((len(chosen), rows.shape[1]), out, rng)
     return out
@@ -136,11 +140,11 @@ def _recorded(values: Array) -> tuple[Array, Array, Array]:
     return out, rows, np.flatnonzero(rows.any(axis=1))
 
 
-def choose(count: int, share: float, rng: Generator) -> Array:
-    """Random indices. Their number is rounded at random, so the share holds over many parts."""
-    if not 0 <= share <= 1:
-        raise InputError(f"a share of the data must be from 0 to 1, not {share}")
-    return rng.choice(count, min(int(share * count + rng.random()), count), replace=False)
+def choose(count: int, fraction: float, rng: Generator) -> Array:
+    """Random indices. Their number is rounded at random, so the fraction holds over many parts."""
+    if not 0 <= fraction <= 1:
+        raise InputError(f"a fraction of the data must be from 0 to 1, not {fraction}")
+    return rng.choice(count, min(int(fraction * count + rng.random()), count), replace=False)
 
 
 def _white(shape: tuple[int, ...], like: Array, rng: Generator) -> Array:

@@ -9,18 +9,18 @@ import numpy as np
 from seisrecon.traces import Array
 
 SURFACE_SPEED = 2200.0  # m/s
-# Zero-offset time as a share of the record, and speed as a multiple of the surface's.
+# Zero-offset time as a fraction of the record, and speed as a multiple of the surface's.
 LAYERS = ((0.29, 1.1), (0.44, 1.22), (0.59, 1.36), (0.74, 1.5))
 
 
 @dataclass(frozen=True)
 class Reflector:
-    """t² = t₀(m)² + (h / speed)², with t₀ folded along the midpoint m, and h the offset."""
+    """A bed with a sinusoidal fold."""
 
-    time: float  # seconds, about which t₀ varies
-    speed: float  # m/s
+    time: float  # t₀, the mean zero-offset time in seconds
+    speed: float  # RMS velocity, m/s
     strength: float
-    wavenumber: complex  # of the fold, in radians per metre
+    wavenumber: complex  # k of the fold, in radians per metre
     phase: float
 
 
@@ -44,18 +44,25 @@ class Earth:
         size = speed * duration
         reflectors = tuple(
             Reflector(
-                time=duration * (share + rng.uniform(-0.02, 0.02)),
+                time=duration * (fraction + rng.uniform(-0.02, 0.02)),
                 speed=speed * faster,
                 strength=(-1) ** layer * rng.uniform(0.25, 0.45),
                 wavenumber=rng.uniform(5, 8) / size * np.exp(1j * rng.uniform(-1.1, 1.1)),
                 phase=rng.uniform(0, 2 * math.pi),
             )
-            for layer, (share, faster) in enumerate(LAYERS)
+            for layer, (fraction, faster) in enumerate(LAYERS)
         )
         return cls(duration, speed, reflectors, centre + size * complex(*rng.normal(0, 0.04, 2)))
 
     def arrivals(self, source: Array, receiver: Array) -> Iterator[tuple[Array, Array]]:
-        """The time and amplitude of each event, as float32; the points broadcast."""
+        """The time (s) and amplitude of each event, as float32; the points (m) broadcast.
+
+        With offset h and midpoint m, and amplitudes that fall as 1 / t, or 1 / t² if diffracted:
+
+            direct wave   t² = onset² + (h / speed)²
+            reflection    t² = (t₀ + a sin(k·m + phase))² + (h / speed)²
+            diffraction   t = leg(source) + leg(receiver), the double square root
+        """
         sx, sy, rx, ry = (
             part.astype(np.float32) for p in (source, receiver) for part in (p.real, p.imag)
         )

@@ -1,4 +1,4 @@
-"""Which traces a damaged survey keeps, and how far its stations stray."""
+"""Decimation of a recorded survey, and errors in the positions of its stations."""
 
 import numpy as np
 from numpy.random import Generator
@@ -35,9 +35,9 @@ class Survivors:
         if options.missing_run:
             self.shots &= run_mask(shape, options.missing_run, rng).ravel()
         self.traces = None
-        if share := options.missing_traces:
+        if fraction := options.missing_traces:
             shape, count = grid.channel_shape, grid.ensembles
-            masks = (keep_mask(shape, share, options.pattern, rng) for _ in range(count))
+            masks = (keep_mask(shape, fraction, options.pattern, rng) for _ in range(count))
             self.traces = np.concatenate([mask.ravel() for mask in masks])
 
     def __call__(self, cells: Array) -> Array:

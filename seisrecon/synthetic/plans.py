@@ -1,4 +1,4 @@
-"""Where each kind of survey is planned to stand. Points are complex, x + iy, in metres."""
+"""The preplot, or planned stations, of each kind of survey. Points are x + iy, in metres."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.traces import Array
 
-USUAL_COUNTS = {  # of sources and of receivers
+DEFAULT_COUNTS = {  # of sources and of receivers
     "gather": (1, 120),
     "line": (48, 48),
     "3d": (11, 21),
@@ -64,12 +64,12 @@ def plan(kind: str, sources: int | None, receivers: int | None) -> Pegs:
 
 def _counts(kind: str, sources: int | None, receivers: int | None) -> tuple[int, int]:
     """On a line and in 3D the sources span the spread, so either count gives the other."""
-    usual_sources, usual_receivers = USUAL_COUNTS[kind]
+    default_sources, default_receivers = DEFAULT_COUNTS[kind]
     if kind not in ("line", "3d"):
-        return sources or usual_sources, receivers or usual_receivers
+        return sources or default_sources, receivers or default_receivers
     ratio = 2 if kind == "3d" else 1
     if receivers is None:
-        receivers = usual_receivers if sources is None else ratio * (sources - 1) + 1
+        receivers = default_receivers if sources is None else ratio * (sources - 1) + 1
     return sources or (receivers - 1) // ratio + 1, receivers
 
 

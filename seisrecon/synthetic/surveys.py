@@ -102,7 +102,11 @@ class SyntheticSurvey:
         return out
 
     def slice(self, shots: Array, hertz: float) -> Array:
-        """The Fourier transform of the uncut traces, as (shots, channels) complex64."""
+        """The Fourier transform of the uncut traces, as (shots, channels) complex64.
+
+        It is W(f) Σ a exp(−2πi f t) over the arrivals. The Ricker wavelet's spectrum is
+        W = 2 r² exp(−r²) / (√π f₀ dt), with f₀ its peak frequency and r = f / f₀.
+        """
         ratio = hertz / self.peak_hertz
         wavelet = 2 * ratio**2 * math.exp(-(ratio**2)) / (math.sqrt(math.pi) * self._cycles)
         out = np.zeros((len(shots), self.channels), np.complex64)
@@ -137,14 +141,14 @@ class SyntheticSurvey:
 
     @cached_property
     def _wavelets(self) -> Array:
-        """The wavelet at each fraction of a sample's delay, as (DELAYS, odd length)."""
+        """(1 − 2u²) exp(−u²), u = π f₀ t, at each sub-sample delay: (DELAYS, odd length)."""
         half = math.ceil(min(WAVELET_REACH / self._cycles, 2 * self.sampling.count))
         lags = np.arange(-half, half + 1) - (np.arange(DELAYS)[:, None] + 0.5) / DELAYS
         square = (math.pi * self._cycles * lags) ** 2
         return ((1 - 2 * square) * np.exp(-square)).astype(np.float32)
 
     def record(self, source: Array, receiver: Array) -> Array:
-        """The traces between any local points, whether or not the survey has stations there."""
+        """(n, samples) traces between any (n,) local points, with or without stations there."""
         count, length = self.sampling.count, self._wavelets.shape[1]
         # Events that arrive after the record land in the padding.
         out = np.zeros((len(source), count + 2 * length), np.float32)
@@ -191,8 +195,8 @@ def make_survey(
         raise InputError(f"a gather has one source, not {sources}; make a line for more")
     if not 0 <= scatter < math.inf:
         raise InputError(f"a survey's scatter must be 0 or more metres, not {scatter}")
-    usual_samples, cycles = DEFAULTS[kind]
-    samples = samples or usual_samples
+    default_samples, cycles = DEFAULTS[kind]
+    samples = samples or default_samples
     peak_hertz = peak_hertz or cycles / dt
     if peak_hertz * dt >= 0.25:
         raise InputError(
