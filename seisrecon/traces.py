@@ -1,13 +1,32 @@
 """What the layers say to each other about traces."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Arrays = dict[str, Array]
+
+
+class Piece(NamedTuple):
+    """What a task returns, and the work folder keeps."""
+
+    facts: dict[str, Any]  # as JSON
+    arrays: Arrays
+
+
+def prefixed(prefix: str, arrays: Mapping[str, Array]) -> Arrays:
+    return {f"{prefix}/{name}": np.asarray(array) for name, array in arrays.items()}
+
+
+def under(prefix: str, arrays: Mapping[str, Array]) -> Arrays:
+    """The inverse of `prefixed`."""
+    names = (name.partition("/") for name in arrays)
+    return {rest: arrays[f"{first}/{rest}"] for first, _, rest in names if first == prefix and rest}
 
 
 def trace_energies(values: Array) -> Array:
@@ -40,6 +59,9 @@ class Traces:
     values: Array  # (n, samples) float32, or (n, 1) complex64 for a frequency slice
     sampling: Sampling
     unknown: Array | None = None  # like values, bool: muted samples, and the guesses at spikes
+    # (n,) A recorded trace's id is its row in the input. New traces are numbered on from there.
+    ids: Array = field(default_factory=lambda: np.zeros(0, np.int64))
+    headers: Array | None = None  # (n, 240) uint8, of traces that are about to be written
 
 
 @dataclass(frozen=True)

@@ -100,10 +100,16 @@ def status_command(folder: Path, as_json: bool, unsolved: bool) -> None:
         print_json(status)
     elif not unsolved:
         _print_status(status)
-    elif status["unsolved_hertz"] is None:
+    elif status["frequency_jobs"] is None:
         raise InputError(f"{folder} is not divided by frequency; use --json, and solve by --shard")
     else:
-        for hertz in status["unsolved_hertz"]:
+        if status["unsolved_hertz"] is None and status["unsolved"]:
+            click.echo(
+                f"Note: the tasks of {folder} are not frequencies. Each of these numbers stands "
+                "for some of them in 'solve --frequency'; --shard divides them more evenly.",
+                err=True,
+            )
+        for hertz in status["frequency_jobs"]:
             click.echo(f"{hertz:.8g}")
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from seisrecon.formats import open_reader
-from seisrecon.pipeline.arrangement import is_alive, trace_runs
-from seisrecon.pipeline.matching import Counterpart, open_beside
 from seisrecon.report.scores import Scores
 from seisrecon.settings.reading import ReadOptions
+from seisrecon.survey.arrangement import is_alive, trace_runs
+from seisrecon.survey.counterpart import Counterpart, open_beside
 from seisrecon.traces import Status
 
 

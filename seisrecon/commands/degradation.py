@@ -10,13 +10,14 @@ from seisrecon.formats.base import FileLayout, Reader
 from seisrecon.formats.headers.output import StoredGridHeaders
 from seisrecon.formats.headers.words import COORDINATE_SCALAR, WordMap, scaled
 from seisrecon.geometry.grid import Grid
-from seisrecon.pipeline.arrangement import is_alive, trace_runs
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
-from seisrecon.pipeline.intake import no_live_traces, read_table
+from seisrecon.pipeline.planning import read_table
 from seisrecon.settings.model import Settings
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.settings.synthesis import DegradeSettings
+from seisrecon.survey.arrangement import is_alive, trace_runs
+from seisrecon.survey.intake import no_live_traces
 from seisrecon.synthetic import damage
 from seisrecon.synthetic.conditions import FieldConditions, Levels, Stations
 from seisrecon.synthetic.losses import (

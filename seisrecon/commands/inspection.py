@@ -12,24 +12,20 @@ from seisrecon.errors import InputError
 from seisrecon.formats import atomic_path, check_destination
 from seisrecon.formats.base import Reader
 from seisrecon.formats.sorting import sort_keys
-from seisrecon.pipeline.arrangement import is_alive, trace_runs
+from seisrecon.methods.registry import needs_of
 from seisrecon.pipeline.destinations import check_destinations
+from seisrecon.pipeline.execute.local import LocalExecutor
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
-from seisrecon.pipeline.intake import (
-    Intake,
-    count_statuses,
-    open_input,
-    place_traces,
-    read_table,
-    take_grid,
-    take_in,
-)
-from seisrecon.pipeline.planning import make_plan
-from seisrecon.pipeline.planning.examination import candidate_gathers
-from seisrecon.pipeline.targets import targets_of
+from seisrecon.pipeline.execute.runner import Runner
+from seisrecon.pipeline.planning import make_index, make_plan, read_table
+from seisrecon.pipeline.store.contents import Contents
 from seisrecon.settings.jobfile import Job
 from seisrecon.settings.model import Settings
+from seisrecon.survey.arrangement import is_alive, trace_runs
+from seisrecon.survey.index import Index
+from seisrecon.survey.intake import count_statuses, index_grid, index_traces, open_input
+from seisrecon.survey.targets import targets_of
 from seisrecon.traces import Array, Positions, Status, TraceTable
 
 MAP_SUFFIXES = (".png", ".pdf", ".svg")
@@ -50,25 +46,26 @@ def inspect_files(
         resources.require(reader.working_bytes, f"{inputs[0]}: reading one of its chunks")
         alive = None if reader.grid else np.zeros(reader.count, bool)
         found = _describe(reader, monitor, alive)
-        table = intake = None
+        table = index = None
         try:
             if reader.grid is None:
                 table = read_table(reader, resources, monitor, alive)
                 found["counts"] = count_statuses(table)
-            intake = place_traces(reader, table, settings) if table else take_grid(reader, settings)
-            if grid := intake.survey.placing.grid:
+                index = index_traces(reader, table, settings, needs_of(settings))
+            else:
+                index = index_grid(reader, settings)
+            if grid := index.layout.grid:
                 axes = [axis.model_dump() for axis in grid.axes]
                 found["grid"] = {"kind": grid.kind, "axes": axes}
-            found |= {"geometry": intake.geometry, "notes": intake.notes}
-            found["counts"] |= intake.counts
-            plan, tables = make_plan(intake, settings, resources, monitor, dry=True)
-            found |= forecast(plan, tables, reader, settings, None)
+            found |= {"geometry": index.layout.geometry, "notes": index.layout.notes}
+            found["counts"] |= index.layout.counts
+            found |= forecast(_dry_plan(index, settings, monitor), None)
         except InputError as error:
             found["problem"] = str(error)
         found["warnings"] = found.get("warnings") or list(reader.notes)
         found["warnings"] += said
         if map_path:
-            _draw(map_path, table, intake)
+            _draw(map_path, table, index)
     return found
 
 
@@ -78,10 +75,17 @@ def dry_run_job(job: Job, monitor: Monitor) -> dict[str, Any]:
     job, resources = job.model_copy(update={"component": component}), Resources.of(job)
     check_destinations(job.input, job.output, job.model_copy(update={"overwrite": True}))
     with open_input(job.input, job) as reader:
-        intake = take_in(reader, job, resources, monitor)
-        plan, tables = make_plan(intake, job, resources, monitor, dry=True)
-        found = forecast(plan, tables, reader, job, job.output)
+        found = forecast(
+            _dry_plan(make_index(reader, job, resources, monitor), job, monitor), job.output
+        )
     return found | {"warnings": found["warnings"] + said}
+
+
+def _dry_plan(index: Index, settings: Settings, monitor: Monitor) -> Contents:
+    contents, resources = Contents(settings, None, index.reader), Resources.of(settings)
+    contents.put_index(index)
+    make_plan(Runner(contents, LocalExecutor(resources), resources, monitor), dry=True)
+    return contents
 
 
 def _describe(reader: Reader, monitor: Monitor, flags: Array | None) -> dict[str, Any]:
@@ -113,23 +117,23 @@ def _describe(reader: Reader, monitor: Monitor, flags: Array | None) -> dict[str
     } | dict.fromkeys(("band", "grid", "method", "fold", "run", "problem"))
 
 
-def _draw(path: Path, table: TraceTable | None, intake: Intake | None) -> None:
+def _draw(path: Path, table: TraceTable | None, index: Index | None) -> None:
     from seisrecon.report.station_map import station_map  # matplotlib is slow to import
 
     recorded = planned = None
     if table is not None:
         live = table.status == Status.LIVE
         recorded = Positions(table.source[live], table.receiver[live], table.midpoint[live])
-    if intake is not None:
-        survey, targets = intake.survey, targets_of(intake.survey)
+    if index is not None:
+        targets = targets_of(index)
         planned = targets.positions(_telling(targets.count, targets.held.channels))
         if recorded is None:
-            stored, channels = candidate_gathers(survey), survey.grid.channels
+            stored, channels = index.stored_gathers(), index.grid.channels
             cells = np.array(
-                [e for e in stored if survey.on_grid.read_units(e[None]).live.any()], int
+                [e for e in stored if index.on_grid.read_units(e[None]).live.any()], int
             )
             cells = np.r_[cells * channels, cells[:1].sum() * channels + np.arange(channels)]
-            recorded = survey.placing.world.locate(survey.grid, cells)
+            recorded = index.layout.world.locate(index.grid, cells)
     with atomic_path(path) as partial:
         station_map(recorded, planned).savefig(partial, format=path.suffix[1:].lower(), dpi=130)
 

@@ -8,14 +8,14 @@ from seisrecon.errors import InputError
 from seisrecon.formats import check_output, open_writer, output_bytes
 from seisrecon.formats.base import FileHeader, FileLayout
 from seisrecon.formats.headers.fresh import fresh_headers
-from seisrecon.pipeline.arrangement import trace_bytes
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import BLOCK_BYTES, Resources, require_disk
-from seisrecon.pipeline.execute.streaming import blocks, in_order
 from seisrecon.settings.base import flag
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.settings.running import ResourceOptions
 from seisrecon.settings.synthesis import SynthSettings
+from seisrecon.survey.arrangement import blocks, trace_bytes
+from seisrecon.survey.parts import in_order
 from seisrecon.synthetic.surveys import SyntheticSurvey, make_survey
 from seisrecon.traces import Array, Sampling
 

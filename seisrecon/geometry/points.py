@@ -13,9 +13,7 @@ from seisrecon.traces import Array, Positions
 
 
 class Points:
-    """`ids` name them to a model that was told of them beforehand: an output position by its
-    number, and the position of the input's trace i by ~i.
-    """
+    """`ids` are those of `Traces`, and name them to a model that was told of them beforehand."""
 
     ensembles: Array | None = None  # set where the points are whole ensembles of the grid
 

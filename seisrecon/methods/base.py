@@ -1,6 +1,6 @@
-"""What the pipeline gives a method and what it gets back.
+"""What a method gives its solver, for one slice or window, and what it gets back.
 
-A method is a pure function of its arguments: it reads no files, prints nothing, takes its
+A solver is a pure function of its arguments: it reads no files, prints nothing, takes its
 randomness from `Controls.seed`, and scales its result with the data's amplitude units.
 """
 
@@ -51,7 +51,6 @@ class Controls:
     """The user's choices at one frequency. None and "auto" leave the choice to the method."""
 
     budget: Budget = Budget()
-    policy: Policy = DEFAULT_POLICY  # what an automatic budget takes for an outlier
     matricization: str = "auto"
     rank: int | None = None  # an upper bound
     smooth: float | None = None
@@ -65,6 +64,7 @@ class Controls:
     replace_recorded: bool = False  # the model will be written at recorded positions too
     is_faint: bool = False  # a frequency that holds too little of the energy for the full effort
     paper: bool = False  # none of our additions; an automatic budget only sets the ball's radius
+    policy: Policy = DEFAULT_POLICY  # what counts as an outlier
     seed: int = 0
     threads: int = 1  # cores that this task may use; the result must not depend on it
 
@@ -132,8 +132,8 @@ Given = TypeVar("Given", contravariant=True)
 Found = TypeVar("Found", covariant=True)
 
 
-class Method(Protocol[Given, Found]):
-    """A method on a grid. It knows nothing of hold-outs: a hidden trace is one more gap."""
+class Solver(Protocol[Given, Found]):
+    """It knows nothing of hold-outs: a hidden trace is one more gap."""
 
     def parameters(self, data: Given, controls: Controls, given: Parameters) -> Parameters:
         """All of them: the defaults, then those given, then what the user fixed."""
@@ -142,7 +142,7 @@ class Method(Protocol[Given, Found]):
         """What `parameters` leaves out takes its default."""
 
 
-class SliceMethod(Method[Slice, SliceSolution], Protocol):
+class SliceSolver(Solver[Slice, SliceSolution], Protocol):
     def check(self, grid: Grid, ensembles: Array, live: Array, controls: Controls) -> list[str]:
         """Raise InputError if part of the grid cannot be filled; return notes for the user."""
 
@@ -153,7 +153,7 @@ class SliceMethod(Method[Slice, SliceSolution], Protocol):
         """The model of these ensembles, as (ensembles, channels) complex64."""
 
 
-class BlockMethod(Method[Block, BlockSolution], Protocol):
+class BlockSolver(Solver[Block, BlockSolution], Protocol):
     def window(self, shape: tuple[int, ...], fill: float) -> list[tuple[int, int]]:
         """The window's length and overlap along each axis of (*space, samples).
 
@@ -179,7 +179,7 @@ class Rehearsal(Generic[Data]):
 
 @runtime_checkable
 class Tunable(Protocol[Data]):
-    """What a method adds if its parameters are worth tuning; see `validation.tuning`."""
+    """What a solver adds if its parameters are worth tuning; see `validation.tuning`."""
 
     def ladders(self, data: Data, controls: Controls, parameters: Parameters) -> Ladders:
         """The values to try around the present ones, for the likeliest gain first."""

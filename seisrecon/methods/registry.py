@@ -1,145 +1,104 @@
-"""Which method a job gets, and with which controls."""
+"""The methods, and which of them a job gets."""
 
-import importlib
 from collections.abc import Sequence
-from typing import Any
 
 from seisrecon.errors import InputError
-from seisrecon.geometry.grid import Grid
-from seisrecon.methods.base import Budget, Controls
-from seisrecon.screening.policy import Policy
+from seisrecon.methods.baseline import Baseline
+from seisrecon.methods.interface import Method, Problem, Suits
+from seisrecon.methods.regions import KrigingMethod
+from seisrecon.methods.slices import LowRankMethod
+from seisrecon.methods.windows import CurveletMethod, HankelMethod
 from seisrecon.settings.base import flag
-from seisrecon.settings.schedule import is_share, value_at
 from seisrecon.settings.solving import SolveOptions
+from seisrecon.survey.intake import Needs
 
-# Imported by name, so that a run loads only its own method.
-METHODS = {
-    "lowrank": "LowRank",
-    "curvelet": "Curvelet",
-    "hankel": "Hankel",
-    "kriging": "Kriging",
-    "plain": "Plain",
-}
-# Options that only some methods use.
-OWN_OPTIONS = {
-    **dict.fromkeys(("smooth", "smooth_order"), ("lowrank",)),
-    **dict.fromkeys(("rank", "final_lambda"), ("lowrank", "hankel")),
-    **dict.fromkeys(("frame", "scales", "wedges", "shrinkage", "gathers"), ("curvelet",)),
-    "window": ("curvelet", "hankel", "kriging"),
-}
-FEW_SHOTS = 6  # under this, a complete set of shots is better done one by one
+# Among those that suit a problem equally, the earlier is the default.
+METHODS: list[type[Method]] = [
+    LowRankMethod,
+    HankelMethod,
+    CurveletMethod,
+    KrigingMethod,
+    Baseline,
+]
 
 
-def load_method(name: str, paper: bool = False) -> Any:
-    package = "paper" if paper and name in ("lowrank", "curvelet") else name
-    return getattr(importlib.import_module(f"seisrecon.methods.{package}"), METHODS[name])()
+def method_called(name: str) -> type[Method]:
+    return next(kind for kind in METHODS if kind.name == name)
 
 
-def region_method(name: str, options: SolveOptions) -> Any:
-    """One that needs no grid. Kriging's regions must hold the neighbours that --window asks for."""
-    method = load_method(name)
-    return type(method)(options.window) if name == "kriging" else method
-
-
-def named_method(options: SolveOptions) -> str | None:
+def named_method(options: SolveOptions) -> type[Method] | None:
     """The method that the options leave no choice about."""
     if options.matricization != "auto":
-        return "hankel" if options.matricization == "hankel" else "lowrank"
+        return HankelMethod if options.matricization == "hankel" else LowRankMethod
     if options.method != "auto":
-        return options.method
-    return "lowrank" if options.paper else None
+        return method_called(options.method)
+    return LowRankMethod if options.paper else None
 
 
-def grid_methods(
-    options: SolveOptions, grid: Grid, recorded: int, channels: int, is_slice: bool
-) -> list[str]:
-    """Those that suit this grid, the usual one first.
+def needs_of(options: SolveOptions) -> Needs:
+    return named.needs if (named := named_method(options)) else Needs()
 
-    `recorded` and `channels` count the ensembles and the channels that have any data.
-    """
-    named, is_flat = named_method(options), grid.kind in ("gather", "stack")
-    if options.matricization not in ("auto", "hankel") and is_flat:
+
+def candidates(problem: Problem) -> tuple[list[type[Method]], list[str]]:
+    """The default method and then those to try against it; and a note on any that are ruled out."""
+    settings, survey = problem.settings, problem.survey
+    if named := named_method(settings):
+        return [_as_named(named, problem)], []
+    suits = {kind: kind.suits(problem) for kind in METHODS}
+    kinds = sorted(filter(suits.__getitem__, METHODS), key=lambda kind: -suits[kind])
+    # A large grid, or a slice on its grid, is left to the default, which is many times faster.
+    is_settled = survey.is_sampled or (survey.sampling.is_slice and survey.layout.output == "cells")
+    # An explicit ball belongs to one model.
+    if is_settled or not settings.tune or settings.sigma != "auto":
+        return kinds[:1], []
+    # An option that is the default method's own, such as a rank, asks for a method that reads it.
+    asked = [name for name in kinds[0].options if name in _given(settings)]
+    ruled_out = [
+        kind
+        for kind in kinds
+        if suits[kind] > Suits.AS_BASELINE and not set(asked) <= set(kind.options)
+    ]
+    notes = []
+    if ruled_out:
+        flags = " and ".join(map(flag, asked))
+        notes.append(
+            f"{flags} asks for the {kinds[0].name} method, which ruled out "
+            f"{' and '.join(kind.name for kind in ruled_out)}. Leave out {flags} to let hidden "
+            "traces choose between them."
+        )
+    return [kind for kind in kinds if kind not in ruled_out], notes
+
+
+def option_notes(methods: Sequence[Method], options: SolveOptions) -> list[str]:
+    """What the methods that run have to say, and which of the given options none of them reads."""
+    given, notes = _given(options), [note for method in methods for note in method.notes()]
+    special = dict.fromkeys(name for kind in METHODS for name in kind.options if name in given)
+    if unused := [flag(name) for name in special if all(name not in m.options for m in methods)]:
+        names = " + ".join(method.name for method in methods)
+        notes.append(f"{', '.join(unused)} had no effect, since the method is {names}.")
+    if "smooth_order" in given and options.smooth == 0:
+        notes.append("--smooth-order had no effect, since --smooth is 0.")
+    if "sigma_per" in given and options.sigma == "auto":
+        notes.append("--sigma-per had no effect, since --sigma is auto.")
+    return notes
+
+
+def _given(options: SolveOptions) -> set[str]:
+    return set(options.model_dump(exclude_defaults=True))
+
+
+def _as_named(named: type[Method], problem: Problem) -> type[Method]:
+    """Without many shots, low rank means that of Hankel matrices."""
+    grid, options = problem.survey.layout.grid, problem.settings
+    if not named.needs.grid:
+        return named
+    if grid is None:
+        raise InputError(f"{named.name} needs a grid, and this job has none; use --method kriging")
+    if options.matricization not in ("auto", "hankel") and grid.kind in ("gather", "stack"):
         what = "one gather" if grid.kind == "gather" else "post-stack"
         raise InputError(
             f"--matricization {options.matricization} needs many shots, and this data is "
             f"{what}; use --matricization hankel or leave the option out"
         )
-    if named == "lowrank" and options.matricization == "auto" and not options.paper:
-        return ["lowrank" if grid.kind == "shots" else "hankel"]
-    if named:
-        return [named]
-    is_few = recorded == grid.ensembles < FEW_SHOTS
-    is_section = sum(count > 1 for count in grid.shape) == 1 and not is_slice
-    if not is_slice and grid.kind in ("gather", "shots") and is_few:
-        return ["curvelet"]
-    if grid.kind != "shots":
-        return ["hankel", *["curvelet"] * is_section]
-    # Other shots say nothing of a channel that all of them lack; the dips within each shot do.
-    # That gained 3 to 6 dB on a marine field line, and from -0.7 to 0.6 dB on two land lines.
-    lacks_channels = recorded == grid.ensembles and channels < grid.channels and not is_slice
-    return ["lowrank", *["curvelet"] * lacks_channels]
-
-
-def asked_for(methods: Sequence[str], options: SolveOptions) -> list[str]:
-    """An option that is the usual method's own, such as a rank, asks for that method."""
-    given = options.model_dump(exclude_defaults=True)
-    users = [own for name, own in OWN_OPTIONS.items() if name in given and methods[0] in own]
-    return [method for method in methods if all(method in own for own in users)]
-
-
-def method_notes(methods: Sequence[str], options: SolveOptions) -> list[str]:
-    """Say which of the given options these methods do not use as they stand."""
-    given, notes = options.model_dump(exclude_defaults=True), []
-    if options.method == "lowrank" and "hankel" in methods and options.matricization == "auto":
-        notes.append(
-            "Low rank ran as the hankel method, since without many shots a slice has no matrix "
-            "of sources by receivers."
-        )
-    users = {name: own for name, own in OWN_OPTIONS.items() if name in given}
-    if unused := [flag(name) for name, own in users.items() if not set(own) & set(methods)]:
-        notes.append(
-            f"{', '.join(unused)} had no effect, since the method is {' + '.join(methods)}."
-        )
-    unused = [flag(name) for name in ("scales", "wedges") if name in given]
-    if unused and "curvelet" in methods and options.frame != "curvelet":
-        notes.append(f"{', '.join(unused)} had no effect, since the frame is {options.frame}.")
-    unused = [flag(name) for name in ("fmin", "fmax") if name in given]
-    if unused and options.paper and "curvelet" in methods:
-        notes.append(f"{', '.join(unused)} had no effect, since Algorithm 3 takes whole traces.")
-    if "smooth_order" in given and options.smooth == 0:
-        notes.append("--smooth-order had no effect, since --smooth is 0.")
-    if "sigma_per" in given and options.sigma == "auto":
-        notes.append("--sigma-per had no effect, since --sigma is auto.")
-    if "hankel" in methods and "rank" in given:
-        from seisrecon.methods.hankel.parameters import HIGHEST_RANK
-
-        ranks = options.rank.values() if isinstance(options.rank, dict) else [options.rank]
-        if max(ranks) > HIGHEST_RANK:
-            notes.append(f"The rank is lowered to {HIGHEST_RANK}, the most that a window can use.")
-    return notes
-
-
-def controls_at(options: SolveOptions, hertz: float, threads: int = 1) -> Controls:
-    rank = value_at(options.rank, hertz)
-    return Controls(
-        budget=budget_at(options, hertz),
-        policy=Policy.of(options),
-        matricization=options.matricization,
-        rank=None if rank is None else round(rank),
-        smooth=value_at(options.smooth, hertz),
-        smooth_order=options.smooth_order,
-        final_lambda=options.final_lambda,
-        iterations=options.iterations,
-        frame=options.frame,
-        scales=options.scales,
-        wedges=options.wedges,
-        shrinkage=options.shrinkage,
-        replace_recorded=options.replace_recorded,
-        paper=options.paper,
-        seed=options.seed,
-        threads=threads,
-    )
-
-
-def budget_at(options: SolveOptions, hertz: float) -> Budget:
-    return Budget(options.norm, value_at(options.sigma, hertz), is_share(options.sigma))
+    is_free = options.matricization == "auto" and not options.paper
+    return HankelMethod if named is LowRankMethod and is_free and grid.kind != "shots" else named

@@ -8,60 +8,53 @@ from typing import Any
 
 from seisrecon.errors import InputError
 from seisrecon.formats.atomic import hidden_beside
-from seisrecon.pipeline import steps
 from seisrecon.pipeline.assembly import assemble, disk_needs, open_truth, require_solved
 from seisrecon.pipeline.destinations import check_destinations, claim_destinations
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources, require_disk
+from seisrecon.pipeline.execute.runner import Runner, open_executor, running
 from seisrecon.pipeline.execute.workers import WorkersLost
-from seisrecon.pipeline.intake import names, open_input
-from seisrecon.pipeline.planning import check_sampling
+from seisrecon.pipeline.planning import check_sampling, make_plan
+from seisrecon.pipeline.solving import TasksFailed, prepare, solve
 from seisrecon.pipeline.status import status, tasks_at, work_needs
+from seisrecon.pipeline.store.contents import Contents
 from seisrecon.pipeline.store.folder import WorkFolder
 from seisrecon.pipeline.store.locks import locked
-from seisrecon.pipeline.work import Work
 from seisrecon.settings.checking import validated
 from seisrecon.settings.jobfile import Job, job_text
 from seisrecon.settings.model import Settings
+from seisrecon.survey.intake import names, open_input
 
 
 def run_job(job: Job, monitor: Monitor) -> dict[str, Any]:
     """Slice, solve and assemble, and return the report."""
-    resources, denoise = Resources.of(job), job.command == "denoise"
+    denoise = job.command == "denoise"
     with ExitStack() as stack:
         stack.enter_context(claim_destinations(job.input, job.output, job))
-        folder = job.work or hidden_beside(job.output, ".work")
-        executor = stack.enter_context(closing(steps.open_executor(job, resources)))
-        work = stack.enter_context(
-            _planned(job.input, folder, job, monitor, is_scratch=not job.work)
+        path = job.work or hidden_beside(job.output, ".work")
+        runner = stack.enter_context(
+            _planned(job.input, path, job, monitor, is_scratch=not job.work)
         )
-        stack.callback(executor.close)  # workers stop before their folder is removed
-        truth = open_truth(stack, work, job, denoise=denoise)
-        require_disk(work_needs(work), *disk_needs(work, job.output, job, denoise=denoise))
-        with work.folder.watching_inputs():
-            steps.prepare(work, executor, resources, monitor)
+        contents = runner.contents
+        truth = open_truth(stack, contents, job, denoise=denoise)
+        require_disk(work_needs(contents), *disk_needs(contents, job.output, job, denoise=denoise))
+        with contents.folder.watching_inputs():
+            prepare(runner)
             # A folder that is kept is solved whole, so that it can be assembled either way.
-            tasks = work.needed_tasks(denoise=denoise and not job.work)
-            steps.solve(work, tasks, executor, resources, monitor)
-        executor.close()
-        records = _records(job, job.record)
-        return assemble(
-            work, job.output, job, truth, resources, monitor, denoise=denoise, records=records
-        )
+            solve(runner, contents.needed_tasks(denoise=denoise and not job.work))
+        return assemble(runner, job, truth, _records(job, job.record))
 
 
 def slice_job(
     inputs: Sequence[Path], folder: Path, settings: Settings, monitor: Monitor
 ) -> dict[str, Any]:
-    resources = Resources.of(settings)
     with (
-        closing(steps.open_executor(settings, resources)) as executor,
-        _planned(inputs, folder, settings, monitor, is_scratch=False) as work,
-        work.folder.watching_inputs(),
+        _planned(inputs, folder, settings, monitor, is_scratch=False) as runner,
+        runner.contents.folder.watching_inputs(),
     ):
-        require_disk(work_needs(work))
-        steps.prepare(work, executor, resources, monitor)
-        return status(work)
+        require_disk(work_needs(runner.contents))
+        prepare(runner)
+        return status(runner.contents)
 
 
 def solve_job(
@@ -72,30 +65,26 @@ def solve_job(
     hertz: float | None = None,
 ) -> tuple[int, int]:
     """Return how many tasks were solved now, and how many were asked for."""
-    resources = Resources.of(settings)
-    with closing(Work(WorkFolder(folder))) as work, work.folder.watching_inputs():
-        tasks = (
-            range(shard[0], work.task_count, shard[1]) if hertz is None else tasks_at(work, hertz)
-        )
-        with closing(steps.open_executor(settings, resources)) as executor:
-            return steps.solve(work, tasks, executor, resources, monitor), len(tasks)
+    with closing(Contents.of(WorkFolder(folder))) as contents, contents.folder.watching_inputs():
+        tasks: Sequence[int] = range(shard[0], contents.task_count, shard[1])
+        tasks = tasks if hertz is None else tasks_at(contents, hertz)
+        with running(contents, settings, monitor) as runner:
+            return solve(runner, tasks), len(tasks)
 
 
 def assemble_job(
     folder: Path, output: Path, settings: Settings, monitor: Monitor, *, denoise: bool
 ) -> dict[str, Any]:
-    with closing(Work(WorkFolder(folder))) as work, ExitStack() as stack:
-        values = settings.model_dump(exclude_defaults=True) | work.settings.given()
+    with closing(Contents.of(WorkFolder(folder))) as contents, ExitStack() as stack:
+        values = settings.model_dump(exclude_defaults=True) | contents.settings.given()
         command = "denoise" if denoise else "interpolate"
-        files = {"input": work.reader.paths, "output": output, "command": command}
+        files = {"input": contents.reader.paths, "output": output, "command": command}
         job = validated(Job, values | files)
         stack.enter_context(claim_destinations(job.input, output, job))
-        require_solved(work, denoise=denoise)
-        truth = open_truth(stack, work, settings, denoise=denoise)
-        resources, records = Resources.of(settings), _records(job, settings.record)
-        return assemble(
-            work, output, job, truth, resources, monitor, denoise=denoise, records=records
-        )
+        require_solved(contents, denoise=denoise)
+        truth = open_truth(stack, contents, settings, denoise=denoise)
+        runner = stack.enter_context(running(contents, settings, monitor))
+        return assemble(runner, job, truth, _records(job, settings.record))
 
 
 def folder_for_step(job: Job, step: str) -> Path:
@@ -113,16 +102,18 @@ def folder_for_step(job: Job, step: str) -> Path:
 
 
 def job_status(folder: Path) -> dict[str, Any]:
-    with closing(Work(WorkFolder(folder))) as work:
-        return status(work)
+    with closing(Contents.of(WorkFolder(folder))) as contents:
+        return status(contents)
 
 
 @contextmanager
 def _planned(
     inputs: Sequence[Path], path: Path, settings: Settings, monitor: Monitor, *, is_scratch: bool
-) -> Iterator[Work]:
+) -> Iterator[Runner]:
     """A scratch folder outlives the run only if tasks were lost, and a new one never if refused."""
     with ExitStack() as stack:
+        resources = Resources.of(settings)
+        executor = stack.enter_context(closing(open_executor(settings, resources)))
         reader = stack.enter_context(open_input(inputs, settings))
         check_sampling(names(inputs), reader.sampling, settings)
         with suppress(OSError):  # making the folder itself names the trouble
@@ -134,15 +125,22 @@ def _planned(
         folder = WorkFolder.create(path, inputs, settings, is_scratch=is_scratch)
         remove = is_scratch
         try:
-            with folder.watching_inputs():
-                work = steps.plan(folder, reader, Resources.of(settings), monitor)
-            with closing(work):
-                yield work
-        except (steps.TasksFailed, WorkersLost):
+            # Workers stop before their folder is removed.
+            with closing(Contents(folder.settings, folder, reader)) as contents, closing(executor):
+                runner = Runner(contents, executor, resources, monitor)
+                folder.make_subfolders()
+                with folder.watching_inputs():
+                    make_plan(runner)
+                if not contents.has("tuning"):
+                    folder.piece("tuning").unlink(missing_ok=True)
+                for note in contents.plan.notes:
+                    monitor.note(note)
+                yield runner
+        except (TasksFailed, WorkersLost):
             remove = False
             raise
         except InputError:
-            remove = is_scratch or (is_new and not folder.tuning.exists())
+            remove = is_scratch or (is_new and not folder.piece("tuning").exists())
             raise
         finally:
             if remove:

@@ -1,10 +1,10 @@
 """Carry the error on hidden traces to the real gaps.
 
-A hidden trace lies in a wider gap than the real ones, or a narrower. Kriging's variance says by how
-much: it ranks traces well, though its level can be several dB off. So the level is taken from the
-hidden traces, and the rest from the variance. Both are held as odds, error over what is explained,
-which a harder gap can raise without bound while the error itself only nears that of zeros.
-A result that is not kriged has no variance, and takes a power of the depth in its place.
+A hidden trace lies in a wider gap than the real ones, or a narrower. A method's variance says by
+how much: it ranks traces well, though its level can be several dB off. So the level is taken from
+the hidden traces, and the rest from the variance. Both are held as odds, error over what is
+explained, which a harder gap can raise without bound while the error itself only nears that of
+zeros. A result that has no variance takes a power of the depth in its place.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
+from seisrecon.methods.interface import BASELINE
 from seisrecon.traces import Array, trace_energies
-from seisrecon.validation.choice import PLAIN, mixed
+from seisrecon.validation.choice import mixed
 from seisrecon.validation.depth import WORST, depth_power
 from seisrecon.validation.evidence import Attempt, Evidence, energies, spread_in_decibels
 
@@ -25,15 +26,15 @@ TRUST_BEYOND = 0.75
 
 
 class Expectation(NamedTuple):
-    """What kriging expects of some traces."""
+    """What a method expects of some traces."""
 
     explained: Array  # the energy of its prediction
     variance: Array
 
     @classmethod
-    def of(cls, kriged: Sequence[Attempt], rows: Array) -> "Expectation":
-        explained = [trace_energies(attempt.values) for attempt in kriged]
-        variances = [attempt.variance for attempt in kriged if attempt.variance is not None]
+    def of(cls, attempts: Sequence[Attempt], rows: Array) -> "Expectation":
+        explained = [trace_energies(attempt.values) for attempt in attempts]
+        variances = [attempt.variance for attempt in attempts if attempt.variance is not None]
         return cls(np.concatenate(explained)[rows], np.concatenate(variances)[rows])
 
     def odds(self, shares: Array) -> float:
@@ -46,12 +47,12 @@ class HiddenScore(BaseModel):
     error: float
     plain: float  # the error of plain interpolation
     spread: float  # dB, one standard error of `error`
-    expected_odds: float  # by kriging's variance
+    expected_odds: float  # by the method's variance
     depth: float  # the mean
     trust: float = 1.0  # the share, in dB, of a step to easier gaps that is believed
 
     def carried(self, expected_odds: Array) -> Array:
-        """The relative error where kriging expects these odds."""
+        """The relative error where the method expects these odds."""
         ratio = expected_odds / (self.expected_odds + 1e-300)
         return _scaled(self.error, np.maximum(ratio, ratio**self.trust))
 
@@ -75,7 +76,7 @@ class Calibration(BaseModel):
     scores: dict[str, float] = {}  # each method's relative error, on the same traces
     inside: HiddenScore | None = None
     beyond: HiddenScore | None = None
-    depth_power: float | None = None  # which stands in for kriging's variance where it did not run
+    depth_power: float | None = None  # which stands in for a variance where no method has one
     by_frequency: Curve = Curve()
     by_offset: Curve = Curve()
 
@@ -94,15 +95,15 @@ def calibrate(
     evidence: Evidence,
     shares: Mapping[str, Array],
     depth: Array,
-    kriged: Expectation | None,
+    expectation: Expectation | None,
     hertz: Array,
 ) -> Calibration:
     """`shares` are those of the result, damping included. The rest are of the evidence's rows."""
-    guesses = (0, mixed(evidence, shares), evidence.predictions[PLAIN])
+    guesses = (0, mixed(evidence, shares), evidence.predictions[BASELINE])
     weights = evidence.weights(list(shares))
     parts = np.array([energies(evidence.truth - guess) * weights for guess in guesses])
     by_trace, power = parts.sum(axis=2), None
-    if (expected := kriged) is None:
+    if (expected := expectation) is None:
         power = depth_power(
             evidence.units, depth, by_trace[0], by_trace[1], evidence.is_extrapolated
         )

@@ -11,35 +11,34 @@ from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 
 DOUBT = 0.4  # standard errors by which the best of several choices is flattered by its luck
 UNLIKE = 0.45  # dB by which methods may change places in gaps twice as deep
-PRICE = 0.25  # dB that a further method must gain, if it takes as long as the usual one
-TIMES = {"plain": 0.04, "lowrank": 0.2, "curvelet": 0.7}  # of a solve, where kriging takes 1
+PRICE = 0.25  # dB that a further method must gain, if it takes as long as the default one
 # A relative error, 25 dB, under the noise of field data. Past it a few odd traces decide
 # between methods, and a sample cannot show which is better.
 UNRIVALLED = 3e-3
 LEAST_AVOIDABLE = 0.07  # of the error; the noise is not known more closely than that
 BANDS = 12  # about so many parts of the spectrum get weights of their own
-PLAIN = "plain"
 
 
-def is_unrivalled(evidence: Evidence, usual: str, extrapolated_share: float) -> bool:
-    weights = evidence.weights([usual]) * _balance(evidence, extrapolated_share)
-    misses = energies(evidence.truth - evidence.predictions[usual])
+def is_unrivalled(evidence: Evidence, default: str, extrapolated_share: float) -> bool:
+    weights = evidence.weights([default]) * _balance(evidence, extrapolated_share)
+    misses = energies(evidence.truth - evidence.predictions[default])
     return bool((misses * weights).sum() < UNRIVALLED * (energies(evidence.truth) * weights).sum())
 
 
 def choose(
     evidence: Evidence,
-    usual: str,
-    rivals: Sequence[str],
+    costs: Mapping[str, float],
     extrapolated_share: float,
     deeper: float = 1.0,
     noise_share: float = 0.0,
 ) -> list[str]:
     """The methods to run, the one with the largest part first.
 
+    `costs` has the time of each candidate's solve, the default first.
     `deeper` is the depth of the hidden traces over that of the real gaps.
     """
-    names = [usual, *rivals]
+    names = list(costs)
+    default = names[0]
     weights = evidence.weights(names) * _balance(evidence, extrapolated_share)
 
     def errors(methods: Sequence[str]) -> Array:
@@ -48,7 +47,7 @@ def choose(
             (energies(evidence.truth - mixed(evidence, shares)) * weights).sum(axis=1)
         )
 
-    before, power = errors([usual]), (energies(evidence.truth) * weights).sum(axis=0)
+    before, power = errors([default]), (energies(evidence.truth) * weights).sum(axis=0)
     # Random noise is no method's error, and would mask the differences between them. Allowing for
     # it gained 3 to 6 dB on a noisy line and a noisy node gather.
     unmasking = 1 / max(1 - noise_share * power.sum() / (before.sum() + 1e-300), LEAST_AVOIDABLE)
@@ -57,10 +56,8 @@ def choose(
         after = errors(methods)
         change = unmasking * 10 * np.log10((after.sum() + 1e-300) / (before.sum() + 1e-300))
         luck = unmasking * DOUBT * spread_in_decibels(evidence.units, after, before)
-        doubt = np.hypot(luck, UNLIKE * np.log2(deeper)) * (methods != (usual,))
-        prices = [
-            PRICE * TIMES.get(name, 1) / TIMES.get(usual, 1) for name in methods if name != usual
-        ]
+        doubt = np.hypot(luck, UNLIKE * np.log2(deeper)) * (methods != (default,))
+        prices = [PRICE * costs[name] / costs[default] for name in methods if name != default]
         return float(change + doubt + sum(prices))
 
     options = [c for count in range(1, len(names) + 1) for c in combinations(names, count)]

@@ -1,32 +1,15 @@
 """Whether time shifts at the stations explain what sets neighbouring traces apart."""
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.fft
 
 from seisrecon.geometry.planar import distinct
-from seisrecon.geometry.shifts import delayed
-from seisrecon.methods.plain import OFFSET_WEIGHTS, PlainModel
+from seisrecon.survey.neighbours import OFFSET_WEIGHTS, left_out
 from seisrecon.traces import Array, Traces
 
-WORTH_IT = 0.5  # dB that taking out the headers' statics must gain
 EXPLAINS = 3.0  # dB that delays fitted to the traces themselves must gain
 ROUNDS = 4
 FEWEST_FOLD = 4  # traces for each delay, under which delays could fit anything
-
-
-def misfit(data: Traces, seconds: Array | float = 0.0) -> float:
-    """In dB, how badly neighbours predict each trace, once each is this much earlier."""
-    return min(_left_out(data, seconds, weight)[0] for weight in OFFSET_WEIGHTS)
-
-
-def best_sign(data: Traces, statics: Array, *, may_decline: bool) -> int:
-    """1 if traces are late by their statics, -1 if early, 0 if taking them out gains nothing."""
-    misfits = {sign: misfit(data, sign * statics) for sign in (1, -1)}
-    if may_decline:
-        misfits[0] = misfit(data) - WORTH_IT
-    return min(misfits, key=misfits.__getitem__)
 
 
 def station_delays(data: Traces) -> float | None:
@@ -35,23 +18,15 @@ def station_delays(data: Traces) -> float | None:
     stations = [s for s in stations if 2 < s.max() + 1 <= len(s) / FEWEST_FOLD]
     if not stations or data.sampling.dt is None:
         return None
-    weight = min(OFFSET_WEIGHTS, key=lambda weight: _left_out(data, 0.0, weight)[0])
+    weight = min(OFFSET_WEIGHTS, key=lambda weight: left_out(data, 0.0, weight)[0])
     seconds, misfits = np.zeros(len(data.values)), []
     for turn in range(ROUNDS * len(stations) + 1):
-        error, values, predicted = _left_out(data, seconds, weight)
+        error, values, predicted = left_out(data, seconds, weight)
         misfits.append(error)
         which = stations[turn % len(stations)]
         # Half a step, since a trace's neighbours move toward it at the same time.
         seconds = seconds + 0.5 * data.sampling.dt * _lags(values, predicted, which)[which]
     return float(np.std(seconds)) if misfits[-1] < misfits[0] - EXPLAINS else None
-
-
-def _left_out(data: Traces, seconds: Array | float, weight: float) -> tuple[float, Array, Array]:
-    samples = np.broadcast_to(seconds, len(data.values)) / (data.sampling.dt or 1)
-    values = delayed(data.values, -samples, data.sampling.count)
-    values /= np.linalg.norm(values.astype(float), axis=1, keepdims=True).clip(1e-37).astype("f4")
-    predicted = PlainModel(replace(data, values=values), weight).predict(data.positions, 1).values
-    return float(10 * np.log10(np.square(values - predicted).sum() + 1e-30)), values, predicted
 
 
 def _lags(values: Array, predicted: Array, which: Array) -> Array:

@@ -25,7 +25,7 @@ class Attempt(NamedTuple):
     variance: Array | None = None  # (n,) the squared error that the method itself expects
     # (frequencies,) for a method that was run at a sample of them: how many each one stands for.
     counts: Array | None = None
-    model: dict[str, Array] | None = None  # of a solve so dear that the real one goes on from it
+    warm_start: dict[str, Array] | None = None  # of a solve so dear that the real one goes on
 
 
 @dataclass(frozen=True)

@@ -12,22 +12,24 @@ from scipy.ndimage import median_filter
 
 from seisrecon.geometry.nearby import midpoint_offset
 from seisrecon.geometry.points import offsets_of
-from seisrecon.methods.kriging import Kriging
-from seisrecon.methods.kriging.shapes import midpoints_offsets, smallest
 from seisrecon.traces import Array
 from seisrecon.validation.hiding import Fold
 
 GROUPS, TRACES_PER_GROUP = (6, 12), 200  # the fewest and the most; and recorded traces to each
 GROUP_TRACES = 60
-GROUP_READ = 150  # recorded traces, about one tile of a line: kriging's cost goes by these
-SEARCHED = 8000  # recorded traces about a group: more than its tiles can reach
 ALL_SCORED = 60  # so few hidden traces are not sampled
 SCATTERED = 2000  # traces, where the cost does not depend on where they lie
 MEASURED = 400  # traces that are read for the trend of energy with offset
 
+Affordable = Callable[[Array, Array], Array]  # see `Method.affordable`
+
 
 def in_groups(
-    known: Array, folds: Sequence[Fold], energy: Callable[[Array], Array], samples: int, seed: int
+    known: Array,
+    folds: Sequence[Fold],
+    energy: Callable[[Array], Array],
+    affordable: Affordable,
+    seed: int,
 ) -> list[Fold]:
     """`energy` gives that of some rows of `known`."""
     rng, groups = (
@@ -41,7 +43,7 @@ def in_groups(
             sampled += like
         else:
             count = groups // 2 if is_far and len(like) < len(folds) else groups
-            sampled += _stratified(known, like, energy, count, samples, rng)
+            sampled += _stratified(known, like, energy, count, affordable, rng)
     return sampled
 
 
@@ -56,7 +58,7 @@ def _stratified(
     folds: Sequence[Fold],
     energy: Callable[[Array], Array],
     groups: int,
-    samples: int,
+    affordable: Affordable,
     rng: np.random.Generator,
 ) -> list[Fold]:
     owners = np.repeat(np.arange(len(folds)), [len(fold.scored) for fold in folds])
@@ -77,7 +79,7 @@ def _stratified(
         # Traces of one weight in one fold stand for one kind of gap.
         like = np.flatnonzero((owners == owners[centre]) & (likeness == likeness[centre]))
         place = int(np.searchsorted(like, centre))
-        members = like[_group(left[owners[centre]], known[rows[like]], place, samples)]
+        members = like[_group(left[owners[centre]], known[rows[like]], place, affordable)]
         units[members] = stratum
     is_scored = units >= 0
     weights = np.bincount(strata, likeness) / np.maximum(np.bincount(strata, is_scored), 1)
@@ -88,12 +90,8 @@ def _stratified(
     ]
 
 
-def _group(known: Array, positions: Array, centre: int, samples: int) -> Array:
+def _group(known: Array, positions: Array, centre: int, affordable: Affordable) -> Array:
     """Rows of `positions` near the one at `centre`, that need few known traces."""
     points = midpoint_offset(positions, 0.5)
     near = np.argsort(((points - points[centre]) ** 2).sum(axis=1), kind="stable")[:GROUP_TRACES]
-    apart = ((midpoints_offsets(known)[0] - points[centre, :2]) ** 2).sum(axis=1)
-    regions = Kriging().divide(known[np.sort(smallest(apart, SEARCHED))], positions[near], samples)
-    regions.sort(key=lambda region: region.targets.min())
-    count = np.searchsorted(np.cumsum([len(region.known) for region in regions]), GROUP_READ) + 1
-    return near[np.concatenate([region.targets for region in regions[:count]])]
+    return np.asarray(near[affordable(known, positions[near])])

@@ -3,7 +3,7 @@ import pytest
 
 from seisrecon.geometry.nearby import Nearby, weighted_sum
 from seisrecon.geometry.shifts import delayed
-from seisrecon.methods.plain import PlainModel
+from seisrecon.survey.neighbours import Interpolator
 from seisrecon.traces import Sampling, Traces
 
 
@@ -30,10 +30,10 @@ def test_plain_interpolation_keeps_to_one_offset_and_passes_over_an_erratic_trac
     positions = np.column_stack([shot, 0 * shot, shot + offset, 0 * shot])
     values = np.float32(10 + shot + np.cos(3 * offset))[:, None]
     wanted, expected = np.array([[9.0, 0, 12, 0]]), 19 + np.cos(9)
-    model = PlainModel(Traces(positions, values, Sampling(1, 1.0)), 30)
-    assert model.predict(wanted).values[0, 0] == pytest.approx(expected, abs=1e-3)
+    model = Interpolator(Traces(positions, values, Sampling(1, 1.0)), 30)
+    assert model.predict(wanted)[0, 0] == pytest.approx(expected, abs=1e-3)
     values[(shot == 8) & (offset == 3)] = 1e4
-    assert model.predict(wanted).values[0, 0] == pytest.approx(expected, abs=4)
+    assert model.predict(wanted)[0, 0] == pytest.approx(expected, abs=4)
 
 
 def test_a_delay_of_part_of_a_sample():

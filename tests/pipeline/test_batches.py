@@ -15,11 +15,11 @@ from pathlib import Path
 import psutil
 import pytest
 
+from seisrecon.methods.slices import LowRankMethod
 from seisrecon.pipeline.assembly import blend
-from seisrecon.pipeline.divisions.slices import SliceDivision
 from seisrecon.pipeline.execute import local as executors
+from seisrecon.pipeline.store.contents import Contents
 from seisrecon.pipeline.store.folder import WorkFolder
-from seisrecon.pipeline.work import Work
 from tests import files
 from tests.files import NARROW, NARROW_JOB, decibels, traces
 
@@ -94,7 +94,7 @@ def test_workers_and_memory_do_not_change_the_result(line, run, monkeypatch):
 
 def test_many_results_are_kept_without_holding_their_files_open(line, run, monkeypatch):
     monkeypatch.setattr(blend, "MOST_MAPPED", 2)
-    with closing(Work(WorkFolder(Path("solved")))) as work:
+    with closing(Contents.of(WorkFolder(Path("solved")))) as work:
         results = blend.StoredResults(work, range(work.task_count), 1 << 30)
         assert len(results.kept) == 5
         assert not [
@@ -147,12 +147,14 @@ def test_someone_elses_folder_is_left_alone(line, run):
 
 
 def test_one_failed_frequency_is_named_and_the_rest_kept(line, run, monkeypatch):
-    solve = SliceDivision.solve
+    solve = LowRankMethod.solve
     with monkeypatch.context() as patch:
         patch.setattr(
-            SliceDivision,
+            LowRankMethod,
             "solve",
-            lambda s, t, *rest: 1 / (t != 4 or bool(s.test)) and solve(s, t, *rest),
+            lambda s, t, *rest: (
+                1 / (t != 4 or len(s.problem.survey.hidden) > 0) and solve(s, t, *rest)
+            ),
         )
         message = run(f"interpolate {NARROW} --work work in.segy out.segy", expect=1).stderr
     status = json.loads(run("status --json work").stdout)

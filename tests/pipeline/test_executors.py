@@ -11,8 +11,8 @@ import pytest
 from seisrecon.pipeline.execute import monitor
 from seisrecon.pipeline.execute.cluster import ClusterExecutor
 from seisrecon.pipeline.execute.workers import WorkersLost
+from seisrecon.pipeline.store.contents import Contents
 from seisrecon.pipeline.store.folder import WorkFolder
-from seisrecon.pipeline.work import Work
 from seisrecon.settings.running import MessageOptions
 
 # In a process of its own, which is small enough to fork.
@@ -22,7 +22,7 @@ from pathlib import Path
 from seisrecon.pipeline.execute import local, pool
 from seisrecon.pipeline.execute.resources import Resources
 from seisrecon.pipeline.store.folder import WorkFolder
-from seisrecon.pipeline.work import Work
+from seisrecon.pipeline.store.contents import Contents
 
 def square(work, task, threads):
     if task in deadly and (always or not Path("died").exists()):
@@ -34,8 +34,9 @@ local.SMALLEST_FOR_POOL = 0
 deadly, always, forks = eval(sys.argv[1])
 pool._can_fork = lambda room: forks and sys.platform == "linux"
 executor = local.LocalExecutor(Resources(2, 1 << 40))
+contents = Contents.of(WorkFolder(Path("solved")))
 try:
-    found = dict(executor.run(square, Work(WorkFolder(Path("solved"))), range(6)))
+    found = dict(executor.run(square, contents, range(6), contents.demand))
     print([found[task] if isinstance(found[task], int) else "lost" for task in range(6)])
 except local.WorkersLost as error:
     print(error)
@@ -68,14 +69,14 @@ def test_a_cluster_passes_on_a_timeout_and_names_a_lost_scheduler(line):
     with (
         distributed.LocalCluster(n_workers=1, protocol="tcp://", **options) as cluster,
         closing(ClusterExecutor(cluster.scheduler_address, 30)) as executor,
-        closing(Work(WorkFolder(Path("solved")))) as work,
+        closing(Contents.of(WorkFolder(Path("solved")))) as work,
     ):
-        found = dict(executor.run(slow_disk, work, [0, 1]))
+        found = dict(executor.run(slow_disk, work, [0, 1], work.demand))
         assert found[0] == "fine" and isinstance(found[1], TimeoutError)
         assert "slow_disk" in found[1].__notes__[0]
         cluster.close()
         with pytest.raises(WorkersLost, match="scheduler at tcp"):
-            list(executor.run(slow_disk, work, [0]))
+            list(executor.run(slow_disk, work, [0], work.demand))
 
 
 @pytest.mark.parametrize(

@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 from seisrecon.geometry.grid import Axis, Grid
-from seisrecon.pipeline.divisions import regions
-from seisrecon.pipeline.planning import sampled, sharing
-from seisrecon.pipeline.tables import Usable, Wanted
-from seisrecon.settings.model import Settings
+from seisrecon.methods import regions
+from seisrecon.survey import positions, sampled
+from seisrecon.survey.arrangement import CellMask
+from seisrecon.survey.positions import Wanted
 from tests.files import decibels, traces, volume
 from tests.pipeline.events import QUICK, modelled, table, towed, write
 
 
 @pytest.fixture
 def large_slice(run, monkeypatch):
-    monkeypatch.setattr(sharing, "MOST_COMPARED", 1000)
+    monkeypatch.setattr(positions, "MOST_COMPARED", 1000)
     monkeypatch.setattr(sampled, "TRACES", 4000)
     run("synth --kind 3d --sources 11 --receivers 15 --frequency 5 truth.h5")
     run("degrade --missing-shots 50% truth.h5 in.h5")
@@ -51,10 +51,12 @@ def test_missing_shots_are_sampled_on_one_lattice_of_offsets(monkeypatch):
     monkeypatch.setattr(sampled, "TRACES", 1000)
     sizes = {"sx": (6, 50), "sy": (5, 50), "rx": (31, 25), "ry": (28, 25)}
     grid = Grid(axes=[Axis(name=n, count=c, origin=0, step=s) for n, (c, s) in sizes.items()])
-    usable = Usable(np.arange(0, 30, 2), np.packbits(np.ones((15, grid.channels), bool), axis=1))
+    usable = CellMask(np.arange(0, 30, 2), np.packbits(np.ones((15, grid.channels), bool), axis=1))
     sx, sy, rx, ry = np.indices(grid.shape).reshape(4, -1)
     on_lattice = ((rx - 2 * sx) % 4 == 0) & ((ry - 2 * sy) % 4 == 0)
-    assert np.array_equal(sampled.sampled_cells(grid, usable, Settings()), *on_lattice.nonzero())
+    assert np.array_equal(
+        sampled.sampled_cells(grid, usable, is_local=False), *on_lattice.nonzero()
+    )
 
 
 def test_swaths_share_out_every_position_once(monkeypatch):

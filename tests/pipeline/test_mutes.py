@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from seisrecon.methods.unmuting import unmute
 from seisrecon.pipeline.execute import resources
+from seisrecon.survey.neighbours import unmute
 from tests.files import Field, decibels, traces
 from tests.pipeline.events import DT, QUICK, TIMES, modelled, towed, write
 

@@ -6,9 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import segyio
 
 from tests.files import decibels, positions, traces, volume
 from tests.pipeline.events import modelled
+
+
+def headers(path):
+    with segyio.open(path, ignore_geometry=True) as file:
+        return [list(header.values()) for header in file.header]
 
 
 @pytest.fixture(autouse=True)
@@ -32,6 +38,22 @@ def test_a_half_solved_work_folder_is_finished(run, name, whole):
     assert f"Solved {len(status['unsolved'])} of" in run(f"solve {name}-half.work").stdout
     run(f"assemble {name}-half.work out.h5")
     assert decibels(volume(f"{whole}-out.h5"), volume("out.h5")) > 20
+
+
+@pytest.mark.parametrize("name", ["lowrank", "windows", "blend"])
+def test_a_solved_folder_of_version_2_gives_its_output_again(run, name):
+    run(f"assemble {name}.work out.segy")
+    assert decibels(traces(f"{name}-out.segy"), traces("out.segy")) > 80
+    assert np.array_equal(headers(f"{name}-out.segy"), headers("out.segy"))
+
+
+@pytest.mark.parametrize("name", ["lowrank", "windows", "blend"])
+def test_a_half_solved_folder_of_version_2_is_finished(run, name):
+    status = json.loads(run(f"status --json {name}-half.work").stdout)
+    assert 0 < status["solved"] < status["tasks"]
+    assert f"Solved {len(status['unsolved'])} of" in run(f"solve {name}-half.work").stdout
+    run(f"assemble {name}-half.work out.segy")
+    assert decibels(traces(f"{name}-out.segy"), traces("out.segy")) > 20
 
 
 def test_a_half_solved_folder_off_the_grid_is_finished(run):

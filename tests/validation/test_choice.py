@@ -31,27 +31,27 @@ def test_spectra_keep_a_traces_energy(samples):
 
 def test_independent_errors_are_blended_by_their_precisions():
     found = evidence(a=0.1 * noise(1), b=0.2 * noise(2))
-    assert choose(found, "b", ["a"], 0) == ["a", "b"]
+    assert choose(found, {"b": 1, "a": 1}, 0) == ["a", "b"]
     assert blend(found, ["a", "b"], 0)["a"] == pytest.approx(np.full(BINS, 0.8), abs=0.03)
 
 
 def test_a_rival_with_the_same_errors_is_not_worth_running():
     found = evidence(a=0.1 * noise(1), b=0.099 * noise(1))
-    assert choose(found, "a", ["b"], 0) == ["a"]
-    assert choose(evidence(a=0.1 * noise(1), b=0.05 * noise(1)), "a", ["b"], 0) == ["b"]
+    assert choose(found, {"a": 1, "b": 1}, 0) == ["a"]
+    assert choose(evidence(a=0.1 * noise(1), b=0.05 * noise(1)), {"a": 1, "b": 1}, 0) == ["b"]
 
 
 def test_noise_in_the_hidden_traces_does_not_mask_a_better_method():
     unpredictable = 0.8 * (0.8 * noise(0) + 0.6 * noise(3))
     found = evidence(a=0.2 * noise(1) - unpredictable, b=0.1 * noise(2) - unpredictable)
-    assert choose(found, "a", ["b"], 0) == ["a"]
-    assert choose(found, "a", ["b"], 0, noise_share=0.64)[0] == "b"
+    assert choose(found, {"a": 1, "b": 1}, 0) == ["a"]
+    assert choose(found, {"a": 1, "b": 1}, 0, noise_share=0.64)[0] == "b"
 
 
 def test_a_small_gain_in_gaps_unlike_the_real_ones_changes_nothing():
     found = evidence(a=0.3 * noise(1), b=0.279 * noise(1))
-    assert choose(found, "a", ["b"], 0) == ["b"]
-    assert choose(found, "a", ["b"], 0, deeper=3) == ["a"]
+    assert choose(found, {"a": 1, "b": 1}, 0) == ["b"]
+    assert choose(found, {"a": 1, "b": 1}, 0, deeper=3) == ["a"]
 
 
 def test_each_method_gets_the_band_that_it_is_good_in():

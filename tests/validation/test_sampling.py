@@ -24,7 +24,7 @@ def test_the_weights_recover_the_energy_of_a_few_near_offsets(seed):
         total = sum(fold.weights @ energy(fold.scored) for fold in parts)
         return total / sum(fold.weights.sum() for fold in parts)
 
-    sample = in_groups(known, drawn, energy, 200, seed)
+    sample = in_groups(known, drawn, energy, lambda known, group: np.arange(len(group))[:20], seed)
     assert sum(len(fold.scored) for fold in sample) < sum(len(fold.scored) for fold in drawn) / 3
     assert mean(sample) == pytest.approx(mean(drawn), rel=0.3)
 

@@ -32,7 +32,7 @@ LARGEST_LEVEL = float(np.finfo(np.float32).max)
 
 
 class LowRank:
-    """Robust low-rank completion of one frequency slice; see `SliceMethod`."""
+    """Robust low-rank completion of one frequency slice; see `SliceSolver`."""
 
     def check(self, grid: Grid, ensembles: Array, live: Array, controls: Controls) -> list[str]:
         notes = check_controls(grid, ensembles, live, controls)

@@ -7,6 +7,4 @@ the radius is their norm. Nothing else of that run is kept.
 from seisrecon.methods.paper.algorithm3 import Algorithm3
 from seisrecon.methods.paper.algorithm4 import Algorithm4
 
-Curvelet, LowRank = Algorithm3, Algorithm4  # the names that --method gives them
-
-__all__ = ["Algorithm3", "Algorithm4", "Curvelet", "LowRank"]
+__all__ = ["Algorithm3", "Algorithm4"]

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from seisrecon.blas import blas_threads
 from seisrecon.errors import InputError
 from seisrecon.formats import output_bytes
 from seisrecon.formats.headers.marks import requested_words
@@ -16,89 +15,94 @@ from seisrecon.formats.headers.words import WordMap, parse_word
 from seisrecon.pipeline.assembly.blend import Blend
 from seisrecon.pipeline.assembly.changes import Changes
 from seisrecon.pipeline.assembly.finishing import Finisher
-from seisrecon.pipeline.assembly.hidden_gather import hidden_gather
-from seisrecon.pipeline.assembly.mender import Mender
 from seisrecon.pipeline.assembly.outputs import Output, output_layout
 from seisrecon.pipeline.assembly.page import Page
 from seisrecon.pipeline.assembly.ratings import Ratings
+from seisrecon.pipeline.assembly.repairs import Repairs
 from seisrecon.pipeline.assembly.reporting import Observer
 from seisrecon.pipeline.destinations import write_side_files
-from seisrecon.pipeline.execute.monitor import Monitor
-from seisrecon.pipeline.execute.resources import Resources, require_disk
-from seisrecon.pipeline.execute.streaming import blocks, in_order
-from seisrecon.pipeline.matching import Counterpart, open_beside
-from seisrecon.pipeline.steps import listed, unsolved
-from seisrecon.pipeline.targets import targets_of
-from seisrecon.pipeline.work import Work
+from seisrecon.pipeline.execute.resources import require_disk
+from seisrecon.pipeline.execute.runner import Runner
+from seisrecon.pipeline.solving import listed, run_calls, unsolved
+from seisrecon.pipeline.store.contents import Contents
+from seisrecon.settings.jobfile import Job
 from seisrecon.settings.model import Settings
+from seisrecon.survey.arrangement import blocks
+from seisrecon.survey.counterpart import Counterpart, open_beside
+from seisrecon.survey.parts import in_order
+from seisrecon.survey.targets import Targets
+from seisrecon.validation.cross_validation import hidden_gather
+
+
+def written_targets(contents: Contents, *, denoise: bool) -> Targets:
+    return contents.targets.for_denoise() if denoise else contents.targets
 
 
 def disk_needs(
-    work: Work, output: Path, settings: Settings, *, denoise: bool
+    contents: Contents, output: Path, settings: Settings, *, denoise: bool
 ) -> list[tuple[Path, int]]:
     """This also refuses, before any work, what would only fail at the end."""
     if settings.quality_word:
         parse_word(settings.quality_word)
-    requested_words(WordMap(work.settings), settings)
+    requested_words(WordMap(contents.settings), settings)
     asks = settings.quality_word is not None or settings.min_snr is not None
-    if asks and not work.settings.blind:
+    if asks and not contents.settings.blind:
         raise InputError("--quality-word and --min-snr need the estimate; leave out --no-blind")
-    targets = targets_of(work.survey, denoise=denoise)
+    targets = written_targets(contents, denoise=denoise)
     omitted = len(targets.omitted())
     return [
-        (path, output_bytes(path, output_layout(work, targets, path, omitted, denoise=denoise)))
+        (path, output_bytes(path, output_layout(contents, targets, path, omitted, denoise=denoise)))
         for path in filter(None, (output, settings.noise))
     ]
 
 
 def open_truth(
-    stack: ExitStack, work: Work, settings: Settings, *, denoise: bool
+    stack: ExitStack, contents: Contents, settings: Settings, *, denoise: bool
 ) -> Counterpart | None:
     if settings.truth is None:
         return None
-    reader = stack.enter_context(open_beside(settings.truth, work.reader.paths[0], work.settings))
-    return Counterpart(reader, work.sampling, targets_of(work.survey, denoise=denoise))
+    reader = stack.enter_context(
+        open_beside(settings.truth, contents.reader.paths[0], contents.settings)
+    )
+    return Counterpart(
+        reader, contents.index.layout.sampling, written_targets(contents, denoise=denoise)
+    )
 
 
-def require_solved(work: Work, *, denoise: bool) -> None:
-    if left := unsolved(work, work.needed_tasks(denoise=denoise)):
+def require_solved(contents: Contents, *, denoise: bool) -> None:
+    if left := unsolved(contents, contents.needed_tasks(denoise=denoise)):
         raise InputError(
-            f"{work.folder.path}: {len(left)} of {work.task_count} tasks are unsolved or damaged: "
-            f"{listed(work, left)}. Run 'seisrecon solve' on it first"
+            f"{contents.folder.path}: {len(left)} of {contents.task_count} tasks are unsolved or "
+            f"damaged: {listed(contents, left)}. Run 'seisrecon solve' on it first"
         )
 
 
 def assemble(
-    work: Work,
-    output: Path,
-    settings: Settings,
-    truth: Counterpart | None,
-    resources: Resources,
-    monitor: Monitor,
-    *,
-    denoise: bool,
-    records: Sequence[tuple[Path, str]] = (),
+    runner: Runner, settings: Job, truth: Counterpart | None, records: Sequence[tuple[Path, str]]
 ) -> dict[str, Any]:
     """Return the report. The output gets its name only when whole, and before any report does."""
-    require_disk(*disk_needs(work, output, settings, denoise=denoise))
-    work.folder.sweep("results", "slices")
-    targets, sampling = targets_of(work.survey, denoise=denoise), work.sampling
-    blend = Blend(work, resources.memory // 8, denoise=denoise)
-    held = 2 * work.table_bytes + resources.memory // 8
+    contents, resources, monitor = runner.contents, runner.resources, runner.monitor
+    output, denoise = settings.output, settings.command == "denoise"
+    require_disk(*disk_needs(contents, output, settings, denoise=denoise))
+    runner.executor.rest()
+    contents.folder.sweep("results", "slices")
+    targets, sampling = written_targets(contents, denoise=denoise), contents.index.layout.sampling
+    blend = Blend(contents, resources.memory // 8, denoise=denoise)
+    held = 2 * contents.table_bytes + resources.memory // 8
 
     def streamed(units: np.ndarray, unit_bytes: int) -> tuple[list[np.ndarray], int]:
-        length, threads = resources.streaming(unit_bytes * len(work.methods), held)
+        length, threads = resources.streaming(unit_bytes * len(contents.methods), held)
         return blocks(units, min(length, len(units) // (2 * threads) + 1)), threads
 
     with ExitStack() as scratch:
-        changes = Changes(scratch, work.folder.path, sampling.count, is_slice=sampling.is_slice)
+        changes = Changes(scratch, contents.folder.path, sampling.count, is_slice=sampling.is_slice)
         with monitor.stage("estimate"):
-            ratings = Ratings(work, blend, denoise=denoise)
-        finisher = Finisher(work, targets, blend, changes, ratings, settings, denoise=denoise)
-        observer, mender = Observer(finisher, settings, truth), Mender(work, blend, targets)
-        runs, threads = streamed(mender.gathers, work.survey.in_gathers.unit_bytes)
+            ratings = Ratings(contents, blend, denoise=denoise)
+        finisher = Finisher(contents, targets, blend, changes, ratings, settings, denoise=denoise)
+        observer, repairs = Observer(finisher, settings, truth), Repairs(contents, blend, targets)
+        runs, threads = streamed(repairs.gathers, contents.survey.index.in_gathers.unit_bytes)
         with monitor.stage("repair", len(runs)) as advance:
-            for changed in in_order(mender, runs, threads):
+            for changed in in_order(repairs, runs, threads):
                 changes.add(changed)
                 observer.add_changes(changed)
                 advance(1)
@@ -114,10 +118,9 @@ def assemble(
                 observer.add(finished)
                 sink.add(finished)
                 advance(len(finished.units))
-            work.folder.require_unchanged()
+            contents.folder.require_unchanged()
         if observer.wants_page:
-            with monitor.stage("exhibit"), blas_threads(1):
-                hidden = hidden_gather(work, resources, monitor)
+            hidden = hidden_gather(blend.choice, partial(run_calls, runner))
             has_gaps = observer.counts["unfilled"] > 0
             observer.page = Page(
                 scratch, finisher, sink.writers[0], settings, hidden, has_gaps=has_gaps
@@ -125,5 +128,7 @@ def assemble(
         report = observer.report(output, monitor.timings)
         files = [(path, partial(observer.rendered, path, report)) for path in settings.report]
         files += [(path, partial(list, (text,))) for path, text in records]
+        for step in (*contents.survey.corrections, *contents.survey.on_request):
+            files += [(path, partial(iter, text)) for path, text in step.side_files(settings)]
         report["warnings"] += write_side_files(files)
     return report

@@ -1,4 +1,4 @@
-"""The model of the whole job: its methods' models, in their shares."""
+"""The model of the whole job: its methods' models, each with its weight."""
 
 from collections.abc import Iterator, Mapping
 
@@ -6,12 +6,10 @@ import numpy as np
 import scipy.fft
 
 from seisrecon.geometry.points import Points
-from seisrecon.pipeline.divisions import division_of
-from seisrecon.pipeline.divisions.base import Estimate
-from seisrecon.pipeline.store import version1
-from seisrecon.pipeline.store.pieces import Piece
-from seisrecon.pipeline.work import Work
-from seisrecon.traces import Array
+from seisrecon.methods.interface import Estimate
+from seisrecon.pipeline.store import legacy
+from seisrecon.pipeline.store.contents import Contents
+from seisrecon.traces import Array, Piece
 
 MOST_MAPPED = 128  # results held open at once; each takes a file handle
 UNDAMPED = 0.999
@@ -20,19 +18,19 @@ UNDAMPED = 0.999
 class StoredResults(Mapping[int, Piece]):
     """One method's results, kept where there is room and otherwise opened for each use."""
 
-    def __init__(self, work: Work, tasks: range, spare_memory: int) -> None:
-        self.work, self.tasks = work, tasks
+    def __init__(self, contents: Contents, tasks: range, spare_memory: int) -> None:
+        self.contents, self.tasks = contents, tasks
         self.kept: dict[int, Piece] = {}
-        if sum(work.folder.result(task).stat().st_size for task in tasks) >= spare_memory:
+        if sum(contents.folder.result(task).stat().st_size for task in tasks) >= spare_memory:
             return
         for own, task in enumerate(tasks):
-            facts, arrays = work.result(task)
+            facts, arrays = contents.result(task)
             if len(tasks) > MOST_MAPPED:
                 arrays = {name: array.copy() for name, array in arrays.items()}
             self.kept[own] = Piece(facts, arrays)
 
     def __getitem__(self, own: int) -> Piece:
-        return self.kept.get(own) or self.work.result(self.tasks[own])
+        return self.kept.get(own) or self.contents.result(self.tasks[own])
 
     def __contains__(self, own: object) -> bool:
         return own in range(len(self.tasks))
@@ -45,17 +43,14 @@ class StoredResults(Mapping[int, Piece]):
 
 
 class Blend:
-    def __init__(self, work: Work, spare_memory: int, *, denoise: bool) -> None:
-        spare = spare_memory // len(work.methods)
-        self.results = {
-            name: StoredResults(work, work.tasks_of(name, denoise=denoise), spare)
-            for name in work.methods
-        }
-        self.models = {name: division_of(work, name).model(r) for name, r in self.results.items()}
-        self.choice = work.choice
-        if work.is_version1:
-            stored = [piece.arrays for piece in self.results[work.plan.usual].values()]
-            self.choice = version1.with_tallies(work.choice, work.plan, stored)
+    def __init__(self, contents: Contents, spare_memory: int, *, denoise: bool) -> None:
+        tasks, self.choice = contents.tasks(denoise=denoise), contents.choice
+        spare = spare_memory // len(tasks)
+        self.results = {m.name: StoredResults(contents, own, spare) for m, own in tasks}
+        self.models = {m.name: m.model(self.results[m.name]) for m, _ in tasks}
+        if contents.version == 1:
+            stored = [piece.arrays for piece in self.results[contents.plan.default].values()]
+            self.choice = legacy.with_tallies(self.choice, stored)
 
     def predict(self, at: Points, *, damped: bool = False) -> Estimate:
         """New traces are `damped` at the frequencies where hidden ones were not predicted."""
@@ -75,7 +70,7 @@ class Blend:
             own = part.values
             if part.absent is not None and part.absent.any():
                 own = np.where(part.absent[:, None], values, own)
-            weights = (self.choice.shares[name] * gains).astype(np.float32)
+            weights = (self.choice.weights[name] * gains).astype(np.float32)
             total = total + (own if is_slice else scipy.fft.rfft(own)) * weights
         return Estimate(
             total if is_slice else scipy.fft.irfft(total, values.shape[1]),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seisrecon.pipeline.arrangement import is_among, matches
+from seisrecon.survey.arrangement import is_among, matches
 from seisrecon.traces import Array
 
 

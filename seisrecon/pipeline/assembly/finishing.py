@@ -9,17 +9,14 @@ from seisrecon.formats.headers.output import OutputHeaders
 from seisrecon.formats.headers.words import TRACE_CODE, parse_word
 from seisrecon.geometry.planar import used
 from seisrecon.geometry.points import cells_of
-from seisrecon.pipeline.arrangement import READING, is_among
 from seisrecon.pipeline.assembly.blend import Blend
 from seisrecon.pipeline.assembly.changes import Changes
-from seisrecon.pipeline.assembly.mutes import Mutes
 from seisrecon.pipeline.assembly.ratings import Ratings
-from seisrecon.pipeline.planning.flow import header_shifts
-from seisrecon.pipeline.tables import present
-from seisrecon.pipeline.targets.base import Targets
-from seisrecon.pipeline.work import Work
+from seisrecon.pipeline.store.contents import Contents
 from seisrecon.settings.model import Settings
-from seisrecon.traces import Array
+from seisrecon.survey.arrangement import READING, is_among
+from seisrecon.survey.targets import Targets
+from seisrecon.traces import Array, Traces
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ class Finished:
 class Finisher:
     def __init__(
         self,
-        work: Work,
+        contents: Contents,
         targets: Targets,
         blend: Blend,
         changes: Changes,
@@ -50,16 +47,21 @@ class Finisher:
         *,
         denoise: bool,
     ) -> None:
-        self.work, self.targets, self.blend, self.survey = work, targets, blend, work.survey
+        self.contents, self.targets, self.blend, self.survey = (
+            contents,
+            targets,
+            blend,
+            contents.survey,
+        )
         self.changes, self.ratings, self.keeps_model = changes, ratings, settings.truth is not None
-        self.fills = not denoise or (targets.grid is None and not work.settings.flag_only)
+        self.fills = not denoise or (targets.grid is None and not contents.settings.flag_only)
         self.denoise, self.unit = denoise, targets.held.channels
-        self.mutes = None if work.tables.mutes is None else Mutes(work.survey)
+        self.restores = any(step.is_restored for step in self.survey.corrections)
         self.quality_word = parse_word(settings.quality_word) if settings.quality_word else None
         self.headers: OutputHeaders | None = None
         self.rates = self.quality_word is not None
-        index = targets.held.index
-        self.occupied = self.survey.findings.recorded
+        index = targets.held.lookup
+        self.occupied = self.survey.findings.live.ensembles
         if index is not None:
             self.occupied = used(index.cells // self.unit) if len(index.cells) else index.cells
         self.poor = (
@@ -69,7 +71,7 @@ class Finisher:
 
     def __call__(self, units: Array) -> Finished:
         """`units` are sorted; a file's headers are numbered right only if they are a run."""
-        count, samples = len(units) * self.unit, self.work.sampling.count
+        count, samples = len(units) * self.unit, self.contents.index.layout.sampling.count
         rows = np.flatnonzero(is_among(units, self.occupied))
         mended, live = self.targets.held.read_units(
             units[rows], self._mend if self.changes.count else None
@@ -100,7 +102,7 @@ class Finisher:
         is_empty = ~is_recorded & ~is_new
         if self.denoise and self.targets.grid is None and is_empty.any():  # as auxiliary traces are
             with READING:
-                traces[is_empty] = self.survey.reader.read(units[is_empty])
+                traces[is_empty] = self.survey.index.reader.read(units[is_empty])
         elif headers is not None:
             TRACE_CODE.put(headers, DEAD_CODE, is_empty[listed])
         is_unfilled = is_open & is_absent & (not self.denoise)
@@ -112,11 +114,11 @@ class Finisher:
         return self.targets.held.read_units(units).values
 
     def _mend(self, values: Array, traces: Array) -> Array:
-        return self.changes.apply(values, self.survey.gather_cells(traces))
+        return self.changes.apply(values, self.survey.index.gather_cells(traces))
 
     def _model(self, units: Array, asked: Array) -> tuple[Array, Array]:
         """On the solve's time axis, and absent in the units that are not `asked` for."""
-        sampling, count = self.work.placing.solved_sampling, len(units) * self.unit
+        sampling, count = self.survey.sampling, len(units) * self.unit
         kind = np.complex64 if sampling.is_slice else np.float32
         is_absent = np.ones((len(units), self.unit), bool)
         if not len(asked):
@@ -133,19 +135,24 @@ class Finisher:
     def _whole_model(self, units: Array, traces: Array, is_new: Array) -> tuple[Array, Array]:
         """At the recorded traces too, for --truth; and where no method has one."""
         values, is_absent = self._model(units, np.arange(len(units)))
-        own = self.targets.own(cells_of(units, self.unit))
-        values = self.survey.unaligned(values, self.survey.shifts(own))
+        if self.restores:
+            targets = cells_of(units, self.unit)
+            at = self.targets.points(targets)
+            ids = targets if self.survey.index.is_gridded and self.targets.grid else at.ids
+            values = self.survey.restore(
+                Traces(at.coordinates, values, self.survey.sampling, ids=ids)
+            ).values
         return np.where(is_new[:, None], traces, values), is_absent
 
     def _merged(self, units: Array, mended: Array, rows: Array) -> Array:
         held, is_merged = self.targets.held, np.zeros((len(units), self.unit), bool)
-        if held.index is not None:
+        if held.lookup is not None:
             cells = cells_of(units[rows], self.unit)
             shared = np.flatnonzero(np.bincount(held.traces_in(cells)[0], minlength=len(cells)) > 1)
             if len(shared):
                 firsts = held.first_traces(cells[shared])
                 with READING:
-                    own = self._mend(self.survey.reader.read(firsts), firsts)
+                    own = self._mend(self.survey.index.reader.read(firsts), firsts)
                 shared = shared[(own != mended[shared]).any(axis=1)]
                 is_merged[rows[shared // self.unit], shared % self.unit] = True
         return is_merged.ravel()
@@ -166,20 +173,19 @@ class Finisher:
         listed: Array | slice,
         headers: Array | None,
     ) -> tuple[Array, Array | None]:
-        """Give new traces their stations' delays, their mute and their quality."""
-        if self.work.tables.shifts is not None:
-            seconds = np.zeros(len(traces))
-            seconds[listed] = header_shifts(self.survey, present(headers))
-            traces = self.survey.unaligned(traces, seconds)
+        """Give new traces the survey's corrections back, and their quality."""
         quality = np.full(len(traces), np.nan, np.float32) if self.rates else None
-        if not ((self.mutes or self.rates or self.ratings.is_by_trace) and is_new.any()):
+        modelled, samples = traces, self.survey.layout.sampling.count
+        if traces.shape[1] != samples:
+            traces = np.zeros((len(traces), samples), traces.dtype)
+        if not ((self.restores or self.rates or self.ratings.is_by_trace) and is_new.any()):
             return traces, quality
         points, rows = self.targets.points(cells_of(units, self.unit)[is_new]), is_new[listed]
-        new, own = traces[is_new], None if headers is None else headers[rows]
+        new, own = modelled[is_new], None if headers is None else headers[rows]
         self.ratings.note(points.ids, new)
-        if self.mutes:
-            self.mutes.apply(new, points.coordinates, own)
-            traces[is_new] = new
+        if self.restores:
+            data = Traces(points.coordinates, new, self.survey.sampling, None, points.ids, own)
+            traces[is_new] = self.survey.restore(data).values
         if quality is not None:
             quality[is_new] = self.ratings.decibels(points.ids)
             if self.quality_word and own is not None:
@@ -194,7 +200,7 @@ class Finisher:
         for first in range(0, self.targets.count // self.unit, step := 1_000_000 // self.unit + 1):
             units = np.arange(first, min(first + step, self.targets.count // self.unit))
             targets = cells_of(units, self.unit)
-            if self.targets.held.index is None:
+            if self.targets.held.lookup is None:
                 targets = targets[~self.targets.held.read_units(units).live]
             else:
                 targets = targets[self.targets.held.first_traces(targets) < 0]

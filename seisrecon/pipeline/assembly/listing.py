@@ -8,9 +8,9 @@ import numpy as np
 from seisrecon.geometry.points import cells_of
 from seisrecon.pipeline.assembly.changes import Changed
 from seisrecon.pipeline.assembly.finishing import Finished, Finisher
-from seisrecon.pipeline.targets.kinds import rows_of
 from seisrecon.report.repairs import MOST_LISTED, repair_columns
 from seisrecon.screening.reasons import Reason
+from seisrecon.survey.targets import rows_of
 from seisrecon.traces import Array, TraceTable
 
 
@@ -29,26 +29,26 @@ class Listing:
         nothing = np.zeros(0, np.int64)
         yield self.of_changes(Changed(nothing, nothing, nothing, nothing))
         yield from map(self.of_changes, self.finisher.changes.parts(MOST_LISTED))
-        targets, samples = self.finisher.targets, self.survey.placing.sampling.count
+        targets, samples = self.finisher.targets, self.survey.layout.sampling.count
         for units, bits in self.marks:
             cells = cells_of(units, self.finisher.unit)
             is_new, is_merged = np.unpackbits(bits, axis=1, count=len(cells)).view(bool)
             if len(cells := cells[is_new | is_merged]):
                 reasons = np.where(is_new, Reason.FILLED, Reason.MERGED)[is_new | is_merged]
-                traces = cells if targets.held.index is None else targets.own(cells)
+                traces = cells if targets.held.lookup is None else targets.own(cells)
                 yield repair_columns(
                     traces, np.full(len(cells), samples), reasons, targets.positions(cells)
                 )
 
     def of_changes(self, changed: Changed) -> dict[str, Array]:
         survey = self.survey
-        rows, traces = survey.in_gathers.traces_in(np.asarray(changed.cells))
+        rows, traces = survey.index.in_gathers.traces_in(np.asarray(changed.cells))
         if self._table is None:
-            positions = survey.placing.world.locate(survey.grid, traces)
+            positions = survey.layout.world.locate(survey.grid, traces)
         else:
             positions = rows_of(self._table, traces)
         return repair_columns(traces, changed.outliers[rows], changed.reasons[rows], positions)
 
     @cached_property
     def _table(self) -> TraceTable | None:
-        return self.survey.reader.table()
+        return self.survey.index.reader.table()

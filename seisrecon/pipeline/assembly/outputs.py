@@ -9,38 +9,39 @@ import numpy as np
 from seisrecon.formats import open_writer
 from seisrecon.formats.base import FileLayout
 from seisrecon.pipeline.assembly.finishing import Finished, Finisher
-from seisrecon.pipeline.targets.base import Targets
-from seisrecon.pipeline.work import Work
+from seisrecon.pipeline.store.contents import Contents
 from seisrecon.settings.base import flag
 from seisrecon.settings.model import PLAN_NAMES, SIDE_INPUTS, Settings
+from seisrecon.survey.targets import Targets
 from seisrecon.version import __version__
 
 TRACE_FILES = (".segy", ".sgy", ".su")  # the formats that never hold a grid
 
 
 def output_layout(
-    work: Work, targets: Targets, path: Path, omitted: int, *, denoise: bool
+    contents: Contents, targets: Targets, path: Path, omitted: int, *, denoise: bool
 ) -> FileLayout:
-    given = work.settings.given()
+    given = contents.settings.given()
     for name in given.keys() & SIDE_INPUTS:  # a folder's name is of no use to a later reader
-        files = [file.name for option, file in work.settings.side_inputs() if option == name]
+        files = [file.name for option, file in contents.settings.side_inputs() if option == name]
         given[name] = ",".join(files)
     options = " ".join(f"{flag(name)} {value}" for name, value in given.items())
     history = [
         f"seisrecon {__version__} {'denoise' if denoise else 'interpolate'} {options}".strip()
     ]
-    if band := work.plan.band_hertz:
-        history.append(f"method {' + '.join(work.methods)}, {band[0]:.4g} to {band[1]:.4g} Hz")
+    if band := contents.problem.band_hertz:
+        methods = " + ".join(method.name for method in contents.methods)
+        history.append(f"method {methods}, {band[0]:.4g} to {band[1]:.4g} Hz")
     is_grid = targets.grid is not None and not (omitted and path.suffix.lower() in TRACE_FILES)
-    is_rated = work.settings.blind and not denoise and not work.plan.is_sampled
+    is_rated = contents.settings.blind and not denoise and not contents.survey.is_sampled
     return FileLayout(
         count=targets.count - omitted * (not is_grid),
-        sampling=work.sampling,
+        sampling=contents.index.layout.sampling,
         grid=targets.grid if is_grid else None,
-        file_header=work.reader.file_header,
+        file_header=contents.reader.file_header,
         history=tuple(history),
-        settings=json.dumps(work.settings.model_dump(mode="json", include=PLAN_NAMES)),
-        world=work.placing.world if is_grid else None,
+        settings=json.dumps(contents.settings.model_dump(mode="json", include=PLAN_NAMES)),
+        world=contents.index.layout.world if is_grid else None,
         has_quality=is_rated and path.suffix.lower() in (".h5", ".hdf5"),
     )
 
@@ -51,19 +52,20 @@ class Output:
     def __init__(
         self, stack: ExitStack, finisher: Finisher, path: Path, settings: Settings
     ) -> None:
-        work, targets, omitted = finisher.work, finisher.targets, len(finisher.omitted)
+        contents, targets, omitted = finisher.contents, finisher.targets, len(finisher.omitted)
         paths = [path, settings.noise] if settings.noise else [path]
         self.finisher = finisher
         self.layouts = [
-            output_layout(work, targets, p, omitted, denoise=finisher.denoise) for p in paths
+            output_layout(contents, targets, p, omitted, denoise=finisher.denoise) for p in paths
         ]
         self.writers = [
             stack.enter_context(open_writer(each, layout, settings))
             for each, layout in zip(paths, self.layouts, strict=True)
         ]
         finisher.rates |= any(layout.has_quality for layout in self.layouts)
-        if any(writer.needs_headers for writer in self.writers) or work.tables.shifts is not None:
-            finisher.headers = targets.headers(work.settings, settings)
+        is_read = any(step.needs_headers for step in contents.survey.corrections)
+        if is_read or any(writer.needs_headers for writer in self.writers):
+            finisher.headers = targets.headers(contents.settings, settings)
 
     def add(self, finished: Finished) -> None:
         for index, (writer, layout) in enumerate(zip(self.writers, self.layouts, strict=True)):

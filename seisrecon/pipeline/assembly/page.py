@@ -13,13 +13,12 @@ from seisrecon.formats.headers.numbering import counted_bins
 from seisrecon.formats.headers.output import OutputHeaders
 from seisrecon.formats.headers.words import WordMap
 from seisrecon.geometry.points import is_on_map
-from seisrecon.pipeline.arrangement import is_alive, is_among
 from seisrecon.pipeline.assembly.finishing import Finisher
-from seisrecon.pipeline.cmp_bins import bins_of
-from seisrecon.pipeline.tables import present
 from seisrecon.report.page.displays import Displays
 from seisrecon.report.page.files import Edits, HiddenGather, RunFiles, TraceSet, sample
 from seisrecon.settings.model import Settings
+from seisrecon.survey.arrangement import is_alive, is_among
+from seisrecon.survey.fold import bins_of
 from seisrecon.traces import Array
 
 NUMBERS = ("record", "channel", "inline", "crossline", "cdp")
@@ -39,7 +38,11 @@ class Page:
         has_gaps: bool,
     ) -> None:
         self.stack, self.finisher, self.writer, self.settings = stack, finisher, writer, settings
-        self.work, self.survey, self.targets = finisher.work, finisher.survey, finisher.targets
+        self.contents, self.survey, self.targets = (
+            finisher.contents,
+            finisher.survey,
+            finisher.targets,
+        )
         self.hidden, self.has_gaps = hidden, has_gaps
 
     def warnings(self) -> list[str]:
@@ -50,13 +53,22 @@ class Page:
     def text(self, report: Mapping[str, Any]) -> str:
         from seisrecon.report.page.document import render_page  # matplotlib is slow to import
 
-        return render_page(report, self.displays, self.work.reader.file_header.text)
+        return render_page(report, self.displays, self.contents.reader.file_header.text)
 
     @cached_property
     def displays(self) -> Displays:
-        work, survey, targets, ratings = self.work, self.survey, self.targets, self.finisher.ratings
+        contents, survey, targets, ratings = (
+            self.contents,
+            self.survey,
+            self.targets,
+            self.finisher.ratings,
+        )
         before = TraceSet(
-            work.reader.count, self._is_live, survey.coordinates, work.reader.read, self._numbers
+            contents.reader.count,
+            self._is_live,
+            survey.coordinates,
+            contents.reader.read,
+            self._numbers,
         )
         after = TraceSet(
             count=targets.count,
@@ -66,23 +78,25 @@ class Page:
             numbers=self._written_numbers,
             grid=targets.grid,
         )
-        grid, world = work.placing.grid, work.placing.world
+        grid, world = contents.index.layout.grid, contents.index.layout.world
         is_mapped = grid is None or is_on_map(grid, world)
         run = RunFiles(
             before=before,
             after=after,
             recorded_at=self._recorded_at,
-            sampling=work.sampling,
-            bins=bins_of(work.plan, after.coordinates(after.live(sample(after.count, 300_000)))),
+            sampling=contents.index.layout.sampling,
+            bins=bins_of(
+                survey.layout, after.coordinates(after.live(sample(after.count, 300_000)))
+            ),
             is_on_map=is_mapped,
-            unit="m" if is_mapped or "units" in work.plan.geometry else "grid units",
-            settings=work.settings.model_copy(update={"show": self.settings.show}),
+            unit="m" if is_mapped or "units" in contents.index.layout.geometry else "grid units",
+            settings=contents.settings.model_copy(update={"show": self.settings.show}),
             denoise=self.finisher.denoise,
             edits=self._edits(),
             decibels=(lambda ids: ratings.decibels(targets.points(ids).ids))
             if ratings.is_by_trace
             else None,
-            hidden=self._hidden_gather(),
+            hidden=HiddenGather(**self.hidden) if self.hidden else None,
             singular_values=self._singular_values(),
         )
         return Displays(run)
@@ -97,19 +111,13 @@ class Page:
             targets = targets - np.searchsorted(self.finisher.omitted, targets)
         return self.writer.rows(targets)
 
-    @cached_property
-    def _live_traces(self) -> Array | None:
-        index = self.survey.in_gathers.index
-        return None if index is None else np.sort(index.traces)
-
     def _is_live(self, traces: Array) -> Array:
-        if self._live_traces is not None:
-            return is_among(traces, self._live_traces)
-        is_usable = present(self.survey.tables.usable).holds(traces, self.survey.grid.channels)
-        return is_usable | is_among(traces, self.survey.findings.noisy)
+        cells = self.survey.index.gather_cells(traces)
+        is_live = self.survey.findings.live.holds(cells, self.survey.layout.gathers.channels)
+        return is_live & self.survey.index.is_gathered(traces)
 
     def _recorded_at(self, targets: Array) -> Array:
-        if self.targets.held.index is None:
+        if self.targets.held.lookup is None:
             return np.where(self._is_live(targets), targets, -1)
         return self.targets.held.first_traces(targets)
 
@@ -119,17 +127,17 @@ class Page:
             rows = np.flatnonzero(is_written & (self._recorded_at(targets) < 0))
             is_written[rows] = self.finisher.fills
             if self.finisher.denoise:  # it copies auxiliary traces, which have no place
-                is_written[rows] &= self.survey.cells(targets[rows]) >= 0
+                is_written[rows] &= self.survey.index.cells(targets[rows]) >= 0
             rows = rows[is_written[rows]]
             for part in filter(len, np.array_split(rows, len(rows) // 2000 + 1)):
                 is_written[part] = is_alive(self._output.read(self._rows(targets[part])))
         return is_written
 
     def _numbers(self, traces: Array) -> dict[str, Array]:
-        if (headers := self.work.reader.headers(traces)) is not None:
+        if (headers := self.contents.reader.headers(traces)) is not None:
             return self._stated(headers) | {"trace": traces + 1}
         grid = self.survey.grid
-        words = self.work.placing.world.locate(grid, traces).words
+        words = self.contents.index.layout.world.locate(grid, traces).words
         if grid.names[0] == "sx":
             words = {"record": traces // grid.channels + 1} | words
         return words
@@ -145,7 +153,7 @@ class Page:
         numbers = {"trace": rows + 1}
         if headers is not None:
             numbers |= self._stated(headers)
-        elif self.work.reader.grid and grid:
+        elif self.contents.reader.grid and grid:
             numbers |= self._numbers(targets)
         words = self.targets.positions(targets).words
         if "tile" in words:
@@ -158,39 +166,25 @@ class Page:
 
     @cached_property
     def _headers(self) -> OutputHeaders | None:
-        if self.work.reader.grid is None:
+        if self.contents.reader.grid is None:
             with suppress(InputError):  # what SEG-Y cannot hold is no fault of an HDF5 output
-                return self.targets.headers(self.work.settings, self.settings)
+                return self.targets.headers(self.contents.settings, self.settings)
         return None
 
     def _stated(self, headers: Array) -> dict[str, Array]:
-        words = WordMap(self.work.settings)
+        words = WordMap(self.contents.settings)
         numbers = {name: words[name].get(headers).astype(np.int64) for name in NUMBERS}
         return {name: values for name, values in numbers.items() if values.any()}
 
     def _edits(self) -> Edits:
         """With the noisy traces that lie at no output position, and so were only left unused."""
         findings, (cells, reasons) = self.survey.findings, self.finisher.changes.with_outliers()
-        if self.work.placing.output != "cells":
-            cells, reasons = np.r_[cells, findings.noisy], np.r_[reasons, findings.reasons]
-        owners, traces = self.survey.in_gathers.traces_in(np.asarray(cells))
+        owners, traces = self.survey.index.in_gathers.traces_in(np.asarray(cells))
+        reasons = reasons[owners]
+        if self.survey.layout.output != "cells":
+            traces, reasons = np.r_[traces, findings.noisy], np.r_[reasons, findings.reasons]
         traces, firsts = np.unique(traces, return_index=True)
-        return Edits(traces, reasons[owners[firsts]])
-
-    def _hidden_gather(self) -> HiddenGather | None:
-        if not (hidden := self.hidden):
-            return None
-        first = self.work.placing.padding[0]
-        times = slice(first, first + self.work.sampling.count)
-        return HiddenGather(
-            hidden["traces"], hidden["truth"][:, times], hidden["prediction"][:, times]
-        )
+        return Edits(traces, reasons[firsts])
 
     def _singular_values(self) -> Array:
-        """Of a model that is solved by frequency, at the strongest."""
-        first, last = self.work.plan.band
-        peak = int(np.argmax(self.survey.findings.power[first : last + 1]))
-        for results in self.finisher.blend.results.values():
-            if peak in results and "singular_values" in results[peak].arrays:
-                return np.array(results[peak].arrays["singular_values"])
-        return np.zeros(0)
+        return max((m.singular_values() for m in self.finisher.blend.models.values()), key=len)

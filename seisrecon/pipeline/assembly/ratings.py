@@ -3,12 +3,10 @@
 import numpy as np
 
 from seisrecon.geometry.planar import thin
-from seisrecon.pipeline.arrangement import is_among
 from seisrecon.pipeline.assembly.blend import Blend
-from seisrecon.pipeline.divisions.regions import RegionModel
-from seisrecon.pipeline.tables import present
-from seisrecon.pipeline.work import Work
+from seisrecon.pipeline.store.contents import Contents
 from seisrecon.report.blind import Rated
+from seisrecon.survey.arrangement import is_among
 from seisrecon.traces import Array, trace_energies
 from seisrecon.validation.depth import depths
 from seisrecon.validation.gaps import find_gaps, recorded_domains
@@ -21,34 +19,33 @@ BEST = 1e-10  # relative error, about what single precision can hold
 class Ratings:
     """A job that is sampled, or that fills no gaps, has one figure for all its traces."""
 
-    def __init__(self, work: Work, blend: Blend, *, denoise: bool) -> None:
-        calibration, wanted = blend.choice.calibration, work.tables.wanted
+    def __init__(self, contents: Contents, blend: Blend, *, denoise: bool) -> None:
+        calibration, wanted = blend.choice.calibration, contents.problem.wanted
         score = calibration.inside or calibration.beyond
-        self.is_by_trace = wanted is not None and not denoise and not work.plan.is_sampled
+        self.is_by_trace = contents.version > 1 and not denoise and not contents.survey.is_sampled
         self.ids = np.zeros(0, np.int64)
-        if wanted is None or denoise or not wanted.is_new.any():
+        if denoise or not wanted.is_new.any():
             errors = [score.error, score.plain] if score else [np.nan] * 2
             self.rated = Rated(
                 np.ones(1), np.array(errors[:1]), np.array(errors[1:]), np.zeros(1, bool)
             )
             return
         self.ids, positions = wanted.ids[wanted.is_new], wanted.coordinates[wanted.is_new]
-        known = present(work.tables.sites).coordinates
+        known = contents.survey.sites.coordinates
         is_far = find_gaps(recorded_domains(known), positions).is_extrapolated
         signal, error, plain = np.full((3, len(positions)), np.nan)
         self.rated = Rated(signal, error, plain, is_far)
         if score is None:
             return
-        if isinstance(kriged := blend.models.get("kriging"), RegionModel):
-            odds, depth = np.full((2, len(positions)), np.nan)
+        expected = (model.expected(self.ids) for model in blend.models.values())
+        if found := next(filter(None, expected), None):
+            (explained, variance), depth = found, np.full(len(positions), np.nan)
             some = thin(np.lexsort(positions.T), MOST_PLAIN)
             depth[some] = depths(known, positions[some])
-            for rows, arrays, stored in kriged.stored(self.ids):
-                variance, explained = arrays["variance"][stored], arrays["explained"][stored]
-                odds[rows], signal[rows] = variance / (explained + 1e-300), explained + variance
+            odds, signal[:] = variance / (explained + 1e-300), explained + variance
         else:
             depth = depths(known, positions)
-            odds = depth ** present(calibration.depth_power)
+            odds = depth ** (calibration.depth_power or 0)
             signal[:] = np.nan if self.is_by_trace else 1
         # A stray few that lie just outside are not worth a fold, and are judged like the rest.
         beyond = calibration.beyond or (score if is_far.mean() <= NOTICEABLE else None)

@@ -14,7 +14,7 @@ from seisrecon.pipeline.assembly.changes import Changed
 from seisrecon.pipeline.assembly.finishing import Finished, Finisher
 from seisrecon.pipeline.assembly.listing import Listing
 from seisrecon.pipeline.assembly.page import Page
-from seisrecon.pipeline.matching import Counterpart
+from seisrecon.pipeline.solving import method_notes
 from seisrecon.report.blind import blind_scores, method_scores
 from seisrecon.report.repairs import MOST_LISTED, reason_name, repair_csv
 from seisrecon.report.scores import Scores
@@ -22,6 +22,7 @@ from seisrecon.report.verdict import verdict
 from seisrecon.screening import is_most_of, noise_floor
 from seisrecon.screening.reasons import WHOLLY_REPLACED
 from seisrecon.settings.model import PLAN_NAMES, Settings
+from seisrecon.survey.counterpart import Counterpart
 from seisrecon.version import __version__
 
 REPORT_VERSION = 1
@@ -30,9 +31,11 @@ LIBRARIES = ("numpy", "scipy", "h5py", "curvelets")
 
 class Observer:
     def __init__(self, finisher: Finisher, settings: Settings, truth: Counterpart | None) -> None:
-        self.finisher, self.work = finisher, finisher.work
+        self.finisher, self.contents = finisher, finisher.contents
         self.settings, self.truth = settings, truth
-        self.scores = {part: Scores(self.work.sampling) for part in ("all", "missing")}
+        self.scores = {
+            part: Scores(self.contents.index.layout.sampling) for part in ("all", "missing")
+        }
         self.counts: Counter[str] = Counter(changed=0, unfilled=0, new=0)
         self.outliers: Counter[str] = Counter(traces=0, whole_traces=0, whole_shots=0, samples=0)
         self.reasons: Counter[str] = Counter()
@@ -43,14 +46,14 @@ class Observer:
         self.page: Page | None = None
 
     def add_changes(self, changed: Changed) -> None:
-        work, is_outlier = self.work, changed.outliers > 0
-        self.counts["changed"] += 0 if work.settings.flag_only else len(changed.cells)
-        is_whole = changed.outliers == work.sampling.count
+        contents, is_outlier = self.contents, changed.outliers > 0
+        self.counts["changed"] += 0 if contents.settings.flag_only else len(changed.cells)
+        is_whole = changed.outliers == contents.index.layout.sampling.count
         self.outliers.update(traces=int(is_outlier.sum()), whole_traces=int(is_whole.sum()))
         self.outliers["samples"] += int(changed.outliers.sum())
         codes, counts = np.unique(changed.reasons[is_outlier], return_counts=True)
         self.reasons.update(dict(zip(map(reason_name, codes), counts.tolist(), strict=True)))
-        if work.placing.gathers.kind == "shots":
+        if contents.index.layout.gathers.kind == "shots":
             self.outliers["whole_shots"] += self._lost_shots(changed)
         if self.settings.report and len(self.listed) < MOST_LISTED:
             rows = np.flatnonzero(is_outlier)[: MOST_LISTED - len(self.listed)]
@@ -74,44 +77,48 @@ class Observer:
                 self.scores[part].add(known[chosen], {n: g[chosen] for n, g in guesses.items()})
 
     def report(self, output: Path, timings: Mapping[str, float]) -> dict[str, Any]:
-        work, plan, finisher = self.work, self.work.plan, self.finisher
-        choice, power = finisher.blend.choice, np.array(work.survey.findings.power)
-        band, is_sliced = slice(plan.band[0], plan.band[1] + 1), "lowrank" in work.methods
+        contents, plan, finisher = self.contents, self.contents.plan, self.finisher
+        choice, power = finisher.blend.choice, np.array(contents.problem.power)
+        band = slice(plan.band[0], plan.band[1] + 1)
+        is_sliced = any(method.by_frequency for method in choice.methods)
         snr = blind_scores(
             choice.calibration,
             finisher.ratings.rated,
             new_traces=self.counts["new"] + len(finisher.poor),
             outside_band=1 - power[band].sum() / power.sum() if is_sliced else 0,
-            noise_share=0 if work.sampling.is_slice else min(noise_floor(power) / power.mean(), 1),
+            noise_share=0
+            if contents.index.layout.sampling.is_slice
+            else min(noise_floor(power) / power.mean(), 1),
         )
         if self.truth:
             snr |= self._true_scores()
         counts = plan.counts | dict(self.counts) | {"under_min_snr": len(finisher.poor)}
         listed = {"list": self.listed} if self.settings.report else {}
-        grid = None if work.placing.output == "list" else work.placing.grid
+        grid = None if contents.index.layout.output == "list" else contents.index.layout.grid
         report = {
             "version": REPORT_VERSION,
             "command": "denoise" if finisher.denoise else "interpolate",
-            "input": [str(path) for path in work.reader.paths],
+            "input": [str(path) for path in contents.reader.paths],
             "output": str(output),
-            "method": work.methods[0],
-            "methods": method_scores(choice.calibration, choice.shares, power),
+            "method": choice.methods[0].name,
+            "methods": method_scores(choice.calibration, choice.weights, power),
             "snr": snr,
             "station_delays": choice.station_delays,
             "counts": counts,
             "outliers": dict(self.outliers) | {"reasons": dict(self.reasons)} | listed,
-            "samples": work.sampling.count,
-            "dt": work.sampling.dt,
-            "band": plan.band_hertz,
+            "samples": contents.index.layout.sampling.count,
+            "dt": contents.index.layout.sampling.dt,
+            "band": contents.problem.band_hertz,
             "grid": [axis.model_dump() for axis in grid.axes] if grid else [],
-            "geometry": plan.geometry,
-            "settings": work.settings.model_dump(mode="json", include=PLAN_NAMES),
+            "geometry": contents.index.layout.geometry,
+            "settings": contents.settings.model_dump(mode="json", include=PLAN_NAMES),
             "tasks": self._tasks(),
-            "notes": [*plan.notes, *work.method_notes()],
+            "notes": [*plan.notes, *method_notes(contents)],
             "timings": plan.timings | choice.timings | dict(timings),
             "versions": {"seisrecon": __version__, "python": platform.python_version()}
             | {name: version(name) for name in LIBRARIES},
         }
+        report = plan.report | report
         conclusion, warnings = verdict(report)
         warnings += self._idle_options()
         return report | {"verdict": conclusion, "warnings": plan.warnings + warnings}
@@ -125,25 +132,27 @@ class Observer:
         return [self.page.text(report)]
 
     def _lost_shots(self, changed: Changed) -> int:
-        channels, arranged = self.work.placing.gathers.channels, self.work.survey.in_gathers
+        channels, arranged = (
+            self.contents.index.layout.gathers.channels,
+            self.contents.survey.index.in_gathers,
+        )
         is_lost = np.isin(changed.reasons, WHOLLY_REPLACED)
         shots, counts = np.unique(changed.cells[is_lost] // channels, return_counts=True)
         # Only a shot that may be lost is read again, for its count of live traces.
         may_be = is_most_of(counts, 0 * counts)
-        if arranged.index is None:
+        if arranged.lookup is None:
             may_be &= 2 * counts > channels
         live = [arranged.read_units(shot[None]).live.sum() for shot in shots[may_be]]
         return int(np.count_nonzero(is_most_of(counts[may_be], np.array(live))))
 
     def _tasks(self) -> list[dict[str, Any]]:
-        work, tasks = self.work, []
-        hertz = work.placing.frequencies[work.plan.band[0] :]
-        for method, results in self.finisher.blend.results.items():
-            view = work.plan.shares[method].view
-            for task, (facts, _) in results.items():
-                place = {"hertz": float(hertz[task])} if view == "slices" else {"window": task}
+        contents, tasks = self.contents, []
+        hertz = contents.survey.frequencies[contents.plan.band[0] :]
+        for method in contents.methods:
+            for task, (facts, _) in self.finisher.blend.results[method.name].items():
+                place = {"hertz": float(hertz[task])} if method.by_frequency else {"window": task}
                 known = {key: facts[key] for key in ("parameters", "history", "seconds")}
-                tasks.append({"method": method} | place | known)
+                tasks.append({"method": method.name} | place | known)
         return tasks
 
     def _idle_options(self) -> list[str]:

@@ -5,6 +5,7 @@ import time
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from seisrecon.errors import InputError
@@ -13,10 +14,12 @@ from seisrecon.pipeline.execute.workers import (
     Task,
     WorkerKilled,
     WorkersLost,
+    address_of,
     outcome,
     run_elsewhere,
 )
-from seisrecon.pipeline.work import Work
+from seisrecon.pipeline.plan import Demand
+from seisrecon.pipeline.store.contents import Contents
 
 MOST_SUBMITTED = 4096  # keeps the scheduler's queue, and each wait on it, short
 SHORTEST_PATIENCE = 10  # seconds that a busy scheduler may take to answer
@@ -48,18 +51,21 @@ class ClusterExecutor:
             self.close()
             raise InputError(self._no_workers()) from None
 
-    def warm_up(self, work: Work) -> None:
+    def warm_up(self, contents: Contents, demand: Demand) -> None:
         """The workers are already running."""
 
-    def run(self, function: Task, work: Work, tasks: Sequence[int]) -> Iterator[Outcome]:
-        waiting, where = list(reversed(tasks)), (work.folder.path.absolute(), work.stamp)
+    def run(
+        self, function: Task, contents: Contents, items: Sequence[Any], demand: Demand
+    ) -> Iterator[Outcome]:
+        waiting, where = list(reversed(range(len(items)))), address_of(contents)
         running: dict[Any, int] = {}
         staffed = time.monotonic()
         while waiting or running:
             with self._watching_the_scheduler():
                 while waiting and len(running) < MOST_SUBMITTED:
                     task = waiting.pop()
-                    running[self.client.submit(_attempt, function, *where, task, pure=False)] = task
+                    call = partial(_attempt, function, *where, items[task])
+                    running[self.client.submit(call, pure=False)] = task
                 time.sleep(0.05)
                 results = dict(self._results([future for future in running if future.done()]))
             for future, result in results.items():
@@ -71,6 +77,9 @@ class ClusterExecutor:
                     staffed = time.monotonic()
                 elif time.monotonic() - staffed > self.timeout:
                     raise WorkersLost(self._no_workers())
+
+    def rest(self) -> None:
+        """The workers are not ours."""
 
     def close(self) -> None:
         with suppress(Exception):  # of a scheduler that is gone

@@ -14,10 +14,13 @@ from seisrecon.pipeline.execute.workers import (
     Task,
     WorkerKilled,
     WorkersLost,
+    address_of,
     outcome,
     run_elsewhere,
 )
-from seisrecon.pipeline.work import Work
+from seisrecon.pipeline.plan import Demand
+from seisrecon.pipeline.store.contents import Contents
+from seisrecon.survey.parts import in_order
 
 SMALLEST_FOR_POOL = 300_000  # samples; under this, starting workers costs more than it saves
 SMALLEST_FOR_THREADS = 1_000_000  # traces; threads only slow the small products of a small task
@@ -30,61 +33,73 @@ class LocalExecutor(Executor):
         self.resources = resources
         self.pool: Pool | None = None
 
-    def warm_up(self, work: Work) -> None:
-        if (workers := self._workers(work, work.demand.tasks)) > 1:
-            self._pool_of(workers, work)
+    def warm_up(self, contents: Contents, demand: Demand) -> None:
+        if (workers := self._workers(demand, demand.tasks)) > 1:
+            self._pool_of(workers, contents, demand)
 
-    def run(self, function: Task, work: Work, tasks: Sequence[int]) -> Iterator[Outcome]:
-        workers = self._workers(work, len(tasks))
-        if workers > 1:
-            yield from self._in_pool(function, work, tasks, workers)
-            return
-        for task in tasks:
+    def run(
+        self, function: Task, contents: Contents, items: Sequence[Any], demand: Demand
+    ) -> Iterator[Outcome]:
+        def here(task: int, threads: int = 1) -> Outcome:
             try:
-                with blas_threads(threads := self._threads(work)):
-                    result = function(work, task, threads)
+                result = function(contents, items[task], threads)
             except Exception as error:
                 result = error
-            yield outcome(task, result)
+            return outcome(task, result)
+
+        if demand.is_light or not contents.is_stored:
+            spare = self.resources.spare(demand.held_bytes) // demand.task_bytes
+            threads = max(1, min(self.resources.cores, spare, len(items)))
+            yield from in_order(here, range(len(items)), threads)
+        elif (workers := self._workers(demand, len(items))) > 1:
+            yield from self._in_pool(function, contents, items, demand, workers)
+        else:
+            for task in range(len(items)):
+                with blas_threads(threads := self._threads(demand)):
+                    found = here(task, threads)
+                yield found
+
+    def rest(self) -> None:
+        self.close()
 
     def close(self) -> None:
         if self.pool is not None:
             self.pool.close()
             self.pool = None
 
-    def _workers(self, work: Work, tasks: int) -> int:
-        is_held = work.demand.tasks == 1 and self._threads(work) > 1  # one large slice, on threads
-        if is_held or work.demand.samples < SMALLEST_FOR_POOL:
+    def _workers(self, demand: Demand, tasks: int) -> int:
+        is_held = demand.tasks == 1 and self._threads(demand) > 1  # one large slice, on threads
+        if is_held or demand.samples < SMALLEST_FOR_POOL:
             return 1
-        return min(tasks, self.resources.workers(work.demand.task_bytes, work.demand.held_bytes))
+        return min(tasks, self.resources.workers(demand.task_bytes, demand.held_bytes))
 
-    def _threads(self, work: Work) -> int:
-        return self.resources.cores if work.demand.traces > SMALLEST_FOR_THREADS else 1
+    def _threads(self, demand: Demand) -> int:
+        return self.resources.cores if demand.traces > SMALLEST_FOR_THREADS else 1
 
-    def _pool_of(self, workers: int, work: Work) -> Pool:
+    def _pool_of(self, workers: int, contents: Contents, demand: Demand) -> Pool:
         if self.pool is None or self.pool.size < workers:
             self.close()
-            room = self.resources.memory // (workers + 1) - work.demand.task_bytes
-            self.pool = Pool(workers, work, room)
+            room = self.resources.memory // (workers + 1) - demand.task_bytes
+            self.pool = Pool(workers, contents, room)
         return self.pool
 
     def _in_pool(
-        self, function: Task, work: Work, tasks: Sequence[int], workers: int
+        self, function: Task, contents: Contents, items: Sequence[Any], demand: Demand, workers: int
     ) -> Iterator[Outcome]:
         """A killed worker takes the pool with it, and all its unfinished tasks are done again."""
-        waiting, where = list(reversed(tasks)), (work.folder.path.absolute(), work.stamp)
+        waiting, where = list(reversed(range(len(items)))), address_of(contents)
         running: dict[Future[Any], int] = {}
         losses: Counter[int] = Counter()
         fruitless = 0
         while waiting or running:
-            pool = self._pool_of(workers, work)
+            pool = self._pool_of(workers, contents, demand)
             while waiting and len(running) < workers * (2 if pool.size == workers else 1):
                 if running and any(
                     losses[task] >= SHARED_TRIES for task in (waiting[-1], *running.values())
                 ):
                     break
                 task = waiting.pop()
-                running[pool.submit(run_elsewhere, function, *where, task)] = task
+                running[pool.submit(run_elsewhere, function, *where, items[task])] = task
             done = wait(running, return_when=FIRST_COMPLETED).done
             if any(isinstance(future.exception(), BrokenExecutor) for future in done):
                 done, fruitless = wait(running).done, fruitless + 1

@@ -15,19 +15,19 @@ import psutil
 from threadpoolctl import threadpool_info
 
 from seisrecon.pipeline.execute.resources import PROCESS_BYTES
-from seisrecon.pipeline.execute.workers import load
-from seisrecon.pipeline.work import Work
+from seisrecon.pipeline.execute.workers import address_of, load
+from seisrecon.pipeline.store.contents import Contents
 
 SINGLE_THREADED = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Pool:
-    def __init__(self, size: int, work: Work, room: int) -> None:
+    def __init__(self, size: int, contents: Contents, room: int) -> None:
         """`room` is the memory that each worker may have beside its task."""
         self.size = size
         following: dict[str, Any] = {"initializer": _follow, "initargs": (os.getpid(),)}
         if _can_fork(room):
-            work.load_methods()  # once for all
+            contents.load_methods()  # once for all
         self._forked = _can_fork(room)
         if self._forked:
             self._pool: Any = ProcessPoolExecutor(
@@ -41,7 +41,7 @@ class Pool:
         with warnings.catch_warnings():  # Python counts the threads of OpenBLAS, which are safe
             warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
             for _ in range(size):
-                self.submit(load, work.folder.path.absolute(), work.stamp)
+                self.submit(load, *address_of(contents))
         self._children = set(multiprocessing.active_children()) - others
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:

@@ -12,12 +12,12 @@ import psutil
 
 from seisrecon.errors import InputError
 from seisrecon.settings.running import ResourceOptions
+from seisrecon.survey.arrangement import BLOCK_BYTES
 
 CGROUPS = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
 PROCESS_BYTES = 130_000_000  # Python with our libraries loaded
 DEFAULT_SHARE = 0.8
-BLOCK_BYTES = 24_000_000  # larger blocks of traces are no faster
 BLOCK_COPIES = 10  # a block, its spectrum, its model, masks and the blocks queued behind it
 
 
@@ -37,14 +37,17 @@ class Resources:
                 f"limit is {size_text(self.memory)}; raise --memory or split the survey"
             )
 
+    def spare(self, held: int = 0) -> int:
+        """The bytes that are left beside this process, which holds `held` bytes."""
+        return max(self.memory - PROCESS_BYTES - held, 0)
+
     def workers(self, task_bytes: int, held: int = 0) -> int:
-        """How many worker processes fit beside this one, which holds `held` bytes."""
-        spare = self.memory - PROCESS_BYTES - held
-        return max(1, min(self.cores, spare // (task_bytes + PROCESS_BYTES)))
+        """How many worker processes fit beside this one."""
+        return max(1, min(self.cores, self.spare(held) // (task_bytes + PROCESS_BYTES)))
 
     def streaming(self, item_bytes: int, held: int = 0) -> tuple[int, int]:
         """Items in a block and threads, for streaming items of this size."""
-        spare = max(self.memory - PROCESS_BYTES - held, 0) // BLOCK_COPIES
+        spare = self.spare(held) // BLOCK_COPIES
         threads = max(1, min(self.cores, spare // max(item_bytes, BLOCK_BYTES // 4)))
         return max(1, min(BLOCK_BYTES, spare // threads) // item_bytes), threads
 

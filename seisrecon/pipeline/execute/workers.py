@@ -9,23 +9,29 @@ from typing import Any, Protocol
 from seisrecon.allocator import keep_freed_memory
 from seisrecon.blas import blas_threads
 from seisrecon.errors import SeisreconError
+from seisrecon.pipeline.plan import Demand
+from seisrecon.pipeline.store.contents import Contents
 from seisrecon.pipeline.store.folder import WorkFolder
 from seisrecon.pipeline.store.pieces import CannotWrite
-from seisrecon.pipeline.work import Work
 
-Task = Callable[[Work, int, int], Any]  # of the work, the task's number and its threads
-Outcome = tuple[int, Any]  # the task's number, and its result or its exception
+Task = Callable[[Contents, Any, int], Any]  # of the folder's contents, an item and its threads
+Outcome = tuple[int, Any]  # the item's place among the items, and its result or its exception
 
 
 class Executor(Protocol):
-    def warm_up(self, work: Work) -> None:
-        """Get ready for this work in the background."""
+    def warm_up(self, contents: Contents, demand: Demand) -> None:
+        """Get ready for such tasks in the background."""
 
-    def run(self, function: Task, work: Work, tasks: Sequence[int]) -> Iterator[Outcome]:
+    def run(
+        self, function: Task, contents: Contents, items: Sequence[Any], demand: Demand
+    ) -> Iterator[Outcome]:
         """Yield outcomes as they come. One task's failure does not stop the others.
 
         What is no task's fault is raised: CannotWrite, or WorkersLost.
         """
+
+    def rest(self) -> None:
+        """Give back the memory of this machine's idle workers."""
 
     def close(self) -> None: ...
 
@@ -50,20 +56,23 @@ def outcome(task: int, result: Any) -> Outcome:
     return task, result
 
 
-def run_elsewhere(function: Task, folder: Path, stamp: str, task: int) -> Any:
-    """Run a task in a worker, which is given only a path."""
-    work = _opened(folder, stamp, threading.get_ident())
+def address_of(contents: Contents) -> tuple[Path, str]:
+    """All that a worker is told of the job."""
+    return contents.folder.path.absolute(), contents.token
+
+
+def run_elsewhere(function: Task, folder: Path, token: str, item: Any) -> Any:
+    contents = _opened(folder, token, threading.get_ident())
+    contents.load_methods()  # before the threads are limited
     blas_threads(1)  # not undone, since other threads of this worker may be mid-task
-    return function(work, task, 1)
+    return function(contents, item, 1)
 
 
-def load(folder: Path, stamp: str) -> None:
-    _opened(folder, stamp, threading.get_ident())
+def load(folder: Path, token: str) -> None:
+    _opened(folder, token, threading.get_ident()).load_methods()
 
 
 @lru_cache(maxsize=4)
-def _opened(folder: Path, stamp: str, thread: int) -> Work:
+def _opened(folder: Path, token: str, thread: int) -> Contents:
     keep_freed_memory()  # Dask sets the opposite, which triples the time of small tasks
-    work = Work(WorkFolder(folder))
-    work.load_methods()  # before the threads are limited
-    return work
+    return Contents.of(WorkFolder(folder))

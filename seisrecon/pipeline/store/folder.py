@@ -1,7 +1,7 @@
 """A work folder: where its pieces lie, and which input and settings it belongs to.
 
-It holds job.piece, plan.piece, tuning.piece, slices/ and results/. Version 2 of the job adds the
-side inputs, the file of an RSF header's samples, and each file's change time and inode.
+It holds job.piece, the pieces that `contents` lists, slices/ and results/. Version 2 of the job
+added the side inputs, the file of an RSF header's samples, and each file's change time and inode.
 """
 
 import hashlib
@@ -19,7 +19,7 @@ from seisrecon.settings.base import flag
 from seisrecon.settings.model import SIDE_INPUTS, Settings
 from seisrecon.version import __version__
 
-WORK_VERSION = 2
+WORK_VERSION = 3
 PIECES = ("job.piece", "plan.piece", "tuning.piece")
 SUBFOLDERS = ("slices", "results", "failures")
 
@@ -28,7 +28,6 @@ class WorkFolder:
     def __init__(self, path: Path) -> None:
         """Open an existing folder."""
         self.path = path
-        self.plan, self.tuning = path / "plan.piece", path / "tuning.piece"
         try:
             self.job = read_piece(path / "job.piece", "").facts
         except (DamagedPiece, NotADirectoryError):
@@ -138,6 +137,9 @@ class WorkFolder:
             with suppress(OSError):
                 if piece.stat().st_mtime >= moment:
                     piece.unlink()
+
+    def piece(self, name: str) -> Path:
+        return self.path / f"{name}.piece"
 
     def slice(self, task: int) -> Path:
         return self.path / "slices" / f"{task:06}.piece"

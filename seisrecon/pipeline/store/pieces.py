@@ -14,12 +14,12 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from seisrecon.errors import SeisreconError
-from seisrecon.traces import Array
+from seisrecon.traces import Array, Piece
 
 MAGIC = b"seisrecon piece\n"
 ALIGNMENT = 64
@@ -33,11 +33,6 @@ class DamagedPiece(SeisreconError):
 
 class CannotWrite(SeisreconError):
     """The work folder takes no more, which is no fault of the task that found it so."""
-
-
-class Piece(NamedTuple):
-    facts: dict[str, Any]
-    arrays: dict[str, Array]
 
 
 class PieceWriter:
@@ -132,9 +127,9 @@ def read_piece(path: Path, stamp: str, *, verify: bool = True) -> Piece:
     return Piece(header["facts"], arrays)
 
 
-def is_whole(path: Path, stamp: str) -> bool:
+def is_whole(path: Path, stamp: str, *, verify: bool = True) -> bool:
     try:
-        read_piece(path, stamp)
+        read_piece(path, stamp, verify=verify)
     except DamagedPiece:
         return False
     return True

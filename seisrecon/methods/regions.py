@@ -1,0 +1,254 @@
+"""Methods that need no grid: each task predicts a compact group of points from those around it."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain
+from typing import Self
+
+import numpy as np
+
+from seisrecon.geometry.nearby import Nearby, midpoint_offset
+from seisrecon.geometry.points import Points, midpoints_of
+from seisrecon.methods.base import Controls, Region
+from seisrecon.methods.interface import (
+    TASK_SECONDS,
+    Estimate,
+    Learnt,
+    Method,
+    Model,
+    Problem,
+    Request,
+    Results,
+    Spread,
+    Suits,
+    TaskPlan,
+    Tuner,
+)
+from seisrecon.methods.kriging import Kriging
+from seisrecon.methods.kriging.shapes import count_axes, halves, smallest
+from seisrecon.survey.arrangement import is_among, trace_bytes
+from seisrecon.survey.intake import Needs
+from seisrecon.survey.positions import Wanted
+from seisrecon.traces import Array, Arrays, Piece, Traces, trace_energies
+
+SWATH, MOST_SWATHS = 100_000, 64  # positions; each swath pays for a search tree of all the sites
+REGION = 4000  # traces, read or predicted, that a region stays under
+RUN, NEAREST = 250, 20  # targets in a region, and the traces that each needs, unless a method says
+GROUP_READ = 150  # recorded traces, about one neighbourhood of a line: the cost goes by these
+SEARCHED = 8000  # recorded traces about a group: more than its neighbourhoods can reach
+# Seconds for a trace at one frequency. Plane waves, which up to two axes have, are dearer.
+KRIGED, KRIGED_WITH_WAVES = 3.2e-6, 3e-5
+
+
+class RegionMethod(Method):
+    """The table has, for each task in turn, its rows of `problem.wanted` and its `known` sites."""
+
+    needs = Needs(positions=True, is_local=True)
+
+    @abstractmethod
+    def predict(self, data: Traces, at: Array, controls: Controls) -> Estimate:
+        """At rows of (sx, sy, rx, ry). Here `doubted` marks the rows of `data` that it rejected."""
+
+    def divide(self, known: Array, targets: Array) -> list[Region]:
+        """Groups of the target positions, each with the known ones that it needs."""
+        nearby = Nearby(midpoint_offset(known, 0.5), NEAREST)
+        nearest = nearby.nearest(midpoint_offset(targets, 0.5))
+        runs = np.array_split(np.arange(len(targets)), len(targets) // RUN + 1)
+        return [Region(run, np.unique(nearest[run])) for run in runs]
+
+    def memory(self, known: int, targets: int, samples: int) -> int:
+        """An upper bound on the bytes that one task takes."""
+        return 24 * (known + targets) * samples + 2000 * targets
+
+    @classmethod
+    def planned(cls, problem: Problem) -> Self:
+        known, wanted = len(problem.survey.sites.coordinates), len(problem.wanted.ids)
+        sampling = problem.survey.sampling
+        plan = TaskPlan(
+            view="regions",
+            tasks=max(4, 4 * wanted // REGION) * (wanted > 0),
+            task_bytes=cls(problem).memory(min(known, REGION), min(wanted, REGION), sampling.count),
+            work_bytes=wanted * (trace_bytes(sampling) + 17),
+        )
+        return cls(problem, plan)
+
+    def seconds(self) -> float:
+        return TASK_SECONDS
+
+    def cut(self, spread: Spread) -> Self:
+        swaths = spread(_regions_of_swath, range(swath_count(self.problem.wanted)))
+        return replace(self, table=self._tabulated(chain(*swaths)))
+
+    def count(self, *, denoise: bool = False) -> int:
+        if not self.table:
+            return self.plan.tasks
+        if not denoise:
+            return len(self.table["wanted_ends"]) - 1
+        is_own = self.problem.wanted.ids[self.table["wanted"]] < self.problem.survey.layout.traces
+        own = np.flatnonzero(is_own).max(initial=-1) + 1
+        return int(np.searchsorted(self.table["wanted_ends"], own))
+
+    def label(self, task: int) -> str:
+        return f"{self.name} region {task}"
+
+    def solve(self, task: int, threads: int) -> Piece:
+        problem, table = self.problem, self.table
+        sites = table["known"][slice(*table["known_ends"][task : task + 2])]
+        rows = table["wanted"][slice(*table["wanted_ends"][task : task + 2])]
+        data = problem.survey.at_sites(sites)
+        controls = problem.local_controls(data.values.size, threads)
+        found = self.predict(data, problem.wanted.coordinates[rows], controls)
+        rejected = data.ids[:0] if found.doubted is None else np.sort(data.ids[found.doubted])
+        arrays = {"model": found.values, "rejected": is_among(problem.wanted.ids[rows], rejected)}
+        if found.variance is not None:
+            arrays |= {"variance": found.variance, "explained": trace_energies(found.values)}
+        return Piece({"parameters": {}, "history": []}, arrays)
+
+    def model(self, results: Results) -> Model:
+        return RegionModel(self, results)
+
+    def narrowed(self, request: Request) -> tuple[Self, list[int]]:
+        method = replace(self, problem=replace(self.problem, wanted=Wanted.of(request.at)))
+        regions = method.regions(np.arange(len(method.problem.wanted.ids)))
+        return replace(method, table=method._tabulated(regions)), list(range(len(regions)))
+
+    def regions(self, rows: Array) -> list[Region]:
+        """Of these rows of the wanted positions."""
+        survey, wanted = self.problem.survey, self.problem.wanted.coordinates
+        if not len(rows):
+            return []
+        rows = rows[np.lexsort(wanted[rows].T[::-1])]  # an order that owes nothing to the input's
+        sites = survey.shown_sites
+        found = self.divide(survey.sites.coordinates[sites], wanted[rows])
+        return [Region(rows[region.targets], sites[region.known]) for region in found]
+
+    def _tabulated(self, regions: Iterable[Region]) -> Arrays:
+        """Those that hold some of the input's own traces come first: `denoise` needs no others."""
+        ids, recorded = self.problem.wanted.ids, self.problem.survey.layout.traces
+        regions = sorted(regions, key=lambda region: bool(ids[region.targets].min() >= recorded))
+        table = {}
+        for column, name in enumerate(("wanted", "known")):
+            lists = [region[column] for region in regions]
+            table[name] = np.concatenate([np.zeros(0, np.int32), *lists], dtype=np.int32)
+            table[f"{name}_ends"] = np.cumsum([0, *map(len, lists)])
+        return table
+
+
+def swath_count(wanted: Wanted) -> int:
+    """A large survey is cut into regions swath by swath, so that workers can share the cutting."""
+    return min(1 << (len(wanted.ids) // SWATH).bit_length(), MOST_SWATHS)
+
+
+def swath(wanted: Wanted, number: int) -> Array:
+    """Its rows of `wanted`, by halving their midpoints."""
+    rows = np.arange(len(wanted.ids))
+    midpoints = midpoints_of(wanted.coordinates).view(float).reshape(-1, 2)
+    for level in range(swath_count(wanted).bit_length() - 1):
+        rows = rows[halves(midpoints[rows])[number >> level & 1]]
+    return rows
+
+
+def _regions_of_swath(method: RegionMethod, number: int) -> list[Region]:
+    return method.regions(swath(method.problem.wanted, number))
+
+
+class RegionModel(Model):
+    """It has the points that it was told of, and is absent elsewhere."""
+
+    def __init__(self, method: RegionMethod, results: Results) -> None:
+        self.sampling, self.ids = method.problem.survey.sampling, method.problem.wanted.ids
+        self.results, self.ends = results, method.table["wanted_ends"]
+        self.places = np.empty(len(self.ids), np.int64)
+        self.places[method.table["wanted"]] = np.arange(len(self.ids))
+
+    def predict(self, at: Points) -> Estimate:
+        kind = np.complex64 if self.sampling.is_slice else np.float32
+        values, variance = np.zeros((len(at), self.sampling.count), kind), np.zeros(len(at))
+        rejected, absent = np.zeros(len(at), bool), np.ones(len(at), bool)
+        for rows, arrays, stored in self._stored(at.ids):
+            values[rows], rejected[rows] = arrays["model"][stored], arrays["rejected"][stored]
+            variance[rows] = arrays["variance"][stored] if "variance" in arrays else np.nan
+            absent[rows] = False
+        # In time data the screen has had its say, and a trace that is hard to predict is no fault.
+        erratic = rejected[:, None] if self.sampling.is_slice else None
+        return Estimate(
+            values, absent, erratic, variance=None if np.isnan(variance).any() else variance
+        )
+
+    def expected(self, ids: Array) -> tuple[Array, Array] | None:
+        explained, variance = np.full((2, len(ids)), np.nan)
+        for rows, arrays, stored in self._stored(ids):
+            if "variance" not in arrays:
+                return None
+            explained[rows], variance[rows] = (
+                arrays["explained"][stored],
+                arrays["variance"][stored],
+            )
+        return explained, variance
+
+    def _stored(self, ids: Array) -> Iterator[tuple[Array, Arrays, Array]]:
+        """For each solved task that has some of these: which, its arrays, and its rows of them."""
+        rows = np.flatnonzero(is_among(ids, self.ids))
+        places = self.places[np.searchsorted(self.ids, ids[rows])]
+        rows, places = rows[np.argsort(places)], np.sort(places)
+        bounds = np.searchsorted(places, self.ends)
+        for task in np.flatnonzero(np.diff(bounds)).tolist():
+            if task in self.results:
+                part = slice(*bounds[task : task + 2])
+                yield rows[part], self.results[task].arrays, places[part] - self.ends[task]
+
+
+class KrigingMethod(RegionMethod):
+    """A Gaussian process at the traces' true positions."""
+
+    name = "kriging"
+    options = ("window",)
+
+    @classmethod
+    def suits(cls, problem: Problem) -> Suits:
+        layout = problem.survey.layout
+        return Suits.BEST if layout.is_off_grid or layout.output != "cells" else Suits.AS_CANDIDATE
+
+    @cached_property
+    def solver(self) -> Kriging:
+        return Kriging(self.problem.settings.window)
+
+    def divide(self, known: Array, targets: Array) -> list[Region]:
+        return self.solver.divide(known, targets, self.problem.survey.sampling.count)
+
+    def memory(self, known: int, targets: int, samples: int) -> int:
+        return self.solver.memory(known, targets, samples)
+
+    def seconds(self) -> float:
+        known, wanted = self.problem.survey.sites.coordinates, len(self.problem.wanted.ids)
+        bins = self.problem.band[1] + 1 - self.problem.band[0]
+        rate = KRIGED_WITH_WAVES if count_axes(known) <= 2 and bins > 1 else KRIGED
+        return TASK_SECONDS + (wanted + min(len(known), NEAREST * wanted)) * bins * rate
+
+    def pilots(self) -> list[int]:
+        return [0]
+
+    def learn(self, pilot: int, tune: Tuner, threads: int) -> Learnt:
+        """The hyperparameters are learnt in any case: they are the method, not a refinement."""
+        problem, wanted = self.problem, self.problem.wanted
+        targets = wanted.coordinates[wanted.is_new if wanted.is_new.any() else slice(None)]
+        targets = targets[np.lexsort(targets.T[::-1])]
+        sets = self.solver.pilots(problem.survey.sites.coordinates, targets)
+        pilots = [problem.survey.at_sites(sites) for sites in sets]
+        controls = problem.local_controls(pilots[0].values.size, threads)
+        options = problem.settings.nmo, problem.settings.window
+        return Learnt(arrays=self.solver.learn(pilots, problem.band_hertz, controls, *options))
+
+    def predict(self, data: Traces, at: Array, controls: Controls) -> Estimate:
+        model = self.solver.fit(data, controls, self.learnt.arrays)
+        values, variance = model.predict(at)
+        return Estimate(values, doubted=model.rejected, variance=variance)
+
+    def affordable(self, known: Array, positions: Array) -> Array:
+        apart = np.abs(midpoints_of(known) - midpoints_of(positions[:1]))
+        regions = self.divide(known[np.sort(smallest(apart, SEARCHED))], positions)
+        regions.sort(key=lambda region: region.targets.min())
+        read = np.cumsum([len(region.known) for region in regions])
+        return np.concatenate([r.targets for r in regions[: np.searchsorted(read, GROUP_READ) + 1]])

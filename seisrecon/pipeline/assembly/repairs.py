@@ -1,0 +1,192 @@
+"""Form the paper's W at the recorded traces: they move toward the model only as the ball allows."""
+
+import numpy as np
+
+from seisrecon.geometry.points import EnsemblePoints, Points, cells_of
+from seisrecon.methods.interface import Estimate, controls_at
+from seisrecon.optim.balls import BALLS
+from seisrecon.pipeline.assembly.blend import Blend
+from seisrecon.pipeline.assembly.changes import Changed
+from seisrecon.pipeline.store.contents import Contents
+from seisrecon.screening.mending import Suspicions, mend_gather
+from seisrecon.screening.reasons import Reason, is_sought
+from seisrecon.steps.editing import spikes_in
+from seisrecon.survey.arrangement import blocks, is_among
+from seisrecon.survey.survey import Survey
+from seisrecon.survey.targets import Targets
+from seisrecon.traces import Array, Traces
+
+PEAK_OVER_RMS = 3  # of Gaussian noise, for the l-infinity radius
+
+
+class ModelledGathers:
+    """Some recorded gathers beside the model of them. Arrays have a row for each cell."""
+
+    def __init__(self, survey: Survey, blend: Blend, gathers: Array, written: Array | None) -> None:
+        """`written` are the sorted traces that the output has, if it lacks any."""
+        index, channels = survey.index, survey.layout.gathers.channels
+        self.cells, self.channels = cells_of(gathers, channels), channels
+        self.recorded, self.live = index.in_gathers.read_units(gathers)
+        self.traces = self.cells if index.is_gridded else index.in_gathers.first_traces(self.cells)
+        self.written = self.live  # only these are changed
+        if written is not None:
+            self.written = self.live & is_among(self.traces, written)
+        if index.is_gridded and written is None:
+            estimate = _restored(survey, blend, EnsemblePoints(index.grid, gathers, index.points))
+        else:
+            estimate = self._spread(
+                _restored(survey, blend, index.points(self.traces[self.written]))
+            )
+        self.rejected, self.doubted = estimate.rejected, estimate.doubted
+        self.model, self.guesses = estimate.values, self.recorded
+        if len(survey.findings.spike_traces):
+            self.guesses = self.recorded.copy()
+            rows, samples, guesses = spikes_in(survey.findings, self.traces)
+            self.guesses[rows, samples] = guesses
+        if estimate.absent is not None:
+            self.model[estimate.absent] = self.guesses[estimate.absent]
+
+    def each(self) -> list[slice]:
+        return [slice(i, i + self.channels) for i in range(0, len(self.cells), self.channels)]
+
+    def _spread(self, found: Estimate) -> Estimate:
+        def spread(part: Array, blank: bool) -> Array:
+            whole = np.full((len(self.cells), *part.shape[1:]), blank, part.dtype)
+            whole[self.written] = part
+            return whole
+
+        absent = np.zeros(len(found.values), bool) if found.absent is None else found.absent
+        marks = (part if part is None else spread(part, False) for part in found[2:4])
+        return Estimate(spread(found.values, False), spread(absent, True), *marks)
+
+
+def _restored(survey: Survey, blend: Blend, at: Points) -> Estimate:
+    """The model of recorded traces, as they were recorded."""
+    estimate = blend.predict(at)
+    if not any(step.is_restored for step in survey.corrections):
+        return estimate
+    data = survey.restore(Traces(at.coordinates, estimate.values, survey.sampling, ids=at.ids))
+    is_moved = any(step.moves_samples for step in survey.corrections)
+    return estimate._replace(values=data.values, rejected=None if is_moved else estimate.rejected)
+
+
+class Repairs:
+    """Call it with some of its `gathers`."""
+
+    def __init__(self, contents: Contents, blend: Blend, targets: Targets) -> None:
+        problem, first = contents.problem, blend.choice.methods[0]
+        self.blend, self.survey, self.settings = blend, problem.survey, problem.settings
+        self.noise_share, self.frees_spikes = problem.noise_share, first.frees_spikes
+        self.budget = controls_at(self.settings, problem.centre_hertz).budget
+        self.written, self.gathers = None, self.survey.findings.live.ensembles
+        layout = self.survey.layout
+        if layout.output != "cells" and (held := targets.held.lookup) is not None:
+            self.written = np.unique(held.traces)
+            cells = self.survey.index.gather_cells(self.written)
+            self.gathers = np.unique(cells // layout.gathers.channels)
+        is_explicit = self.budget.sigma is not None
+        holds_slices = (is_explicit or self.settings.paper) and not self.survey.is_screened
+        self.slices = blend.models[first.name] if holds_slices and first.by_frequency else None
+        is_shared = is_explicit and problem.has_one_ball and self.slices is None
+        self.level = self._shared_level() if is_shared and len(self.gathers) else None
+
+    def __call__(self, gathers: Array) -> Changed:
+        settings, findings = self.settings, self.survey.findings
+        found = ModelledGathers(self.survey, self.blend, gathers, self.written)
+        reasons = np.full(len(found.cells), Reason.WITHIN_BALL, np.uint8)
+        if self.budget.sigma is None and self.slices is None:
+            moved, outliers = self._automatic(found, reasons)
+        else:
+            moved = found.recorded + self._explicit(found)
+            outliers = (moved != found.recorded) & (self.budget.norm == "l0")
+        if len(killed := findings.noisy[findings.reasons == Reason.KILLED]):
+            rows = is_among(found.traces, killed)
+            moved[rows], outliers[rows], reasons[rows] = found.model[rows], True, Reason.KILLED
+        if settings.replace_recorded:
+            moved = found.model
+            reasons[reasons == Reason.WITHIN_BALL] = Reason.REPLACED_BY_MODEL
+        touched = found.written
+        if len(findings.kept):
+            touched = touched & ~is_among(found.traces, findings.kept)
+        is_moved = moved != found.recorded
+        rows = np.flatnonzero(touched & (outliers if settings.flag_only else is_moved).any(axis=1))
+        values = np.where(is_moved[rows] & (not settings.flag_only), moved[rows], np.nan)
+        return Changed(found.cells[rows], outliers[rows].sum(axis=1), reasons[rows], values)
+
+    def _automatic(self, found: ModelledGathers, reasons: Array) -> tuple[Array, Array]:
+        """The radius for each gather is the norm of the noise that was found in it."""
+        recorded, live = found.recorded, found.live
+        outliers = np.zeros(recorded.shape, bool)
+        if found.rejected is not None:
+            outliers = found.rejected & live[:, None]
+            reasons[outliers.any(axis=1)] = Reason.SPIKES
+            reasons[outliers.all(axis=1)] = Reason.NOISY
+            outliers &= is_sought(reasons, self.settings)[:, None]
+        best = found.model
+        if self.survey.is_screened:
+            best = self._mended(found, outliers, reasons)
+        if self.budget.norm == "l0":
+            return np.where(outliers, best, recorded), outliers
+        correction, kind = (best - recorded) * live[:, None], BALLS[self.budget.norm]
+        for rows in found.each():
+            radius = kind.norm(correction[rows][outliers[rows]])
+            if self.budget.norm != "l1" and self.noise_share:
+                energy = np.square(recorded[rows][~outliers[rows]], dtype=float).sum()
+                random = np.sqrt(self.noise_share * energy)
+                peak = PEAK_OVER_RMS * random / np.sqrt(live[rows].sum() * recorded.shape[1])
+                radius = np.hypot(radius, random) if self.budget.norm == "l2" else max(radius, peak)
+            correction[rows] = kind(float(radius)).project(correction[rows])
+        return recorded + correction, outliers
+
+    def _mended(self, found: ModelledGathers, outliers: Array, reasons: Array) -> Array:
+        """The model, with the best repair in the place of each outlier that is confirmed."""
+        findings, shape = self.survey.findings, self.survey.layout.gathers.channel_shape
+        spikes, noisy = np.zeros(outliers.shape, bool), np.zeros(len(reasons), np.uint8)
+        owners, samples, _ = spikes_in(findings, found.traces[found.live])
+        spikes[np.flatnonzero(found.live)[owners], samples] = True
+        rows = is_among(found.traces, findings.noisy)
+        noisy[rows] = findings.reasons[np.searchsorted(findings.noisy, found.traces[rows])]
+        doubted = np.zeros_like(found.live) if found.doubted is None else found.doubted & found.live
+        # A method that was given the guesses at the spikes has nothing better to offer.
+        guesses, best = found.model if self.frees_spikes else found.guesses, found.model.copy()
+        for part in found.each():
+            if spikes[part].any() or noisy[part].any() or doubted[part].any():
+                arrays = (found.recorded, found.model, found.live, spikes, guesses, noisy, doubted)
+                recorded, model, live, *held = (
+                    a[part].reshape(*shape, *a.shape[1:]) for a in arrays
+                )
+                mended = mend_gather(recorded, model, live, Suspicions(*held), self.settings)
+                marks, why = mended.outliers.reshape(spikes[part].shape), mended.reasons.ravel()
+                np.copyto(best[part], mended.values.reshape(marks.shape), where=marks)
+                np.copyto(reasons[part], why, where=why != 0)
+                outliers[part] |= marks
+        return best
+
+    def _explicit(self, found: ModelledGathers) -> Array:
+        recorded, rows, survey = found.recorded, found.written, self.survey
+        if self.slices is not None:
+            traces, correction = found.traces[rows], 0 * recorded
+            moves = self.slices.residuals(traces)
+            if any(step.is_restored for step in survey.corrections):
+                data = Traces(survey.coordinates(traces), moves, survey.sampling, ids=traces)
+                moves = survey.restore(data).values
+            correction[rows] = moves
+            return correction
+        residuals = (found.model - recorded) * rows[:, None]
+        if self.level is not None:
+            return BALLS[self.budget.norm].apply(residuals, self.level)
+        for part in found.each():
+            ball = self.budget.ball(recorded[part][found.live[part]])
+            residuals[part] = ball.project(residuals[part])
+        return residuals
+
+    def _shared_level(self) -> float:
+        """One ball holds a whole slice or a lone gather, however many ensembles that spans."""
+        values, moduli = [], []
+        for gathers in blocks(
+            self.gathers, max(1, 4_000_000 // self.survey.index.in_gathers.unit_bytes)
+        ):
+            found = ModelledGathers(self.survey, self.blend, gathers, self.written)
+            values.append(np.abs(found.recorded[found.live]).ravel())
+            moduli.append(np.abs(found.model - found.recorded)[found.written].ravel())
+        return self.budget.ball(np.concatenate(values)).level(np.concatenate(moduli))

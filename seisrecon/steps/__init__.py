@@ -1,0 +1,1 @@
+"""Corrections that are removed from the survey for the solve, and restored in the output."""

@@ -1,0 +1,207 @@
+"""The survey as steps and methods see it: its sound traces, with the corrections removed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.nearby import midpoint_offset
+from seisrecon.settings.model import Settings
+from seisrecon.survey.arrangement import CellMask, Lookup, averaged, is_alive, is_among
+from seisrecon.survey.index import Index, Layout
+from seisrecon.survey.neighbours import unmute
+from seisrecon.traces import Array, Sampling, Traces
+
+PATCH_TRACES = 1500
+
+
+class Correction(Protocol):
+    """What a step has measured; see `steps.base.Step`."""
+
+    name: str
+    sampling: Sampling
+    moves_samples: bool
+    needs_headers: bool
+    is_mute: bool
+    is_restored: bool
+
+    def remove(self, data: Traces) -> Traces: ...
+
+    def restore(self, data: Traces) -> Traces: ...
+
+    def side_files(self, settings: Settings) -> list[tuple[Path, Iterable[str]]]: ...
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What screening found. A live trace that is not noisy is sound."""
+
+    live: CellMask  # among the gathers
+    noisy: Array  # the sorted ids of the traces that are kept out of the solve
+    reasons: Array  # for each of those
+    spike_traces: Array  # sorted ids
+    spike_samples: Array
+    spike_values: Array  # the guesses that stand in for them
+    kept: Array  # the sorted ids of the traces that are never changed
+    power: Array  # the mean spectrum of the sound traces
+    balanced_power: Array  # the same with each trace at unit energy
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The distinct positions of the sound traces, in an order that the input's has no say in."""
+
+    lookup: Lookup  # the traces at each
+    coordinates: Array
+
+
+@dataclass(frozen=True)
+class Survey:
+    index: Index
+    findings: Findings
+    usable: CellMask  # the cells of the grid that have a sound trace
+    sites: Sites
+    is_screened: bool  # or else only the user's list of traces was taken out
+    is_sampled: bool  # the sites are a sample of a large grid, for cross-validation alone
+    corrections: tuple[Correction, ...] = ()
+    on_request: tuple[Correction, ...] = ()  # further ones, which a method may remove for itself
+    hidden: Array = field(default_factory=lambda: np.zeros(0, np.int64))  # sorted ids
+
+    @property
+    def layout(self) -> Layout:
+        return self.index.layout
+
+    @property
+    def grid(self) -> Grid:
+        return self.index.grid
+
+    @property
+    def sampling(self) -> Sampling:
+        """The time axis once the corrections are removed."""
+        return self.corrections[-1].sampling if self.corrections else self.layout.sampling
+
+    @property
+    def frequencies(self) -> Array:
+        """Hz of every bin of the real FFT on that axis; a lone slice counts as 0."""
+        if self.sampling.dt is None or self.sampling.is_slice:
+            return np.zeros(1)
+        return np.fft.rfftfreq(self.sampling.count, self.sampling.dt)
+
+    @property
+    def is_muted(self) -> bool:
+        return any(correction.is_mute for correction in self.corrections)
+
+    def coordinates(self, traces: Array) -> Array:
+        return self.index.coordinates(traces)
+
+    def is_noisy(self, traces: Array) -> Array:
+        return is_among(traces, self.findings.noisy)
+
+    def live_traces(self) -> Array:
+        """In the order of their gathers."""
+        cells = self.findings.live.cells(self.layout.gathers.channels)
+        return self.index.in_gathers.first_traces(cells)
+
+    def sound_traces(self) -> Array:
+        """Sorted."""
+        traces = np.sort(self.live_traces())
+        return traces[~self.is_noisy(traces) & ~is_among(traces, self.hidden)]
+
+    def corrected_by(self, correction: Correction, *, on_request: bool = False) -> "Survey":
+        if on_request:
+            return replace(self, on_request=(*self.on_request, correction))
+        return replace(self, corrections=(*self.corrections, correction))
+
+    def without(self, traces: Array) -> "Survey":
+        """The only way to hide traces from a method."""
+        return replace(self, hidden=np.union1d(self.hidden, traces))
+
+    @cached_property
+    def shown_sites(self) -> Array:
+        """Those that are not hidden."""
+        is_shown, lookup = np.ones(len(self.sites.coordinates), bool), self.sites.lookup
+        if len(self.hidden):
+            is_shown[lookup.cells[is_among(lookup.traces, self.hidden)]] = False
+        return np.flatnonzero(is_shown)
+
+    @cached_property
+    def hidden_cells(self) -> Array:
+        """Sorted. A sample has only some channels, so a shot hidden there is hidden whole."""
+        cells = np.unique(self.index.cells(self.hidden))
+        cells, channels = cells[cells >= 0], self.grid.channels
+        if not self.is_sampled or not len(cells):
+            return cells
+        sampled = np.bincount(self.index.cells(self.sites.lookup.traces) // channels)
+        lost = np.bincount(cells // channels, minlength=len(sampled))
+        is_whole = (lost == sampled) & (lost > 0)
+        whole = np.flatnonzero(is_whole)[:, None] * channels + np.arange(channels)
+        return np.sort(np.r_[cells[~is_whole[cells // channels]], whole.ravel()])
+
+    def read(self, traces: Array) -> Traces:
+        """With the corrections removed. Muted samples are zero, and marked as unknown."""
+        return self.corrected(self.index.samples(traces), traces)
+
+    def corrected(self, values: Array, traces: Array) -> Traces:
+        """Remove the corrections from these recorded samples, which are overwritten."""
+        data = Traces(self.coordinates(traces), values, self.layout.sampling, ids=traces)
+        return removed(self.corrections, data)
+
+    def restore(self, data: Traces) -> Traces:
+        """Put the corrections back into a model of recorded or new traces."""
+        return restored(self.corrections, data)
+
+    def at_sites(self, sites: Array, *, unmuted: bool = True) -> Traces:
+        """Shots that were repeated at the very same position count as one observation."""
+        owners, traces = self.sites.lookup.pairs(sites)
+        data = replace(stacked(self.read(traces), owners), positions=self.sites.coordinates[sites])
+        return self.unmuted(data) if unmuted else data
+
+    def central_traces(self, *, unmuted: bool = True) -> Traces:
+        """A compact patch of the survey."""
+        points = midpoint_offset(self.sites.coordinates, 0.5)
+        apart = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+        sites = np.sort(np.argsort(apart, kind="stable")[:PATCH_TRACES])
+        return self.at_sites(sites, unmuted=unmuted)
+
+    def unmuted(self, data: Traces, beside: Array | None = None) -> Traces:
+        """With guesses in the mutes: from each other, and from the traces `beside` them."""
+        if not self.is_muted:
+            return data
+        is_sound = is_alive(data.values) & ~self.is_noisy(data.ids)
+        parts = [(data.values[is_sound], data.positions[is_sound], _mute_ends(data)[is_sound])]
+        if beside is not None and len(beside := beside[~self.is_noisy(beside)]):
+            others = self.read(beside)
+            parts.append((others.values, others.positions, _mute_ends(others)))
+        values, positions, ends = map(np.concatenate, zip(*parts, strict=True))
+        data.values[is_sound] = unmute(values, positions, ends, int(is_sound.sum()))
+        return data
+
+
+def removed(chain: Sequence[Correction], data: Traces) -> Traces:
+    for correction in chain:
+        data = correction.remove(data)
+    return data
+
+
+def restored(chain: Sequence[Correction], data: Traces) -> Traces:
+    for correction in reversed(chain):
+        data = correction.restore(data)
+    return data
+
+
+def stacked(data: Traces, owners: Array) -> Traces:
+    """The mean trace of each owner, with the rest of its first one. Owners are sorted, from 0."""
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1))
+    if len(firsts) == len(owners):
+        return data
+    values = averaged(data.values, owners, len(firsts)).values
+    unknown = None if data.unknown is None else data.unknown[firsts]
+    return Traces(data.positions[firsts], values, data.sampling, unknown, data.ids[firsts])
+
+
+def _mute_ends(data: Traces) -> Array:
+    return np.zeros(len(data.ids), int) if data.unknown is None else data.unknown.argmin(axis=1)

@@ -1,0 +1,202 @@
+"""What is written, in which order and with which headers: a grid, the input's traces, or a list."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seisrecon.formats.headers.output import GridHeaders, ListHeaders, OutputHeaders, OwnHeaders
+from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.points import EnsemblePoints, Points, cell_coordinates
+from seisrecon.settings.reading import ReadOptions, WriteOptions
+from seisrecon.survey.arrangement import NONE, Arrangement, Lookup, blocks
+from seisrecon.survey.index import Index, TableIndex
+from seisrecon.traces import Array, Positions, TraceTable
+
+
+@dataclass(frozen=True)
+class TargetTable:
+    held: Lookup  # the live traces at exact nodes or listed positions
+    excluded: Array  # the sorted targets outside the outline
+
+
+BARE = TargetTable(Lookup(NONE, NONE), NONE)
+
+
+class Targets(ABC):
+    """Output positions, numbered from 0. They are written in units of `held.channels`."""
+
+    count: int
+    grid: Grid | None = None  # where they are its cells
+
+    def __init__(self, index: Index, table: TargetTable) -> None:
+        self.index, self.table = index, table
+
+    @cached_property
+    def held(self) -> Arrangement:
+        """The live traces that lie at them."""
+        return Arrangement(self.index.reader, self.table.held)
+
+    def for_denoise(self) -> "Targets":
+        return self
+
+    def new_ids(self, targets: Array) -> Array:
+        return self.index.layout.traces + targets
+
+    @abstractmethod
+    def points(self, targets: Array) -> Points:
+        """Where the model is read for these."""
+
+    @abstractmethod
+    def positions(self, targets: Array) -> Positions:
+        """Where they will lie, in the input's coordinates, and their numbers."""
+
+    @abstractmethod
+    def headers(self, options: ReadOptions, write_options: WriteOptions) -> OutputHeaders: ...
+
+    def unit_points(self, units: Array) -> Points:
+        return self.points(units)
+
+    def own(self, targets: Array) -> Array:
+        """The input trace, live or dead, whose header each one keeps; or -1."""
+        return self.held.first_traces(targets)
+
+    def beyond(self) -> Array:
+        """The sorted ones that no survey could have."""
+        return np.zeros(0, np.int64)
+
+    def omitted(self) -> Array:
+        """The sorted ones that a trace file leaves out, and a gridded file leaves empty."""
+        excluded = self.table.excluded
+        return np.union1d(self.beyond(), excluded) if len(excluded) else self.beyond()
+
+
+def targets_of(index: Index, table: TargetTable = BARE) -> Targets:
+    return (ListTargets if index.layout.output == "list" else GridTargets)(index, table)
+
+
+class GridTargets(Targets):
+    """Every cell. Unless the nodes are asked for, a recorded trace keeps its place and header."""
+
+    def __init__(self, index: Index, table: TargetTable) -> None:
+        super().__init__(index, table)
+        self.grid, self.count, self.world = index.grid, index.grid.size, index.layout.world
+        self.is_exact = index.layout.output == "nodes"
+
+    @cached_property
+    def held(self) -> Arrangement:
+        if self.is_exact:
+            return Arrangement(self.index.reader, self.table.held, self.index.grid.channels)
+        return self.index.on_grid
+
+    def for_denoise(self) -> Targets:
+        return OwnTargets(self.index, self.table) if isinstance(self.index, TableIndex) else self
+
+    def points(self, targets: Array) -> Points:
+        own, coordinates = self.own(targets), cell_coordinates(self.index.grid, self.world, targets)
+        if (is_own := own >= 0).any():
+            coordinates[is_own] = self.index.coordinates(own[is_own])
+        return Points(np.where(is_own, own, self.new_ids(targets)), coordinates, targets)
+
+    def unit_points(self, units: Array) -> Points:
+        return EnsemblePoints(self.index.grid, units, self.points)
+
+    def positions(self, targets: Array) -> Positions:
+        found, own = self.world.locate(self.index.grid, targets), self.own(targets)
+        if not self.index.is_gridded and not self.is_exact and found.source is not None:
+            for name in ("source", "receiver"):
+                if (points := getattr(found, name)) is not None:
+                    points[own >= 0] = getattr(self.index.reader.table(), name)[own[own >= 0]]
+        return found
+
+    def headers(self, options: ReadOptions, write_options: WriteOptions) -> OutputHeaders:
+        index = self.index
+        where = (
+            index.grid,
+            self.world,
+            index.table.cells if isinstance(index, TableIndex) else None,
+        )
+        return GridHeaders(index.reader, options, write_options, *where, exact=self.is_exact)
+
+    def own(self, targets: Array) -> Array:
+        if self.index.is_gridded:
+            return np.full(len(targets), -1)
+        live = self.held.first_traces(targets)
+        return live if self.is_exact else np.where(live >= 0, live, self.index.dead.first(targets))
+
+    def beyond(self) -> Array:
+        return self._beyond
+
+    @cached_property
+    def _beyond(self) -> Array:
+        """The cells of a rolling spread that lie past its last receiver station."""
+        grid, live = self.index.grid, self.index.on_grid.lookup
+        rolls = self.world.receiver_axes and "hx" in grid.names
+        if not rolls or live is None or not self.world.spanned(grid, live.cells).all():
+            return super().beyond()  # recorded traces must never be skipped
+        runs = blocks(np.arange(grid.size), 1_000_000)
+        return np.concatenate([run[~self.world.spanned(grid, run)] for run in runs])
+
+
+class OwnTargets(Targets):
+    """The input's traces, in its order."""
+
+    def __init__(self, index: TableIndex, table: TargetTable) -> None:
+        super().__init__(index, table)
+        self.count, self.live = index.layout.traces, np.sort(index.table.live.traces)
+
+    @cached_property
+    def held(self) -> Arrangement:
+        return Arrangement(self.index.reader, Lookup(self.live, self.live))
+
+    def points(self, targets: Array) -> Points:
+        cells = self.index.cells(targets)
+        placed = np.where(cells >= 0, targets, self.live[0])
+        return Points(targets, self.index.coordinates(placed), cells)
+
+    def positions(self, targets: Array) -> Positions:
+        table = self.index.reader.table()
+        assert table is not None
+        return rows_of(table, targets)
+
+    def headers(self, options: ReadOptions, write_options: WriteOptions) -> OutputHeaders:
+        return OwnHeaders(self.index.reader, options, write_options)
+
+    def own(self, targets: Array) -> Array:
+        return targets
+
+    def omitted(self) -> Array:
+        return self.beyond()
+
+
+class ListTargets(Targets):
+    """Positions from a table, a template or SPS files, or the centres of sectored bins."""
+
+    def __init__(self, index: Index, table: TargetTable) -> None:
+        super().__init__(index, table)
+        self.listed = index.listed
+        self.count = len(self.listed.source)
+
+    def points(self, targets: Array) -> Points:
+        return Points(self.new_ids(targets), self.listed.coordinates[targets])
+
+    def positions(self, targets: Array) -> Positions:
+        source, receiver = self.listed.source[targets], self.listed.receiver[targets]
+        words = {name: values[targets] for name, values in self.listed.words.items()}
+        return Positions(source, receiver, (source + receiver) / 2, words)
+
+    def headers(self, options: ReadOptions, write_options: WriteOptions) -> OutputHeaders:
+        listed, everywhere = self.listed, self.positions(np.arange(self.count))
+        reader = self.index.reader
+        return ListHeaders(
+            reader, options, write_options, everywhere, listed.template, listed.stations
+        )
+
+    def own(self, targets: Array) -> Array:
+        return np.full(len(targets), -1) if self.index.is_gridded else super().own(targets)
+
+
+def rows_of(table: TraceTable, traces: Array) -> Positions:
+    words = {name: values[traces] for name, values in table.words.items()}
+    return Positions(table.source[traces], table.receiver[traces], table.midpoint[traces], words)

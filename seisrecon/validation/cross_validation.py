@@ -1,0 +1,290 @@
+"""Hide some recorded traces, let the methods predict them, and settle what the run will do."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import groupby
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from seisrecon.errors import SeisreconError
+from seisrecon.geometry.planar import distinct
+from seisrecon.methods.interface import BASELINE, Learnt, Method, Problem, Request
+from seisrecon.survey.survey import Survey
+from seisrecon.traces import Array, Arrays, Traces, trace_energies
+from seisrecon.validation.calibration import Calibration, Expectation, calibrate, method_errors
+from seisrecon.validation.choice import blend, choose, damping, is_unrivalled
+from seisrecon.validation.delays import station_delays
+from seisrecon.validation.depth import bare_depths, depths
+from seisrecon.validation.evidence import Attempt, Evidence, energies, gather_evidence
+from seisrecon.validation.gaps import find_gaps, recorded_domains
+from seisrecon.validation.hiding import Fold, draw_folds
+from seisrecon.validation.sampling import in_groups, scattered
+from seisrecon.validation.tuning import tune
+
+TUNING_SHARE = 0.3  # of the solves' time
+MOST_TUNING_SOLVES = 16
+POOR = 0.06  # the relative error, 12 dB, past which a cause is looked for
+FEWEST_SHOWN, MOST_SHOWN = 12, 64  # traces of the hidden gather on the QC page
+MOST_SOLVED = 20_000  # traces of a slice for that gather, since every frequency is solved
+
+
+class Call(NamedTuple):
+    """`function(method, threads)`, in whichever process. The function must pickle."""
+
+    method: Method
+    function: Callable[[Any, int], Any]
+    tasks: Sequence[int] = ()  # those of the method that it reads the data of
+
+
+class Run(Protocol):
+    def __call__(self, stage: str, calls: Sequence[Call]) -> list[Any]:
+        """Each as a task on the run's executor."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the hidden traces decided."""
+
+    methods: list[Method]  # those that run, the one with the largest part first
+    weights: Arrays  # of each in the result, at each frequency
+    gains: Array  # of the new traces, at each frequency
+    calibration: Calibration = field(default_factory=Calibration)
+    station_delays: float | None = None  # seconds rms, where they explain a poor result
+    timings: dict[str, float] = field(default_factory=dict)
+
+
+class Test(NamedTuple):
+    hidden: Array  # sorted ids
+    request: Request
+
+
+def attempt(test: Test, method: Method, threads: int) -> Attempt:
+    """Solve as the real run will, but without the hidden traces and only where the test looks."""
+    blind = replace(method.problem, survey=method.problem.survey.without(test.hidden))
+    method, tasks = replace(method, problem=blind).narrowed(test.request)
+    results = {task: method.solve(task, threads) for task in tasks}
+    estimate = method.model(results).predict(test.request.at)
+    if not np.isfinite(estimate.values).all():
+        raise SeisreconError(f"the {method.name} solver diverged")
+    start = method.warm_start(results)
+    return Attempt(estimate.values, estimate.variance, test.request.counts, start)
+
+
+def _call(method: Method, test: Test) -> Call:
+    tasks = method.narrowed(test.request)[1] if method.by_frequency else ()
+    return Call(method, partial(attempt, test), tasks)
+
+
+def _learn(pilot: int, solves: float, method: Method, threads: int) -> Learnt:
+    return method.learn(pilot, partial(tune, solves=solves), threads)
+
+
+def _known(problem: Problem) -> Array:
+    """The coordinates of the sites; none if no model is needed anywhere."""
+    return problem.survey.sites.coordinates[: None if len(problem.wanted.ids) else 0]
+
+
+def _test(survey: Survey, hidden: Array, scored: Array, **request: Any) -> Test:
+    """Both are sites."""
+    lookup = survey.sites.lookup
+    at = survey.index.points(lookup.first(scored))
+    return Test(np.sort(lookup.pairs(hidden)[1]), Request(at, **request))
+
+
+@dataclass
+class Sample:
+    """Some hidden traces, and each method's attempt at them."""
+
+    survey: Survey
+    folds: list[Fold]
+    attempts: dict[str, list[Attempt]] = field(default_factory=dict)  # one for each test
+
+    def tests(self, method: Method) -> list[Test]:
+        """One for each fold, or one for them all if they hide the same traces."""
+        folds = self.folds
+        if all(fold.hidden is folds[0].hidden for fold in folds):
+            folds = [replace(folds[0], scored=np.concatenate([fold.scored for fold in folds]))]
+        counts: list[Array | None] = []
+        # Each kind of gap has its own score, so each needs an even sample of the band.
+        for _, like in groupby(folds, lambda fold: fold.is_extrapolated):
+            counts += method.sampled_frequencies(len(list(like)))
+        return [
+            _test(self.survey, fold.hidden, fold.scored, counts=own)
+            for fold, own in zip(folds, counts, strict=True)
+        ]
+
+    def evidence(self, attempts: Mapping[str, list[Attempt]] | None = None) -> Evidence:
+        made, is_screened = attempts or self.attempts, self.survey.is_screened
+        return gather_evidence(self.folds, self._scored, made, is_screened=is_screened)
+
+    def error(self, attempts: list[Attempt]) -> float:
+        evidence = self.evidence({"": attempts})
+        return float(energies(evidence.truth - evidence.predictions[""]).sum())
+
+    def depths(self, measure: Callable[[Array, Array], Array]) -> Array:
+        """Of each scored trace, in the gap that its fold has made."""
+        known = self.survey.sites.coordinates
+        return np.concatenate(
+            [measure(np.delete(known, f.hidden, 0), known[f.scored]) for f in self.folds]
+        )
+
+    @cached_property
+    def _scored(self) -> Traces:
+        return self.survey.at_sites(np.concatenate([fold.scored for fold in self.folds]))
+
+
+class CrossValidation:
+    """--no-blind leaves out only what the estimate alone needs, so it changes no sample."""
+
+    def __init__(self, candidates: Sequence[Method], baseline: Method, run: Run) -> None:
+        """The first candidate is the default."""
+        self.names, self.run = [method.name for method in candidates], run
+        self.methods = {method.name: method for method in (baseline, *candidates)}
+        self.problem, self.survey = baseline.problem, baseline.problem.survey
+        self.known, self.new = _known(self.problem), self.problem.wanted.new_positions()
+
+    def settle(self) -> Choice:
+        problem, (default, *candidates) = self.problem, self.names
+        settings, ones = problem.settings, np.ones(len(self.survey.frequencies))
+        decides = settings.tune and not settings.paper
+        folds, far = self._hide() if decides or settings.blind else ([], 0.0)
+        self._learn([default])
+        if not folds:
+            return Choice([self.methods[default]], {default: ones}, ones)
+        sample = compared = self._tried(folds, [default])
+        if decides and (start := sample.attempts[default][0].warm_start):
+            method = self.methods[default]
+            self.methods[default] = replace(method, learnt=replace(method.learnt, arrays=start))
+        if is_unrivalled(sample.evidence(), default, far):
+            candidates = []
+        self._learn(others := [name for name in candidates if name != BASELINE])
+        if others and not self.methods[default].needs.is_local:
+            compared = self._tried(folds, [default, *others])
+        else:
+            self._attempt(compared, others)
+        names = [default]
+        if candidates:
+            costs = {name: self.methods[name].cost for name in (default, *candidates)}
+            deeper = self._deeper(compared)
+            names = choose(compared.evidence(), costs, far, deeper, problem.noise_share)
+        sample = sample if {*names} <= {*sample.attempts} else compared
+        weights = blend(evidence := sample.evidence(), names, far)
+        gains = damping(evidence, weights) if decides else ones
+        choice = Choice([self.methods[name] for name in names], weights, gains)
+        return self._with_estimate(choice, sample, compared) if settings.blind else choice
+
+    def _hide(self) -> tuple[list[Fold], float]:
+        """The folds, and the fraction of the new traces that are extrapolated."""
+        if not len(self.known):
+            return [], 0.0
+        problem, gaps = self.problem, find_gaps(recorded_domains(self.known), self.new)
+        is_dear = (  # each fold would be a whole solve
+            problem.settings.paper
+            or problem.is_large_slice
+            or self.methods[self.names[0]].is_dear_to_test()
+        )
+        folds = draw_folds(self.known, gaps, problem.settings.seed, single=is_dear)
+        return folds, float(gaps.is_extrapolated.mean()) if len(self.new) else 0.0
+
+    def _tried(self, folds: list[Fold], names: list[str]) -> Sample:
+        """The widest sample that all these methods can afford, with the baseline too."""
+        seed = self.problem.settings.seed
+        if any(self.methods[name].needs.is_local for name in names):
+            folds = in_groups(self.known, folds, self._energy, self._affordable, seed)
+        else:
+            folds = scattered(folds, seed)
+        self._attempt(sample := Sample(self.survey, folds), [*names, BASELINE])
+        return sample
+
+    def _energy(self, sites: Array) -> Array:
+        return trace_energies(self.survey.at_sites(sites).values)
+
+    def _affordable(self, known: Array, positions: Array) -> Array:
+        return min(
+            (self.methods[name].affordable(known, positions) for name in self.names), key=len
+        )
+
+    def _deeper(self, sample: Sample) -> float:
+        if not len(self.new):
+            return 1.0
+        real = bare_depths(self.known, self.new[:: len(self.new) // 1000 + 1]).mean()
+        hidden = sample.depths(bare_depths).mean()
+        return float(hidden / real) if hidden * real > 0 else 1.0
+
+    def _learn(self, names: Sequence[str]) -> None:
+        calls = []
+        for method in map(self.methods.__getitem__, names):
+            for pilot in (pilots := method.pilots()):
+                solves = min(TUNING_SHARE * method.plan.tasks / len(pilots), MOST_TUNING_SOLVES)
+                function = partial(_learn, pilot, solves * self.problem.settings.tune)
+                calls.append(Call(method, function, [pilot]))
+        found = self.run("tune", calls)
+        for name in names:
+            parts = [f for call, f in zip(calls, found, strict=True) if call.method.name == name]
+            if parts:
+                learnt = Learnt([pilot for part in parts for pilot in part.pilots], parts[0].arrays)
+                self.methods[name] = replace(self.methods[name], learnt=learnt)
+
+    def _attempt(self, sample: Sample, names: Sequence[str]) -> None:
+        """Each method keeps the best of its variants."""
+        tries = [
+            (way, [_call(way, test) for test in sample.tests(way)])
+            for name in names
+            for way in self.methods[name].variants()
+        ]
+        found = iter(self.run("validate", [call for _, calls in tries for call in calls]))
+        for way, calls in tries:
+            made, best = [next(found) for _ in calls], sample.attempts.get(way.name)
+            # The margin is so that rounding does not decide a tie.
+            if best is None or sample.error(made) < 0.999 * sample.error(best):
+                self.methods[way.name], sample.attempts[way.name] = way, made
+
+    def _with_estimate(self, choice: Choice, sample: Sample, compared: Sample) -> Choice:
+        survey, evidence, expected = self.survey, sample.evidence(), None
+        for method in reversed(choice.methods):
+            if sample.attempts[method.name][0].variance is not None:
+                expected = Expectation.of(sample.attempts[method.name], evidence.rows)
+        weights = {name: weight * choice.gains for name, weight in choice.weights.items()}
+        depth = sample.depths(depths)[evidence.rows]
+        calibration = calibrate(evidence, weights, depth, expected, survey.frequencies)
+        calibration.scores = method_errors(compared.evidence())
+        score = calibration.inside or calibration.beyond
+        is_poor = score is not None and score.error > POOR and not survey.sampling.is_slice
+        delays = station_delays(survey.central_traces()) if is_poor else None
+        return replace(choice, calibration=calibration, station_delays=delays)
+
+
+def hidden_gather(choice: Choice, run: Run) -> Arrays:
+    """Hide one recorded gather and predict it as the run would, for the QC page.
+
+    Returns `truth`, `prediction` and `traces`; or nothing, where the run hides nothing.
+    """
+    problem = choice.methods[0].problem
+    survey, known, new = problem.survey, _known(problem), problem.wanted.new_positions()
+    if not len(known) or survey.sampling.is_slice or not problem.settings.blind:
+        return {}
+    folds = draw_folds(known, find_gaps(recorded_domains(known), new), problem.settings.seed)
+    if not folds:
+        return {}
+    hidden, sources = folds[0].hidden, distinct(known[:, :2] @ [1, 1j])[1]
+    centre = folds[0].scored[len(folds[0].scored) // 2]
+    shown = hidden[sources[hidden] == sources[centre]]
+    if len(shown) < FEWEST_SHOWN:  # as in a stack, where each trace has a source of its own
+        shown = hidden
+    apart = np.linalg.norm(known[shown] - known[centre], axis=1)
+    shown = np.sort(shown[np.argsort(apart, kind="stable")[:MOST_SHOWN]])
+    test = _test(survey, hidden, shown, most_traces=MOST_SOLVED)
+    found = run("exhibit", [_call(method, test) for method in choice.methods])
+    spectra = sum(
+        np.fft.rfft(made.values) * choice.weights[method.name] * choice.gains
+        for method, made in zip(choice.methods, found, strict=True)
+    )
+    truth = survey.at_sites(shown, unmuted=False)
+    prediction = replace(truth, values=np.fft.irfft(spectra, truth.sampling.count).astype("f4"))
+    return {
+        "truth": survey.restore(truth).values,
+        "prediction": survey.restore(prediction).values,
+        "traces": truth.ids,
+    }
