@@ -41,9 +41,9 @@ def test_noise_has_its_level():
 
 def test_impossible_damage_is_refused():
     rng = np.random.default_rng(0)
-    with pytest.raises(InputError, match="share"):
+    with pytest.raises(InputError, match="fraction"):
         damage.keep_mask(5, 1, "random", rng)
     with pytest.raises(InputError, match="jittered"):
         damage.keep_mask(5, 0.5, "jitter", rng)
-    with pytest.raises(InputError, match="share"):
+    with pytest.raises(InputError, match="fraction"):
         damage.add_spikes(np.ones((2, 2)), 5, 1, rng)
