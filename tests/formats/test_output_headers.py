@@ -212,3 +212,8 @@ def test_traces_outside_a_regularized_grid_lend_their_stations_statics(tmp_path)
         tmp_path, located(FIXED) | {101: ("h", statics[CHANNEL])}, kept, exact=True, grid=grid
     )
     assert_array_equal(out[101], np.tile(statics, 3))
+
+
+def test_a_number_that_no_recorded_trace_has_stays_zero(tmp_path):
+    out = on_grid(tmp_path, located(TOWED))
+    assert len(out[21]) == len(KEPT) and not out[21].any() and not out[13].any()

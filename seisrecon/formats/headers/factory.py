@@ -40,6 +40,7 @@ class HeaderFactory:
         exact: bool = False,
     ) -> None:
         self.grid, self._is_gridded = grid, reader.grid is not None
+        self._makes_all_bins = exact or self._is_gridded
         self.recorded = recorded = RecordedHeaders(reader, options, cells)
         if grid and self._is_gridded and not (like and points_of(like)):
             like = self._as_stored(grid, corner_cells(grid))
@@ -123,9 +124,10 @@ class HeaderFactory:
         if grid is None:
             return found
         ensembles, channels = np.divmod(cells, grid.channels)
-        if grid.kind != "stack" and not recorded.has(w.NUMBERS["channel"]):
+        # Beside recorded traces that keep a 0, counted numbers would spoil a sort or a stack.
+        if grid.kind != "stack" and self._is_gridded:
             found["channel"] = channels + 1
-        if "midpoint" in points and not recorded.has(w.NUMBERS["cdp"]):
+        if "midpoint" in points and self._makes_all_bins and not recorded.has(w.NUMBERS["cdp"]):
             found["cdp"] = counted_bins(grid, cells)["cdp"]
         if self._is_gridded and grid.names[0] == "sx":
             found["record"] = ensembles + 1

@@ -75,11 +75,13 @@ class GridHeaders(MixedHeaders):
         # A bin number was rounded from the true midpoint, so it may be the next bin's.
         slack = dict.fromkeys(BIN_NAMES, 1) | ({} if self._is_binned else {"channel": 0})
         stated = {name: recorded.values.get(name, recorded.sample) for name in slack.keys() & given}
-        return [
-            name
-            for name, numbers in stated.items()
-            if numbers.any() and np.mean(np.abs(given[name] - numbers) <= slack[name]) < MOST
-        ]
+
+        def is_contradicted(name: str, numbers: Array) -> bool:
+            if not numbers.any():  # recorded traces keep their 0, unless they move to their bins
+                return not self._moved
+            return bool(np.mean(np.abs(given[name] - numbers) <= slack[name]) < MOST)
+
+        return [name for name, numbers in stated.items() if is_contradicted(name, numbers)]
 
     def _find_shots(self) -> None:
         """Where each shot was fired, or will be, and its record number."""
