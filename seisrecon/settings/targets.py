@@ -32,5 +32,5 @@ class FlowOptions(Options):
     mutes: Annotated[Literal["auto", "headers", "none"], AnyCase] = Field(
         "auto",
         description="Mute new traces like the recorded ones. auto reads bytes 111 and 113, or "
-        "else leading zeros.",
+        "else zeros at the ends.",
     )

@@ -32,7 +32,7 @@ class Step(ABC):
     on_request: ClassVar[bool] = False  # only a method that asks for it has it removed
     moves_samples = True  # so that a mark on a corrected sample is not on the recorded one
     needs_headers = False  # `restore` reads those of new traces, whatever the output's format
-    is_mute = False  # it marks the start of traces as unknown, and those samples are guessed
+    is_mute = False  # it marks the ends of traces as unknown, and those samples are guessed
     is_restored = True  # False if `restore` changes nothing
 
     def __init__(self, survey: Survey, arrays: Arrays) -> None:

@@ -1,4 +1,4 @@
-"""Top mutes: a muted sample is unknown to the solve, and new traces are muted like the old."""
+"""Top and tail mutes: muted samples are unknown to the solve, and new traces are muted alike."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -14,13 +14,15 @@ from seisrecon.steps.base import Measured, Step
 from seisrecon.survey.arrangement import blocks
 from seisrecon.survey.parts import Measure
 from seisrecon.survey.survey import Survey
-from seisrecon.traces import Array, Traces
+from seisrecon.traces import Array, Arrays, Sampling, Traces
 
-GLIMPSE = 400  # traces that show whether there is a mute
+PROBED = 400  # traces that show whether there is a mute
 SHORTEST_MUTE = 4  # samples
+SHORTEST_TAIL = 0.1  # of the record; static shifts leave shorter runs of zeros
 # Of a trace's peak. Even a tapered mute leaves a step, which a wavelet that dies away does not.
 STEP = 1e-3
 MUTE_WORDS = ("mute_start", "mute_end")
+SIDES = {"ends": 1, "tails": -1}  # and the sign with which a later start shortens each
 SAMPLED = 200_000  # recorded traces
 KNOTS = 12  # of the trend, at quantiles of the offset
 NEAREST = 6  # traces whose departures from the trend are interpolated
@@ -29,8 +31,10 @@ IDLE = "No header has a mute that its trace shows, so --mutes had no effect."
 
 
 class Mutes(Step):
-    """`ends` has each trace's count of muted samples, or -1 if it is not live. Under the name of
-    each mute word are the seconds from the last muted sample to that word.
+    """`ends` has each trace's count of muted samples at its start, and `tails` at its end; -1 if
+    it is not live. Either is absent if there is no such mute. Under the name of a mute word are
+    the seconds from the end of the top mute to that word; under `tail_start`, from the start of
+    the tail mute to byte 111.
     """
 
     name = "mutes"
@@ -42,55 +46,77 @@ class Mutes(Step):
         index, sampling, is_asked = survey.index, survey.sampling, settings.mutes == "headers"
         if settings.mutes == "none" or sampling.is_slice or sampling.dt is None:
             return Measured(notes=[IDLE] * is_asked)
-        some = survey.sites.lookup.first(thin(np.arange(len(survey.sites.coordinates)), GLIMPSE))
+        some = survey.sites.lookup.first(thin(np.arange(len(survey.sites.coordinates)), PROBED))
         values, headers = index.samples(some), index.headers(some)
-        zeros, lags = (values != 0).argmax(axis=1), {}
-        if headers is not None:
-            last = trace_times(headers, "delay") + zeros * sampling.dt
-            for name in MUTE_WORDS:
-                seconds = trace_times(headers, name)
-                if (given := (seconds > sampling.delay) & (zeros > 0)).any():
-                    lags[name] = np.array(np.median((seconds - last)[given]))
-        steps = np.abs(values[np.arange(len(some)), zeros]) / np.abs(values).max(axis=1)
-        has_step = np.mean((zeros >= SHORTEST_MUTE) & (steps > STEP)) > 0.1
-        if not lags and (is_asked or not has_step):
+        tops, tails = _zeros_at_ends(survey, some).T
+        lags = {} if headers is None else _header_lags(headers, tops, tails, sampling)
+        has_top, has_tail = bool(lags.keys() & MUTE_WORDS), "tail_start" in lags
+        if not is_asked:
+            has_top = has_top or _shows_mute(values, tops, SHORTEST_MUTE)
+            shortest = max(SHORTEST_MUTE, SHORTEST_TAIL * sampling.count)
+            has_tail = has_tail or _shows_mute(values[:, ::-1], tails, shortest)
+        if not (has_top or has_tail):
             return Measured(notes=[IDLE] * is_asked)
-        ends, live = np.full(index.layout.traces, -1, np.int32), np.sort(survey.live_traces())
-        ends[live] = np.concatenate(measure(_leading_zeros, blocks(live, 4096), light=True))
+        zeros, live = np.full((index.layout.traces, 2), -1, np.int32), np.sort(survey.live_traces())
+        zeros[live] = np.concatenate(measure(_zeros_at_ends, blocks(live, 4096), light=True))
+        found = {"ends": zeros[:, 0]} if has_top else {}
+        found |= {"tails": zeros[:, 1]} if has_tail else {}
+        evidence = "headers" if lags else "leading zeros" if has_top else "trailing zeros"
         note = (
-            f"The traces are muted, as their {'headers' if lags else 'leading zeros'} show, and "
-            "new traces are muted alike; --mutes none leaves that out."
+            f"The traces are muted, as their {evidence} show, and new traces are muted alike; "
+            "--mutes none leaves that out."
         )
-        return Measured({"ends": ends} | lags, [note])
+        return Measured(found | lags, [note])
 
     def remove(self, data: Traces) -> Traces:
-        is_muted = np.arange(data.sampling.count) < self.arrays["ends"][data.ids, None]
+        tops, tails = (self.arrays[n][data.ids] if n in self.arrays else 0 for n in SIDES)
+        is_muted = _are_muted(data, tops, tails)
         return replace(data, unknown=is_muted if data.unknown is None else is_muted | data.unknown)
 
     def restore(self, data: Traces) -> Traces:
         """New traces are muted in their headers too."""
-        sampling, headers, recorded = data.sampling, data.headers, self.arrays["ends"]
-        ends = np.where(data.ids < len(recorded), recorded.take(data.ids, mode="clip"), -1)
-        delays = sampling.delay if headers is None else trace_times(headers, "delay")
-        if (is_new := ends < 0).any():
-            late = np.broadcast_to(delays - sampling.delay, len(ends))[is_new] / (sampling.dt or 1)
-            guesses = self._trend.at(data.positions[is_new]) - late
-            ends[is_new] = np.rint(guesses).clip(0, sampling.count)
-        for name in self.arrays.keys() & MUTE_WORDS:
-            if headers is not None:
-                seconds = delays + ends * sampling.dt + self.arrays[name]
-                put_trace_times(headers, name, seconds * (ends > 0))
-        return replace(data, values=data.values * (np.arange(sampling.count) >= ends[:, None]))
+        sampling, headers = data.sampling, data.headers
+        tops, tails = (self._lengths(name, data) for name in SIDES)
+        if headers is not None and sampling.dt:
+            delays = trace_times(headers, "delay")
+            for name in self.arrays.keys() & MUTE_WORDS:
+                seconds = delays + tops * sampling.dt + self.arrays[name]
+                put_trace_times(headers, name, seconds * (tops > 0))
+            if "tail_start" in self.arrays:
+                seconds = (
+                    delays + (sampling.count - tails) * sampling.dt + self.arrays["tail_start"]
+                )
+                put_trace_times(headers, "mute_start", np.where(tails > 0, seconds, np.nan))
+        return replace(data, values=data.values * ~_are_muted(data, tops, tails))
+
+    def _lengths(self, side: str, data: Traces) -> Array:
+        """The muted samples on one side: a recorded trace's own, or else the trend's."""
+        if (recorded := self.arrays.get(side)) is None:
+            return np.zeros(len(data.ids), int)
+        lengths = np.where(data.ids < len(recorded), recorded.take(data.ids, mode="clip"), -1)
+        if (is_new := lengths < 0).any():
+            guesses = self._trends[side].at(data.positions[is_new])
+            if data.headers is not None:
+                guesses -= self._lateness(side, data.headers[is_new])
+            lengths[is_new] = np.rint(guesses).clip(0, data.sampling.count)
+        return lengths
+
+    def _lateness(self, side: str, headers: Array) -> Array:
+        """The samples by which a trace's own start time shortens this mute."""
+        sampling = self.survey.sampling
+        return SIDES[side] * (trace_times(headers, "delay") - sampling.delay) / (sampling.dt or 1)
 
     @cached_property
-    def _trend(self) -> "MuteTrend":
-        index, sampling = self.survey.index, self.survey.sampling
-        traces = np.flatnonzero(self.arrays["ends"] >= 0)
-        traces = traces[sample_by_cell(index.gather_cells(traces), SAMPLED)]
-        ends = self.arrays["ends"][traces].astype(float)
-        if (headers := index.headers(traces)) is not None:  # each may start at a time of its own
-            ends += (trace_times(headers, "delay") - sampling.delay) / (sampling.dt or 1)
-        return MuteTrend(index.coordinates(traces), ends)
+    def _trends(self) -> dict[str, "MuteTrend"]:
+        index, trends = self.survey.index, {}
+        for side in self.arrays.keys() & SIDES:
+            traces = np.flatnonzero(self.arrays[side] >= 0)
+            traces = traces[sample_by_cell(index.gather_cells(traces), SAMPLED)]
+            lengths = self.arrays[side][traces].astype(float)
+            if (headers := index.headers(traces)) is not None:
+                lengths += self._lateness(side, headers)
+            trends[side] = MuteTrend(index.coordinates(traces), lengths)
+        return trends
 
 
 class MuteTrend:
@@ -113,11 +139,44 @@ class MuteTrend:
         if len(self.knots) < 2:
             return np.ones((len(offsets), 1))
         left = (np.searchsorted(self.knots, offsets) - 1).clip(0, len(self.knots) - 2)
-        share = (offsets - self.knots[left]) / np.diff(self.knots)[left]
+        weight = (offsets - self.knots[left]) / np.diff(self.knots)[left]
         hats, rows = np.zeros((len(offsets), len(self.knots))), np.arange(len(offsets))
-        hats[rows, left], hats[rows, left + 1] = 1 - share, share
+        hats[rows, left], hats[rows, left + 1] = 1 - weight, weight
         return hats
 
 
-def _leading_zeros(survey: Survey, traces: Array) -> Array:
-    return np.asarray((survey.index.samples(traces) != 0).argmax(axis=1))
+def _zeros_at_ends(survey: Survey, traces: Array) -> Array:
+    """(traces, 2): the leading and the trailing zeros. Those that pad a short file are no mute."""
+    is_set, sampling = survey.index.samples(traces) != 0, survey.sampling
+    tops, tails = is_set.argmax(axis=1), is_set[:, ::-1].argmax(axis=1)
+    for file in survey.index.reader.files():
+        if np.isfinite(file.duration):
+            is_padding = tails <= sampling.count - round(file.duration / (sampling.dt or 1))
+            tails[is_padding & (traces >= file.traces.start) & (traces < file.traces.stop)] = 0
+    return np.c_[tops, tails]
+
+
+def _header_lags(headers: Array, tops: Array, tails: Array, sampling: Sampling) -> Arrays:
+    """The median seconds from the edge of the zeros to each mute word that describes them."""
+    delays, dt = trace_times(headers, "delay"), sampling.dt or 1
+    top_end, tail_start = delays + tops * dt, delays + (sampling.count - tails) * dt
+    words = {name: trace_times(headers, name) for name in MUTE_WORDS}
+    # A word of 0 is unset, even where a pre-trigger makes it a time within the trace.
+    is_given = {name: (word != 0) & (word > sampling.delay) for name, word in words.items()}
+    start = words["mute_start"]
+    is_tail = is_given["mute_start"] & (np.abs(start - tail_start) < np.abs(start - top_end))
+    lags = {name: (words[name] - top_end)[is_given[name] & (tops > 0) & ~is_tail] for name in words}
+    lags["tail_start"] = (start - tail_start)[is_tail & (tails > 0)]
+    return {name: np.array(np.median(lag)) for name, lag in lags.items() if len(lag)}
+
+
+def _shows_mute(values: Array, zeros: Array, shortest: float) -> bool:
+    """Whether over a tenth of the traces start with so many zeros, and then step."""
+    steps = np.abs(values[np.arange(len(values)), zeros]) / np.abs(values).max(axis=1)
+    return bool(np.mean((zeros >= shortest) & (steps > STEP)) > 0.1)
+
+
+def _are_muted(data: Traces, tops: Array | int, tails: Array | int) -> Array:
+    samples, count = np.arange(data.sampling.count), data.sampling.count
+    tops, tails = (np.broadcast_to(side, len(data.ids))[:, None] for side in (tops, tails))
+    return np.asarray((samples < tops) | (samples >= count - tails))

@@ -9,6 +9,7 @@ import numpy as np
 from seisrecon.errors import GeometryError, InputError
 from seisrecon.formats import open_reader
 from seisrecon.formats.base import Reader
+from seisrecon.formats.positions import read_outline
 from seisrecon.geometry.gridding.fit import fit_grid
 from seisrecon.geometry.gridding.holding import held_positions
 from seisrecon.geometry.gridding.overrides import given
@@ -16,6 +17,7 @@ from seisrecon.geometry.gridding.recognition import coordinate_kind, stack_role
 from seisrecon.geometry.gridding.repeats import check_repeats
 from seisrecon.geometry.gridding.sectors import sector_positions
 from seisrecon.geometry.gridding.selection import live_traces
+from seisrecon.geometry.gridding.strays import checked_stations
 from seisrecon.geometry.placement import Placement, WorldMap
 from seisrecon.geometry.points import cell_coordinates, in_plane, is_on_map, offsets_of
 from seisrecon.settings.base import flag
@@ -43,11 +45,11 @@ def names(paths: Sequence[Path]) -> str:
     return str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
 
 
-def open_input(paths: Sequence[Path], settings: Settings) -> Reader:
+def open_input(paths: Sequence[Path], settings: Settings, linked: Sequence[Path] = ()) -> Reader:
     words = [
         word for word in settings.bin_by or () if word not in (MIDPOINT_OFFSET, SOURCE_RECEIVER)
     ]
-    return open_reader(paths, settings, words)
+    return open_reader(paths, settings, words, linked)
 
 
 def count_statuses(table: TraceTable) -> dict[str, int]:
@@ -73,6 +75,7 @@ def index_grid(reader: Reader, settings: Settings) -> Index:
         corners = cell_coordinates(grid, world, np.linspace(0, grid.size - 1, 20_000).astype(int))
         listed, layout.notes = listed_positions(settings, world.frame, corners)
         layout.output = "list"
+    layout.notes += _outline_notes(settings, world)
     return Index(lambda: reader, layout, listed)
 
 
@@ -117,7 +120,7 @@ def index_traces(reader: Reader, table: TraceTable, settings: Settings, needs: N
         is_off_grid=is_off_grid,
         geometry=geometry,
         counts=counts,
-        notes=notes,
+        notes=notes + _outline_notes(settings, world),
     )
     index = TraceIndex(
         coordinates=coordinates,
@@ -151,18 +154,25 @@ def locate(
     return placement, _with_grid(table, placement), placement.world
 
 
+def _outline_notes(settings: Settings, world: WorldMap) -> list[str]:
+    """Reading it here refuses a faulty outline before any work is done."""
+    return read_outline(settings.outline, world.frame.units)[1] if settings.outline else []
+
+
 def _without_grid(table: TraceTable) -> tuple[Array, WorldMap]:
     live = live_traces(table)
     if coordinate_kind(live) not in (None, "receivers only"):
         frame = live.frame("receiver")
+        checked_stations(live, ("source", "receiver"), frame)
         return in_plane(frame, table.source, table.receiver), WorldMap(frame=frame)
     if (role := stack_role(live)) is None or live.varies("offset"):
         raise GeometryError(
             "its headers give no source and receiver coordinates, nor those of a stack, so "
-            "positions cannot be asked for. Give --sps, or say where the coordinates are, as "
-            "with --source-x-word."
+            "positions cannot be asked for. Give --sps or --geometry, or say where the "
+            "coordinates are, as with --source-x-word."
         )
     frame, points = live.frame(role), getattr(table, role)
+    checked_stations(live, (role,), frame)
     return in_plane(frame, points, points), WorldMap(frame=frame)
 
 

@@ -172,12 +172,14 @@ class Survey:
         if not self.is_muted:
             return data
         is_sound = is_alive(data.values) & ~self.is_noisy(data.ids)
-        parts = [(data.values[is_sound], data.positions[is_sound], _mute_ends(data)[is_sound])]
+        parts = [(data.values[is_sound], data.positions[is_sound], _mute_lengths(data)[is_sound])]
         if beside is not None and len(beside := beside[~self.is_noisy(beside)]):
             others = self.read(beside)
-            parts.append((others.values, others.positions, _mute_ends(others)))
-        values, positions, ends = map(np.concatenate, zip(*parts, strict=True))
-        data.values[is_sound] = unmute(values, positions, ends, int(is_sound.sum()))
+            parts.append((others.values, others.positions, _mute_lengths(others)))
+        values, positions, lengths = map(np.concatenate, zip(*parts, strict=True))
+        count = int(is_sound.sum())
+        unmute(values[:, ::-1], positions, lengths[:, 1], count)
+        data.values[is_sound] = unmute(values, positions, lengths[:, 0], count)
         return data
 
 
@@ -203,5 +205,8 @@ def stacked(data: Traces, owners: Array) -> Traces:
     return Traces(data.positions[firsts], values, data.sampling, unknown, data.ids[firsts])
 
 
-def _mute_ends(data: Traces) -> Array:
-    return np.zeros(len(data.ids), int) if data.unknown is None else data.unknown.argmin(axis=1)
+def _mute_lengths(data: Traces) -> Array:
+    """(traces, 2): the unknown samples at each trace's start, and at its end."""
+    if data.unknown is None:
+        return np.zeros((len(data.ids), 2), int)
+    return np.c_[data.unknown.argmin(axis=1), data.unknown[:, ::-1].argmin(axis=1)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import segyio
 
 from seisrecon.pipeline.execute import resources
 from seisrecon.survey.neighbours import unmute
@@ -61,3 +62,28 @@ def test_a_noisy_trace_or_a_dead_one_lends_nothing_to_a_mute(run):
     out = np.load("out.npy").reshape(TRUTH.shape)
     shown = (out != 0) & ~KEPT[:, None]
     assert "are muted" in said and decibels(TRUTH[shown], out[shown]) > 22
+
+
+@pytest.mark.parametrize("method", ["lowrank", "kriging"])
+@pytest.mark.parametrize("in_headers", [True, False])
+def test_a_mute_at_the_end(run, method, in_headers):
+    starts = np.rint(150 + 0.4 * (LINE[:, 2] - LINE[:, 0]))  # in ms, through the second event
+    words = {Field.MuteTimeStart: starts[KEPT], Field.MuteTimeEND: 0 * starts + 252}
+    truth = TRUTH * (starts[:, None] - 0.1 > 1000 * TIMES)
+    write("in.segy", LINE[KEPT], truth[KEPT], words if in_headers else {})
+    run(f"interpolate {QUICK} --method {method} in.segy out.segy")
+    out = traces("out.segy")
+    assert np.array_equal(out != 0, truth != 0)
+    assert decibels(truth[~KEPT], out[~KEPT]) > 22
+    with segyio.open("out.segy", ignore_geometry=True) as file:
+        assert np.abs(file.attributes(111)[:] - starts * in_headers).max() <= 2
+        assert set(file.attributes(113)[:]) == {252 * in_headers}
+
+
+def test_a_pretrigger_is_no_mute(run):
+    values = TRUTH[KEPT] + 1e-3 * np.random.default_rng(0).standard_normal(TRUTH[KEPT].shape)
+    values[::5, 0] = 0
+    write("in.segy", LINE[KEPT], values, {Field.DelayRecordingTime: np.full(len(values), -20)})
+    assert "muted" not in run(f"interpolate {QUICK} --iterations 1 in.segy out.segy").stderr
+    with segyio.open("out.segy", ignore_geometry=True) as file:
+        assert not file.attributes(111)[:].any() and not file.attributes(113)[:].any()

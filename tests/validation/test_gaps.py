@@ -26,6 +26,10 @@ def test_too_few_stations_surround_no_other(recorded, order):
     assert not extrapolated(known, pairs(*[recorded, PATCH[27:28]][::order])).any()
 
 
+def test_a_lone_shot_that_is_off_its_peg_still_surrounds():
+    assert not extrapolated(pairs([40 + 90j], PATCH), pairs([52 + 95j], PATCH[27:28] + 9)).any()
+
+
 def test_sparse_shots_do_not_reach_a_whole_spacing_to_the_side():
     known = pairs(150 * np.arange(6), 25 * np.arange(31))
     assert extrapolated(known, pairs([300 + 120j], [500])).all()

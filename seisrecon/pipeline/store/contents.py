@@ -130,7 +130,9 @@ class Contents:
 
     @cached_property
     def reader(self) -> Reader:
-        return self._borrowed or open_input(self.folder.inputs(), self.settings)
+        if self._borrowed:
+            return self._borrowed
+        return open_input(self.folder.inputs(), self.settings, self.folder.sample_files())
 
     def put_index(self, index: Index) -> None:
         table = index.table if isinstance(index, TableIndex) else None

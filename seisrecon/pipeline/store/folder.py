@@ -110,6 +110,10 @@ class WorkFolder:
         """The input files, where they were or moved along with this folder, and unchanged."""
         return self._sources.input_files()
 
+    def sample_files(self) -> list[Path]:
+        """Those in which the inputs keep their samples or headers."""
+        return self._sources.sample_files()
+
     def require_unchanged(self) -> None:
         """InputError if an input or a side input is not as it was when the folder was made."""
         self.inputs()

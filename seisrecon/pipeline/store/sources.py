@@ -58,6 +58,10 @@ class Sources:
             found.append(place)
         return found[: len(self.inputs)]
 
+    def sample_files(self) -> list[Path]:
+        """Where the files that the inputs name are now, whatever folder they were named from."""
+        return [self._found(known) or Path(known["path"]) for known in self.samples]
+
     def has_inputs(self, files: Sequence[Path]) -> bool:
         return _are_known([*files, *sample_files(files)], [*self.inputs, *self.samples])
 
