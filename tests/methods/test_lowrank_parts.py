@@ -8,7 +8,6 @@ from seisrecon.methods.lowrank.cropping import crop
 from seisrecon.methods.lowrank.differences import at_common_offset
 from seisrecon.methods.lowrank.lattice import directions
 from seisrecon.methods.lowrank.learned_filters import krige
-from seisrecon.methods.lowrank.strengths import shot_factors
 from seisrecon.optim.lowrank import covariances
 from tests.methods.lowrank_surveys import AREA, LINE, Survey, grid_of, jittered, snr, wavefield
 
@@ -83,26 +82,9 @@ def test_ground_roll_is_filled_better_than_by_low_rank_alone():
     assert survey.score() > survey.score({"kriging": 0}) + 2
 
 
-def test_receiver_coupling_is_carried_to_new_shots_and_not_invented():
-    assert "receivers" not in Survey(AREA, jittered(AREA)).solve().arrays
-    coupling = np.exp(0.1 * np.random.default_rng(0).standard_normal((AREA.channels, 2)) @ [1, 1j])
-    survey = Survey(AREA, jittered(AREA), (wavefield(AREA) * coupling).astype(np.complex64))
-    assert survey.score() > snr(coupling, 1) + 4
-
-
 def test_a_solution_reports_the_settings_that_it_was_bound_to():
     used = Survey(LINE, jittered(LINE)).solve({"rank": 9, "smooth": 3.0}, rank=2, smooth=0.5)
     assert (used.parameters["rank"], used.parameters["smooth"]) == (2, 0.5)
-
-
-def test_shot_factors_follow_uneven_shots_but_not_a_slow_change():
-    line, recorded = directions(LINE)[0], np.ones(32, bool)
-    own = np.exp(np.random.default_rng(0).normal(0, 0.3, (32, 2)) @ [1, 1j])
-    found = np.log(shot_factors(wavefield(LINE) * own[:, None], recorded, line))
-    for part in (np.real, np.imag):
-        assert np.corrcoef(part(found), part(np.log(own)))[0, 1] > 0.9
-    ramp = np.linspace(1, 3, 32)[:, None]
-    assert shot_factors(wavefield(LINE) * ramp, recorded, line) == pytest.approx(1, abs=0.02)
 
 
 def test_learning_the_spectra_fills_an_area_better(monkeypatch):

@@ -5,15 +5,22 @@ band of offsets. Expectation-maximisation learns it from the recorded shots, sta
 low-rank model; the missing shots are then their expectation given their recorded neighbours.
 That follows what lines up at common receiver, such as ground roll, as well as at common offset.
 Reciprocity is not assumed, though the filters can learn a little of it where the data has it.
+The quality cases suez_slice and salees_line show the gain.
 """
 
 import numpy as np
 
-from seisrecon.methods.lowrank.lattice import Direction
+from seisrecon.methods.lowrank import amplitudes
+from seisrecon.methods.lowrank.fit import SliceFit
+from seisrecon.methods.lowrank.lattice import Direction, windows
+from seisrecon.methods.lowrank.matricizations import is_line
+from seisrecon.methods.lowrank.model import evaluate
+from seisrecon.optim.lowrank.residuals import InBall
 from seisrecon.traces import Array
 
 BANDS = np.array([2, 6, 16, 50])  # edges in channels, on each side of the source
 SEGMENT = 400  # shots that share their covariances
+LOADING = 0.02  # of the learned covariances' diagonal, relative to the noise
 ROUNDS = 4  # of expectation-maximisation
 REACH = 3  # the most shots on each side of a patch's middle
 SMALL = 1e4  # traces of a line too short to learn filters wider than three channels
@@ -22,12 +29,46 @@ FEWEST_RECORDED = 8
 MOST_PATCHES = 1 << 17  # in a segment
 
 
-def applies(line: Direction, recorded: int) -> bool:
+def correction(fit: SliceFit, arrays: dict[str, Array]) -> dict[str, Array]:
+    """What the filters add to the stored model `arrays` in the missing shots, if they apply."""
+    data, x, y = fit.data, fit.layout.x, fit.layout.y
+    line = x if x.ensembles > 1 else y
+    recorded = np.zeros(data.grid.ensembles, bool)
+    recorded[data.ensembles] = data.live.any(axis=1)
+    if not (
+        fit.chosen.kriging
+        and is_line(data.grid)
+        and fit.solver.top
+        and _applies(line, recorded.sum())
+    ):
+        return {}
+    everything = np.arange(data.grid.ensembles)
+    filled = evaluate(data.grid, arrays, everything)
+    trusted = np.array(data.live)
+    trusted.ravel()[fit.outliers()] = False
+    values = data.values
+    if fit.controls.budget.sigma is not None and fit.controls.budget.norm != "l0":
+        residual = filled[data.ensembles] - values
+        if isinstance(fit.solver.rule, InBall):
+            values = values + fit.solver.rule.ball.apply(residual, fit.solver.projection.level)
+    filled[data.ensembles] = np.where(trusted, values, filled[data.ensembles])
+    table = amplitudes.spread(data.grid, fit.ring_gains)
+    gains = windows(table, x, y, everything).reshape(filled.shape)
+    filled = filled * gains
+    noise = max(1e-5, LOADING * fit.solver.noise)
+    rounds = 1 if fit.controls.is_faint else ROUNDS
+    change = (krige(filled, recorded, line, noise, rounds) - filled) / gains
+    weight = fit.chosen.kriging * _trust(fit.solver.noise)
+    added = np.float32(weight) * change[~recorded]
+    return {"corrected": np.flatnonzero(~recorded), "correction": added}
+
+
+def _applies(line: Direction, recorded: int) -> bool:
     enough = max(FEWEST_RECORDED, line.ensembles / WIDEST_SPACING)
     return enough <= recorded < line.ensembles and line.channels >= 8
 
 
-def weight(noise: float) -> float:
+def _trust(noise: float) -> float:
     """How far to trust the filters: little where low rank leaves nothing unexplained."""
     return float(np.interp(np.log10(noise + 1e-12), [-4, -2, -1], [0.1, 0.6, 1]))
 

@@ -10,6 +10,7 @@ from seisrecon.methods.base import Controls, Ladders, Parameters, Rehearsal, Sli
 from seisrecon.methods.lowrank.checks import check_controls, require_reach
 from seisrecon.methods.lowrank.cropping import crop
 from seisrecon.methods.lowrank.fit import SliceFit
+from seisrecon.methods.lowrank.learned_filters import correction
 from seisrecon.methods.lowrank.matricizations import is_line
 from seisrecon.methods.lowrank.memory import memory
 from seisrecon.methods.lowrank.model import evaluate, store
@@ -19,7 +20,6 @@ from seisrecon.methods.lowrank.parameters import (
     layout_of,
     parameters_for,
 )
-from seisrecon.methods.lowrank.refinement import refined
 from seisrecon.optim.lowrank.blocks import MOST_CACHED
 from seisrecon.optim.lowrank.factors import balance
 from seisrecon.optim.lowrank.solver import Sweep
@@ -75,7 +75,9 @@ class LowRank:
         level = _level_of_radius_zero(controls) or solver.projection.level
         values = balance(solver.factors)[1] / np.min(fit.gains)
         history = solver.history or [0.0]
-        return SliceSolution(refined(fit), fit.outliers(), level, history, values, asdict(chosen))
+        arrays = fit.factored()
+        arrays |= correction(fit, arrays)
+        return SliceSolution(arrays, fit.outliers(), level, history, values, asdict(chosen))
 
     def evaluate(self, grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
         return evaluate(grid, arrays, ensembles)
