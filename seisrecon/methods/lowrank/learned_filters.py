@@ -11,6 +11,7 @@ The quality cases suez_slice and salees_line show the gain.
 import numpy as np
 
 from seisrecon.methods.lowrank import amplitudes
+from seisrecon.methods.lowrank.alignment import alignment
 from seisrecon.methods.lowrank.fit import SliceFit
 from seisrecon.methods.lowrank.lattice import Direction, windows
 from seisrecon.methods.lowrank.matricizations import is_line
@@ -35,12 +36,8 @@ def correction(fit: SliceFit, arrays: dict[str, Array]) -> dict[str, Array]:
     line = x if x.ensembles > 1 else y
     recorded = np.zeros(data.grid.ensembles, bool)
     recorded[data.ensembles] = data.live.any(axis=1)
-    if not (
-        fit.chosen.kriging
-        and is_line(data.grid)
-        and fit.solver.top
-        and _applies(line, recorded.sum())
-    ):
+    is_wanted = fit.chosen.kriging and is_line(data.grid) and fit.solver.top
+    if not (is_wanted and _applies(line, recorded.sum())):
         return {}
     everything = np.arange(data.grid.ensembles)
     filled = evaluate(data.grid, arrays, everything)
@@ -54,6 +51,8 @@ def correction(fit: SliceFit, arrays: dict[str, Array]) -> dict[str, Array]:
     filled[data.ensembles] = np.where(trusted, values, filled[data.ensembles])
     table = amplitudes.spread(data.grid, fit.ring_gains)
     gains = windows(table, x, y, everything).reshape(filled.shape)
+    if data.grid.kind == "shots":
+        gains = gains * alignment(filled * gains, recorded, line)
     filled = filled * gains
     noise = max(1e-5, LOADING * fit.solver.noise)
     rounds = 1 if fit.controls.is_faint else ROUNDS
