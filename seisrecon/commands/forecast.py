@@ -25,18 +25,11 @@ TUNING, TESTED_SOLVES, LONGEST_TEST = 0.6, 1.5, 5.0
 
 
 def forecast(contents: Contents, output: Path | None) -> dict[str, Any]:
-    plan, survey, targets, reader = (
-        contents.plan,
-        contents.survey,
-        contents.targets,
-        contents.reader,
-    )
+    plan, survey, targets = contents.plan, contents.survey, contents.targets
+    reader = contents.reader
     resources, sampling = Resources.of(contents.settings), survey.layout.sampling
-    default, held, task_bytes = (
-        plan.methods[plan.default],
-        contents.table_bytes,
-        contents.demand.task_bytes,
-    )
+    default = plan.methods[plan.default]
+    held, task_bytes = contents.table_bytes, contents.demand.task_bytes
     count = targets.count - len(targets.omitted())
     workers = max(1, min(default.tasks, resources.workers(task_bytes, held)))
     cores = resources.cores if sampling.is_slice else workers  # a lone task uses them all

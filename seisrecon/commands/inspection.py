@@ -126,7 +126,7 @@ def _draw(path: Path, table: TraceTable | None, index: Index | None) -> None:
         recorded = Positions(table.source[live], table.receiver[live], table.midpoint[live])
     if index is not None:
         targets = targets_of(index)
-        planned = targets.positions(_telling(targets.count, targets.held.channels))
+        planned = targets.positions(_mapped_targets(targets.count, targets.held.channels))
         if recorded is None:
             stored, channels = index.stored_gathers(), index.grid.channels
             cells = np.array(
@@ -138,7 +138,7 @@ def _draw(path: Path, table: TraceTable | None, index: Index | None) -> None:
         station_map(recorded, planned).savefig(partial, format=path.suffix[1:].lower(), dpi=130)
 
 
-def _telling(count: int, unit: int) -> Array:
+def _mapped_targets(count: int, unit: int) -> Array:
     """All of a modest output; of a large one, a trace of each unit and all of the first."""
     return (
         np.arange(count) if count < 300_000 else np.r_[np.arange(0, count, unit), np.arange(unit)]

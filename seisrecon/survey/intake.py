@@ -20,7 +20,7 @@ from seisrecon.geometry.gridding.selection import live_traces
 from seisrecon.geometry.gridding.strays import checked_stations
 from seisrecon.geometry.placement import Placement, WorldMap
 from seisrecon.geometry.points import cell_coordinates, in_plane, is_on_map, offsets_of
-from seisrecon.settings.base import flag
+from seisrecon.settings.base import flag, idle_notes
 from seisrecon.settings.gridding import MIDPOINT_OFFSET, SOURCE_RECEIVER
 from seisrecon.settings.model import Settings
 from seisrecon.survey.arrangement import Lookup
@@ -102,6 +102,7 @@ def index_traces(reader: Reader, table: TraceTable, settings: Settings, needs: N
         is_off_grid = _is_off_grid(placement, live, on_grid, coordinates)
     if sectors:
         positions, geometry, notes = sectors
+        notes += idle_notes(settings, ["at"], "--azimuth-sectors chooses the positions")
         listed, output = as_listed(positions, world.frame), "list"
     elif settings.at:
         listed, notes = listed_positions(settings, world.frame, coordinates[live])

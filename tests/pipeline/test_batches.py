@@ -307,3 +307,17 @@ def test_a_scheduler_that_is_not_there(line, run):
         options = f"--scheduler tcp://127.0.0.1:{ours.getsockname()[1]} --scheduler-timeout 0.5"
         message = run(f"interpolate {options} in.segy out.segy", expect=2).stderr
     assert "no Dask scheduler answered" in message
+
+
+def test_status_does_not_call_regions_frequencies(line, run):
+    run("slice --method kriging --no-tune --no-blind in.segy work")
+    status = json.loads(run("status --json work").stdout)
+    assert status["unsolved"] and status["unsolved_hertz"] is None
+    assert "Hz" not in status["unsolved_text"]
+    assert "not divided by frequency" in run("status --unsolved work", expect=2).stderr
+
+
+def test_a_rank_says_which_methods_it_rules_out(line, run):
+    found = json.loads(run("inspect --json --norm l0 --rank 75 in.segy").stdout)
+    assert found["method"] == "lowrank" and "kriging" not in found["run"]["rivals"]
+    assert any("--rank" in note and "ruled out kriging" in note for note in found["notes"])

@@ -107,6 +107,22 @@ def test_kept_and_killed_traces(noisy, run, method):
     assert np.flatnonzero((out != noisy).any(axis=1)).tolist() == [55, 75]
     assert decibels(modelled(LINE)[[55, 75]], out[[55, 75]]) > 20
     assert listed() == {55: "killed", 75: "noisy"} and "recoverable" not in said
+    assert np.flatnonzero(files.word("out.segy", 237) == int.from_bytes(b"RCON")).tolist() == [
+        55,
+        75,
+    ]
+
+
+@pytest.mark.parametrize(("norm", "marked"), [("l0", [24, 75]), ("l2", [])])
+def test_only_a_trace_that_is_rebuilt_whole_is_marked(noisy, run, norm, marked):
+    noisy[40, 20] += 30 * np.abs(noisy[40]).max()
+    write("in.segy", LINE, noisy)
+    run(f"denoise {QUICK} --norm {norm} --mark-interpolated in.segy out.segy")
+    assert traces("out.segy")[40, 20] != noisy[40, 20]
+    assert np.flatnonzero(files.word("out.segy", 237)).tolist() == marked
+    assert (
+        np.flatnonzero(files.word("out.segy", Field.TraceIdentificationCode) > 2).tolist() == marked
+    )
 
 
 def test_a_trace_cannot_be_both_kept_and_killed(noisy, run):

@@ -189,3 +189,11 @@ def test_the_map_has_every_repair_though_many_more_traces_were_changed(line, sho
     noisy = (traces("in.segy") != traces("clean.segy")).any(axis=1)
     offsets = word("in.segy", Field.offset)[noisy]
     assert sorted(found.repairs.places.imag) == pytest.approx(sorted(offsets), abs=0.6)
+
+
+def test_towed_shots_are_stacked_in_bins_of_half_the_group_interval(run, shown):
+    run("synth --kind streamer --sources 6 --receivers 8 --samples 32 in.segy")
+    found = shown(f"interpolate {QUICK} --hold sources --receiver-spacing 25,25 in.segy out.segy")
+    assert found.coverage.bins.cell == pytest.approx((12.5, 12.5), rel=0.05)
+    for gather in found.gathers:
+        assert gather.axis == "Channel" and gather.labels[:56].tolist() == list(range(1, 57))

@@ -53,6 +53,14 @@ class Changes:
         values[owners] = np.where(np.isnan(new), values[owners], new)
         return values
 
+    def reasons_at(self, cells: Array) -> Array:
+        """0 for a trace that is not changed."""
+        if not self.count:
+            return np.zeros(len(cells), np.uint8)
+        stored = self._mapped()
+        rows = np.searchsorted(stored.cells, cells).clip(max=self.count - 1)
+        return np.where(stored.cells[rows] == cells, stored.reasons[rows], 0)
+
     def with_outliers(self) -> tuple[Array, Array]:
         """The cells that have any, and the reasons."""
         if not self.count:

@@ -13,6 +13,7 @@ from seisrecon.pipeline.assembly.blend import Blend
 from seisrecon.pipeline.assembly.changes import Changes
 from seisrecon.pipeline.assembly.ratings import Ratings
 from seisrecon.pipeline.store.contents import Contents
+from seisrecon.screening.reasons import WHOLLY_REPLACED, Reason
 from seisrecon.settings.model import Settings
 from seisrecon.survey.arrangement import READING, is_among
 from seisrecon.survey.targets import Targets
@@ -86,7 +87,7 @@ class Finisher:
         traces, is_absent = self._model(units, asked)
         is_new, is_merged = is_open & ~is_absent, self._merged(units, mended, rows)
         listed: Array | slice = ~is_omitted if is_omitted.any() else slice(None)
-        headers = self._headers(units, listed, is_new | is_merged)
+        headers = self._headers(units, listed, is_new | is_merged | self._rebuilt(units))
         traces, quality = self._as_recorded(units, traces, is_new, listed, headers)
         model, lacks_model = (
             self._whole_model(units, traces, is_new) if self.keeps_model else (None, None)
@@ -156,6 +157,13 @@ class Finisher:
                 shared = shared[(own != mended[shared]).any(axis=1)]
                 is_merged[rows[shared // self.unit], shared % self.unit] = True
         return is_merged.ravel()
+
+    def _rebuilt(self, units: Array) -> Array | bool:
+        """Which of the input's own traces `denoise` replaces whole; only the l0 ball does that."""
+        if not (self.denoise and self.fills):
+            return False
+        whole = [Reason.KILLED, *WHOLLY_REPLACED * (self.contents.settings.norm == "l0")]
+        return np.isin(self.changes.reasons_at(self.survey.index.gather_cells(units)), whole)
 
     def _headers(self, units: Array, listed: Array | slice, is_new: Array) -> Array | None:
         if self.headers is None:

@@ -38,11 +38,8 @@ class Page:
         has_gaps: bool,
     ) -> None:
         self.stack, self.finisher, self.writer, self.settings = stack, finisher, writer, settings
-        self.contents, self.survey, self.targets = (
-            finisher.contents,
-            finisher.survey,
-            finisher.targets,
-        )
+        self.contents, self.survey = finisher.contents, finisher.survey
+        self.targets = finisher.targets
         self.hidden, self.has_gaps = hidden, has_gaps
 
     def warnings(self) -> list[str]:
@@ -57,12 +54,8 @@ class Page:
 
     @cached_property
     def displays(self) -> Displays:
-        contents, survey, targets, ratings = (
-            self.contents,
-            self.survey,
-            self.targets,
-            self.finisher.ratings,
-        )
+        contents, survey, targets = self.contents, self.survey, self.targets
+        ratings = self.finisher.ratings
         before = TraceSet(
             contents.reader.count,
             self._is_live,
@@ -89,7 +82,7 @@ class Page:
                 survey.layout, after.coordinates(after.live(sample(after.count, 300_000)))
             ),
             is_on_map=is_mapped,
-            unit="m" if is_mapped or "units" in contents.index.layout.geometry else "grid units",
+            unit="m" if is_mapped else "grid units",
             settings=contents.settings.model_copy(update={"show": self.settings.show}),
             denoise=self.finisher.denoise,
             edits=self._edits(),
@@ -97,6 +90,7 @@ class Page:
             if ratings.is_by_trace
             else None,
             hidden=HiddenGather(**self.hidden) if self.hidden else None,
+            stations=self._station_terms(),
             singular_values=self._singular_values(),
         )
         return Displays(run)
@@ -185,6 +179,10 @@ class Page:
             traces, reasons = np.r_[traces, findings.noisy], np.r_[reasons, findings.reasons]
         traces, firsts = np.unique(traces, return_index=True)
         return Edits(traces, reasons[firsts])
+
+    def _station_terms(self) -> Mapping[str, Array] | None:
+        tables = (step.table() for step in self.survey.corrections if hasattr(step, "table"))
+        return next(tables, None)
 
     def _singular_values(self) -> Array:
         return max((m.singular_values() for m in self.finisher.blend.models.values()), key=len)

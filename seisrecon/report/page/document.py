@@ -21,10 +21,10 @@ SNR = (
 )
 # Each station term's column, its title, and the label of its scale.
 TERMS = {
-    "delay": ("Residual statics", "Delay (ms)"),
-    "gain": ("Amplitude", "Gain (dB)"),
-    "phase": ("Phase", "Phase (degrees)"),
-    "tilt": ("Spectral tilt", "Tilt"),
+    "delay_ms": ("Residual statics", "Delay (ms)"),
+    "gain_db": ("Amplitude", "Gain (dB)"),
+    "phase_degrees": ("Phase", "Phase (degrees)"),
+    "tilt_db_per_octave": ("Spectral tilt", "Tilt (dB per octave)"),
 }
 GAIN = (
     "All traces on this page have one gain, by time and offset, that was learnt from the recorded "
@@ -41,7 +41,8 @@ def render_page(report: Report, displays: Displays, text_header: str) -> str:
             "Frequency slice" if displays.sampling.is_slice else lines: _gathers(displays),
             "Stack": _stack(displays, base, denoise=denoise),
             "Trace editing": _repairs(report, displays, base),
-            "Surface-consistent terms": _stations(displays),
+            "Matching of the surveys": _matching(report),
+            "Surface-consistent terms": _stations(report, displays),
             "Quality of the prediction": _validation(report, displays),
             "Spectra and solver": _technical(report, displays),
             "Settings and versions": _settings(report, text_header),
@@ -140,12 +141,22 @@ def _repairs(report: Report, displays: Displays, base: maps.BaseMap) -> Iterator
         yield folded(f"List {len(listed):,} of {outliers['traces']:,}", rows)
 
 
-def _stations(displays: Displays) -> Iterator[str]:
-    stations = displays.run.stations or {}
+def _matching(report: Report) -> Iterator[str]:
+    if report.get("match"):
+        first = Path(report["input"][0]).name
+        yield element("p", f"Each later survey was compared with {first} where the two overlap.")
+        yield table(map(wording.match_row, report["match"]), wording.MATCH_HEADING)
+
+
+def _stations(report: Report, displays: Displays) -> Iterator[str]:
+    if not (stations := displays.run.stations):
+        return
+    yield element("p", wording.stations_text(report["stations"]))
+    units = displays.run.bins.frame.units
+    unit = {"feet": "ft", "degrees": units}.get(units, displays.unit)
     for name, (title, label) in TERMS.items():
-        if name in stations and np.ptp(stations[name]):
-            figure = maps.station_terms(stations, stations[name], label, displays.unit)
-            yield picture(figure, title, "Taken out for the reconstruction, and put back after it.")
+        if np.ptp(stations[name]):
+            yield picture(maps.station_terms(stations, stations[name], label, unit), title)
 
 
 def _validation(report: Report, displays: Displays) -> Iterator[str]:
@@ -158,30 +169,30 @@ def _validation(report: Report, displays: Displays) -> Iterator[str]:
         )
         rows = [
             (
-                name + " interpolation" * (name == "plain"),
-                _decibels(own["held_out"]),
+                wording.method_name(name),
+                wording.decibels_text(own["held_out"]),
                 f"{own['share']:.0%}",
             )
             for name, own in methods.items()
         ]
-        yield table(rows, ("Method", "SNR on the same hidden traces", "Share of the result"))
+        yield table(rows, ("Method", "SNR on the same hidden traces", "Weight in the result"))
     kinds = {"Surrounded by data": snr["surrounded"], "Extrapolated": snr["extrapolated"]}
     if snr["blind"] is not None and report["counts"]["new"]:
         rows = [
-            (kind, f"{v['traces']:,}", _decibels(v["snr"]))
+            (kind, f"{v['traces']:,}", wording.decibels_text(v["snr"]))
             for kind, v in kinds.items()
             if v["traces"]
         ]
         yield table(rows, ("New traces", "Count", "Estimated SNR"))
+    if report["counts"]["new"] and (estimates := wording.estimate_rows(snr)):
+        yield table(
+            estimates, ("Estimated SNR of the new traces", "This result", "Binning after moveout")
+        )
     if displays.hidden:
         yield _section(displays.hidden, displays, "Hidden and predicted")
     yield picture(
         curves.snr_figure(snr, report["band"], displays.unit), "SNR by frequency and offset"
     )
-
-
-def _decibels(value: float | None) -> str:
-    return "unknown" if value is None else f"{value:.1f} dB"
 
 
 def _technical(report: Report, displays: Displays) -> Iterator[str]:

@@ -82,7 +82,7 @@ class RunFiles:
     edits: Edits
     decibels: Callable[[Array], Array] | None = None  # the estimated SNR of new traces, by id
     hidden: HiddenGather | None = None
-    stations: Mapping[str, Array] | None = None  # columns kind, x and y, and one for each term
+    stations: Mapping[str, Array] | None = None  # the columns of --stations
     singular_values: Array = field(default_factory=lambda: np.zeros(0))  # of the model
 
     @cached_property

@@ -236,10 +236,10 @@ def station_terms(stations: Mapping[str, Array], values: Array, label: str, unit
     places = stations["x"] + 1j * stations["y"]
     along = (places - places.mean()) * np.exp(-1j * np.radians(line_angle(places)))
     is_line = np.ptp(along.imag) <= 0.1 * np.ptp(along.real)
-    kinds, top = np.unique(stations["kind"])[::-1], np.percentile(np.abs(values), 99) or 1
+    kinds, top = np.unique(stations["station"])[::-1], np.percentile(np.abs(values), 99) or 1
     figure, row = drawing.row_of(len(kinds), 2.4 if is_line else HEIGHT, gap=0.9, right=drawing.BAR)
     for axes, kind in zip(row, kinds, strict=True):
-        own = stations["kind"] == kind
+        own = stations["station"] == kind
         axes.set_title(f"{kind.capitalize()}s")
         if is_line:
             axes.axhline(0, color=drawing.GREY, lw=0.5)

@@ -14,7 +14,14 @@ METHODS = {
     "lowrank": "low-rank completion of frequency slices",
     "hankel": "Cadzow (Hankel) rank reduction",
     "curvelet": "sparse inversion in a directional transform",
-    "plain": "interpolation between neighbouring traces",
+    "plain": "binning after moveout",
+}
+MATCH_HEADING = ("Survey", "Result", "Traces compared", "Correlation", "Gain", "Delay", "Phase")
+MATCH_RESULTS = {
+    "matched": "Matched",
+    "alike": "Alike, and left as it was",
+    "no overlap": "Not matched: too little overlap",
+    "not similar": "Not matched: too different",
 }
 AXES = {"s": "shots", "r": "receivers", "m": "bins", "h": "offsets"}
 LEFT_OUT = {
@@ -61,6 +68,52 @@ def opening_rows(report: Report, unit: str) -> list[tuple[str, str]]:
     if (true := snr.get("missing") or snr.get("all")) is not None:
         rows.append(("Against the known answer", f"SNR of {true:.1f} dB"))
     return rows
+
+
+def method_name(name: str) -> str:
+    text = METHODS.get(name, name).partition(" (least")[0]
+    return text[0].upper() + text[1:]
+
+
+def decibels_text(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:.1f} dB"
+
+
+def estimate_rows(snr: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    """Each figure of the verdict beside the baseline's."""
+    if snr["blind"] is None:
+        return []
+    rows = [("Whole traces", decibels_text(snr["blind"]), decibels_text(snr["baseline"]))]
+    if late := snr.get("late"):
+        label = f"Weak events after {late['after']:.2g} s"
+        rows.append((label, decibels_text(late["snr"]), decibels_text(late["baseline"])))
+    if snr["noise_free"] >= snr["blind"] + 0.5:
+        label = f"Against the signal alone, without the {snr['noise_share']:.0%} that is noise"
+        rows.append((label, decibels_text(snr["noise_free"]), ""))
+    return rows
+
+
+def match_row(match: Mapping[str, Any]) -> list[str]:
+    """By MATCH_HEADING."""
+    result = MATCH_RESULTS.get(match["status"], match["status"])
+    row = [Path(match["file"]).name, result, f"{match['pairs']:,}"]
+    if match["status"] == "matched":
+        row[1] += ", in its spectrum too" * match["spectrum"]
+        row.append(f"{match['correlation_before']:.2f}, then {match['correlation']:.2f}")
+        row += [f"× {match['gain']:.3g}", f"{1000 * match['delay']:z.1f} ms"]
+        row.append(f"{match['phase']:z.0f}°")
+    elif match.get("correlation") is not None:
+        row.append(f"{match['correlation']:.2f}")
+    return row
+
+
+def stations_text(found: Mapping[str, Any]) -> str:
+    return (
+        f"The terms of {found['sources']:,} sources and {found['receivers']:,} receivers were "
+        f"taken out for the reconstruction, which gained {found['held_out_gain']:.1f} dB on hidden "
+        "traces, and put back at those stations. The pictures leave out what is smooth over the "
+        "ground, which is taken as structure."
+    )
 
 
 def _record(report: Report) -> str:
