@@ -62,7 +62,7 @@ def mend_gather(
     confirmed = confirm(recorded, model, live, suspicions.spikes | is_noisy[..., None], policy)
     outliers = confirmed & suspicions.spikes
     values = np.where(outliers, suspicions.guesses, recorded)
-    reasons = _brief_reasons(outliers)
+    reasons = brief_reasons(outliers)
 
     traces, predicted, codes = values[live], model[live], suspicions.noisy[live]
     is_suspect = (is_noisy & confirmed.all(axis=-1))[live]
@@ -95,11 +95,11 @@ def _despiked(mended: Mended, live: Array, is_noisy: Array, options: RepairOptio
         return mended
     found = screen_gather(mended.values, live, options)
     bad = found.bad & asked[..., None]
-    reasons = np.where(mended.reasons, mended.reasons, _brief_reasons(bad))
+    reasons = np.where(mended.reasons, mended.reasons, brief_reasons(bad))
     return Mended(np.where(bad, found.repaired, mended.values), mended.outliers | bad, reasons)
 
 
-def _brief_reasons(outliers: Array) -> Array:
+def brief_reasons(outliers: Array) -> Array:
     """SPIKES or BURST for each trace with outliers."""
     has_any = outliers.any(axis=-1)
     reasons = np.zeros(has_any.shape, np.uint8)

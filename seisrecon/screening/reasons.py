@@ -1,9 +1,6 @@
-"""Why a trace was changed or filled, and which of those reasons the options allow."""
+"""Why a trace was changed or filled."""
 
 from enum import IntEnum
-
-from seisrecon.settings.repairing import RepairOptions
-from seisrecon.traces import Array
 
 
 class Reason(IntEnum):
@@ -29,9 +26,3 @@ class Reason(IntEnum):
 
 NARROW_BANDS = (Reason.BIAS_OR_DRIFT, Reason.SWELL, Reason.HUM)
 WHOLLY_REPLACED = (Reason.NOISY, Reason.NO_SIGNAL)
-
-
-def is_sought(reasons: Array | int, options: RepairOptions) -> Array:
-    from seisrecon.screening.policy import Policy
-
-    return Policy.of(options).seeks(reasons)

@@ -34,3 +34,6 @@ class FlowOptions(Options):
         description="Mute new traces like the recorded ones. auto reads bytes 111 and 113, or "
         "else zeros at the ends.",
     )
+    match: bool = Field(
+        True, description="Give later surveys the gain, delay, phase and spectrum of the first."
+    )

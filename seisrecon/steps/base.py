@@ -34,6 +34,7 @@ class Step(ABC):
     needs_headers = False  # `restore` reads those of new traces, whatever the output's format
     is_mute = False  # it marks the ends of traces as unknown, and those samples are guessed
     is_restored = True  # False if `restore` changes nothing
+    is_permanent = False  # recorded traces are written with it removed; it keeps their time axis
 
     def __init__(self, survey: Survey, arrays: Arrays) -> None:
         """`survey` is as `estimate` saw it. Every process makes a step, so read no traces here."""

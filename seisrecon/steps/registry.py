@@ -2,6 +2,7 @@
 
 from seisrecon.steps.base import Step
 from seisrecon.steps.editing import Despiking
+from seisrecon.steps.match import Matching
 from seisrecon.steps.moveout import Moveout
 from seisrecon.steps.mutes import Mutes
 from seisrecon.steps.statics import HeaderStatics
@@ -12,6 +13,7 @@ STEPS: list[type[Step]] = [
     Mutes,
     Despiking,
     HeaderStatics,
+    Matching,
     Moveout,
 ]
 

@@ -28,6 +28,7 @@ class Correction(Protocol):
     needs_headers: bool
     is_mute: bool
     is_restored: bool
+    is_permanent: bool
 
     def remove(self, data: Traces) -> Traces: ...
 
@@ -149,6 +150,13 @@ class Survey:
         """Remove the corrections from these recorded samples, which are overwritten."""
         data = Traces(self.coordinates(traces), values, self.layout.sampling, ids=traces)
         return removed(self.corrections, data)
+
+    def as_written(self, values: Array, traces: Array) -> Array:
+        """Recorded samples, which are overwritten, without the permanent corrections."""
+        if not (chain := [step for step in self.corrections if step.is_permanent]):
+            return values
+        data = Traces(self.coordinates(traces), values, self.layout.sampling, ids=traces)
+        return removed(chain, data).values
 
     def restore(self, data: Traces) -> Traces:
         """Put the corrections back into a model of recorded or new traces."""

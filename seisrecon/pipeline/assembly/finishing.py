@@ -74,9 +74,7 @@ class Finisher:
         """`units` are sorted; a file's headers are numbered right only if they are a run."""
         count, samples = len(units) * self.unit, self.contents.index.layout.sampling.count
         rows = np.flatnonzero(is_among(units, self.occupied))
-        mended, live = self.targets.held.read_units(
-            units[rows], self._mend if self.changes.count else None
-        )
+        mended, live = self.targets.held.read_units(units[rows], self._mend)
         is_recorded: Array = np.zeros((len(units), self.unit), bool)
         is_recorded[rows] = live.reshape(len(rows), self.unit)
         is_omitted = np.zeros(count, bool)
@@ -111,11 +109,17 @@ class Finisher:
         return Finished(units, traces, *marks, listed, headers, quality, model)
 
     def recorded(self, units: Array) -> Array:
-        """The traces of these units as they were read, and zeros where there were none."""
-        return self.targets.held.read_units(units).values
+        """The traces of these units before any repair, and zeros where there were none."""
+        return self.targets.held.read_units(units, self._as_written).values
 
     def _mend(self, values: Array, traces: Array) -> Array:
-        return self.changes.apply(values, self.survey.index.gather_cells(traces))
+        if self.changes.count:
+            values = self.changes.apply(values, self.survey.index.gather_cells(traces))
+        return self._as_written(values, traces)
+
+    def _as_written(self, values: Array, traces: Array) -> Array:
+        is_kept = self.contents.settings.flag_only
+        return values if is_kept else self.survey.as_written(values, traces)
 
     def _model(self, units: Array, asked: Array) -> tuple[Array, Array]:
         """On the solve's time axis, and absent in the units that are not `asked` for."""

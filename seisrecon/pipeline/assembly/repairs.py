@@ -8,8 +8,9 @@ from seisrecon.optim.balls import BALLS
 from seisrecon.pipeline.assembly.blend import Blend
 from seisrecon.pipeline.assembly.changes import Changed
 from seisrecon.pipeline.store.contents import Contents
-from seisrecon.screening.mending import Suspicions, mend_gather
-from seisrecon.screening.reasons import Reason, is_sought
+from seisrecon.screening.mending import Suspicions, brief_reasons, mend_gather
+from seisrecon.screening.policy import Policy
+from seisrecon.screening.reasons import Reason
 from seisrecon.steps.editing import spikes_in
 from seisrecon.survey.arrangement import blocks, is_among
 from seisrecon.survey.survey import Survey
@@ -119,9 +120,9 @@ class Repairs:
         outliers = np.zeros(recorded.shape, bool)
         if found.rejected is not None:
             outliers = found.rejected & live[:, None]
-            reasons[outliers.any(axis=1)] = Reason.SPIKES
+            np.copyto(reasons, brief_reasons(outliers), where=outliers.any(axis=1))
             reasons[outliers.all(axis=1)] = Reason.NOISY
-            outliers &= is_sought(reasons, self.settings)[:, None]
+            outliers &= Policy.of(self.settings).seeks(reasons)[:, None]
         best = found.model
         if self.survey.is_screened:
             best = self._mended(found, outliers, reasons)
