@@ -40,8 +40,8 @@ class Domain:
         # nothing of the ground one spacing out, so the denser side sets a limit.
         self._reach = min(self.spacing or np.inf, 2 * other)
         if len(stations) < FEWEST_STATIONS and np.isfinite(other):
-            # One of a few stations stands for the ground within one spacing of the other side.
-            self.spacing = min(self.spacing or np.inf, other / ABSENT)
+            # No hidden trace can show what moving one of so few stations costs.
+            self.spacing = min(self.spacing or other, other)
 
     def project(self, positions: Array) -> Array:
         if self.index == OFFSET:

@@ -206,9 +206,8 @@ def test_a_frequency_slice(run, options):
 
 def test_the_snr_against_the_signal_alone_is_on_the_low_side(run):
     synth = "synth --kind gather --receivers 90 --samples 200 --peak-hertz 35"
-    run(f"{synth} t.segy")
-    run(f"{synth} --scatter 9 field.segy")
-    run("degrade --missing-traces 50% --pattern random --gaussian 0.5 field.segy in.segy")
+    run(f"{synth} --scatter 9 t.segy")
+    run("degrade --missing-traces 50% --pattern random --gaussian 0.5 t.segy in.segy")
     run("interpolate --method kriging --at t.segy --truth t.segy --report r.json in.segy out.segy")
     snr = json.loads(Path("r.json").read_text())["snr"]
     assert snr["blind"] + 2 < snr["noise_free"] < snr["missing"]

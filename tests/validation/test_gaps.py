@@ -26,8 +26,10 @@ def test_too_few_stations_surround_no_other(recorded, order):
     assert not extrapolated(known, pairs(*[recorded, PATCH[27:28]][::order])).any()
 
 
-def test_a_lone_shot_that_is_off_its_peg_still_surrounds():
-    assert not extrapolated(pairs([40 + 90j], PATCH), pairs([52 + 95j], PATCH[27:28] + 9)).any()
+@pytest.mark.parametrize(("moved", "is_another"), [(4, False), (10, True)])
+def test_a_lone_shot_stands_only_for_its_own_peg(moved, is_another):
+    wanted = pairs([40 + moved + 90j], PATCH[27:28] + 9)
+    assert extrapolated(pairs([40 + 90j], PATCH), wanted).tolist() == [is_another]
 
 
 def test_sparse_shots_do_not_reach_a_whole_spacing_to_the_side():
