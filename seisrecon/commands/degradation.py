@@ -88,7 +88,7 @@ def degrade(
                     here = _stations_of(rows[live], reader.grid, stations)
                     traces[live] = conditions.record(traces[live], here, rng)
                 if live.any():
-                    traces[live] = _spoil(traces[live], levels, settings, rng)
+                    traces[live] = _with_noise(traces[live], levels, settings, rng)
                 writer.write(traces, headers, live)
                 kept += int(live.sum())
                 advance(run.stop - run.start)
@@ -141,20 +141,20 @@ def _levels(reader: Reader) -> Levels:
     return total
 
 
-def _spoil(
+def _with_noise(
     traces: Array, levels: Levels, settings: DegradeSettings, rng: np.random.Generator
 ) -> Array:
     own = Levels.of(traces)
-    size, spoilt = settings.spike_size * levels.peak / own.peak, traces.copy()
+    size, noisy = settings.spike_size * levels.peak / own.peak, traces.copy()
     # Each kind is drawn against the same traces, so that one does not inflate the next.
     if settings.gaussian:
         level = settings.gaussian * levels.rms / own.rms
-        spoilt += damage.add_gaussian(traces, level, rng) - traces
-    for add, share, strength in (
+        noisy += damage.add_gaussian(traces, level, rng) - traces
+    for add, fraction, strength in (
         (damage.add_noisy_traces, settings.noisy_traces, NOISY_TRACE_SIZE),
         (damage.add_bursts, settings.bursts, size),
         (damage.add_spikes, settings.spikes, size),
     ):
-        if share:
-            spoilt += add(traces, share, strength, rng) - traces
-    return spoilt
+        if fraction:
+            noisy += add(traces, fraction, strength, rng) - traces
+    return noisy

@@ -37,7 +37,7 @@ class OutputOptions(Options):
         examples=["WORD"],
     )
     min_snr: float | None = Field(
-        None, description="Leave out the new traces estimated below this.", examples=["DB"]
+        None, description="Leave out the new traces rated lower, or not rated.", examples=["DB"]
     )
     noise: Path | None = Field(None, description="Write what was removed from recorded traces.")
     record: Path | None = Field(None, description="Write a YAML job that repeats this run.")
