@@ -9,4 +9,5 @@ offset_spacing: 100
 offset_range: [50, 150]  # the centres of the first and last class
 first_lines: [1001, 2001]
 sort: [inline, crossline, offset]
-report: merged.json
+# match: false           # resample the later surveys, but leave their gain, delay and phase
+report: [merged.html, merged.json]   # both give the match

@@ -93,9 +93,13 @@ def test_merge(run):
     size = " ".join(f"--{key} {value}" for key, value in survey.items())
     run(f"synth {size} --scatter 3 whole.segy")
     run("degrade --missing-shots 40% whole.segy recent.segy")
-    run(f"synth {size} --scatter 8 vintage.segy")
+    run(f"synth {size} --scatter 8 --samples 72 longer.segy")
+    files.rewrite("longer.segy", "vintage.segy", samples=2.5 * traces("longer.segy"))
     shutil.copy(CONFIGS / "merge.yaml", ".")
     run("run --jobs 1 --memory 2GB merge.yaml")
+    (match,) = json.loads(Path("merged.json").read_text())["match"]
+    assert match["status"] == "matched" and match["gain"] == pytest.approx(2.5, rel=0.1)
+    assert f"<td>× {match['gain']:.3g}</td>" in Path("merged.html").read_text()
     assert "memory: 2000000000" in Path("merged.segy.job.yaml").read_text()
     assert decibels(with_truth("merged.segy", survey)[2], traces("merged.segy")) > 15
 
