@@ -260,8 +260,11 @@ class Method(ABC):
         """Whether each fold would be a whole solve."""
         return False
 
-    def sampled_frequencies(self, folds: int) -> list[Array | None]:
-        """For each fold, how many frequencies each stands for: 0 if skipped. None for all."""
+    def sampled_frequencies(self, folds: int, *, quick: bool = False) -> list[Array | None]:
+        """For each fold, how many frequencies each stands for: 0 if skipped. None for all.
+
+        A `quick` sample need only show whether the method is worth a test.
+        """
         return [None] * folds
 
     def affordable(self, known: Array, positions: Array) -> Array:

@@ -42,6 +42,7 @@ from seisrecon.traces import Array, Arrays, Piece, prefixed, under
 MOST_PILOTS = 6
 FAINT = 3e-3  # of the strongest frequency's power
 TESTED_SHARE, FEWEST_TESTED = 0.08, 3  # of the frequencies, in each fold
+QUICKLY_TESTED = 6  # frequencies, in all folds together
 MOST_VOTES = 32  # on whether a trace that passed the screen is an outlier after all
 CACHED_TRACES = 512  # are taken back to time at once
 # Seconds for a cell of a slice. Past some seconds a slice gets fewer sweeps, and compiled ones.
@@ -171,10 +172,12 @@ class LowRankMethod(Method):
         """A few frequencies cannot be scored alone after a stretch, or under a mute."""
         return bool(self.problem.survey.on_request) or self.problem.survey.is_muted
 
-    def sampled_frequencies(self, folds: int) -> list[Array | None]:
+    def sampled_frequencies(self, folds: int, *, quick: bool = False) -> list[Array | None]:
         first, last = self.problem.band
         count = max(FEWEST_TESTED, round(TESTED_SHARE * (last + 1 - first)))
-        if 2 * count > last - first or self.is_dear_to_test():
+        is_mixed = self.problem.survey.on_request if quick else self.is_dear_to_test()
+        count = max(QUICKLY_TESTED // folds, 2) if quick else count
+        if 2 * count > last - first or is_mixed:
             return [None] * folds
         # Errors lie in the weak frequencies more than the energy does.
         likelihood = self.power**0.35 + 1e-30

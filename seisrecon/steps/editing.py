@@ -5,7 +5,7 @@ Noisy traces are left out of the survey. Spikes are replaced by guesses, and nev
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -79,7 +79,7 @@ def screen_survey(
     parts = [(gathers, is_among(gathers, chosen)) for gathers in blocks(stored, length)]
     found = measure(look, parts, light=True)
     bits = np.concatenate([part[0] for part in found]) if found else np.zeros((0, 1), np.uint8)
-    occupied: Any = bits.any(axis=1)
+    occupied = np.count_nonzero(bits, axis=1) > 0
     if not occupied.any():
         raise InputError(no_live_traces(index.reader))
     live, screened = CellMask(stored[occupied], bits[occupied]), [s for f in found for s in f[1]]

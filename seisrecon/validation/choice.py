@@ -12,6 +12,7 @@ from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 DOUBT = 0.4  # standard errors by which the best of several choices is flattered by its luck
 UNLIKE = 0.45  # dB by which methods may change places in gaps twice as deep
 PRICE = 0.25  # dB that a further method must gain, if it takes as long as the default one
+LEAST_BLEND = 0.1  # dB that each further method in a blend must gain, however cheap it is
 # A relative error, 25 dB, under the noise of field data. Past it a few odd traces decide
 # between methods, and a sample cannot show which is better.
 UNRIVALLED = 3e-3
@@ -58,7 +59,7 @@ def choose(
         luck = unmasking * DOUBT * spread_in_decibels(evidence.units, after, before)
         doubt = np.hypot(luck, UNLIKE * np.log2(deeper)) * (methods != (default,))
         prices = [PRICE * costs[name] / costs[default] for name in methods if name != default]
-        return float(change + doubt + sum(prices))
+        return float(change + doubt + sum(prices) + LEAST_BLEND * (len(methods) - 1))
 
     options = [c for count in range(1, len(names) + 1) for c in combinations(names, count)]
     best = min(options, key=cost)

@@ -18,7 +18,7 @@ from seisrecon.validation.choice import blend, choose, damping, is_unrivalled
 from seisrecon.validation.delays import station_delays
 from seisrecon.validation.depth import bare_depths, depths
 from seisrecon.validation.evidence import Attempt, Evidence, energies, gather_evidence
-from seisrecon.validation.gaps import find_gaps, recorded_domains
+from seisrecon.validation.gaps import Gaps, find_gaps, recorded_domains
 from seisrecon.validation.hiding import Fold, draw_folds
 from seisrecon.validation.sampling import in_groups, scattered
 from seisrecon.validation.tuning import tune
@@ -77,6 +77,11 @@ def _call(method: Method, test: Test) -> Call:
     return Call(method, partial(attempt, test), tasks)
 
 
+def _rows(made: Attempt, first: int, stop: int) -> Attempt:
+    variance = None if made.variance is None else made.variance[first:stop]
+    return made._replace(values=made.values[first:stop], variance=variance)
+
+
 def _learn(pilot: int, solves: float, method: Method, threads: int) -> Learnt:
     return method.learn(pilot, partial(tune, solves=solves), threads)
 
@@ -101,7 +106,7 @@ class Sample:
     folds: list[Fold]
     attempts: dict[str, list[Attempt]] = field(default_factory=dict)  # one for each test
 
-    def tests(self, method: Method) -> list[Test]:
+    def tests(self, method: Method, *, quick: bool = False) -> list[Test]:
         """One for each fold, or one for them all if they hide the same traces."""
         folds = self.folds
         if all(fold.hidden is folds[0].hidden for fold in folds):
@@ -109,7 +114,7 @@ class Sample:
         counts: list[Array | None] = []
         # Each kind of gap has its own score, so each needs an even sample of the band.
         for _, like in groupby(folds, lambda fold: fold.is_extrapolated):
-            counts += method.sampled_frequencies(len(list(like)))
+            counts += method.sampled_frequencies(len(list(like)), quick=quick)
         return [
             _test(self.survey, fold.hidden, fold.scored, counts=own)
             for fold, own in zip(folds, counts, strict=True)
@@ -118,6 +123,11 @@ class Sample:
     def evidence(self, attempts: Mapping[str, list[Attempt]] | None = None) -> Evidence:
         made, is_screened = attempts or self.attempts, self.survey.is_screened
         return gather_evidence(self.folds, self._scored, made, is_screened=is_screened)
+
+    def unmuted_evidence(self, attempts: Mapping[str, list[Attempt]]) -> Evidence:
+        """Against guesses in the mutes, since a few frequencies cannot be muted."""
+        scored, is_screened = replace(self._scored, unknown=None), self.survey.is_screened
+        return gather_evidence(self.folds, scored, attempts, is_screened=is_screened)
 
     def error(self, attempts: list[Attempt]) -> float:
         evidence = self.evidence({"": attempts})
@@ -144,12 +154,18 @@ class CrossValidation:
         self.methods = {method.name: method for method in (baseline, *candidates)}
         self.problem, self.survey = baseline.problem, baseline.problem.survey
         self.known, self.new = _known(self.problem), self.problem.wanted.new_positions()
+        self._samples: list[tuple[list[Fold], Sample]] = []
+        self._has_learnt: set[str] = set()
 
     def settle(self) -> Choice:
-        problem, (default, *candidates) = self.problem, self.names
+        problem = self.problem
         settings, ones = problem.settings, np.ones(len(self.survey.frequencies))
         decides = settings.tune and not settings.paper
         folds, far = self._hide() if decides or settings.blind else ([], 0.0)
+        if folds and (beaten := self._beaten(far)):
+            folds = self._folds if self.names[0] in beaten else folds
+            self.names = [name for name in self.names if name not in beaten]
+        default, *candidates = self.names
         self._learn([default])
         if not folds:
             return Choice([self.methods[default]], {default: ones}, ones)
@@ -161,9 +177,9 @@ class CrossValidation:
             candidates = []
         self._learn(others := [name for name in candidates if name != BASELINE])
         if others and not self.methods[default].needs.is_local:
-            compared = self._tried(folds, [default, *others])
-        else:
-            self._attempt(compared, others)
+            compared = self._grouped(folds)
+            self._attempt(compared, [BASELINE])
+        self._attempt(compared, others)
         names = [default]
         if candidates:
             costs = {name: self.methods[name].cost for name in (default, *candidates)}
@@ -175,28 +191,98 @@ class CrossValidation:
         choice = Choice([self.methods[name] for name in names], weights, gains)
         return self._with_estimate(choice, sample, compared) if settings.blind else choice
 
+    @cached_property
+    def _gaps(self) -> Gaps:
+        return find_gaps(recorded_domains(self.known), self.new)
+
+    @cached_property
+    def _folds(self) -> list[Fold]:
+        return draw_folds(self.known, self._gaps, self.problem.settings.seed)
+
     def _hide(self) -> tuple[list[Fold], float]:
         """The folds, and the fraction of the new traces that are extrapolated."""
         if not len(self.known):
             return [], 0.0
-        problem, gaps = self.problem, find_gaps(recorded_domains(self.known), self.new)
-        is_dear = (  # each fold would be a whole solve
-            problem.settings.paper
-            or problem.is_large_slice
-            or self.methods[self.names[0]].is_dear_to_test()
+        settings = self.problem.settings
+        far = float(self._gaps.is_extrapolated.mean()) if len(self.new) else 0.0
+        is_dear = self.problem.is_large_slice or self.methods[self.names[0]].is_dear_to_test()
+        if is_dear or settings.paper:  # each fold would be a whole solve
+            return draw_folds(self.known, self._gaps, settings.seed, single=True), far
+        return self._folds, far
+
+    def _beaten(self, far: float) -> list[str]:
+        """The candidates that a few frequencies, untuned, show to be of no use beside the others.
+
+        That spares their tuning and their full tests, which on field data took most of a run.
+        """
+        default, methods = self.names[0], [self.methods[n] for n in self.names if n != BASELINE]
+        quick = [m for m in methods if m.sampled_frequencies(1, quick=True)[0] is not None]
+        others = [method.name for method in methods if not any(method is m for m in quick)]
+        if not (quick and others and self._folds):
+            return []
+        sample = self._grouped(self._folds)
+        if default in others:
+            self._learn([default])
+            self._attempt(sample, [default])
+            if is_unrivalled(sample.evidence(), default, far):
+                return []
+        made = {
+            m.name: self.run("validate", [_call(m, test) for test in sample.tests(m, quick=True)])
+            for m in quick
+        }
+        if default in made and is_unrivalled(sample.unmuted_evidence(made), default, far):
+            return []
+        self._learn(others)
+        self._attempt(sample, others)
+        evidence = sample.unmuted_evidence(made | sample.attempts)
+        costs = {method.name: method.cost for method in methods}
+        chosen = choose(evidence, costs, far, self._deeper(sample), self.problem.noise_share)
+        return [name for name in made if name not in chosen]
+
+    def _grouped(self, folds: list[Fold]) -> Sample:
+        """The sample that local methods can afford, with the attempts that were made at it."""
+        for drawn, sample in self._samples:
+            if drawn is folds:
+                return sample
+        seed = self.problem.settings.seed
+        sample = Sample(
+            self.survey, in_groups(self.known, folds, self._energy, self._affordable, seed)
         )
-        folds = draw_folds(self.known, gaps, problem.settings.seed, single=is_dear)
-        return folds, float(gaps.is_extrapolated.mean()) if len(self.new) else 0.0
+        self._samples.append((folds, sample))
+        return sample
 
     def _tried(self, folds: list[Fold], names: list[str]) -> Sample:
-        """The widest sample that all these methods can afford, with the baseline too."""
-        seed = self.problem.settings.seed
-        if any(self.methods[name].needs.is_local for name in names):
-            folds = in_groups(self.known, folds, self._energy, self._affordable, seed)
-        else:
-            folds = scattered(folds, seed)
-        self._attempt(sample := Sample(self.survey, folds), [*names, BASELINE])
+        """The widest sample that the default can afford, with its attempt and the baseline's."""
+        default = self.methods[names[0]]
+        if default.needs.is_local:
+            self._attempt(sample := self._grouped(folds), [*names, BASELINE])
+            return sample
+        sample = Sample(self.survey, scattered(folds, self.problem.settings.seed))
+        if any(self.methods[name].needs.is_local for name in self.names):
+            self._attempt_both(default, sample, self._grouped(folds))
+        self._attempt(sample, [*names, BASELINE])
         return sample
+
+    def _attempt_both(self, method: Method, wide: Sample, narrow: Sample) -> None:
+        """A method that is not local answers two samples of a fold with one solve."""
+        tests, extra = wide.tests(method), narrow.tests(method)
+        owners = [
+            next(i for i, test in enumerate(tests) if np.array_equal(test.hidden, other.hidden))
+            for other in extra
+        ]
+        calls, sizes = [], [len(test.request.at) for test in tests]
+        for number, (hidden, request) in enumerate(tests):
+            more = [t.request.at.ids for t, i in zip(extra, owners, strict=True) if i == number]
+            at = self.survey.index.points(np.concatenate([request.at.ids, *more]))
+            calls.append(_call(method, Test(hidden, request._replace(at=at))))
+        found = self.run("validate", calls)
+        wide.attempts[method.name] = [
+            _rows(made, 0, size) for made, size in zip(found, sizes, strict=True)
+        ]
+        narrow.attempts[method.name] = []
+        for test, owner in zip(extra, owners, strict=True):
+            first, sizes[owner] = sizes[owner], sizes[owner] + len(test.request.at)
+            narrow.attempts[method.name].append(_rows(found[owner], first, sizes[owner]))
 
     def _energy(self, sites: Array) -> Array:
         return trace_energies(self.survey.at_sites(sites).values)
@@ -214,7 +300,8 @@ class CrossValidation:
         return float(hidden / real) if hidden * real > 0 else 1.0
 
     def _learn(self, names: Sequence[str]) -> None:
-        calls = []
+        calls, names = [], [name for name in names if name not in self._has_learnt]
+        self._has_learnt.update(names)
         for method in map(self.methods.__getitem__, names):
             for pilot in (pilots := method.pilots()):
                 solves = min(TUNING_SHARE * method.plan.tasks / len(pilots), MOST_TUNING_SOLVES)
@@ -231,7 +318,8 @@ class CrossValidation:
         """Each method keeps the best of its variants."""
         tries = [
             (way, [_call(way, test) for test in sample.tests(way)])
-            for name in names
+            for name in dict.fromkeys(names)
+            if name not in sample.attempts
             for way in self.methods[name].variants()
         ]
         found = iter(self.run("validate", [call for _, calls in tries for call in calls]))
