@@ -92,3 +92,10 @@ def test_learning_the_spectra_fills_an_area_better(monkeypatch):
     learned = survey.score()
     monkeypatch.setattr(covariances, "_variances", lambda coefficients, unseen: 1)
     assert learned > survey.score() + 0.4
+
+
+def test_receiver_coupling_is_carried_to_new_shots_and_not_invented():
+    assert "receivers" not in Survey(AREA, jittered(AREA)).solve().arrays
+    coupling = np.exp(0.1 * np.random.default_rng(0).standard_normal((AREA.channels, 2)) @ [1, 1j])
+    survey = Survey(AREA, jittered(AREA), (wavefield(AREA) * coupling).astype(np.complex64))
+    assert survey.score() > snr(coupling, 1) + 4

@@ -11,7 +11,7 @@ L is (rows, rank) and R is (columns, rank), both complex. z takes up the outlier
 
 The parts. `matricizations` arranges the slice, on the offsets of `lattice`. `amplitudes` balances
 it. `covariances` and `differences` are the two priors. `fit` sets up `optim.lowrank.solver`, and
-`learned_filters` sharpens a line's missing shots. `model` stores and evaluates the result.
+`coupling` and `learned_filters` add what a smooth model misses. `model` stores the result.
 
 Source. R. Baraldi, R. Kumar and A. Aravkin, "Basis Pursuit Denoise with Nonsmooth Constraints",
 sections V and VI, and Algorithm 4.

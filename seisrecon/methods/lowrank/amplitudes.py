@@ -12,6 +12,7 @@ from seisrecon.traces import Array
 
 SAMPLED = 1 << 21  # entries from which the levels are taken
 FEW_ENSEMBLES = 16
+STRONG, EVEN = 0.85, 1.3  # a quantile of the ensembles' strengths, and its size on even ground
 CONTRAST = 8.0
 WIDEST = 1e5  # the ratio of the strongest level to the weakest
 
@@ -45,6 +46,20 @@ def levels(data: Slice, roughly: bool = False) -> Array:
     half = np.minimum(ring // 4, ring[::-1])
     sums = np.concatenate([[0], np.cumsum(logarithms)])
     return np.exp((sums[ring + half + 1] - sums[ring - half]) / (2 * half + 1))
+
+
+def unevenness(data: Slice, ring_levels: Array) -> float:
+    """How far above the levels the stronger ensembles lie, ignoring the strongest few.
+
+    Without it, the shots after a change to a stronger source would all be outliers.
+    """
+    moduli, usual = _sample(data, ring_levels.astype(np.float32)[rings(data.grid)], True)
+    counts = np.count_nonzero(moduli, axis=1)
+    sums = (np.log(np.where(moduli > 0, moduli, usual)) - np.log(usual)).sum(axis=1)
+    strengths = sums[counts > 0] / counts[counts > 0]
+    if not len(strengths):
+        return 1.0
+    return max(1.0, float(np.exp(np.quantile(strengths, STRONG, method="lower"))) / EVEN)
 
 
 def _sample(data: Slice, table: Array, roughly: bool) -> tuple[Array, Array]:

@@ -90,6 +90,7 @@ class SliceFit:
                 return exact
             spread = self.layout.reader(data, samples, amplitudes.rings(data.grid))
             floors = policy.size(OUTLIER_FLOOR) * self.levels * self.ring_gains
+            floors *= amplitudes.unevenness(data, self.levels)
             return OutlierTest(spread, floors, policy.amplitude(OUTLIER_RATIO), LENIENCY)
         kind = BALLS[budget.norm]
         # The norm of the ensembles' norms is the norm of the whole, and needs no large temporary.

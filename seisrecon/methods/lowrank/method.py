@@ -8,6 +8,7 @@ import numpy as np
 from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Controls, Ladders, Parameters, Rehearsal, Slice, SliceSolution
 from seisrecon.methods.lowrank.checks import check_controls, require_reach
+from seisrecon.methods.lowrank.coupling import coupling
 from seisrecon.methods.lowrank.cropping import crop
 from seisrecon.methods.lowrank.fit import SliceFit
 from seisrecon.methods.lowrank.learned_filters import correction
@@ -76,6 +77,7 @@ class LowRank:
         values = balance(solver.factors)[1] / np.min(fit.gains)
         history = solver.history or [0.0]
         arrays = fit.factored()
+        arrays |= coupling(fit, arrays)
         arrays |= correction(fit, arrays)
         return SliceSolution(arrays, fit.outliers(), level, history, values, asdict(chosen))
 

@@ -28,7 +28,7 @@ def store(name: str, exact: bool, factors: Factors, gains: Array | float) -> dic
 
 
 def evaluate(grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
-    """The product of the factors, plus any `correction`, as (ensembles, channels) complex64."""
+    """LRᵀ times each receiver's factor, plus any `correction`, as (ensembles, channels)."""
     ensembles = np.asarray(ensembles)
     if not len(ensembles):
         return np.zeros((0, grid.channels), np.complex64)
@@ -42,7 +42,7 @@ def evaluate(grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array
             part = slice(start, start + step)
             model[part] *= windows(table, layout.x, layout.y, ensembles[part])
     model = model.reshape(len(ensembles), grid.channels)
-    if "receivers" in arrays:  # work folders of versions 1 and 2 may have a factor for each
+    if "receivers" in arrays:
         model *= arrays["receivers"]
     if "corrected" in arrays:
         corrected = np.asarray(arrays["corrected"])
