@@ -197,3 +197,10 @@ def test_towed_shots_are_stacked_in_bins_of_half_the_group_interval(run, shown):
     assert found.coverage.bins.cell == pytest.approx((12.5, 12.5), rel=0.05)
     for gather in found.gathers:
         assert gather.axis == "Channel" and gather.labels[:56].tolist() == list(range(1, 57))
+
+
+def test_held_nodes_are_shown_as_node_gathers(run, shown):
+    run("synth --kind nodes --sources 6 --receivers 2 --samples 32 --scatter 5 in.segy")
+    job = "--hold receivers --regularize --source-spacing 25"
+    (gather,) = shown(f"interpolate {QUICK} {job} in.segy out.segy").gathers
+    assert list(gather.runs) == [0, 36, 72] and len(gather.panels[0].values) > 90

@@ -88,6 +88,8 @@ class RunFiles:
     @cached_property
     def gather_end(self) -> int | None:
         """0 if the output is in shot gathers, 1 in receiver gathers, and None in bins."""
+        if self.settings.hold:  # but --show asks for shot records
+            return int(self.settings.hold == "receivers" and not self.settings.show)
         if grid := self.after.grid:
             return 0 if grid.names[0] == "sx" else None
         ends = ends_of(

@@ -63,9 +63,8 @@ class Stacks:
         if not self.is_prestack or len(columns) < 2:
             return None
         size, unit = self.run.bins.size[self.direction], self.run.unit
-        start = (self.ends.imag if self.direction else self.ends.real)[0]
         title, axis = "", f"CMP along the line ({unit})"
-        labels = start + size * (np.arange(self.length) + 0.5)
+        labels = size * np.arange(self.length)
         if numbered := bin_axis(self.run, self.after.ids[firsts]):
             title, axis, numbers = numbered
             labels = np.interp(np.arange(self.length), columns, numbers)

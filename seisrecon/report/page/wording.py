@@ -133,9 +133,8 @@ def _geometry(report: Report, unit: str) -> str:
     if side := report["settings"].get("hold"):
         other = "receiver" if side == "sources" else "source"
         spacing = _by(geometry[f"{other}_spacing"])
-        return f"{side.capitalize()} as recorded" + f", {other}s every {spacing} {own}" * bool(
-            spacing
-        )
+        filled = f", {other}s every {spacing} {own}" if spacing else ""
+        return f"{side.capitalize()} as recorded{filled}"
     if not report["grid"]:
         return f"{report['counts']['cells']:,} positions from a list"
     for letter, name in AXES.items():
@@ -149,7 +148,8 @@ def _geometry(report: Report, unit: str) -> str:
 
 
 def _by(values: list[float | None]) -> str:
-    return " × ".join(f"{abs(value):.6g}" for value in values if value)
+    sizes = [abs(value) for value in values if value]
+    return " × ".join(f"{size:,.0f}" if size >= 1000 else f"{size:.4g}" for size in sizes)
 
 
 def _editing(report: Report) -> str:
