@@ -10,6 +10,7 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.base import Reader
+from seisrecon.formats.positions import count_positions
 from seisrecon.geometry.planar import used
 from seisrecon.methods.interface import Method, Problem
 from seisrecon.methods.registry import candidates, needs_of
@@ -26,11 +27,13 @@ from seisrecon.survey.index import Index
 from seisrecon.survey.intake import index_grid, index_traces, names
 from seisrecon.survey.positions import Wanted, find_targets, find_wanted, survey_of
 from seisrecon.survey.survey import Findings, Survey
+from seisrecon.survey.targets import BARE, targets_of
 from seisrecon.traces import Array, Sampling, Status, TraceTable
 from seisrecon.validation.gaps import find_gaps, recorded_domains
 
 FEWEST_SAMPLES = 4
 PLANNING_BYTES = 330  # for each trace: its header values, and the fit's working copies
+TARGET_BYTES = 330  # for each output position, unless a sample of a grid stands for them all
 
 
 def make_plan(runner: Runner, *, dry: bool = False) -> None:
@@ -71,6 +74,8 @@ def _pieces_of(plan: Plan) -> list[str]:
 
 def make_index(reader: Reader, settings: Settings, resources: Resources, monitor: Monitor) -> Index:
     resources.require(reader.working_bytes, f"{reader.paths[0]}: reading one of its chunks")
+    if listed := count_positions(settings.at):
+        resources.require(listed * TARGET_BYTES, f"{settings.at[0]}: listing {listed:,} positions")
     if reader.grid is not None:
         return index_grid(reader, settings)
     table = read_table(reader, resources, monitor)
@@ -130,6 +135,10 @@ def _lay_out(runner: Runner, *, dry: bool) -> None:
     source, found = names(contents.reader.paths), contents.survey_after(()).findings
     if found.live.count - len(found.noisy) < 2:
         raise InputError(f"{source}: one live trace is too few to reconstruct from; give a gather")
+    if not contents.survey_after(()).is_sampled:
+        count = targets_of(contents.index, BARE).count
+        needed = count * TARGET_BYTES + contents.table_bytes
+        runner.resources.require(needed, f"{source}: planning {count:,} output positions")
     steps: tuple[str, ...] = ()
     measured = []
     for step in (step for step in registry.STEPS if not (dry and step.is_costly)):

@@ -46,3 +46,17 @@ def test_rsf_samples_are_found_from_another_folder(run):
         run("solve --jobs 1 ../work")
         run("assemble ../work out.segy")
     assert decibels(truth, traces("node/out.segy")) > 30
+
+
+@pytest.mark.parametrize(
+    ("output", "message"),
+    [
+        ("--at at.csv", "at.csv: listing 100,001 positions needs about 163 MB"),
+        ("--regularize --source-spacing 1 --receiver-spacing 0.4", "planning 49,946 output pos"),
+    ],
+)
+def test_output_positions_count_against_the_memory(run, output, message):
+    write("in.segy", LINE)
+    Path("at.csv").write_text("sx,rx\n" + "500000,500050\n" * 100_000)
+    said = run(f"interpolate {BRIEF} --memory 145MB {output} in.segy out.segy", expect=2).stderr
+    assert message in said

@@ -3,10 +3,11 @@
 from seisrecon.formats.positions.assignment import put_stations
 from seisrecon.formats.positions.lists import PositionList, read_trace_list
 from seisrecon.formats.positions.outline import inside, read_outline
-from seisrecon.formats.positions.targets import read_positions
+from seisrecon.formats.positions.targets import count_positions, read_positions
 
 __all__ = [
     "PositionList",
+    "count_positions",
     "inside",
     "put_stations",
     "read_outline",

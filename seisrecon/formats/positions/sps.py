@@ -122,12 +122,16 @@ class SpsSurvey:
         positions = Positions(source, receiver, (source + receiver) / 2, words)
         return PositionList(positions, None, stations, self.unit)
 
+    @property
+    def channel_count(self) -> int:
+        return int(np.sum(self._spans + 1))
+
     def targets(self) -> PositionList:
         """Every channel of every relation, in the order of the files."""
         counts = self._spans + 1
-        if counts.sum() > MOST_TARGETS:
+        if self.channel_count > MOST_TARGETS:
             raise InputError(
-                f"{self.name}: the relations list {counts.sum():,} traces, and one run takes "
+                f"{self.name}: the relations list {self.channel_count:,} traces, and one run takes "
                 f"{MOST_TARGETS:,}. Split the relation file."
             )
         rows = np.repeat(np.arange(len(counts)), counts)

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from seisrecon.errors import InputError
+from seisrecon.formats.headers.words import WordMap
 from seisrecon.formats.positions.lists import PositionList, conversion_note, read_position_table
 from seisrecon.formats.positions.sps import SpsSurvey
 from seisrecon.formats.positions.sps_records import is_sps
 from seisrecon.formats.positions.template import read_template
-from seisrecon.formats.positions.text import first_lines
+from seisrecon.formats.positions.text import count_lines, first_lines
+from seisrecon.formats.segy.reader import SegyFile
 from seisrecon.settings.reading import ReadOptions
 
 
@@ -28,6 +30,18 @@ def read_positions(
         )
     found.notes.extend(notes)
     return found.converted(found.unit, units) if found.unit else found
+
+
+def count_positions(paths: Sequence[Path]) -> int:
+    """About how many positions `read_positions` would give, found without the memory for them."""
+    heads = [first_lines(Path(path)) for path in paths]
+    if heads and all(is_sps(head or []) for head in heads):
+        return SpsSurvey(paths).channel_count
+    if len(heads) != 1:
+        return 0
+    if heads[0] is not None:
+        return count_lines(Path(paths[0]))
+    return SegyFile(Path(paths[0]), ReadOptions(), WordMap(ReadOptions())).count
 
 
 def _as_stated(paths: Sequence[Path], options: ReadOptions) -> PositionList:

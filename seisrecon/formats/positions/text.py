@@ -1,9 +1,13 @@
 """Text files in the encodings that editors and spreadsheets save."""
 
+import os
 from pathlib import Path
+
+import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.catalogue import NAVIGATION, is_navigation
+from seisrecon.formats.raw import BLOCK_BYTES, opened
 from seisrecon.settings.encodings import wide_encoding
 
 MOST_BYTES = 500_000_000  # about ten million rows; reading takes several times the file's size
@@ -48,6 +52,15 @@ def first_lines(path: Path) -> list[str] | None:
     """The lines at the start of a file; None if it is not text."""
     text = _decoded(_bytes(path, whole=False))
     return None if text is None else text.split("\n")
+
+
+def count_lines(path: Path) -> int:
+    """Without holding the file."""
+    with opened(path) as descriptor:
+        counts = np.zeros(2, int)
+        while block := os.read(descriptor, BLOCK_BYTES):
+            counts += block.count(b"\n"), block.count(b"\r")
+    return int(counts.max())
 
 
 def read_lines(path: Path) -> list[str]:

@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 from seisrecon.errors import InputError
 from seisrecon.formats import convert
-from seisrecon.formats.positions import read_positions, sps
+from seisrecon.formats.positions import count_positions, read_positions, sps
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Status
 from tests.formats.builders import counts, opened, segy, su
@@ -160,3 +160,9 @@ def test_dashes_are_blanks_and_markers_are_no_stations(survey):
     assert_array_equal(found.positions.receiver, place(RECEIVER))
     statics = np.where(RECEIVER == 12, np.nan, -RECEIVER)
     assert_array_equal(found.stations["group_static_correction"], statics)
+
+
+def test_positions_are_counted_without_being_listed(survey, tmp_path):
+    files = survey()
+    assert count_positions(files) == len(read_positions(files, ReadOptions()))
+    assert count_positions([recording(tmp_path / "in")]) == 8
