@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from seisrecon.errors import InputError
 from seisrecon.formats import convert
+from seisrecon.formats.das import LAYOUTS
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Sampling, Status
 from tests.formats.builders import netcdf, noise, opened
@@ -162,3 +163,22 @@ def test_the_angles_of_a_gather_are_no_map_coordinates(path):
     with opened(path, axes="hx,t") as reader:
         assert reader.grid.axes[1].positions.tolist() == [5, 10, 15]
         assert "each degree" in " ".join(reader.notes)
+
+
+def test_optodas_with_channels_left_out(path):
+    dascore = pytest.importorskip("dascore")
+    assert {name.upper() for name in LAYOUTS} <= set(dascore.io.core.FiberIO.manager.known_formats)
+    data = np.int16(100 * noise(50, 4))
+    header = {"dimensionNames": [b"time", b"distance"], "dimensionUnits": [b"s", b"m"]}
+    header |= {"time": 1.6e9, "channels": [10, 12, 14, 18], "dataScale": 0.5, "gaugeLength": 8.0}
+    header |= {"unit": b"rad/m/s", "instrument": b"a", "experiment": b"b"}
+    for d, (last, step) in enumerate([(49, 0.0005), (3, 1.25)]):
+        for key, value in {"min": 0, "max": last, "unitScale": step}.items():
+            header[f"dimensionRanges/dimension{d}/{key}"] = value
+    with h5py.File(path, "w") as file:
+        file.update({"data": data, "fileVersion": 8, "acqSpec": 0, "cableSpec": 0})
+        file.update({f"header/{key}": value for key, value in header.items()})
+    with opened(path) as reader:
+        assert reader.sampling == Sampling(50, 0.0005)
+        assert reader.table().receiver[:, 0].tolist() == [12.5, 15, 17.5, 22.5]
+        assert_array_equal(reader.read(slice(None)), data.T / 2)
