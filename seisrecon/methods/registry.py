@@ -48,8 +48,7 @@ def candidates(problem: Problem) -> tuple[list[type[Method]], list[str]]:
     kinds = sorted(filter(suits.__getitem__, METHODS), key=lambda kind: -suits[kind])
     # A large grid, or a slice on its grid, is left to the default, which is many times faster.
     is_settled = survey.is_sampled or (survey.sampling.is_slice and survey.layout.output == "cells")
-    # An explicit ball belongs to one model.
-    if is_settled or not settings.tune or settings.sigma != "auto":
+    if is_settled or not settings.tune:
         return kinds[:1], []
     # An option that is the default method's own, such as a rank, asks for a method that reads it.
     asked = [name for name in kinds[0].options if name in _given(settings)]
@@ -58,11 +57,14 @@ def candidates(problem: Problem) -> tuple[list[type[Method]], list[str]]:
         for kind in kinds
         if suits[kind] > Suits.AS_BASELINE and not set(asked) <= set(kind.options)
     ]
+    if settings.sigma != "auto":  # an explicit ball belongs to one model
+        asked.append("sigma")
+        kinds, ruled_out = kinds[:1], [k for k in kinds[1:] if suits[k] > Suits.AS_BASELINE]
     notes = []
     if ruled_out:
         flags = " and ".join(map(flag, asked))
         notes.append(
-            f"{flags} asks for the {kinds[0].name} method, which ruled out "
+            f"{flags} kept the run to the {kinds[0].name} method, and ruled out "
             f"{' and '.join(kind.name for kind in ruled_out)}. Leave out {flags} to let hidden "
             "traces choose between them."
         )

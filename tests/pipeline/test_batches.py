@@ -317,7 +317,8 @@ def test_status_does_not_call_regions_frequencies(line, run):
     assert "not divided by frequency" in run("status --unsolved work", expect=2).stderr
 
 
-def test_a_rank_says_which_methods_it_rules_out(line, run):
-    found = json.loads(run("inspect --json --norm l0 --rank 75 in.segy").stdout)
+@pytest.mark.parametrize(("option", "value"), [("--rank", "75"), ("--sigma", "1%")])
+def test_the_paper_s_options_say_which_methods_they_rule_out(line, run, option, value):
+    found = json.loads(run(f"inspect --json --norm l0 {option} {value} in.segy").stdout)
     assert found["method"] == "lowrank" and "kriging" not in found["run"]["rivals"]
-    assert any("--rank" in note and "ruled out kriging" in note for note in found["notes"])
+    assert any(option in note and "ruled out kriging" in note for note in found["notes"])
