@@ -12,7 +12,7 @@ from seisrecon.geometry.points import Points, cell_coordinates
 from seisrecon.methods.interface import Estimate, Model, Problem
 from seisrecon.survey.arrangement import Adjustment
 from seisrecon.survey.survey import Survey, removed, restored
-from seisrecon.traces import Array, Traces
+from seisrecon.traces import Array, Traces, trace_energies
 
 CARRIED_FROM = {1: 6, 2: 20, 3: 36, 4: 48}  # cells, by the grid's axes: about two on every side
 ON_A_CELL = 0.01  # of the distance to the next cell
@@ -20,6 +20,7 @@ MOST_CARRIED = 5_000_000  # cells
 FEW_SHOTS = 6  # under this, a complete set of shots is better done one by one
 SLOWEST_EVENT = 1500  # m/s, to judge how far a trace may move
 LARGEST_MOVE = 1 / 8  # of a wavelength
+TOO_LOUD = 4.0  # times the energy of the loudest recorded trace: only a failed solve gives more
 
 
 def tried_grid(survey: Survey) -> Grid | None:
@@ -92,6 +93,16 @@ def preparation(survey: Survey, beside: Array | None = None) -> Adjustment | Non
     if not survey.corrections and not survey.on_request:
         return None
     return lambda values, traces: prepared(survey, values, traces, beside).values
+
+
+def limited(model: Array, loudest: float) -> tuple[Array, Array]:
+    """(traces, samples) with those that are too loud scaled to the energy `loudest`, and which."""
+    energies = trace_energies(model)
+    is_loud = energies > TOO_LOUD * loudest
+    if is_loud.any():
+        model = model.copy()
+        model[is_loud] *= np.sqrt(loudest / energies[is_loud])[:, None]
+    return model, is_loud
 
 
 class Carrier:

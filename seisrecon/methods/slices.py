@@ -1,13 +1,15 @@
 """Low rank as a method: each task solves one frequency of the whole grid."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import scipy.fft
 
+from seisrecon.geometry.planar import thin
 from seisrecon.geometry.points import Points
 from seisrecon.methods.base import Controls, Slice, SliceSolver
 from seisrecon.methods.interface import (
@@ -27,6 +29,7 @@ from seisrecon.methods.on_grid import (
     GridModel,
     far_moves,
     is_few_gathers,
+    limited,
     prepared,
     require_reach,
     tried_grid,
@@ -44,6 +47,7 @@ FAINT = 3e-3  # of the strongest frequency's power
 TESTED_SHARE, FEWEST_TESTED = 0.08, 3  # of the frequencies, in each fold
 QUICKLY_TESTED = 6  # frequencies, in all folds together
 MOST_VOTES = 32  # on whether a trace that passed the screen is an outlier after all
+CHECKED_TRACES = 1 << 20  # of a model, for loudness
 CACHED_TRACES = 512  # are taken back to time at once
 # Seconds for a cell of a slice. Past some seconds a slice gets fewer sweeps, and compiled ones.
 CELL, LARGE_SLICE, LARGE_CELL = 1.3e-6, 16.0, 2e-8
@@ -154,8 +158,22 @@ class LowRankMethod(Method):
             "outliers": data.ensembles[rows] * data.grid.channels + channels,
             "singular_values": np.asarray(solution.singular_values),
         }
-        facts = {"history": solution.history, "level": solution.level}
+        facts: dict[str, Any] = {"history": solution.history, "level": solution.level}
+        if not self.problem.settings.paper:
+            facts |= self._checked(data, solution.arrays)
         return Piece(facts | {"parameters": solution.parameters}, arrays)
+
+    def _checked(self, data: Slice, arrays: Arrays) -> dict[str, float]:
+        """If the model is too loud: the energy to limit it to, and this task's count of traces."""
+        grid, count = data.grid, CHECKED_TRACES // data.grid.channels + 1
+        ensembles = thin(np.arange(grid.ensembles), count)
+        model = self.solver.evaluate(grid, arrays, ensembles).reshape(-1, 1)
+        for recorded in (thin(data.values, count), data.values):  # a sample mostly settles it
+            loudest = float(np.abs(recorded).max()) ** 2
+            if not (loud := np.count_nonzero(limited(model, loudest)[1])):
+                return {}
+        unstable = math.ceil(loud * grid.ensembles / len(ensembles) / self.count())
+        return {"loudest": loudest, "unstable": unstable}
 
     def model(self, results: Results) -> "SliceModel":
         return SliceModel(self.problem, self.solver, results)
@@ -303,8 +321,11 @@ class SliceModel(GridModel):
         """(tasks, cells of these ensembles)."""
 
         def evaluate(task: int) -> Array:
-            arrays = under("model", self.results[task].arrays)
-            return self.solver.evaluate(self.grid, arrays, ensembles).reshape(-1)
+            facts, arrays = self.results[task]
+            model = self.solver.evaluate(self.grid, under("model", arrays), ensembles)
+            if "loudest" in facts:
+                model = limited(model.reshape(-1, 1), facts["loudest"])[0]
+            return model.reshape(-1)
 
         if len(self.tasks) == 1:
             return evaluate(self.tasks[0])[None]

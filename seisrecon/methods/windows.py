@@ -31,6 +31,7 @@ from seisrecon.methods.on_grid import (
     far_moves,
     has_every_ensemble,
     is_few_gathers,
+    limited,
     prepared,
     require_reach,
     tried_grid,
@@ -40,7 +41,7 @@ from seisrecon.settings.base import flag
 from seisrecon.survey.arrangement import is_among, trace_bytes
 from seisrecon.survey.intake import Needs
 from seisrecon.survey.survey import stacked
-from seisrecon.traces import Array, Piece
+from seisrecon.traces import Array, Piece, trace_energies
 
 MOST_WINDOWS = 2_000_000
 MOST_PILOTS = 3
@@ -136,14 +137,21 @@ class WindowMethod(Method):
             solution = self.solver.fit(block, self._controls(block, threads), parameters)
             model, outliers, history = solution.model, solution.outliers, solution.history
             parameters = parameters | ({"rank": solution.rank} if solution.rank else {})
+        model, unstable = model.reshape(cells.size, -1), 0
+        if not self.problem.settings.paper:
+            loudest = trace_energies(block.values.reshape(model.shape)).max()
+            model, is_loud = limited(model, loudest)
+            # Windows overlap, so each counts its own part of a trace.
+            part = along.sum() / self.problem.survey.sampling.count
+            unstable = math.ceil(weights.ravel()[is_loud].sum() * part)
         order = np.argsort(cells, axis=None)
         arrays = {
             "cells": cells.ravel()[order],
             "weights": weights.ravel()[order],
-            "model": (model * (weights[..., None] * along)).reshape(cells.size, -1)[order],
+            "model": (model * (weights.reshape(-1, 1) * along))[order],
             "outliers": np.packbits(outliers.reshape(cells.size, -1)[order], axis=1),
         }
-        return Piece({"parameters": parameters, "history": history}, arrays)
+        return Piece({"parameters": parameters, "history": history, "unstable": unstable}, arrays)
 
     def model(self, results: Results) -> "WindowModel":
         return WindowModel(self.problem, self.table["windows"], results)
