@@ -226,7 +226,7 @@ def _in_common_squares(*sides: Array) -> list[Array]:
     if max(map(len, sides)) <= MOST_SEARCHED:
         return [np.arange(len(side)) for side in sides]
     keys = [(side[:, :2] // SQUARE).astype(np.int64) @ [1 << 32, 1] for side in sides]
-    common = np.intersect1d(*keys)
+    common = np.intersect1d(keys[0], keys[1])
     most = max(np.count_nonzero(np.isin(each, common)) for each in keys)
     common = common[:: most // MOST_SEARCHED + 1]
     return [np.flatnonzero(np.isin(each, common)) for each in keys]

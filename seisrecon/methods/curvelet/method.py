@@ -12,6 +12,7 @@ from seisrecon.methods.linear import interpolate_block
 from seisrecon.traces import Array
 
 SWEEPS = 40
+SWEEPS_WITHOUT_GAPS = 20  # spikes and bursts settle sooner than whole traces
 FEWEST_TRACES = 7  # with fewer, nothing beats linear interpolation on flat events
 NEGLIGIBLE = 3e-3  # of the energy
 
@@ -33,7 +34,9 @@ class Curvelet:
         if not data.values.any():
             return BlockSolution.silence(data)
         chosen = parameters_for(data, controls, parameters)
-        stages = schedule(controls.iterations or SWEEPS, float(chosen["threshold"]))
+        only_repairs = data.live.all() and controls.budget.sigma is None
+        sweeps = controls.iterations or (SWEEPS_WITHOUT_GAPS if only_repairs else SWEEPS)
+        stages = schedule(sweeps, float(chosen["threshold"]))
         with blas_threads(1):  # the matrix products are too small to share
             solver = WindowSolver(data, controls, chosen)
             model = solver.run(stages)

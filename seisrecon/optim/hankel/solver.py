@@ -147,9 +147,7 @@ class _Group:
         self.change = 0 * change if first else change
         self._adapt_rank()
         at_rest = fraction <= shrinkage.final_lambda or bool((level <= noise).all())
-        noise_wave = (
-            energy(noise) * self.operator.size / (rows * columns)
-        )  # a wave at the noise level
+        noise_wave = energy(noise) * self.operator.size / (rows * columns)  # one at the noise level
         still = energy(change) <= max(TOLERANCE**2 * energy(model), NOISE_TOLERANCE * noise_wave)
         self.settled = at_rest and still and not first
 
