@@ -12,6 +12,10 @@ ROOT = Path(__file__).resolve().parent.parent
 LOWEST = "--lowest" in sys.argv[1:]  # an environment of its own, with the oldest libraries allowed
 FOLDER = ROOT / (".venv-lowest" if LOWEST else ".venv")
 PROGRAMS = FOLDER / ("Scripts" if os.name == "nt" else "bin")
+SELDOM_RUN = (
+    *(".*/tests", "mypyc?", "pip", "pkg_resources", "setuptools", "pygments/lexers", "fontTools"),
+    *("blosc2", "dascore", "pint", "tables", "dask/dataframe"),
+)
 
 
 def install(extras: str = "") -> None:
@@ -29,7 +33,7 @@ def install(extras: str = "") -> None:
     if not _install_with_uv(target):
         run("python", "-m", "pip", "install", "--quiet", "--no-compile", "--editable", *target)
     # pip would use one core, compile much that is never run, and leave out an editable package.
-    unused = "site-packages/(.*/tests|mypyc?|setuptools|pygments/lexers|fontTools)/"
+    unused = f"site-packages/({'|'.join(SELDOM_RUN)})/"
     options = ["-qq", "-j0", "-x", unused, "seisrecon", str(FOLDER / "lib")]
     subprocess.run([PROGRAMS / "python", "-m", "compileall", *options], cwd=ROOT, check=False)
     stamp.write_text(state)
