@@ -150,7 +150,9 @@ class Estimate(NamedTuple):
     absent: Array | None = None  # (points,) the model does not reach these, and is zero there
     rejected: Array | None = None  # like values: recorded samples that a solve took for outliers
     doubted: Array | None = None  # (points,) recorded traces that most frequencies rejected
-    variance: Array | None = None  # (points,) the squared error that the method expects
+    variance: Array | None = None  # (points,) the squared error that it expects against the signal
+    noise: Array | None = None  # (points,) the energy of noise that it expects in a recorded trace
+    unstable: Array | None = None  # (points,) too loud in every solve, and so scaled down
 
     def take(self, rows: Array) -> "Estimate":
         return Estimate(self.values[rows], *(m if m is None else m[rows] for m in self[1:]))

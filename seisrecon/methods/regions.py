@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
 from itertools import chain
 from typing import Self
 
@@ -11,23 +10,19 @@ import numpy as np
 
 from seisrecon.geometry.nearby import Nearby, midpoint_offset
 from seisrecon.geometry.points import Points, midpoints_of
+from seisrecon.geometry.shapes import halves
 from seisrecon.methods.base import Controls, Region
 from seisrecon.methods.interface import (
     TASK_SECONDS,
     Estimate,
-    Learnt,
     Method,
     Model,
     Problem,
     Request,
     Results,
     Spread,
-    Suits,
     TaskPlan,
-    Tuner,
 )
-from seisrecon.methods.kriging import Kriging
-from seisrecon.methods.kriging.shapes import count_axes, halves, smallest
 from seisrecon.survey.arrangement import is_among, trace_bytes
 from seisrecon.survey.intake import Needs
 from seisrecon.survey.positions import Wanted
@@ -36,10 +31,6 @@ from seisrecon.traces import Array, Arrays, Piece, Traces, trace_energies
 SWATH, MOST_SWATHS = 100_000, 64  # positions; each swath pays for a search tree of all the sites
 REGION = 4000  # traces, read or predicted, that a region stays under
 RUN, NEAREST = 250, 20  # targets in a region, and the traces that each needs, unless a method says
-GROUP_READ = 150  # recorded traces, about one neighbourhood of a line: the cost goes by these
-SEARCHED = 8000  # recorded traces about a group: more than its neighbourhoods can reach
-# Seconds for a trace at one frequency. Plane waves, which up to two axes have, are dearer.
-KRIGED, KRIGED_WITH_WAVES = 3.2e-6, 3e-5
 
 
 class RegionMethod(Method):
@@ -104,7 +95,10 @@ class RegionMethod(Method):
         arrays = {"model": found.values, "rejected": is_among(problem.wanted.ids[rows], rejected)}
         if found.variance is not None:
             arrays |= {"variance": found.variance, "explained": trace_energies(found.values)}
-        return Piece({"parameters": {}, "history": []}, arrays)
+        if found.noise is not None:
+            arrays["noise"] = found.noise
+        unstable = 0 if found.unstable is None else int(found.unstable.sum())
+        return Piece({"parameters": {}, "history": [], "unstable": unstable}, arrays)
 
     def model(self, results: Results) -> Model:
         return RegionModel(self, results)
@@ -165,17 +159,18 @@ class RegionModel(Model):
 
     def predict(self, at: Points) -> Estimate:
         kind = np.complex64 if self.sampling.is_slice else np.float32
-        values, variance = np.zeros((len(at), self.sampling.count), kind), np.zeros(len(at))
+        values = np.zeros((len(at), self.sampling.count), kind)
         rejected, absent = np.zeros(len(at), bool), np.ones(len(at), bool)
+        expected = {name: np.zeros(len(at)) for name in ("variance", "noise")}
         for rows, arrays, stored in self._stored(at.ids):
             values[rows], rejected[rows] = arrays["model"][stored], arrays["rejected"][stored]
-            variance[rows] = arrays["variance"][stored] if "variance" in arrays else np.nan
+            expected = {name: own for name, own in expected.items() if name in arrays}
+            for name, own in expected.items():
+                own[rows] = arrays[name][stored]
             absent[rows] = False
         # In time data the screen has had its say, and a trace that is hard to predict is no fault.
         erratic = rejected[:, None] if self.sampling.is_slice else None
-        return Estimate(
-            values, absent, erratic, variance=None if np.isnan(variance).any() else variance
-        )
+        return Estimate(values, absent, erratic, **expected)
 
     def expected(self, ids: Array) -> tuple[Array, Array] | None:
         explained, variance = np.full((2, len(ids)), np.nan)
@@ -198,57 +193,3 @@ class RegionModel(Model):
             if task in self.results:
                 part = slice(*bounds[task : task + 2])
                 yield rows[part], self.results[task].arrays, places[part] - self.ends[task]
-
-
-class KrigingMethod(RegionMethod):
-    """A Gaussian process at the traces' true positions."""
-
-    name = "kriging"
-    options = ("window",)
-
-    @classmethod
-    def suits(cls, problem: Problem) -> Suits:
-        layout = problem.survey.layout
-        return Suits.BEST if layout.is_off_grid or layout.output != "cells" else Suits.AS_CANDIDATE
-
-    @cached_property
-    def solver(self) -> Kriging:
-        return Kriging(self.problem.settings.window)
-
-    def divide(self, known: Array, targets: Array) -> list[Region]:
-        return self.solver.divide(known, targets, self.problem.survey.sampling.count)
-
-    def memory(self, known: int, targets: int, samples: int) -> int:
-        return self.solver.memory(known, targets, samples)
-
-    def seconds(self) -> float:
-        known, wanted = self.problem.survey.sites.coordinates, len(self.problem.wanted.ids)
-        bins = self.problem.band[1] + 1 - self.problem.band[0]
-        rate = KRIGED_WITH_WAVES if count_axes(known) <= 2 and bins > 1 else KRIGED
-        return TASK_SECONDS + (wanted + min(len(known), NEAREST * wanted)) * bins * rate
-
-    def pilots(self) -> list[int]:
-        return [0]
-
-    def learn(self, pilot: int, tune: Tuner, threads: int) -> Learnt:
-        """The hyperparameters are learnt in any case: they are the method, not a refinement."""
-        problem, wanted = self.problem, self.problem.wanted
-        targets = wanted.coordinates[wanted.is_new if wanted.is_new.any() else slice(None)]
-        targets = targets[np.lexsort(targets.T[::-1])]
-        sets = self.solver.pilots(problem.survey.sites.coordinates, targets)
-        pilots = [problem.survey.at_sites(sites) for sites in sets]
-        controls = problem.local_controls(pilots[0].values.size, threads)
-        options = problem.settings.nmo, problem.settings.window
-        return Learnt(arrays=self.solver.learn(pilots, problem.band_hertz, controls, *options))
-
-    def predict(self, data: Traces, at: Array, controls: Controls) -> Estimate:
-        model = self.solver.fit(data, controls, self.learnt.arrays)
-        values, variance = model.predict(at)
-        return Estimate(values, doubted=model.rejected, variance=variance)
-
-    def affordable(self, known: Array, positions: Array) -> Array:
-        apart = np.abs(midpoints_of(known) - midpoints_of(positions[:1]))
-        regions = self.divide(known[np.sort(smallest(apart, SEARCHED))], positions)
-        regions.sort(key=lambda region: region.targets.min())
-        read = np.cumsum([len(region.known) for region in regions])
-        return np.concatenate([r.targets for r in regions[: np.searchsorted(read, GROUP_READ) + 1]])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from seisrecon.errors import InputError
 from seisrecon.methods.baseline import Baseline
 from seisrecon.methods.interface import Method, Problem, Suits
-from seisrecon.methods.regions import KrigingMethod
+from seisrecon.methods.kriging.method import KrigingMethod
 from seisrecon.methods.slices import LowRankMethod
 from seisrecon.methods.windows import CurveletMethod, HankelMethod
 from seisrecon.settings.base import flag

@@ -44,11 +44,14 @@ def check_destinations(inputs: Sequence[Path], output: Path, settings: Settings)
         if path.suffix.lower() not in REPORT_SUFFIXES:
             raise InputError(f"{path}: a report's name must end in .json, .html or .csv")
         check_destination(path, sources, settings.overwrite)
+    if settings.stations:
+        check_destination(settings.stations, sources, settings.overwrite)
     if settings.record:
         check_destination(
             settings.record, sources, settings.overwrite or _is_record(settings.record)
         )
-    paths = [output, settings.noise, *settings.report, settings.record, settings.work]
+    paths = [output, settings.noise, *settings.report, settings.stations, settings.record]
+    paths.append(settings.work)
     places = [path.resolve() for path in paths if path]
     for place in places:
         if places.count(place) > 1:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from seisrecon.blas import blas_threads
 from seisrecon.errors import InputError
 from seisrecon.formats.base import Reader
 from seisrecon.formats.positions import count_positions
@@ -144,9 +145,10 @@ def _lay_out(runner: Runner, *, dry: bool) -> None:
     for step in (step for step in registry.STEPS if not (dry and step.is_costly)):
         if not contents.has(f"step-{step.name}"):
             measure = runner.measure(step.name, steps)
-            contents.put_step(
-                step.name, step.estimate(contents.survey_after(steps), settings, measure)
-            )
+            with blas_threads(1):  # as in a task, so that the result is the same on any machine
+                contents.put_step(
+                    step.name, step.estimate(contents.survey_after(steps), settings, measure)
+                )
         measured.append(contents.step(step.name))
         steps += (step.name,) if measured[-1].arrays else ()
     with runner.monitor.stage("plan"):

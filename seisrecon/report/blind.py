@@ -7,7 +7,7 @@ import numpy as np
 
 from seisrecon.report.scores import decibels
 from seisrecon.traces import Array
-from seisrecon.validation.calibration import Calibration, Curve
+from seisrecon.validation.calibration import Calibration, Curve, LateScore
 
 CARRYING_DOUBT = 0.3  # the share of the step from hidden traces to real gaps that may be wrong
 LEAST_DOUBT = 0.7  # dB; the real gaps are a sample too
@@ -18,7 +18,7 @@ class Rated(NamedTuple):
 
     signal: Array  # its energy
     error: Array
-    plain: Array  # the error that plain interpolation would have
+    plain: Array  # the error that the baseline would have
     is_extrapolated: Array
 
     def pooled(self, rows: Array | bool = True, *, plain: bool = False) -> float:
@@ -57,8 +57,11 @@ def blind_scores(
         "held_out_baseline": _snr(score.plain),
         "in_band": decibels(1 - outside_band, max(error - outside_band, 0.01 * error)),
         "outside_band": float(outside_band),
-        "noise_share": float(noise_share),
-        "noise_free": _noise_free(blind, noise_share),
+        "noise_share": float(noise_share if score.noise is None else score.noise),
+        "noise_free": _under_white_noise(blind, noise_share)
+        if score.noise is None
+        else _noise_free(calibration, rated, blind),
+        "late": _late(calibration.late, error / (score.error or 1), plain / (score.plain or 1)),
         "blind_by_frequency": _listed("hertz", calibration.by_frequency, error, plain),
         "blind_by_offset": _listed("offset", calibration.by_offset, error, plain),
     }
@@ -81,8 +84,33 @@ def _snr(error: float) -> float | None:
     return decibels(1, error) if np.isfinite(error) else None
 
 
-def _noise_free(blind: float, noise: float) -> float:
-    """Against the signal alone, and on the low side: an error within the doubt may hide there."""
+def _noise_free(calibration: Calibration, rated: Rated, blind: float) -> float:
+    """Against the signal alone. Each kind of gap has its own hidden traces, with their noise."""
+    errors, weights, is_far = [], [], rated.is_extrapolated
+    for rows, score in ((~is_far, calibration.inside), (is_far, calibration.beyond)):
+        score = score or calibration.inside or calibration.beyond
+        if score and np.isfinite(error := rated.pooled(rows)):
+            errors.append(score.against_signal(error))
+            weights.append(np.nansum(rated.signal[rows]))
+    return max(_snr(float(np.average(errors, weights=weights))) or blind, blind)
+
+
+def _late(score: LateScore | None, *ratios: float) -> dict[str, float | None] | None:
+    """The ratios are those of the real gaps' errors to the hidden traces'."""
+    if score is None:
+        return None
+    pairs = zip((score.error, score.plain), ratios, strict=True)
+    ours, plain = (_snr(float(_carried(*pair))) for pair in pairs)
+    return {"snr": ours, "baseline": plain, "after": score.after}
+
+
+def _carried(hidden: Array | float, ratio: float) -> Array:
+    """What could not be predicted at all gains nothing from a narrower gap."""
+    return np.asarray(hidden * ratio / (1 - np.minimum(hidden, 1) * (1 - ratio)))
+
+
+def _under_white_noise(blind: float, noise: float) -> float:
+    """Where no method has a model of noise. On the low side: an error may hide in the doubt."""
     error = max(10 ** (-blind / 10) - noise, 0) + (10 ** (LEAST_DOUBT / 10) - 1) * noise
     return max(decibels(1 - noise, error) or 0.0, blind)
 
@@ -92,10 +120,7 @@ def _listed(name: str, curve: Curve, *totals: float) -> dict[str, list[Any]]:
     signal, *errors = np.reshape(curve.energies, (-1, 3)).T
     levels = []
     for error, total in zip(errors, totals, strict=True):
-        hidden = error / signal
-        # What could not be predicted at all gains nothing from a narrower gap.
-        ratio = total / (error.sum() or 1)
-        carried = hidden * ratio / (1 - np.minimum(hidden, 1) * (1 - ratio))
+        carried = _carried(error / signal, total / (error.sum() or 1))
         levels.append([decibels(1, each) for each in carried.tolist()])
     return {
         name: curve.axis,

@@ -41,13 +41,15 @@ def verdict(report: Mapping[str, Any]) -> tuple[str, list[str]]:
         grade = "Mostly unknown" if unknown > near["traces"] else f"{grade} in part"
     conclusion = (
         f"{grade}: {which} have an estimated SNR of {snr['blind']:.1f} ± "
-        f"{snr['uncertainty']:.1f} dB; plain interpolation gives {snr['baseline']:.1f} dB."
+        f"{snr['uncertainty']:.1f} dB; binning after moveout gives {snr['baseline']:.1f} dB."
     )
     if is_noisy:
         conclusion += (
-            f" Both count random noise as error, and it is {snr['noise_share']:.0%} of the energy; "
-            f"against the signal alone they have about {snr['noise_free']:.0f} dB or more."
+            f" Both count the recorded noise as error, and it is {snr['noise_share']:.0%} of the "
+            f"energy; against the signal alone they have about {snr['noise_free']:.0f} dB."
         )
+    if (late := snr["late"]) and late["snr"] is not None:
+        conclusion += f" Weak events after {late['after']:.2g} s have {late['snr']:.0f} dB."
     if far["traces"] and near["traces"]:
         conclusion += (
             f" Surrounded by data: {traces(near['traces'])} ({_graded(near['snr'], lift)}). "
@@ -97,6 +99,11 @@ def _warnings(report: Mapping[str, Any]) -> list[str]:
             f"{counts['unfilled']:,} cells have no recorded trace near enough to be filled, and "
             "are written empty. A larger --window reaches further, and so does --method kriging."
         )
+    if counts["unstable"]:
+        warnings.append(
+            f"{traces(counts['unstable'], 'new')} came out far louder than any recorded trace "
+            "nearby, even with damping, and had to be scaled down. Try another --method."
+        )
     rebuilt = _rebuilt(outliers) * report["samples"]
     partial = outliers["samples"] - outliers["whole_traces"] * report["samples"]
     share = (rebuilt + partial) / (counts["recorded"] * report["samples"])
@@ -131,15 +138,9 @@ def _on_hidden_traces(report: Mapping[str, Any]) -> list[str]:
     )
     if snr["held_out"] <= snr["held_out_baseline"] and report["method"] != "plain":
         warnings.append(
-            "On hidden traces this run did no better than plain interpolation between neighbours "
+            "On hidden traces this run did no better than binning after moveout "
             f"({snr['held_out']:.1f} dB against {snr['held_out_baseline']:.1f} dB)."
             + (" Left to itself, a run compares the methods." if is_named else "")
-        )
-    if report["station_delays"]:
-        warnings.append(
-            f"Surface-consistent delays of about {1000 * report['station_delays']:.1f} ms rms "
-            "explain much of the error. Apply residual statics first, or put them in bytes 99 "
-            "and 101" + (" and leave out --statics none." if settings["statics"] == "none" else ".")
         )
     if snr["outside_band"] > WORTH_A_WARNING and snr["in_band"] > snr["blind"] + BAND_COST:
         is_given = settings["fmin"] is not None or settings["fmax"] is not None

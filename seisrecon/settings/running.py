@@ -40,6 +40,9 @@ class OutputOptions(Options):
         None, description="Leave out the new traces rated lower, or not rated.", examples=["DB"]
     )
     noise: Path | None = Field(None, description="Write what was removed from recorded traces.")
+    stations: Path | None = Field(
+        None, description="Write the stations' surface-consistent terms as a CSV table."
+    )
     record: Path | None = Field(None, description="Write a YAML job that repeats this run.")
 
 

@@ -29,6 +29,11 @@ class FlowOptions(Options):
         description="Take the statics of bytes 99 and 101 out for the solve and put them back. "
         "auto does so, in either sign, if hidden traces gain.",
     )
+    surface_consistent: Annotated[Literal["auto", "none"], AnyCase] = Field(
+        "auto",
+        description="Find each station's delay, gain and coupling, take them out for the solve, "
+        "and put them back at recorded stations. auto does so if hidden traces gain.",
+    )
     mutes: Annotated[Literal["auto", "headers", "none"], AnyCase] = Field(
         "auto",
         description="Mute new traces like the recorded ones. auto reads bytes 111 and 113, or "

@@ -6,6 +6,7 @@ from seisrecon.steps.match import Matching
 from seisrecon.steps.moveout import Moveout
 from seisrecon.steps.mutes import Mutes
 from seisrecon.steps.statics import HeaderStatics
+from seisrecon.steps.stations import StationTerms
 from seisrecon.survey.survey import Survey
 from seisrecon.traces import Arrays
 
@@ -14,6 +15,7 @@ STEPS: list[type[Step]] = [
     Despiking,
     HeaderStatics,
     Matching,
+    StationTerms,
     Moveout,
 ]
 

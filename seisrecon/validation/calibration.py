@@ -5,6 +5,9 @@ how much: it ranks traces well, though its level can be several dB off. So the l
 the hidden traces, and the rest from the variance. Both are held as odds, error over what is
 explained, which a harder gap can raise without bound while the error itself only nears that of
 zeros. A result that has no variance takes a power of the depth in its place.
+
+The hidden traces' own noise is no error of the new ones, and is the same in any gap. So it is set
+aside before the error is carried.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,57 +17,90 @@ import numpy as np
 from pydantic import BaseModel
 
 from seisrecon.methods.interface import BASELINE
-from seisrecon.traces import Array, trace_energies
+from seisrecon.traces import Array, Sampling, trace_energies
 from seisrecon.validation.choice import mixed
 from seisrecon.validation.depth import WORST, depth_power
-from seisrecon.validation.evidence import Attempt, Evidence, energies, spread_in_decibels
+from seisrecon.validation.evidence import Attempt, Evidence, energies, spread_in_decibels, traces_of
 
 OFFSET_BINS = 16
+LATE = 0.1  # of a trace's energy
 # Past the data, a variance knows nothing of events that it has not met. Trusted in full, it was 1
 # to 2 dB more hopeful about near offsets of towed, fixed and 3D spreads, and too hopeful in each.
 TRUST_BEYOND = 0.75
 
 
 class Expectation(NamedTuple):
-    """What a method expects of some traces."""
+    """What a method with a variance expects of some traces, as energies."""
 
-    explained: Array  # the energy of its prediction
-    variance: Array
+    explained: Array  # of its prediction
+    variance: Array  # of its error against the signal
+    noise: Array  # of a recorded trace's own noise
 
     @classmethod
     def of(cls, attempts: Sequence[Attempt], rows: Array) -> "Expectation":
-        explained = [trace_energies(attempt.values) for attempt in attempts]
-        variances = [attempt.variance for attempt in attempts if attempt.variance is not None]
-        return cls(np.concatenate(explained)[rows], np.concatenate(variances)[rows])
+        explained = np.concatenate([trace_energies(attempt.values) for attempt in attempts])
+        variance = np.concatenate([a.variance for a in attempts if a.variance is not None])
+        noise = [np.zeros(len(a.values)) if a.noise is None else a.noise for a in attempts]
+        return cls(explained[rows], variance[rows], np.concatenate(noise)[rows])
 
-    def odds(self, shares: Array) -> float:
-        return float(self.variance @ shares / (self.explained @ shares + 1e-300))
+    def odds(self, weights: Array) -> float:
+        return float(self.variance @ weights / (self.explained @ weights + 1e-300))
+
+    def signal_fraction(self, errors: Array, weights: Array) -> float:
+        """How much of these squared errors is against the signal, and not the traces' own noise.
+
+        Errors are shared in the proportion that was expected. But where most of that is noise,
+        their level says nothing of the signal's error, and the method's own variance is believed.
+        """
+        expected = (self.variance + self.noise) @ weights + 1e-300
+        signal, level = self.variance @ weights / expected, errors @ weights / expected + 1e-300
+        return float(min(signal / level ** min(2 * (1 - signal), 1), 1))
 
 
 class HiddenScore(BaseModel):
-    """Of one kind of gap. Errors are shares of the hidden traces' energy."""
+    """Of one kind of gap. Errors are fractions of the hidden traces' energy."""
 
     error: float
-    plain: float  # the error of plain interpolation
+    plain: float  # the baseline's error
     spread: float  # dB, one standard error of `error`
     expected_odds: float  # by the method's variance
     depth: float  # the mean
-    trust: float = 1.0  # the share, in dB, of a step to easier gaps that is believed
+    trust: float = 1.0  # the fraction, in dB, of a step to easier gaps that is believed
+    noise: float | None = None  # the part of both errors that is the hidden traces' own noise
 
     def carried(self, expected_odds: Array) -> Array:
         """The relative error where the method expects these odds."""
         ratio = expected_odds / (self.expected_odds + 1e-300)
-        return _scaled(self.error, np.maximum(ratio, ratio**self.trust))
+        return self._scaled(self.error, np.maximum(ratio, ratio**self.trust))
 
     def plain_carried(self, depth: Array, expected_odds: Array) -> Array:
         """Its error goes by the depth, but a gap that is harder for us is no easier for it."""
         ours = expected_odds / (self.expected_odds + 1e-300)
         step = np.clip(depth / (self.depth + 1e-300), np.minimum(ours, 1), np.maximum(ours, 1))
-        return _scaled(self.plain, step)
+        return self._scaled(self.plain, step)
+
+    def against_signal(self, error: float) -> float:
+        """An error against recorded traces, as a fraction of the signal alone."""
+        return max(error - (self.noise or 0), 0) / (1 - (self.noise or 0))
+
+    def _scaled(self, error: float, ratio: Array) -> Array:
+        """The relative error whose odds against the signal are `ratio` times those of this one."""
+        own, noise = self.against_signal(error), min(self.noise or 0, error)
+        odds = min(own, WORST) / (1 - min(own, WORST)) * ratio
+        scaled = odds / (1 + odds) * max(own / WORST, 1) ** np.minimum(ratio, 1)
+        return np.asarray(noise + (1 - noise) * scaled)
+
+
+class LateScore(BaseModel):
+    """Relative errors on the weak tails of the hidden traces, which hold LATE of their energy."""
+
+    error: float
+    plain: float
+    after: float  # seconds, on the median trace
 
 
 class Curve(BaseModel):
-    """Energies of the hidden traces, of our error and of plain interpolation's, along an axis."""
+    """Energies of the hidden traces, of our error and of the baseline's, along an axis."""
 
     axis: list[float] = []
     energies: list[tuple[float, float, float]] = []
@@ -79,6 +115,7 @@ class Calibration(BaseModel):
     depth_power: float | None = None  # which stands in for a variance where no method has one
     by_frequency: Curve = Curve()
     by_offset: Curve = Curve()
+    late: LateScore | None = None
 
 
 def method_errors(evidence: Evidence) -> dict[str, float]:
@@ -95,7 +132,7 @@ def calibrate(
     evidence: Evidence,
     shares: Mapping[str, Array],
     depth: Array,
-    expectation: Expectation | None,
+    expectations: Mapping[str, Expectation],
     hertz: Array,
 ) -> Calibration:
     """`shares` are those of the result, damping included. The rest are of the evidence's rows."""
@@ -103,18 +140,31 @@ def calibrate(
     weights = evidence.weights(list(shares))
     parts = np.array([energies(evidence.truth - guess) * weights for guess in guesses])
     by_trace, power = parts.sum(axis=2), None
-    if (expected := expectation) is None:
+    expected = next((expectations[name] for name in shares if name in expectations), None)
+    if expected is None:
         power = depth_power(
             evidence.units, depth, by_trace[0], by_trace[1], evidence.is_extrapolated
         )
         energy = trace_energies(evidence.truth)
-        expected = Expectation(energy, energy * depth**power)
+        expected = Expectation(energy, energy * depth**power, 0 * energy)
+
+    def noise(rows: Array, error: float) -> float | None:
+        """It belongs to the data, so any method that was tried can tell it."""
+        for name, own in expectations.items():
+            errors = energies(evidence.truth - evidence.predictions[name]).sum(axis=1)
+            counts = rows * evidence.shares
+            theirs = errors @ counts / (energies(evidence.truth).sum(axis=1) @ counts)
+            signal = own.signal_fraction(errors, counts)
+            # A better result than theirs is credited with no more than half of their true error.
+            return float(min(theirs * (1 - signal), error * (1 - signal / 2), WORST))
+        return None
 
     def score(rows: Array, trust: float) -> HiddenScore | None:
         signal, error, plain = by_trace[:, rows]
         if not signal.any():
             return None
         return HiddenScore(
+            noise=noise(rows, error.sum() / signal.sum()),
             error=error.sum() / signal.sum(),
             plain=plain.sum() / signal.sum(),
             spread=spread_in_decibels(evidence.units[rows], error, signal),
@@ -135,10 +185,20 @@ def calibrate(
     )
 
 
-def _scaled(error: float, ratio: Array) -> Array:
-    """The relative error whose odds are `ratio` times those of this one."""
-    odds = min(error, WORST) / (1 - min(error, WORST)) * ratio
-    return np.asarray(odds / (1 + odds) * max(error / WORST, 1) ** np.minimum(ratio, 1))
+def late_score(
+    evidence: Evidence, shares: Mapping[str, Array], sampling: Sampling
+) -> LateScore | None:
+    """None for a slice, and where a method was run at only a sample of the frequencies."""
+    if sampling.is_slice or any(name in evidence.counts for name in shares):
+        return None
+    guesses = (0, mixed(evidence, shares), evidence.predictions[BASELINE])
+    truth, *errors = (traces_of(evidence.truth - guess, sampling.count) ** 2 for guess in guesses)
+    is_late = truth.cumsum(axis=1) - truth > (1 - LATE) * truth.sum(axis=1, keepdims=True)
+    if not (total := (truth * is_late).sum(axis=1) @ evidence.shares):
+        return None
+    error, plain = ((each * is_late).sum(axis=1) @ evidence.shares / total for each in errors)
+    first = np.median(np.count_nonzero(~is_late, axis=1))
+    return LateScore(error=error, plain=plain, after=sampling.delay + first * (sampling.dt or 1))
 
 
 def _curve(axis: Array, sums: Array) -> Curve:

@@ -13,9 +13,14 @@ from seisrecon.geometry.planar import distinct
 from seisrecon.methods.interface import BASELINE, Learnt, Method, Problem, Request
 from seisrecon.survey.survey import Survey
 from seisrecon.traces import Array, Arrays, Traces, trace_energies
-from seisrecon.validation.calibration import Calibration, Expectation, calibrate, method_errors
+from seisrecon.validation.calibration import (
+    Calibration,
+    Expectation,
+    calibrate,
+    late_score,
+    method_errors,
+)
 from seisrecon.validation.choice import blend, choose, damping, is_unrivalled
-from seisrecon.validation.delays import station_delays
 from seisrecon.validation.depth import bare_depths, depths
 from seisrecon.validation.evidence import Attempt, Evidence, energies, gather_evidence
 from seisrecon.validation.gaps import Gaps, find_gaps, recorded_domains
@@ -25,7 +30,6 @@ from seisrecon.validation.tuning import tune
 
 TUNING_SHARE = 0.3  # of the solves' time
 MOST_TUNING_SOLVES = 16
-POOR = 0.06  # the relative error, 12 dB, past which a cause is looked for
 FEWEST_SHOWN, MOST_SHOWN = 12, 64  # traces of the hidden gather on the QC page
 MOST_SOLVED = 20_000  # traces of a slice for that gather, since every frequency is solved
 
@@ -51,7 +55,6 @@ class Choice:
     weights: Arrays  # of each in the result, at each frequency
     gains: Array  # of the new traces, at each frequency
     calibration: Calibration = field(default_factory=Calibration)
-    station_delays: float | None = None  # seconds rms, where they explain a poor result
     timings: dict[str, float] = field(default_factory=dict)
 
 
@@ -69,7 +72,7 @@ def attempt(test: Test, method: Method, threads: int) -> Attempt:
     if not np.isfinite(estimate.values).all():
         raise SeisreconError(f"the {method.name} solver diverged")
     start = method.warm_start(results)
-    return Attempt(estimate.values, estimate.variance, test.request.counts, start)
+    return Attempt(estimate.values, estimate.variance, test.request.counts, start, estimate.noise)
 
 
 def _call(method: Method, test: Test) -> Call:
@@ -120,9 +123,13 @@ class Sample:
             for fold, own in zip(folds, counts, strict=True)
         ]
 
-    def evidence(self, attempts: Mapping[str, list[Attempt]] | None = None) -> Evidence:
+    def evidence(
+        self, attempts: Mapping[str, list[Attempt]] | None = None, *, balanced: bool = False
+    ) -> Evidence:
         made, is_screened = attempts or self.attempts, self.survey.is_screened
-        return gather_evidence(self.folds, self._scored, made, is_screened=is_screened)
+        return gather_evidence(
+            self.folds, self._scored, made, is_screened=is_screened, balanced=balanced
+        )
 
     def unmuted_evidence(self, attempts: Mapping[str, list[Attempt]]) -> Evidence:
         """Against guesses in the mutes, since a few frequencies cannot be muted."""
@@ -166,7 +173,7 @@ class CrossValidation:
             folds = self._folds if self.names[0] in beaten else folds
             self.names = [name for name in self.names if name not in beaten]
         default, *candidates = self.names
-        self._learn([default])
+        self._learn([default, BASELINE] if folds and default != BASELINE else [default])
         if not folds:
             return Choice([self.methods[default]], {default: ones}, ones)
         sample = compared = self._tried(folds, [default])
@@ -184,9 +191,11 @@ class CrossValidation:
         if candidates:
             costs = {name: self.methods[name].cost for name in (default, *candidates)}
             deeper = self._deeper(compared)
-            names = choose(compared.evidence(), costs, far, deeper, problem.noise_share)
+            names = choose(
+                compared.evidence(balanced=True), costs, far, deeper, problem.noise_share
+            )
         sample = sample if {*names} <= {*sample.attempts} else compared
-        weights = blend(evidence := sample.evidence(), names, far)
+        weights = blend(evidence := sample.evidence(balanced=True), names, far)
         gains = damping(evidence, weights) if decides else ones
         choice = Choice([self.methods[name] for name in names], weights, gains)
         return self._with_estimate(choice, sample, compared) if settings.blind else choice
@@ -330,18 +339,18 @@ class CrossValidation:
                 self.methods[way.name], sample.attempts[way.name] = way, made
 
     def _with_estimate(self, choice: Choice, sample: Sample, compared: Sample) -> Choice:
-        survey, evidence, expected = self.survey, sample.evidence(), None
-        for method in reversed(choice.methods):
-            if sample.attempts[method.name][0].variance is not None:
-                expected = Expectation.of(sample.attempts[method.name], evidence.rows)
+        survey, evidence = self.survey, sample.evidence()
         weights = {name: weight * choice.gains for name, weight in choice.weights.items()}
+        expected = {
+            name: Expectation.of(made, evidence.rows)
+            for name, made in sample.attempts.items()
+            if made[0].variance is not None
+        }
         depth = sample.depths(depths)[evidence.rows]
         calibration = calibrate(evidence, weights, depth, expected, survey.frequencies)
         calibration.scores = method_errors(compared.evidence())
-        score = calibration.inside or calibration.beyond
-        is_poor = score is not None and score.error > POOR and not survey.sampling.is_slice
-        delays = station_delays(survey.central_traces()) if is_poor else None
-        return replace(choice, calibration=calibration, station_delays=delays)
+        calibration.late = late_score(evidence, weights, survey.sampling)
+        return replace(choice, calibration=calibration)
 
 
 def hidden_gather(choice: Choice, run: Run) -> Arrays:

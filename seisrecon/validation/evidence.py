@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+from scipy.ndimage import uniform_filter1d
 
 from seisrecon.geometry.nearby import Nearby
 from seisrecon.geometry.points import offsets_of
@@ -16,6 +17,8 @@ GROSS = 9.0  # times the energy predicted, or usual: a hidden trace that misses 
 # So is one that misses by this many times what so many near ones do. On a field slice and on a
 # modelled one, the few such held over 99% of the error.
 LONE, AROUND = 1000.0, 12
+GATES = 6  # of the gain control, in a record
+QUIET = 0.01  # of a trace's mean power: times with less are raised no further
 
 
 class Attempt(NamedTuple):
@@ -26,6 +29,7 @@ class Attempt(NamedTuple):
     # (frequencies,) for a method that was run at a sample of them: how many each one stands for.
     counts: Array | None = None
     warm_start: dict[str, Array] | None = None  # of a solve so dear that the real one goes on
+    noise: Array | None = None  # (n,) the energy of noise that it expects in a recorded trace
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,23 @@ def spectra(traces: Array) -> Array:
     return np.asarray(found)
 
 
+def traces_of(found: Array, samples: int) -> Array:
+    """The inverse of `spectra`."""
+    found = found.copy()
+    found[:, 1 : (samples + 1) // 2] /= np.sqrt(2)
+    return np.asarray(scipy.fft.irfft(found, samples, norm="ortho"))
+
+
 def energies(values: Array) -> Array:
     return np.asarray(np.square(np.abs(values), dtype=float))
+
+
+def gain_control(traces: Array) -> Array:
+    """Gains over time that level each trace, and leave its energy about as it is."""
+    power = uniform_filter1d(np.square(traces, dtype=float), max(traces.shape[1] // GATES, 1))
+    mean = power.mean(axis=1, keepdims=True) + 1e-300
+    floor = np.maximum(np.median(power, axis=1, keepdims=True), QUIET * mean)
+    return np.asarray(np.sqrt(mean / (power.clip(0) + floor)))
 
 
 def gather_evidence(
@@ -65,8 +84,13 @@ def gather_evidence(
     attempts: Mapping[str, Sequence[Attempt]],
     *,
     is_screened: bool,
+    balanced: bool = False,
 ) -> Evidence:
-    """`hidden` has the scored traces of all folds in turn."""
+    """`hidden` has the scored traces of all folds in turn.
+
+    If `balanced`, all get the hidden traces' gain control, so that late reflections count as much
+    as first breaks. That cannot be done where a method was run at a sample of the frequencies.
+    """
     guesses = {name: np.concatenate([a.values for a in made]) for name, made in attempts.items()}
     values, is_known = hidden.values, np.ones(hidden.values.shape, bool)
     if hidden.unknown is not None:  # only mutes and ends: a spike's guess is better than a hole
@@ -93,6 +117,8 @@ def gather_evidence(
         for name, made in attempts.items()
         if made[0].counts is not None
     }
+    if balanced and not counts and values.shape[1] > 1:
+        is_known = is_known * gain_control(values * is_known)
     units = np.concatenate([fold.units * len(folds) + i for i, fold in enumerate(folds)])
     return Evidence(
         truth=spectra(values * is_known)[rows],

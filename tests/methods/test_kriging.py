@@ -3,9 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from seisrecon.covariance.algebra import as_real
 from seisrecon.methods.base import Budget, Controls
-from seisrecon.methods.kriging import Kriging
+from seisrecon.methods.kriging.learning import learn, neighbours_of
+from seisrecon.methods.kriging.model import KrigingModel
+from seisrecon.methods.kriging.neighbourhoods import pilot_sets, regions_of
+from seisrecon.methods.kriging.solver import Solver, System
 from seisrecon.optim.balls import BALLS
+from seisrecon.screening import Reason
+from seisrecon.screening.policy import Policy
 from seisrecon.traces import Sampling, Traces
 
 DT, SAMPLES = 0.004, 96
@@ -54,14 +60,18 @@ def krige(data, targets, controls=Controls(), band=None, **options):  # noqa: B0
         unknown = None if data.unknown is None else data.unknown[rows]
         return Traces(data.positions[rows], data.values[rows], data.sampling, unknown)
 
-    method = Kriging(options.get("window"))
-    pilots = [some(rows) for rows in method.pilots(data.positions, targets)]
-    learnt = method.learn(pilots, band, controls, **options)
+    pilots = [some(rows) for rows in pilot_sets(data.positions, targets)]
+    learnt, neighbours = (
+        learn(pilots, band, controls, **options),
+        neighbours_of(options.get("window")),
+    )
     values = np.full((len(targets), data.sampling.count), np.nan, data.values.dtype)
     variance, rejected = np.full(len(targets), np.nan), np.zeros(len(data.values), bool)
-    for region in method.divide(data.positions, targets, data.sampling.count):
-        model = method.fit(some(region.known), controls, learnt)
-        values[region.targets], variance[region.targets] = model.predict(targets[region.targets])
+    for region in regions_of(data.positions, targets, data.sampling.count, neighbours):
+        model = KrigingModel(some(region.known), controls, learnt)
+        values[region.targets], variance[region.targets], *_ = model.predict(
+            targets[region.targets]
+        )
         rejected[region.known] |= model.rejected
     return values, variance, rejected
 
@@ -161,8 +171,8 @@ def test_the_residual_keeps_to_its_ball(norm):
     if norm in ("l0", "l1"):
         noise = 100 * noise * (rng.random(clean.shape) < 0.01)
     data, radius = traces(KNOWN, np.float32(clean + noise)), BALLS[norm].norm(noise)
-    method, controls = Kriging(), Controls(Budget(norm, radius))
-    values = method.fit(data, controls, method.learn([data], None, controls)).predict(KNOWN).values
+    controls = Controls(Budget(norm, radius))
+    values = KrigingModel(data, controls, learn([data], None, controls)).predict(KNOWN).values
     assert BALLS[norm].norm(values - data.values) <= radius * 1.001
     assert snr(clean, values) > snr(clean, data.values) + (25 if norm in ("l0", "l1") else 4)
 
@@ -204,7 +214,7 @@ def test_given_velocities_replace_the_scan():
 
 
 def test_the_window_and_the_band_are_obeyed():
-    learnt = Kriging().learn([traces(KNOWN)], (10, 30), Controls(iterations=2), window=(3, 4, 50))
+    learnt = learn([traces(KNOWN)], (10, 30), Controls(iterations=2), window=(3, 4, 50)).arrays()
     assert (learnt["neighbours"], learnt["length"], learnt["rounds"]) == (12, 50, 2)
     assert (learnt["bins"] / (50 * DT)).tolist() == [5, 10, 15, 20, 25, 30, 35]
 
@@ -226,7 +236,7 @@ def test_degenerate_input_gives_finite_traces_and_zeros_give_zeros(known, sample
 
 def test_tasks_hold_every_target_once_with_its_nearest_traces():
     known, wanted = scattered(6000, 6, side=900), scattered(1500, 7, side=900)
-    regions = Kriging().divide(known, wanted, 250)
+    regions = regions_of(known, wanted, 250)
     assert len(regions) >= 4
     assert np.sort(np.concatenate([r.targets for r in regions])).tolist() == list(range(1500))
     for targets, near in regions:
@@ -239,26 +249,89 @@ def test_rounding_errors_do_not_change_the_tasks_of_an_exact_grid():
     known, wanted = (line(np.arange(first, 1000, 50), np.arange(0, 600, 25)) for first in (0, 25))
     rng = np.random.default_rng(0)
     shaken = [p + rng.normal(0, 1e-7, p.shape) for p in (known, wanted)]
-    for ask in (lambda k, w: Kriging().divide(k, w, 250), lambda k, w: [Kriging().pilots(k, w)]):
+    for ask in (lambda k, w: regions_of(k, w, 250), lambda k, w: [pilot_sets(k, w)]):
         exact, rounded = (
             [[a.tolist() for a in part] for part in ask(*p)] for p in ((known, wanted), shaken)
         )
         assert exact == rounded
 
 
-def test_residual_statics_are_found_and_carried_to_new_traces():
-    def delayed(positions):
-        x, y = positions.reshape(-1, 2).T
-        delays = 0.003 * (np.sin(x / 40) * np.cos(y / 50)).reshape(-1, 2).sum(axis=1)
-        spectra = np.fft.rfft(reflections(positions))
-        spectra *= np.exp(-2j * np.pi * np.outer(delays, np.fft.rfftfreq(SAMPLES, DT)))
-        return np.float32(np.fft.irfft(spectra))
+def test_transient_noise_gives_the_weights_of_a_full_solve():
+    rng = np.random.default_rng(0)
+    points = rng.normal(0, 3, (80, 2))
+    covariance = np.exp(-np.linalg.norm(points[:, None] - points, axis=2) / 4)
+    spectra, steady = rng.normal(size=(80, 5, 2)) @ [1, 1j], rng.uniform(0.05, 0.2, 80)
+    for fraction in 0.03, 0.5:  # few loud traces, and many
+        transient = rng.uniform(1, 50, (5, 80)) * (rng.random((5, 80)) < fraction)
+        alpha = System(np.float32(covariance), steady).solve(as_real(spectra), transient)[0]
+        for window, noise in enumerate(transient):
+            full = np.linalg.solve(covariance + np.diag(steady + noise), spectra[:, window])
+            assert alpha[:, 2 * window : 2 * window + 2] @ [1, 1j] == pytest.approx(full, abs=2e-3)
 
-    known, wanted, method = scattered(280, 8), scattered(40, 9), Kriging()
-    data = traces(known, delayed(known))
-    learnt = method.learn([data], None, Controls())
-    scores = [
-        snr(delayed(wanted), method.fit(data, Controls(), recipe).predict(wanted).values)
-        for recipe in (learnt, learnt | {"statics": np.zeros(0)})
+
+AREA, INSIDE = scattered(300, 5), scattered(60, 6, reach=200)
+
+
+def test_the_noise_of_a_recorded_trace_is_told_from_the_error_of_a_new_one():
+    clean = reflections(AREA)
+    noise = np.random.default_rng(0).normal(0, 1, (300, 2 * SAMPLES))
+    noise = np.apply_along_axis(np.convolve, 1, noise, ricker(TIMES[48:49])[0], "valid")[
+        :, :SAMPLES
     ]
-    assert scores[0] > scores[1] + 3
+    noise *= 0.5 * clean.std() / noise.std()
+    data = traces(AREA, np.float32(clean + noise))
+    found = KrigingModel(data, Controls(), learn([data], None, Controls())).predict(INSIDE)
+    error = np.square(found.values - reflections(INSIDE)).sum()
+    assert found.noise.mean() == pytest.approx(np.square(noise).sum(axis=1).mean(), rel=0.35)
+    assert 0.5 < found.variance.sum() / error < 3
+
+
+def with_swell(values, share=0.3):
+    rng = np.random.default_rng(0)
+    swell = np.sin(2 * np.pi * (5 * TIMES + rng.random((len(values), 1)))) * np.hanning(SAMPLES)
+    return np.float32(values + 4 * swell * (rng.random((len(values), 1)) < share))
+
+
+def test_swell_spoils_only_its_own_frequencies_unless_its_switches_are_off():
+    data = traces(AREA, with_swell(reflections(AREA)))
+    values, _, rejected = krige(data, INSIDE)
+    trusting = Controls(policy=Policy(ignored=(Reason.BURST, Reason.NOISY)))
+    assert (score := snr(reflections(INSIDE), values)) > 20 and rejected.mean() < 0.05
+    assert snr(reflections(INSIDE), krige(data, INSIDE, trusting)[0]) < score - 5
+
+
+def test_a_bright_spot_keeps_its_amplitude():
+    def bright(positions):
+        middle = (positions[:, :2] + positions[:, 2:]) / 2
+        boost = 1 + 4 * np.exp(-((middle - 75) ** 2).sum(axis=1) / 30**2)
+        return np.float32(reflections(positions) * np.where(TIMES > 0.22, boost[:, None], 1))
+
+    wanted = scattered(20, 1, side=20, reach=150) + 65
+    values, truth = krige(traces(AREA, bright(AREA)), wanted)[0], bright(wanted)
+    assert (values * truth).sum() / (truth**2).sum() == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(("hertz", "speed", "size"), [(20, 1500, 30), (8, 700, 5)])
+def test_a_direct_arrival_and_well_sampled_ground_roll_are_rebuilt(hertz, speed, size):
+    def arrival(positions):
+        offsets = positions[:, 2] - positions[:, 0]
+        return np.float32(ricker(0.06 + offsets / speed, hertz) * size * 20 / offsets[:, None])
+
+    known, wanted = (line(shots, np.arange(20, 201, 10)) for shots in (np.arange(0, 200, 25), [88]))
+    values = krige(traces(known, reflections(known) + arrival(known)), wanted)[0]
+    assert snr(arrival(wanted), values - reflections(wanted)) > 45
+
+
+@pytest.mark.parametrize("failures", [1, 3])
+def test_a_wild_solve_is_done_again_or_else_scaled_down_and_marked(monkeypatch, failures):
+    def ringing(solver):
+        solution, calls[0] = sound(solver), calls[0] + 1
+        solution.spectra[:, 3] *= 50 if calls[0] <= failures else 1
+        return solution
+
+    data, sound, calls = traces(AREA), Solver.predict, [0]
+    learnt = learn([data], None, Controls())
+    monkeypatch.setattr(Solver, "predict", ringing)
+    values, _, _, is_unstable = KrigingModel(data, Controls(), learnt).predict(INSIDE)
+    assert np.flatnonzero(is_unstable).tolist() == [3] * (failures == 3)
+    assert snr(reflections(INSIDE[3:4]), values[3:4]) > (20 if failures == 1 else -15)

@@ -57,18 +57,6 @@ def test_statics_are_taken_out_and_put_back(run, method, sign):
     assert np.array_equal(out[kept], truth[kept]) and decibels(truth[~kept], out[~kept]) > 20
 
 
-@pytest.mark.parametrize("is_consistent", [True, False])
-def test_unknown_statics_are_named_as_the_cause_of_a_poor_result(run, is_consistent):
-    line, rng = towed(SHOTS, 40 + 10.0 * np.arange(16)), np.random.default_rng(0)  # enough fold
-    stations = np.unique(line[:, 2], return_inverse=True)[1]
-    late = rng.integers(-9, 10, 12).repeat(16) + rng.integers(-9, 10, 40)[stations]
-    values = modelled(line, 1e-3 * (late if is_consistent else rng.permutation(late)))
-    kept = np.arange(len(line)) % 7 != 3
-    write("in.segy", line[kept], values[kept])
-    said = run("interpolate --method hankel in.segy out.segy").stderr
-    assert ("Surface-consistent delays" in said) == is_consistent
-
-
 def test_each_shot_keeps_its_recording_delay(run):
     delay = np.where(LINE[:, 0] > LINE[0, 0] + SHOTS[5], 24, 0)
     truth = modelled(LINE, -1e-3 * delay)

@@ -70,7 +70,11 @@ def test_only_what_is_worse_than_zeros_is_damped():
 def test_the_error_is_carried_by_the_variance_and_never_past_zeros():
     found, ones = evidence(a=0.1 * noise(1), plain=0.5 * noise(2)), np.ones(TRACES)
     calibration = calibrate(
-        found, {"a": np.ones(BINS)}, ones, Expectation(ones, ones / 5), 1.0 * np.arange(BINS)
+        found,
+        {"a": np.ones(BINS)},
+        ones,
+        Expectation(ones, ones / 5, 0 * ones),
+        1.0 * np.arange(BINS),
     )
     errors = calibration.inside.carried(np.array([0.2, 0.02, 1e9]))
     assert errors == pytest.approx([0.01, 0.001, 1], rel=0.04)

@@ -1,80 +1,74 @@
-"""Kriging as the pipeline sees it."""
-
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+"""Kriging as a method: its tasks, its costs, and the pilots that it learns from."""
 
 import numpy as np
 
+from seisrecon.geometry.points import midpoints_of
+from seisrecon.geometry.shapes import count_axes, smallest
 from seisrecon.methods.base import Controls, Region
-from seisrecon.methods.kriging.learning import learn_recipe, neighbours_of
+from seisrecon.methods.interface import TASK_SECONDS, Estimate, Learnt, Problem, Suits, Tuner
+from seisrecon.methods.kriging.hyperparameters import Hyperparameters
+from seisrecon.methods.kriging.learning import learn, neighbours_of
 from seisrecon.methods.kriging.model import KrigingModel
-from seisrecon.methods.kriging.recipe import Recipe
-from seisrecon.methods.kriging.shapes import count_axes, outward
-from seisrecon.methods.kriging.tiles import SIZES, Neighbourhoods, Tile
+from seisrecon.methods.kriging.neighbourhoods import SIZES, pilot_sets, regions_of
+from seisrecon.methods.regions import NEAREST, RegionMethod
 from seisrecon.traces import Array, Traces
 
-PILOTS = 3
-# By the number of spatial axes: the traces of a pilot, and the tiles times samples that take a
-# core about a second.
-PILOT_TRACES = {1: 48, 2: 160, 3: 300, 4: 300}
-TASK_WORK = {1: 10_000, 2: 1000, 3: 2000, 4: 2000}
-LEAST_TASKS = 4
+GROUP_READ = 150  # recorded traces, about one neighbourhood of a line: the cost goes by these
+SEARCHED = 8000  # recorded traces about a group: more than its neighbourhoods can reach
+# Seconds for a trace at one frequency. Plane waves, which up to two axes have, are dearer.
+KRIGED, KRIGED_WITH_WAVES = 3.2e-6, 1.5e-5
 
 
-class Kriging:
-    """Give the user's `window` here too if it may ask for more neighbours than usual."""
+class KrigingMethod(RegionMethod):
+    name = "kriging"
+    options = ("window",)
 
-    def __init__(self, window: Sequence[int] | None = None) -> None:
-        self.neighbours = neighbours_of(window)
+    @classmethod
+    def suits(cls, problem: Problem) -> Suits:
+        layout = problem.survey.layout
+        return Suits.BEST if layout.is_off_grid or layout.output != "cells" else Suits.AS_CANDIDATE
 
-    def divide(self, known: Array, targets: Array, samples: int) -> list[Region]:
-        """Compact groups of targets, each with all the known traces that it needs."""
-        axes = count_axes(known)
-        tiles = list(Neighbourhoods(known, axes, self.neighbours).tiles(targets))
-        most = max(min(TASK_WORK[axes] // max(samples, 30), len(tiles) // LEAST_TASKS), 1)
-        # A task is a whole branch, so that halving its targets finds the same tiles.
-        sizes = Counter(stem for tile in tiles for stem in _stems(tile))
-        tasks = defaultdict(list)
-        for tile in tiles:
-            tasks[next(stem for stem in _stems(tile) if sizes[stem] <= most)].append(tile)
-        return [_joined(task) for task in tasks.values()]
-
-    def pilots(self, known: Array, targets: Array) -> list[Array]:
-        """The few sets of known traces that the shared things are learnt from."""
-        axes = count_axes(known)
-        space, places = Neighbourhoods(known, axes), targets if len(targets) else known
-        count = min(PILOTS, -(-len(known) // PILOT_TRACES[axes]))
-        ranks = ((np.arange(count) + 0.3) / count * len(places)).astype(int)
-        chosen = outward(space.place(places))[ranks]
-        return [space.nearest_to(places[i], PILOT_TRACES[axes]) for i in chosen]
-
-    def learn(
-        self,
-        pilots: list[Traces],
-        band: tuple[float, float] | None,
-        controls: Controls,
-        nmo: Sequence[tuple[float, float]] | None = None,
-        window: Sequence[int] | None = None,
-    ) -> dict[str, Array]:
-        """What all tasks share. `nmo` has pairs of seconds and velocity."""
-        return learn_recipe(pilots, band, controls, nmo, window).arrays()
+    def divide(self, known: Array, targets: Array) -> list[Region]:
+        neighbours = neighbours_of(self.problem.settings.window)
+        return regions_of(known, targets, self.problem.survey.sampling.count, neighbours)
 
     def memory(self, known: int, targets: int, samples: int) -> int:
-        """An upper bound on the bytes that one task takes."""
-        tile = min(known, self.neighbours or SIZES[4].known)
-        covariances = 170 * tile * (tile + min(targets, SIZES[4].targets))
+        size = min(known, neighbours_of(self.problem.settings.window) or SIZES[4].known)
+        covariances = 170 * size * (size + min(targets, SIZES[4].targets))
         waves_or_pilots = 300_000 * min(known + targets, 400)
         traces = (60 * known + 40 * targets) * (samples + 100)
         return 8_000_000 + max(covariances, waves_or_pilots) + traces
 
-    def fit(self, data: Traces, controls: Controls, learnt: Mapping[str, Array]) -> KrigingModel:
-        return KrigingModel(data, controls, Recipe.of(learnt))
+    def seconds(self) -> float:
+        known, wanted = self.problem.survey.sites.coordinates, len(self.problem.wanted.ids)
+        bins = self.problem.band[1] + 1 - self.problem.band[0]
+        rate = KRIGED_WITH_WAVES if count_axes(known) <= 2 and bins > 1 else KRIGED
+        return TASK_SECONDS + (wanted + min(len(known), NEAREST * wanted)) * bins * rate
 
+    def pilots(self) -> list[int]:
+        return [0]
 
-def _stems(tile: Tile) -> list[str]:
-    return [tile.branch[:depth] for depth in range(len(tile.branch) + 1)]
+    def learn(self, pilot: int, tune: Tuner, threads: int) -> Learnt:
+        """The hyperparameters are learnt in any case: they are the method, not a refinement."""
+        problem, wanted = self.problem, self.problem.wanted
+        targets = wanted.coordinates[wanted.is_new if wanted.is_new.any() else slice(None)]
+        targets = targets[np.lexsort(targets.T[::-1])]
+        sets = pilot_sets(problem.survey.sites.coordinates, targets)
+        pilots = [problem.survey.at_sites(sites) for sites in sets]
+        controls = problem.local_controls(pilots[0].values.size, threads)
+        options = problem.settings.nmo, problem.settings.window
+        return Learnt(arrays=learn(pilots, problem.band_hertz, controls, *options).arrays())
 
+    def predict(self, data: Traces, at: Array, controls: Controls) -> Estimate:
+        model = KrigingModel(data, controls, Hyperparameters.of(self.learnt.arrays))
+        values, variance, noise, is_unstable = model.predict(at)
+        return Estimate(
+            values, doubted=model.rejected, variance=variance, noise=noise, unstable=is_unstable
+        )
 
-def _joined(tiles: list[Tile]) -> Region:
-    targets, known, _ = zip(*tiles, strict=True)
-    return Region(np.sort(np.concatenate(targets)), np.unique(np.concatenate(known)))
+    def affordable(self, known: Array, positions: Array) -> Array:
+        apart = np.abs(midpoints_of(known) - midpoints_of(positions[:1]))
+        regions = self.divide(known[np.sort(smallest(apart, SEARCHED))], positions)
+        regions.sort(key=lambda region: region.targets.min())
+        read = np.cumsum([len(region.known) for region in regions])
+        return np.concatenate([r.targets for r in regions[: np.searchsorted(read, GROUP_READ) + 1]])

@@ -1,14 +1,18 @@
-"""Plane waves as parts of the covariance, weighted anew in every window.
+"""Plane waves as further kernels, weighted anew in every window.
 
-A true dip has the same slowness at every frequency and an alias does not, so weights that the
-frequencies share leave the aliases out. The waves fade with distance, since events curve.
+A wave of dip p adds w · exp(2πi f p · (x - x')) to the covariance. A true dip has the same
+slowness at every frequency and an alias does not, so weights that the frequencies share leave the
+aliases out. The waves fade with distance, since events curve. The weights are learnt by the same
+update as the smooth kernels', θ ← θ · (αᴴ Kⱼ α) / tr(K⁻¹ Kⱼ).
 """
 
 import numpy as np
 from scipy.linalg.blas import cherk, ctrmm
 
-from seisrecon.methods.kriging.algebra import explained, factor, inverse, inverted, power, solved
-from seisrecon.methods.kriging.shapes import (
+from seisrecon.covariance.algebra import explained, factor, inverse, inverted, power, solved
+from seisrecon.covariance.kernels import SMALLEST
+from seisrecon.covariance.local import LocalSpectra
+from seisrecon.geometry.shapes import (
     FLAT,
     midpoints_offsets,
     offset_lengths,
@@ -17,27 +21,32 @@ from seisrecon.methods.kriging.shapes import (
 )
 from seisrecon.traces import Array
 
-# Dips are in cycles at the dominant frequency: across the tile, or from trace to trace.
-STEP = 0.5  # across the tile
+# Dips are in cycles at the dominant frequency: across the neighbourhood, or from trace to trace.
+STEP = 0.5  # across the neighbourhood
 STEEPEST = 0.6  # from trace to trace
 GENTLE = 0.09  # from trace to trace: of two dips that fit alike, one under this is preferred
-# A line has fewer dips than the most. With 190, gathers over an area lost 1 to 3 dB.
-MOST_WAVES, FEWEST_WAVES = 280, 120
-THINNING = 0.7  # the share of the waves that outlasts a round
-LEADS = 7  # frequencies that the weights are learnt on
-FADING = 2.0  # the tile's width over the distance in which a wave fades
-MISFIT = 0.05  # the share of noise below which it is taken to be the smooth parts' misfit
+MOST_WAVES, FEWEST_WAVES = 180, 80
+THINNING = 0.7  # the fraction of the waves that outlasts a round
+LEADS = 7  # frequencies that the weights are learnt on, half of them in each round
+STRIDE = 1.3  # the update's exponent
+WARM = 0.5  # the weight of the window before in a window's first guess
+FADING = 2.0  # the neighbourhood's width over the distance in which a wave fades
+MISFIT = 0.05  # the fraction of noise below which it is taken to be the smooth kernels' misfit
 CONSENSUS = 0.3  # the order of the mean of beam power; under 1, one frequency cannot carry a wave
-# The power of that preference in each round, by the number of axes. Few traces are soon overruled.
+# The power of the preference for gentle dips in each round, by the number of axes.
 RESTRAINT = {1: 0.03, 2: 0.2}
-# After the waves' weights come those of the smooth mixture, of a floor of noise, and of the noise
-# that the smooth parts found, which may be steep events.
+# After the waves' weights come those of the smooth kernels, of a floor of noise, and of the noise
+# that the smooth kernels found, which may be steep events.
 FIRST = 0.1, 1e-4, 0.7
 LEAST = 1e-4, 1e-5, 1e-3
 
 
 class PlaneWaves:
-    """The dips of one tile. `inner` and `outer` are the smooth covariances."""
+    """The dips of one neighbourhood, at some bins.
+
+    `inner` and `outer` are the smooth covariances, `noise` each bin's fraction of noise, and
+    `steady` (bins, known) each trace's multiple of that.
+    """
 
     def __init__(
         self,
@@ -47,10 +56,11 @@ class PlaneWaves:
         inner: Array,
         outer: Array,
         noise: Array,
+        steady: Array,
     ) -> None:
         n = inner.shape[1]
-        # Slight noise is the smooth parts' misfit, which waves may explain.
         self.noise = np.minimum(noise**2 / (noise + MISFIT) * (1 + MISFIT), 1).astype(np.float32)
+        self.steady = steady.astype(np.float32)
         self.inner, self.outer = np.triu(inner) + np.triu(inner, 1).swapaxes(1, 2), outer
         self.inner[:, range(n), range(n)] += (noise - self.noise).clip(0)[:, None]
         typical = max(energy @ frequencies / energy.sum(), frequencies.max() / 20, 1e-3)
@@ -71,89 +81,121 @@ class PlaneWaves:
         self.known, self.targets = waves[..., :n], waves[..., n:]
         self.targets.imag *= -1
         apart = squared_distances(points / sides, points[:n] / sides).T
-        fading = np.exp(np.maximum(-0.5 * FADING**2 * apart, -18)).astype(np.float32)
+        fading = np.exp(np.maximum(-0.5 * FADING**2 * apart, SMALLEST)).astype(np.float32)
         self.fading, self.fading_out = np.asfortranarray(fading[:, :n]), fading[:, n:].copy()
 
-        shares = np.cumsum(np.sqrt(energy))
-        self.leads = np.unique(
-            np.searchsorted(shares, (np.arange(LEADS) + 0.5) / LEADS * shares[-1])
-        )
+        sums = np.cumsum(np.sqrt(energy))
+        self.leads = np.unique(np.searchsorted(sums, (np.arange(LEADS) + 0.5) / LEADS * sums[-1]))
         self.beams = [self._beam(f) for f in self.leads]
+        self.last: WaveFit | None = None
 
-    def _beam(self, f: int) -> Array:
-        """Rows that measure each wave's amplitude, with little leakage from smooth events."""
-        rows = self.known[f].conj() @ inverse(self.inner[f], self.noise[f] + 1e-3)
-        return np.asarray(rows / (rows * self.known[f]).real.sum(axis=1, keepdims=True))
+    def fit(self, local: LocalSpectra, window: int, bins: Array, rounds: int) -> "WaveFit":
+        """Learn one window's weights. `bins` are this object's among those of `local`."""
+        fit = WaveFit(self, local, window, bins)
+        for done in range(rounds):
+            fit.update(self.leads[done % 2 :: 2] if len(self.leads) > 3 else self.leads)
+            if done:
+                fit.thin()
+        self.last = fit
+        return fit
 
-    def solve(self, spectra: Array, bins: Array, probed: int, rounds: int) -> tuple[Array, Array]:
-        """From one window (traces, all bins): the targets in `bins`, and one bin's variance."""
-        levels = np.sqrt(power(spectra).mean(axis=0)) + 1e-15
-        data = np.ascontiguousarray((spectra / levels).T)
+    def first_guess(self, data: Array, window: int) -> tuple[Array, Array]:
+        """The likeliest waves and their weights, from beams and from the window before."""
         beams = np.array([power(b @ data[f]) for b, f in zip(self.beams, self.leads, strict=True)])
         consensus = (1 - FIRST[-1] * self.noise[self.leads]) @ beams**CONSENSUS
         strengths = consensus ** (1 / CONSENSUS) * self.preference + 1e-20
+        strengths, others = strengths / strengths.sum(), np.array(FIRST)
+        if (last := self.last) and last.window == window - 1:
+            total = last.weights[:-3].sum()
+            strengths *= 1 - WARM
+            strengths[last.chosen] += WARM * last.weights[:-3] / total
         chosen = np.sort(np.argsort(-strengths, kind="stable")[:MOST_WAVES])
-        weights = np.append(strengths[chosen] / strengths[chosen].sum(), FIRST).astype(np.float32)
-        waves = self.known[:, chosen].swapaxes(1, 2)
-        for done in range(rounds):
-            # Until the last round, half of the frequencies in turn do as well.
-            is_rough = done < rounds - 1 and len(self.leads) > 3
-            leads = self.leads[done % 2 :: 2] if is_rough else self.leads
-            terms = [self._terms(f, waves[f], weights, data[f]) for f in leads]
-            seen, expected = np.maximum(terms, 1e-12).sum(axis=0)
-            weights = np.maximum(weights * seen / expected, 1e-10)
-            weights[:-3] *= self.preference[chosen] ** self.restraint
-            weights[-3:] = np.clip(weights[-3:], LEAST, (np.inf, np.inf, 1))
-            if done and len(chosen) > FEWEST_WAVES:
-                count = max(int(THINNING * len(chosen)), FEWEST_WAVES)
-                kept = np.sort(np.argsort(-weights[:-3], kind="stable")[:count])
-                chosen, weights = chosen[kept], np.append(weights[kept], weights[-3:])
-                waves = self.known[:, chosen].swapaxes(1, 2)
-        values = np.empty((self.outer.shape[1], len(bins)), np.complex64)
+        weights = np.append(strengths[chosen] / strengths[chosen].sum(), others)
+        return chosen, weights.astype(np.float32)
+
+    def _beam(self, f: int) -> Array:
+        """Rows that measure each wave's amplitude, with little leakage from smooth events."""
+        rows = self.known[f].conj() @ inverse(self.inner[f], self.noise[f] * self.steady[f] + 1e-3)
+        return np.asarray(rows / (rows * self.known[f]).real.sum(axis=1, keepdims=True))
+
+
+class WaveFit:
+    """The weights of the `chosen` waves in one window."""
+
+    def __init__(self, waves: PlaneWaves, local: LocalSpectra, window: int, bins: Array) -> None:
+        self.waves, self.window = waves, window
+        cleaned = local.cleaned[window].T[bins]
+        self.levels = np.sqrt(power(cleaned).mean(axis=1)) + 1e-15
+        self.data = local.spectra[window].T[bins] / self.levels[:, None]
+        self.transient = local.noise.transient[window].T[bins]
+        self.chosen, self.weights = waves.first_guess(cleaned / self.levels[:, None], window)
+
+    def update(self, leads: Array) -> None:
+        seen, expected = np.maximum([self._terms(f) for f in leads], 1e-12).sum(axis=0)
+        weights = np.maximum(self.weights * (seen / expected) ** STRIDE, 1e-10)
+        weights[:-3] *= self.waves.preference[self.chosen] ** self.waves.restraint
+        weights[-3:] = np.clip(weights[-3:], LEAST, (np.inf, np.inf, 1))
+        self.weights = weights
+
+    def thin(self) -> None:
+        count = max(int(THINNING * len(self.chosen)), FEWEST_WAVES)
+        kept = np.sort(np.argsort(-self.weights[:-3], kind="stable")[:count])
+        self.chosen = self.chosen[kept]
+        self.weights = np.append(self.weights[kept], self.weights[-3:])
+
+    def predict(self, bins: Array, probed: int) -> tuple[Array, Array, float]:
+        """The targets' spectra (targets, bins); and at one bin their variance, and the noise's."""
+        waves = self.waves
+        values = np.empty((waves.outer.shape[1], len(bins)), np.complex64)
         for column, f in enumerate(bins):
-            (powers, smooth, noise), lower = (
-                self._at(f, weights),
-                self._factor(f, waves[f], weights),
-            )
-            cross = (waves[f] * powers) @ self.targets[f, chosen]
-            cross *= self.fading_out
-            cross.real += smooth * self.outer[f].T
-            alpha = solved(lower, data[f])
-            values[:, column] = (alpha.conj() @ cross).conj() * levels[f]
+            known = waves.known[f, self.chosen].T
+            (powers, smooth, noise), lower = self._at(f), self._factor(f, known)
+            cross = (known * powers) @ waves.targets[f, self.chosen]
+            cross *= waves.fading_out
+            cross.real += smooth * waves.outer[f].T
+            alpha = solved(lower, self.data[f])
+            values[:, column] = (alpha.conj() @ cross).conj() * self.levels[f]
             if f == probed:
-                prior = powers.sum() + smooth * self.inner[f, 0, 0]
-                variance = (prior - explained(lower, cross)).clip(0) + noise
-                variance *= abs(np.vdot(alpha, data[f])) / len(alpha) * levels[f] ** 2
-        return values, variance
+                level = abs(np.vdot(alpha, self.data[f])) / len(alpha) * self.levels[f] ** 2
+                prior = powers.sum() + smooth * waves.inner[f, 0, 0] + self.weights[-2]
+                variance = (prior - explained(lower, cross)).clip(0) * level, noise * level
+        return values, *variance
 
-    def _at(self, f: int, weights: Array) -> tuple[Array, float, float]:
-        """The weights of the waves, the smooth mixture and the noise at one frequency."""
-        smooth, floor, believed = weights[-3:]
-        noise = believed * self.noise[f]
-        return weights[:-3] * (1.01 - noise), smooth, floor + noise
+    def misses(self, f: int) -> Array:
+        """The known traces' leave-one-out residuals at one bin."""
+        lower = self._factor(f, self.waves.known[f, self.chosen].T)
+        own = power(inverted(lower)).sum(axis=0)
+        return np.asarray(solved(lower, self.data[f]) / own * self.levels[f])
 
-    def _factor(self, f: int, waves: Array, weights: Array) -> Array:
-        powers, smooth, noise = self._at(f, weights)
-        covariance = cherk(1, waves * np.sqrt(powers), lower=True)
-        covariance *= self.fading
-        covariance.real += smooth * self.inner[f].T
-        return factor(covariance, noise)
+    def _at(self, f: int) -> tuple[Array, float, float]:
+        """The weights of the waves, the smooth kernels and the noise at one frequency."""
+        noise = self.weights[-1] * self.waves.noise[f]
+        return self.weights[:-3] * (1.01 - noise), self.weights[-3], noise
 
-    def _terms(self, f: int, waves: Array, weights: Array, data: Array) -> Array:
+    def _factor(self, f: int, known: Array) -> Array:
+        waves, (powers, smooth, noise) = self.waves, self._at(f)
+        covariance = cherk(1, known * np.sqrt(powers), lower=True)
+        covariance *= waves.fading
+        covariance.real += smooth * waves.inner[f].T
+        return factor(covariance, self.weights[-2] + noise * waves.steady[f] + self.transient[f])
+
+    def _terms(self, f: int) -> Array:
         """αᴴ Kⱼ α and tr(K⁻¹ Kⱼ) for each weight. Here the waves are taken not to fade."""
-        white = inverted(self._factor(f, waves, weights))
-        whitened = white @ data
+        waves, known = self.waves, self.waves.known[f, self.chosen].T
+        white = inverted(self._factor(f, known))
+        whitened = white @ self.data[f]
         alpha = (whitened.conj() @ white).conj()
-        white_waves = ctrmm(1, white, waves, lower=True)
+        white_waves = ctrmm(1, white, known, lower=True)
         stacked = np.ascontiguousarray(white.T).view(np.float32)
         precision = stacked @ stacked.T  # its real part
-        terms = np.empty((2, len(weights)), np.float32)
+        terms = np.empty((2, len(self.weights)), np.float32)
         terms[:, :-3] = power(whitened.conj() @ white_waves), power(white_waves).sum(axis=0)
-        terms[:, :-3] *= 1.01 - weights[-1] * self.noise[f]
+        terms[:, :-3] *= 1.01 - self.weights[-1] * waves.noise[f]
         pair = alpha.view(np.float32).reshape(-1, 2)
-        terms[:, -3] = np.vdot(pair, self.inner[f] @ pair), np.vdot(precision, self.inner[f])
-        terms[:, -2] = power(alpha).sum(), precision.trace()
-        terms[:, -1] = terms[:, -2] * self.noise[f]
+        terms[:, -3] = np.vdot(pair, waves.inner[f] @ pair), np.vdot(precision, waves.inner[f])
+        diagonals = np.array([power(alpha), precision.diagonal()])
+        terms[:, -2] = diagonals.sum(axis=1)
+        terms[:, -1] = diagonals @ waves.steady[f] * waves.noise[f]
         terms[0] /= power(whitened).mean() + 1e-12  # each frequency has its own level
         return terms
 

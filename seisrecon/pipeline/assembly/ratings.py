@@ -12,7 +12,7 @@ from seisrecon.validation.depth import depths
 from seisrecon.validation.gaps import find_gaps, recorded_domains
 from seisrecon.validation.hiding import NOTICEABLE
 
-MOST_PLAIN = 20_000  # traces at which plain interpolation is rated, since that is only pooled
+MOST_PLAIN = 20_000  # traces at which the baseline is rated, since that is only pooled
 BEST = 1e-10  # relative error, about what single precision can hold
 
 

@@ -93,6 +93,8 @@ class Observer:
         if self.truth:
             snr |= self._true_scores()
         counts = plan.counts | dict(self.counts) | {"under_min_snr": len(finisher.poor)}
+        pieces = (each for results in finisher.blend.results.values() for each in results.values())
+        counts["unstable"] = sum(piece.facts.get("unstable", 0) for piece in pieces)
         listed = {"list": self.listed} if self.settings.report else {}
         grid = None if contents.index.layout.output == "list" else contents.index.layout.grid
         report = {
@@ -103,7 +105,7 @@ class Observer:
             "method": choice.methods[0].name,
             "methods": method_scores(choice.calibration, choice.weights, power),
             "snr": snr,
-            "station_delays": choice.station_delays,
+            "station_delays": plan.report.get("station_delays"),
             "counts": counts,
             "outliers": dict(self.outliers) | {"reasons": dict(self.reasons)} | listed,
             "samples": contents.index.layout.sampling.count,
@@ -158,6 +160,11 @@ class Observer:
     def _idle_options(self) -> list[str]:
         finisher, settings = self.finisher, self.settings
         notes = list(getattr(finisher.headers, "notes", ()))
+        if settings.stations and not (terms := self.contents.plan.report.get("stations", {})).get(
+            "applied"
+        ):
+            why = terms.get("reason", "this work folder has none")
+            notes.append(f"--stations had no effect, since no terms were applied: {why}.")
         words = [
             f"--{n}-word" for n in ("quality", "tile", "azimuth") if getattr(settings, f"{n}_word")
         ]

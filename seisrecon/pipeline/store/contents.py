@@ -257,7 +257,6 @@ class Contents:
         facts = {
             "methods": {method.name: method.learnt.pilots for method in choice.methods},
             "calibration": choice.calibration.model_dump(),
-            "station delays": choice.station_delays,
             "timings": choice.timings,
         }
         groups = {
@@ -290,7 +289,6 @@ class Contents:
             weights=under("weights", arrays),
             gains=arrays["gains"],
             calibration=Calibration.model_validate(facts["calibration"]),
-            station_delays=facts["station delays"],
             timings=facts["timings"],
         )
 

@@ -68,9 +68,7 @@ def migrated_tuning(tuning: Piece, plan: Piece) -> Piece:
     if "tuned" not in facts:
         name, ones = next(iter(plan.facts["methods"])), np.ones(len(plan.arrays["power"]))
         facts = facts | {"methods": {name: facts["pilots"]}, "calibration": {}}
-        return Piece(
-            facts | {"station delays": None}, arrays | {f"weights/{name}": ones, "gains": ones}
-        )
+        return Piece(facts, arrays | {f"weights/{name}": ones, "gains": ones})
     arrays |= prefixed("weights", under("shares", arrays))
     if regions := under("regions", arrays):  # one table served every method that had regions
         regions["wanted"] = plan.arrays["wanted rows"][regions["wanted"]]

@@ -44,7 +44,7 @@ def snr_figure(snr: Mapping[str, Any], band: Sequence[float] | None, unit: str) 
     for axis, key, name in ((hertz, "frequency", "hertz"), (offset, "offset", "offset")):
         if (curve := snr.get(f"blind_by_{key}")) and len(curve[name]) > 1:
             curves[axis].append((curve[name], curve["blind"], BLUE, "estimated"))
-            curves[axis].append((curve[name], curve["baseline"], GREY, "plain interpolation"))
+            curves[axis].append((curve[name], curve["baseline"], GREY, "binning after moveout"))
     if band and (true := snr.get("by_frequency")) and true["hertz"]:
         part = "missing" if snr["missing"] is not None else "all"
         curves[hertz].append(

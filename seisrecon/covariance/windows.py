@@ -7,15 +7,23 @@ from scipy.fft import irfft, rfft
 from seisrecon.traces import Array
 
 FRACTIONS = 128  # of a sample, to which shifts are rounded: -50 dB of error at half Nyquist
+# The windows over each sample, and the power of their sine taper. Sparse ones are for solves that
+# pay for each window; they lose a few tenths of a decibel.
+DENSE, SPARSE = (3, 1.5), (2.2, 1.2)
 
 
 class TimeWindows:
     """Windows of `length` samples, and the frequency bins kept. A slice is its own spectrum."""
 
-    def __init__(self, length: int, bins: Array, is_slice: bool = False) -> None:
-        self.length, self.hop, self.is_slice = length, max(length // 3, 1), is_slice
+    def __init__(
+        self, length: int, bins: Array, is_slice: bool = False, *, is_sparse: bool = False
+    ) -> None:
+        overlap, sharpness = SPARSE if is_sparse else DENSE
+        self.length, self.hop, self.is_slice = length, max(int(length / overlap), 1), is_slice
         self.frequencies = bins / length  # cycles a sample
-        self.taper = np.sin(np.pi * (np.arange(length) + 0.5) / length).astype(np.float32) ** 1.5
+        self.taper = (
+            np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** sharpness
+        )
         # The energy of a trace over that of all its windows' spectra.
         self.energy = 1 if is_slice else 2 * self.hop / float(self.taper @ self.taper)
         waves = np.exp(-2j * np.pi * np.outer(np.arange(length), self.frequencies))
@@ -25,6 +33,9 @@ class TimeWindows:
         self.backward = (waves * twice).astype(np.complex64).view(np.float32).T.copy()
         ramps = np.outer(np.arange(FRACTIONS) / FRACTIONS, self.frequencies)
         self.ramps = np.exp(2j * np.pi * ramps).astype(np.complex64)
+
+    def centres(self, samples: int) -> Array:
+        return np.arange(0, samples + self.hop - 1, self.hop, dtype=float)
 
     def pad(self, values: Array) -> Array:
         """The traces as `cut` takes them."""
@@ -40,6 +51,22 @@ class TimeWindows:
         windows = sliding_window_view(padded, self.length, axis=1)[np.arange(len(padded)), whole]
         spectra = (windows.reshape(-1, self.length) @ self.forward).view(np.complex64)
         return np.asarray(spectra.reshape(*starts.shape, -1) * self.ramps.take(fraction, axis=0))
+
+    def sliding(self, values: Array, stride: int, most: int) -> tuple[Array, Array]:
+        """Spectra (traces, steps, bins) of windows centred on every `stride`-th sample.
+
+        The last step lies past the end. Also the bins' frequencies: at most so many, spread over
+        the energy.
+        """
+        half = self.length // 2
+        padded = np.pad(values, ((0, 0), (half, self.length + stride)))
+        frames = sliding_window_view(padded, self.length, axis=1)
+        spectra = (frames[::4, :: self.hop].reshape(-1, self.length) @ self.forward).view("c8")
+        sums = np.cumsum(np.linalg.norm(spectra, axis=0))
+        bins = np.unique(np.searchsorted(sums, (np.arange(most) + 0.5) / most * sums[-1]))
+        forward = np.ascontiguousarray(self.forward.view(np.complex64)[:, bins]).view(np.float32)
+        spectra = (frames[:, ::stride].reshape(-1, self.length) @ forward).view(np.complex64)
+        return spectra.reshape(len(values), -1, len(bins)), self.frequencies[bins]
 
     def paste(self, spectra: Array, starts: Array, samples: int) -> Array:
         """The traces whose windows are nearest to these spectra (windows, traces, bins)."""
