@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from seisrecon.covariance.stations import Area, Framing, Stations, groups_of, respond
-from seisrecon.covariance.terrain import SmoothTerms, learn_variances
+from seisrecon.covariance.terrain import SmoothTerms
 from seisrecon.geometry.nearby import midpoint_offset
 from seisrecon.geometry.planar import distinct, neighbour_distance
 from seisrecon.settings.gridding import MIDPOINT_OFFSET
@@ -79,7 +79,7 @@ class StationTerms(Step):
         return [(settings.stations, self._lines())] if settings.stations else []
 
     def table(self) -> Arrays:
-        """By COLUMNS: each station's own terms, without the smooth part, in the file's coordinates.
+        """By COLUMNS: each station's own terms, without the ground's, in the file's coordinates.
 
         The gain is that at the dominant frequency, and the phase is what the delay leaves.
         """
@@ -114,7 +114,7 @@ class StationTerms(Step):
         terms = np.empty((len(positions), 4))
         terms[is_at] = own[nearest[which[is_at]]]
         others, rows = np.unique(which[~is_at], return_inverse=True)
-        terms[~is_at] = self._smooth_at(places[others])[rows]
+        terms[~is_at] = self._smooth_at(places[others], side)[rows]
         return terms
 
     @cached_property
@@ -126,12 +126,11 @@ class StationTerms(Step):
     @cached_property
     def _smooth(self) -> SmoothTerms:
         arrays = self.arrays
-        return SmoothTerms(
-            arrays["places"] / arrays["spacing"], arrays["terms"], arrays["variances"]
-        )
+        places = arrays["places"] / arrays["spacing"]
+        return SmoothTerms(places, arrays["is_receiver"], arrays["terms"], arrays["variances"])
 
-    def _smooth_at(self, places: Array) -> Array:
-        return self._smooth.at(places / self.arrays["spacing"])
+    def _smooth_at(self, places: Array, side: int | None = None) -> Array:
+        return self._smooth.at(places / self.arrays["spacing"], side)
 
     def _lines(self) -> Iterator[str]:
         yield COLUMNS + "\n"
@@ -209,7 +208,9 @@ def _arrays(stations: Stations, framing: Framing, reach: float) -> Arrays:
     sides = (stations.places[stations.is_receiver == side] for side in (0, 1))
     spacing = min((neighbour_distance(side) for side in sides if len(side) > 1), default=0)
     spacing = spacing or framing.spacing
-    variances = learn_variances(stations.places / spacing, stations.terms)
+    variances = SmoothTerms(
+        stations.places / spacing, stations.is_receiver, stations.terms
+    ).variances
     scalars = {"typical": framing.typical, "spacing": spacing, "reach": reach}
     return (
         stations._asdict() | {"variances": variances} | {k: np.array(v) for k, v in scalars.items()}

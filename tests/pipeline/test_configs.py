@@ -93,8 +93,10 @@ def test_merge(run):
     size = " ".join(f"--{key} {value}" for key, value in survey.items())
     run(f"synth {size} --scatter 3 whole.segy")
     run("degrade --missing-shots 40% whole.segy recent.segy")
-    run(f"synth {size} --scatter 8 --samples 72 longer.segy")
-    files.rewrite("longer.segy", "vintage.segy", samples=2.5 * traces("longer.segy"))
+    run(f"synth {size} --scatter 8 other.segy")
+    run(f"synth {size} --scatter 8 --samples 72 longer.segy")  # for its headers
+    louder = np.pad(2.5 * traces("other.segy"), ((0, 0), (0, 8)))
+    files.rewrite("longer.segy", "vintage.segy", samples=louder)
     shutil.copy(CONFIGS / "merge.yaml", ".")
     run("run --jobs 1 --memory 2GB merge.yaml")
     (match,) = json.loads(Path("merged.json").read_text())["match"]

@@ -62,7 +62,7 @@ def test_a_narrow_band_does_not_condemn_whole_traces():
 
 QUIRKS = {  # with the dB that the new shots must reach
     "one far stronger shot": (np.s_[9], lambda traces: 50 * traces, 40),
-    "a stronger source from here on": (np.s_[15:], lambda traces: 8 * traces, 15),  # a step
+    "a stronger source from here on": (np.s_[15:], lambda traces: 8 * traces, 22),  # a step
     "a well-planted receiver": (np.s_[:, 10], lambda traces: 3 * traces, 30),
     "a late receiver": (np.s_[:, 10], lambda traces: np.roll(traces, 2, axis=-1), 30),
 }

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import segyio
 
-from tests.files import decibels, positions, traces, volume
+from tests.files import decibels, positions, traces, volume, word
 from tests.pipeline.events import modelled
 
 
@@ -44,7 +44,12 @@ def test_a_half_solved_work_folder_is_finished(run, name, whole):
 def test_a_solved_folder_of_version_2_gives_its_output_again(run, name):
     run(f"assemble {name}.work out.segy")
     assert decibels(traces(f"{name}-out.segy"), traces("out.segy")) > 80
-    assert np.array_equal(headers(f"{name}-out.segy"), headers("out.segy"))
+    then = np.array(headers(f"{name}-out.segy"))
+    # That release counted channels and bins in new traces even where recorded ones had none.
+    is_new = word(f"{name}-out.segy", 237) != 0
+    numbers = then[:, [3, 5]]
+    then[:, [3, 5]] = numbers * numbers[~is_new].any(axis=0)
+    assert np.array_equal(then, headers("out.segy"))
 
 
 @pytest.mark.parametrize("name", ["lowrank", "windows", "blend"])
