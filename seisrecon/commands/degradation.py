@@ -1,5 +1,6 @@
 """Drop traces from a file, and add noise and field conditions to the rest."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,11 @@ from seisrecon.formats.headers.words import COORDINATE_SCALAR, WordMap, scaled
 from seisrecon.geometry.grid import Grid
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
-from seisrecon.pipeline.planning import read_table
 from seisrecon.settings.model import Settings
 from seisrecon.settings.reading import WriteOptions
 from seisrecon.settings.synthesis import DegradeSettings
 from seisrecon.survey.arrangement import is_alive, trace_runs
-from seisrecon.survey.intake import no_live_traces
+from seisrecon.survey.intake import FITTING_BYTES, no_live_traces
 from seisrecon.synthetic import damage
 from seisrecon.synthetic.conditions import FieldConditions, Levels, Stations
 from seisrecon.synthetic.losses import (
@@ -27,7 +27,7 @@ from seisrecon.synthetic.losses import (
     station_steps,
     surviving_traces,
 )
-from seisrecon.traces import Array
+from seisrecon.traces import Array, Status, TraceTable
 
 NOISY_TRACE_SIZE = 30  # times the trace's own strength, as --help says
 
@@ -46,7 +46,7 @@ def degrade(
             if reader.grid and moves:
                 raise InputError("it is a grid, whose stations cannot move; convert it to SEG-Y")
             if reader.grid is None and (drops_traces(settings) or moves or settings.has_conditions):
-                table = read_table(reader, Resources.of(Settings()), monitor)
+                table = _read_table(reader, monitor)
                 chosen = surviving_traces(table, settings, rng)
                 steps = station_steps(table, settings) if moves else None
                 stations = Stations.of_table(table) if settings.has_conditions else None
@@ -158,3 +158,17 @@ def _with_noise(
         if fraction:
             noisy += add(traces, fraction, strength, rng) - traces
     return noisy
+
+
+def _read_table(reader: Reader, monitor: Monitor) -> TraceTable:
+    """With all-zero and NaN traces marked dead."""
+    purpose = f"{reader.paths[0]}: placing its traces"
+    Resources.of(Settings()).require(reader.count * FITTING_BYTES, purpose)
+    table = reader.table()
+    assert table is not None
+    status = table.status.copy()
+    with monitor.stage("read", reader.count) as advance:
+        for run in trace_runs(reader):
+            status[run][(status[run] == Status.LIVE) & ~is_alive(reader.read(run))] = Status.DEAD
+            advance(run.stop - run.start)
+    return replace(table, status=status)

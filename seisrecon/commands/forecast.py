@@ -12,6 +12,7 @@ from seisrecon.geometry.coverage import largest_gap
 from seisrecon.methods.interface import BASELINE
 from seisrecon.pipeline.execute.resources import BLOCK_BYTES, BLOCK_COPIES, PROCESS_BYTES, Resources
 from seisrecon.pipeline.store.contents import Contents
+from seisrecon.settings.model import Settings
 from seisrecon.survey.arrangement import trace_bytes
 from seisrecon.survey.fold import cmp_fold
 from seisrecon.survey.survey import Survey
@@ -24,14 +25,17 @@ STREAMED_SAMPLE, PLACED_TRACE = 3e-8, 1e-5
 TUNING, TESTED_SOLVES, LONGEST_TEST = 0.6, 1.5, 5.0
 
 
-def forecast(contents: Contents, output: Path | None) -> dict[str, Any]:
+def forecast(contents: Contents, settings: Settings, output: Path | None) -> dict[str, Any]:
     plan, survey, targets = contents.plan, contents.survey, contents.targets
     reader = contents.reader
-    resources, sampling = Resources.of(contents.settings), survey.layout.sampling
+    resources, sampling = Resources.of(settings), survey.layout.sampling
     default = plan.methods[plan.default]
-    held, task_bytes = contents.table_bytes, contents.demand.task_bytes
+    held, task_bytes = (
+        sum(piece.stat().st_size for piece in contents.folder.path.glob("*.piece")),
+        contents.demand.task_bytes,
+    )
     count = targets.count - len(targets.omitted())
-    workers = max(1, min(default.tasks, resources.workers(task_bytes, held)))
+    workers = max(1, min(default.tasks, resources.workers(task_bytes)))
     cores = resources.cores if sampling.is_slice else workers  # a lone task uses them all
     solving = workers * task_bytes + (workers > 1) * workers * PROCESS_BYTES
     streaming = BLOCK_COPIES * min(BLOCK_BYTES * resources.cores, count * trace_bytes(sampling))
@@ -56,7 +60,7 @@ def forecast(contents: Contents, output: Path | None) -> dict[str, Any]:
             "tasks": default.tasks,
             "workers": workers,
             "seconds": seconds_for(contents, cores),
-            "memory_bytes": PROCESS_BYTES + held + working,
+            "memory_bytes": PROCESS_BYTES + working,
             "disk_bytes": sum(s.work_bytes for s in plan.methods.values()) + held,
             "output_bytes": output_bytes(output, layout),
         },

@@ -1,6 +1,8 @@
 """What a file holds and what a run on it would need, as far as each can be told."""
 
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +14,19 @@ from seisrecon.errors import InputError
 from seisrecon.formats import atomic_path, check_destination
 from seisrecon.formats.base import Reader
 from seisrecon.formats.sorting import sort_keys
-from seisrecon.methods.registry import needs_of
 from seisrecon.pipeline.destinations import check_destinations
-from seisrecon.pipeline.execute.local import LocalExecutor
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import Resources
-from seisrecon.pipeline.execute.runner import Runner
-from seisrecon.pipeline.planning import make_index, make_plan, read_table
+from seisrecon.pipeline.execute.runner import Runner, running
+from seisrecon.pipeline.indexing import make_index
+from seisrecon.pipeline.planning import make_plan
 from seisrecon.pipeline.store.contents import Contents
+from seisrecon.pipeline.store.folder import WorkFolder
 from seisrecon.settings.jobfile import Job
 from seisrecon.settings.model import Settings
 from seisrecon.survey.arrangement import is_alive, trace_runs
 from seisrecon.survey.index import Index
-from seisrecon.survey.intake import count_statuses, index_grid, index_traces, open_input
+from seisrecon.survey.intake import count_statuses, open_input
 from seisrecon.survey.targets import targets_of
 from seisrecon.traces import Array, Positions, Status, TraceTable
 
@@ -44,24 +46,25 @@ def inspect_files(
         check_destination(map_path, inputs, settings.overwrite)
     with open_input(inputs, settings) as reader:
         resources.require(reader.working_bytes, f"{inputs[0]}: reading one of its chunks")
-        alive = None if reader.grid else np.zeros(reader.count, bool)
-        found = _describe(reader, monitor, alive)
-        table = index = None
-        try:
-            if reader.grid is None:
-                table = read_table(reader, resources, monitor, alive)
-                found["counts"] = count_statuses(table)
-                index = index_traces(reader, table, settings, needs_of(settings))
-            else:
-                index = index_grid(reader, settings)
-            if grid := index.layout.grid:
-                axes = [axis.model_dump() for axis in grid.axes]
-                found["grid"] = {"kind": grid.kind, "axes": axes}
-            found |= {"geometry": index.layout.geometry, "notes": index.layout.notes}
-            found["counts"] |= index.layout.counts
-            found |= forecast(_dry_plan(index, settings, monitor), None)
-        except InputError as error:
-            found["problem"] = str(error)
+        found, table, index = _describe(reader, monitor), None, None
+        with _dry_runner(inputs, settings, reader, monitor) as runner:
+            contents = runner.contents
+            try:
+                try:
+                    make_index(runner)
+                finally:  # the traces are counted even if they fit no grid
+                    if reader.grid is None and (table := contents.cache.get("table")):
+                        found["counts"] = count_statuses(table)
+                index = contents.index
+                if grid := index.layout.grid:
+                    axes = [axis.model_dump() for axis in grid.axes]
+                    found["grid"] = {"kind": grid.kind, "axes": axes}
+                found |= {"geometry": index.layout.geometry, "notes": index.layout.notes}
+                found["counts"] |= index.layout.counts
+                make_plan(runner, dry=True)
+                found |= forecast(contents, settings, None)
+            except InputError as error:
+                found["problem"] = str(error)
         found["warnings"] = found.get("warnings") or list(reader.notes)
         found["warnings"] += said
         if map_path:
@@ -72,31 +75,35 @@ def inspect_files(
 def dry_run_job(job: Job, monitor: Monitor) -> dict[str, Any]:
     sort_keys(job)  # refuses an unknown word
     component, said = first_component(job.input, job)
-    job, resources = job.model_copy(update={"component": component}), Resources.of(job)
+    job = job.model_copy(update={"component": component})
     check_destinations(job.input, job.output, job.model_copy(update={"overwrite": True}))
-    with open_input(job.input, job) as reader:
-        found = forecast(
-            _dry_plan(make_index(reader, job, resources, monitor), job, monitor), job.output
-        )
+    with (
+        open_input(job.input, job) as reader,
+        _dry_runner(job.input, job, reader, monitor) as runner,
+    ):
+        make_plan(runner, dry=True)
+        found = forecast(runner.contents, job, job.output)
     return found | {"warnings": found["warnings"] + said}
 
 
-def _dry_plan(index: Index, settings: Settings, monitor: Monitor) -> Contents:
-    contents, resources = Contents(settings, None, index.reader), Resources.of(settings)
-    contents.put_index(index)
-    make_plan(Runner(contents, LocalExecutor(resources), resources, monitor), dry=True)
-    return contents
+@contextmanager
+def _dry_runner(
+    inputs: Sequence[Path], settings: Settings, reader: Reader, monitor: Monitor
+) -> Iterator[Runner]:
+    """On this machine, in a temporary work folder."""
+    here = settings.model_copy(update={"scheduler": None})
+    with tempfile.TemporaryDirectory(prefix="seisrecon-") as name:
+        folder = WorkFolder.create(Path(name), inputs, settings, is_scratch=True)
+        with running(Contents(folder, reader), here, monitor) as runner:
+            yield runner
 
 
-def _describe(reader: Reader, monitor: Monitor, flags: Array | None) -> dict[str, Any]:
-    """`flags` is filled with whether each trace is alive."""
+def _describe(reader: Reader, monitor: Monitor) -> dict[str, Any]:
     low, high, alive = np.inf, -np.inf, 0
     with monitor.stage("scan", reader.count) as advance:
         for run in trace_runs(reader):
             values = reader.read(run)
             live = is_alive(values)
-            if flags is not None:
-                flags[run] = live
             alive += int(np.count_nonzero(live))
             values = values[live] if reader.grid else values
             values = np.abs(values) if reader.sampling.is_slice else values

@@ -1,8 +1,9 @@
 """One or several files of traces with headers, as one sequence."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,13 @@ from seisrecon.formats.amplitudes import Weighting, check_size, clear_nulls, nul
 from seisrecon.formats.base import InputFile, Reader
 from seisrecon.formats.headers import codes
 from seisrecon.formats.headers.coordinates import LENGTH
-from seisrecon.formats.headers.scan import HeaderValues, are_lengths, build_table, float_notes
+from seisrecon.formats.headers.scan import (
+    HeaderValues,
+    are_lengths,
+    build_table,
+    float_notes,
+    scan_headers,
+)
 from seisrecon.formats.headers.words import COORDINATE_UNITS, HEADER_BYTES, WordMap
 from seisrecon.formats.positions.assignment import GeometryAssignment
 from seisrecon.formats.raw import as_indices, blocks, pieces, sorting
@@ -34,7 +41,7 @@ from seisrecon.formats.trace_file import (
     probe_headers,
 )
 from seisrecon.settings.reading import ReadOptions
-from seisrecon.traces import Array, Status, TraceTable
+from seisrecon.traces import Array, Arrays, Piece, Positions, Status, TraceTable, under
 
 MOST_NOTES = 10  # a thousand shot files may each have the same one
 
@@ -79,12 +86,12 @@ class TraceReader(Reader):
         for key, value in files[0].description.items():
             found = dict.fromkeys(str(file.description.get(key, value)) for file in files)
             self.description[key] = value if len(found) == 1 else ", ".join(found)
-        self._notes = [note for file in files for note in file.notes] + resampled
-        if (more := len(self._notes) - MOST_NOTES) > 0:
-            self._notes[MOST_NOTES:] = [f"{more} more notes on the input files are left out."]
+        self.own_notes = [note for file in files for note in file.notes] + resampled
+        if (more := len(self.own_notes) - MOST_NOTES) > 0:
+            self.own_notes[MOST_NOTES:] = [f"{more} more notes on the input files are left out."]
         live = [headers[codes.is_live(headers, self._component)] for headers in probes]
         self.weighting = Weighting(files, live, words)
-        self._notes += self.weighting.notes
+        self.own_notes += self.weighting.notes
         self._are_lengths = not (is_placed or is_made) and are_lengths(
             self.values, np.concatenate(live), self.ignored_words()
         )
@@ -103,8 +110,8 @@ class TraceReader(Reader):
         """Counting the traces that a geometry lacks reads every header, so it waits until asked."""
         if self._assignment:
             raw = (headers for file in self._unamended for headers in all_headers(file))
-            self._notes += self._assignment.notes(self.paths[0], raw)
-        return self._notes
+            self.own_notes += self._assignment.notes(self.paths[0], raw)
+        return self.own_notes
 
     def _by_file(self, traces: Array) -> Iterator[tuple[int, Array, slice]]:
         """For sorted traces: each file's number, the indices in it, and their place in `traces`."""
@@ -118,7 +125,7 @@ class TraceReader(Reader):
     def read(self, traces: Array | slice) -> Array:
         out = self._decoded(as_indices(traces, self.count))
         null = clear_nulls(out, lambda: bool(np.any(self._probe != self._probe[:, :1])))
-        self._notes += null_notes(self.paths[0], null, self._notes)
+        self.own_notes += null_notes(self.paths[0], null, self.own_notes)
         return out
 
     @cached_property
@@ -173,27 +180,49 @@ class TraceReader(Reader):
         return self.values.unused_by_su(np.concatenate(headers))
 
     def table(self) -> TraceTable:
+        if self._table is None:
+            facts, columns = self.scan(slice(0, self.count))
+            self._table = self.table_of([facts], columns)
+        return self._table
+
+    def positions(self, traces: Array) -> Positions:
+        """Those that `table` has, from these headers alone."""
+        block = [(slice(None), self.headers(traces))]
+        found = scan_headers(len(traces), block, self.values, self._ignored)
+        return Positions(
+            found["source"], found["receiver"], found["midpoint"], under("words", found)
+        )
+
+    @cached_property
+    def _ignored(self) -> list[str]:
+        return self.ignored_words()
+
+    def scan(self, rows: slice) -> Piece:
+        """The part of `table`'s work that can be done for some traces alone."""
         for file in self._unamended:
             if file.unplaced and not (self._assignment and file.has_headers):
                 raise GeometryError(f"{file.path}: {file.unplaced}.")
-        if self._table is None:
-            self._table = self._checked_table()
-        return self._table
+        starts: set[float] = set()
+        found = scan_headers(
+            rows.stop - rows.start, self._scan(rows, starts), self.values, self._ignored
+        )
+        if self._assignment:
+            numbers = found["words/record"], found["words/channel"]
+            found["is_assigned"] = self._assignment.geometry.locate(*numbers)[0]
+        return Piece({"starts": sorted(starts)}, found)
 
-    def _checked_table(self) -> TraceTable:
-        path, notes, ignored = self.paths[0], self.notes, self.ignored_words()
+    def table_of(self, facts: Sequence[Mapping[str, Any]], columns: Arrays) -> TraceTable:
+        """From the facts of every `scan`, and their columns end to end."""
+        path, notes = self.paths[0], self.notes
         probe = self.headers(probes := probe_indices(self.count))
         live = codes.is_live(probe, self._component)
-        notes += float_notes(path, self.values, probe[live], ignored)
+        notes += float_notes(path, self.values, probe[live], self._ignored)
         feet = BinaryHeader(self.file_header.binary).units == "feet"
-        starts: set[float] = set()
-        table = build_table(path, self.count, self._scan(starts), self.values, ignored, feet, notes)
+        starts = {start for each in facts for start in each["starts"]}
+        table = build_table(path, columns, self.values, feet, notes)
         check_size(path, self.read(probes[live]))
         if self._assignment:
-            known = self._assignment.geometry.locate(table.words["record"], table.words["channel"])[
-                0
-            ]
-            table.status[~known] = Status.AUXILIARY
+            table.status[~columns["is_assigned"]] = Status.AUXILIARY
         if self._are_lengths:
             notes.append(
                 f"{path}: byte 89 marks the coordinates as angles, but they are read as "
@@ -206,9 +235,10 @@ class TraceReader(Reader):
             self.latest_delay = max(starts)
         return table
 
-    def _scan(self, starts: set[float]) -> Iterator[tuple[slice, Array]]:
+    def _scan(self, run: slice, starts: set[float]) -> Iterator[tuple[slice, Array]]:
         """Checked blocks of headers; `starts` collects the delays of the live traces."""
-        for rows in blocks(self.count, HEADER_BYTES, 1 << 21):
+        for own in blocks(run.stop - run.start, HEADER_BYTES, 1 << 21):
+            rows = slice(run.start + own.start, run.start + own.stop)
             headers = self.headers(rows)
             for number, local, place in self._by_file(np.arange(rows.start, rows.stop)):
                 check_length(file := self.trace_files[number], local, headers[place])
@@ -217,7 +247,7 @@ class TraceReader(Reader):
                 if not self.options.dt:
                     check_interval(file, local[is_live], live, self.sampling.dt)
                 starts.update(np.unique(codes.delays(live, file.revision)).tolist())
-            yield rows, headers
+            yield own, headers
 
     def close(self) -> None:
         for file in self._unamended:

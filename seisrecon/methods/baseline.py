@@ -17,7 +17,7 @@ from seisrecon.geometry.shapes import smallest
 from seisrecon.methods.base import Controls, Region
 from seisrecon.methods.interface import BASELINE, Estimate, Learnt, Problem, Suits, Tuner
 from seisrecon.methods.regions import RUN, RegionMethod
-from seisrecon.survey.intake import Needs
+from seisrecon.survey.index import Needs
 from seisrecon.survey.neighbours import NEIGHBOURS, OFFSET_WEIGHTS, Interpolator
 from seisrecon.traces import Array, Traces
 

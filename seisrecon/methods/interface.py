@@ -9,19 +9,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel
 
-from seisrecon.geometry.points import Points
+from seisrecon.geometry.planar import thin
+from seisrecon.geometry.points import Points, midpoints_of
 from seisrecon.methods.base import Budget, Controls, Parameters
 from seisrecon.screening.policy import Policy
 from seisrecon.settings.model import Settings
 from seisrecon.settings.schedule import is_share, value_at
-from seisrecon.survey.intake import Needs
-from seisrecon.survey.positions import Wanted
-from seisrecon.survey.survey import Survey
+from seisrecon.survey.index import Needs
+from seisrecon.survey.positions import SWATH, Wanted
+from seisrecon.survey.survey import MOST_SEARCHED, Survey
 from seisrecon.traces import Array, Arrays, Piece
 
 BASELINE = "plain"  # the method that every result is compared with
@@ -67,6 +69,33 @@ class Problem:
     @property
     def is_large_slice(self) -> bool:
         return self.survey.is_sampled and self.survey.sampling.is_slice
+
+    @property
+    def is_large(self) -> bool:
+        return self.survey.sites.is_large or len(self.wanted.ids) > MOST_SEARCHED
+
+    @cached_property
+    def patch(self) -> "Problem":
+        """What stands for a large problem while methods that need no grid learn and are tested.
+
+        It is the swath in the middle of the new traces; or, if the sites are few, a sample of all.
+        """
+        wanted, sites = self.wanted, self.survey.sites
+        if not self.is_large or not len(wanted.ids):
+            return self
+        if not sites.is_large:
+            return replace(self, wanted=wanted.take(thin(np.arange(len(wanted.ids)), SWATH)))
+
+        def look(number: int) -> tuple[bool, complex]:
+            rows = thin(wanted.swath(number), 100)
+            return bool(wanted.is_new[rows].any()), midpoints_of(wanted.coordinates[rows]).mean()
+
+        has_new, centres = map(np.array, zip(*map(look, range(wanted.swaths)), strict=True))
+        wanted = wanted.take(
+            wanted.swath(np.lexsort((np.abs(centres - centres.mean()), ~has_new))[0])
+        )
+        survey = replace(self.survey, sites=sites.take(sites.around(wanted.coordinates)))
+        return replace(self, survey=survey, wanted=wanted)
 
     def controls(self, hertz: float, threads: int) -> Controls:
         controls = controls_at(self.settings, hertz, threads)

@@ -9,8 +9,7 @@ from typing import Self
 import numpy as np
 
 from seisrecon.geometry.nearby import Nearby, midpoint_offset
-from seisrecon.geometry.points import Points, midpoints_of
-from seisrecon.geometry.shapes import halves
+from seisrecon.geometry.points import Points
 from seisrecon.methods.base import Controls, Region
 from seisrecon.methods.interface import (
     TASK_SECONDS,
@@ -24,11 +23,10 @@ from seisrecon.methods.interface import (
     TaskPlan,
 )
 from seisrecon.survey.arrangement import is_among, trace_bytes
-from seisrecon.survey.intake import Needs
+from seisrecon.survey.index import Needs
 from seisrecon.survey.positions import Wanted
 from seisrecon.traces import Array, Arrays, Piece, Traces, trace_energies
 
-SWATH, MOST_SWATHS = 100_000, 64  # positions; each swath pays for a search tree of all the sites
 REGION = 4000  # traces, read or predicted, that a region stays under
 RUN, NEAREST = 250, 20  # targets in a region, and the traces that each needs, unless a method says
 
@@ -69,7 +67,7 @@ class RegionMethod(Method):
         return TASK_SECONDS
 
     def cut(self, spread: Spread) -> Self:
-        swaths = spread(_regions_of_swath, range(swath_count(self.problem.wanted)))
+        swaths = spread(_regions_of_swath, range(self.problem.wanted.swaths))
         return replace(self, table=self._tabulated(chain(*swaths)))
 
     def count(self, *, denoise: bool = False) -> int:
@@ -114,7 +112,7 @@ class RegionMethod(Method):
         if not len(rows):
             return []
         rows = rows[np.lexsort(wanted[rows].T[::-1])]  # an order that owes nothing to the input's
-        sites = survey.shown_sites
+        sites = survey.sites_around(wanted[rows])
         found = self.divide(survey.sites.coordinates[sites], wanted[rows])
         return [Region(rows[region.targets], sites[region.known]) for region in found]
 
@@ -130,22 +128,8 @@ class RegionMethod(Method):
         return table
 
 
-def swath_count(wanted: Wanted) -> int:
-    """A large survey is cut into regions swath by swath, so that workers can share the cutting."""
-    return min(1 << (len(wanted.ids) // SWATH).bit_length(), MOST_SWATHS)
-
-
-def swath(wanted: Wanted, number: int) -> Array:
-    """Its rows of `wanted`, by halving their midpoints."""
-    rows = np.arange(len(wanted.ids))
-    midpoints = midpoints_of(wanted.coordinates).view(float).reshape(-1, 2)
-    for level in range(swath_count(wanted).bit_length() - 1):
-        rows = rows[halves(midpoints[rows])[number >> level & 1]]
-    return rows
-
-
 def _regions_of_swath(method: RegionMethod, number: int) -> list[Region]:
-    return method.regions(swath(method.problem.wanted, number))
+    return method.regions(method.problem.wanted.swath(number))
 
 
 class RegionModel(Model):

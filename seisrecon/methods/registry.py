@@ -10,7 +10,7 @@ from seisrecon.methods.slices import LowRankMethod
 from seisrecon.methods.windows import CurveletMethod, HankelMethod
 from seisrecon.settings.base import flag
 from seisrecon.settings.solving import SolveOptions
-from seisrecon.survey.intake import Needs
+from seisrecon.survey.index import Needs
 
 # Among those that suit a problem equally, the earlier is the default.
 METHODS: list[type[Method]] = [
@@ -48,6 +48,8 @@ def candidates(problem: Problem) -> tuple[list[type[Method]], list[str]]:
     kinds = sorted(filter(suits.__getitem__, METHODS), key=lambda kind: -suits[kind])
     # A large grid, or a slice on its grid, is left to the default, which is many times faster.
     is_settled = survey.is_sampled or (survey.sampling.is_slice and survey.layout.output == "cells")
+    if problem.is_large and not kinds[0].needs.grid:  # a grid cannot be tested on a patch
+        kinds = [kind for kind in kinds if not kind.needs.grid]
     if is_settled or not settings.tune:
         return kinds[:1], []
     # An option that is the default method's own, such as a rank, asks for a method that reads it.

@@ -37,7 +37,7 @@ from seisrecon.methods.on_grid import (
 from seisrecon.methods.pilots import between
 from seisrecon.optim.balls import BALLS
 from seisrecon.survey.arrangement import BLOCK_BYTES, blocks, is_among
-from seisrecon.survey.intake import Needs
+from seisrecon.survey.index import Needs
 from seisrecon.survey.parts import in_order
 from seisrecon.survey.survey import restored
 from seisrecon.traces import Array, Arrays, Piece, prefixed, under

@@ -39,7 +39,7 @@ from seisrecon.methods.on_grid import (
 from seisrecon.methods.pilots import consensus
 from seisrecon.settings.base import flag
 from seisrecon.survey.arrangement import is_among, trace_bytes
-from seisrecon.survey.intake import Needs
+from seisrecon.survey.index import Needs
 from seisrecon.survey.survey import stacked
 from seisrecon.traces import Array, Piece, trace_energies
 

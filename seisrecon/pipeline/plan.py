@@ -31,5 +31,4 @@ class Demand(NamedTuple):
     task_bytes: int  # the most memory that one takes
     samples: int  # that the job reads or writes
     traces: int = 0  # that one task may read
-    held_bytes: int = 0  # by the command meanwhile
     is_light: bool = False  # the tasks mostly read, so that threads serve as well as processes

@@ -3,104 +3,90 @@
 Each stage leaves a piece in the work folder, and is skipped if that is there.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from seisrecon.blas import blas_threads
 from seisrecon.errors import InputError
-from seisrecon.formats.base import Reader
-from seisrecon.formats.positions import count_positions
 from seisrecon.geometry.planar import used
 from seisrecon.methods.interface import Method, Problem
 from seisrecon.methods.registry import candidates, needs_of
-from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.execute.resources import BLOCK_COPIES, Resources
 from seisrecon.pipeline.execute.runner import Runner
+from seisrecon.pipeline.indexing import make_index
 from seisrecon.pipeline.plan import Plan
+from seisrecon.pipeline.store.contents import Contents
 from seisrecon.screening import choose_band, noise_floor
 from seisrecon.settings.model import Settings
 from seisrecon.steps import registry
-from seisrecon.steps.editing import screen_survey, without_whole_gathers
-from seisrecon.survey.arrangement import is_alive, trace_runs
-from seisrecon.survey.index import Index
-from seisrecon.survey.intake import index_grid, index_traces, names
-from seisrecon.survey.positions import Wanted, find_targets, find_wanted, survey_of
+from seisrecon.steps.editing import findings_of, screen_part, screening_parts, without_whole_gathers
+from seisrecon.survey.arrangement import NONE, ROWS, CellMask
+from seisrecon.survey.intake import names
+from seisrecon.survey.positions import (
+    Wanted,
+    boxes_of,
+    find_targets,
+    find_wanted,
+    is_sampled,
+    sampled_traces,
+    sites_of,
+    sound_cells,
+)
 from seisrecon.survey.survey import Findings, Survey
-from seisrecon.survey.targets import BARE, targets_of
-from seisrecon.traces import Array, Sampling, Status, TraceTable
+from seisrecon.survey.targets import targets_of
+from seisrecon.traces import Array, Piece, Sampling
 from seisrecon.validation.gaps import find_gaps, recorded_domains
 
 FEWEST_SAMPLES = 4
-PLANNING_BYTES = 330  # for each trace: its header values, and the fit's working copies
-TARGET_BYTES = 330  # for each output position, unless a sample of a grid stands for them all
+TARGET_BYTES = 70  # for each output position, while those that need a model are tabulated and rated
+TESTED_BYTES = 250  # for each position, while a method on the grid is tested against the others
+PLAN_STAGES = ("read", "gather", "screen", "sites*")
 
 
 def make_plan(runner: Runner, *, dry: bool = False) -> None:
     """A dry plan only estimates: it skips most of the screening, and the costly steps."""
-    contents, settings = runner.contents, runner.contents.settings
-    if contents.has("plan") and all(map(contents.has, _pieces_of(contents.plan))):
-        return
-    contents.drop(["plan"])
-    if not contents.has("index"):
-        contents.put_index(make_index(contents.reader, settings, runner.resources, runner.monitor))
-    check_sampling(names(contents.reader.paths), contents.index.layout.sampling, settings)
-    if not contents.has("survey"):
-        _put_survey(runner, _screen(runner, dry=dry), [])
+    contents, source = runner.contents, names(runner.contents.reader.paths)
+    if not (contents.has("plan") and all(map(contents.has, _pieces_of(contents.plan)))):
+        if contents.folder.piece("plan").exists():
+            contents.drop(["plan"])
+        if not contents.has("index"):
+            make_index(runner)
+        check_sampling(source, contents.index.layout.sampling, contents.settings)
+        if not contents.has("survey"):
+            _put_survey(runner, _screen(runner, dry=dry), [])
+        _lay_out_or_ease(runner, dry=dry)
+    contents.cache.pop("table", None)
+    if runner.shard is None:  # other shards may still be reading them
+        for name in ("headers", "placed"):
+            contents.discard(name)
+        for stage in PLAN_STAGES:
+            contents.drop_parts(stage)
+
+
+def _lay_out_or_ease(runner: Runner, *, dry: bool) -> None:
+    contents = runner.contents
     try:
         _lay_out(runner, dry=dry)
     except InputError as error:
         found = contents.survey_after(()).findings
         eased = without_whole_gathers(contents.index, found)
-        if not (count := len(found.noisy) - len(eased.noisy)):
+        if not (count := len(found.noisy) - len(eased.noisy)) or runner.shard:
             raise
         cause = str(error).removeprefix(f"{names(contents.reader.paths)}: ")
-        contents.drop(["survey", *(f"step-{step.name}" for step in registry.STEPS)])
+        contents.drop(["survey", "targets", *(f"step-{step.name}" for step in registry.STEPS)])
         warning = (
             f"{count} traces of wholly noisy shots or channels stay in the solve, since without "
             f"them {cause}."
         )
         _put_survey(runner, eased, [warning])
         _lay_out(runner, dry=dry)
-    plan, source = contents.plan, names(contents.reader.paths)
-    runner.resources.require(
-        plan.methods[plan.default].task_bytes, f"{source}: one {plan.default} task"
-    )
 
 
 def _pieces_of(plan: Plan) -> list[str]:
-    return ["index", "survey", *(f"step-{name}" for name in plan.steps)]
-
-
-def make_index(reader: Reader, settings: Settings, resources: Resources, monitor: Monitor) -> Index:
-    resources.require(reader.working_bytes, f"{reader.paths[0]}: reading one of its chunks")
-    if listed := count_positions(settings.at):
-        resources.require(listed * TARGET_BYTES, f"{settings.at[0]}: listing {listed:,} positions")
-    if reader.grid is not None:
-        return index_grid(reader, settings)
-    table = read_table(reader, resources, monitor)
-    with monitor.stage("fit"):
-        return index_traces(reader, table, settings, needs_of(settings))
-
-
-def read_table(
-    reader: Reader, resources: Resources, monitor: Monitor, alive: Array | None = None
-) -> TraceTable:
-    """The header table of a trace file, with all-zero and NaN traces marked dead.
-
-    `alive` spares the samples a second reading.
-    """
-    resources.require(reader.count * PLANNING_BYTES, f"{names(reader.paths)}: placing its traces")
-    with monitor.stage("read", reader.count) as advance:
-        table = reader.table()
-        assert table is not None
-        status = table.status.copy()
-        for run in trace_runs(reader):
-            live = is_alive(reader.read(run)) if alive is None else alive[run]
-            status[run][(status[run] == Status.LIVE) & ~live] = Status.DEAD
-            advance(run.stop - run.start)
-    return replace(table, status=status)
+    return ["index", "survey", "targets", *(f"step-{name}" for name in plan.steps)]
 
 
 def _is_screened(settings: Settings, sampling: Sampling) -> bool:
@@ -110,25 +96,84 @@ def _is_screened(settings: Settings, sampling: Sampling) -> bool:
 
 
 def _screen(runner: Runner, *, dry: bool) -> Findings:
-    index, settings, resources = runner.contents.index, runner.contents.settings, runner.resources
-    gathers, unit_bytes = len(index.stored_gathers()), index.in_gathers.unit_bytes
-    masks = gathers * index.layout.gathers.channels
-    purpose = f"{names(index.reader.paths)}: reading one of its gathers"
-    resources.require(unit_bytes * BLOCK_COPIES + 3 * masks, purpose)
-    length, threads = resources.streaming(unit_bytes, masks)
+    index, settings = runner.contents.index, runner.contents.settings
     edits = _is_screened(settings, index.layout.sampling) and not dry
-    length = min(length, gathers // (4 * threads) + 1)
-    return screen_survey(index, settings, runner.measure("screen", None), length, edits=edits)
+    (parts, fraction), unit_bytes = screening_parts(index, edits=edits), index.in_gathers.unit_bytes
+    masks = sum(len(gathers) for gathers, _ in parts) * index.layout.gathers.channels // 2
+    purpose = f"{names(index.reader.paths)}: reading one of its gathers"
+    runner.resources.require(unit_bytes * BLOCK_COPIES + masks, purpose)
+    screen = partial(_screen_part, fraction, runner.block_length(unit_bytes))
+    found = runner.stored("screen", screen, parts)
+    return findings_of(index, (part.arrays for part in found), settings, edits=edits)
+
+
+def _screen_part(
+    fraction: float, length: int, contents: Contents, part: tuple[Array, Array], threads: int
+) -> Piece:
+    return Piece(
+        {}, screen_part(contents.index, part, fraction, contents.settings, length, threads)
+    )
 
 
 def _put_survey(runner: Runner, found: Findings, warnings: list[str]) -> None:
-    contents, settings = runner.contents, runner.contents.settings
-    is_screened = _is_screened(settings, contents.index.layout.sampling)
-    with runner.monitor.stage("plan"):
-        survey = survey_of(
-            contents.index, found, settings, needs_of(settings), is_screened=is_screened
+    """The sites are found gather by gather, in runs that are then joined."""
+    index, settings = runner.contents.index, runner.contents.settings
+    (sound, usable), needs = sound_cells(index, found), needs_of(settings)
+    facts = {
+        "is_screened": _is_screened(settings, index.layout.sampling),
+        "is_sampled": is_sampled(index, settings, needs),
+        "warnings": [*(index.reader.notes if index.is_gridded else ()), *warnings],
+    }
+    runs: list[Any] = [NONE]
+    if facts["is_sampled"]:
+        runs = [sampled_traces(index, usable, needs)]
+    elif len(sound.ensembles):
+        count = min(max(1, round(sound.count / ROWS)), len(sound.ensembles))
+        runs = list(
+            map(CellMask, np.array_split(sound.ensembles, count), np.array_split(sound.bits, count))
         )
-        contents.put_survey(survey, [*contents.reader.notes, *warnings])
+    name = f"sites-{len(found.noisy)}"
+    runner.stored("plan", _sites, runs, name)
+    runner.once("plan", partial(_join_sites, name, facts, {"findings": found, "usable": usable}))
+
+
+def _sites(contents: Contents, run: CellMask | Array, threads: int) -> Piece:
+    index = contents.index
+    if isinstance(run, CellMask):
+        run = index.in_gathers.first_traces(run.cells(index.layout.gathers.channels))
+    sites = sites_of(index, run)
+    return Piece({}, {"coordinates": sites.coordinates, **vars(sites.lookup)})
+
+
+def _join_sites(
+    name: str, facts: dict[str, Any], groups: dict[str, Any], contents: Contents
+) -> None:
+    parts = contents.parts(name)
+
+    def numbers() -> Iterator[Array]:
+        first = 0
+        for _, arrays in parts:
+            yield first + arrays["cells"]
+            first += len(arrays["coordinates"])
+
+    coordinates = parts.joined("coordinates")
+    sites = {
+        "lookup": {
+            "cells": parts.joined("cells")._replace(chunks=numbers),
+            "traces": parts.joined("traces"),
+        },
+        "coordinates": coordinates,
+        "boxes": boxes_of(coordinates.chunks()),
+    }
+    contents.put("survey", facts, groups | {"sites": sites})
+
+
+def _put_targets(noise: float, contents: Contents) -> None:
+    survey, settings = contents.survey_after(()), contents.settings
+    targets, counts = find_targets(survey, settings)
+    wanted = _inside(survey, find_wanted(survey, targets, settings, needs_of(settings), noise))
+    wanted = wanted.in_swaths(len(survey.sites.coordinates))
+    contents.put("targets", {"counts": counts}, {"targets": targets.table, "wanted": wanted})
 
 
 def _lay_out(runner: Runner, *, dry: bool) -> None:
@@ -137,9 +182,10 @@ def _lay_out(runner: Runner, *, dry: bool) -> None:
     if found.live.count - len(found.noisy) < 2:
         raise InputError(f"{source}: one live trace is too few to reconstruct from; give a gather")
     if not contents.survey_after(()).is_sampled:
-        count = targets_of(contents.index, BARE).count
-        needed = count * TARGET_BYTES + contents.table_bytes
-        runner.resources.require(needed, f"{source}: planning {count:,} output positions")
+        count = targets_of(contents.index).count
+        runner.resources.require(
+            count * TARGET_BYTES, f"{source}: planning {count:,} output positions"
+        )
     steps: tuple[str, ...] = ()
     measured = []
     for step in (step for step in registry.STEPS if not (dry and step.is_costly)):
@@ -151,20 +197,19 @@ def _lay_out(runner: Runner, *, dry: bool) -> None:
                 )
         measured.append(contents.step(step.name))
         steps += (step.name,) if measured[-1].arrays else ()
+    layout = contents.index.layout
+    noise = 0 if layout.sampling.is_slice else noise_floor(found.balanced_power) * len(found.power)
+    if not contents.has("targets"):
+        runner.once("plan", partial(_put_targets, noise))
     with runner.monitor.stage("plan"):
-        survey, layout = contents.survey_after(steps), contents.index.layout
-        targets, counts = find_targets(survey, settings)
-        is_slice, recorded = (
-            layout.sampling.is_slice,
+        survey, recorded = (
+            contents.survey_after(steps),
             found.live.count - layout.counts.get("merged", 0),
         )
-        noise = 0 if is_slice else noise_floor(found.balanced_power) * len(found.power)
         spectra = [_on_axis(survey, power) for power in (found.power, found.balanced_power)]
         problem = Problem(
             survey=survey,
-            wanted=_inside(
-                survey, find_wanted(survey, targets, settings, needs_of(settings), noise)
-            ),
+            wanted=contents.wanted,
             settings=settings,
             band=choose_bins(source, survey.sampling, spectra, settings),
             power=spectra[0],
@@ -176,8 +221,19 @@ def _lay_out(runner: Runner, *, dry: bool) -> None:
             methods, notes = _planned(problem, runner.resources)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
-    counts |= {"recorded": recorded, "noisy": len(found.noisy)}
-    warnings = contents.survey_warnings + [text for each in measured for text in each.warnings]
+    default = methods[0]
+    runner.resources.require(default.plan.task_bytes, f"{source}: one {default.name} task")
+    if default.needs.grid:
+        positions = len(survey.sites.coordinates) + len(problem.wanted.ids)
+        runner.resources.require(
+            positions * TESTED_BYTES, f"{source}: testing {default.name} on it"
+        )
+    counts = contents.get("targets").facts["counts"] | {
+        "recorded": recorded,
+        "noisy": len(found.noisy),
+    }
+    warnings = layout.warnings + contents.get("survey").facts["warnings"]
+    warnings += [text for each in measured for text in each.warnings]
     plan = Plan(
         steps=list(steps),
         methods={method.name: method.plan for method in methods},
@@ -190,7 +246,7 @@ def _lay_out(runner: Runner, *, dry: bool) -> None:
         report={key: value for each in measured for key, value in each.report.items()},
         timings=dict(runner.monitor.timings),
     )
-    contents.put_plan(plan, targets, methods)
+    contents.put_plan(plan, methods)
 
 
 def _planned(problem: Problem, resources: Resources) -> tuple[list[Method], list[str]]:
@@ -218,8 +274,7 @@ def _inside(survey: Survey, wanted: Wanted) -> Wanted:
     if len(sampled) == len(survey.usable.ensembles):
         return wanted
     gaps = find_gaps(recorded_domains(survey.sites.coordinates), wanted.coordinates)
-    rows = ~gaps.is_extrapolated
-    return Wanted(wanted.ids[rows], wanted.coordinates[rows], wanted.is_new[rows])
+    return wanted.take(~gaps.is_extrapolated)
 
 
 def _on_axis(survey: Survey, power: Array) -> Array:

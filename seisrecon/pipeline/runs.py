@@ -65,7 +65,7 @@ def solve_job(
     hertz: float | None = None,
 ) -> tuple[int, int]:
     """Return how many tasks were solved now, and how many were asked for."""
-    with closing(Contents.of(WorkFolder(folder))) as contents, contents.folder.watching_inputs():
+    with closing(Contents(WorkFolder(folder))) as contents, contents.folder.watching_inputs():
         tasks: Sequence[int] = range(shard[0], contents.task_count, shard[1])
         tasks = tasks if hertz is None else tasks_at(contents, hertz)
         with running(contents, settings, monitor) as runner:
@@ -75,7 +75,7 @@ def solve_job(
 def assemble_job(
     folder: Path, output: Path, settings: Settings, monitor: Monitor, *, denoise: bool
 ) -> dict[str, Any]:
-    with closing(Contents.of(WorkFolder(folder))) as contents, ExitStack() as stack:
+    with closing(Contents(WorkFolder(folder))) as contents, ExitStack() as stack:
         values = settings.model_dump(exclude_defaults=True) | contents.settings.given()
         command = "denoise" if denoise else "interpolate"
         files = {"input": contents.reader.paths, "output": output, "command": command}
@@ -102,7 +102,7 @@ def folder_for_step(job: Job, step: str) -> Path:
 
 
 def job_status(folder: Path) -> dict[str, Any]:
-    with closing(Contents.of(WorkFolder(folder))) as contents:
+    with closing(Contents(WorkFolder(folder))) as contents:
         return status(contents)
 
 
@@ -126,7 +126,7 @@ def _planned(
         remove = is_scratch
         try:
             # Workers stop before their folder is removed.
-            with closing(Contents(folder.settings, folder, reader)) as contents, closing(executor):
+            with closing(Contents(folder, reader)) as contents, closing(executor):
                 runner = Runner(contents, executor, resources, monitor)
                 folder.make_subfolders()
                 with folder.watching_inputs():

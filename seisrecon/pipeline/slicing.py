@@ -35,7 +35,7 @@ def ensure_slices(runner: Runner, numbers: Iterable[int]) -> None:
     layout = {"values": (np.complex64, (count, channels))}
     writers = [PieceWriter(folder.slice(n), contents.stamp, {}, layout) for n in lacking]
     unit_bytes = survey.index.on_grid.unit_bytes * (1 + MUTE_NEIGHBOURS * fills_mutes(survey))
-    length, threads = runner.resources.streaming(unit_bytes, contents.table_bytes)
+    length, threads = runner.resources.streaming(unit_bytes)
     try:
         with runner.monitor.stage("slice", count) as advance:
             for spectra in in_order(transform, blocks(np.arange(count), length), threads):

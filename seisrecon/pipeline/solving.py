@@ -32,12 +32,15 @@ def prepare(runner: Runner) -> None:
     contents.folder.sweep("slices", ".")
     if not contents.is_chosen:
         runner.executor.warm_up(contents, contents.demand)
-        candidates = [contents.candidate(name) for name in contents.plan.methods]
+        candidates = [contents.candidate(name, contents.tested) for name in contents.plan.methods]
         run = partial(run_calls, runner)
-        choice = CrossValidation(candidates, contents.candidate(BASELINE), run).settle()
+        choice = CrossValidation(
+            candidates, contents.candidate(BASELINE, contents.tested), run
+        ).settle()
         for method in choice.methods:
             monitor.detail(f"tuned {method.name}: {method.learnt.pilots or 'on its pilots'}")
-        methods = [method.cut(partial(_spread, runner, method)) for method in choice.methods]
+        methods = [replace(method, problem=contents.problem) for method in choice.methods]
+        methods = [method.cut(partial(_spread, runner, method)) for method in methods]
         contents.put_choice(replace(choice, methods=methods, timings=monitor.timings))
     for note in method_notes(contents):
         monitor.note(note)
@@ -54,15 +57,17 @@ def method_notes(contents: Contents) -> list[str]:
 def run_calls(runner: Runner, stage: str, calls: Sequence[Call]) -> list[Any]:
     """A worker makes each method again from the plan, and is sent only what that has learnt."""
     ensure_slices(runner, [number for call in calls for number in call.method.slices(call.tasks)])
-    items = [(call.method.name, call.method.learnt, call.function) for call in calls]
+    whole = runner.contents.problem
+    items = [(m.name, m.problem is whole, m.learnt, function) for m, function, _ in calls]
     return runner.map(stage, _call, items, runner.contents.demand)
 
 
 def _call(
-    contents: Contents, item: tuple[str, Learnt, Callable[[Method, int], Any]], threads: int
+    contents: Contents, item: tuple[str, bool, Learnt, Callable[[Method, int], Any]], threads: int
 ) -> Any:
-    name, learnt, function = item
-    return function(replace(contents.candidate(name), learnt=learnt), threads)
+    name, has_all, learnt, function = item
+    method = contents.candidate(name, contents.problem if has_all else contents.tested)
+    return function(replace(method, learnt=learnt), threads)
 
 
 def _spread(

@@ -3,9 +3,11 @@
 Noisy traces are left out of the survey. Spikes are replaced by guesses, and never restored.
 """
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -17,15 +19,17 @@ from seisrecon.screening import Reason, noisy_traces, screen_gathers
 from seisrecon.settings.model import Settings
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.steps.base import Measured, Step
-from seisrecon.survey.arrangement import NONE, CellMask, blocks, is_among, matches
+from seisrecon.survey.arrangement import NONE, ROWS, CellMask, blocks, is_among, matches
 from seisrecon.survey.index import Index
 from seisrecon.survey.intake import no_live_traces
-from seisrecon.survey.parts import Measure
+from seisrecon.survey.parts import Measure, in_order
 from seisrecon.survey.survey import Findings, Survey
-from seisrecon.traces import Array, Traces
+from seisrecon.traces import Array, Arrays, Traces
 
 SPECTRUM_VALUES = 4_000_000  # the spectrum is taken on a sample of about this many
 SAMPLED_ENSEMBLES = 12
+FEWEST_GATHERS = 16  # that are judged together, which shows what is usual for a station
+SLICE_CELLS = 16_000_000  # in a part of a frequency slice, of which only the live ones are sought
 
 
 class Despiking(Step):
@@ -67,57 +71,100 @@ class _Screened(NamedTuple):
     powers: Array
 
 
-def screen_survey(
-    index: Index, settings: Settings, measure: Measure, length: int, *, edits: bool
-) -> Findings:
-    """In parts of `length` gathers. Unless it `edits`, a few are screened for their spectrum."""
+def screening_parts(index: Index, *, edits: bool) -> tuple[list[tuple[Array, Array]], float]:
+    """Runs of gathers that are judged together, and which of each are screened; and the fraction
+    of their traces that gives the spectrum. Unless it `edits`, a few are screened for that alone.
+    """
     grid, sampling, stored = index.layout.gathers, index.layout.sampling, index.stored_gathers()
     stride = 1 if edits else max(1, len(stored) // SAMPLED_ENSEMBLES)
     chosen = stored[:0] if sampling.is_slice else stored[::stride]
-    share = SPECTRUM_VALUES / max(1, len(chosen) * grid.channels * sampling.count)
-    look = partial(_look, share=share, options=settings)
-    parts = [(gathers, is_among(gathers, chosen)) for gathers in blocks(stored, length)]
-    found = measure(look, parts, light=True)
-    bits = np.concatenate([part[0] for part in found]) if found else np.zeros((0, 1), np.uint8)
+    fraction = SPECTRUM_VALUES / max(1, len(chosen) * grid.channels * sampling.count)
+    length = max(FEWEST_GATHERS, (SLICE_CELLS if sampling.is_slice else ROWS) // grid.channels)
+    runs = np.array_split(stored, max(1, round(len(stored) / length)))
+    return [(gathers, is_among(gathers, chosen)) for gathers in runs], fraction
+
+
+def screen_part(
+    index: Index,
+    part: tuple[Array, Array],
+    fraction: float,
+    options: RepairOptions,
+    length: int,
+    threads: int,
+) -> Arrays:
+    """What `findings_of` needs of one run. It is read `length` gathers at a time."""
+    gathers, is_chosen = part
+    look = partial(_look, index, fraction=fraction, options=options)
+    length = min(length, len(gathers) // (4 * threads) + 1) if threads > 1 else length
+    runs = zip(blocks(gathers, length), blocks(is_chosen, length), strict=True)
+    found = list(in_order(look, runs, threads))
+    empty = np.zeros((0, -(-index.layout.gathers.channels // 8)), np.uint8)
+    bits = np.concatenate([empty, *(own for own, _ in found)])
     occupied = np.count_nonzero(bits, axis=1) > 0
-    if not occupied.any():
+    live, screened = (
+        CellMask(gathers[occupied], bits[occupied]),
+        [s for _, own in found for s in own],
+    )
+    if is_chosen.any() and occupied.any() and not screened:  # the sample fell on empty ensembles
+        some = live.ensembles[:SAMPLED_ENSEMBLES]
+        screened = look((some, np.ones(len(some), bool)))[1]
+    judged = _conclude(index, live, screened, options) if screened else {}
+    return {"ensembles": live.ensembles, "bits": live.bits} | judged
+
+
+def findings_of(
+    index: Index, parts: Iterable[Arrays], settings: Settings, *, edits: bool
+) -> Findings:
+    columns: dict[str, list[Array]] = defaultdict(list)
+    for part in parts:
+        for name, column in part.items():
+            columns[name].append(np.array(column))
+    found = {name: np.concatenate(own) for name, own in columns.items()}
+    if not len(found["ensembles"]):
         raise InputError(no_live_traces(index.reader))
-    live, screened = CellMask(stored[occupied], bits[occupied]), [s for f in found for s in f[1]]
-    if len(chosen) and not screened:  # the sample fell on empty ensembles
-        gathers = live.ensembles[:SAMPLED_ENSEMBLES]
-        screened = look(index, (gathers, np.ones(len(gathers), bool)))[1]
-    findings = _conclude(index, live, screened, settings)
-    if not edits:
-        findings = _unedited(live, findings.power, findings.balanced_power)
+    spectra = np.ones((2, index.layout.sampling.count // 2 + 1))
+    if "spectra" in found and (count := found["sampled"].sum()):
+        spectra = found["spectra"].sum(axis=0) / count
+    findings = _unedited(CellMask(found["ensembles"], found["bits"]), *spectra)
+    if edits and "noisy" in found:
+        noisy, spikes = np.argsort(found["noisy"]), np.argsort(found["spike_traces"], kind="stable")
+        orders = dict.fromkeys(("noisy", "reasons"), noisy)
+        orders |= dict.fromkeys(("spike_traces", "spike_samples", "spike_values"), spikes)
+        edited: dict[str, Any] = {name: found[name][rows] for name, rows in orders.items()}
+        findings = replace(findings, **edited)
     return _with_lists(index, findings, settings)
 
 
 def without_whole_gathers(index: Index, found: Findings) -> Findings:
     """Let wholly noisy ensembles and channels in again, since not every method fills them."""
+    if not len(found.noisy):
+        return found
     channels, is_noisy = index.layout.gathers.channels, found.reasons != Reason.KILLED
     gathers, channel = np.divmod(index.gather_cells(found.noisy), channels)
     rows, left = np.searchsorted(found.live.ensembles, gathers), found.live.mask(channels)
     left[rows[is_noisy], channel[is_noisy]] = False
-    stays = ~is_noisy | (left.any(axis=1)[rows] & left.any(axis=0)[channel])
+    in_gathers, in_channels = (np.count_nonzero(left, axis=axis) > 0 for axis in (1, 0))
+    stays = ~is_noisy | (in_gathers[rows] & in_channels[channel])
     return replace(found, noisy=found.noisy[stays], reasons=found.reasons[stays])
 
 
 def _look(
-    index: Index, part: tuple[Array, Array], share: float, options: RepairOptions
+    index: Index, part: tuple[Array, Array], fraction: float, options: RepairOptions
 ) -> tuple[Array, list[_Screened]]:
     """The live cells of some gathers, as bits, and what screening finds in the chosen ones."""
     gathers, is_chosen = part
     values, live = index.in_gathers.read_units(gathers)
     bits = np.packbits(live.reshape(len(gathers), -1), axis=1)
-    if not (is_asked := is_chosen & bits.any(axis=1)).any():
+    is_asked: Array = is_chosen & bits.any(axis=1)
+    if not is_asked.any():
         return bits, []
     values = values.reshape(len(gathers), *index.layout.gathers.channel_shape, -1)
     live, rows = live.reshape(values.shape[:-1]), slice(None) if is_asked.all() else is_asked
-    return bits, [_screen(gathers[rows], values[rows], live[rows], share, options)]
+    return bits, [_screen(gathers[rows], values[rows], live[rows], fraction, options)]
 
 
 def _screen(
-    ensembles: Array, values: Array, live: Array, share: float, options: RepairOptions
+    ensembles: Array, values: Array, live: Array, fraction: float, options: RepairOptions
 ) -> _Screened:
     found, cells = screen_gathers(values, live, options), cells_of(ensembles, live[0].size)
     repaired = found.repaired.reshape(live.size, -1)
@@ -125,7 +172,7 @@ def _screen(
     is_sampled = live.reshape(len(live), -1).copy()
     for ensemble, own in zip(ensembles.tolist(), is_sampled, strict=True):
         draws = np.random.default_rng(ensemble).random(np.count_nonzero(own))
-        own[own.copy()] = draws <= max(share, draws.min())
+        own[own.copy()] = draws <= max(fraction, draws.min())
     sampled = np.flatnonzero(is_sampled)
     powers = np.abs(scipy.fft.rfft(repaired[sampled].astype(float))) ** 2
     spikes = cells[rows], samples.astype(np.int32), repaired[rows, samples]
@@ -135,10 +182,8 @@ def _screen(
 
 def _conclude(
     index: Index, live: CellMask, screened: list[_Screened], options: RepairOptions
-) -> Findings:
+) -> Arrays:
     """Judge each trace beside its neighbours in other gathers."""
-    if not screened:
-        return _unedited(live, np.ones(1), np.ones(1))
     grid, traces_in = index.layout.gathers, index.in_gathers.first_traces
     whole = _Screened(*map(np.concatenate, zip(*screened, strict=True)))
     rows = np.searchsorted(live.ensembles, whole.ensembles)
@@ -151,20 +196,17 @@ def _conclude(
     powers = whole.powers[
         ~is_among(traces_in(whole.sampled_cells), noisy) & whole.powers.any(axis=1)
     ]
-    powers = powers if len(powers) else np.ones_like(whole.powers[:1])
-    spikes = np.flatnonzero(~is_among(spiked, noisy))
-    spikes = spikes[np.argsort(spiked[spikes], kind="stable")]
-    return Findings(
-        live=live,
-        noisy=noisy,
-        reasons=reasons[order].astype(np.uint8),
-        spike_traces=spiked[spikes],
-        spike_samples=whole.samples[spikes],
-        spike_values=whole.values[spikes],
-        kept=NONE,
-        power=powers.mean(axis=0),
-        balanced_power=(powers / powers.sum(axis=1, keepdims=True)).mean(axis=0),
-    )
+    is_sound = ~is_among(spiked, noisy)
+    balanced = powers / powers.sum(axis=1, keepdims=True)
+    return {
+        "noisy": noisy,
+        "reasons": reasons[order].astype(np.uint8),
+        "spike_traces": spiked[is_sound],
+        "spike_samples": whole.samples[is_sound],
+        "spike_values": whole.values[is_sound],
+        "spectra": np.array([[powers.sum(axis=0), balanced.sum(axis=0)]]),
+        "sampled": np.array([len(powers)]),
+    }
 
 
 def _unedited(live: CellMask, power: Array, balanced_power: Array) -> Findings:

@@ -8,7 +8,7 @@ from seisrecon.formats.headers.codes import trace_times
 from seisrecon.geometry.shifts import delayed
 from seisrecon.settings.model import Settings
 from seisrecon.steps.base import Measured, Step
-from seisrecon.survey.arrangement import trace_runs
+from seisrecon.survey.arrangement import row_runs
 from seisrecon.survey.neighbours import OFFSET_WEIGHTS, left_out
 from seisrecon.survey.parts import Measure
 from seisrecon.survey.survey import Survey
@@ -40,7 +40,10 @@ class HeaderStatics(Step):
         is_asked, notes, sign = settings.statics == "headers", [], 0
         if survey.index.is_gridded or survey.sampling.dt is None:
             return Measured(notes=[IDLE] * is_asked)
-        found = measure(_header_times, list(trace_runs(survey.index.reader)), light=True)
+        runs = list(row_runs(survey.layout.traces))
+        if not any(measure(_has_times, runs, light=True)):
+            return Measured(notes=[IDLE] * is_asked)
+        found = measure(_header_times, runs, light=True)
         placed, statics, early, applied = map(np.concatenate, zip(*found, strict=True))
         if early.any():
             notes.append("Traces start at different times. Each keeps its own, as its header says.")
@@ -78,6 +81,11 @@ class HeaderStatics(Step):
             seconds -= trace_times(data.headers, "delay")
         values = delayed(data.values, seconds / self.dt - self.before, recorded.count)
         return replace(data, values=values, sampling=recorded)
+
+
+def _has_times(survey: Survey, run: slice) -> bool:
+    _, statics, early, _ = _header_times(survey, run)
+    return bool(statics.any() or early.any())
 
 
 def _header_times(survey: Survey, run: slice) -> tuple[Array, Array, Array, Array]:

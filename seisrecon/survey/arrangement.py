@@ -1,7 +1,7 @@
 """The input's traces, read by the cells that they are arranged in."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ Adjustment = Callable[[Array, Array], Array]  # changes traces, given their ids
 Test = Callable[[Array], Array]  # of ids
 
 BLOCK_BYTES = 24_000_000  # larger blocks of traces are no faster
+ROWS = 100_000  # traces in a part of a table
 NONE = np.zeros(0, np.int64)
 READING = threading.RLock()  # a reader serves one thread at a time
 
@@ -64,6 +65,16 @@ class CellMask:
         mask[rows, channel] = True
         return cls(ensembles, np.packbits(mask, axis=1))
 
+    @classmethod
+    def joined(cls, masks: Sequence["CellMask"]) -> "CellMask":
+        """Of successive runs of sorted cells."""
+        ensembles = np.concatenate([mask.ensembles for mask in masks])
+        bits, firsts = (
+            np.concatenate([mask.bits for mask in masks]),
+            np.flatnonzero(np.diff(ensembles, prepend=-1)),
+        )
+        return cls(ensembles[firsts], np.bitwise_or.reduceat(bits, firsts) if len(bits) else bits)
+
     @property
     def count(self) -> int:
         return int(np.bitwise_count(self.bits).sum())
@@ -95,11 +106,26 @@ def trace_bytes(sampling: Sampling) -> int:
     return sampling.count * (8 if sampling.is_slice else 4)
 
 
-def trace_runs(reader: Reader) -> Iterator[slice]:
-    """All of a file's traces in runs of a modest size; whole ensembles on a grid."""
-    unit = reader.grid.channels if reader.grid else 1
+def trace_runs(reader: Reader, rows: slice = slice(None)) -> Iterator[slice]:
+    """A file's traces in runs of a modest size; whole ensembles on a grid."""
+    unit, (start, stop, _) = reader.grid.channels if reader.grid else 1, rows.indices(reader.count)
     length = unit * max(1, BLOCK_BYTES // (unit * trace_bytes(reader.sampling)))
-    return (slice(i, min(i + length, reader.count)) for i in range(0, reader.count, length))
+    return (slice(i, min(i + length, stop)) for i in range(start, stop, length))
+
+
+def row_runs(count: int) -> Iterator[slice]:
+    return (slice(i, min(i + ROWS, count)) for i in range(0, count, ROWS))
+
+
+def by_runs(function: Callable[[Array], Array], rows: Array) -> Array:
+    """`function(rows)`, with the temporaries of only a part at a time."""
+    first = function(rows[:ROWS])
+    if len(rows) <= ROWS:
+        return first
+    found = np.empty((len(rows), *first.shape[1:]), first.dtype)
+    for run in row_runs(len(rows)):
+        found[run] = function(rows[run]) if run.start else first
+    return found
 
 
 def blocks(items: Array, length: int) -> list[Array]:

@@ -11,7 +11,7 @@ from seisrecon.geometry.planar import as_points, distinct, neighbour_distance, t
 from seisrecon.geometry.points import ends_of, is_on_map, midpoints_of, offsets_of
 from seisrecon.survey.arrangement import is_among
 from seisrecon.survey.index import Layout
-from seisrecon.survey.survey import Survey
+from seisrecon.survey.survey import MOST_SEARCHED, Survey
 from seisrecon.survey.targets import Targets
 from seisrecon.traces import Array
 
@@ -95,7 +95,7 @@ class CmpFold(NamedTuple):
 
 def cmp_fold(survey: Survey, targets: Targets) -> CmpFold | None:
     """None for a stack, and for a job too large to have tabulated its positions."""
-    if survey.is_sampled:
+    if survey.is_sampled or survey.sites.is_large or targets.count > 10 * MOST_SEARCHED:
         return None
     known = survey.sites.coordinates
     if not offsets_of(known).any():

@@ -1,13 +1,15 @@
 """Group the traces for screening, so that each is judged on its own and beside its neighbours."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.spatial import KDTree
 
-from seisrecon.errors import InputError
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.geometry.placement import Placement
-from seisrecon.geometry.planar import distinct
+from seisrecon.geometry.planar import as_points, distinct
 from seisrecon.geometry.points import cell_coordinates, offsets_of
+from seisrecon.survey.arrangement import ROWS, blocks, by_runs, row_runs
 from seisrecon.survey.index import Listed
 from seisrecon.traces import Array
 
@@ -15,83 +17,109 @@ FEWEST_IN_A_SHOT = 24  # with fewer, and more at each receiver, receivers make t
 MARGIN = 0.25  # of the longest offset or the output's size: traces further out say little of it
 
 
-def gather_table(
-    placement: Placement | None, coordinates: Array, live: Array, listed: Listed
-) -> tuple[Grid, Array | None]:
-    """The gathers, and each trace's cell among them; None where the grid's own will do.
+@dataclass(frozen=True)
+class Shots:
+    """The traces that are used, by the station that they are gathered at."""
 
-    It does where every trace has a cell to itself and its ensembles are not bins. Otherwise there
-    is a row for each shot, with its traces in order along the receiver lines.
+    traces: Array
+    ends: Array  # 0, and then the end of each station's
+
+
+def find_shots(
+    placement: Placement | None,
+    coordinates: Array,
+    cells: Array,
+    is_live: Array,
+    listed: Listed,
+    *,
+    is_one_to_one: bool,
+) -> Shots | None:
+    """None where the grid's own ensembles will do as gathers.
+
+    They do where every live trace has a cell to itself, and the ensembles are not bins.
     """
-    cells = placement.cells[live] if placement else np.full(1, -1)
     wanted = listed.coordinates if len(listed.coordinates) else None
-    if placement and cells.min() < 0:
-        grid = placement.grid
-        wanted = cell_coordinates(
-            grid, placement.world, np.linspace(0, grid.size - 1, 9999).astype(int)
-        )
-    live = live[np.isfinite(coordinates[live, 0])]
-    is_stack = not offsets_of(coordinates[live]).any()
-    stations = _stations(coordinates[live], placement, live, is_stack)
-    used = (
-        np.ones(len(live), bool) if wanted is None else _near(coordinates[live], stations, wanted)
-    )
-    if placement and cells.min() >= 0 and used.all() and len(np.unique(cells)) == len(cells):
-        is_binned = placement.grid.kind == "binned" and placement.world.trends is None
-        if not is_binned:
-            return placement.grid, None
-    if not used.any():
-        raise InputError(
-            "no recorded trace lies near the grid that was asked for; check its origin"
-        )
-    live, stations = live[used], stations[used]
-    rows, channels = _rows(coordinates[live], stations)
-    table = np.full(len(coordinates), -1, np.int64)
-    table[live] = rows * (channels.max() + 1) + channels
-    names = ("mx", "my") if is_stack else ("sx", "rx")
-    counts = (int(rows.max()) + 1, int(channels.max()) + 1)
-    axes = (
-        Axis.model_validate({"name": n, "count": c}) for n, c in zip(names, counts, strict=True)
-    )
-    return Grid(axes=tuple(axes)), table
+    if placement and (is_live & (cells < 0)).any():
+        some = np.linspace(0, placement.grid.size - 1, 9999).astype(int)
+        wanted = cell_coordinates(placement.grid, placement.world, some)
+    is_binned = placement and placement.grid.kind == "binned" and placement.world.trends is None
+    suits = placement and is_one_to_one and not is_binned
+    if suits and wanted is None:
+        return None
+    live = np.flatnonzero(is_live & np.isfinite(coordinates[:, 0]))
+    longest = max(offsets_of(coordinates[rows]).max() for rows in blocks(live, ROWS))
+    stations = _stations(coordinates, live) if longest else np.zeros(len(live), np.int32)
+    if placement and not longest:  # a stack
+        stations = cells[live] // placement.grid.channels + 1
+    counts = np.bincount(stations)
+    if wanted is not None:
+        is_near = _near(coordinates, live, wanted, longest)
+        is_used = np.bincount(stations[is_near], minlength=len(counts)) > 0
+        if suits and is_used[counts > 0].all():
+            return None
+        if not is_used[counts > 0].all():
+            live, stations = live[is_used[stations]], stations[is_used[stations]]
+        counts = counts[is_used]
+    return Shots(live[np.argsort(stations, kind="stable")], np.r_[0, np.cumsum(counts[counts > 0])])
 
 
-def _stations(
-    coordinates: Array, placement: Placement | None, live: Array, is_stack: bool
-) -> Array:
-    """The gather of each trace."""
-    if is_stack and placement:
-        return np.asarray(placement.cells[live] // placement.grid.channels + 1)
-    if is_stack:
-        return np.zeros(len(live), np.int64)
-    shots, receivers = (distinct(coordinates[:, i : i + 2] @ [1, 1j])[1] for i in (0, 2))
-    is_sparse = len(live) < FEWEST_IN_A_SHOT * (shots.max() + 1)
-    return receivers if is_sparse and receivers.max() < shots.max() else shots
+def table_of_gathers(coordinates: Array) -> Grid:
+    """The axes of a table with a row for each gather of such traces. Their counts come later."""
+    names = ("sx", "rx") if np.nan_to_num(offsets_of(coordinates)).any() else ("mx", "my")
+    return Grid(axes=tuple(Axis.model_validate({"name": name, "count": 1}) for name in names))
 
 
-def _near(coordinates: Array, stations: Array, wanted: Array) -> Array:
-    """The traces of the gathers that reach the wanted midpoints, so that a patch costs little."""
-    own, theirs = ((ends[:, :2] + ends[:, 2:]) / 2 for ends in (coordinates, wanted))
+def _stations(coordinates: Array, live: Array) -> Array:
+    """The gather of each live trace."""
+    shots = _numbered(coordinates[:, :2], live, len(live))
+    assert shots is not None
+    if len(live) >= FEWEST_IN_A_SHOT * (shots.max() + 1):
+        return shots
+    receivers = _numbered(coordinates[:, 2:], live, shots.max())
+    return shots if receivers is None else receivers
+
+
+def _numbered(points: Array, live: Array, most: int) -> Array | None:
+    """Each live point's place among the distinct ones, by x and then y; None if over `most`."""
+    found, numbers = list[Array](), np.empty(len(live), np.int32)
+    for run in row_runs(len(live)):
+        own, numbers[run] = distinct(as_points(points[live[run]]))
+        if len(own) > most:
+            return None
+        numbers[run] += sum(len(each) for each in found)
+        found.append(own)
+    stations, which = distinct(np.concatenate(found))
+    return which[numbers] if len(stations) <= most else None
+
+
+def _near(coordinates: Array, live: Array, wanted: Array, longest_offset: float) -> Array:
+    """The live traces that are near the wanted midpoints. Other gathers are left unread."""
+    theirs = (wanted[:, :2] + wanted[:, 2:]) / 2
     low, high = theirs.min(axis=0), theirs.max(axis=0)
-    apart = np.abs(own - own.clip(low, high)).max(axis=1)
-    margin = MARGIN * max(offsets_of(coordinates).max(), (high - low).max())
-    enough = np.sort(apart)[min(len(apart) - 1, 2000)]  # however few traces are wanted
-    return np.asarray(np.bincount(stations, apart <= max(margin, enough))[stations] > 0)
+
+    def distances(rows: Array) -> Array:
+        own = (coordinates[rows, :2] + coordinates[rows, 2:]) / 2
+        return np.asarray(np.abs(own - own.clip(low, high)).max(axis=1), np.float32)
+
+    apart, margin = by_runs(distances, live), MARGIN * max(longest_offset, (high - low).max())
+    rank = min(len(apart) - 1, 2000)  # however few traces are wanted
+    return np.asarray(apart <= max(margin, np.partition(apart, rank)[rank]))
 
 
-def _rows(coordinates: Array, stations: Array) -> tuple[Array, Array]:
-    """Traces at one position, as of a repeated shot, go to rows of their own."""
+def ordered_gathers(coordinates: Array, stations: Array) -> tuple[Array, Array]:
+    """An order of these traces by gather and along the receiver lines, and the gathers' sizes.
+
+    Traces at one position, as of a repeated shot, go to gathers of their own.
+    """
     order = np.lexsort((*coordinates.T, stations))
     is_first = np.r_[True, np.diff(coordinates[order], axis=0).any(axis=1)]
     repeats = np.arange(len(order)) - np.flatnonzero(is_first)[np.cumsum(is_first) - 1]
     keys = stations[order].astype(np.int64) * (repeats.max() + 1) + repeats
-    rows, channels = np.empty((2, len(order)), np.int64)
-    rows[order] = np.unique(keys, return_inverse=True)[1]
     order = order[np.argsort(keys, kind="stable")]
-    for members in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1):
-        places = (coordinates[members, :2] + coordinates[members, 2:]) @ [1, 1j]
-        channels[members[_along_lines(places)]] = np.arange(len(members))
-    return rows, channels
+    gathers = np.split(order, np.flatnonzero(np.diff(np.sort(keys))) + 1)
+    places = as_points(coordinates[:, :2] + coordinates[:, 2:])
+    ordered = [members[_along_lines(places[members])] for members in gathers]
+    return np.concatenate(ordered), np.array([len(members) for members in gathers])
 
 
 def _along_lines(places: Array) -> Array:

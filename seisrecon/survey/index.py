@@ -6,18 +6,28 @@ A gridded file is its own index: trace i lies in cell i. A file of traces has a 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
 
 from seisrecon.formats.base import Reader
+from seisrecon.formats.trace_reader import TraceReader
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.geometry.planar import used
 from seisrecon.geometry.points import Points, cell_coordinates, offsets_of
-from seisrecon.survey.arrangement import NONE, READING, Arrangement, Lookup
-from seisrecon.traces import Array, Arrays, Sampling
+from seisrecon.survey.arrangement import NONE, READING, Arrangement, Lookup, row_runs
+from seisrecon.traces import Array, Arrays, Positions, Sampling
+
+
+class Needs(NamedTuple):
+    """What the method that the user has named asks of the survey. `auto` asks nothing."""
+
+    grid: bool = False
+    bins: bool = False  # a grid of midpoints and offsets, where there is a choice
+    positions: bool = False  # every trace's own, however large the survey
+    is_local: bool = False  # it predicts a few traces from those around them
 
 
 class Layout(BaseModel):
@@ -35,6 +45,7 @@ class Layout(BaseModel):
     geometry: dict[str, Any] = {}  # for the report
     counts: dict[str, int] = {}
     notes: list[str] = []
+    warnings: list[str] = []  # of the reader
 
 
 @dataclass(frozen=True)
@@ -131,6 +142,13 @@ class Index:
         with READING:
             return self.reader.read(traces)
 
+    def positions(self, traces: Array) -> Positions:
+        """In the file's own coordinates, with their header words."""
+        if isinstance(self.reader, TraceReader):
+            with READING:
+                return self.reader.positions(traces)
+        return self.layout.world.locate(self.grid, traces)
+
     def headers(self, traces: Array | slice) -> Array | None:
         with READING:
             return self.reader.headers(traces)
@@ -178,4 +196,5 @@ class TableIndex(Index):
         return offsets
 
     def stored_gathers(self) -> Array:
-        return used(self.table.gathered.cells // self.layout.gathers.channels)
+        cells, channels = self.table.gathered.cells, self.layout.gathers.channels
+        return used(np.concatenate([used(cells[run] // channels) for run in row_runs(len(cells))]))

@@ -1,6 +1,7 @@
 """The positions that a model is made from, and those at which it is needed."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -8,19 +9,19 @@ from scipy.spatial import KDTree
 from seisrecon.errors import InputError
 from seisrecon.formats.positions import inside, read_outline
 from seisrecon.geometry.gridding.overrides import given
-from seisrecon.geometry.planar import thin, used
-from seisrecon.geometry.points import Points, cell_coordinates
+from seisrecon.geometry.planar import thin
+from seisrecon.geometry.points import Points, cell_coordinates, midpoints_of
 from seisrecon.settings.model import Settings
-from seisrecon.survey.arrangement import NONE, CellMask, Lookup, is_among
-from seisrecon.survey.index import Index
-from seisrecon.survey.intake import Needs
+from seisrecon.survey.arrangement import NONE, CellMask, Lookup, by_runs, is_among, row_runs
+from seisrecon.survey.index import Index, Needs, TableIndex
 from seisrecon.survey.sampled import sampled_cells
-from seisrecon.survey.survey import Findings, Sites, Survey
+from seisrecon.survey.survey import BOXED, MOST_SEARCHED, Findings, Sites, Survey, plane_midpoints
 from seisrecon.survey.targets import BARE, Targets, TargetTable, targets_of
 from seisrecon.traces import Array
 
 # Header words and tables are commonly rounded to a centimetre; a laboratory model is finer.
 SAME_PLACE, SAME_SHARE = 0.02, 0.05  # metres, and the share of the distance between traces
+SWATH = 100_000
 SAMPLED_GAPS = 20_000  # of a sampled job, which has one estimate for them all
 # A larger exact grid is left to a method on the grid, which is many times faster there.
 MOST_COMPARED = 1_000_000  # cells
@@ -33,12 +34,41 @@ class Wanted:
     ids: Array  # sorted
     coordinates: Array
     is_new: Array  # it fills a gap, as the model of a dead trace does
+    # The rows by swath, which is a rectangle of midpoints; and 0 and the end of each. None: one.
+    swath_rows: Array | None = None
+    swath_ends: Array | None = None
 
     @classmethod
-    def of(cls, new: Points, recorded: Points | None = None) -> "Wanted":
-        parts = [new] if recorded is None else [new, recorded]
-        ids, rows = np.unique(np.concatenate([part.ids for part in parts]), return_index=True)
-        return cls(ids, np.concatenate([part.coordinates for part in parts])[rows], rows < len(new))
+    def of(cls, new: Points) -> "Wanted":
+        ids, rows = np.unique(new.ids, return_index=True)
+        return cls(ids, new.coordinates[rows], np.ones(len(ids), bool))
+
+    def take(self, rows: Array) -> "Wanted":
+        return Wanted(self.ids[rows], self.coordinates[rows], self.is_new[rows])
+
+    @property
+    def swaths(self) -> int:
+        return 1 if self.swath_ends is None else len(self.swath_ends) - 1
+
+    def swath(self, number: int) -> Array:
+        """Its sorted rows."""
+        if self.swath_rows is None or self.swath_ends is None:
+            return np.arange(len(self.ids))
+        return np.sort(self.swath_rows[slice(*self.swath_ends[number : number + 2])])
+
+    def in_swaths(self, sites: int) -> "Wanted":
+        """With about SWATH positions or sites in each, so that a task searches only those."""
+        count = min(
+            max(len(self.ids), sites * (sites > MOST_SEARCHED)) // SWATH, len(self.ids) // 2
+        )
+        if not count:
+            return self
+        midpoints = by_runs(lambda rows: plane_midpoints(rows).astype("f4"), self.coordinates)
+        swaths = [np.arange(len(self.ids))]
+        for _ in range(count.bit_length()):
+            swaths = [half for rows in swaths for half in halved(midpoints, rows)]
+        ends = np.cumsum([0, *map(len, swaths)])
+        return replace(self, swath_rows=np.concatenate(swaths), swath_ends=ends)
 
     def new_positions(self) -> Array:
         """In an order that owes nothing to the input's."""
@@ -56,42 +86,70 @@ def is_sampled(index: Index, settings: Settings, needs: Needs) -> bool:
     return not (index.layout.is_off_grid or extends)
 
 
-def survey_of(
-    index: Index, found: Findings, settings: Settings, needs: Needs, *, is_screened: bool
-) -> Survey:
-    """Tabulate the sound traces, on the grid and by position."""
-    layout, channels = index.layout, index.layout.gathers.channels
-    rows, channel = np.divmod(index.gather_cells(found.noisy), channels)
+def halved(midpoints: Array, rows: Array) -> list[Array]:
+    """On either side of the median along the longer side."""
+    own = midpoints[rows]
+    order = np.argpartition(own[:, int(np.argmax(np.ptp(own, axis=0)))], len(rows) // 2)
+    return [rows[order[: len(rows) // 2]], rows[order[len(rows) // 2 :]]]
+
+
+def sound_cells(index: Index, found: Findings) -> tuple[CellMask, CellMask]:
+    """Those of the gathers that have a sound trace, and those of the grid."""
+    rows, channel = np.divmod(index.gather_cells(found.noisy), index.layout.gathers.channels)
     bits = found.live.bits.copy()
     place = np.searchsorted(found.live.ensembles, rows), channel >> 3
     np.bitwise_and.at(bits, place, ~(128 >> (channel & 7)).astype(np.uint8))
-    usable = sound = CellMask(found.live.ensembles[bits.any(axis=1)], bits[bits.any(axis=1)])
-    if layout.has_own_gathers:
-        cells = index.cells(index.in_gathers.first_traces(sound.cells(channels)))
-        usable = CellMask.of(cells, index.grid.channels if layout.grid else 1)
-    if sampled := is_sampled(index, settings, needs):
-        cells = sampled_cells(index.grid, usable, is_local=needs.is_local)
-        traces = index.on_grid.traces_in(cells[usable.holds(cells, index.grid.channels)])[1]
-    else:
-        traces = index.in_gathers.first_traces(sound.cells(channels))
-    sites = _distinct(traces, index.coordinates(traces))
-    return Survey(index, found, usable, sites, is_screened, sampled)
+    sound = CellMask(found.live.ensembles[bits.any(axis=1)], bits[bits.any(axis=1)])
+    if not (isinstance(index, TableIndex) and index.layout.has_own_gathers):
+        return sound, sound
+    live, channels = index.table.live, index.grid.channels if index.layout.grid else 1
+    masks = [CellMask.of(NONE, channels)]
+    for run in row_runs(len(live.cells)):
+        traces = live.traces[run]
+        is_sound = (index.gather_cells(traces) >= 0) & ~is_among(traces, found.noisy)
+        masks.append(CellMask.of(live.cells[run][is_sound], channels))
+    return sound, CellMask.joined(masks)
+
+
+def sites_of(index: Index, traces: Array) -> Sites:
+    return _distinct(traces, index.coordinates(traces))
+
+
+def sampled_traces(index: Index, usable: CellMask, needs: Needs) -> Array:
+    cells = sampled_cells(index.grid, usable, is_local=needs.is_local)
+    return index.on_grid.traces_in(cells[usable.holds(cells, index.grid.channels)])[1]
+
+
+def boxes_of(coordinates: Iterable[Array]) -> Array:
+    """`Sites.boxes`, from successive runs of the sites."""
+    boxes, left = [np.zeros((0, 4))], np.zeros((0, 2))
+    for run in coordinates:
+        midpoints = np.r_[left, plane_midpoints(run)]
+        whole, left = np.split(midpoints, [len(midpoints) // BOXED * BOXED])
+        whole = whole.reshape(-1, BOXED, 2)
+        boxes.append(np.c_[whole.min(axis=1), whole.max(axis=1)])
+    if len(left):
+        boxes.append(np.r_[left.min(axis=0), left.max(axis=0)][None])
+    return np.concatenate(boxes)
 
 
 def find_targets(survey: Survey, settings: Settings) -> tuple[Targets, dict[str, int]]:
     """Find the recorded traces that lie at output positions, and count those positions."""
     index, filled = survey.index, survey.findings.live.count
-    held = BARE.held if index.layout.output == "cells" else _held(index, survey.live_traces())
+    held = BARE.held if index.layout.output == "cells" else _held(survey)
     targets = targets_of(index, TargetTable(held, NONE))
     if (lookup := targets.held.lookup) is not None:
-        filled = len(used(lookup.cells)) if len(lookup.cells) else 0
+        filled = len(lookup.cells) - int(np.count_nonzero(lookup.cells[1:] == lookup.cells[:-1]))
     beyond, excluded = targets.beyond(), NONE
     if settings.outline:
         frame = index.layout.world.frame
         polygon, _ = read_outline(settings.outline, frame.units)
         new = np.setdiff1d(_empty_targets(survey, targets), beyond)
-        ends = targets.points(new).coordinates
-        excluded = new[~inside(frame.from_plane(ends @ [0.5, 0.5j, 0.5, 0.5j]), polygon)]
+
+        def is_inside(rows: Array) -> Array:
+            return inside(frame.from_plane(midpoints_of(targets.points(rows).coordinates)), polygon)
+
+        excluded = new[~by_runs(is_inside, new)]
         if len(excluded) == len(new) > 0:
             raise InputError(
                 f"{settings.outline}: no new trace has its midpoint inside; give the outline as "
@@ -112,17 +170,28 @@ def find_wanted(
         cells = sampled_cells(survey.grid, survey.usable, is_local=needs.is_local)
         empty = thin(cells[~survey.usable.holds(cells, survey.grid.channels)], SAMPLED_GAPS)
     else:
-        empty, traces = _empty_targets(survey, targets), survey.live_traces()
+        empty, traces = _empty_targets(survey, targets), survey.findings.noisy
         # The automatic l0 and l1 balls touch only what is suspect.
         is_dense = settings.sigma != "auto" or (settings.norm in ("l2", "linf") and noise > 0)
-        if not (is_dense or settings.replace_recorded or survey.sampling.is_slice):
-            traces = survey.findings.noisy
+        if is_dense or settings.replace_recorded or survey.sampling.is_slice:
+            traces = survey.live_traces()
         if index.layout.output == "cells":
             traces = np.r_[traces, index.dead.traces]  # for `denoise`
         else:
             traces = traces[np.isin(traces, targets.table.held.traces)]
-    new = targets.points(empty[~is_among(empty, targets.omitted())])
-    return Wanted.of(new, index.points(traces))
+    empty = empty[~is_among(empty, targets.omitted())] if len(targets.omitted()) else empty
+    new = by_runs(targets.ids, empty)
+    ids = np.r_[new, np.setdiff1d(traces, new[new < index.layout.traces])]
+    is_new = (np.arange(len(ids)) < len(new))[order := np.argsort(ids)]
+    ids, first_new = ids[order], index.layout.traces
+    del order, new, empty
+
+    def coordinates(own: Array) -> Array:
+        recorded = np.searchsorted(own, first_new)
+        listed = targets.points(own[recorded:] - first_new).coordinates
+        return np.concatenate([index.coordinates(own[:recorded]), listed])
+
+    return Wanted(ids, by_runs(coordinates, ids), is_new)
 
 
 def _empty_targets(survey: Survey, targets: Targets) -> Array:
@@ -133,20 +202,33 @@ def _empty_targets(survey: Survey, targets: Targets) -> Array:
 
 def _distinct(traces: Array, coordinates: Array) -> Sites:
     order = np.lexsort(coordinates.T[::-1])
-    is_first = np.r_[True, np.diff(coordinates[order], axis=0).any(axis=1)]
+    is_first = np.diff(coordinates[order], axis=0, prepend=np.nan).any(axis=1)
     return Sites(Lookup(np.cumsum(is_first) - 1, traces[order]), coordinates[order[is_first]])
 
 
-def _held(index: Index, traces: Array) -> Lookup:
-    coordinates = index.coordinates(traces)
-    sites = _distinct(traces, coordinates)
-    tree = KDTree(sites.coordinates, balanced_tree=False)
-    apart = np.median(tree.query(thin(sites.coordinates, 500), [2], p=np.inf)[0])
+def _held(survey: Survey) -> Lookup:
+    """The live traces that lie at exact nodes or at listed positions."""
+    index, sites = survey.index, survey.sites
+    known = sites.coordinates[sites.around(sites.coordinates[None, len(sites.coordinates) // 2])]
+    apart = np.median(KDTree(known, balanced_tree=False).query(thin(known, 500), [2], p=np.inf)[0])
     tolerance = min(SAME_PLACE, SAME_SHARE * float(apart))
-    if index.layout.output == "nodes":
-        cells = index.cells(traces)
-        nodes = cell_coordinates(index.grid, index.layout.world, cells.clip(0))
-        is_there = np.abs(coordinates - nodes).max(axis=1) <= tolerance
-        return Lookup.of(np.where(is_there, cells, -1), traces)
+    is_listed = index.layout.output == "list"
+    tree = KDTree(index.listed.coordinates, balanced_tree=False) if is_listed else None
+
+    def is_there(traces: Array) -> Array:
+        own, cells = index.coordinates(traces), index.cells(traces)
+        if tree:
+            return np.isfinite(tree.query(own, p=np.inf, distance_upper_bound=tolerance)[0])
+        nodes = cell_coordinates(index.grid, index.layout.world, cells)
+        return np.asarray(np.abs(own - nodes).max(axis=1) <= tolerance)
+
+    traces = survey.live_traces()
+    traces = traces if is_listed else traces[index.cells(traces) >= 0]
+    if not len(traces) or not len(traces := traces[by_runs(is_there, traces)]):
+        return BARE.held
+    if not is_listed:
+        return Lookup.of(index.cells(traces), traces)
+    there = sites_of(index, traces)
+    tree = KDTree(there.coordinates, balanced_tree=False)
     nearest = tree.query(index.listed.coordinates, p=np.inf, distance_upper_bound=tolerance)[1]
-    return Lookup(*sites.lookup.pairs(nearest))
+    return Lookup(*there.lookup.pairs(nearest))

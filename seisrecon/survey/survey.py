@@ -10,13 +10,26 @@ import numpy as np
 
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.nearby import midpoint_offset
+from seisrecon.geometry.planar import thin
 from seisrecon.settings.model import Settings
-from seisrecon.survey.arrangement import CellMask, Lookup, averaged, is_alive, is_among
+from seisrecon.survey.arrangement import (
+    NONE,
+    ROWS,
+    CellMask,
+    Lookup,
+    averaged,
+    blocks,
+    is_alive,
+    is_among,
+)
 from seisrecon.survey.index import Index, Layout
 from seisrecon.survey.neighbours import unmute
 from seisrecon.traces import Array, Sampling, Traces
 
 PATCH_TRACES = 1500
+BOXED = 1024  # sites that share a bounding box
+MOST_SEARCHED = 300_000  # positions in one search tree
+NEEDED, PROBES = 2000, 8  # sites: over three times the largest neighbourhood
 
 
 class Correction(Protocol):
@@ -58,6 +71,56 @@ class Sites:
 
     lookup: Lookup  # the traces at each
     coordinates: Array
+    # For each run of BOXED sites, the least x and y of their midpoints, and then the greatest.
+    boxes: Array = field(default_factory=lambda: np.zeros((0, 4)))
+
+    @property
+    def is_large(self) -> bool:
+        """Whether they are too many to search at once."""
+        return len(self.boxes) * BOXED > MOST_SEARCHED
+
+    def within(self, low: Array, high: Array) -> Array:
+        """The sorted ones whose midpoints lie in this rectangle."""
+        overlaps = ((self.boxes[:, :2] <= high) & (self.boxes[:, 2:] >= low)).all(axis=1)
+        found = [NONE]
+        for boxes in blocks(np.flatnonzero(overlaps), ROWS // BOXED):
+            sites = (boxes[:, None] * BOXED + np.arange(BOXED)).ravel()
+            sites = sites[sites < len(self.coordinates)]
+            own = plane_midpoints(self.coordinates[sites])
+            found.append(sites[((own >= low) & (own <= high)).all(axis=1)])
+        return np.concatenate(found)
+
+    def around(self, positions: Array) -> Array:
+        """The sorted ones that a model at these positions may need; all, unless they are many.
+
+        The rectangle grows until it holds the NEEDED nearest sites of some probes, with room.
+        """
+        if not self.is_large:
+            return np.arange(len(self.coordinates))
+        midpoints = plane_midpoints(positions)
+        low, high = midpoints.min(axis=0), midpoints.max(axis=0)
+        edges = np.r_[midpoints.argmin(axis=0), midpoints.argmax(axis=0)]
+        probes = midpoint_offset(np.r_[positions[edges], thin(positions, PROBES)], 0.25)
+        margin = max((high - low).max() / 16, 1e-3)
+        while len(sites := self.within(low - margin, high + margin)) < len(self.coordinates):
+            reach = np.inf
+            if len(sites) > NEEDED:
+                points = midpoint_offset(self.coordinates[sites], 0.25)
+                away = (np.square(points - probe).sum(axis=1) for probe in probes)
+                near = (points[np.argpartition(each, NEEDED)[:NEEDED], :2] for each in away)
+                reach = max(np.abs(own - own.clip(low, high)).max() for own in near)
+            if reach < 0.9 * margin:
+                break
+            margin *= 1.6
+        return sites
+
+    def take(self, sites: Array) -> "Sites":
+        return Sites(Lookup(*self.lookup.pairs(sites)), self.coordinates[sites])
+
+
+def plane_midpoints(coordinates: Array) -> Array:
+    """Rows of x and y."""
+    return np.asarray((coordinates[:, :2] + coordinates[:, 2:]) / 2)
 
 
 @dataclass(frozen=True)
@@ -104,13 +167,16 @@ class Survey:
 
     def live_traces(self) -> Array:
         """In the order of their gathers."""
-        cells = self.findings.live.cells(self.layout.gathers.channels)
-        return self.index.in_gathers.first_traces(cells)
+        live, channels = self.findings.live, self.layout.gathers.channels
+        runs = blocks(np.arange(len(live.ensembles)), ROWS // channels + 1)
+        return np.concatenate(
+            [self.index.in_gathers.first_traces(live.cells(channels, r)) for r in runs]
+        )
 
     def sound_traces(self) -> Array:
         """Sorted."""
-        traces = np.sort(self.live_traces())
-        return traces[~self.is_noisy(traces) & ~is_among(traces, self.hidden)]
+        traces, unused = np.sort(self.live_traces()), np.union1d(self.findings.noisy, self.hidden)
+        return np.delete(traces, np.searchsorted(traces, unused))
 
     def corrected_by(self, correction: Correction, *, on_request: bool = False) -> "Survey":
         if on_request:
@@ -121,13 +187,12 @@ class Survey:
         """The only way to hide traces from a method."""
         return replace(self, hidden=np.union1d(self.hidden, traces))
 
-    @cached_property
-    def shown_sites(self) -> Array:
-        """Those that are not hidden."""
-        is_shown, lookup = np.ones(len(self.sites.coordinates), bool), self.sites.lookup
-        if len(self.hidden):
-            is_shown[lookup.cells[is_among(lookup.traces, self.hidden)]] = False
-        return np.flatnonzero(is_shown)
+    def sites_around(self, positions: Array) -> Array:
+        """See `Sites.around`. The hidden ones are left out."""
+        sites, lookup = self.sites.around(positions), self.sites.lookup
+        if not len(self.hidden):
+            return sites
+        return sites[~is_among(sites, lookup.cells[is_among(lookup.traces, self.hidden)])]
 
     @cached_property
     def hidden_cells(self) -> Array:
@@ -170,9 +235,12 @@ class Survey:
 
     def central_traces(self, *, unmuted: bool = True) -> Traces:
         """A compact patch of the survey."""
-        points = midpoint_offset(self.sites.coordinates, 0.5)
-        apart = np.linalg.norm(points - np.median(points, axis=0), axis=1)
-        sites = np.sort(np.argsort(apart, kind="stable")[:PATCH_TRACES])
+        coordinates = self.sites.coordinates
+        some = thin(coordinates, 20_000) if self.sites.is_large else coordinates
+        centre = np.median(midpoint_offset(some, 0.5), axis=0)
+        near = self.sites.around(np.r_[centre[:2] - centre[2:], centre[:2] + centre[2:]][None])
+        apart = np.linalg.norm(midpoint_offset(coordinates[near], 0.5) - centre, axis=1)
+        sites = np.sort(near[np.argsort(apart, kind="stable")[:PATCH_TRACES]])
         return self.at_sites(sites, unmuted=unmuted)
 
     def unmuted(self, data: Traces, beside: Array | None = None) -> Traces:

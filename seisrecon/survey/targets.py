@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from seisrecon.formats.headers.output import GridHeaders, ListHeaders, OutputHea
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.points import EnsemblePoints, Points, cell_coordinates
 from seisrecon.settings.reading import ReadOptions, WriteOptions
-from seisrecon.survey.arrangement import NONE, Arrangement, Lookup, blocks
+from seisrecon.survey.arrangement import NONE, Arrangement, Lookup, by_runs, row_runs
 from seisrecon.survey.index import Index, TableIndex
-from seisrecon.traces import Array, Positions, TraceTable
+from seisrecon.traces import Array, Positions
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,10 @@ class Targets(ABC):
 
     def new_ids(self, targets: Array) -> Array:
         return self.index.layout.traces + targets
+
+    def ids(self, targets: Array) -> Array:
+        """Those of `points`."""
+        return self.new_ids(targets)
 
     @abstractmethod
     def points(self, targets: Array) -> Points:
@@ -99,15 +103,20 @@ class GridTargets(Targets):
             coordinates[is_own] = self.index.coordinates(own[is_own])
         return Points(np.where(is_own, own, self.new_ids(targets)), coordinates, targets)
 
+    def ids(self, targets: Array) -> Array:
+        own = self.own(targets)
+        return np.where(own >= 0, own, self.new_ids(targets))
+
     def unit_points(self, units: Array) -> Points:
         return EnsemblePoints(self.index.grid, units, self.points)
 
     def positions(self, targets: Array) -> Positions:
         found, own = self.world.locate(self.index.grid, targets), self.own(targets)
         if not self.index.is_gridded and not self.is_exact and found.source is not None:
+            recorded = self.index.positions(own[own >= 0])
             for name in ("source", "receiver"):
                 if (points := getattr(found, name)) is not None:
-                    points[own >= 0] = getattr(self.index.reader.table(), name)[own[own >= 0]]
+                    points[own >= 0] = getattr(recorded, name)
         return found
 
     def headers(self, options: ReadOptions, write_options: WriteOptions) -> OutputHeaders:
@@ -133,9 +142,13 @@ class GridTargets(Targets):
         """The cells of a rolling spread that lie past its last receiver station."""
         grid, live = self.index.grid, self.index.on_grid.lookup
         rolls = self.world.receiver_axes and "hx" in grid.names
-        if not rolls or live is None or not self.world.spanned(grid, live.cells).all():
+        if (
+            not rolls
+            or live is None
+            or not by_runs(partial(self.world.spanned, grid), live.cells).all()
+        ):
             return super().beyond()  # recorded traces must never be skipped
-        runs = blocks(np.arange(grid.size), 1_000_000)
+        runs = (np.arange(run.start, run.stop) for run in row_runs(grid.size))
         return np.concatenate([run[~self.world.spanned(grid, run)] for run in runs])
 
 
@@ -150,15 +163,16 @@ class OwnTargets(Targets):
     def held(self) -> Arrangement:
         return Arrangement(self.index.reader, Lookup(self.live, self.live))
 
+    def ids(self, targets: Array) -> Array:
+        return targets
+
     def points(self, targets: Array) -> Points:
         cells = self.index.cells(targets)
         placed = np.where(cells >= 0, targets, self.live[0])
         return Points(targets, self.index.coordinates(placed), cells)
 
     def positions(self, targets: Array) -> Positions:
-        table = self.index.reader.table()
-        assert table is not None
-        return rows_of(table, targets)
+        return self.index.positions(targets)
 
     def headers(self, options: ReadOptions, write_options: WriteOptions) -> OutputHeaders:
         return OwnHeaders(self.index.reader, options, write_options)
@@ -195,8 +209,3 @@ class ListTargets(Targets):
 
     def own(self, targets: Array) -> Array:
         return np.full(len(targets), -1) if self.index.is_gridded else super().own(targets)
-
-
-def rows_of(table: TraceTable, traces: Array) -> Positions:
-    words = {name: values[traces] for name, values in table.words.items()}
-    return Positions(table.source[traces], table.receiver[traces], table.midpoint[traces], words)

@@ -94,7 +94,7 @@ def test_workers_and_memory_do_not_change_the_result(line, run, monkeypatch):
 
 def test_many_results_are_kept_without_holding_their_files_open(line, run, monkeypatch):
     monkeypatch.setattr(blend, "MOST_MAPPED", 2)
-    with closing(Contents.of(WorkFolder(Path("solved")))) as work:
+    with closing(Contents(WorkFolder(Path("solved")))) as work:
         results = blend.StoredResults(work, range(work.task_count), 1 << 30)
         assert len(results.kept) == 5
         assert not [

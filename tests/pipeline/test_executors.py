@@ -34,7 +34,7 @@ local.SMALLEST_FOR_POOL = 0
 deadly, always, forks = eval(sys.argv[1])
 pool._can_fork = lambda room: forks and sys.platform == "linux"
 executor = local.LocalExecutor(Resources(2, 1 << 40))
-contents = Contents.of(WorkFolder(Path("solved")))
+contents = Contents(WorkFolder(Path("solved")))
 try:
     found = dict(executor.run(square, contents, range(6), contents.demand))
     print([found[task] if isinstance(found[task], int) else "lost" for task in range(6)])
@@ -69,7 +69,7 @@ def test_a_cluster_passes_on_a_timeout_and_names_a_lost_scheduler(line):
     with (
         distributed.LocalCluster(n_workers=1, protocol="tcp://", **options) as cluster,
         closing(ClusterExecutor(cluster.scheduler_address, 30)) as executor,
-        closing(Contents.of(WorkFolder(Path("solved")))) as work,
+        closing(Contents(WorkFolder(Path("solved")))) as work,
     ):
         found = dict(executor.run(slow_disk, work, [0, 1], work.demand))
         assert found[0] == "fine" and isinstance(found[1], TimeoutError)

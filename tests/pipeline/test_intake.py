@@ -58,5 +58,5 @@ def test_rsf_samples_are_found_from_another_folder(run):
 def test_output_positions_count_against_the_memory(run, output, message):
     write("in.segy", LINE)
     Path("at.csv").write_text("sx,rx\n" + "500000,500050\n" * 100_000)
-    said = run(f"interpolate {BRIEF} --memory 145MB {output} in.segy out.segy", expect=2).stderr
+    said = run(f"interpolate {BRIEF} --memory 133MB {output} in.segy out.segy", expect=2).stderr
     assert message in said

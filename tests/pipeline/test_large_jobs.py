@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from seisrecon.geometry.grid import Axis, Grid
-from seisrecon.methods import regions
 from seisrecon.survey import positions, sampled
 from seisrecon.survey.arrangement import CellMask
 from seisrecon.survey.positions import Wanted
@@ -60,14 +59,15 @@ def test_missing_shots_are_sampled_on_one_lattice_of_offsets(monkeypatch):
 
 
 def test_swaths_share_out_every_position_once(monkeypatch):
-    monkeypatch.setattr(regions, "SWATH", 100)
+    monkeypatch.setattr(positions, "SWATH", 100)
     wanted = Wanted(np.arange(700), np.random.default_rng(0).random((700, 4)), np.ones(700, bool))
-    parts = [regions.swath(wanted, number) for number in range(regions.swath_count(wanted))]
+    wanted = wanted.in_swaths(0)
+    parts = [wanted.swath(number) for number in range(wanted.swaths)]
     assert len(parts) == 8 and sorted(np.concatenate(parts)) == list(range(700))
 
 
 def test_a_survey_cut_in_swaths_is_reconstructed_whole(run, monkeypatch):
-    monkeypatch.setattr(regions, "SWATH", 30)
+    monkeypatch.setattr(positions, "SWATH", 30)
     write("in.segy", towed(20.0 * np.arange(12)))
     table("wanted.csv", wanted := towed(10 + 20.0 * np.arange(11)))
     run(f"interpolate {QUICK} --method kriging --jobs 1 --at wanted.csv in.segy out.segy")

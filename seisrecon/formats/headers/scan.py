@@ -26,7 +26,7 @@ from seisrecon.formats.headers.words import (
     scaled,
 )
 from seisrecon.settings.reading import ReadOptions
-from seisrecon.traces import Array, Status, TraceTable
+from seisrecon.traces import Array, Arrays, Status, TraceTable, under
 
 POINTS = ("source", "receiver", "midpoint")
 LATE_WORDS = ("midpoint_x", "midpoint_y", "inline", "crossline")
@@ -85,34 +85,60 @@ class HeaderValues:
         return [name for name in unused if name not in self.words.chosen]
 
 
-def build_table(
-    path: Path,
+def scan_headers(
     count: int,
     header_blocks: Iterable[tuple[slice, Array]],
     values: HeaderValues,
     ignored: list[str],
-    feet: bool,
-    notes: list[str],
-) -> TraceTable:
+) -> Arrays:
+    """The columns that `build_table` needs, for some traces. `unusable` has 1 + the place among
+    `_named_columns` of a value that was no usable number, and is now zero.
+    """
     words = values.words
-    points = {name: np.zeros((count, 2)) for name in POINTS}
-    columns = {f"{p}_{axis}": points[p][:, i] for p in POINTS for i, axis in enumerate("xy")}
-    numbers = {
-        name: np.zeros(count, float if words[name].is_float or words.is_coordinate(name) else int)
-        for name in words.numbers
-    }
-    codes, scalars, units = np.zeros((3, count), np.int16)
-    has_code = np.zeros(count, bool)
-    clues = {name: np.zeros(count, word.type) for name, word in CLUES.items()}
+    found: Arrays = {name: np.zeros((count, 2)) for name in POINTS}
+    for name in words.numbers:
+        is_float = words[name].is_float or words.is_coordinate(name)
+        found[f"words/{name}"] = np.zeros(count, float if is_float else int)
+    found |= {f"clues/{name}": np.zeros(count, word.type) for name, word in CLUES.items()}
+    found |= {name: np.zeros(count, np.int16) for name in ("codes", "scalars", "units", "unusable")}
+    found["has_code"], columns = np.zeros(count, bool), _named_columns(found, words)
     for rows, headers in header_blocks:
         for name, word in CLUES.items():
-            clues[name][rows] = word.get(headers)
-        for name, column in [*columns.items(), *numbers.items()]:
+            found[f"clues/{name}"][rows] = word.get(headers)
+        for name, column in columns.items():
             if name not in ignored:
                 column[rows] = values.get(name, headers)
-        codes[rows], has_code[rows] = trace_codes(headers), TRACE_CODE.get(headers) != 0
-        scalars[rows], units[rows] = values.scalars(headers), values.units(headers)
+        found["codes"][rows], found["has_code"][rows] = (
+            trace_codes(headers),
+            TRACE_CODE.get(headers) != 0,
+        )
+        found["scalars"][rows], found["units"][rows] = (
+            values.scalars(headers),
+            values.units(headers),
+        )
+    for number, column in reversed(list(enumerate(columns.values(), 1))):
+        if (is_unusable := ~(np.abs(column) < 1e19)).any():
+            column[is_unusable], found["unusable"][is_unusable] = 0, number
+    return found
 
+
+def _named_columns(found: Arrays, words: WordMap) -> Arrays:
+    points = {f"{p}_{axis}": found[p][:, i] for p in POINTS for i, axis in enumerate("xy")}
+    return points | {name: found[f"words/{name}"] for name in words.numbers}
+
+
+def build_table(
+    path: Path, found: Arrays, values: HeaderValues, feet: bool, notes: list[str]
+) -> TraceTable:
+    """From what `scan_headers` found in every trace. Those columns are not copied."""
+    words, columns = values.words, _named_columns(found, values.words)
+    points, numbers = {name: found[name] for name in POINTS}, {n: columns[n] for n in words.numbers}
+    codes, has_code, scalars, units = (
+        found["codes"].copy(),
+        found["has_code"],
+        found["scalars"],
+        found["units"],
+    )
     has_place = points["receiver"].any(axis=1) | (numbers["offset"] != 0)
     auxiliary = _auxiliary_channels(numbers["channel"], has_code, has_place) & (codes == 1)
     codes[auxiliary] = TIME_BREAK_CODE
@@ -124,23 +150,25 @@ def build_table(
         )
     status = _status(path, codes, parse_component(values.options.component))
     live = status == Status.LIVE
-    for name, column in [*columns.items(), *numbers.items()]:
-        if not (finite := np.abs(column) < 1e19).all():
-            if (bad := live & ~finite).any():
-                raise GeometryError(
-                    f"{path}: {name} of trace {bad.argmax() + 1} is not a usable number. Check "
-                    f"the position and type of the word at byte {words[name].byte}."
-                )
-            column[~finite] = 0
-    placed = live & np.any([column != 0 for column in columns.values()], axis=0)
+    if (bad := live & (found["unusable"] > 0)).any():
+        name = list(columns)[found["unusable"][bad.argmax()] - 1]
+        raise GeometryError(
+            f"{path}: {name} of trace {bad.argmax() + 1} is not a usable number. Check the "
+            f"position and type of the word at byte {words[name].byte}."
+        )
+    placed = live & np.any([point.any(axis=1) for point in points.values()], axis=0)
     unit = _unit_name(path, units[placed], points, placed, feet)
-    steps = scaled(np.ones(1), scalars[placed].astype(int))
-    steps[np.isin(units[placed], (ARC_SECONDS, DMS))] /= 3600
+    is_angle = (units == ARC_SECONDS) | (units == DMS)
+    lengths, angles = (
+        scaled(np.ones(1), np.unique(scalars[placed & (is_angle == kind)]).astype(int))
+        for kind in (False, True)
+    )
+    steps = np.r_[lengths, angles / 3600]
     resolution = max(
         _resolution(words[name].type, columns[name][placed], steps) for name in COORDINATES
     )
     source, receiver, midpoint = points.values()
-    clues = {name: column for name, column in clues.items() if column.any()}
+    clues = {name: column for name, column in under("clues", found).items() if column.any()}
     return TraceTable(source, receiver, midpoint, status, numbers, unit, resolution, clues)
 
 

@@ -12,7 +12,13 @@ from seisrecon.formats.headers.codes import (
     trace_codes,
 )
 from seisrecon.formats.headers.coordinates import LENGTH
-from seisrecon.formats.headers.scan import HeaderValues, are_lengths, build_table, float_notes
+from seisrecon.formats.headers.scan import (
+    HeaderValues,
+    are_lengths,
+    build_table,
+    float_notes,
+    scan_headers,
+)
 from seisrecon.formats.headers.words import COORDINATE_UNITS, TRACE_CODE, WordMap
 from seisrecon.formats.positions.lists import PositionList
 from seisrecon.formats.segy.binary import BinaryHeader
@@ -55,8 +61,8 @@ def read_template(path: Path, options: ReadOptions) -> PositionList:
     live = headers.copy()
     TRACE_CODE.put(live, 1)
     stated = BinaryHeader(file.file_header.binary).units
-    blocks = [(slice(None), live)]
-    table = build_table(path, len(live), blocks, values, ignored, stated == "feet", [])
+    columns = scan_headers(len(live), [(slice(None), live)], values, ignored)
+    table = build_table(path, columns, values, stated == "feet", [])
     source, receiver, midpoint = table.source, table.receiver, table.midpoint
     if not file.has_headers or not (source.any() or receiver.any() or midpoint.any()):
         raise InputError(f"{path}: its trace headers have no coordinates, so it is no template.")

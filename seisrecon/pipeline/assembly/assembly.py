@@ -88,7 +88,7 @@ def assemble(
     contents.folder.sweep("results", "slices")
     targets, sampling = written_targets(contents, denoise=denoise), contents.index.layout.sampling
     blend = Blend(contents, resources.memory // 8, denoise=denoise)
-    held = 2 * contents.table_bytes + resources.memory // 8
+    held = resources.memory // 8
 
     def streamed(units: np.ndarray, unit_bytes: int) -> tuple[list[np.ndarray], int]:
         length, threads = resources.streaming(unit_bytes * len(contents.methods), held)

@@ -1,7 +1,6 @@
 """The list of the traces that were changed, flagged or filled."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -10,8 +9,7 @@ from seisrecon.pipeline.assembly.changes import Changed
 from seisrecon.pipeline.assembly.finishing import Finished, Finisher
 from seisrecon.report.repairs import MOST_LISTED, repair_columns
 from seisrecon.screening.reasons import Reason
-from seisrecon.survey.targets import rows_of
-from seisrecon.traces import Array, TraceTable
+from seisrecon.traces import Array
 
 
 class Listing:
@@ -43,12 +41,5 @@ class Listing:
     def of_changes(self, changed: Changed) -> dict[str, Array]:
         survey = self.survey
         rows, traces = survey.index.in_gathers.traces_in(np.asarray(changed.cells))
-        if self._table is None:
-            positions = survey.layout.world.locate(survey.grid, traces)
-        else:
-            positions = rows_of(self._table, traces)
+        positions = survey.index.positions(traces)
         return repair_columns(traces, changed.outliers[rows], changed.reasons[rows], positions)
-
-    @cached_property
-    def _table(self) -> TraceTable | None:
-        return self.survey.index.reader.table()

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import partial
 from typing import Any
 
 from seisrecon.blas import blas_threads
@@ -47,10 +48,13 @@ class LocalExecutor(Executor):
                 result = error
             return outcome(task, result)
 
-        if demand.is_light or not contents.is_stored:
-            spare = self.resources.spare(demand.held_bytes) // demand.task_bytes
-            threads = max(1, min(self.resources.cores, spare, len(items)))
-            yield from in_order(here, range(len(items)), threads)
+        if demand.is_light:
+            spare = self.resources.spare() // demand.task_bytes
+            threads = max(1, min(self.resources.cores, spare))
+            if len(items) == 1:  # the one task may share its own work out
+                yield from in_order(partial(here, threads=threads), [0], 1)
+            else:
+                yield from in_order(here, range(len(items)), threads)
         elif (workers := self._workers(demand, len(items))) > 1:
             yield from self._in_pool(function, contents, items, demand, workers)
         else:
@@ -71,7 +75,7 @@ class LocalExecutor(Executor):
         is_held = demand.tasks == 1 and self._threads(demand) > 1  # one large slice, on threads
         if is_held or demand.samples < SMALLEST_FOR_POOL:
             return 1
-        return min(tasks, self.resources.workers(demand.task_bytes, demand.held_bytes))
+        return min(tasks, self.resources.workers(demand.task_bytes))
 
     def _threads(self, demand: Demand) -> int:
         return self.resources.cores if demand.traces > SMALLEST_FOR_THREADS else 1

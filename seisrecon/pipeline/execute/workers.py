@@ -75,4 +75,4 @@ def load(folder: Path, token: str) -> None:
 @lru_cache(maxsize=4)
 def _opened(folder: Path, token: str, thread: int) -> Contents:
     keep_freed_memory()  # Dask sets the opposite, which triples the time of small tasks
-    return Contents.of(WorkFolder(folder))
+    return Contents(WorkFolder(folder))

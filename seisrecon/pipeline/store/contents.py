@@ -3,14 +3,20 @@
 index.piece       where each trace lies
 survey.piece      what screening found, and the sound traces
 step-NAME.piece   what each step measured
-plan.piece        the targets, the band and each candidate's tasks
+targets.piece     where a model is wanted
+plan.piece        the band and each candidate's tasks
 tuning.piece      the methods that were chosen, and what they learnt
+parts/STAGE/      the results of an unfinished stage's tasks
+
+Arrays are maps of these files, so a process holds only what it touches.
 """
 
 import dataclasses
+import shutil
 import typing
 import uuid
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -22,9 +28,15 @@ from seisrecon.methods.interface import Learnt, Method, Problem, TaskPlan
 from seisrecon.methods.registry import method_called
 from seisrecon.pipeline.plan import Demand, Plan
 from seisrecon.pipeline.store import legacy
-from seisrecon.pipeline.store.folder import WorkFolder, digest
-from seisrecon.pipeline.store.pieces import DamagedPiece, is_whole, read_piece, write_piece
-from seisrecon.settings.model import Settings
+from seisrecon.pipeline.store.folder import WORK_VERSION, WorkFolder, digest
+from seisrecon.pipeline.store.parts import Parts
+from seisrecon.pipeline.store.pieces import (
+    DamagedPiece,
+    Streamed,
+    is_whole,
+    read_piece,
+    write_piece,
+)
 from seisrecon.steps.base import Measured
 from seisrecon.steps.registry import with_step
 from seisrecon.survey.arrangement import CellMask
@@ -33,43 +45,29 @@ from seisrecon.survey.intake import open_input
 from seisrecon.survey.positions import Wanted
 from seisrecon.survey.survey import Findings, Sites, Survey
 from seisrecon.survey.targets import Targets, TargetTable, targets_of
-from seisrecon.traces import Array, Arrays, Piece, prefixed, under
+from seisrecon.traces import Array, Arrays, Piece, under
 from seisrecon.validation.calibration import Calibration
 from seisrecon.validation.cross_validation import Choice
 
 Group = TypeVar("Group")
+MOST_VERIFIED = 64_000_000  # bytes; `slice` verifies a larger piece, and each task does not
 
 
 class Contents:
     """Tasks are numbered through the chosen methods in turn."""
 
-    def __init__(
-        self, settings: Settings, folder: WorkFolder | None, reader: Reader | None = None
-    ) -> None:
-        """Without a folder, as in a dry run, pieces are kept in memory. A reader is borrowed."""
-        self.settings, self._folder, self._borrowed = settings, folder, reader
+    def __init__(self, folder: WorkFolder, reader: Reader | None = None) -> None:
+        """A reader is borrowed."""
+        self.folder, self.settings, self._borrowed = folder, folder.settings, reader
         self._pieces: dict[str, Piece] = {}
         self._surveys: dict[tuple[str, ...], Survey] = {}
+        self.cache: dict[Any, Any] = {}  # for what this process's tasks share
         self.token = uuid.uuid4().hex  # by which a worker knows that what it has open is current
-        self.version = 3
-        if folder and is_whole(folder.piece("plan"), folder.stamp, verify=False):
+        self.version = WORK_VERSION
+        if folder.job["version"] < WORK_VERSION and is_whole(folder.piece("plan"), folder.stamp):
             plan = read_piece(folder.piece("plan"), folder.stamp, verify=False)
-            if "steps" not in plan.facts and is_whole(folder.piece("plan"), folder.stamp):
-                self.version, self._pieces = legacy.migrated_plan(plan, settings)
-
-    @classmethod
-    def of(cls, folder: WorkFolder) -> "Contents":
-        return cls(folder.settings, folder)
-
-    @property
-    def folder(self) -> WorkFolder:
-        assert self._folder is not None, "a dry run has no work folder"
-        return self._folder
-
-    @property
-    def is_stored(self) -> bool:
-        """Whether other processes can read it."""
-        return self._folder is not None
+            if "steps" not in plan.facts:
+                self.version, self._pieces = legacy.migrated_plan(plan, self.settings)
 
     def close(self) -> None:
         if self._borrowed is None and "reader" in self.__dict__:
@@ -79,27 +77,38 @@ class Contents:
     # Pieces
 
     def has(self, name: str) -> bool:
-        if name in self._pieces or self._folder is None:
-            return name in self._pieces
-        return is_whole(self.folder.piece(name), self._stamp_of(name))
+        return name in self._pieces or is_whole(self.folder.piece(name), self._stamp_of(name))
 
     def drop(self, names: Iterable[str]) -> None:
         for name in names:
-            self._pieces.pop(name, None)
-            if self._folder:
-                self._folder.piece(name).unlink(missing_ok=True)
+            self.discard(name)
         self.token = uuid.uuid4().hex
         self._forget()
 
+    def discard(self, name: str) -> None:
+        self._pieces.pop(name, None)
+        self.folder.piece(name).unlink(missing_ok=True)
+
+    def parts(self, stage: str) -> Parts:
+        return Parts(self.folder.path / "parts" / stage, self.folder.stamp)
+
+    def drop_parts(self, pattern: str) -> None:
+        for folder in self.folder.path.glob(f"parts/{pattern}"):
+            shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            (self.folder.path / "parts").rmdir()
+
     def _forget(self) -> None:
-        self._surveys = {}
-        for name in ("index", "plan", "stamp", "targets", "problem", "choice", "_owners"):
+        self._surveys, self.cache = {}, {}
+        for name in ("index", "plan", "stamp", "targets", "wanted", "problem", "choice", "_owners"):
             self.__dict__.pop(name, None)
 
-    def _get(self, name: str) -> Piece:
+    def get(self, name: str) -> Piece:
         if name not in self._pieces:
             try:
-                self._pieces[name] = read_piece(self.folder.piece(name), self._stamp_of(name))
+                path = self.folder.piece(name)
+                verify = not path.exists() or path.stat().st_size < MOST_VERIFIED
+                self._pieces[name] = read_piece(path, self._stamp_of(name), verify=verify)
             except DamagedPiece:
                 raise InputError(
                     f"{self.folder.path}: its {name} is unfinished or damaged; run the same "
@@ -107,11 +116,8 @@ class Contents:
                 ) from None
         return self._pieces[name]
 
-    def _put(self, name: str, facts: dict[str, Any], groups: Mapping[str, Any]) -> None:
-        if self._folder is None:
-            self._pieces[name] = Piece(facts, flattened(groups))
-        else:
-            write_piece(self.folder.piece(name), self._stamp_of(name), facts, flattened(groups))
+    def put(self, name: str, facts: dict[str, Any], groups: Mapping[str, Any]) -> None:
+        write_piece(self.folder.piece(name), self._stamp_of(name), facts, flattened(groups))
 
     def _stamp_of(self, name: str) -> str:
         return self.stamp if name == "tuning" else self.folder.stamp
@@ -119,12 +125,7 @@ class Contents:
     @cached_property
     def stamp(self) -> str:
         """Of all that follows from the plan."""
-        return digest([self.folder.stamp, self._get("plan").facts["division"]])
-
-    @property
-    def table_bytes(self) -> int:
-        """Of the pieces that have been read."""
-        return sum(array.nbytes for _, arrays in self._pieces.values() for array in arrays.values())
+        return digest([self.folder.stamp, self.get("plan").facts["division"]])
 
     # The survey
 
@@ -134,15 +135,9 @@ class Contents:
             return self._borrowed
         return open_input(self.folder.inputs(), self.settings, self.folder.sample_files())
 
-    def put_index(self, index: Index) -> None:
-        table = index.table if isinstance(index, TableIndex) else None
-        self._put(
-            "index", index.layout.model_dump(mode="json"), {"listed": index.listed, "table": table}
-        )
-
     @cached_property
     def index(self) -> Index:
-        facts, arrays = self._get("index")
+        facts, arrays = self.get("index")
         known = (
             (lambda: self.reader),
             Layout.model_validate(facts),
@@ -152,21 +147,12 @@ class Contents:
             return TableIndex(*known, _group(TraceIndex, "table", arrays))
         return Index(*known)
 
-    def put_survey(self, survey: Survey, warnings: list[str]) -> None:
-        facts = {"is_screened": survey.is_screened, "is_sampled": survey.is_sampled}
-        groups = {"findings": survey.findings, "usable": survey.usable, "sites": survey.sites}
-        self._put("survey", facts | {"warnings": warnings}, groups)
-
-    @property
-    def survey_warnings(self) -> list[str]:
-        return list(self._get("survey").facts["warnings"])
-
     def put_step(self, name: str, measured: Measured) -> None:
         facts = {"notes": measured.notes, "warnings": measured.warnings, "report": measured.report}
-        self._put(f"step-{name}", facts, measured.arrays)
+        self.put(f"step-{name}", facts, measured.arrays)
 
     def step(self, name: str) -> Measured:
-        facts, arrays = self._get(f"step-{name}")
+        facts, arrays = self.get(f"step-{name}")
         return Measured(arrays, **facts)
 
     def survey_after(self, steps: tuple[str, ...]) -> Survey:
@@ -175,7 +161,7 @@ class Contents:
                 before = self.survey_after(steps[:-1])
                 self._surveys[steps] = with_step(before, steps[-1], self.step(steps[-1]).arrays)
             else:
-                facts, arrays = self._get("survey")
+                facts, arrays = self.get("survey")
                 self._surveys[steps] = Survey(
                     self.index,
                     _group(Findings, "findings", arrays),
@@ -192,32 +178,34 @@ class Contents:
 
     # The plan
 
-    def put_plan(self, plan: Plan, targets: Targets, methods: list[Method]) -> None:
+    def put_plan(self, plan: Plan, methods: list[Method]) -> None:
         problem, facts = methods[0].problem, plan.model_dump(mode="json")
         layout = problem.survey.layout.model_dump(mode="json")
         division = [layout, *(facts[key] for key in ("steps", "methods", "band"))]
         groups = {
-            "targets": targets.table,
-            "wanted": problem.wanted,
             "power": problem.power,
             "tables": {method.name: method.table for method in methods},
         }
-        self._put("plan", facts | {"division": digest(division)}, groups)
+        self.put("plan", facts | {"division": digest(division)}, groups)
 
     @cached_property
     def plan(self) -> Plan:
-        return Plan.model_validate(self._get("plan").facts)
+        return Plan.model_validate(self.get("plan").facts)
 
     @cached_property
     def targets(self) -> Targets:
-        return targets_of(self.index, _group(TargetTable, "targets", self._get("plan").arrays))
+        return targets_of(self.index, _group(TargetTable, "targets", self.get("targets").arrays))
+
+    @cached_property
+    def wanted(self) -> Wanted:
+        return _group(Wanted, "wanted", self.get("targets").arrays)
 
     @cached_property
     def problem(self) -> Problem:
-        plan, arrays = self.plan, self._get("plan").arrays
+        plan, arrays = self.plan, self.get("plan").arrays
         return Problem(
             survey=self.survey,
-            wanted=_group(Wanted, "wanted", arrays),
+            wanted=self.wanted,
             settings=self.settings,
             band=plan.band,
             power=arrays["power"],
@@ -226,17 +214,25 @@ class Contents:
             read_slice=self.read_slice,
         )
 
+    @property
+    def tested(self) -> Problem:
+        """What cross-validation works on."""
+        needs_grid = method_called(self.plan.default).needs.grid
+        return self.problem if needs_grid else self.problem.patch
+
     def read_slice(self, number: int) -> Array:
         return read_piece(self.folder.slice(number), self.stamp).arrays["values"]
 
-    def candidate(self, name: str) -> Method:
+    def candidate(self, name: str, problem: Problem | None = None) -> Method:
         """As it was planned. The baseline is tested even where it is no candidate."""
-        table = under(name, under("tables", self._get("plan").arrays))
-        return method_called(name)(self.problem, self.plan.methods.get(name, TaskPlan()), table)
+        table = under(name, under("tables", self.get("plan").arrays))
+        return method_called(name)(
+            problem or self.problem, self.plan.methods.get(name, TaskPlan()), table
+        )
 
     def load_methods(self) -> None:
         """Import the numerical libraries of the candidates, if there is a plan yet."""
-        if "plan" in self._pieces or self.folder.piece("plan").exists():
+        if self.folder.piece("plan").exists():
             for name in self.plan.methods:
                 method_called(name)(self.problem).load()
 
@@ -248,7 +244,6 @@ class Contents:
             task_bytes=max(plan.task_bytes for plan in plans),
             samples=max(counts["cells"], counts["recorded"]) * self.index.layout.sampling.count,
             traces=counts["recorded"] * method_called(self.plan.default).needs.grid,
-            held_bytes=self.table_bytes,
         )
 
     # The choice, and the tasks
@@ -265,7 +260,7 @@ class Contents:
             "weights": choice.weights,
             "gains": choice.gains,
         }
-        self._put("tuning", facts, groups)
+        self.put("tuning", facts, groups)
 
     @property
     def is_chosen(self) -> bool:
@@ -273,9 +268,9 @@ class Contents:
 
     @cached_property
     def choice(self) -> Choice:
-        facts, arrays = tuning = self._get("tuning")
+        facts, arrays = tuning = self.get("tuning")
         if "methods" not in facts:
-            facts, arrays = legacy.migrated_tuning(tuning, self._get("plan"))
+            facts, arrays = legacy.migrated_tuning(tuning, self.get("plan"))
         methods = [
             dataclasses.replace(
                 self.candidate(name),
@@ -333,16 +328,18 @@ class Contents:
         return read_piece(self.folder.result(task), self.result_stamp(task), verify=False)
 
 
-def flattened(group: Any) -> Arrays:
+def flattened(group: Any) -> dict[str, Any]:
     """Nested dataclasses and mappings of arrays, under names such as "table/live/cells"."""
     if not isinstance(group, Mapping):
         group = {field.name: getattr(group, field.name) for field in dataclasses.fields(group)}
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, part in group.items():
         if isinstance(part, np.ndarray | np.generic):
             arrays[name] = np.asarray(part)
+        elif isinstance(part, Streamed):
+            arrays[name] = part
         elif part is not None:
-            arrays |= prefixed(name, flattened(part))
+            arrays |= {f"{name}/{inner}": array for inner, array in flattened(part).items()}
     return arrays
 
 

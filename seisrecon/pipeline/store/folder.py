@@ -187,5 +187,5 @@ def _empty(path: Path) -> None:
 
 def _pieces(path: Path) -> list[Path]:
     """All that is worked out from the job."""
-    found = [*path.glob("*.piece"), *path.glob("*/[0-9]*.piece*")]
+    found = [*path.glob("*.piece"), *path.glob("*/[0-9]*.piece*"), *path.glob("parts/*/*.piece*")]
     return [piece for piece in found if piece.name != "job.piece"]

@@ -44,13 +44,15 @@ def migrated_plan(plan: Piece, settings: Settings) -> tuple[int, dict[str, Piece
     steps = _steps(facts["placing"], arrays, settings)
     ids = _ids(arrays.get("wanted/ids", NONE), layout.traces)
     order = np.argsort(ids)
-    tables = {
+    targets = {
         "targets/held/cells": arrays.get("held/cells", NONE),
         "targets/held/traces": arrays.get("held/traces", NONE),
         "targets/excluded": arrays.get("excluded", NONE),
         "wanted/ids": ids[order],
         "wanted/coordinates": arrays.get("wanted/coordinates", NO_POSITIONS)[order],
         "wanted/is_new": arrays.get("wanted/is_new", NONE > 0)[order],
+    }
+    tables = {
         "wanted rows": np.argsort(order),  # today's row of each stored one
         "power": arrays["findings/power"],
     }
@@ -59,7 +61,7 @@ def migrated_plan(plan: Piece, settings: Settings) -> tuple[int, dict[str, Piece
     facts = facts | {"steps": list(steps), "methods": facts["shares"], "division": division}
     pieces = {"index": index, "survey": _survey(facts, arrays, index, layout)}
     pieces |= {f"step-{name}": Piece(UNSAID, measured) for name, measured in steps.items()}
-    return version, pieces | {"plan": Piece(facts, tables)}
+    return version, pieces | {"targets": Piece({}, targets), "plan": Piece(facts, tables)}
 
 
 def migrated_tuning(tuning: Piece, plan: Piece) -> Piece:

@@ -11,10 +11,10 @@ import math
 import mmap
 import uuid
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,14 @@ class DamagedPiece(SeisreconError):
 
 class CannotWrite(SeisreconError):
     """The work folder takes no more, which is no fault of the task that found it so."""
+
+
+class Streamed(NamedTuple):
+    """An array that is written without being held."""
+
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...]
+    chunks: Callable[[], Iterable[Array]]  # its rows in order
 
 
 class PieceWriter:
@@ -89,13 +97,16 @@ class PieceWriter:
 
 
 def write_piece(
-    path: Path, stamp: str, facts: Mapping[str, Any], arrays: Mapping[str, Array]
+    path: Path, stamp: str, facts: Mapping[str, Any], arrays: Mapping[str, Array | Streamed]
 ) -> None:
     layout = {name: (array.dtype, array.shape) for name, array in arrays.items()}
     writer = PieceWriter(path, stamp, facts, layout)
     try:
         for array in arrays.values():
-            writer.append(array, ends_array=True)
+            if isinstance(array, Streamed):
+                for chunk in array.chunks():
+                    writer.append(chunk)
+            writer.append(np.zeros(0) if isinstance(array, Streamed) else array, ends_array=True)
         writer.commit()
     finally:
         writer.discard()
