@@ -48,6 +48,7 @@ from seisrecon.traces import Array, Sampling
 # SEGY-SAK's `twt` and `samples` are milliseconds and state no unit; others use those names for
 # seconds. A step above this is no seismic interval in seconds.
 LONGEST_STEP_IN_SECONDS = 0.02
+DIMENSIONLESS = "1"  # netCDF's unit for a pure number
 _ROLES: dict[str, Role] = {"s": "source", "r": "receiver", "m": "midpoint"}
 
 
@@ -208,7 +209,7 @@ def _time_unit(
     path: Path | str, axis: Coordinate, step: float, dt: float | None, notes: list[str]
 ) -> Unit | None:
     """As stated; or else the one that gives the known interval; or else a guess, which is named."""
-    if (unit := axis.stated_unit) or axis.unit:
+    if (unit := axis.stated_unit) or axis.unit not in ("", DIMENSIONLESS):
         return unit if unit and unit.system == "seconds" else None
     if holds_no_times(axis.label):
         return None
@@ -277,14 +278,15 @@ class _UnitConverter:
         """`axis` is our name for the axis, or the meaning of a variable."""
         assert stated.values is not None
         values, unit = stated.values, stated.stated_unit
-        if unit == DEGREE and axis[0] == "h":  # an angle gather: these are no map coordinates
+        if unit and unit.system == "degrees" and axis[0] == "h":  # an angle gather, not a map
             self.notes.append(f"{self.path}: each degree of '{stated.label}' counts as a metre.")
-            unit = METRE
+            values, unit = convert(values, unit, "degrees"), METRE
         if unit is None or unit.system == "seconds":
             with np.errstate(invalid="ignore"):
                 is_whole = not np.nan_to_num(values % 1).any()
             by_one = values.ndim == 1 and (np.abs(np.diff(values.astype(float))) == 1).any()
-            word = axis if axis in NUMBER_WORDS else number_word(stated.label, axis, bool(by_one))
+            is_count = bool(by_one) or stated.unit == DIMENSIONLESS
+            word = axis if axis in NUMBER_WORDS else number_word(stated.label, axis, is_count)
             if word and (is_whole or axis == word):
                 return Column(word, values, None)
             unit = self._given or METRE

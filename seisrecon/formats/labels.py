@@ -21,13 +21,14 @@ _DIRECTIONS = {
     "z": "z elev elevation",
 }
 _NUMBERS = {
-    "record": "record ffid fldr fieldrecord",
+    "record": "record ffid fldr fieldrecord fieldfile",
     "channel": "channel chan tracf",
     "inline": "inline iline il",
     "crossline": "crossline xline xl",
     "cdp": "cdp cmp",
 }
 NUMBER_WORDS = tuple(_NUMBERS)
+_NUMBERED = ("number", "num", "no", "nr", "id")  # as in "Channel No" or "shot_id"
 # For a column of a table or a variable of an array: a coordinate such as "sx", a bare "x", "y" or
 # "z", the "offset", or one of NUMBER_WORDS.
 MEANINGS = {
@@ -37,15 +38,17 @@ MEANINGS = {
     for first in points.split() or [""]
     for second in directions.split()
     for name in (first + second, second + first)
-} | {
-    name: word
-    for word, names in (_NUMBERS | {"offset": "offset"}).items()
+}
+MEANINGS |= {"offset": "offset"} | {
+    name + ending: word
+    for word, names in _NUMBERS.items()
     for name in names.split()
+    for ending in ("", *_NUMBERED)
 }
 
 _AXES = {
     "t": "t time times twt twtt traveltime twowaytime sample samples",
-    "sx": f"shot shots source sources shotpoint ep {_NUMBERS['record']}",
+    "sx": f"shot shots source sources shotpoint sourcepoint ep {_NUMBERS['record']}",
     "rx": "receiver receivers geophone station",
     "mx": f"midpoint {_NUMBERS['inline']} {_NUMBERS['cdp']}",
     "my": _NUMBERS["crossline"],
@@ -74,6 +77,16 @@ def plain_name(label: str) -> str:
     return re.sub(r"[(\[].*|[\W_]", "", split_unit(label)[0].lower())
 
 
+def _stem(label: str) -> str:
+    """The plain name without a last word for "number".
+
+    >>> _stem("shot_number"), _stem("Channel No."), _stem("grid")
+    ('shot', 'channel', 'grid')
+    """
+    stems = (plain_name(label).removesuffix(ending) for ending in ("", *_NUMBERED))
+    return next((stem for stem in stems if stem in _OUR_AXIS or stem in _COUNTS), plain_name(label))
+
+
 def meaning_of(label: str) -> str | None:
     return MEANINGS.get(plain_name(label))
 
@@ -83,12 +96,12 @@ def names_an_angle(label: str) -> bool:
 
 
 def is_vague(label: str) -> bool:
-    return plain_name(label) in _VAGUE or meaning_of(label) in ("x", "y")
+    return _stem(label) in _VAGUE or meaning_of(label) in ("x", "y")
 
 
 def holds_no_times(label: str) -> bool:
     """Whether an axis that stands in for time holds depths or a count, unless its unit says so."""
-    return plain_name(label) in (*_DEPTHS, "sample")
+    return _stem(label) in (*_DEPTHS, "sample")
 
 
 def our_axes(labels: Sequence[str]) -> tuple[str, ...]:
@@ -99,7 +112,7 @@ def our_axes(labels: Sequence[str]) -> tuple[str, ...]:
     >>> our_axes(["depth", "time"]), our_axes(["y", "x", "depth"]), our_axes(["angle", "t"])
     (('rx', 't'), ('my', 'mx', 't'), ('angle', 't'))
     """
-    axes = [_OUR_AXIS.get(plain_name(label), label) for label in labels]
+    axes = [_OUR_AXIS.get(_stem(label), label) for label in labels]
     depths = [i for i, label in enumerate(labels) if plain_name(label) in _DEPTHS]
     if depths and "t" not in axes:  # a depth section; beside a time axis, depth runs down a well
         axes[depths[0]] = "t"
@@ -116,17 +129,19 @@ def our_axes(labels: Sequence[str]) -> tuple[str, ...]:
     return tuple(axes)
 
 
-def number_word(label: str, axis: str, counts_by_one: bool) -> str | None:
+def number_word(label: str, axis: str, is_count: bool) -> str | None:
     """The header word of an axis of whole numbers that states no length; None if it is a length.
 
-    "Shot" and "receiver" are used for both, and are numbers only where they count by one.
+    "Shot" and "receiver" are used for both. They are numbers if the label says so, or if the
+    values or their unit show a count.
     """
-    name = plain_name(label)
+    name = _stem(label)
+    is_count |= name != plain_name(label)
     if (word := meaning_of(label)) in NUMBER_WORDS:
         return word
-    if name in ("shotpoint", "ep") or (counts_by_one and name in _AXES["sx"].split()):
+    if name in ("shotpoint", "sourcepoint", "ep") or (is_count and name in _AXES["sx"].split()):
         return "record" if axis == "sx" else None
-    if name in _COUNTS or (counts_by_one and name in _AXES["rx"].split()):
+    if name in _COUNTS or (is_count and name in _AXES["rx"].split()):
         return "channel" if axis in ("rx", "hx") else None
     return None
 

@@ -22,6 +22,9 @@ from seisrecon.settings.reading import ReadOptions
 
 FORMAT_CHECKS = 8  # of many files, this many have their samples compared with the format code
 LONGEST_USUAL_INTERVAL = 0.1  # seconds; a longer one was probably typed in milliseconds
+NO_PIPE = (
+    "- is a pipe only as the INPUT or OUTPUT of interpolate, denoise and convert. Name a file."
+)
 
 
 def open_reader(
@@ -129,6 +132,8 @@ def _open(
 
 
 def _head(path: Path) -> bytes:
+    if str(path) == "-":
+        raise InputError(NO_PIPE)
     try:
         status = path.stat()
     except (OSError, ValueError) as error:

@@ -8,7 +8,7 @@ from pathlib import Path
 from seisrecon.errors import InputError
 from seisrecon.formats.base import FileLayout
 from seisrecon.formats.catalogue import FORMATS, Format, load
-from seisrecon.formats.opening import sample_files
+from seisrecon.formats.opening import NO_PIPE, sample_files
 from seisrecon.formats.segy.samples import SampleFormat
 from seisrecon.formats.sorting import SortingWriter
 from seisrecon.formats.staged import StagedWriter
@@ -19,6 +19,8 @@ EXTENSIONS = {extension: row for row in FORMATS for extension in row.extensions}
 
 
 def format_of_output(path: Path) -> Format:
+    if str(path) == "-":
+        raise InputError(NO_PIPE)
     if (row := EXTENSIONS.get(path.suffix.lower())) is None:
         raise InputError(
             f"{path}: the extension says which format to write, and must be one of "

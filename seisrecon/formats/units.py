@@ -27,20 +27,24 @@ class Unit:
 
 _SPELLINGS = {
     Unit("seconds", "seconds", 1.0): "s sec second",
-    Unit("milliseconds", "seconds", 1e-3): "ms msec millisecond",
-    Unit("microseconds", "seconds", 1e-6): "us µs μs usec microsecond",
-    Unit("nanoseconds", "seconds", 1e-9): "ns nanosecond",
+    Unit("milliseconds", "seconds", 1e-3): "ms msec millisec millisecond",
+    Unit("microseconds", "seconds", 1e-6): "us µs μs usec µsec μsec microsec microsecond",
+    Unit("nanoseconds", "seconds", 1e-9): "ns nsec nanosec nanosecond",
     Unit("metres", "metres", 1.0): "m metre meter",
     Unit("kilometres", "metres", 1e3): "km kilometre kilometer",
     Unit("centimetres", "metres", 1e-2): "cm centimetre centimeter",
     Unit("millimetres", "metres", 1e-3): "mm millimetre millimeter",
     Unit("inches", "metres", 0.0254): "inch inches",
-    Unit("feet", "feet", FOOT): "ft foot feet",
-    Unit("US survey feet", "feet", 1200 / 3937): "usft ftus usfeet ussurveyfoot ussurveyfeet",
+    Unit("feet", "feet", FOOT): "ft foot feet intft internationalfoot internationalfeet",
+    Unit("US survey feet", "feet", 1200 / 3937): (
+        "usft ftus usfoot usfeet footus surveyfoot surveyfeet ussurveyfoot ussurveyfeet"
+    ),
     Unit("kilofeet", "feet", 1e3 * FOOT): "kft",
     Unit("yards", "feet", 3 * FOOT): "yd yard",
+    Unit("miles", "feet", 5280 * FOOT): "mi mile",
     Unit("degrees", "degrees", 1.0): "° deg degree",
     Unit("arc-seconds", "degrees", 1 / 3600): "arcsec arcsecond",
+    Unit("radians", "degrees", 180 / math.pi): "rad radian",
     Unit("dms", "degrees", 1.0): "dms",  # ±DDDMMSS.ss
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
@@ -67,6 +71,26 @@ def split_unit(label: str) -> tuple[str, Unit | None]:
     found = re.fullmatch(r"(.+?)(?:\s*[(\[](.*)[)\]]|[\s_/]+([^\s_/()\[\]]{2,}|m|°))\s*", label)
     unit = found and parse_unit(found[2] or found[3])
     return (found[1], unit) if found and unit else (label, None)
+
+
+def last_unit(text: str) -> Unit | None:
+    """The unit of length or angle that a phrase names last, in up to three words.
+
+    >>> [last_unit(text).name for text in ("Units (m or ft): US survey feet;", "INDIAN YARDS")]
+    ['US survey feet', 'yards']
+    """
+    words = re.findall(r"[^\W\d_]+", text)
+    for stop in range(len(words), 0, -1):
+        for start in range(max(stop - 3, 0), stop):
+            if (unit := parse_unit("".join(words[start:stop]))) and unit.system != "seconds":
+                return unit
+    return None
+
+
+def unit_of_size(metres: float) -> Unit | None:
+    """The unit of length that is so many metres, as nearly as the world's feet and yards agree."""
+    lengths = (unit for unit in _SPELLINGS if unit.is_length)
+    return next((unit for unit in lengths if math.isclose(unit.size, metres, rel_tol=1e-4)), None)
 
 
 def convert(values: Array, unit: Unit, to: str) -> Array:

@@ -32,3 +32,5 @@ def test_a_refusal_names_the_pipe_and_writes_nothing(run):
     assert "standard input: the file is empty" in done.stderr
     assert "only once" in piped("convert - - out.su").stderr
     assert "--record" in piped("interpolate --record job.yaml - out.su").stderr
+    assert "- is a pipe only" in piped("inspect -").stderr
+    assert "- is a pipe only" in piped("synth -").stderr

@@ -182,3 +182,20 @@ def test_optodas_with_channels_left_out(path):
         assert reader.sampling == Sampling(50, 0.0005)
         assert reader.table().receiver[:, 0].tolist() == [12.5, 15, 17.5, 22.5]
         assert_array_equal(reader.read(slice(None)), data.T / 2)
+
+
+@pytest.mark.parametrize(
+    ("shot", "channel", "unit"),
+    [("shot_number", "channel_no", ""), ("source_point", "trace", ""), ("shot", "station", "1")],
+)
+def test_numbers_that_step_by_two_are_known_by_their_name_or_unit(path, shot, channel, unit):
+    axes = {shot: ([2001, 2003], unit), channel: ([10, 12], unit)}
+    netcdf(path, {"data": (f"{shot} {channel} time", noise(2, 2, 5))}, **axes, time=TIME)
+    assert words(path, 9, 13, 73) == [[2001, 2001, 2003, 2003], [10, 12, 10, 12], [0] * 4]
+
+
+def test_axes_in_radians(path):
+    axes = {"y": (np.radians([61, 61.001]), "rad"), "x": (np.radians([2, 2.001]), "radians")}
+    netcdf(path, {"data": ("y x time", noise(2, 2, 5))}, **axes, time=TIME)
+    with opened(path) as reader:
+        assert_allclose(reader.table().midpoint[-1], [2.001, 61.001], rtol=0, atol=1e-7)

@@ -187,3 +187,15 @@ def test_locations_in_degrees(tmp_path):
     table = opened(path, units="degrees").table()
     assert table.units == "degrees" and table.words["offset"].tolist() == [2, 4, 6]
     assert_allclose(table.receiver[:, 0], east, rtol=0, atol=1e-7)
+
+
+def test_auxiliary_traces_of_makers_own_types(tmp_path):
+    path = seg2(tmp_path / "a", TRACE_TYPE=["TIME_BREAK", "RADAR_DATA", "AUX_DATA"])
+    assert word(opened(path), 29, ">i2") == [4, 1, 7]
+
+
+@pytest.mark.parametrize(("interval", "is_told"), [(0.00025, True), (0.002, False)])
+def test_statics_that_lose_half_a_sample_are_named(tmp_path, interval, is_told):
+    path = seg2(tmp_path / "a", STATIC_CORRECTIONS="0.0014 0 0", SAMPLE_INTERVAL=interval)
+    assert word(reader := opened(path), 99, ">i2") == [1, 1, 1]
+    assert any("by up to 0.4 ms" in note for note in reader.notes) == is_told

@@ -118,8 +118,7 @@ def _coordinate(path: Path, dataset: h5py.Dataset, values: Array) -> Coordinate:
         scale, offset = packing(path, dataset)
         values = values * scale + offset
     unit = plain(dataset.attrs.get("units", dataset.attrs.get("unit")))
-    is_stated = isinstance(unit, str) and unit.strip() != "1"  # which is netCDF's for none
-    return Coordinate(_name(dataset.name), values, unit.strip() if is_stated else "")
+    return Coordinate(_name(dataset.name), values, unit.strip() if isinstance(unit, str) else "")
 
 
 def _prodml_axis(path: Path, data: h5py.Dataset, label: str, count: int) -> Coordinate | None:

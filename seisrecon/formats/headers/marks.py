@@ -18,7 +18,7 @@ _ESSENTIAL = {
     "the trace code": w.TRACE_CODE, "the coordinate scalar": w.COORDINATE_SCALAR,
     "the coordinate units": w.COORDINATE_UNITS, "the delay": w.DELAY,
     "the sample count": w.SAMPLE_COUNT, "the sample interval": w.INTERVAL,
-    "the time scalar": w.TIME_SCALAR,
+    "the time scalar": w.TIME_SCALAR, "the elevation scalar": w.ELEVATION_SCALAR,
 }  # fmt: skip
 
 

@@ -94,6 +94,8 @@ class GeometryTable:
 
     def __init__(self, path: Path) -> None:
         table = TextTable(path, MEANINGS)
+        if "channel" not in table.names:  # segyio's name for it, which elsewhere is a mere count
+            table = TextTable(path, MEANINGS | {"tracenumber": "channel"})
         if not {"record", "channel"} <= set(table.names):
             raise InputError(
                 f"{path}: a geometry table needs a header line with the columns record and "
@@ -116,7 +118,8 @@ class GeometryTable:
         for name in ELEVATIONS.keys() & table.names:
             heights = table.columns([name], allow_empty=True)[:, 0]
             own = self.unit if self.unit and self.unit.is_length else METRE
-            stated = table.unit([name]) or own
+            stated = table.units[table.names.index(name)]
+            stated = stated if stated and stated.is_length else own
             self._all.stations[ELEVATIONS[name]] = heights * (stated.size / own.size)
 
     def all_stations(self) -> PositionList:

@@ -8,7 +8,6 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats.positions.lists import PositionList
 from seisrecon.formats.positions.sps_records import Records, read_records
-from seisrecon.formats.units import parse_unit
 from seisrecon.traces import Array, Positions
 
 KINDS = {"S": "source", "R": "receiver", "X": "relation"}
@@ -34,10 +33,11 @@ class SpsSurvey:
         if missing := [kind for kind in KINDS if not any(kind in found for found, _ in files)]:
             listed = " and ".join(f"the {KINDS[kind]} ({kind}) file" for kind in missing)
             raise InputError(f"{self.name}: SPS geometry takes three files. Give {listed} too.")
-        units = {unit for _, unit in files} - {None}
+        units = {round(unit.size, 4): unit for _, unit in files if unit}  # the two feet are alike
         if len(units) > 1:
-            raise InputError(f"{self.name}: record H20 says metres in one file, feet in another.")
-        self.unit, self.notes = parse_unit(units.pop()) if units else None, list[str]()
+            names = " in one file and ".join(unit.name for unit in units.values())
+            raise InputError(f"{self.name}: record H20 says {names} in another. Correct it.")
+        self.unit, self.notes = next(iter(units.values()), None), list[str]()
         sources, receivers, self._relations = (
             _joined([found[kind] for found, _ in files if kind in found]) for kind in KINDS
         )

@@ -1,13 +1,14 @@
 """The fixed columns of SPS files, revisions 0 and 2.1: source, receiver and relation records."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.positions.text import read_lines
+from seisrecon.formats.units import Unit, last_unit, unit_of_size
 from seisrecon.traces import Array
 
 Records = dict[str, Array]
@@ -39,7 +40,7 @@ def is_sps(lines: Sequence[str]) -> bool:
     return 2 * sum(bool(_RECORD.match(line)) for line in rest) > len(rest)
 
 
-def read_records(path: Path) -> tuple[dict[str, Records], str | None]:
+def read_records(path: Path) -> tuple[dict[str, Records], Unit | None]:
     """A file's records by their letter, and the unit of its coordinates if it names one."""
     lines = read_lines(path)
     if not is_sps(lines[:10_000]):
@@ -57,8 +58,15 @@ def read_records(path: Path) -> tuple[dict[str, Records], str | None]:
             padded = "".join([lines[row][:WIDTH].ljust(WIDTH) for row in rows.tolist()])
             cells = np.frombuffer(padded.encode("ascii", "replace"), "S1").reshape(-1, WIDTH)
             found[letter] = _in_either_revision(path, cells, rows + 1, header.get("H00", ""))
-    unit = re.search(r"(?i)(met(?:er|re))|f(?:ee|oo)t|\bft", header.get("H20", ""))
-    return found, unit and ("metres" if unit[1] else "feet")
+    return found, _grid_unit(header)
+
+
+def _grid_unit(header: Mapping[str, str]) -> Unit | None:
+    """The length that H20 names, or else the one that H201's factor to metres gives."""
+    if (unit := last_unit(header.get("H20", ""))) and unit.is_length:
+        return unit
+    factor = re.search(r"\d*\.\d+", header.get("H201", ""))
+    return unit_of_size(float(factor[0])) if factor else None
 
 
 def _in_either_revision(path: Path, cells: Array, lines: Array, stated: str) -> Records:
@@ -77,10 +85,7 @@ def _in_either_revision(path: Path, cells: Array, lines: Array, stated: str) -> 
 
 def _fields(path: Path, cells: Array, lines: Array, is_new: bool) -> Records:
     if cells[0, 0] != b"X":
-        # A permanent marker is no station, and one whose position is dashes was never surveyed.
-        code = 25 if is_new else 27
-        is_marker = _texts(cells, code, code + 1) == b"PM"
-        kept = ~is_marker & ~_is_dashes(_texts(cells, *POINT_COLUMNS["easting"][:2]))
+        kept = _are_stations(cells, is_new)
         cells, lines = (cells[kept], lines[kept]) if kept.any() else (cells, lines)
     found: Records = {"file": np.broadcast_to(np.array(path, object), len(lines)), "row": lines}
     for name, columns in (RELATION_COLUMNS if cells[0, 0] == b"X" else POINT_COLUMNS).items():
@@ -89,7 +94,7 @@ def _fields(path: Path, cells: Array, lines: Array, is_new: bool) -> Records:
         if name.endswith("line"):
             found[name] = _line_names(texts)
             continue
-        blank = (texts == b"") | _is_dashes(texts)
+        blank = (texts == b"") | _is_unknown(texts)
         values = _numbers(np.where(blank, b"1", texts))
         bad = ~(np.abs(values) < LARGEST) | (np.char.find(texts, b"_") >= 0)
         if name in WHOLE:
@@ -112,13 +117,26 @@ def _fields(path: Path, cells: Array, lines: Array, is_new: bool) -> Records:
     return found
 
 
+def _are_stations(cells: Array, is_new: bool) -> Array:
+    """False for a permanent marker (code PM), and for a point that was never surveyed.
+
+    A killed point (KL) that has a position stays, since its channel may still have been recorded.
+    """
+    column = 25 if is_new else 27
+    codes, easting = _texts(cells, column, column + 1), _texts(cells, *POINT_COLUMNS["easting"][:2])
+    is_killed = (codes == b"KL") & (np.char.strip(easting, b"0.") == b"")
+    return np.asarray((codes != b"PM") & ~is_killed & ~_is_unknown(easting))
+
+
 def _texts(cells: Array, first: int, last: int) -> Array:
     joined = np.ascontiguousarray(cells[:, first - 1 : last]).view(f"S{last - first + 1}")
     return np.char.strip(joined[:, 0])
 
 
-def _is_dashes(texts: Array) -> Array:
-    return np.asarray((texts != b"") & (np.char.strip(texts, b"-") == b""))
+def _is_unknown(texts: Array) -> Array:
+    """Dashes, N/A, or the stars that Fortran writes for a number too wide for its field."""
+    is_filler = (texts != b"") & (np.char.strip(texts, b"-*") == b"")
+    return np.asarray(is_filler | (texts == b"N/A"))
 
 
 def _numbers(texts: Array) -> Array:

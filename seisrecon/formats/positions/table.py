@@ -11,13 +11,18 @@ import numpy as np
 from seisrecon.errors import InputError
 from seisrecon.formats.labels import names_an_angle
 from seisrecon.formats.positions.text import read_lines
-from seisrecon.formats.units import DEGREE, Unit, split_unit
+from seisrecon.formats.units import DEGREE, Unit, parse_unit, split_unit
 from seisrecon.traces import Array
 
 SEPARATORS = "\t;,| "
 TITLE_LINES = 1000  # the header must come within these
 ROWS_AT_ONCE = 256  # more would keep Python's garbage collector busy
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \u00a0\u202f]*(?:[eE][-+]?\d+)?")
+# A title such as "# XY units: feet". One on elevations or times does not count.
+_UNIT_TITLE = re.compile(
+    r"(?i)\W*(?:(?:all|xy|map|grid|horizontal)\W+)?(?:coordinates?\W+)?"
+    r"(?:units?\b|(?<=[es]\s)(?:are\s)?in\b)(.{,40})"
+)
 LARGEST = 1e12  # no coordinate is larger, and null values such as 1e30 are
 SPACES = " '\u00a0\u2009\u202f\u2019"
 # A last mark that cannot stand before thousands, or the other mark twice.
@@ -67,6 +72,10 @@ class TextTable:
         self._find_header(synonyms)
         if not self.names and unnamed:
             self._find_first_row(unnamed)
+        self._find_row_of_units()
+        titles = filter(None, map(_UNIT_TITLE.match, self._lines[: self._first]))
+        stated = (parse_unit(re.sub(r"\W", "", title[1])) for title in titles)
+        self._title_unit = next((u for u in stated if u and u.system != "seconds"), None)
         self.line_numbers = np.zeros(0, int)  # of the rows that `columns` last gave
 
     def _find_header(self, synonyms: Mapping[str, str]) -> None:
@@ -98,13 +107,22 @@ class TextTable:
                     self._separator, self._first = separator, index
                     return
 
+    def _find_row_of_units(self) -> None:
+        """A second header line, such as "ft,ft" or "(m);(m)"."""
+        cells = _cells("".join(self._lines[self._first : self._first + 1]), self._separator)
+        units = [parse_unit(cell.strip("#()[] ")) for cell in cells]
+        if len(cells) == len(self.names) and any(units) and not any(map(_NUMBER.fullmatch, cells)):
+            self.units = [below or own for below, own in zip(units, self.units, strict=True)]
+            self._first += 1
+
     def unit(self, names: Sequence[str]) -> Unit | None:
+        """That of these columns' headings, or else of the title."""
         found = {unit for name in names if (unit := self.units[self.names.index(name)])}
         if any(unit.system == "seconds" for unit in found):
             raise InputError(f"{self.path}: a heading gives a coordinate a unit of time.")
         if len(found) > 1:
             raise InputError(f"{self.path}: the columns are in different units. Convert them.")
-        return found.pop() if found else None
+        return found.pop() if found else self._title_unit
 
     def refusal(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.line_numbers[row]}: {cause}.")

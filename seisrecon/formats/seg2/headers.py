@@ -16,8 +16,12 @@ from seisrecon.formats.segy.text import CARD
 from seisrecon.formats.units import METRE, Unit, convert, map_units
 from seisrecon.traces import Array
 
-# SEG-Y has no code for a test trace; that of a timing trace sets it aside too.
-TRACE_TYPES = {"DEAD": DEAD_CODE, "UPHOLE": 5, "TEST_DATA": 7}
+# SEG-Y's trace code, by the start of a TRACE_TYPE. It has none for a test or an unnamed auxiliary
+# trace; that of a timing trace sets those aside too.
+TRACE_TYPES = {
+    "DEAD": DEAD_CODE, "TIME": 4, "TRIG": 4, "UPHOLE": 5, "SWEEP": 6, "PILOT": 6, "TEST": 7,
+    "AUX": 7,
+}  # fmt: skip
 # By a word in a sensor's name, such as HORIZONTAL_INLINE_GEOPHONE, or by its direction.
 COMPONENT_CODES = {
     word: code
@@ -72,13 +76,16 @@ class Strings:
         return np.where(np.array(found) < 0, otherwise, found)
 
     def codes(self) -> Array:
-        def component(*names: str) -> int:
+        """SEG-Y's trace codes: the trace's type if it is not data, or else its component."""
+
+        def code(kind: str, *names: str) -> int:
+            if start := next(filter(kind.startswith, TRACE_TYPES), None):
+                return TRACE_TYPES[start]
             words = re.findall("[A-Z]+", re.sub("[_-]LINE", "LINE", " ".join(names)))
             return next((COMPONENT_CODES[word] for word in words if word in COMPONENT_CODES), 1)
 
         keys = ("TRACE_TYPE", "REGISTRATION_DIRECTION", "RECEIVER")
-        rows = zip(*map(self.names, keys), strict=True)
-        return np.array([TRACE_TYPES.get(kind) or component(*names) for kind, *names in rows])
+        return np.array([code(*row) for row in zip(*map(self.names, keys), strict=True)])
 
 
 def trace_headers(strings: Strings, record_number: int, delays: Array) -> Array:

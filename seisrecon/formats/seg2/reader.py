@@ -10,7 +10,7 @@ import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats.base import FileHeader
-from seisrecon.formats.headers.codes import is_live
+from seisrecon.formats.headers.codes import is_live, trace_times
 from seisrecon.formats.headers.words import (
     INTERVAL,
     NUMBERS,
@@ -22,6 +22,7 @@ from seisrecon.formats.raw import blocks, opened
 from seisrecon.formats.seg2.blocks import SAMPLE_TYPES, read_record
 from seisrecon.formats.seg2.headers import (
     LOCATIONS,
+    STATICS,
     Strings,
     put_positions,
     text_header,
@@ -77,7 +78,7 @@ class Seg2File(TraceFile):
         if not options.dt:
             intervals = strings.numbers("SAMPLE_INTERVAL", 0)[live, 0]
             self.interval = self._common(intervals, "seconds between samples", "Give --dt")
-        self.notes += self._unapplied(strings, live)
+        self.notes += self._unapplied(strings, live) + self._rounded_statics(strings)
         count, interval = short_count(self.samples), short_interval(self.interval)
         SAMPLE_COUNT.put(self._headers, count)
         INTERVAL.put(self._headers, interval)
@@ -131,6 +132,17 @@ class Seg2File(TraceFile):
             if np.ptp(strings.numbers("SKEW", 0)[live]) > (self.interval or 0) / 2:
                 keys.append("SKEW")
         return [f"{self.path}: {key} differs between traces, and is not applied." for key in keys]
+
+    def _rounded_statics(self, strings: Strings) -> list[str]:
+        """Header statics are whole milliseconds as a rule, which is coarse for shallow work."""
+        held = np.transpose([trace_times(self._headers, name) for name in STATICS])
+        error = np.abs(held - strings.numbers("STATIC_CORRECTIONS", 0, 3)).max()
+        if error <= (self.interval or 0) / 2:
+            return []
+        return [
+            f"{self.path}: its STATIC_CORRECTIONS are rounded in the trace headers by up to "
+            f"{1000 * error:.2g} ms, which is over half a sample."
+        ]
 
     def _common(self, values: Array, what: str, way_out: str) -> float:
         if values.min() != values.max() or values[0] <= 0:

@@ -166,3 +166,32 @@ def test_positions_are_counted_without_being_listed(survey, tmp_path):
     files = survey()
     assert count_positions(files) == len(read_positions(files, ReadOptions()))
     assert count_positions([recording(tmp_path / "in")]) == 8
+
+
+@pytest.mark.parametrize(
+    ("header", "metres"),
+    [
+        ("H20 Grid units (metres/feet)    FEET;", 0.3048),
+        ("H20 Description of grid units   INDIAN YARDS", 0.9144),
+        (
+            "H20 Description of grid units   N/A\r\nH201Factor to meter             0.30480061",
+            0.3048,
+        ),
+        ("H201Factor to meter             1.00000000", 1),
+    ],
+)
+def test_the_unit_is_that_of_h20_or_h201(survey, header, metres):
+    found = read_positions(survey(header=header), ReadOptions(), "metres")
+    assert found.positions.source == pytest.approx(metres * place(SOURCE), rel=1e-12)
+
+
+@pytest.mark.parametrize("unknown", ["****", " N/A"])
+def test_other_unknown_values_and_a_killed_point_without_a_position(survey, unknown):
+    paths = survey()
+    lines = paths[1].read_text().replace("G1 -12", f"G1{unknown}").splitlines()
+    lines[1], lines[2] = lines[1].replace("1G1", "1KL"), lines[2].replace("1G1", "1KL")[:46]
+    paths[1].write_text("\n".join(lines))
+    found, kept = read_positions(paths, ReadOptions()), RECEIVER[RECEIVER != 11]
+    assert_array_equal(found.positions.receiver, place(kept))
+    statics = np.where(kept == 12, np.nan, -kept)
+    assert_array_equal(found.stations["group_static_correction"], statics)

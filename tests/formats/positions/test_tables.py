@@ -277,3 +277,28 @@ def test_an_outline_with_lost_digits_is_refused(saved, northings):
     rows = [f"{x},{y:.0f}" for x, y in zip((0, 900, 900, 0), northings, strict=True)]
     with pytest.raises(InputError, match="km from the rest"):
         read_outline(saved("\n".join(rows)))
+
+
+@pytest.mark.parametrize(
+    ("header", "metres"),
+    [
+        ("sx,rx\nft,ft", 0.3048),
+        ("sx rx\n[km] [km]", 1000),
+        ("# Units: US survey feet\nsx,rx", 1200 / 3937),
+        ("Coordinates are in miles\n\nsx,rx", 1609.344),
+        ("Units: feet\nsx (m),rx (m)", 1),
+        ("Unit 7, 30 km from camp\nsx,rx", 1),
+        ("Elevation units: feet\nsx,rx", 1),
+    ],
+)
+def test_a_unit_in_the_title_or_under_the_headings(saved, header, metres):
+    row = "10,30" if "," in header else "10 30"
+    found = read_positions([saved(f"{header}\n{row}")], ReadOptions(), "metres")
+    assert found.positions.receiver[0] == pytest.approx([30 * metres, 0], rel=1e-12)
+
+
+@pytest.mark.parametrize("names", ["FieldRecord,TraceNumber", "Record No.,channel_id"])
+def test_other_names_of_record_and_channel(saved, tmp_path, names):
+    table = saved(f"{names},sx,rx\n7,2,10,20\n7,3,10,30")
+    path = segy(tmp_path / "a", counts(1), words={9: ("i", 7), 13: ("i", 3)})
+    assert opened(path, geometry=table).table().receiver.tolist() == [[30, 0]]
