@@ -4,4 +4,4 @@ output: gather-full.segy
 
 method: curvelet
 norm: l0
-sigma: auto   # find the spikes; 1% would give the ball that share of the samples
+sigma: auto   # find the spikes; 1% would give the ball that fraction of the samples

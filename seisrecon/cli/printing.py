@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 UNPRINTED = ("moved_metres", "pinned_by")  # of the geometry: the grid's row and a note have them
+METHOD_NAMES = {"plain": "binning after moveout"}  # where the report's key is not the trade's word
 
 
 def print_json(content: Mapping[str, Any]) -> None:
@@ -71,17 +72,23 @@ def print_findings(found: Mapping[str, Any], *, quiet: bool) -> None:
                 for when, f in found["fold"].items()
             ]
             rows.append(("Fold", "; ".join(parts)))
-        others = f", or {' or '.join(run['rivals'])} where better" * bool(run["rivals"])
-        tasks = f"{run['tasks']:,} tasks, {run['workers']} at a time"
+        candidates = " or ".join(METHOD_NAMES.get(name, name) for name in run["rivals"])
+        others = f", or {candidates} where better" if candidates else ""
+        tasks = f"{_counted(run['tasks'], 'task')}, {run['workers']} at a time"
         rows.append(("Method", f"{found['method']} ({tasks}){others}"))
         sizes = (size_text(run[f"{part}_bytes"]) for part in ("memory", "disk", "output"))
         rows.append(("Needs", "about {} of memory, {} of work space, {} of output".format(*sizes)))
-        rows.append(("Time", f"about {duration_text(run['seconds'])} on {run['workers']} cores"))
+        cores = _counted(run["workers"], "core")
+        rows.append(("Time", f"about {duration_text(run['seconds'])} on {cores}"))
     if found.get("problem"):
         rows.append(("Cannot run", found["problem"]))
     print_rows(rows)
     print_messages("Note", [] if quiet else found.get("notes", []))
     print_messages("Warning", found["warnings"])
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}" + ("" if count == 1 else "s")
 
 
 def _file_rows(found: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -103,6 +110,8 @@ def _pairs(values: Mapping[str, Any]) -> str:
             return f"({_pairs(value)})"
         if isinstance(value, list | tuple):
             return " ".join(map(shown, value))
+        if value is None or isinstance(value, bool):
+            return {None: "none", True: "yes", False: "no"}[value]
         return f"{round(value, 6):.10g}" if isinstance(value, float) else str(value)
 
     return ", ".join(

@@ -20,7 +20,10 @@ from seisrecon.traces import Array, Sampling
 
 
 class AmendedFile(DerivedFile):
-    """`kept` is the time axis to cut each trace to; what a trace lacks of it is zero."""
+    """A file with --sps or --geometry in its headers, and cut to --tmin and --tmax.
+
+    `kept` is the time axis to cut each trace to; what a trace lacks of it is zero.
+    """
 
     def __init__(
         self,

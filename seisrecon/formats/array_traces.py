@@ -22,7 +22,7 @@ from seisrecon.traces import Array
 
 
 class ArrayTraces(TraceFile):
-    """`reader` has the traces in the array's order, and `headers` gives those of some of them."""
+    """An array's traces, in its own order, with the headers that `headers` makes for any rows."""
 
     form = original_form = IEEE
     revision, is_su, interval_is_final = 1, False, True
@@ -55,7 +55,7 @@ class ArrayTraces(TraceFile):
 def grid_or_list(
     reader: GridReader, layout: ArrayLayout, axes: Sequence[str]
 ) -> GridReader | ArrayTraces:
-    """`axes` are the array's own, which an output keeps if they can hold its grid."""
+    """The reader itself if the array is a grid; or else its traces with headers."""
     if layout.columns is None:
         return reader
     headers = ColumnHeaders(reader, layout.columns)

@@ -90,16 +90,19 @@ class Coordinate:
 
 @dataclass(frozen=True)
 class Column:
-    """A coordinate's values in metres or degrees; or, with no unit, a header word's numbers."""
+    """Values for the trace headers: coordinates in metres or degrees, or a word's numbers."""
 
     meaning: str  # such as "sx", "offset" or "record"
     values: Array
-    unit: Unit | None  # the one that the file has
+    unit: Unit | None  # the file's own; None for numbers
 
 
 @dataclass
 class ArrayLayout:
-    """With `columns` it is a list of traces in the array's order, and `grid` only counts them."""
+    """Where an array's traces lie.
+
+    With `columns` it is a list of traces in the array's order, and `grid` only counts them.
+    """
 
     axes: tuple[str, ...]  # our names, in the stored order
     grid: Grid
@@ -119,10 +122,11 @@ def lay_out(
     dt: float | None = None,
     delay: float | None = None,
 ) -> ArrayLayout:
-    """`shape` has the axes by our names, in the stored order; `stated` what is known of them.
+    """The grid, or the list of traces, that an array's labels and coordinates describe.
 
-    `stated` may also place an axis that the array lacks, such as the one source of a gather.
-    `dt` and `delay` are the file's own, in seconds, where it has them beside its time axis.
+    `shape` has the axes by our names, in the stored order, and `stated` what is known of them.
+    `stated` may also place an axis that the array lacks, such as the one source of a gather. `dt`
+    and `delay` are the file's own, in seconds, where it has them beside its time axis.
     """
     sampling, sizes = Sampling(1, None, is_slice=True), {}
     if "t" in shape:
@@ -385,7 +389,7 @@ def _trace_columns(
 def _grid(
     path: Path, lengths: Mapping[str, int], columns: Mapping[str, Column], notes: list[str]
 ) -> Grid:
-    """The canonical grid of these spatial axes."""
+    """The canonical grid of these spatial axes. One without coordinates has a step of 1."""
     names, placed = canonical_names(list(lengths))
     own = dict(zip(placed, lengths, strict=True))
     axes, unknown = [], []

@@ -11,11 +11,13 @@ from pathlib import Path
 
 # Whether a process on another machine is alive can only be judged by its file's age.
 ABANDONED_SECONDS = 600
-LONGEST_NAME = 255  # bytes, on common file systems
 
 
-def hidden_beside(path: Path, ending: str, longest: int = LONGEST_NAME) -> Path:
-    """A dot file named after `path`. A name that is cut to fit still differs from its like."""
+def hidden_beside(path: Path, ending: str, longest: int = 255) -> Path:
+    """A dot file named after `path`, within the bytes that file systems allow a name.
+
+    A name that is cut to fit ends in a checksum of the whole, so that long names stay distinct.
+    """
     name, room = os.fsencode(path.name), longest - len(ending) - 1
     if len(name) > room:
         name = b"%s%08x" % (name[: room - 8].decode(errors="ignore").encode(), zlib.crc32(name))

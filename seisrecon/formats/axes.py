@@ -39,7 +39,7 @@ def canonical_names(spatial: Sequence[str]) -> tuple[tuple[str, ...], tuple[str,
 
 @dataclass(frozen=True)
 class ArrayOrder:
-    """How an array holds a grid."""
+    """The order in which an array's axes hold a grid's cells and samples."""
 
     axes: tuple[str, ...]  # the array's own names
     dimensions: tuple[int, ...]  # the canonical dimension of each

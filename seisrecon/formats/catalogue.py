@@ -106,8 +106,8 @@ FORMATS = (
         reader="hdf5.reader:open_hdf5",
         ignores=(*_LAYOUT, "salvage"),
         extensions=(".h5", ".hdf5"),
-        writer="hdf5.list_writer:Hdf5ListWriter",
-        grid_writer="hdf5.grid_writer:Hdf5GridWriter",
+        writer="hdf5.writer:Hdf5ListWriter",
+        grid_writer="hdf5.writer:Hdf5GridWriter",
     ),
     Format(
         "NumPy",

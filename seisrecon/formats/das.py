@@ -25,7 +25,7 @@ INSTALL = "pip install 'seisrecon[das]'"
 
 
 def open_das(path: Path, options: ReadOptions, otherwise: str = "") -> GridReader | ArrayTraces:
-    """`otherwise` is the refusal for a file that may well be no DAS record."""
+    """Read a fibre's record. `otherwise` is the refusal for a file that may well be none."""
     try:
         found = _read(path, stamp(path))
     except ImportError:

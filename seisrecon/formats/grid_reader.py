@@ -24,7 +24,6 @@ MOST_ENSEMBLES = 10**8
 LARGEST_ENSEMBLE_BYTES = 1 << 34
 # Reading through a gap this small costs less than another call.
 GAP_BYTES = 1 << 17
-PROBED_TRACES = 16  # to tell constant traces among waves from a file of constants
 
 
 class Store(ABC):
@@ -104,7 +103,8 @@ class GridReader(Reader):
 
     @cached_property
     def _varies(self) -> bool:
-        probe = self.decoded(np.linspace(0, self.count - 1, PROBED_TRACES).astype(np.int64))
+        """Tells constant traces among waves from a file of constants."""
+        probe = self.decoded(np.linspace(0, self.count - 1, 16).astype(np.int64))
         return bool((probe != probe[:, :1]).any())
 
     def recorded(self, traces: slice) -> Array | None:

@@ -12,12 +12,9 @@ from seisrecon.formats.segy.samples import IEEE
 from seisrecon.formats.trace_file import DerivedFile, TraceFile, check_length
 from seisrecon.traces import Array
 
-HALF_LENGTH, KAISER = 20, 8.0  # flat to 0.01% up to 85% of Nyquist, and 80 dB down past 115%
-LARGEST_DENOMINATOR = 1000
-
 
 class ResampledFile(DerivedFile):
-    """`ratio` is the new interval over the file's own. What a trace lacks at its end is zero."""
+    """A file at `ratio` times its own interval, cut or padded with zeros to `samples`."""
 
     def __init__(self, file: TraceFile, ratio: float, samples: int, dt: float | None) -> None:
         super().__init__(file)
@@ -46,18 +43,19 @@ class ResampledFile(DerivedFile):
             yield rows, np.pad(kept, [(0, 0), (0, self.samples - kept.shape[1])])
 
 
-def resample(traces: Array, ratio: float) -> Array:
+def resample(traces: Array, ratio: float, half_length: int = 20, kaiser_beta: float = 8.0) -> Array:
     """(traces, samples) at `ratio` times their interval, by a windowed sinc that stops aliasing.
 
-    The first sample keeps its time, and a mute stays zero.
+    The filter is flat to 0.01% up to 85% of Nyquist, and 80 dB down past 115%. The first sample
+    keeps its time, and a mute stays zero.
     """
-    step = Fraction(ratio).limit_denominator(LARGEST_DENOMINATOR)
+    step = Fraction(ratio).limit_denominator(1000)
     if step == 1:
         return traces
     from scipy.signal import firwin, resample_poly  # slow to import
 
     rate = max(step.numerator, step.denominator)
-    taps = firwin(2 * HALF_LENGTH * rate + 1, 1 / rate, window=("kaiser", KAISER))
+    taps = firwin(2 * half_length * rate + 1, 1 / rate, window=("kaiser", kaiser_beta))
     with np.errstate(all="ignore"):  # a trace that is not finite is dead, before and after
         out = resample_poly(
             traces, step.denominator, step.numerator, axis=1, window=taps, padtype="antireflect"

@@ -18,7 +18,10 @@ from seisrecon.traces import Array
 
 
 class StagedWriter(Writer):
-    """With `exact`, traces arrive as that format's stored values, and are kept as they are."""
+    """A writer that works under a temporary name, and renames the file when it is whole.
+
+    With `exact`, traces arrive as that format's stored values, and are kept as they are.
+    """
 
     def __init__(
         self,

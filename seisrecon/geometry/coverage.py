@@ -9,7 +9,6 @@ from seisrecon.geometry.gridding.orientation import is_curve, line_angle, turn
 from seisrecon.geometry.planar import as_points, distinct, neighbour_distance, thin
 from seisrecon.traces import Array
 
-_BLOCK = 2**22  # cells at a time
 _PIXELS = 800  # across the picture on which an outline is drawn
 
 
@@ -78,8 +77,10 @@ def largest_gap(grid: Grid, occupied_ensembles: Array, live: Array) -> dict[str,
     }
 
 
-def _longest(masks: Array, rows: Array, axes: tuple[Axis, ...]) -> dict[str, Any]:
-    runs, block = [0] * len(axes), max(1, _BLOCK // masks.shape[1])
+def _longest(
+    masks: Array, rows: Array, axes: tuple[Axis, ...], block_cells: int = 2**22
+) -> dict[str, Any]:
+    runs, block = [0] * len(axes), max(1, block_cells // masks.shape[1])
     for start in range(0, len(rows), block):
         some = masks[rows[start : start + block]].reshape(-1, *(axis.count for axis in axes))
         some = some[~some.reshape(len(some), -1).all(axis=1)]

@@ -35,6 +35,7 @@ class MapFrame(BaseModel):
         return round(self.angle, 4) + 0.0
 
     def to_plane(self, coordinates: Array) -> Array:
+        """From (n, 2) coordinates of the file to (n,) points in the plane."""
         if self.units == "degrees":
             return _tangent_plane(coordinates, self.origin)
         shifted = np.subtract(coordinates, self.origin, dtype=np.float64, order="C")
@@ -57,6 +58,7 @@ class MapFrame(BaseModel):
         return (self.from_plane(point)[0].round(8 if self.units == "degrees" else 3) + 0.0).tolist()
 
     def to_local(self, points: Array) -> Array:
+        """From the plane to distance along + i · distance to the left, in metres."""
         turned = points * np.exp(-1j * np.radians(self.angle))
         if not self.track:
             return turned

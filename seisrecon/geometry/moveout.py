@@ -22,7 +22,7 @@ Velocities = Sequence[tuple[float, float]]
 
 
 def apply_nmo(traces: Array, offsets: Array, sampling: Sampling, velocities: Velocities) -> Array:
-    """Flatten reflections. Offsets are metres; `velocities` has pairs of seconds and m/s."""
+    """Flatten (n, samples) traces with (n,) offsets in metres. `velocities` pairs s and m/s."""
     return _resample(traces, offsets, sampling, velocities, inverse=False)
 
 
@@ -46,6 +46,7 @@ def _arrivals(offsets: Array, sampling: Sampling, velocities: Velocities) -> Arr
 
 @functools.cache
 def _kernel() -> Array:
+    """Kaiser-windowed sinc weights for each fraction of a sample, as (phases, points)."""
     distance = np.arange(1 - _HALF, _HALF + 1) - np.arange(_PHASES)[:, None] / _PHASES
     weights = np.sinc(distance) * np.i0(6.5 * np.sqrt(1 - (distance / _HALF) ** 2))
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)

@@ -14,7 +14,7 @@ NUGGET = 1e-9  # keeps a system solvable where points coincide
 class Stencil(NamedTuple):
     rows: Array  # (m, count) the nearest known points, nearest first
     weights: Array  # like rows; each row sums to one
-    depth: Array  # (m,) how far each point lies inside a gap: a length, 0 on a known point
+    depth: Array  # (m,) the distance to data, as the kriging variance; 0 on a known point
 
 
 def midpoint_offset(positions: Array, offset_weight: float) -> Array:
@@ -51,6 +51,13 @@ class Nearby:
         return Stencil(rows, weights, depth)
 
     def _solve(self, around: Array) -> tuple[Array, Array]:
+        """The weights w, (m, count), of neighbours whose displacements are (m, count, d).
+
+            Γ w + μ = γ,  Σ w = 1
+
+        Γ is the variogram between the neighbours, and γ that to the point. Also gives the kriging
+        variance, w·γ + μ, which for the linear variogram is a length.
+        """
         count, squares = around.shape[1], np.vecdot(around, around)
         scale = np.sqrt(squares.max(axis=1, keepdims=True)) + 1e-300
         between = squares[:, :, None] + squares[:, None] - 2 * around @ around.mT
@@ -73,6 +80,6 @@ class Nearby:
 def weighted_sum(values: Array, rows: Array, weights: Array) -> Array:
     """Σ weights · values[rows] over the stencil, without a copy of the values for each term."""
     total = np.zeros((len(rows), *values.shape[1:]), values.dtype)
-    for column, share in zip(rows.T, weights.T.astype(np.float32), strict=True):
-        total += values[column] * share.reshape(-1, *[1] * (values.ndim - 1))
+    for column, weight in zip(rows.T, weights.T.astype(np.float32), strict=True):
+        total += values[column] * weight.reshape(-1, *[1] * (values.ndim - 1))
     return total

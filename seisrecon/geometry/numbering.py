@@ -32,30 +32,13 @@ class Numbering(BaseModel):
 
 
 def regress(quantities: list[Array], values: Array) -> tuple[Array, Array]:
-    """The constant and the slopes of a least-squares fit. What never varies gets no slope."""
+    """Least squares, values ≈ constant + Σ slope · quantity, over arrays of (n,).
+
+    Gives the constant and the slopes. A quantity that never varies gets no slope.
+    """
     design = np.stack(quantities, axis=1).astype(np.float64)
     means = design.mean(axis=0)
     design -= means
     design[:, np.ptp(design, axis=0) < 1e-6] = 0
     slopes = np.linalg.lstsq(design, values - values.mean(), rcond=1e-9)[0]
     return values.mean() - means @ slopes, slopes
-
-
-def fit_numbering(word: str, values: Array, bases: dict[Basis, list[Array]]) -> Numbering | None:
-    """The rule that gives the most recorded values; None if all are off by over 1 too often."""
-    best, most = None, -1.0
-    for basis, quantities in bases.items():
-        constant, slopes = regress(quantities, values)
-        misses = np.abs(constant + slopes @ np.array(quantities) - values)
-        if (good := misses <= np.quantile(misses, 0.9) + 1e-6).sum() > 20:  # drop wrong headers
-            constant, slopes = regress([quantity[good] for quantity in quantities], values[good])
-        rule = Numbering(
-            word=word,
-            basis=basis,
-            constant=round(float(constant), 6),
-            slopes=tuple(slopes.round(10).tolist()),
-        )
-        misses = np.abs(rule.evaluate(quantities) - values)
-        if np.mean(misses <= 1) >= 0.95 and np.mean(misses == 0) > most:
-            best, most = rule, float(np.mean(misses == 0))
-    return best

@@ -19,13 +19,13 @@ Role = Literal["source", "receiver", "midpoint"]
 class _Arrays:
     """Cached beside a model's fields, where bare arrays would break its comparison."""
 
-    def __init__(self, landmarks: "Landmarks") -> None:
-        self.index = np.array(landmarks.index, np.int64)
-        self.points = np.array(landmarks.x) + 1j * np.array(landmarks.y)
+    def __init__(self, indexed: "IndexedPoints") -> None:
+        self.index = np.array(indexed.index, np.int64)
+        self.points = np.array(indexed.x) + 1j * np.array(indexed.y)
 
 
-class Landmarks(BaseModel):
-    """Surveyed stations: points, in metres in the plane, at some sorted indices of a grid."""
+class IndexedPoints(BaseModel):
+    """Points in the plane, in metres, at some sorted indices of a grid: surveyed stations, say."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -34,7 +34,7 @@ class Landmarks(BaseModel):
     y: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, index: Array, points: Array) -> "Landmarks":
+    def of(cls, index: Array, points: Array) -> "IndexedPoints":
         """The mean point at each index."""
         index, points = group_means(index, points)
         x, y = points.real.round(6).tolist(), points.imag.round(6).tolist()
@@ -60,26 +60,31 @@ class Landmarks(BaseModel):
 
 
 class Trend(BaseModel):
-    """A position in the plane as a linear function of a cell's indices, bent along one axis."""
+    """A cell's position in the plane, in metres, from its indices iₖ:
+
+        constant + Σ slopeₖ · iₖ + bend(i along `bent_axis`)
+
+    The bend follows a crooked line, and is linear between its points.
+    """
 
     model_config = ConfigDict(frozen=True)
 
     x: tuple[float, ...]  # a constant, then a slope for each axis
     y: tuple[float, ...]
     bent_axis: int = 0
-    bends: Landmarks = Landmarks()
+    bends: IndexedPoints = IndexedPoints()
 
     @classmethod
-    def of(cls, terms: Array, bent_axis: int = 0, bends: Landmarks | None = None) -> "Trend":
+    def of(cls, terms: Array, bent_axis: int = 0, bends: IndexedPoints | None = None) -> "Trend":
         x, y = tuple(terms.real.round(9).tolist()), tuple(terms.imag.round(9).tolist())
-        return cls(x=x, y=y, bent_axis=bent_axis, bends=bends or Landmarks())
+        return cls(x=x, y=y, bent_axis=bent_axis, bends=bends or IndexedPoints())
 
     @classmethod
     def fit(cls, index: list[Array], points: Array, bent_axis: int | None) -> "Trend":
         straight = cls.of(np.r_[regress(index, points)])
         if bent_axis is None:
             return straight
-        bends = Landmarks.of(index[bent_axis], points - straight.evaluate(index))
+        bends = IndexedPoints.of(index[bent_axis], points - straight.evaluate(index))
         return cls.of(straight.terms, bent_axis, bends)
 
     @property
@@ -110,8 +115,8 @@ class WorldMap(BaseModel):
     sides: tuple[float, float] = (0.0, 0.0)  # on a line, the local y of sources and of receivers
     reciprocal: bool = False  # a common-receiver gather: the grid's one source is the receiver
     source_known: bool = True  # false for a gather whose headers place only its receivers
-    sources: Landmarks = Landmarks()  # as surveyed, by ensemble
-    receivers: Landmarks = Landmarks()  # as surveyed, by C-order index into `receiver_axes`
+    sources: IndexedPoints = IndexedPoints()  # as surveyed, by ensemble
+    receivers: IndexedPoints = IndexedPoints()  # as surveyed, by C-order index into `receiver_axes`
     receiver_axes: tuple[tuple[float, float, int], ...] = ()  # local origin, step and count
     offset_sign: Literal[-1, 0, 1] = 1  # of the offset word towards local +x; 0 if never negative
     # None numbers channels and bins from 1.

@@ -79,6 +79,7 @@ def neighbour_distance(points: Array, direction: int | None = None) -> float:
 
 
 def component(points: Array, direction: int) -> Array:
+    """x for direction 0, and y for 1."""
     return points.imag if direction else points.real
 
 

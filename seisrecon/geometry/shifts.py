@@ -11,6 +11,8 @@ GUARD = 32  # zeros after a trace, so that what leaves one end does not ring int
 def delayed(traces: Array, samples: Array, count: int) -> Array:
     """The first `count` samples of each trace, once it is delayed by its own `samples`.
 
+    Each spectrum is multiplied by exp(−2πi f τ). `traces` is (n, length), and τ is (n,).
+
     >>> np.abs(delayed(np.float32([[1, 2, 3, 4]]), np.array([-1.0]), 5)).round(4).tolist()
     [[2.0, 3.0, 4.0, 0.0, 0.0]]
     """

@@ -17,7 +17,7 @@ class Span(NamedTuple):
     fall: int
 
     def taper(self) -> Array:
-        # The difference of two steps, so neighbours cancel however many of them overlap.
+        """sin² ramps, as the difference of two steps, so that any overlapping tapers sum to one."""
         position = np.arange(self.stop - self.start)
         return _step(position, self.rise) - _step(position - len(position) + self.fall, self.fall)
 

@@ -16,6 +16,8 @@ FARTHEST, FINEST = 1e10, 1e-12
 
 
 class Options(BaseModel):
+    """A group of options. A subclass's docstring is its heading in --help."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
@@ -24,7 +26,7 @@ def flag(name: str) -> str:
 
 
 def idle_notes(options: Options, names: Iterable[str], reason: str) -> list[str]:
-    """A note for each of these options that was given."""
+    """For each of these options that was given, a note that it had no effect, and why."""
     defaults = type(options).model_fields
     given = [name for name in names if getattr(options, name) != defaults[name].default]
     return [f"{flag(name)} had no effect: {reason}." for name in given]

@@ -67,6 +67,7 @@ Radius = Annotated[Any, _scheduled(_radius)]
 
 
 def is_share(value: Any) -> bool:
+    """Whether the value is a percentage."""
     first = next(iter(value.values())) if isinstance(value, Mapping) else value
     return isinstance(first, str) and first.endswith("%")
 

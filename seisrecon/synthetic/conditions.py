@@ -131,6 +131,7 @@ class FieldConditions:
         return (np.sqrt(-2 * np.log1p(-first)) * np.cos(2 * np.pi * second))[:, None]
 
     def _through_stations(self, traces: Array, stations: Stations) -> Array:
+        """Filter (n, samples) traces by their sources' and receivers' terms, S(f) R(f)."""
         options, count = self.options, traces.shape[1]
         delay, gain, phase, tilt = (
             self._normal(stations.source, draw) + self._normal(stations.receiver, draw + 4)

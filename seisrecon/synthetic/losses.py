@@ -8,18 +8,18 @@ from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.geometry.gridding.fit import fit_grid
 from seisrecon.geometry.gridding.orientation import line_angle, turn
 from seisrecon.geometry.gridding.selection import Selection, live_traces
-from seisrecon.geometry.gridding.unplaced import ranks
+from seisrecon.geometry.gridding.without_coordinates import ranks
 from seisrecon.geometry.planar import as_points, distinct
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.settings.synthesis import DamageOptions
 from seisrecon.synthetic.damage import keep_mask, off_pegs, run_mask
 from seisrecon.traces import Array, Status, TraceTable
 
-_SLACK = 0.05  # metres; an offset that is short only by the rounding of coordinates stays
+_OFFSET_ROUNDING = 0.05  # metres; an offset that is short by no more than this is kept
 
 
 class Survivors:
-    """Which cells survive. In a `reciprocal` grid the channels are the shots."""
+    """Which cells of a grid are kept. In a `reciprocal` grid the channels are the shots."""
 
     def __init__(
         self, grid: Grid, options: DamageOptions, rng: Generator, reciprocal: bool = False
@@ -45,7 +45,7 @@ class Survivors:
         kept = self.shots[channel if self.reciprocal else ensemble]
         if self.near:
             ensembles, row = np.unique(ensemble, return_inverse=True)
-            kept &= self.grid.distances(ensembles)[row, channel] > self.near - _SLACK
+            kept &= self.grid.distances(ensembles)[row, channel] > self.near - _OFFSET_ROUNDING
         return kept if self.traces is None else kept & self.traces[cells]
 
 
@@ -69,7 +69,9 @@ def surviving_traces(table: TraceTable, options: DamageOptions, rng: Generator) 
         by_cell = options.model_copy(update={"missing_near": 0})
         kept = (cells < 0) | Survivors(grid, by_cell, rng, placed.world.reciprocal)(cells.clip(0))
     if options.missing_near:
-        kept &= (_offsets(table) > options.missing_near - _SLACK) | (table.status != Status.LIVE)
+        kept &= (_offsets(table) > options.missing_near - _OFFSET_ROUNDING) | (
+            table.status != Status.LIVE
+        )
     if not kept[table.status == Status.LIVE].any():
         raise InputError("no live trace would be left; drop fewer")
     return kept

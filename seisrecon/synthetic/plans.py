@@ -83,7 +83,7 @@ def _fixed(source: Axis, receiver: Axis, is_area: bool) -> Pegs:
 
 
 def _nodes(sources: int, receivers: int) -> Pegs:
-    """A carpet of shots, with each node in the middle of its share of the sea floor."""
+    """A carpet of shots, with each node in the middle of its own square of the sea floor."""
     source = Axis(name="sx", count=sources, step=25.0)
     step = max(sources - 1, 1) * source.step / receivers
     return _fixed(source, Axis(name="rx", count=receivers, origin=step / 2, step=step), True)

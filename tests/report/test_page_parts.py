@@ -1,8 +1,13 @@
 import numpy as np
 import pytest
 
-from seisrecon.report.page.gain import Gain
-from seisrecon.report.page.moveout import Stack, flattened, scanned_slowness, shown_times
+from seisrecon.report.page.processing import (
+    Gain,
+    Stack,
+    nmo_corrected,
+    scanned_slowness,
+    shown_times,
+)
 from seisrecon.report.page.raster import MOST_PIXELS, Raster
 from seisrecon.report.page.sections import Panel, Section
 from seisrecon.report.page.seismic import section_figure
@@ -23,7 +28,7 @@ def gather():
 def test_the_scan_finds_the_velocities_and_the_stack_keeps_the_events():
     slowness, times = scanned_slowness([(gather(), OFFSETS)], SAMPLING), shown_times(SAMPLING)
     stack = Stack(2, len(times))
-    stack.add(np.zeros(40, int), *flattened(gather(), OFFSETS, SAMPLING, times, slowness))
+    stack.add(np.zeros(40, int), *nmo_corrected(gather(), OFFSETS, SAMPLING, times, slowness))
     for time, speed in EVENTS.items():
         assert 1 / np.interp(time, times, slowness) == pytest.approx(speed, rel=0.03)
         assert stack.mean[0, np.abs(times - time) < 0.01].max() > 0.75

@@ -1,4 +1,4 @@
-"""Opening HDF5 files with care, and finding things in them."""
+"""Opening HDF5 files without locks, and finding their datasets and attributes."""
 
 import math
 from collections.abc import Iterator

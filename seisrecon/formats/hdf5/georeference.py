@@ -19,7 +19,6 @@ from seisrecon.settings.base import FARTHEST
 from seisrecon.traces import Array
 
 MOST_MAP_BYTES = 1 << 28
-MOST_MIDPOINTS = 1 << 18  # of more, every few are read
 POINT_BYTES = 16
 # Each trace's coordinates are written if they take no more than this, or this fraction of the file.
 SMALL_BYTES, SMALL_FRACTION = 1 << 24, 0.1
@@ -90,7 +89,7 @@ def with_midpoints(
 
 
 def _midpoints(
-    path: Path, data: h5py.Dataset, grid: Grid, axes: tuple[str, ...]
+    path: Path, data: h5py.Dataset, grid: Grid, axes: tuple[str, ...], most: int = 1 << 18
 ) -> tuple[list[Array], Array] | None:
     """The grid indices of some bins, and their coordinates."""
     x, y = (member(path, data.parent, name) for name in ("cdp_x", "cdp_y"))
@@ -100,7 +99,7 @@ def _midpoints(
     along = [places.get(name, len(grid.axes)) for name in dimension_names(x)]
     if not along or max(along) >= len(grid.axes):
         return None
-    stride = math.ceil((x.size / MOST_MIDPOINTS) ** (1 / x.ndim))
+    stride = math.ceil((x.size / most) ** (1 / x.ndim))
     box = (slice(None, None, stride),) * x.ndim
     east, north = (np.polyval(packing(path, part), part[box].astype(float)) for part in (x, y))
     # Bins without a trace hold zeros or a fill value.

@@ -18,7 +18,6 @@ SCALED_BY = {
     w.TIME_SCALAR: SCALED_TIMES,
     SHOTPOINT_SCALAR: [SHOTPOINT],
 }
-POWERS_OF_TEN = (0, 1, 10, 100, 1000, 10000)
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,8 @@ def varying_columns(recorded: RecordedHeaders, skipped: Collection[Word]) -> lis
     scalars = {
         word: scalar
         for scalar, family in families.items()
-        if scalar in words and np.isin(np.abs(scalar.get(sample)), POWERS_OF_TEN).all()
+        if scalar in words
+        and np.isin(np.abs(scalar.get(sample)), (0, 1, 10, 100, 1000, 10000)).all()
         for word in family
     }
     return [Column(word, scalars.get(word)) for word in words]

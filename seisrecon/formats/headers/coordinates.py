@@ -75,6 +75,7 @@ def put_scaled(
 
 
 def step_of(scalar: int) -> float:
+    """The length of one count under this scalar: 0.01 for -100."""
     return float(scaled(np.ones(1), np.array(scalar))[0])
 
 
@@ -107,7 +108,10 @@ def better_scalar(
 
 @dataclass(frozen=True)
 class ScaledWords:
-    """`uniform` replaces every header's scalar. `assumed` is the user's word for what it is."""
+    """Header words that share one scalar.
+
+    `uniform` replaces every header's scalar. `assumed` is the scalar that --coordinate-scalar gave.
+    """
 
     scalar: Word
     words: tuple[Word, ...]

@@ -26,9 +26,10 @@ MOST = 0.9  # a convention holds if this fraction of the traces keep it; the res
 
 
 class GeometryWords:
-    """`like` has some of the new traces' points, the outermost among them.
+    """Writes new traces' coordinates and offsets as the input writes its own.
 
-    Their precision is a fraction of the grid's `step`; a centimetre without one, or if `exact`.
+    `like` has some of the new traces' points, the outermost among them. They are rounded to a
+    fraction of the grid's `step`; to a centimetre without one, or if `exact`.
     """
 
     def __init__(

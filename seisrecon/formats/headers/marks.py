@@ -44,7 +44,7 @@ def requested_words(names: WordMap, options: WriteOptions) -> dict[str, Word]:
 
 
 class Marks:
-    """`sample` has headers of live traces."""
+    """Writes the words that we add. `sample` has some headers of the input's live traces."""
 
     def __init__(self, names: WordMap, options: WriteOptions, sample: Array) -> None:
         self.words = requested_words(names, options)

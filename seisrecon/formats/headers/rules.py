@@ -38,11 +38,14 @@ MOST_STATIONS = 1 << 19  # more than a land survey has receiver stations
 
 
 class WordRules:
-    """A station within `tolerance` of a recorded one is that station. Others write `written`.
+    """Predicts every varying header word at new traces.
+
+    A station within `tolerance` of a recorded one is that station. The words in `written` are left
+    to the caller.
 
     Attributes:
-        follows: for each varying word, the kind of place that it follows.
-        exact: the words that this gives without fail.
+        follows: for each varying word, the domain that it follows.
+        exact: the words that their domain gives without fail.
     """
 
     def __init__(
@@ -70,6 +73,7 @@ class WordRules:
             self._pair_station_words()
 
     def _choose_places(self, places: Places) -> None:
+        """For each word, the domain in which neighbours differ least once a plane is removed."""
         words, values = list(self._known), np.stack(list(self._known.values()), axis=1)
         smooth, errors, is_curved = np.array([word not in STEPWISE for word in words]), {}, {}
         # A trace that was shot twice would agree with its repeat in every domain.
@@ -78,11 +82,11 @@ class WordRules:
         for kind in places:
             place = places[kind][once]
             planes = FittedPlanes.fit(place, values, smooth)
-            rest = (values - planes.at(place)) * ~planes.is_whole
+            rest = (values - planes.at(place)) * ~planes.is_exact
             rows, others = neighbour_pairs(place)
             misses = np.abs(rest[rows] - rest[others])
             errors[kind] = (misses.sum(axis=0) / max(1, len(rows))).round(6)
-            is_curved[kind] = ~planes.is_whole | (kind == "trace")
+            is_curved[kind] = ~planes.is_exact | (kind == "trace")
         for index, word in enumerate(words):
             kinds = sorted(places, key=lambda kind: kind != "receiver" or word not in OF_RECEIVERS)
             kind = min(kinds, key=lambda kind: (errors[kind][index], is_curved[kind][index]))
@@ -208,7 +212,12 @@ class Formula:
 
 
 def find_formula(target: Array, bases: Mapping[Word, Array]) -> Formula | None:
-    """The shortest formula that gives every one of these values, but for rounding."""
+    """The shortest formula that gives all of these (n,) values, but for rounding; or None.
+
+    It tries the base that correlates best, and then the pair with the largest
+
+        R² = (r₁² + r₂² − 2 r₁ r₂ r₁₂) / (1 − r₁₂²).
+    """
     words = [word for word, values in bases.items() if np.ptp(values)]
     if not words or not np.ptp(target):
         return None

@@ -48,10 +48,11 @@ class FittedPlanes:
 
     centre: Array
     terms: Array  # (1 + dimensions, columns)
-    is_whole: Array  # whether rounding the plane gives the values
+    is_exact: Array  # whether rounding the plane gives the values
 
     @classmethod
     def fit(cls, places: Array, values: Array, allowed: Array) -> "FittedPlanes":
+        """Least squares, values ≈ mean + (place − centre) · slopes, for (n, d) and (n, words)."""
         centre, means = places.mean(axis=0), values.mean(axis=0)
         slopes, _, rank, _ = np.linalg.lstsq(places - centre, values - means, rcond=THIN)
         misses = values - means - (places - centre) @ slopes
@@ -59,8 +60,8 @@ class FittedPlanes:
         allowed = allowed & (len(np.unique(identities(places[:1000]))) > rank + 1)
         is_plane = allowed & (misses.std(axis=0) < PLANE_RESIDUAL * values.std(axis=0))
         integers = (values == np.rint(values)).all(axis=0)
-        is_whole = is_plane & integers & (np.abs(misses) < 0.5).all(axis=0)
-        return cls(centre, np.vstack([means, slopes]) * is_plane, is_whole)
+        is_exact = is_plane & integers & (np.abs(misses) < 0.5).all(axis=0)
+        return cls(centre, np.vstack([means, slopes]) * is_plane, is_exact)
 
     def at(self, places: Array) -> Array:
         # Not a matrix product, whose rounding depends on the size of the block.
@@ -101,12 +102,12 @@ class StationTable:
 
         self.places, self.values, self._tree = places, values, KDTree(places)
         self._planes = FittedPlanes.fit(places, values, ~steps)
-        self._rest = (values - self._planes.at(places)) * ~self._planes.is_whole
+        self._rest = (values - self._planes.at(places)) * ~self._planes.is_exact
         some = np.arange(0, len(places), len(places) // 5000 + 1)
         spacing, nearest = (part[:, -1] for part in self._query(places[some], 2))
         is_flat = (values[some] == values[nearest]).mean(axis=0) > 0.5
         self._steps = steps | (is_flat & ~self._planes.terms.any(axis=0))
-        # No survey means a new station by a fiftieth of the spacing.
+        # A point within a fiftieth of the spacing is the same station, surveyed again.
         self.tolerance = max(tolerance, 0.02 * float(np.median(spacing)))
 
     def _query(self, places: Array, count: int) -> tuple[Array, Array]:
@@ -132,7 +133,10 @@ class StationTable:
         return values[inverse], known[inverse]
 
     def _interpolated(self, places: Array) -> Array | float:
-        """A plane through the neighbours, the nearest counting most, held within their range."""
+        """Moving least squares: the value at each place of a plane through its neighbours.
+
+        They are weighted by distance⁻⁴, and the result, (n, words), is kept within their range.
+        """
         if not self._rest.any():
             return 0.0
         distances, rows = self._query(places, NEIGHBOURS)

@@ -133,7 +133,7 @@ def short_count(samples: int) -> int:
 
 
 def short_interval(dt: float | None) -> int:
-    """Microseconds, likewise."""
+    """Microseconds for a two-byte word; zero if they do not fit."""
     return short_count(round((dt or 0) * 1e6))
 
 

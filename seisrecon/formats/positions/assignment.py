@@ -34,7 +34,10 @@ def _geometry(
 
 
 class GeometryAssignment:
-    """The traces take the geometry's unit. `units` is None if nothing states one."""
+    """Writes each trace's stations into its header, in the geometry's own unit.
+
+    `units` is None if nothing states one.
+    """
 
     def __init__(self, options: ReadOptions, values: HeaderValues) -> None:
         if options.sps and options.geometry:

@@ -23,8 +23,8 @@ LAYOUTS = {
     "sx sy rx ry": "", "mx my hx hy": "", "sx rx": "sy ry", "mx hx": "my hy",
     "mx my": "hx hy", "mx": "my hx hy", "x y": "sx sy rx ry hx hy",
 }  # fmt: skip
-# A point nearer to the centre than the first is never a stray: a coast may have many corners, and
-# its sea only a few far ones. One past the second always is, even if half of the points are there.
+# Metres from the centre. Within the first no point is a stray, since an outline may have many
+# corners on a coast and few at sea. Past the second every point is.
 STRAY_DISTANCES = (1e4, 2e6)
 
 
@@ -75,7 +75,7 @@ def conversion_note(path: Path, unit: Unit | None, units: str | None) -> list[st
 
 
 def stray_point(coordinates: Array, units: str) -> tuple[int, str] | None:
-    """The first of these (n, 2) points that lies far from the rest, and a sentence on it."""
+    """The row of the first of these (n, 2) points that lies far from the rest, and a message."""
     if not len(coordinates):
         return None
     points = as_points(coordinates) * (METRES_PER_DEGREE if units == "degrees" else 1)

@@ -27,6 +27,8 @@ CHANNEL_BITS = 20  # a channel has five digits at most
 
 
 class SpsSurvey:
+    """The S, R and X files of one survey, joined by line, point and index."""
+
     def __init__(self, paths: Sequence[Path]) -> None:
         self.name = ", ".join(map(str, paths))
         files = [read_records(Path(path)) for path in dict.fromkeys(paths)]

@@ -60,7 +60,11 @@ def _heading(cell: str) -> tuple[str, Unit | None]:
 
 
 class TextTable:
-    """`synonyms` maps headings to the caller's names; `unnamed` names a table without a header."""
+    """A table whose header line, separator and decimal mark are found from its text.
+
+    `synonyms` maps headings to the caller's names. `unnamed` names the columns of a table that has
+    no header.
+    """
 
     def __init__(
         self, path: Path, synonyms: Mapping[str, str], unnamed: Sequence[str] = ()

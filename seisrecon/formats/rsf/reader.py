@@ -35,7 +35,6 @@ TYPES = {
 # sfsegyread writes a number for each word, and has one long word at byte 219. Old ones end at 180.
 HEAD_WORDS = [Word(219) if w.byte == 219 else w for w in SEGY_WORDS if w.byte != 221]
 FEWEST_HEAD_WORDS = 71
-PROBED_BYTES = 1 << 16
 
 
 class RsfFile:
@@ -60,7 +59,7 @@ class RsfFile:
         name = Path(stated).name
         known = [file for file in self._linked if file.name == name]
         places = (*known, self.path.parent / stated, Path(stated), self.path.parent / name)
-        return next(filter(os.path.isfile, places), None)  # which bears any name
+        return next(filter(os.path.isfile, places), None)  # unlike pathlib, it never raises
 
     def samples(self) -> tuple[Path, int]:
         """The file that holds them, and their offset."""
@@ -88,7 +87,7 @@ class RsfFile:
                     f"{size:,}. It is truncated, or the header is not its own."
                 )
             if "data_format" not in self.keys:
-                raw = os.pread(descriptor, min(size, PROBED_BYTES), start + size // 8 * 4)
+                raw = os.pread(descriptor, min(size, 1 << 16), start + size // 8 * 4)
                 is_xdr = reads_better_reversed(np.frombuffer(raw, np.uint8)[None], IEEE, "<")
                 dtype = np.dtype(">f4") if is_xdr else dtype
                 notes.append(

@@ -39,7 +39,7 @@ MOST_CARDS = 24  # the rest are left for the history
 
 
 class Strings:
-    """A value that a trace does not give may be given once, for the file."""
+    """A record's keywords, by trace. One that a trace lacks is taken from the file's own."""
 
     def __init__(self, path: Path, record: Record) -> None:
         self._path, self._record = path, record
@@ -52,7 +52,7 @@ class Strings:
         return [text.upper().partition(" ")[0] for text in self.texts(key)]
 
     def numbers(self, key: str, default: float, width: int = 1) -> Array:
-        """(traces, width)"""
+        """The first `width` numbers of a keyword's value, as (traces, width)."""
         texts = self.texts(key)
         values = np.full((len(texts), width), default, float)
         for row, text in enumerate(texts):
@@ -71,7 +71,7 @@ class Strings:
         return values
 
     def counters(self, key: str, otherwise: Array | int) -> Array:
-        """Numbers that only name things, and that some makers fill with other text."""
+        """A shot, channel or station number. Where a maker has put text there, `otherwise`."""
         found = [int(t) if t.isdecimal() and len(t) < 10 else -1 for t in self.texts(key)]
         return np.where(np.array(found) < 0, otherwise, found)
 

@@ -37,6 +37,8 @@ class Detected:
 
 
 class Detector:
+    """Tries each reading of a file's bytes, and keeps the one that its headers bear out."""
+
     def __init__(self, path: Path, descriptor: int, options: ReadOptions) -> None:
         self.path, self.descriptor, self.options = path, descriptor, options
         self.size = os.fstat(descriptor).st_size
@@ -79,7 +81,7 @@ class Detector:
         ]
 
     def _su(self) -> Detected:
-        found = self._believable(self._su_candidates())
+        found = self._consistent(self._su_candidates())
         if len(found) > 1:
             scores = [self._normal_fraction(framing) for framing in found]
             if abs(scores[0] - scores[1]) < 0.1:
@@ -96,7 +98,8 @@ class Detector:
         exponents = (words[words != 0] >> 23) & 255
         return float(np.mean((exponents > 40) & (exponents < 180))) if len(exponents) else 0.0
 
-    def _believable(self, candidates: list[Framing]) -> list[Framing]:
+    def _consistent(self, candidates: list[Framing]) -> list[Framing]:
+        """The framings that agree best with the trace headers; InputError if none does."""
         if not candidates:
             raise self._refusal("no header gives the number of samples. Give --samples")
         found = confirmed(self.descriptor, candidates) or plausible(self.descriptor, candidates)
@@ -131,7 +134,7 @@ class Detector:
         if not found:
             raise refusals[0]
         if len(found) > 1:
-            best = self._believable([detected.framing for detected in found])
+            best = self._consistent([detected.framing for detected in found])
             found = [detected for detected in found if detected.framing in best]
         if len(found) > 1:
             raise self._refusal("nothing in the headers tells the byte order. Give --byte-order")
@@ -165,7 +168,7 @@ class Detector:
         for framing in candidates:
             if traces := second_file(self.descriptor, framing):
                 raise self._refusal(f"another file header follows trace {traces}, {JOINED}")
-        found = self._believable(candidates)
+        found = self._consistent(candidates)
         if len(found) > 1:
             raise self._refusal(
                 f"the headers give both {found[0].samples} and {found[1].samples} samples, and "

@@ -30,7 +30,6 @@ from seisrecon.traces import Array
 
 # Past this, a call for each header costs less than reading the samples between them.
 SKIP_BYTES = 1 << 14
-ORDER_SAMPLES = 4096  # of each probed trace; enough to get past a mute
 # Revision 2's first extra header: the same coordinates as doubles, which count unless zero.
 EXTENDED_COORDINATES = [Word(byte, "float64") for byte in (97, 105, 113, 121, 161, 169)]
 
@@ -95,8 +94,9 @@ class SegyFile(TraceFile):
         self._sample_order = framing.order
         self._check_sample_order(is_given=bool(options.byte_order))
 
-    def _check_sample_order(self, is_given: bool) -> None:
-        framing, columns = self.framing, min(self.samples, ORDER_SAMPLES) * self.form.size
+    def _check_sample_order(self, is_given: bool, probed_samples: int = 4096) -> None:
+        """Some programs swap the headers' bytes and not the samples', or the reverse."""
+        framing, columns = self.framing, min(self.samples, probed_samples) * self.form.size
         records = self._records(probe_indices(self.count), framing.header_bytes + columns)
         raw = np.concatenate([block[:, framing.header_bytes :].copy() for _, block in records])
         if not reads_better_reversed(raw, self.form, framing.order):

@@ -53,9 +53,9 @@ def reason_to_bin(fitted: StationLattices, spread: ShotSpread, prefer_bins: bool
     along, across = (lattice.step for lattice in receivers)
     if not along or across < 1.9 * along:
         return None
-    pitch = [_pitch(spread.sources[d], survey.sources.local, d) for d in (0, 1)]
-    crossing = pitch[0] > 1.9 * pitch[1] > 0 and pitch[0] > 1.9 * along
-    if crossing or prefer_bins or (survey.receivers_move() and pitch[1] > 0):
+    lines = [_line_spacing(spread.sources[d], survey.sources.local, d) for d in (0, 1)]
+    crossing = lines[0] > 1.9 * lines[1] > 0 and lines[0] > 1.9 * along
+    if crossing or prefer_bins or (survey.receivers_move() and lines[1] > 0):
         return "the receivers lie on widely spaced lines"
     return None
 
@@ -69,7 +69,7 @@ def midpoint_bins(
         values, fine = component(midpoints, d), natural_steps(fitted, d)[0]
         bins.append(with_step(values, fine / 2) if fine else single(values))
     source, receiver = line_sides(survey)
-    if survey.regularized and abs(source - receiver) < ONE_LINE * survey.receivers.near:
+    if survey.regularized and abs(source - receiver) < ONE_LINE * survey.receivers.interval:
         source = receiver = (source + receiver) / 2
     side = overrides.given_side("bin", options, survey.frame)
     shift = 0.0 if side is None or survey.directions == 2 else side - (source + receiver) / 2
@@ -92,8 +92,8 @@ def place_bins(fitted: StationLattices, options: GridOptions, reason: str | None
         tiles.append(overrides.over_offset_range(tile, d, options, frame.unit))
     check_size([lattice.count for lattice in bins + tiles], len(survey), BIN_ADVICE)
 
-    near = survey.receivers.near
-    grid = Grid(axes=axes_of("m", bins, near) + axes_of("h", tiles, near))
+    interval = survey.receivers.interval
+    grid = Grid(axes=axes_of("m", bins, interval) + axes_of("h", tiles, interval))
     cells, midpoint_miss = snap(midpoints, bins)
     outside = left_out(midpoints, bins) | left_out(offsets, tiles)
     del midpoints
@@ -110,14 +110,14 @@ def place_bins(fitted: StationLattices, options: GridOptions, reason: str | None
         "bin_spacing": spacings(bins, frame),
         "offset_spacing": spacings(tiles, frame),
     }
-    fate = "are written" if options.regularize else "were binned"
-    note = f"Traces {fate} by midpoint ({lengths(bins, frame)}; --bin-spacing) and offset"
+    outcome = "are written" if options.regularize else "were binned"
+    note = f"Traces {outcome} by midpoint ({lengths(bins, frame)}; --bin-spacing) and offset"
     if any(tile.step for tile in tiles):
         note += f" ({lengths(tiles, frame)}; --offset-spacing)"
     if reason:
         note += f", because {reason}; --bin-by source-receiver keeps shots together"
     notes = [note + "."]
-    if not (options.nmo or options.regularize) and np.abs(offset_miss).max() > near / 2:
+    if not (options.nmo or options.regularize) and np.abs(offset_miss).max() > interval / 2:
         notes.append(
             "Offsets differ within a bin; for a method on the grid, --nmo removes their moveout."
         )
@@ -128,7 +128,7 @@ def place_bins(fitted: StationLattices, options: GridOptions, reason: str | None
     return GridLayout("midpoint and offset bins", grid, cells, moved, world, notes, details)
 
 
-def _pitch(lattice: Lattice, points: Array, direction: int) -> float:
+def _line_spacing(lattice: Lattice, points: Array, direction: int) -> float:
     """The distance between lines, which for staggered or slanted lines is several steps."""
     if not lattice.step:
         return 0.0
@@ -143,15 +143,15 @@ def natural_steps(fitted: StationLattices, direction: int) -> tuple[float, float
         return _towed_steps(fitted, direction)
     sides = (survey.sources.local, survey.receivers.local)
     lattices = (fitted.sources[direction], fitted.receivers[direction])
-    pitches = [each.step for each in lattices]
-    steps = list(pitches)
+    line_steps = [each.step for each in lattices]
+    steps = list(line_steps)
     for i, (lattice, points) in enumerate(zip(lattices, sides, strict=True)):
         if survey.directions == 2:
-            pitches[i] = _pitch(lattice, points, direction)
+            line_steps[i] = _line_spacing(lattice, points, direction)
         # Unevenly spaced lines share only a fine step that means nothing.
         if len(used(lattice.index(component(points, direction)))) < 0.3 * lattice.count:
-            steps[i] = pitches[i]
-    return min(filter(None, steps), default=0.0), max(pitches) if all(pitches) else 0.0
+            steps[i] = line_steps[i]
+    return min(filter(None, steps), default=0.0), max(line_steps) if all(line_steps) else 0.0
 
 
 def _towed_steps(fitted: StationLattices, direction: int) -> tuple[float, float]:
@@ -162,7 +162,7 @@ def _towed_steps(fitted: StationLattices, direction: int) -> tuple[float, float]
     else:  # sources that fire in turn each cover their own midpoint lines
         between = neighbour_distance(survey.sources.local, direction)
     if direction == 0:
-        group = float(f"{survey.receivers.near:.3g}")
+        group = float(f"{survey.receivers.interval:.3g}")
         return group, group * max(1, round(between / group))
     cables = neighbour_distance(survey.receivers.local[survey.fullest_shot()], 1)
     between *= bool(fitted.sources[1].step)

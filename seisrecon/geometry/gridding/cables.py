@@ -18,7 +18,6 @@ from seisrecon.geometry.planar import neighbour_distance
 from seisrecon.traces import Array
 
 BENDS = 8  # stretches of a spread, each with its own heading
-END_CHANNELS = 8  # give the heading in which a cable is continued; two alone would be noisy
 
 
 @dataclass(frozen=True)
@@ -37,13 +36,18 @@ class Spread:
     heading: complex  # from head to tail
     cables: list[Cable]
 
-    def at(self, firsts: Array, cables: Array, channels: Array, group: float) -> Array:
-        """P(i, j) as (cables, channels). `firsts` is the j of each recorded cable's first row."""
+    def at(
+        self, firsts: Array, cables: Array, channels: Array, group: float, end_channels: int = 8
+    ) -> Array:
+        """P(i, j) as (cables, channels). `firsts` is the j of each recorded cable's first row.
+
+        Past its end a cable runs straight on, in the heading of its last `end_channels`.
+        """
         recorded = []
         for cable, first in zip(self.cables, firsts, strict=True):
             known, points = first + cable.steps, self.offsets[cable.rows]
             inside = channels.clip(known[0], known[-1])
-            inner = min(END_CHANNELS, len(points)) - 1
+            inner = min(end_channels, len(points)) - 1
             ends = np.array([points[inner] - points[0], points[-1] - points[-1 - inner]])
             ends = np.exp(1j * np.angle(np.where(ends == 0, self.heading, ends)))
             beyond = group * (channels - inside) * ends[(channels > inside).astype(int)]

@@ -13,7 +13,10 @@ from seisrecon.geometry.gridding.recorded_numbering import continue_numbering
 from seisrecon.geometry.gridding.repeats import check_repeats, merge_notes
 from seisrecon.geometry.gridding.sections import fit_points, place_cmp_gather, place_stack
 from seisrecon.geometry.gridding.selection import Selection, live_traces, with_dead
-from seisrecon.geometry.gridding.unplaced import place_by_named_words, place_unplaced
+from seisrecon.geometry.gridding.without_coordinates import (
+    place_by_named_words,
+    place_without_coordinates,
+)
 from seisrecon.geometry.placement import Placement
 from seisrecon.settings.gridding import MIDPOINT_OFFSET, SOURCE_RECEIVER, GridOptions
 from seisrecon.traces import Status, TraceTable
@@ -50,8 +53,10 @@ def _notes_on_cutting(traces: Selection, layout: GridLayout, options: GridOption
             "Check its origin, its counts and --offset-range."
         )
     if outside.any():
-        fate = "inform the solve, but are not written" if options.regularize else "are not written"
-        return [f"{outside.sum():,} recorded traces lie outside the given grid; they {fate}."]
+        outcome = (
+            "inform the solve, but are not written" if options.regularize else "are not written"
+        )
+        return [f"{outside.sum():,} recorded traces lie outside the given grid; they {outcome}."]
     if options.crop:
         return [
             "--crop had no effect, because no origin, count or --offset-range was given that "
@@ -76,7 +81,7 @@ def _place(
             "coordinates are."
         )
     if kind is None:
-        return place_unplaced(live, options)
+        return place_without_coordinates(live, options)
     notes = check_repeats(live)
     layout = _by_coordinates(traces, kind, options, prefer_bins)
     layout.notes += [] if layout.is_unrounded else notes

@@ -8,7 +8,7 @@ import numpy as np
 
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.gridding import cables, overrides, pinning
-from seisrecon.geometry.gridding.acquisition import Acquisition, Side, read_acquisition
+from seisrecon.geometry.gridding.acquisition import Acquisition, StationSet, read_acquisition
 from seisrecon.geometry.gridding.lattice import Lattice, as_planned
 from seisrecon.geometry.gridding.layout import corner, left_out, lengths, snap, spacings
 from seisrecon.geometry.gridding.limits import MOST_LISTED, check_size
@@ -105,17 +105,17 @@ def _is_towed(fitted: StationLattices) -> bool:
 
 def _is_behind(survey: Acquisition) -> bool:
     """Whether no receiver lies ahead of its source along x."""
-    return bool(survey.offsets().real.max() < survey.receivers.near / 2)
+    return bool(survey.offsets().real.max() < survey.receivers.interval / 2)
 
 
-def _sides(survey: Acquisition, options: GridOptions) -> tuple[Side, Side]:
+def _sides(survey: Acquisition, options: GridOptions) -> tuple[StationSet, StationSet]:
     """The held side and the free one."""
     if options.hold == "sources":
         return survey.sources, survey.receivers
     return survey.receivers, survey.sources
 
 
-def _in_recorded_order(side: Side) -> Array:
+def _in_recorded_order(side: StationSet) -> Array:
     return np.argsort(np.unique(side.which, return_index=True)[1])
 
 
@@ -153,11 +153,11 @@ def _on_lattice(fitted: StationLattices, options: GridOptions, *, by_offset: boo
         stations, others = order[stations], frame.from_local(nodes)[places]
         details[f"{role}_origin"] = corner(lattices, side, frame)
         pinned = pinning.of_points(role, lattices, side, frame)
-    fate = "written" if options.regularize else "filled in"
+    outcome = "written" if options.regularize else "filled in"
     spacing = f" every {lengths(lattices, frame)}" * any(each.step for each in lattices)
     notes = [
-        f"The {len(order):,} {options.hold} stay as recorded, and the {role}s are {fate}{spacing}; "
-        f"--{role}-spacing sets another spacing."
+        f"The {len(order):,} {options.hold} stay as recorded, and the {role}s are {outcome}"
+        f"{spacing}; --{role}-spacing sets another spacing."
     ]
     if options.regularize:
         notes += pinning.pin(details, pinned, frame, options)
@@ -212,7 +212,7 @@ def _pairs(
     offsets, centres = _rows(other.traces - own.traces), _rows(own.local[held])
     low, high = (ends[held] for ends in _patches(offsets, own.which))
     # A node lies up to half a step from the station that it replaces. A line has no width.
-    room = np.array([each.step / 2 or other.near / 2 for each in lattices] + [np.inf])[:2]
+    room = np.array([each.step / 2 or other.interval / 2 for each in lattices] + [np.inf])[:2]
     low, high = low - 0.999 * room, high + 0.999 * room
     for d, ends in enumerate(_given_offsets(options, survey.frame.unit)[: len(lattices)]):
         low[:, d], high[:, d] = ends + room[d] * np.array([-0.499, 0.499])
@@ -240,6 +240,7 @@ def _pairs(
 
 
 def _rows(points: Array) -> Array:
+    """Points x + iy as (n, 2)."""
     return np.column_stack([points.real, points.imag])
 
 
@@ -327,7 +328,10 @@ def _along_cables(survey: Acquisition, traces: Selection, options: GridOptions) 
 
 
 def _in_steps(ratio: float, count: int) -> float:
-    """A spacing in recorded intervals. Cables stretch and wander, so 12.5 of 25.3 is a half."""
+    """A spacing as a multiple of the recorded interval, rounded to 1/k or k if it is near.
+
+    Cables stretch and wander, so 12.5 m is taken as half of a measured 25.3 m.
+    """
     simple = 1 / round(1 / ratio) if ratio < 1 else float(round(ratio))
     return simple if abs(simple / ratio - 1) < max(0.02, 0.5 / max(count, 4)) else ratio
 

@@ -24,6 +24,8 @@ UNDER_HALF = 0.4999  # so that rounding error cannot split values that lie on th
 
 @dataclass(frozen=True)
 class Lattice:
+    """The positions origin + step · i for i under `count`, along one direction."""
+
     origin: float
     step: float
     count: int
@@ -57,7 +59,7 @@ def single(values: Array) -> Lattice:
 
 
 def with_step(values: Array, step: float) -> Lattice:
-    """The lattice of this step that lies nearest to the values."""
+    """The lattice of this step nearest to the values: its phase is arg Σ exp(2πi x / step)."""
     least = float(values.min())
     some = thin(np.sort(values), 20_000) - least
     mean = np.exp(2j * np.pi * (some / step % 1)).mean()
@@ -161,14 +163,17 @@ def _proposals(values: Array, span: float, finest: float) -> list[tuple[float, f
 
 
 def _refine(values: Array, origin: float, step: float, floor: float) -> tuple[Lattice, float]:
-    """Fit by expectation and maximisation. Also returns the mean log likelihood ratio."""
+    """Fit x ≈ origin + step · i by expectation and maximisation, with Gaussian errors and strays.
+
+    Also returns the mean log likelihood ratio. The errors' deviation is at least `floor`.
+    """
     weights = np.ones(len(values))
     for _ in range(4):
         index = np.rint((values - origin) / step)
         mean_index, mean = weights @ index / weights.sum(), weights @ values / weights.sum()
-        lever = weights * (index - mean_index)
-        if lever @ index > 1e-6:
-            step = float(lever @ (values - mean) / (lever @ index))
+        centred = weights * (index - mean_index)
+        if centred @ index > 1e-6:
+            step = float(centred @ (values - mean) / (centred @ index))
         origin = float(mean - step * mean_index)
         squares = (values - origin - step * index) ** 2
         error = math.sqrt(weights @ squares / weights.sum())

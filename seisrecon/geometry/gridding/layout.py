@@ -1,4 +1,4 @@
-"""What every way of placing traces returns, and the steps that they share."""
+"""`GridLayout`, which every way of placing traces returns, and snapping points to lattices."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -28,15 +28,17 @@ class GridLayout:
     is_unrounded: bool = False  # channel numbers told apart the stations that rounding had joined
 
 
-def axes_of(letter: str, lattices: Sequence[Lattice], spare_step: float = 1.0) -> tuple[Axis, ...]:
-    """Axes named sx and sy, say. `spare_step` goes to a single position, which has none."""
+def axes_of(
+    letter: str, lattices: Sequence[Lattice], default_step: float = 1.0
+) -> tuple[Axis, ...]:
+    """Axes named sx and sy, say. A lattice of a single position gets `default_step`."""
     return tuple(
         Axis.model_validate(
             {
                 "name": letter + name,
                 "count": lattice.count,
                 "origin": round(lattice.origin, 7) + 0.0,
-                "step": round(lattice.step or spare_step, 9),
+                "step": round(lattice.step or default_step, 9),
             }
         )
         for name, lattice in zip("xy", lattices, strict=False)
@@ -84,8 +86,8 @@ def lengths(lattices: Sequence[Lattice], frame: MapFrame) -> str:
 def uneven_note(
     thing: str, flag: str, lattices: Sequence[Lattice], frame: MapFrame, regularize: bool
 ) -> str:
-    fate = "are written every" if regularize else "were binned at"
+    outcome = "are written every" if regularize else "were binned at"
     return (
-        f"The {thing}s are not evenly spaced, and {fate} {lengths(lattices, frame)}; "
+        f"The {thing}s are not evenly spaced, and {outcome} {lengths(lattices, frame)}; "
         f"{flag} sets another spacing."
     )

@@ -11,19 +11,23 @@ _FIRST_PATCH = 300  # points
 
 
 def line_angle(points: Array) -> float:
-    """The principal direction in degrees. The cut at -89° keeps north-south lines clear of it."""
+    """The principal direction of points z, ½ arg Σ (z − mean)², in degrees from -89 to 91.
+
+    The range does not end at 90, so that a north-south line does not flip with survey error.
+    """
     angle = math.degrees(np.angle(np.sum((points - points.mean()) ** 2))) / 2
     return (angle + 89) % 180 - 89
 
 
 def turn(points: Array, angle: float) -> Array:
+    """The points in a frame whose x axis lies at this angle, in degrees."""
     return points * np.exp(-1j * math.radians(angle))
 
 
 def is_curve(points: Array) -> bool:
-    """Whether a walk through the points, end to end, is hardly longer than a straight one."""
-    walk = np.sort(turn(points, line_angle(points)))
-    return bool(np.abs(np.diff(walk)).sum() <= 1.6 * (walk[-1].real - walk[0].real))
+    """Whether the path through the points, end to end, is hardly longer than a straight one."""
+    path = np.sort(turn(points, line_angle(points)))
+    return bool(np.abs(np.diff(path)).sum() <= 1.6 * (path[-1].real - path[0].real))
 
 
 def grid_angle(points: Array, spacing: float, rounding: float) -> float:
@@ -50,7 +54,11 @@ def grid_angle(points: Array, spacing: float, rounding: float) -> float:
 
 
 def _sharpness(points: Array, angles: Array, blur: float, radius: float) -> Array:
-    """The energy of the points' blurred shadows on two perpendicular axes, at each angle."""
+    """For each angle, in radians, the energy of the points' histograms along x and along y.
+
+    The histograms are smoothed by a Gaussian of width `blur`, so the energy peaks where rows and
+    columns of points fall into narrow bars.
+    """
     width = blur / 1.5
     length = 2 ** math.ceil(math.log2(2 * radius / width + 8))
     frequency = np.fft.rfftfreq(length, width)
@@ -59,7 +67,7 @@ def _sharpness(points: Array, angles: Array, blur: float, radius: float) -> Arra
     energy = np.zeros(len(angles))
     for i, angle in enumerate(angles):
         turned = points * (np.exp(-1j * angle) / width) + (1 + 1j) * (radius / width + 1)
-        for shadow in (turned.real, turned.imag):
-            spectrum = np.fft.rfft(np.bincount(shadow.astype(np.int64)), length)
+        for projection in (turned.real, turned.imag):
+            spectrum = np.fft.rfft(np.bincount(projection.astype(np.int64)), length)
             energy[i] += weight @ (spectrum.real**2 + spectrum.imag**2)
     return energy

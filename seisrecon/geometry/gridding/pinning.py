@@ -19,7 +19,7 @@ NO_OPTIONS = (
 
 
 def of_points(role: str, lattices: Sequence[Lattice], side: float, frame: MapFrame) -> Pinned:
-    """For sources, receivers or bins. `side` is the local y of a line."""
+    """The options for a grid of sources, receivers or bins. `side` is the local y of a line."""
     first = complex(lattices[0].origin, lattices[1].origin if len(lattices) > 1 else side)
     # To a micrometre, so that the coordinates round to the same centimetres.
     origin = frame.from_plane(frame.from_local(np.array([first])))[0]

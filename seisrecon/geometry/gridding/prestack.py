@@ -45,7 +45,8 @@ def place_prestack(
     if even := unrounded(traces, survey):
         notes.append(
             f"The coordinates are rounded to {survey.rounding:.3g} m, so the stations were taken "
-            f"as evenly spaced, {even.receivers.near:.3g} m apart, in the order of their channels."
+            f"as evenly spaced, {even.receivers.interval:.3g} m apart, in the order of their "
+            "channels."
         )
         survey = even
     check_rounding(traces, survey)
@@ -138,20 +139,20 @@ def _survey_notes(survey: Acquisition) -> list[str]:
         )
     if survey.feathered:
         swing = np.abs(survey.receivers.local.imag).max()
-        fate = "Traces were placed by the length of their offsets, and new ones lie"
-        fate = "The traces are written" if survey.regularized else fate
+        outcome = "Traces were placed by the length of their offsets, and new ones lie"
+        outcome = "The traces are written" if survey.regularized else outcome
         notes.append(
-            f"The cable swings up to {swing:,.0f} m off the line. {fate} straight behind the "
+            f"The cable swings up to {swing:,.0f} m off the line. {outcome} straight behind the "
             "source."
         )
     elif survey.directions == 1 and len(survey.sources.local) > 1 and not survey.regularized:
         across = survey.sources.local.imag
         stray = np.abs(across - np.median(across)).max()
-        if stray > 0.5 * survey.receivers.near + survey.rounding:
+        if stray > 0.5 * survey.receivers.interval + survey.rounding:
             notes.append(f"Shots stand up to {stray:.3g} m to the side, and were taken as on line.")
-    if not 0.05 <= survey.receivers.near <= 1500:
+    if not 0.05 <= survey.receivers.interval <= 1500:
         notes.append(
-            f"Receivers are {survey.receivers.near:.3g} m apart. If that is wrong, so is the "
+            f"Receivers are {survey.receivers.interval:.3g} m apart. If that is wrong, so is the "
             "coordinates' scalar (byte 71) or their unit (byte 89)."
         )
     return notes

@@ -170,4 +170,5 @@ def _extent(coordinates: Array) -> float:
 
 
 def _near_zero(coordinates: Array) -> bool:
+    """Whether (0, 0) lies within ten survey widths, and so may be a position and no blank."""
     return bool(np.abs(coordinates).max() <= 10 * _extent(coordinates))

@@ -4,7 +4,7 @@ import numpy as np
 
 from seisrecon.geometry.gridding.layout import GridLayout
 from seisrecon.geometry.gridding.selection import Selection
-from seisrecon.geometry.numbering import Basis, Numbering, fit_numbering
+from seisrecon.geometry.numbering import Basis, Numbering, regress
 from seisrecon.geometry.placement import WorldMap, counted_from_one
 from seisrecon.geometry.planar import sample_by_cell
 from seisrecon.traces import Array
@@ -32,16 +32,36 @@ def continue_numbering(traces: Selection, layout: GridLayout) -> tuple[WorldMap,
         world = world.model_copy(update={"offset_sign": sign})
     else:  # the words that placed the traces are settled
         names = [name for name in (*names, "offset") if name not in rules]
-    learnt = set(rules) if world.trends is not None else set()
+    fitted = set(rules) if world.trends is not None else set()
     for name in filter(traces.has, names):
-        if name == "cdp" and {"inline", "crossline"} <= learnt:
+        if name == "cdp" and {"inline", "crossline"} <= fitted:
             bases["lines"] = [traces.word("inline"), traces.word("crossline")]
-        rule = fit_numbering(name, traces.word(name).astype(np.float64), bases)
+        rule = _fit_numbering(name, traces.word(name).astype(np.float64), bases)
         if rule:
             rules[name] = rule
-            learnt.add(name)
+            fitted.add(name)
     ordered = sorted(rules.values(), key=lambda rule: rule.basis == "lines")
     return world.model_copy(update={"numbering": tuple(ordered)}), _scale_notes(traces, world)
+
+
+def _fit_numbering(word: str, values: Array, bases: dict[Basis, list[Array]]) -> Numbering | None:
+    """The linear rule that gives most of a word's values; None if each misses too often."""
+    best, most = None, -1.0
+    for basis, quantities in bases.items():
+        constant, slopes = regress(quantities, values)
+        misses = np.abs(constant + slopes @ np.array(quantities) - values)
+        if (good := misses <= np.quantile(misses, 0.9) + 1e-6).sum() > 20:  # drop wrong headers
+            constant, slopes = regress([quantity[good] for quantity in quantities], values[good])
+        rule = Numbering(
+            word=word,
+            basis=basis,
+            constant=round(float(constant), 6),
+            slopes=tuple(slopes.round(10).tolist()),
+        )
+        misses = np.abs(rule.evaluate(quantities) - values)
+        if np.mean(misses <= 1) >= 0.95 and np.mean(misses == 0) > most:
+            best, most = rule, float(np.mean(misses == 0))
+    return best
 
 
 def _offset_sign(traces: Selection, forward: Array, directions: int) -> int:

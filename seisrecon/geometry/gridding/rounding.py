@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from seisrecon.errors import GeometryError
-from seisrecon.geometry.gridding.acquisition import Acquisition, Side
+from seisrecon.geometry.gridding.acquisition import Acquisition, StationSet
 from seisrecon.geometry.gridding.layout import snap
 from seisrecon.geometry.gridding.selection import Selection
 from seisrecon.geometry.gridding.stations import StationLattices
@@ -21,7 +21,7 @@ def is_coarse(traces: Selection, survey: Acquisition) -> bool:
     is_stated = traces.table.units == "degrees" or (
         survey.rounding <= 1.001 * traces.table.resolution * survey.frame.unit
     )
-    return is_stated and survey.receivers.near < COARSE * survey.rounding
+    return is_stated and survey.receivers.interval < COARSE * survey.rounding
 
 
 def unrounded(traces: Selection, survey: Acquisition) -> Acquisition | None:
@@ -37,22 +37,22 @@ def unrounded(traces: Selection, survey: Acquisition) -> Acquisition | None:
     if (receivers := _evenly_spaced(survey.receivers, numbers, survey)) is None:
         return None
     sources = _evenly_spaced(survey.sources, records, survey) or survey.sources
-    rounding = min(survey.rounding, receivers.near / 2)
+    rounding = min(survey.rounding, receivers.interval / 2)
     return replace(survey, sources=sources, receivers=receivers, rounding=rounding)
 
 
 def _station_numbers(along: Array, channels: Array, shots: Array) -> Array:
     """Each trace's channel, plus the stations that the spread has rolled since the first shot."""
     middles, means = (np.bincount(shots, v) / np.bincount(shots) for v in (along, channels))
-    lever = channels - means[shots]
-    if not (covariance := lever @ along):
+    centred = channels - means[shots]
+    if not (covariance := centred @ along):
         return channels
-    stations_per_metre = lever @ lever / covariance
+    stations_per_metre = centred @ centred / covariance
     rolls = np.rint(np.diff(middles) * stations_per_metre - np.diff(means)).astype(np.int64)
     return np.asarray(channels + np.r_[0, np.cumsum(rolls)][shots])
 
 
-def _evenly_spaced(side: Side, numbers: Array, survey: Acquisition) -> Side | None:
+def _evenly_spaced(side: StationSet, numbers: Array, survey: Acquisition) -> StationSet | None:
     """The stations at x = a + b · number, if they miss that, and by no more than rounding does."""
     counted, plane = group_means(numbers, side.plane[side.which])
     if len(counted) < FEWEST_STATIONS:
@@ -66,13 +66,13 @@ def _evenly_spaced(side: Side, numbers: Array, survey: Acquisition) -> Side | No
     if not 0.01 < misses < 0.85 + 0.7 * abs(np.sin(2 * np.radians(survey.frame.angle))) ** 0.5:
         return None
     local = origin + step * (counted - counted[0]) + 1j * side.traces.imag.mean()
-    near = abs(step) * float(np.median(np.diff(counted)))
-    return Side(plane, local, np.searchsorted(counted, numbers).astype(np.int32), near)
+    interval = abs(step) * float(np.median(np.diff(counted)))
+    return StationSet(plane, local, np.searchsorted(counted, numbers).astype(np.int32), interval)
 
 
 def check_rounding(traces: Selection, survey: Acquisition) -> None:
     """Refuse coordinates so coarse that neighbouring stations have the same ones."""
-    if survey.receivers.near > 1.5 * survey.rounding:
+    if survey.receivers.interval > 1.5 * survey.rounding:
         return
     pairs = survey.sources.which.astype(np.int64) * len(survey.receivers.plane)
     pairs += survey.receivers.which
@@ -103,7 +103,7 @@ def check_coarse_fit(fitted: StationLattices) -> list[str]:
     are_apart = len(np.unique(snap(shot, fitted.receivers)[0])) == len(shot)
     steps = [each.step * each.regular for each in fitted.receivers if each.step]
     is_sound = are_apart and min(steps, default=np.inf) > 2 * survey.rounding
-    if is_sound or (survey.receivers_move() and survey.receivers.near > 2 * survey.rounding):
+    if is_sound or (survey.receivers_move() and survey.receivers.interval > 2 * survey.rounding):
         return [note]
     raise GeometryError(
         f"the degrees are rounded to {survey.rounding:.3g} m, which is over half the station "

@@ -43,7 +43,7 @@ def place_stack(traces: Selection, fitted: StationLattices, options: GridOptions
     check_size([lattice.count for lattice in lattices], len(traces), advice)
     cells, miss = snap(points.local, lattices)
     cells[left_out(points.local, lattices)] = -1
-    cells, axes = cells[points.which], axes_of("m", lattices, points.near)
+    cells, axes = cells[points.which], axes_of("m", lattices, points.interval)
     if len(axes) == 1:
         axes = Axis(name="mx", count=1), axes[0].model_copy(update={"name": "my"})
     grid = Grid(axes=axes)

@@ -113,7 +113,7 @@ def _classes(fitted: StationLattices, distances: Array, options: GridOptions) ->
         )
     survey = fitted.survey
     natural = [2 * natural_steps(fitted, d)[1] for d in range(survey.directions)]
-    default = min(filter(None, natural), default=2 * survey.receivers.near) / survey.frame.unit
+    default = min(filter(None, natural), default=2 * survey.receivers.interval) / survey.frame.unit
     step = survey.frame.unit * (spacing[0] if spacing else float(f"{default:.2g}"))
     classes = Lattice(step / 2, step, 1).spanning(distances.clip(step / 2))
     return overrides.over_offset_range(classes, 0, options, survey.frame.unit)

@@ -14,7 +14,7 @@ _REACH = 3  # a dead trace's position is plausible within this many survey width
 
 @dataclass(frozen=True)
 class Selection:
-    """Some rows of a table."""
+    """Some rows of a trace table, with their header words and coordinates."""
 
     table: TraceTable
     rows: Array
@@ -82,7 +82,7 @@ def live_traces(table: TraceTable) -> Selection:
 
 
 def with_dead(live: Selection, roles: tuple[str, ...], words: tuple[str, ...]) -> Selection:
-    """Add the dead traces in which these coordinates and words are plausible."""
+    """The live traces, and the dead ones in which these coordinates and words are plausible."""
     table = live.table
     for role in roles:
         if not (finite := np.isfinite(live.coordinates(role))).all():

@@ -22,7 +22,7 @@ from seisrecon.geometry.gridding.layout import (
 from seisrecon.geometry.gridding.limits import check_size
 from seisrecon.geometry.gridding.spreads import SIZE_ADVICE, ShotSpread
 from seisrecon.geometry.map_frame import MapFrame
-from seisrecon.geometry.placement import Landmarks, WorldMap
+from seisrecon.geometry.placement import IndexedPoints, WorldMap
 from seisrecon.geometry.planar import component
 from seisrecon.settings.gridding import GridOptions
 from seisrecon.traces import Array
@@ -54,8 +54,8 @@ def place_shots(survey: Acquisition, spread: ShotSpread, options: GridOptions) -
             channel, shifts = _rolled(survey, spread)
             outside |= channel < 0
     grid = Grid(
-        axes=axes_of("s", spread.sources, receivers.near)
-        + axes_of("r" if spread.kind == "fixed" else "h", spread.channels, receivers.near),
+        axes=axes_of("s", spread.sources, receivers.interval)
+        + axes_of("r" if spread.kind == "fixed" else "h", spread.channels, receivers.interval),
         offset_shifts=shifts,
     )
     channel += (ensemble * grid.channels)[sources.which]
@@ -141,7 +141,7 @@ def _sides(survey: Acquisition, options: GridOptions) -> tuple[float, float]:
     if survey.directions == 2:
         return fitted
     # Either origin sets a line that both sides share.
-    if survey.regularized and abs(fitted[0] - fitted[1]) < ONE_LINE * survey.receivers.near:
+    if survey.regularized and abs(fitted[0] - fitted[1]) < ONE_LINE * survey.receivers.interval:
         fitted = (next(side for side in (*given, fitted[1]) if side is not None),) * 2
     return fitted[0] if given[0] is None else given[0], fitted[1] if given[1] is None else given[1]
 
@@ -200,11 +200,11 @@ def _with_surveyed_stations(
         is_bounded = spread.kind == "rolling" and not spread.open_ended
         return world.model_copy(update={"receiver_axes": axes if is_bounded else ()})
     shots, points = ensemble[ensemble >= 0], survey.sources.plane[ensemble >= 0]
-    receivers = Landmarks()
+    receivers = IndexedPoints()
     if lattices:
         kept = ~left_out(survey.receivers.local, lattices)
         station, _ = snap(survey.receivers.local[kept], lattices)
-        receivers = Landmarks.of(station, survey.receivers.plane[kept])
+        receivers = IndexedPoints.of(station, survey.receivers.plane[kept])
     if receivers.index and _shots_stand_on(receivers, lattices, survey):
         nodes = _positions(lattices, np.array(receivers.index))
         shot, miss = snap(nodes, spread.sources)
@@ -213,7 +213,7 @@ def _with_surveyed_stations(
         )
         shots = np.r_[shots, shot[is_borrowed]]
         points = np.r_[points, receivers.points[is_borrowed]]
-    sources = Landmarks.of(shots, points)
+    sources = IndexedPoints.of(shots, points)
     return world.model_copy(
         update={"sources": sources, "receivers": receivers, "receiver_axes": axes}
     )
@@ -232,12 +232,12 @@ def _written_stations(spread: ShotSpread) -> list[Lattice]:
     return lattices
 
 
-def _shots_stand_on(receivers: Landmarks, lattices: list[Lattice], survey: Acquisition) -> bool:
+def _shots_stand_on(receivers: IndexedPoints, lattices: list[Lattice], survey: Acquisition) -> bool:
     kept = ~left_out(survey.sources.local, lattices)
     under, _ = snap(survey.sources.local[kept], lattices)
     gap = np.abs(receivers.look_up(under, np.full(len(under), np.nan)) - survey.sources.plane[kept])
     known = np.isfinite(gap)
-    return bool(known.any() and np.mean(gap[known] < 0.01 * survey.receivers.near) >= 0.8)
+    return bool(known.any() and np.mean(gap[known] < 0.01 * survey.receivers.interval) >= 0.8)
 
 
 def _positions(lattices: list[Lattice], flat: Array) -> Array:

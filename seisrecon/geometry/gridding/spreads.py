@@ -82,12 +82,12 @@ def choose_spread(fitted: StationLattices, options: GridOptions) -> ShotSpread:
 def _rolling(
     fitted: StationLattices, sources: list[Lattice], stations: list[Lattice], options: GridOptions
 ) -> tuple[ShotSpread, float]:
-    """Also returns the fraction of a fixed spread that lies past the recorded offsets."""
+    """A spread that rolls over fixed stations, and the fraction of those beyond its offsets."""
     survey = fitted.survey
     channels, firsts, covered, is_cut_short = [], [], 1.0, False
     for d, (source, station) in enumerate(zip(sources, stations, strict=True)):
         if not station.step:  # one receiver line
-            station = Lattice(station.origin, source.step or survey.receivers.near, 1)
+            station = Lattice(station.origin, source.step or survey.receivers.interval, 1)
         place = (source.at(np.arange(source.count)) - station.origin) / station.step
         # Cut where no source stands, so that sources halfway between stations all round alike.
         phases = np.sort(place % 1)
@@ -120,7 +120,10 @@ def _moving(
     options: GridOptions,
     like: list[Lattice] | None = None,
 ) -> tuple[ShotSpread, float]:
-    """Also returns how far the offsets miss their own lattice. `like` lends its steps."""
+    """A spread that moves with the shot, and how far in metres the offsets miss its channels.
+
+    With `like`, the channels take the steps of those lattices.
+    """
     survey = fitted.survey
     offsets = survey.offsets()
     some = np.zeros(len(survey.sources.local), bool)

@@ -31,9 +31,10 @@ class StationLattices:
 
 
 def fit_stations(survey: Acquisition, keep_angle: bool) -> StationLattices:
+    """Fit the receivers, refine the frame by them, and then fit the sources."""
     receivers = receiver_lattices(survey, survey.receivers.local)
     if survey.directions == 2 and not keep_angle:
-        survey, receivers = _without_twist(survey, receivers)
+        survey, receivers = _with_refined_angle(survey, receivers)
     elif survey.directions == 1 and not (survey.receivers_move() or survey.regularized):
         survey, receivers = _without_drift(survey, receivers)
     sources = _source_lattices(survey, receivers)
@@ -43,7 +44,9 @@ def fit_stations(survey: Acquisition, keep_angle: bool) -> StationLattices:
     return StationLattices(survey, sources, receivers)
 
 
-def _without_twist(survey: Acquisition, fitted: list[Lattice]) -> tuple[Acquisition, list[Lattice]]:
+def _with_refined_angle(
+    survey: Acquisition, fitted: list[Lattice]
+) -> tuple[Acquisition, list[Lattice]]:
     """Refine the angle by least squares, now that stations have their positions."""
     regular = all(lattice.regular for lattice in fitted) and len(survey.receivers.local) > 3
     guide = survey.receivers.local if regular else survey.sources.local
@@ -51,7 +54,7 @@ def _without_twist(survey: Acquisition, fitted: list[Lattice]) -> tuple[Acquisit
     if not all(lattice.regular for lattice in lattices):
         return survey, fitted
     before = survey.receivers.local.mean()
-    survey = survey.reframed(angle=survey.frame.angle + _twist(guide, lattices))
+    survey = survey.reframed(angle=survey.frame.angle + _residual_rotation(guide, lattices))
     points = survey.receivers.local
     if not regular:
         return survey, receiver_lattices(survey, points)
@@ -62,11 +65,11 @@ def _without_twist(survey: Acquisition, fitted: list[Lattice]) -> tuple[Acquisit
 
 def _without_drift(survey: Acquisition, fitted: list[Lattice]) -> tuple[Acquisition, list[Lattice]]:
     """Measure a line by its pegs, if that fits them far better than distance on the map."""
-    near, (lattice,) = survey.receivers.near, fitted
-    error = lattice.error if lattice.regular and lattice.step > 0.8 * near else math.inf
-    if error < 0.05 * near + 0.4 * survey.rounding or not lattice.step:
+    interval, (lattice,) = survey.receivers.interval, fitted
+    error = lattice.error if lattice.regular and lattice.step > 0.8 * interval else math.inf
+    if error < 0.05 * interval + 0.4 * survey.rounding or not lattice.step:
         return survey, fitted
-    if track := pegged_track(survey.frame.track, survey.receivers.local, near, survey.rounding):
+    if track := pegged_track(survey.frame.track, survey.receivers.local, interval, survey.rounding):
         pegged = survey.reframed(track=track)
         (even,) = receiver_lattices(pegged, pegged.receivers.local)
         if even.regular and even.error < 0.6 * error:
@@ -74,45 +77,52 @@ def _without_drift(survey: Acquisition, fitted: list[Lattice]) -> tuple[Acquisit
     return survey, fitted
 
 
-def _is_one_position(values: Array, near: float, rounding: float) -> bool:
+def _is_one_position(values: Array, interval: float, rounding: float) -> bool:
+    """Whether the values spread less than a station interval, as across a single line."""
     low, middle, high = np.quantile(thin(np.sort(values), 20_000), [0.04, 0.5, 0.96])
-    room = min(0.7 * near + 0.3 * rounding, 0.9 * near)
+    room = min(0.7 * interval + 0.3 * rounding, 0.9 * interval)
     return bool(high - low < room and np.abs(values - middle).max() < room)
 
 
 def receiver_lattices(survey: Acquisition, points: Array) -> list[Lattice]:
     """Lattices for receivers, or for their offsets."""
-    near, lattices = survey.receivers.near, []
+    interval, lattices = survey.receivers.interval, []
     for d in range(survey.directions):
         values = component(points, d)
-        if _is_one_position(values, near, survey.rounding):
+        if _is_one_position(values, interval, survey.rounding):
             lattices.append(single(values))
             continue
-        lattice = fit_lattice(values, near / 12, 0.4 * near, survey.rounding)
+        lattice = fit_lattice(values, interval / 12, 0.4 * interval, survey.rounding)
         if lattice is None:
             shot = survey.receivers.local[survey.fullest_shot()]
-            lattice = _binned(values, shot, d, survey, near)
+            lattice = _binned(values, shot, d, survey, interval)
         lattices.append(lattice)
     return lattices
 
 
 def _source_lattices(survey: Acquisition, receivers: list[Lattice]) -> list[Lattice]:
-    points, near, other = survey.sources.local, survey.sources.near, survey.receivers.near
+    points, interval, other = (
+        survey.sources.local,
+        survey.sources.interval,
+        survey.receivers.interval,
+    )
     lattices = []
     for d, stations in enumerate(receivers):
         values = component(points, d)
         # Repeated shots stand much nearer to each other than receivers do.
         least = 0.2 * other if len(points) < 6 else 0.0
-        if _is_one_position(values, np.clip(near, least, 1.5 * other), survey.rounding):
+        if _is_one_position(values, np.clip(interval, least, 1.5 * other), survey.rounding):
             lattices.append(single(values))
             continue
         related = stations.step if stations.regular else 0.0
         lattice = _on_stations(values, stations) if related else None
         if lattice is None:
-            finest, slack = min(near / 12, other / 2), 0.4 * max(near, 0.3 * other)
-            lattice = fit_lattice(values, max(finest, near / 50), slack, survey.rounding, related)
+            finest, slack = min(interval / 12, other / 2), 0.4 * max(interval, 0.3 * other)
+            lattice = fit_lattice(
+                values, max(finest, interval / 50), slack, survey.rounding, related
+            )
         if lattice is None:
-            lattice = _binned(values, points, d, survey, near)
+            lattice = _binned(values, points, d, survey, interval)
         lattices.append(_aligned(lattice, stations, values) if related else lattice)
     return lattices
 
@@ -156,7 +166,7 @@ def _aligned(lattice: Lattice, stations: Lattice, values: Array) -> Lattice:
 
 
 def _binned(
-    values: Array, points: Array, direction: int, survey: Acquisition, near: float
+    values: Array, points: Array, direction: int, survey: Acquisition, interval: float
 ) -> Lattice:
     """Bins for stations that lie on no lattice; on a line, fine enough to keep most apart."""
     if survey.directions == 2:
@@ -164,19 +174,19 @@ def _binned(
         lattice = with_step(values, step) if step else single(values)
         return replace(lattice, regular=False)
     along = np.sort(points.real)
-    step = float(np.median(np.diff(along))) if len(along) > 1 else near
+    step = float(np.median(np.diff(along))) if len(along) > 1 else interval
     if survey.regularized:  # no two are merged, so the mean interval will do
         gaps = np.diff(along)
-        step = gaps[gaps < 4 * step].mean() if len(gaps) and step else near
+        step = gaps[gaps < 4 * step].mean() if len(gaps) and step else interval
         return replace(with_step(values, float(f"{step:.2g}")), regular=False)
     for fraction in (1, 0.8, 0.65, 0.5, 0.4, 0.3):
-        lattice = with_step(values, float(f"{fraction * max(step, near):.3g}"))
+        lattice = with_step(values, float(f"{fraction * max(step, interval):.3g}"))
         if np.mean(np.diff(lattice.index(along)) == 0) <= 0.02:
             break
     return replace(lattice, regular=False)
 
 
-def _twist(points: Array, lattices: list[Lattice]) -> float:
+def _residual_rotation(points: Array, lattices: list[Lattice]) -> float:
     """The small turn, in degrees, that brings the lattice nearest to the points."""
     points = thin(points, 50_000)
     x, y = (lattices[d].at(lattices[d].index(component(points, d))) for d in (0, 1))

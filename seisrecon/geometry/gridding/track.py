@@ -54,7 +54,11 @@ def _track(along: Array, course: Array) -> Track:
 
 
 def _smooth(x: Array, y: Array, spacing: float, rounding: float) -> Callable[[Array], Array] | None:
-    """A cubic spline with as many knots as the Bayesian criterion allows; None for a line."""
+    """A cubic spline y(x) through sorted points, in metres; None if a straight line will do.
+
+    Its p parameters minimise n log(mean miss²) + 1.5 p log(n) n / (n − p), a Bayesian information
+    criterion.
+    """
     count, span = len(x), x[-1] - x[0]
     if count < 6 or span < 4 * spacing:
         return None

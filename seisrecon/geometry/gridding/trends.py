@@ -70,7 +70,7 @@ def node_map(
     return WorldMap(frame=frame, trends=trends, numbering=())
 
 
-def without_wiggles(world: WorldMap) -> WorldMap:
+def without_scatter(world: WorldMap) -> WorldMap:
     """Straighten the trends whose bends are under a step: those are stations off their pegs."""
     trends = dict(world.trends or {})
     for role, trend in trends.items():

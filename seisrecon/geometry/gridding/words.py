@@ -16,7 +16,7 @@ from seisrecon.geometry.gridding.trends import (
     distance_from_trend,
     in_metres,
     trend_map,
-    without_wiggles,
+    without_scatter,
 )
 from seisrecon.geometry.map_frame import FOOT
 from seisrecon.geometry.numbering import Numbering
@@ -72,12 +72,12 @@ def place_by_words(
     has_offset_axis = "offset" in kinds and names[first + kinds.index("offset")] == "hx"
     world = trend_map(traces, grid, cells, names[0] == "mx" and has_offset_axis)
     world = world.model_copy(update={"numbering": rules})
-    world = without_wiggles(world) if options.regularize else world
+    world = without_scatter(world) if options.regularize else world
     np.maximum(moved, distance_from_trend(traces, world, grid, cells), out=moved)
     words = {n: {"first": a.origin, "step": a.step, "count": a.count} for n, a in placed.items()}
-    fate = "is written" if options.regularize else "was binned"
+    outcome = "is written" if options.regularize else "was binned"
     notes = [
-        f"The word {name} {fate} in steps of {lattice.step:.6g}; --bin-steps sets others."
+        f"The word {name} {outcome} in steps of {lattice.step:.6g}; --bin-steps sets others."
         for name, lattice in placed.items()
         if name not in steps and (not lattice.regular or (lattice.step > 1 and name != "offset"))
     ]
@@ -157,11 +157,11 @@ def _counting_lattice(values: Array) -> Lattice:
 
 
 def _fitted_lattice(seen: Array, rounding: float) -> Lattice:
-    near = float(np.median(np.diff(seen)))
+    interval = float(np.median(np.diff(seen)))
     for step in (10.0, 1.0):
         if not (seen % step).any():
             rounding = max(rounding, step)
-    lattice = fit_lattice(seen, near / 12, 0.4 * near, rounding)
+    lattice = fit_lattice(seen, interval / 12, 0.4 * interval, rounding)
     return lattice or replace(
         with_step(seen, float(np.quantile(np.diff(seen), 0.2))), regular=False
     )

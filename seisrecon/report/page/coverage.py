@@ -14,11 +14,10 @@ from seisrecon.traces import Array
 
 MOST_COUNTED = 300_000  # traces on each side
 MOST_REPAIRS = 5000
-IN_A_PIXEL = 40  # sampled traces, so that chance does not draw holes
 
 
 @dataclass(frozen=True)
-class Footprint:
+class TracePositions:
     """Some traces' positions, as complex metres along and across the survey."""
 
     ids: Array
@@ -30,7 +29,11 @@ class Footprint:
 
 
 class Coverage:
-    """The chart of an area is its map. That of a line has offset against a place along it."""
+    """Where the input's and the output's traces lie.
+
+    The *chart* of an area is its map. That of a line is a stacking chart, of offset against
+    distance along the line.
+    """
 
     def __init__(self, run: RunFiles) -> None:
         self.run, self.is_line = run, run.bins.is_line
@@ -51,26 +54,26 @@ class Coverage:
         rows = sample(len(run.edits.traces), MOST_REPAIRS)
         traces = run.edits.traces[rows]
         ends = run.before.coordinates(traces) if len(rows) else np.zeros((0, 4))
-        self.repairs = self.footprint(traces, ends)
+        self.repairs = self.positions(traces, ends)
         self.reasons = np.array([reason_name(code) for code in run.edits.reasons[rows]], str)
 
-    def footprint(self, ids: Array, coordinates: Array, weight: float = 1.0) -> Footprint:
+    def positions(self, ids: Array, coordinates: Array, weight: float = 1.0) -> TracePositions:
         bins = self.run.bins
         midpoints = places = bins.midpoints(coordinates)
         source, receiver = map(bins.frame.to_local, ends_of(coordinates))
         if self.is_line:
             along = source if self.run.is_shot else midpoints
             places = along.real + 1j * (receiver - source).real
-        return Footprint(ids, midpoints, source, receiver - source, places, weight)
+        return TracePositions(ids, midpoints, source, receiver - source, places, weight)
 
     def raster(self, places: Array, least_merged: int = 1) -> Raster:
         """A chart that holds these."""
         origin = None if self.is_line else self.run.bins.origin
         return Raster(places, self._cell, origin, least_merged)
 
-    def _sampled(self, side: TraceSet) -> Footprint:
+    def _sampled(self, side: TraceSet) -> TracePositions:
         ids, weight = side.sample(MOST_COUNTED)
-        return self.footprint(ids, side.coordinates(ids), weight)
+        return self.positions(ids, side.coordinates(ids), weight)
 
     def _count_fold(self) -> None:
         """From every trace, since a sample would show false holes."""
@@ -94,13 +97,13 @@ class Coverage:
             fold += self.bins.fold(self.run.bins.midpoints(ends))
         return fold
 
-    def _merged(self, raster: Raster, recorded: Array) -> int:
-        """The cells along a pixel's side that a sample needs."""
+    def _merged(self, raster: Raster, recorded: Array, per_pixel: int = 40) -> int:
+        """The cells along a pixel's side, so that a sample leaves no false holes."""
         if not self.is_sampled:
             return 1
         cells = np.count_nonzero(raster.fold(recorded)) * raster.merged
         sides = sum(count > 1 for count in raster.shape) or 1
-        return math.ceil((IN_A_PIXEL * cells / len(recorded)) ** (1 / sides))
+        return math.ceil((per_pixel * cells / len(recorded)) ** (1 / sides))
 
     def _chart_cell(self) -> tuple[float, float]:
         """The spacing of the shots or CMPs, and that of the offsets in the fullest of them."""

@@ -9,11 +9,10 @@ from matplotlib.figure import Figure
 from seisrecon.report.page.displays import Displays
 from seisrecon.report.page.drawing import BLUE, GREEN, GREY, row_of
 
-MOST_CURVES = 40
-LOWEST_SNR = -10  # dB; a frequency without signal may score anything
 
-
-def solver_figure(displays: Displays, tasks: Sequence[Mapping[str, Any]]) -> Figure | None:
+def solver_figure(
+    displays: Displays, tasks: Sequence[Mapping[str, Any]], most_curves: int = 40
+) -> Figure | None:
     """None for a method that has no singular values and does not iterate."""
     curves = {"model": (displays.run.singular_values, GREEN)}
     if found := displays.frequency_slice:
@@ -30,7 +29,7 @@ def solver_figure(displays: Displays, tasks: Sequence[Mapping[str, Any]]) -> Fig
     if curves:
         row[0].set(title="Singular values", xlabel="Index", ylabel="dB below the largest")
         row[0].legend(loc="upper right")
-    for history in histories[:: len(histories) // MOST_CURVES + 1]:
+    for history in histories[:: len(histories) // most_curves + 1]:
         misfits = 20 * np.log10(np.maximum(history, 1e-9))
         row[-1].plot(np.arange(1, len(misfits) + 1), misfits, color=BLUE, alpha=0.5, lw=1)
     if histories:
@@ -38,7 +37,9 @@ def solver_figure(displays: Displays, tasks: Sequence[Mapping[str, Any]]) -> Fig
     return figure
 
 
-def snr_figure(snr: Mapping[str, Any], band: Sequence[float] | None, unit: str) -> Figure | None:
+def snr_figure(
+    snr: Mapping[str, Any], band: Sequence[float] | None, unit: str, lowest: int = -10
+) -> Figure | None:
     hertz, offset = "Frequency (Hz)", f"Offset ({unit})"
     curves: dict[str, list[tuple[Any, Any, str, str]]] = {hertz: [], offset: []}
     for axis, key, name in ((hertz, "frequency", "hertz"), (offset, "offset", "offset")):
@@ -58,7 +59,7 @@ def snr_figure(snr: Mapping[str, Any], band: Sequence[float] | None, unit: str) 
         for x, y, colour, label in own:
             axes.plot(x, np.array(y, float), ".-", ms=3, color=colour, label=label)
         axes.axhline(0, color="black", lw=0.5)
-        axes.set(xlabel=axis, ylabel="SNR (dB)", ylim=(max(axes.get_ylim()[0], LOWEST_SNR), None))
+        axes.set(xlabel=axis, ylabel="SNR (dB)", ylim=(max(axes.get_ylim()[0], lowest), None))
         if axis == hertz and band and band[1] > band[0]:
             axes.set_xlim(0, 1.05 * band[1])
     row[0].legend(loc="best")

@@ -9,13 +9,12 @@ from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.points import offsets_of
 from seisrecon.report.page.coverage import Coverage
 from seisrecon.report.page.files import RunFiles, sample
-from seisrecon.report.page.gain import Gain
 from seisrecon.report.page.lines import Line, Lines, lines_of
+from seisrecon.report.page.processing import Gain
 from seisrecon.report.page.sections import Section, edited_section, hidden_section, line_section
 from seisrecon.report.page.stacks import Stacks
 from seisrecon.traces import Array
 
-GAIN_TRACES = 600
 MOST_IN_SLICE = 400  # entries along a side
 
 
@@ -26,7 +25,7 @@ class FrequencySlice(NamedTuple):
 
 
 class Displays:
-    """None of them grows with the survey."""
+    """The page's gathers, stacks and maps. None of them grows with the survey."""
 
     def __init__(self, run: RunFiles) -> None:
         self.run, self.sampling, self.unit = run, run.sampling, run.unit
@@ -96,7 +95,7 @@ class Displays:
     @cached_property
     def _gain(self) -> Gain:
         ids, before = self.coverage.before.ids, self.run.before
-        traces = ids[sample(len(ids), GAIN_TRACES)]
+        traces = ids[sample(len(ids), most=600)]
         return Gain(before.read(traces), offsets_of(before.coordinates(traces)))
 
 

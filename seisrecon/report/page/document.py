@@ -14,7 +14,6 @@ from seisrecon.report.summary import chosen_ranges, summary_rows
 
 Report = Mapping[str, Any]
 
-MOST_ROWS = 200
 SNR = (
     "SNR is the ratio of signal to error, measured by hiding recorded traces and predicting them. "
     "At 20 dB the error has a tenth of the signal's amplitude, and at 6 dB half."
@@ -63,7 +62,7 @@ def _opening(report: Report, unit: str) -> Iterator[str]:
 
 def _coverage(displays: Displays, base: maps.BaseMap) -> Iterator[str]:
     found, is_prestack = displays.coverage, displays.coverage.after.offsets.any()
-    sizes = " x ".join(f"{size:.3g}" for size in found.bins.cell[: 2 - found.is_line])
+    sizes = " × ".join(f"{size:.3g}" for size in found.bins.cell[: 2 - found.is_line])
     caption = f"Midpoint bins of {sizes} {displays.unit}."
     if not found.is_fold_exact:
         caption += " Counts are estimated from a random sample of the traces."
@@ -94,7 +93,7 @@ def _section(section: Section, displays: Displays, title: str = "") -> str:
     caption = section.caption + f" The strip on top marks {' and '.join(marks)}." * bool(marks)
     title = ": ".join(filter(None, (title, section.title)))
     figure = seismic.section_figure(section, displays.sampling)
-    return picture(figure, title, caption, is_photo=True)
+    return picture(figure, title, caption, as_jpeg=True)
 
 
 def _stack(displays: Displays, base: maps.BaseMap, *, denoise: bool) -> Iterator[str]:
@@ -113,7 +112,7 @@ def _stack(displays: Displays, base: maps.BaseMap, *, denoise: bool) -> Iterator
         if not found.is_whole:
             caption += " Only a part of the survey is shown."
         figure = maps.time_slices(base, found, denoise=denoise)
-        yield picture(figure, f"Time slice at {when}", caption, is_photo=True)
+        yield picture(figure, f"Time slice at {when}", caption, as_jpeg=True)
 
 
 def _gathers(displays: Displays) -> Iterator[str]:
@@ -122,10 +121,12 @@ def _gathers(displays: Displays) -> Iterator[str]:
     yield from (_section(section, displays) for section in displays.gathers)
     if displays.frequency_slice:
         figure = seismic.slice_figure(displays.frequency_slice)
-        yield picture(figure, "Before and after", "Of a large slice, a corner.", is_photo=True)
+        yield picture(figure, "Before and after", "Of a large slice, a corner.", as_jpeg=True)
 
 
-def _repairs(report: Report, displays: Displays, base: maps.BaseMap) -> Iterator[str]:
+def _repairs(
+    report: Report, displays: Displays, base: maps.BaseMap, most_rows: int = 200
+) -> Iterator[str]:
     outliers = report["outliers"]
     done = "flagged" if report["settings"].get("flag_only") else "repaired"
     if outliers["traces"]:
@@ -136,7 +137,7 @@ def _repairs(report: Report, displays: Displays, base: maps.BaseMap) -> Iterator
     if not displays.is_one_gather and (shown := len(base.coverage.reasons)):
         caption = f"A sample of {shown:,}." * (shown < len(displays.run.edits.traces))
         yield picture(maps.repairs(base), "Where the edited traces lie", caption)
-    if listed := outliers["list"][:MOST_ROWS]:
+    if listed := outliers["list"][:most_rows]:
         rows = table((list(row.values()) for row in listed), list(listed[0]))
         yield folded(f"List {len(listed):,} of {outliers['traces']:,}", rows)
 
@@ -204,7 +205,7 @@ def _technical(report: Report, displays: Displays) -> Iterator[str]:
         caption = section.title
         if len(section.runs) > 1:
             caption += f": {section.runs[first] or 'one gather'}"
-        yield picture(figure, "f-k spectra", caption + ".", is_photo=True)
+        yield picture(figure, "f-k spectra", caption + ".", as_jpeg=True)
     yield picture(curves.solver_figure(displays, report["tasks"]), "Solver")
 
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from seisrecon.traces import Array
 
-WIDTH, DPI = 11.0, 110  # inches
+WIDTH = 11.0  # inches
 LEFT, BOTTOM, TOP, BAR = 0.85, 0.5, 0.35, 0.95  # the margins, and the room for a colour bar
 INK, BLUE, GREY, GREEN = "#1d2733", "#2f6db0", "#8a8f98", "#2a9d5c"
 NEW, REPAIRED = "#f0a000", "#d0202f"
@@ -73,9 +73,9 @@ def clip_of(values: Array, percentile: float = 99) -> float:
     return float(np.percentile(sizes[:: len(sizes) // 50_000 + 1], percentile)) if len(sizes) else 1
 
 
-def encoded(figure: Figure, *, is_photo: bool) -> str:
+def encoded(figure: Figure, *, as_jpeg: bool) -> str:
     """As a data URL. Seismic pictures are several times smaller as JPEG."""
-    content, kind = io.BytesIO(), "jpeg" if is_photo else "png"
-    options = {"quality": 85, "subsampling": 0} if is_photo else {"compress_level": 3}
-    figure.savefig(content, format=kind, dpi=DPI, pil_kwargs=options)
+    content, kind = io.BytesIO(), "jpeg" if as_jpeg else "png"
+    options = {"quality": 85, "subsampling": 0} if as_jpeg else {"compress_level": 3}
+    figure.savefig(content, format=kind, dpi=110, pil_kwargs=options)
     return f"data:image/{kind};base64,{base64.b64encode(content.getvalue()).decode()}"

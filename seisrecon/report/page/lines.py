@@ -16,14 +16,14 @@ from scipy.spatial import KDTree
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.planar import distinct, neighbour_distance
 from seisrecon.geometry.points import ends_of
-from seisrecon.report.page.coverage import Coverage, Footprint
+from seisrecon.report.page.coverage import Coverage, TracePositions
 from seisrecon.report.page.files import sample
 from seisrecon.traces import Array
 
 MOST_TRACES = 480  # across a panel
 # Short runs are joined by their neighbours; a gather more readily, to set a new one beside others.
 ENOUGH_TRACES, ENOUGH_IN_GATHERS, MOST_RUNS = 24, 100, 8
-MOST_PROBES, MOST_CANDIDATES, MOST_REPAIRED = 50_000, 16, 3
+MOST_CANDIDATES = 16
 WORDS = {"record": "record", "inline": "inline", "cdp": "CDP"}
 Line = list[Array]
 
@@ -50,7 +50,7 @@ class Lines(ABC):
         """All the traces of the anchor's shot or bin."""
 
     def chosen(self) -> tuple[list[Line], list[str]]:
-        """And warnings. Those of --show, or else those on which most was done."""
+        """The lines of --show, or else those on which most was done; and any warnings."""
         lines, warnings = self._asked() if self.run.settings.show else ([], [])
         if self.run.denoise or not self.coverage.is_new.any():
             lines = lines or self._most_repaired()
@@ -58,7 +58,7 @@ class Lines(ABC):
 
     def recorded_along(self, line: Line) -> tuple[Array, Array]:
         """Pairs of a column of the line and the recorded trace at it, or those near it."""
-        blocks = (self.coverage.footprint(*block) for block in self.run.before.blocks())
+        blocks = (self.coverage.positions(*block) for block in self.run.before.blocks())
         return self._near(np.concatenate(line), blocks)
 
     def _asked(self) -> tuple[list[Line], list[str]]:
@@ -76,7 +76,7 @@ class Lines(ABC):
             matching = [np.mean(after.numbers(line[0]).get(word) == number) for line in found]
             if found:
                 best = compress(found, np.equal(matching, max(matching)))
-                chosen.append(max(best, key=self._interest))
+                chosen.append(max(best, key=self._score))
             else:
                 absent.append(str(number))
         warning = (
@@ -85,14 +85,14 @@ class Lines(ABC):
         )
         return chosen, [warning] * bool(absent)
 
-    def _probes(self) -> Array:
+    def _probes(self, most: int = 50_000) -> Array:
         """An anchor in each ensemble that the sample reaches."""
-        found, firsts = self.coverage.after, sample(len(self.coverage.after.ids), MOST_PROBES)
+        found, firsts = self.coverage.after, sample(len(self.coverage.after.ids), most)
         if self.run.is_shot:
             firsts = np.unique(distinct(self._keys(found)[0])[1], return_index=True)[1]
         return np.sort(found.ids[firsts])
 
-    def _most_repaired(self) -> list[Line]:
+    def _most_repaired(self, most: int = 3) -> list[Line]:
         """The gathers with most repairs, and with as many kinds of them as there are."""
         edits, recorded = self.run.edits, self.coverage.recorded
         rows = np.flatnonzero(self.run.is_edited(recorded))
@@ -101,40 +101,40 @@ class Lines(ABC):
         ids, chosen = self.coverage.after.ids[rows], list[Line]()
         gathers = distinct(self._keys(self.coverage.after)[0][rows])[1]
         reasons = edits.reasons[np.searchsorted(edits.traces, recorded[rows])]
-        worth = 1 / np.bincount(reasons)[reasons]
-        while len(chosen) < MOST_REPAIRED and worth.any():
-            own = np.flatnonzero(gathers == np.bincount(gathers, worth).argmax())
+        weight = 1 / np.bincount(reasons)[reasons]
+        while len(chosen) < most and weight.any():
+            own = np.flatnonzero(gathers == np.bincount(gathers, weight).argmax())
             chosen.append(self.gathers(int(ids[own[len(own) // 2]]))[0])
-            worth[np.isin(reasons, reasons[own])] /= 4
-            worth[np.isin(ids, np.concatenate([ids[own], *chosen[-1]]))] = 0
+            weight[np.isin(reasons, reasons[own])] /= 4
+            weight[np.isin(ids, np.concatenate([ids[own], *chosen[-1]]))] = 0
         return list(filter(None, chosen))
 
     def _central(self) -> list[Line]:
         """The best line in each direction."""
         ids = self.coverage.after.ids
         found = [self.through(int(anchor)) for anchor in ids[sample(len(ids), MOST_CANDIDATES)]]
-        return [line for own in zip(*found, strict=True) if (line := max(own, key=self._interest))]
+        return [line for own in zip(*found, strict=True) if (line := max(own, key=self._score))]
 
-    def _interest(self, line: Line) -> float:
-        """Most for a long and central line that has both new traces and recorded ones."""
+    def _score(self, line: Line) -> float:
+        """Highest for a long and central line that has both new traces and recorded ones."""
         if not line:
             return -1
         ids, everywhere = np.concatenate(line), self.coverage.after.midpoints
         near = len(np.unique(self._near(ids, [self.coverage.before])[0])) / len(ids)
         mix = min(near, float(np.mean(self.run.recorded_at(ids) < 0))) + 0.2 * near + 0.01
         radius = np.abs(everywhere - everywhere.mean()).max() or 1
-        away = abs(self._footprint(ids).midpoints.mean() - everywhere.mean())
+        away = abs(self._positions(ids).midpoints.mean() - everywhere.mean())
         return float(mix * np.sqrt(len(ids)) / (1 + 2 * away / radius))
 
-    def _keys(self, found: Footprint) -> tuple[Array, Array]:
+    def _keys(self, found: TracePositions) -> tuple[Array, Array]:
         """The position of each trace's ensemble, and its position within it."""
         if self.run.gather_end is None:
             return found.midpoints, found.offsets
         ends = found.sources, found.sources + found.offsets
         return ends[self.run.gather_end].round(2), ends[1 - self.run.gather_end]
 
-    def _footprint(self, ids: Array) -> Footprint:
-        return self.coverage.footprint(ids, self.after.coordinates(ids))
+    def _positions(self, ids: Array) -> TracePositions:
+        return self.coverage.positions(ids, self.after.coordinates(ids))
 
     @cached_property
     def stations(self) -> Array:
@@ -147,20 +147,20 @@ class Lines(ABC):
             return self.run.bins.size
         return (neighbour_distance(self.stations) or np.inf,) * 2
 
-    def _near(self, ids: Array, recorded: Iterable[Footprint]) -> tuple[Array, Array]:
+    def _near(self, ids: Array, recorded: Iterable[TracePositions]) -> tuple[Array, Array]:
         """A column without a recorded trace of its own takes those within half a step."""
         own = self.run.recorded_at(ids)
         pairs, is_open = [np.array([np.flatnonzero(own >= 0), own[own >= 0]])], own < 0
         if is_open.any():
-            members = self._footprint(self.ensemble(int(ids[len(ids) // 2])))
+            members = self._positions(self.ensemble(int(ids[len(ids) // 2])))
             within = distinct(self._keys(members)[1])[0]
             step = neighbour_distance(within) or np.inf
             scale = 2 / np.array([*self._ensemble_spacing, step, step])
 
-            def points(found: Footprint) -> Array:
+            def points(found: TracePositions) -> Array:
                 return np.asarray(np.column_stack(self._keys(found)).view(float) * scale)
 
-            tree = KDTree(points(self._footprint(ids[is_open])))
+            tree = KDTree(points(self._positions(ids[is_open])))
             for found in recorded:
                 at = points(found)
                 is_close = ((at > tree.mins - 1) & (at < tree.maxes + 1)).all(axis=1)
@@ -257,10 +257,10 @@ class ListedBins(Lines):
         return np.array(self.run.bins.numbers(self.run.bins.midpoints(ends)))
 
     def _row(self, anchor: int, direction: int) -> Array:
-        own = self._footprint(np.array([anchor]))
+        own = self._positions(np.array([anchor]))
         place = np.ravel(self.run.bins.numbers(own.midpoints))
         ids = self.after.where(lambda ends: self._bins(ends)[1 - direction] == place[1 - direction])
-        found = self._footprint(ids)
+        found = self._positions(ids)
         along = self.run.bins.numbers(found.midpoints)[direction]
         order = np.lexsort((np.abs(found.offsets - own.offsets), along))
         numbers, firsts = np.unique(along[order], return_index=True)

@@ -12,14 +12,13 @@ from matplotlib.transforms import Affine2D
 
 from seisrecon.geometry.gridding.orientation import line_angle
 from seisrecon.report.page import drawing
-from seisrecon.report.page.coverage import Coverage, Footprint
+from seisrecon.report.page.coverage import Coverage, TracePositions
 from seisrecon.report.page.raster import Raster
 from seisrecon.report.page.sections import compared
 from seisrecon.report.page.stacks import TimeSlice
 from seisrecon.traces import Array
 
 FAINT, NO_TRACE = "#dde1e6", "#a9adb3"
-SECTORS, RINGS, OFFSET_BARS = 24, 8, 40
 HEIGHT, GAP = 4.4, 0.5  # inches; the gap has room for long coordinates
 
 
@@ -111,13 +110,13 @@ def fold_curves(base: BaseMap) -> Figure:
     return figure
 
 
-def offsets_and_azimuths(base: BaseMap) -> Figure:
+def offsets_and_azimuths(base: BaseMap, rings: int = 8, sectors: int = 24) -> Figure:
     figure, (offsets,) = drawing.row_of(1, 3.3, right=6.6)
     _offsets(base, offsets)
     longest = max(np.abs(side.offsets).max() for side in base.sides.values())
     edges = (
-        (np.arange(SECTORS + 1) - 0.5) * 2 * np.pi / SECTORS,
-        np.linspace(0, longest, RINGS + 1),
+        (np.arange(sectors + 1) - 0.5) * 2 * np.pi / sectors,
+        np.linspace(0, longest, rings + 1),
     )
     roses, frame = [], base.coverage.frame
     for side in base.sides.values():
@@ -138,11 +137,11 @@ def offsets_and_azimuths(base: BaseMap) -> Figure:
     return figure
 
 
-def _offsets(base: BaseMap, axes: Axes) -> None:
+def _offsets(base: BaseMap, axes: Axes, most_bars: int = 40) -> None:
     lengths = [np.abs(side.offsets) for side in base.sides.values()]
     step = base.coverage.chart.cell[1] * (1 if base.coverage.is_line else 2)
     longest = max(map(np.max, lengths))
-    step *= np.ceil((longest or 1) / step / OFFSET_BARS)
+    step *= np.ceil((longest or 1) / step / most_bars)
     edges = np.arange(-0.499 * step, longest + step, step)
     pairs = zip(lengths, base.sides.values(), strict=True)
     _steps(axes, edges, [np.histogram(own, edges)[0] * side.weight for own, side in pairs])
@@ -213,7 +212,7 @@ def repairs(base: BaseMap) -> Figure:
         ends = {"": 0.0}
     figure, row = drawing.row_of(len(ends), base.height, gap=GAP, right=1.9)
 
-    def at(side: Footprint, end: float) -> Array:
+    def at(side: TracePositions, end: float) -> Array:
         return side.places + end * side.offsets
 
     cell = found.chart.cell if len(ends) == 1 else tuple(np.repeat(1.5 * max(found.chart.cell), 2))

@@ -67,8 +67,8 @@ def table(rows: Iterable[Sequence[Any]], heading: Sequence[str] = ()) -> str:
     return "<table>" + "".join(f"<tr>{row}</tr>" for row in (head, *body) if row) + "</table>"
 
 
-def picture(figure: Figure | None, title: str, caption: str = "", *, is_photo: bool = False) -> str:
+def picture(figure: Figure | None, title: str, caption: str = "", *, as_jpeg: bool = False) -> str:
     if figure is None:
         return ""
-    image = f'<img alt="{escape(title)}" src="{encoded(figure, is_photo=is_photo)}">'
+    image = f'<img alt="{escape(title)}" src="{encoded(figure, as_jpeg=as_jpeg)}">'
     return f"{element('h3', title)}<figure>{image}{element('figcaption', caption)}</figure>"

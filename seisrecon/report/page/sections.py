@@ -9,12 +9,11 @@ from scipy.spatial import KDTree
 
 from seisrecon.geometry.points import midpoints_of, offsets_of
 from seisrecon.report.page.files import HiddenGather, RunFiles, TraceSet, sample
-from seisrecon.report.page.gain import Gain
 from seisrecon.report.page.lines import Line, Lines
+from seisrecon.report.page.processing import Gain
 from seisrecon.report.repairs import reason_name
 from seisrecon.traces import Array
 
-MOST_RECORDED, MOST_EDITED = 1500, 48  # traces in a panel
 SHOT_WORDS, BIN_WORDS = ("record", "channel"), ("inline", "crossline", "cdp", "tile")
 
 
@@ -83,7 +82,7 @@ def _recorded_panel(
     title: str, run: RunFiles, gain: Gain, ends: Array, starts: Array, columns: Array, traces: Array
 ) -> Panel:
     """Each trace at its own distance along the line from its column, and the nearest on top."""
-    rows = sample(len(traces), MOST_RECORDED)
+    rows = sample(len(traces), most=1500)
     columns, traces = columns[rows], traces[rows]
     own = run.before.coordinates(traces) if len(traces) else ends[:0]
     order = np.argsort(-np.abs(own - ends[columns]).sum(axis=1))
@@ -113,11 +112,11 @@ def hidden_section(run: RunFiles, hidden: HiddenGather, gain: Gain) -> Section:
     return Section(_title(run, words, ends), panels, *axis, caption=caption)
 
 
-def edited_section(run: RunFiles, gain: Gain) -> Section:
+def edited_section(run: RunFiles, gain: Gain, most: int = 48) -> Section:
     """Some traces of each reason, beside what the output has in their place."""
     reasons = np.unique(run.edits.reasons)
     groups = [run.edits.traces[run.edits.reasons == reason] for reason in reasons]
-    groups = [own[sample(len(own), max(MOST_EDITED // len(reasons), 1))] for own in groups]
+    groups = [own[sample(len(own), max(most // len(reasons), 1))] for own in groups]
     traces, starts = np.concatenate(groups), np.cumsum([0, *map(len, groups)])[:-1]
     nearest = _nearest(run.after, run.before.coordinates(traces))
     before, after = gained(run.before, traces, gain), gained(run.after, nearest, gain)

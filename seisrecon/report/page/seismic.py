@@ -16,19 +16,16 @@ from seisrecon.report.page.sections import Panel, Section
 from seisrecon.traces import Array, Sampling
 
 FEWEST_COLUMNS = 36  # a panel has room for so many, so that a few traces stay narrow
-PIXELS_ACROSS, PIXELS_DOWN = 500, 900
-FEWEST_TRANSFORMED = 16
-SPECTRUM_RANGE = 45  # dB
 MARKS = {"new": drawing.NEW, "repaired": drawing.REPAIRED, "flagged": drawing.REPAIRED}
 
 
-def section_figure(section: Section, sampling: Sampling) -> Figure:
+def section_figure(section: Section, sampling: Sampling, pixels_across: int = 500) -> Figure:
     count, is_named = len(section.labels), len(section.runs) > 1 and any(section.runs.values())
     figure, row = drawing.row_of(len(section.panels), 4.7, top=0.35 + 0.15 * is_named)
     clip, margin = drawing.clip_of(section.panels[1].values), max(FEWEST_COLUMNS - count, 0) / 2
     late, early = sampling.delay + np.array([sampling.count - 0.5, -0.5]) * (sampling.dt or 1)
     band, starts = 0.018 * (late - early), [*(section.runs or [0]), count]
-    fine = max(PIXELS_ACROSS // count, 1)
+    fine = max(pixels_across // count, 1)
     for axes, panel in zip(row, section.panels, strict=True):
         extent = (-0.5, count - 0.5, late, early)
         picture = _shaded(_drawn(panel, count, fine).T, clip)
@@ -54,7 +51,8 @@ def section_figure(section: Section, sampling: Sampling) -> Figure:
 
 def _ticks(axes: Axes, section: Section, starts: list[int], is_named: bool) -> None:
     lengths, labels = np.diff(starts), section.labels
-    each = max(6 * int(lengths.max()) // max(starts[-1], FEWEST_COLUMNS), 1)
+    across = 18 // len(section.panels)  # the labels that fit under a panel
+    each = max(across * int(lengths.max()) // max(starts[-1], FEWEST_COLUMNS), 1)
     steps = np.diff(labels)
     is_even = len(steps) > 0 and 0 < steps.max() <= 3 * steps.min()
     if len(starts) == 2 and is_even and each > 2:  # then round numbers will do
@@ -75,9 +73,9 @@ def _ticks(axes: Axes, section: Section, starts: list[int], is_named: bool) -> N
         axes.text(first + length / 2 - 0.5, 1.012, text, **where)  # type: ignore[arg-type]
 
 
-def _drawn(panel: Panel, count: int, fine: int) -> Array:
+def _drawn(panel: Panel, count: int, fine: int, pixels_down: int = 900) -> Array:
     """`fine` rows for each column, and NaN where there is no trace."""
-    values = panel.values[:, :: panel.values.shape[1] // (2 * PIXELS_DOWN) + 1]
+    values = panel.values[:, :: panel.values.shape[1] // (2 * pixels_down) + 1]
     if panel.places is None:
         return np.repeat(values, fine, axis=0)
     picture = np.full((count * fine, values.shape[1]), np.nan, np.float32)
@@ -93,7 +91,9 @@ def _shaded(values: Array, clip: float) -> Array:
     return np.where(np.isnan(values)[..., None], empty, greys[..., None])
 
 
-def run_for_spectrum(sections: Sequence[Section]) -> tuple[Section, int, int] | None:
+def run_for_spectrum(
+    sections: Sequence[Section], fewest: int = 16
+) -> tuple[Section, int, int] | None:
     """Of the runs that are long and even enough for a spectrum, the one that shows most change."""
     found = []
     for section in sections:
@@ -101,15 +101,15 @@ def run_for_spectrum(sections: Sequence[Section]) -> tuple[Section, int, int] | 
         changed = np.concatenate(list(section.marks.values()))
         for first, last in pairwise([*section.runs, len(section.labels)]):
             counts = [np.count_nonzero((at >= first) & (at < last)) for at in (recorded, changed)]
-            if section.step and last - first >= FEWEST_TRANSFORMED and counts[0]:
+            if section.step and last - first >= fewest and counts[0]:
                 found.append((min(counts), (section, first, last)))
     return max(found, key=lambda each: each[0])[1] if found else None
 
 
 def spectrum_figure(
-    section: Section, run: slice, sampling: Sampling, unit: str, top: float
+    section: Section, run: slice, sampling: Sampling, unit: str, top: float, range_db: int = 45
 ) -> Figure:
-    """Up to a little over `top` hertz."""
+    """The f-k spectra of the first two panels, up to a little over `top` hertz."""
     figure, row = drawing.row_of(2, 3.4, right=drawing.BAR)
     hertz = np.fft.rfftfreq(sampling.count, sampling.dt or 1)
     hertz, spectra = hertz[: max(4, np.searchsorted(hertz, 1.2 * top))], []
@@ -123,9 +123,7 @@ def spectrum_figure(
     extent = (-0.5 / section.step, 0.5 / section.step, hertz[-1], 0)
     for axes, panel, spectrum in zip(row, section.panels[:2], spectra, strict=True):
         decibels = 20 * np.log10(spectrum / (spectra[1].max() or 1) + 1e-9)
-        image = axes.imshow(
-            decibels, "magma", vmin=-SPECTRUM_RANGE, vmax=0, aspect="auto", extent=extent
-        )
+        image = axes.imshow(decibels, "magma", vmin=-range_db, vmax=0, aspect="auto", extent=extent)
         axes.set_title(panel.title)
     drawing.labelled(row, f"Wavenumber (1/{unit})", "Frequency (Hz)")
     drawing.colour_bar(image, "dB")

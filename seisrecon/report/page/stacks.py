@@ -5,10 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from seisrecon.geometry.points import offsets_of
-from seisrecon.report.page.coverage import Coverage, Footprint
+from seisrecon.report.page.coverage import Coverage, TracePositions
 from seisrecon.report.page.files import TraceSet, sample
-from seisrecon.report.page.gain import Gain
-from seisrecon.report.page.moveout import Stack, flattened, scanned_slowness, shown_times
+from seisrecon.report.page.processing import (
+    Gain,
+    Stack,
+    nmo_corrected,
+    scanned_slowness,
+    shown_times,
+)
 from seisrecon.report.page.raster import Raster
 from seisrecon.report.page.sections import Panel, Section, bin_axis, bin_title, compared, gained
 from seisrecon.traces import Array
@@ -16,10 +21,7 @@ from seisrecon.traces import Array
 # Of a larger survey, the part is shown in which most was done.
 MOST_STACKED, MOST_COLUMNS, MOST_SLICED, MOST_READ = 30_000, 800, 200_000, 50_000_000
 FEWEST_COLUMNS = 50
-FEWEST_IN_GATHER, MOST_IN_GATHER, WIDEST_SUPERGATHER = 16, 480, 9  # traces, traces and bins
-SCANNED_PLACES, SCANNED_TRACES = 5, 40
-LOUDEST = 4  # after the gain, only noise is louder
-BLOCK_SAMPLES = 500_000
+SCAN_CLIP = 4  # after the gain, only noise is louder
 
 
 class TimeSlice(NamedTuple):
@@ -40,7 +42,7 @@ class Stacked(NamedTuple):
 
 
 class Stacks:
-    """They lie along one row of bins, and the time slice around its middle."""
+    """The section and gather lie on one row of bins, and the time slice around its middle."""
 
     def __init__(self, coverage: Coverage, gain: Gain) -> None:
         self.coverage, self.run, self.gain = coverage, coverage.run, gain
@@ -78,32 +80,33 @@ class Stacks:
         panels = [Panel(*part) for part in parts.items()]
         return Section(title, panels, axis, np.rint(labels).astype(int), caption=caption)
 
-    def cmp_gather(self) -> Section | None:
+    def cmp_gather(self, fewest: int = 16, most: int = 480, most_bins: int = 9) -> Section | None:
         """At a full and central bin of the section, with its neighbours if the fold is low."""
         if not self.is_prestack or len(self.after.ids) < 2:
             return None
         folds = [np.bincount(s.columns, minlength=self.length) for s in (self.before, self.after)]
-        width = int(min(np.ceil(FEWEST_IN_GATHER / folds[1].max()), WIDEST_SUPERGATHER))
+        width = int(min(np.ceil(fewest / folds[1].max()), most_bins))
         width = min(width, self.length)
         first = _best_window(np.arange(self.length), folds[1] * np.sqrt(folds[0] + 0.1), width)
         traces, ids = (
             side.ids[(side.columns >= first) & (side.columns < first + width)]
             for side in (self.before, self.after)
         )
-        traces, ids = (each[sample(len(each), MOST_IN_GATHER)] for each in (traces, ids))
+        traces, ids = (each[sample(len(each), most)] for each in (traces, ids))
         ids = ids[np.argsort(offsets_of(self.run.after.coordinates(ids)), kind="stable")]
         ends, own = self.run.after.coordinates(ids), self.run.recorded_at(ids)
         recorded = self.run.before.coordinates(traces) if len(traces) else ends[:0]
         apart = np.linalg.norm(recorded[:, None] - ends, axis=2)
         order = np.argsort(-apart.min(axis=1))  # the nearest is drawn last
-        before = self._flattened(self.run.before, traces[order], recorded[order])
+        before = self._corrected(self.run.before, traces[order], recorded[order])
         titles = list(compared(own, own, denoise=self.run.denoise))
         panels = [
             Panel(titles[0], before, apart.argmin(axis=1)[order]),
-            Panel(titles[1], self._flattened(self.run.after, ids, ends)),
+            Panel(titles[1], self._corrected(self.run.after, ids, ends)),
         ]
         caption = "One bin" if width == 1 else f"A supergather of {width} bins"
         caption += " of the stack below, by offset. New traces should continue the recorded events."
+        caption += " Each recorded trace is drawn in the place of the nearest output trace."
         labels, marks = np.rint(offsets_of(ends)).astype(int), {"new": np.flatnonzero(own < 0)}
         title, axis = bin_title(self.run, ids), f"Offset ({self.run.unit})"
         return Section(title, panels, axis, labels, marks=marks, caption=caption)
@@ -112,43 +115,43 @@ class Stacks:
         before, after = self.before.time_slice, self.after.time_slice
         if (self.coverage.is_line and not self.is_prestack) or not np.isfinite(after).any():
             return None
-        seconds = float(self.times[self.moment])
+        seconds = float(self.times[self.slice_sample])
         return TimeSlice(seconds, self.reach == np.inf, self.raster, before, after)
 
-    def _flattened(self, side: TraceSet, ids: Array, ends: Array) -> Array:
+    def _corrected(self, side: TraceSet, ids: Array, ends: Array) -> Array:
         values = gained(side, ids, self.gain)
-        return flattened(values, offsets_of(ends), self.sampling, self.times, self.slowness)[0]
+        return nmo_corrected(values, offsets_of(ends), self.sampling, self.times, self.slowness)[0]
 
-    def _stacked(self, side: TraceSet) -> Stacked:
+    def _stacked(self, side: TraceSet, block_samples: int = 500_000) -> Stacked:
         stack, (sums, counts) = (
             Stack(self.length, len(self.times)),
             np.zeros((2, *self.raster.shape)),
         )
-        moment, members = slice(self.moment, self.moment + 1), []
+        at, members = slice(self.slice_sample, self.slice_sample + 1), []
         for ids, ends in side.blocks():
-            found = self.coverage.footprint(ids, ends)
+            found = self.coverage.positions(ids, ends)
             columns, offsets = self._columns(found), np.abs(found.offsets)
             members.append(np.array([ids, columns])[:, columns >= 0])
             in_patch = self._apart(found.places) <= self.reach
             used = np.flatnonzero((columns >= 0) | in_patch)
-            parts = len(used) * self.sampling.count // BLOCK_SAMPLES + 1
+            parts = len(used) * self.sampling.count // block_samples + 1
             for rows in filter(len, np.array_split(used, parts)):
                 traces, own = self.gain(side.read(ids[rows]), offsets[rows]), columns[rows] >= 0
-                values, is_live = flattened(
-                    traces, offsets[rows], self.sampling, self.times[moment], self.slowness[moment]
+                values, is_live = nmo_corrected(
+                    traces, offsets[rows], self.sampling, self.times[at], self.slowness[at]
                 )
                 is_live = is_live[:, 0] & in_patch[rows]
                 sums += self.raster.total(found.places[rows[is_live]], values[is_live, 0])
                 counts += self.raster.total(found.places[rows[is_live]])
                 if self.is_prestack and own.any():
-                    flat = flattened(
+                    flat = nmo_corrected(
                         traces[own], offsets[rows[own]], self.sampling, self.times, self.slowness
                     )
                     stack.add(columns[rows[own]], *flat)
         time_slice = sums / np.where(counts > 0.5, counts, np.nan)
         return Stacked(stack.mean, time_slice, *np.concatenate(members, axis=1))
 
-    def _columns(self, found: Footprint) -> Array:
+    def _columns(self, found: TracePositions) -> Array:
         """In the section; negative for a trace that lies off it."""
         numbers = self.run.bins.numbers(found.midpoints)
         columns = numbers[self.direction] - self.first
@@ -161,22 +164,22 @@ class Stacks:
         numbers = self.run.bins.numbers(after.midpoints)
         self.direction = int(np.ptp(numbers[1]) > np.ptp(numbers[0]))
         along, across = numbers[self.direction], numbers[1 - self.direction]
-        worth = np.where(self.coverage.is_new, 1, 0.05)
-        self.row = _best_window(across, worth, 1)
-        along, worth = along[across == self.row], worth[across == self.row]
+        weight = np.where(self.coverage.is_new, 1, 0.05)
+        self.row = _best_window(across, weight, 1)
+        along, weight = along[across == self.row], weight[across == self.row]
         count = int(np.ptp(along)) + 1
         affordable = int(MOST_STACKED * count / (len(along) * after.weight))
         self.length = min(count, MOST_COLUMNS, max(affordable, FEWEST_COLUMNS))
-        self.first = _best_window(along, worth, self.length)
+        self.first = _best_window(along, weight, self.length)
 
-    def _choose_moveout(self) -> None:
-        """And the time to slice at, where the stack differs most from place to place."""
+    def _choose_moveout(self, places: int = 5, fold: int = 40) -> None:
+        """Scan the velocities at a few places, and slice where their stacks differ most."""
         run, before, gathers = self.run, self.coverage.before, []
-        for fraction in (np.arange(SCANNED_PLACES) + 1) / (SCANNED_PLACES + 1):
+        for fraction in (np.arange(places) + 1) / (places + 1):
             apart = np.abs(before.midpoints - (self.ends @ [1 - fraction, fraction]))
-            count = min(SCANNED_TRACES if self.is_prestack else 3, len(apart))
+            count = min(fold if self.is_prestack else 3, len(apart))
             traces = np.sort(before.ids[np.argpartition(apart, count - 1)[:count]])
-            values = gained(run.before, traces, self.gain).clip(-LOUDEST, LOUDEST)
+            values = gained(run.before, traces, self.gain).clip(-SCAN_CLIP, SCAN_CLIP)
             values[run.is_edited(traces)] = 0
             gathers.append((values, offsets_of(run.before.coordinates(traces))))
         self.slowness = np.zeros(len(self.times))
@@ -184,10 +187,10 @@ class Stacks:
             self.slowness = 1 / np.interp(self.times, *np.array(run.settings.nmo, float).T)
         elif self.is_prestack:
             self.slowness = scanned_slowness(gathers, self.sampling)
-        flat = [flattened(*each, self.sampling, self.times, self.slowness) for each in gathers]
+        flat = [nmo_corrected(*each, self.sampling, self.times, self.slowness) for each in gathers]
         sums, counts = np.sum(flat, axis=2).transpose(1, 0, 2)
         variety = np.var(sums / np.maximum(counts, 1), axis=0)
-        self.moment = int(np.argmax(variety * counts.min(axis=0) ** 2))
+        self.slice_sample = int(np.argmax(variety * counts.min(axis=0) ** 2))
 
     def _choose_patch(self) -> None:
         after = self.coverage.after
@@ -206,7 +209,7 @@ class Stacks:
         return np.maximum(np.abs(away.real), 0 if self.coverage.is_line else np.abs(away.imag))
 
 
-def _best_window(numbers: Array, worth: Array, length: int) -> int:
-    """The first of so many neighbouring numbers that are worth most, the middle ones preferred."""
-    sums = np.convolve(np.bincount(numbers - numbers.min(), worth), np.ones(length), "valid")
+def _best_window(numbers: Array, weight: Array, length: int) -> int:
+    """The first of `length` neighbouring numbers with most weight, the middle ones preferred."""
+    sums = np.convolve(np.bincount(numbers - numbers.min(), weight), np.ones(length), "valid")
     return int(numbers.min() + np.argmax(sums * np.hanning(len(sums) + 2)[1:-1] ** 0.5))

@@ -31,7 +31,10 @@ def place_by_named_words(
     return traces, place_by_words(traces, {name: traces.word(name) for name in names}, options)
 
 
-def place_unplaced(live: Selection, options: GridOptions) -> tuple[Selection, GridLayout]:
+def place_without_coordinates(
+    live: Selection, options: GridOptions
+) -> tuple[Selection, GridLayout]:
+    """By CDP coordinates, by the header words that tell the traces apart, or in file order."""
     names = recognition.placing_words(live)
     if names and _lack_keys(live, names):
         names = None
