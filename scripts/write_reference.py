@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
 """Rewrite the tables of docs/reference.md from the commands themselves."""
 
+import re
 from pathlib import Path
 
 import click
@@ -11,11 +12,36 @@ PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference.md"
 MARKER = "<!-- The rest is written by scripts/write_reference.py. -->"
 OWN = "Of one command"
 IN_HELP_ONLY = ("synth", "degrade")  # they make test data, and no job has their options
-HEADER_WORD = "NAME|BYTE[:TYPE]"
+# Families of options that share a row: a pattern for their flags, and the row's text.
+FAMILIES = {
+    r"--\S+-word NAME": "Where that value is, if not in its standard word.",
+    r"--find-": "Leave out that search. Narrow bands are bias, swell and hum.",
+    r"--fm(in|ax)": "The band; by default from the spectrum.",
+    r"--tm(in|ax)": "Keep only the samples between these times.",
+    r"--\w+-origin": "The first source, fixed receiver or bin centre, in the file's coordinates.",
+    r"--\w+-count": "How many along each grid axis.",
+    r"--\w+-spacing": "In the file's unit of length; may be finer than recorded.",
+    r"\w+ --json": "Print JSON; snr adds the SNR by frequency.",
+    r"\w+ --shard": "Solve every Nth task from the Ith; I counts from 0.",
+}
 
 
 def cell(text: str) -> str:
     return text.replace("|", "\\|")
+
+
+def rows_of(options: dict[str, str]) -> dict[str, str]:
+    """From flags with their help to cells: a family in one row, with its placeholder once."""
+    members: dict[str, list[str]] = {}
+    for flag in options:
+        family = next((pattern for pattern in FAMILIES if re.match(pattern, flag)), flag)
+        shown = flag.rpartition(" / ")[2] if family in FAMILIES else flag  # only the --no- form
+        members.setdefault(family, []).append(shown)
+    rows = {}
+    for family, flags in members.items():
+        names = [re.sub(r"(--\S+) .*", r"\1", flag) for flag in flags[:-1]] + flags[-1:]
+        rows[", ".join(f"`{name}`" for name in names)] = FAMILIES.get(family) or options[family]
+    return rows
 
 
 def tables() -> str:
@@ -31,15 +57,12 @@ def tables() -> str:
         for option in command.params if name not in IN_HELP_ONLY else ():
             if isinstance(option, click.Option) and (record := option.get_help_record(context)):
                 title, text = getattr(option, "section", OWN), record[1].replace("  ", " ")
+                text = text.removesuffix(" [default: auto]")
                 flag = f"{name} {record[0]}" if title == OWN else record[0]
                 sections.setdefault(title, {})[flag] = text
     lines = commands
     for title in sorted(sections, key=lambda title: title == OWN):
-        rows = {f"`{flag}`": text for flag, text in sections[title].items()}
-        if words := [flag for flag in rows if HEADER_WORD in flag]:
-            rows = {flag: text for flag, text in rows.items() if flag not in words}
-            names = ", ".join(flag.replace(f" {HEADER_WORD}", "") for flag in words)
-            rows[names] = f"Where that value is, if not in its standard word: `{HEADER_WORD}`."
+        rows = rows_of(sections[title])
         lines += ["", f"## {title}", "", "| Option | Meaning |", "| --- | --- |"]
         lines += [f"| {cell(flag)} | {cell(text)} |" for flag, text in rows.items()]
     return "\n".join(lines) + "\n"

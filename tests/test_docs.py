@@ -6,12 +6,12 @@ import runpy
 import shutil
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 
 from seisrecon.cli import COMMANDS
 from seisrecon.methods.screening import screen_gather
+from seisrecon.settings.model import Settings
 from seisrecon.synthetic.damage import add_spikes
 from seisrecon.synthetic.surveys import make_survey
 from tests import files
@@ -35,24 +35,7 @@ def small_line(run):
     run("degrade --missing-shots 30% truth.segy in.segy")
 
 
-def files_of_other_kinds(run):
-    small_line(run)
-    head, records = Path("in.segy").read_bytes()[:3600], files.records("in.segy")
-    Path("line.sgy").write_bytes(head + records.tobytes())
-    for shot in (1, 2):
-        Path(f"shot{shot}.su").write_bytes(records[24 * shot : 24 * shot + 24].tobytes())
-    records[:, 180:188] = records[:, 72:80].copy().view(">i4").astype(">f4").view(np.uint8)
-    Path("odd.sgy").write_bytes(head + records.tobytes())
-    traces = files.traces("truth.segy")[:36, :32] * (np.arange(36) % 5 != 2)[:, None]
-    np.save("cube.npy", traces.reshape(6, 6, -1))
-    with h5py.File("shot.mat", "w", userblock_size=512) as file:
-        file.create_dataset("D", data=traces[:24]).attrs["MATLAB_class"] = np.bytes_("single")
-    with Path("shot.mat").open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
-
-
 INPUTS = {
-    "formats.md": files_of_other_kinds,
     "kriging.md": small_line,
     "land.md": lambda run: shutil.copy(ROOT / "configs/land.yaml", "."),
     "production.md": small_line,
@@ -79,10 +62,12 @@ def test_python_in_the_docs(run, page):
     assert outcome.attempted and not outcome.failed
 
 
-def test_every_help_has_an_example_that_runs(run):
+def test_the_examples_in_help_make_and_restore_a_survey(run):
     Path("job.yaml").write_text("input: in.segy\noutput: job.segy\n")
     for name in dict.fromkeys(["synth", "degrade", *COMMANDS]):
         run(re.search(rf"Example:\s+seisrecon ({name} .*)", run(f"{name} --help").stdout)[1])
+    for name in ("out.segy", "job.segy", "assembled.segy"):
+        assert files.decibels(files.traces("truth.segy"), files.traces_at(name, "truth.segy")) > 35
 
 
 def test_help_starts_with_what_a_newcomer_needs(run):
@@ -98,7 +83,7 @@ def test_the_demo_takes_a_scattered_survey_to_its_pegs(run, monkeypatch):
     for step in demo["STEPS"]:
         run(step.replace(demo["SIZE"], "--sources 4 --receivers 5 --samples 48"))
     field, truth, out = (files.traces(f"{name}.segy") for name in ("field", "truth", "out"))
-    assert np.linalg.norm(out - truth) < np.linalg.norm(field - truth)
+    assert files.decibels(truth, out) > 28 and files.decibels(truth, field) < 20
     assert Path("qc.html").exists()
 
 
@@ -113,6 +98,8 @@ def test_spikes_in_arrays_are_found_by_the_names_that_the_manual_gives():
 def test_the_reference_is_current():
     script = runpy.run_path(str(ROOT / "scripts/write_reference.py"))
     assert script["PAGE"].read_text(encoding="utf-8") == script["page"]()
+    listed = set(re.findall(r"--(?:no-)?([\w-]+)", script["tables"]()))
+    assert {name.replace("_", "-") for name in Settings.model_fields} <= listed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

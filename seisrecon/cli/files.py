@@ -66,4 +66,6 @@ def convert_command(inputs: tuple[Path, ...], output: Path, **values: Any) -> No
         print_rows(
             [("Output", files.named(f"{files.output}: {done['traces']:,} traces, {formats}"))]
         )
-        print_messages("Note", map(files.named, done["notes"]))
+        notes = [note for note in done["notes"] if note not in done["warnings"]]
+        print_messages("Note", [] if settings.quiet else map(files.named, notes))
+        print_messages("Warning", map(files.named, done["warnings"]))

@@ -8,7 +8,7 @@ import click
 from seisrecon.cli.options import FILE, command, output, settings_from
 from seisrecon.cli.printing import print_json, print_messages, print_rows
 from seisrecon.errors import InputError
-from seisrecon.settings.base import idle_notes
+from seisrecon.settings.base import flag, idle_notes
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.settings.running import MessageOptions, OverwriteOptions
 from seisrecon.settings.synthesis import (
@@ -28,6 +28,11 @@ DEGRADE_GROUPS = (
     MessageOptions,
 )
 NOT_FOR_DEGRADE = ("mark_interpolated", "tile_word", "azimuth_word", "first_lines")
+QUALIFIERS = {  # options of degrade that only shape these others
+    "pattern": ("missing_shots", "missing_traces"),
+    "spike_size": ("spikes", "bursts"),
+    "noise_spread": ("ambient_noise",),
+}
 
 
 @command("synth", SurveyOptions, OverwriteOptions, MessageOptions)
@@ -44,7 +49,8 @@ def synth_command(output: Path, **values: Any) -> None:
     from seisrecon.pipeline.execute.monitor import Monitor
 
     layout = synthesise(output, settings, Monitor(settings))
-    rows = [("Output", f"{output}: {layout.count:,} traces of {layout.sampling.count} samples")]
+    length = "at one frequency" if settings.frequency else f"of {layout.sampling.count} samples"
+    rows = [("Output", f"{output}: {layout.count:,} traces {length}")]
     if settings.scatter and (flags := planned_flags(settings)):
         rows.append(("Pegs", f"--regularize {flags}"))
     print_rows(rows)
@@ -69,9 +75,11 @@ def degrade_command(source: Path, output: Path, **values: Any) -> None:
 
     kept, total = degrade(source, output, settings, Monitor(settings))
     print_rows([("Output", f"{output}: {kept:,} of {total:,} traces kept")])
-    print_messages("Note", idle_notes(settings, NOT_FOR_DEGRADE, "degrade adds no header word"))
-    if not settings.ambient_noise:
-        print_messages("Note", idle_notes(settings, ["noise_spread"], "it needs --ambient-noise"))
+    print_messages("Warning", idle_notes(settings, NOT_FOR_DEGRADE, "degrade adds no header word"))
+    for name, needed in QUALIFIERS.items():
+        if not any(getattr(settings, other) for other in needed):
+            reason = f"it needs {' or '.join(map(flag, needed))}"
+            print_messages("Warning", idle_notes(settings, [name], reason))
 
 
 @command("snr", ReadOptions)

@@ -70,6 +70,7 @@ def convert(
         "dt": reader.sampling.dt,
         "bytes": output.stat().st_size,
         "notes": [*reader.notes, *notes],
+        "warnings": reader.notes,  # those of the notes that say what was assumed of the input
     }
 
 

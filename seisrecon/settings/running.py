@@ -1,12 +1,13 @@
 """Options that leave the result as it is: resources, extra outputs and verbosity."""
 
 import re
+import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from seisrecon.settings.base import CommaSeparated, Options, Paths, Text
+from seisrecon.settings.base import CommaSeparated, Options, Paths, Text, idle_notes
 
 
 def _bytes(value: Any) -> Any:
@@ -69,6 +70,13 @@ class ClusterOptions(Options):
     scheduler_timeout: float = Field(
         30, gt=0, description="How long to wait for it and for a worker.", examples=["SECONDS"]
     )
+
+    @model_validator(mode="after")
+    def _name_an_idle_timeout(self) -> Self:
+        if self.scheduler is None:
+            for note in idle_notes(self, ["scheduler_timeout"], "it needs --scheduler"):
+                warnings.warn(note, stacklevel=1)
+        return self
 
 
 class ResumeOptions(Options):

@@ -39,7 +39,7 @@ class SurveyOptions(Options):
     dt: float = Field(0.004, gt=0, description="The sample interval.", examples=["SECONDS"])
     peak_hertz: float | None = Field(None, gt=0, description="The wavelet's peak.", examples=["HZ"])
     frequency: float | None = Field(
-        None, gt=0, description="Write this one frequency slice, as HDF5.", examples=["HZ"]
+        None, gt=0, description="Write this one frequency slice, as an array.", examples=["HZ"]
     )
     scatter: float = Field(
         0,

@@ -7,12 +7,14 @@ from click.testing import CliRunner
 from seisrecon.cli import main
 from tests.files import NARROW
 
+QUICK = f"{NARROW} --no-tune --iterations 1"
+
 
 def piped(line, given=b""):
     return CliRunner().invoke(main, line.split(), input=given, catch_exceptions=False)
 
 
-@pytest.mark.parametrize("command", ["convert", f"interpolate {NARROW}", f"denoise {NARROW}"])
+@pytest.mark.parametrize("command", ["convert", f"interpolate {QUICK}", f"denoise {QUICK}"])
 def test_a_pipe_gives_the_file_s_bytes_and_no_others(line, run, command):
     run("convert --su-byte-order little in.segy in.su")
     run(f"{command} in.su out.su")
@@ -22,7 +24,7 @@ def test_a_pipe_gives_the_file_s_bytes_and_no_others(line, run, command):
 
 
 def test_a_report_names_the_pipe(line, run):
-    piped(f"denoise {NARROW} --report qc.json - out.segy", Path("in.segy").read_bytes())
+    piped(f"denoise {QUICK} --report qc.json - out.segy", Path("in.segy").read_bytes())
     assert json.loads(Path("qc.json").read_text())["input"] == ["standard input"]
 
 

@@ -143,3 +143,13 @@ def test_a_list_whose_name_is_not_utf8_is_used_and_recorded(run, gather):
     Path(name).write_text("trace\n5\n")
     run(f"denoise --kill {name} --record job.yaml a.segy out.h5")
     assert Path("out.h5").exists() and "bad" in Path("job.yaml").read_text()
+
+
+def test_quiet_keeps_what_was_assumed_and_idle_options_are_named(run):
+    run("synth --kind gather --receivers 8 --samples 16 in.npy")
+    said = run("convert --quiet --axes rx,t --dt 0.004 in.npy out.rsf").stderr
+    assert said == "Warning: in.npy: no coordinates for rx; the spacing is taken as 1.\n"
+    said = run("degrade --spike-size 3 --pattern regular out.rsf out.h5").stderr
+    assert "--spike-size had no effect" in said and "--pattern had no effect" in said
+    said = run("slice --no-tune --no-blind --scheduler-timeout 5 out.h5 work").stderr
+    assert said.count("--scheduler-timeout had no effect") == 1
