@@ -8,6 +8,7 @@ from seisrecon.traces import Array
 # under the corner of an anti-alias filter.
 PLATEAUS = ((0.7, 1.0), (0.55, 0.8))
 FLAT = 1.5  # the largest ratio between the thirds of a plateau
+LOW_CUT = 0.25  # of the frequencies below a plateau, the most that a filter may have weakened
 LEAST_NOISE = 1e-3  # of the energy
 LEFT_OUT = 1e-5  # of the signal's energy
 LEAK_LEFT_OUT = 3e-4  # of the energy, where all that is left out is a faint floor or leakage
@@ -69,12 +70,15 @@ def _holding(power: Array, left_out: float) -> tuple[int, int]:
 
 
 def _plateau(power: Array) -> float:
+    """The level of a flat stretch at high frequencies that could be white noise, or 0."""
     for low, high in PLATEAUS:
         part = power[int(low * len(power)) : int(high * len(power))]
         if len(part) >= 6:
             thirds = [np.median(third) for third in np.array_split(part, 3)]
-            if max(thirds) <= FLAT * min(thirds):
-                return float(np.median(part))
+            level, below = float(np.median(part)), power[: int(low * len(power))]
+            # Noise would fill the lower frequencies too, but for the few under a low cut.
+            if max(thirds) <= FLAT * min(thirds) and level <= FLAT * np.quantile(below, LOW_CUT):
+                return level
     return 0.0
 
 

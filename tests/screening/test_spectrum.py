@@ -45,6 +45,16 @@ def test_white_noise_is_measured_and_left_out(level, anti_alias):
     assert band[1] < 0.5 * len(power)
 
 
+def test_signal_that_is_flat_up_to_the_nyquist_frequency_is_not_noise():
+    power = np.r_[np.full(20, 0.15), np.full(15, 2.0), np.ones(30)]
+    assert noise_floor(power) == 0
+    assert choose_band(power) == (0, 64)
+
+
+def test_noise_is_measured_in_spite_of_a_low_cut():
+    assert noise_floor(np.r_[np.zeros(10), np.full(20, 9.0), np.ones(70)]) == 1
+
+
 @pytest.mark.parametrize("power", [np.zeros(9), np.ones(1), np.ones(2), np.ones(80)])
 def test_a_featureless_spectrum_is_kept_whole(power):
     assert choose_band(power) == (0, len(power) - 1)
