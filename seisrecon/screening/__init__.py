@@ -10,7 +10,7 @@ Every test compares a value with its `neighbours`, and passes its threshold thro
 """
 
 from seisrecon.screening.gather import GatherScreening, screen_gather, screen_gathers
-from seisrecon.screening.noisy import is_most_of, noisy_traces
+from seisrecon.screening.noisy import is_most_of, noisy_traces, spared_traces
 from seisrecon.screening.reasons import Reason
 from seisrecon.screening.spectrum import choose_band, noise_floor
 
@@ -23,4 +23,5 @@ __all__ = [
     "noisy_traces",
     "screen_gather",
     "screen_gathers",
+    "spared_traces",
 ]

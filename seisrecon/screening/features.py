@@ -25,7 +25,8 @@ REVERSED = LOST + 1  # one if the trace has the opposite sign to its neighbours
 CORRELATION = REVERSED + 1  # its best correlation with a neighbour
 CYCLES = CORRELATION + 1  # in the record, of the strongest tone
 MUTED = CYCLES + 1  # the fraction of the record before the first sample that is not zero
-FEATURES = MUTED + 1
+IGNORED = MUTED + 1  # one if it has spikes or bursts of a kind that is switched off
+FEATURES = IGNORED + 1
 LEAST_FRACTION = 0.004  # of a trace's power; how far below this a part lies does not matter
 UNDER_SIGNAL = 0.25  # of the signal's power lies in the bands that swell is sought in
 SILENT = -200.0  # the log power of a trace of zeros, below that of any float32
@@ -37,8 +38,8 @@ SAME_DIP = 0.7  # between cross-spectra; statics of half a period reach less, ev
 MARGIN = 0.1  # between a correlation's peak and its trough, for its sign to count
 
 
-def measure(traces: Array, lost: Array, live: Array, policy: Policy) -> Array:
-    """The features of despiked traces, as (traces, FEATURES) float32.
+def measure(traces: Array, live: Array, policy: Policy) -> Array:
+    """The features of despiked traces, as (traces, FEATURES) float32, with LOST and IGNORED zero.
 
     They are the `live` ones of (ensembles, *channel_shape).
     """
@@ -68,13 +69,13 @@ def measure(traces: Array, lost: Array, live: Array, policy: Policy) -> Array:
     parts[:, TONE] = pairs[np.arange(len(pairs)), cycles]
     parts[:, SUSTAINED] = _sustained(scaled) if count >= BLOCK else power
 
-    out = np.empty((len(traces), FEATURES), np.float32)
+    out = np.zeros((len(traces), FEATURES), np.float32)
     with np.errstate(divide="ignore"):
         out[:, POWER] = np.maximum(np.log(power) + 2 * np.log(peaks), SILENT)
     out[:, :POWER] = np.log(parts / power[:, None] + LEAST_FRACTION) + out[:, POWER, None]
     out[:, PEAK_TIME], out[:, CYCLES] = peak_times / count, cycles
     out[:, MUTED] = _leading_zeros(traces) / count
-    out[:, LOST], out[:, REVERSED], out[:, CORRELATION] = lost, is_reversed, correlation
+    out[:, REVERSED], out[:, CORRELATION] = is_reversed, correlation
     return out
 
 

@@ -19,7 +19,7 @@ from seisrecon.screening.envelopes import (
     runs,
     widen,
 )
-from seisrecon.screening.features import FEATURES, measure
+from seisrecon.screening.features import FEATURES, IGNORED, LOST, measure
 from seisrecon.screening.levels import NEGLIGIBLE, TOWERING, Levels
 from seisrecon.screening.neighbours import Neighbours, cells_searched, find_neighbours
 from seisrecon.screening.policy import Policy
@@ -67,13 +67,16 @@ def screen_gathers(values: Array, live: Array, options: RepairOptions) -> Gather
     policy = Policy.of(options)
     for batch in _batches(live, values.shape[-1]):
         traces = values[batch][live[batch]].astype(np.float32, copy=False)
-        owners, lost = batch.start + np.nonzero(live[batch])[0], np.zeros(len(traces))
+        owners = batch.start + np.nonzero(live[batch])[0]
+        lost, ignored = np.zeros((2, len(traces)))
         for gather in _rough_gathers(traces, owners, _neighbours(live[batch]), policy):
             rows, own = slice(*np.searchsorted(owners, [gather, gather + 1])), live[gather]
-            found, lost[rows] = _despike(traces[rows], _neighbours(own[None]), policy)
+            found, lost[rows], ignored[rows] = _despike(traces[rows], own, policy)
             bad[gather][own] = found
             repaired[gather][bad[gather]] = traces[rows][found]
-        features[batch][live[batch]] = measure(traces, lost, live[batch], policy)
+        measured = measure(traces, live[batch], policy)
+        measured[:, LOST], measured[:, IGNORED] = lost, ignored
+        features[batch][live[batch]] = measured
     return GatherScreening(bad, repaired, features)
 
 
@@ -117,19 +120,21 @@ def _rough_gathers(traces: Array, owners: Array, neighbours: Neighbours, policy:
     return np.flatnonzero((noisy_fraction > 0.1) | (np.bincount(owners, is_odd) > 0))
 
 
-def _despike(traces: Array, neighbours: Neighbours, policy: Policy) -> tuple[Array, Array]:
-    """Repair `traces` in place. Returns the bad samples, and each trace's lost fraction.
+def _despike(traces: Array, live: Array, policy: Policy) -> tuple[Array, Array, Array]:
+    """Repair one gather's `live` traces in place.
 
-    A kind that is switched off is still repaired, or it would pass for another, but is not bad.
+    Returns the bad samples, and each trace's LOST and IGNORED. A kind that is switched off is still
+    repaired, or it would pass for another, but is not bad.
     """
-    scaled, unit = _normalise(traces)
-    bad, repaired = _find_and_repair(scaled, neighbours, policy)
-    if not bad.any():
-        return bad, np.zeros(len(traces))
-    traces[bad] = repaired[bad] * unit
+    (scaled, unit), neighbours = _normalise(traces), _neighbours(live[None])
+    found, repaired = _find_and_repair(scaled, neighbours, policy)
+    if not found.any():
+        return found, np.zeros(len(traces)), np.zeros(len(traces))
+    traces[found] = repaired[found] * unit
+    bad = found
     if policy.ignored:
-        bad &= policy.seeks(np.where(in_bursts(bad), Reason.BURST, Reason.SPIKES))
-    return bad, _lost_fractions(repaired, bad, neighbours)
+        bad = found & policy.seeks(np.where(in_bursts(found), Reason.BURST, Reason.SPIKES))
+    return bad, _lost_fractions(repaired, bad, neighbours), (found != bad).any(axis=1)
 
 
 def _find_and_repair(traces: Array, neighbours: Neighbours, policy: Policy) -> tuple[Array, Array]:

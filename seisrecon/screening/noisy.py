@@ -25,6 +25,7 @@ from seisrecon.screening.features import (
     BANDS,
     CORRELATION,
     CYCLES,
+    IGNORED,
     LOST,
     MUTED,
     PEAK_TIME,
@@ -94,6 +95,27 @@ def noisy_traces(
     noisy = np.zeros(live.shape, np.uint8)
     noisy[live] = np.where(is_ruined, Reason.BURST, reasons * policy.seeks(reasons))
     return noisy
+
+
+def spared_traces(
+    grid: Grid,
+    ensembles: Array,
+    live: Array,
+    features: Array,
+    options: RepairOptions,
+    positions: Array | None = None,
+) -> Array:
+    """The traces whose only faults are of kinds that are switched off, as a mask like `live`.
+
+    They must be left alone, or a method's own test would reject them under another name.
+    """
+    policy = Policy.of(options)
+    if not policy.ignored:
+        return np.zeros(live.shape, bool)
+    all_on = RepairOptions(sensitivity=options.sensitivity)
+    reasons = noisy_traces(grid, ensembles, live, features, all_on, positions)
+    is_sought = ((reasons != 0) & policy.seeks(reasons)) | (features[..., LOST] > 0)
+    return np.asarray(((reasons != 0) | (features[..., IGNORED] > 0)) & ~is_sought)
 
 
 def is_most_of(noisy: Array, traces: Array) -> Array:

@@ -15,7 +15,7 @@ import scipy.fft
 from seisrecon.errors import InputError
 from seisrecon.formats.positions import read_trace_list
 from seisrecon.geometry.points import cells_of
-from seisrecon.screening import Reason, noisy_traces, screen_gathers
+from seisrecon.screening import Reason, noisy_traces, screen_gathers, spared_traces
 from seisrecon.settings.model import Settings
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.steps.base import Measured, Step
@@ -132,6 +132,8 @@ def findings_of(
         orders |= dict.fromkeys(("spike_traces", "spike_samples", "spike_values"), spikes)
         edited: dict[str, Any] = {name: found[name][rows] for name, rows in orders.items()}
         findings = replace(findings, **edited)
+    if edits and "spared" in found and not settings.replace_recorded:
+        findings = replace(findings, kept=found["spared"])
     return _with_lists(index, findings, settings)
 
 
@@ -191,6 +193,7 @@ def _conclude(
     features = whole.features.reshape(len(rows), grid.channels, -1)
     positions = index.coordinates(traces) if index.layout.has_own_gathers else None
     reasons = noisy_traces(grid, whole.ensembles, is_live, features, options, positions)[is_live]
+    is_spared = spared_traces(grid, whole.ensembles, is_live, features, options, positions)[is_live]
     order = np.flatnonzero(reasons)[np.argsort(traces[reasons != 0])]
     noisy, spiked = traces[order], traces_in(whole.cells)
     powers = whole.powers[
@@ -201,6 +204,7 @@ def _conclude(
     return {
         "noisy": noisy,
         "reasons": reasons[order].astype(np.uint8),
+        "spared": traces[is_spared],
         "spike_traces": spiked[is_sound],
         "spike_samples": whole.samples[is_sound],
         "spike_values": whole.values[is_sound],
@@ -230,4 +234,5 @@ def _with_lists(index: Index, found: Findings, settings: Settings) -> Findings:
     )
     noisy, rows = np.unique(np.r_[kill, found.noisy], return_index=True)
     reasons = np.r_[np.full(len(kill), Reason.KILLED, np.uint8), found.reasons][rows]
-    return replace(found, noisy=noisy, reasons=reasons, kept=keep)
+    kept = np.union1d(keep, np.setdiff1d(found.kept, kill))
+    return replace(found, noisy=noisy, reasons=reasons, kept=kept)
