@@ -12,6 +12,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from seisrecon.screening.bursts import in_bursts
+from seisrecon.screening.envelopes import widen
 from seisrecon.screening.neighbours import Neighbours, find_neighbours
 from seisrecon.screening.policy import DEFAULT_POLICY, Policy
 from seisrecon.screening.reasons import Reason
@@ -24,9 +25,9 @@ class Excess(NamedTuple):
 
 
 SPIKE, BURST = Excess(10, 3), Excess(4, 1.5)
-# The lower thresholds, once many traces of the window have failed the ones above.
-LIKELY_SPIKE, LIKELY_BURST = Excess(6, 1), Excess(2.5, 0.7)
-WIDESPREAD = 0.04  # of the traces
+# A slice is not screened beforehand. Once so many of its entries have failed the test above, the
+# weaker outliers are sought too.
+LIKELY, WIDESPREAD = Excess(6, 1), 0.001
 FEWEST = 5  # traces, to pick an outlier from, or to count noise as widespread
 NEIGHBOURS = 6
 GROSS = 2.5  # times the neighbours' amplitude
@@ -43,12 +44,9 @@ class ResidualTest:
 
     def __init__(self, live: Array, recorded: Array, policy: Policy = DEFAULT_POLICY) -> None:
         self._live, self._recorded, self._policy = live, recorded, policy
-        self._strict = [Excess(*map(policy.amplitude, kind)) for kind in (SPIKE, BURST)]
-        self._likely = [
-            Excess(policy.amplitude(kind.misfit), policy.size(kind.amplitude))
-            for kind in (LIKELY_SPIKE, LIKELY_BURST)
+        self._spike, self._burst = spike, burst = [
+            Excess(*map(policy.amplitude, kind)) for kind in (SPIKE, BURST)
         ]
-        spike, burst = self._strict
         self._is_slice = np.iscomplexobj(recorded)
         self._width = min(max(round(1.5 * _period(recorded)) | 1, NARROWEST), recorded.shape[-1])
         self._is_calm, self._is_widespread = True, False
@@ -79,59 +77,65 @@ class ResidualTest:
         )
 
     def __call__(self, model: Array) -> Array:
+        """The samples that this model of the traces rejects, as a mask like them."""
         if self._is_calm:
             return np.zeros(self._recorded.shape, bool)
         misfit = self._recorded - model
         envelopes = [self._envelope(band) for band in self._bands(misfit)]
         usual = [self._reached_by(NEIGHBOURS // 2, envelope) for envelope in envelopes]
-        if not self._is_widespread:
-            found = self._flag(misfit, usual, self._ceilings, *self._strict)
-            fraction = WIDESPREAD if found.shape[1] > 1 else WIDESPREAD / 40
-            if np.count_nonzero(found.any(axis=1)) < max(FEWEST, fraction * len(found)):
-                return found
-            self._is_widespread = True
-        return self._flag(misfit, usual, self._typical, *self._likely)
-
-    def _flag(
-        self,
-        misfit: Array,
-        usual: list[Array],
-        signal: list[Array],
-        spike: Excess,
-        burst: Excess,
-    ) -> Array:
-        """Both the misfit and the sample must be large: a large misfit may be the model's."""
+        spike, usual_misfit = self._spike, usual[0]
+        gross = self.gross & (np.abs(misfit) > spike.misfit * usual_misfit)
+        # Both the misfit and the sample must be large: a large misfit may be the model's.
         size = np.minimum(np.abs(misfit), np.abs(self._recorded))
-        found = size > np.maximum(spike.misfit * usual[0], spike.amplitude * signal[0])
+        found = size > np.maximum(spike.misfit * usual_misfit, spike.amplitude * self._ceilings[0])
         if self._width > 1:
-            rest = [self._envelope(band) for band in self._bands(misfit * ~found)]
-            limits = np.maximum(burst.misfit * np.array(usual), burst.amplitude * np.array(signal))
-            is_loud = np.minimum(rest, self._levels) > limits
-            is_loud &= rest[0] > self._policy.amplitude(NOTICEABLE) * usual[0]
-            found = self._sought(found, *maximum_filter1d(is_loud, self._width))
-            # An event may show on the last trace alone, so that is rejected whole or not at all.
-            found[self._at_source | (self._ends & ~found.all(axis=1))] = False
-        return np.asarray(found | (self.gross & (np.abs(misfit) > spike.misfit * usual[0])))
+            return np.asarray(gross | self._with_bursts(found, misfit, usual))
+        self._is_widespread |= np.count_nonzero(found | gross) >= max(
+            FEWEST, WIDESPREAD * len(size)
+        )
+        if self._is_widespread:
+            least_misfit = self._policy.amplitude(LIKELY.misfit)
+            least_size = self._policy.size(LIKELY.amplitude) * self._typical
+            gross = self.gross & (np.abs(misfit) > least_misfit * usual_misfit)
+            found = size > np.maximum(least_misfit * usual_misfit, least_size)
+        return np.asarray(found | gross)
+
+    def _with_bursts(self, spikes: Array, misfit: Array, usual: list[Array]) -> Array:
+        """The `spikes` and the loud stretches. `usual` is the neighbours' misfit in each band."""
+        burst, width = self._burst, self._width
+        rest = [self._envelope(band) for band in self._bands(misfit * ~spikes)]
+        ceilings = burst.amplitude * np.array(self._ceilings)
+        limits = np.maximum(burst.misfit * np.array(usual), ceilings)
+        is_loud = np.minimum(rest, self._levels) > limits
+        is_loud &= rest[0] > self._policy.amplitude(NOTICEABLE) * usual[0]
+        # A wavelet that the window's edge cuts has low frequencies too, but noise goes on inside.
+        edge = min(width, misfit.shape[1] // 3)
+        is_loud[1] &= is_loud[..., edge:-edge].any(axis=(0, 2))[:, None]
+        found = self._sought(spikes, *maximum_filter1d(is_loud, width))
+        # An event may show on the last trace alone, so that is rejected whole or not at all.
+        found[self._at_source | (self._ends & ~found.all(axis=1))] = False
+        return found
 
     def _sought(self, spikes: Array, broad: Array, low: Array) -> Array:
         """Those of the samples whose kind of noise is switched on. `broad` and `low` are bands."""
         seeks, loud = self._policy.seeks, broad | low | in_bursts(spikes)
-        is_whole = (spikes | loud).mean(axis=1, keepdims=True) > MOSTLY
+        # Random noise passes through zero, so its flags have small gaps.
+        is_whole = (widen(spikes, 1) | loud).mean(axis=1, keepdims=True) > MOSTLY
         is_swell = low.sum(axis=1, keepdims=True) > broad.sum(axis=1, keepdims=True)
         kinds = np.select([is_swell, is_whole], [Reason.SWELL, Reason.NOISY], Reason.BURST)
         loud |= is_whole
         return np.asarray(np.where(loud, seeks(kinds), spikes & seeks(Reason.SPIKES)))
 
     @cached_property
-    def _typical(self) -> list[Array]:
-        return [self._reached_by(2, level) for level in self._levels]
+    def _typical(self) -> Array:
+        return self._reached_by(2, self._levels[0])
 
     @cached_property
     def _at_source(self) -> Array:
         """Traces at a source: the gather rises steeply toward them, and nothing predicts them."""
         strength = np.linalg.norm(self._recorded, axis=1)
-        median, strong = (self._reached_by(count, strength) for count in (NEIGHBOURS // 2, 2))
-        return np.asarray((strength > strong) & (median > NEAR_SOURCE * np.median(strength)))
+        beside = self._reached_by(2, strength)
+        return np.asarray((strength > beside) & (beside > NEAR_SOURCE * np.median(strength)))
 
     @cached_property
     def _ends(self) -> Array:
