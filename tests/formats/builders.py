@@ -116,6 +116,13 @@ def everything(*paths, **options):
         return reader.read(slice(None))
 
 
+def rewritten(path, raw):
+    """A new file of this name: truncating the old one makes ext4 wait for the disk."""
+    path.unlink(missing_ok=True)
+    path.write_bytes(raw)
+    return path
+
+
 def mutations(raw, seed, count, within=None):
     """Copies cut short, then copies with a few of the first `within` bytes changed."""
     rng = np.random.default_rng(seed)

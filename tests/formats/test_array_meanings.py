@@ -13,7 +13,7 @@ from seisrecon.errors import InputError
 from seisrecon.formats import convert
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Sampling
-from tests.formats.builders import everything, hdf5, mutations, netcdf, noise, opened
+from tests.formats.builders import everything, hdf5, mutations, netcdf, noise, opened, rewritten
 
 GATHER = {"axes": "rx,t", "dt": 0.004}
 
@@ -183,7 +183,7 @@ def test_mutated_names_units_and_coordinates_read_right_or_are_refused(path):
     for seed, part in enumerate([lines.tobytes(), times.tobytes(), b"msec", b"cdp\0"]):
         for changed, is_cut in mutations(part, seed, 24):
             place = raw.index(part)
-            path.write_bytes(raw[:place] + changed + raw[place + len(part) :] * (not is_cut))
+            rewritten(path, raw[:place] + changed + raw[place + len(part) :] * (not is_cut))
             try:
                 traces = everything(path)
             except InputError:

@@ -9,7 +9,17 @@ from numpy.testing import assert_array_equal
 from seisrecon.errors import InputError
 from seisrecon.formats import convert
 from seisrecon.settings.reading import ReadOptions, WriteOptions
-from tests.formats.builders import CODES, counts, everything, hdf5, noise, opened, segy, su
+from tests.formats.builders import (
+    CODES,
+    counts,
+    everything,
+    hdf5,
+    noise,
+    opened,
+    rewritten,
+    segy,
+    su,
+)
 
 
 def converted(source, name, **options):
@@ -132,7 +142,7 @@ def test_a_damaged_header_is_read_right_or_refused(tmp_path, seed):
         place = rng.choice([*in_binary, *(trace + np.r_[28, 88, 108, 114, 114, 116, 214])])
         value = rng.choice([0, 1, 2, 3, 60, 120, 420, 0xFFFF, rng.integers(1 << 16)])
         raw[place : place + 2] = int(value).to_bytes(2, "big" if order == ">" else "little")
-        (path := tmp_path / "b").write_bytes(raw)
+        path = rewritten(tmp_path / "b", raw)
         try:
             reader = opened(path)
             reader.table()
@@ -157,7 +167,7 @@ def test_wholesale_damage_raises_only_our_own_error(tmp_path, seed):
         places = rng.integers(3200, 4200, rng.choice([3, 30]))
         places = places[places < len(raw)]
         raw[places] = rng.choice([0, 1, 127, 128, 255], len(places))
-        raw.tofile(path := tmp_path / "b")
+        path = rewritten(tmp_path / "b", raw.tobytes())
         try:
             reader = opened(path, salvage=bool(seed // 2))
             assert reader.read(slice(None)).shape == (reader.count, reader.sampling.count)

@@ -12,7 +12,7 @@ from seisrecon.formats import FileLayout, convert, open_writer
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Sampling
-from tests.formats.builders import counts, everything, mutations, opened, segy
+from tests.formats.builders import counts, everything, mutations, opened, rewritten, segy
 
 END = b"\x0c\x0c\x04"
 DATA = counts(6, 5)
@@ -132,7 +132,7 @@ def test_mutations_read_right_or_are_refused(tmp_path):
     path = rsf(tmp_path / "a", SHOTS + ' data_format="native_float"')
     raw, read = path.read_bytes(), 0
     for changed, _ in mutations(raw, 0, 400, within=len(raw) - DATA.nbytes):
-        path.write_bytes(changed)
+        rewritten(path, changed)
         try:
             traces = everything(path)
         except InputError:

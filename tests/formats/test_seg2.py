@@ -11,7 +11,7 @@ from seisrecon.errors import InputError
 from seisrecon.formats import convert
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Sampling, Status
-from tests.formats.builders import counts, everything, mutations, opened, su
+from tests.formats.builders import counts, everything, mutations, opened, rewritten, su
 
 DATA = counts(3, 8) - 64
 
@@ -122,7 +122,7 @@ def test_mutations_read_right_or_are_refused(tmp_path):
     path = seg2(tmp_path / "a", DATA[:1].repeat(3, 0), RECEIVER_LOCATION="1 2", DELAY=0.01)
     raw, read = path.read_bytes(), 0
     for changed, is_cut in mutations(raw, 0, 300):
-        path.write_bytes(changed)
+        rewritten(path, changed)
         try:
             with opened(path) as reader:
                 traces, _ = reader.read(slice(None)), reader.table()

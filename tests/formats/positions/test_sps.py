@@ -8,7 +8,7 @@ from seisrecon.formats import convert
 from seisrecon.formats.positions import count_positions, read_positions, sps
 from seisrecon.settings.reading import ReadOptions, WriteOptions
 from seisrecon.traces import Status
-from tests.formats.builders import counts, opened, segy, su
+from tests.formats.builders import counts, opened, rewritten, segy, su
 
 # Record, source point, first and last channel, channel increment, first and last receiver.
 RELATIONS = [(7, 1, 1, 3, 1, 10, 14), (7, 1, 4, 5, 1, 13, 12), (8, 2, 1, 5, 2, 11, 13)]
@@ -134,14 +134,14 @@ def test_damaged_files_give_true_stations_or_are_refused(survey):
             del raw[at:]
         else:
             raw[at] = rng.choice(list(b"x_\n\0\xff,"))
-        path.write_bytes(raw)
+        rewritten(path, raw)
         try:
             found = read_positions(paths, ReadOptions()).positions
             assert set(map(tuple, np.c_[found.source, found.receiver])) <= truth, raw
             outcomes.add("right")
         except InputError:
             outcomes.add("refused")
-        path.write_bytes(clean)
+        rewritten(path, clean)
     assert outcomes == {"refused", "right"}
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from seisrecon.errors import InputError
 from seisrecon.formats.positions import inside, read_outline, read_positions, read_trace_list, text
 from seisrecon.settings.reading import ReadOptions
-from tests.formats.builders import counts, opened, segy, su
+from tests.formats.builders import counts, opened, rewritten, segy, su
 
 WANTED = np.array([[452310.25, 6781240, 452410.5, 6781240.75], [-12.5, 0, 1234.5, 7]])
 
@@ -25,10 +25,8 @@ PLAIN = table()
 @pytest.fixture
 def saved(tmp_path):
     def save(content):
-        (path := tmp_path / "list").write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
-        return path
+        raw = content.encode() if isinstance(content, str) else content
+        return rewritten(tmp_path / "list", raw)
 
     return save
 
