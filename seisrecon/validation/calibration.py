@@ -18,12 +18,11 @@ from pydantic import BaseModel
 
 from seisrecon.methods.interface import BASELINE
 from seisrecon.traces import Array, Sampling, trace_energies
-from seisrecon.validation.choice import mixed
+from seisrecon.validation.choice import LATE, mixed
 from seisrecon.validation.depth import WORST, depth_power
 from seisrecon.validation.evidence import Attempt, Evidence, energies, spread_in_decibels, traces_of
 
 OFFSET_BINS = 16
-LATE = 0.1  # of a trace's energy
 # Past the data, a variance knows nothing of events that it has not met. Trusted in full, it was 1
 # to 2 dB more hopeful about near offsets of towed, fixed and 3D spreads, and too hopeful in each.
 TRUST_BEYOND = 0.75

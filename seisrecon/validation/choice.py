@@ -17,6 +17,7 @@ LEAST_BLEND = 0.1  # dB that each further method in a blend must gain, however c
 # between methods, and a sample cannot show which is better.
 UNRIVALLED = 3e-3
 LEAST_AVOIDABLE = 0.07  # of the error; the noise is not known more closely than that
+LATE = 0.1  # of a trace's energy: its weak, late events
 BANDS = 12  # about so many parts of the spectrum get weights of their own
 
 
@@ -48,7 +49,7 @@ def choose(
             (energies(evidence.truth - mixed(evidence, shares)) * weights).sum(axis=1)
         )
 
-    before, power = errors([default]), (energies(evidence.truth) * weights).sum(axis=0)
+    before, power = errors([default]), (energies(evidence.truth) * weights).sum(axis=0) + 1e-300
     # Random noise is no method's error, and would mask the differences between them. Allowing for
     # it gained 3 to 6 dB on a noisy line and a noisy node gather.
     unmasking = 1 / max(1 - noise_share * power.sum() / (before.sum() + 1e-300), LEAST_AVOIDABLE)
@@ -59,7 +60,18 @@ def choose(
         luck = unmasking * DOUBT * spread_in_decibels(evidence.units, after, before)
         doubt = np.hypot(luck, UNLIKE * np.log2(deeper)) * (methods != (default,))
         prices = [PRICE * costs[name] / costs[default] for name in methods if name != default]
-        return float(change + doubt + sum(prices) + LEAST_BLEND * (len(methods) - 1))
+        extra = LEAST_BLEND * (len(methods) - 1) + leakage(methods, after.sum() / power.sum())
+        return float(change + doubt + sum(prices) + extra)
+
+    def leakage(methods: Sequence[str], error: float) -> float:
+        """dB that late events lose, unseen, to methods that were tried at a few frequencies.
+
+        These solve whole traces, so what is wrong in their prediction spreads over all times.
+        """
+        shares = _shares(evidence, methods, weights)
+        part = sum(shares[name] @ power for name in methods if name in evidence.counts)
+        wrong = error / unmasking * max(1 - error, 0.5) * part / power.sum()
+        return float(10 * np.log10(1 + wrong / LATE))
 
     options = [c for count in range(1, len(names) + 1) for c in combinations(names, count)]
     best = min(options, key=cost)
