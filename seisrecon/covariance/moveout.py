@@ -130,7 +130,10 @@ class _Scan:
         )
 
     def _roughness(self, lags: Array) -> tuple[Array, Array]:
-        """log(dᴴK⁻¹d / dᴴd) and dᴴd, for lags (windows, trials)."""
+        """log(dᴴK⁻¹d / dᴴd) and dᴴd, for lags (windows, trials).
+
+        The logarithm is a mean over frequencies, so that ground roll has a say only at its own.
+        """
         squares = np.float32(self._slowness(lags) ** 2).ravel()
         times = np.float32(np.broadcast_to(self.times, lags.shape)).ravel()
         early = np.broadcast_to(
@@ -144,11 +147,11 @@ class _Scan:
         spectra *= self.ramps.take(steps & (PHASES - 1), axis=0)
         data = as_real(spectra).reshape(len(rows), -1)
         energy, rough = (
-            np.einsum("ij,ij->j", part, part).reshape(*lags.shape, -1).sum(axis=2)
+            np.einsum("ij,ij->j", part, part).reshape(*lags.shape, -1, 2).sum(axis=3)
             for part in (data, self.white @ data)
         )
         floor = 1e-6 * energy.max() + 1e-25
-        return np.log((rough + 3 * floor) / (energy + floor)), energy
+        return np.log((rough + 3 * floor) / (energy + floor)).mean(axis=2), energy.sum(axis=2)
 
 
 def _cheapest_path(costs: Array, lags: Array) -> Array:

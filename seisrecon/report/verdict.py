@@ -45,11 +45,12 @@ def verdict(report: Mapping[str, Any]) -> tuple[str, list[str]]:
     )
     if is_noisy:
         conclusion += (
-            f" Both count the recorded noise as error, and it is {snr['noise_share']:.0%} of the "
-            f"energy; against the signal alone they have about {snr['noise_free']:.0f} dB."
+            f" Both count as error the {snr['noise_share']:.0%} of the energy that no two traces "
+            "share, which is noise or aliased; against the signal alone they have about "
+            f"{snr['noise_free']:.0f} dB."
         )
     if (late := snr["late"]) and late["snr"] is not None:
-        conclusion += f" Weak events after {late['after']:.2g} s have {late['snr']:.0f} dB."
+        conclusion += f" Weak events after {late['after']:.2g} s have {late['snr']:z.0f} dB."
     if far["traces"] and near["traces"]:
         conclusion += (
             f" Surrounded by data: {traces(near['traces'])} ({_graded(near['snr'], lift)}). "
@@ -150,9 +151,11 @@ def _on_hidden_traces(report: Mapping[str, Any]) -> list[str]:
             + ("" if is_given else " --fmin and --fmax widen it.")
         )
     if report["band"] and (bands := _lost_bands(snr["blind_by_frequency"])):
+        late = (snr["late"] or {}).get("snr") or 0
+        what = "The strong events of hidden" if late > snr["blind"] + RECOVERABLE else "Hidden"
         warnings.append(
-            f"Hidden traces could not be predicted at {', '.join(bands)}: the data is noise or "
-            "aliased there, and the new traces should not be trusted in that band."
+            f"{what} traces could not be predicted at {', '.join(bands)}: they are noise or "
+            "aliased there, and should not be trusted in that band of the new traces."
         )
     return warnings
 

@@ -20,7 +20,14 @@ from seisrecon.methods.interface import BASELINE
 from seisrecon.traces import Array, Sampling, trace_energies
 from seisrecon.validation.choice import LATE, mixed
 from seisrecon.validation.depth import WORST, depth_power
-from seisrecon.validation.evidence import Attempt, Evidence, energies, spread_in_decibels, traces_of
+from seisrecon.validation.evidence import (
+    Attempt,
+    Evidence,
+    energies,
+    gain_control,
+    spread_in_decibels,
+    traces_of,
+)
 
 OFFSET_BINS = 16
 # Past the data, a variance knows nothing of events that it has not met. Trusted in full, it was 1
@@ -91,7 +98,7 @@ class HiddenScore(BaseModel):
 
 
 class LateScore(BaseModel):
-    """Relative errors on the weak tails of the hidden traces, which hold LATE of their energy."""
+    """Relative errors on the tails that hold LATE of each hidden trace, under a gain control."""
 
     error: float
     plain: float
@@ -153,7 +160,9 @@ def calibrate(
             errors = energies(evidence.truth - evidence.predictions[name]).sum(axis=1)
             counts = rows * evidence.shares
             theirs = errors @ counts / (energies(evidence.truth).sum(axis=1) @ counts)
-            signal = own.signal_fraction(errors, counts)
+            # Where a few traces hold the error, as at the source, it cannot be shown to be noise.
+            few = np.square(errors * counts / (errors @ counts + 1e-300)).sum()
+            signal = max(own.signal_fraction(errors, counts), few)
             # A better result than theirs is credited with no more than half of their true error.
             return float(min(theirs * (1 - signal), error * (1 - signal / 2), WORST))
         return None
@@ -191,11 +200,15 @@ def late_score(
     if sampling.is_slice or any(name in evidence.counts for name in shares):
         return None
     guesses = (0, mixed(evidence, shares), evidence.predictions[BASELINE])
-    truth, *errors = (traces_of(evidence.truth - guess, sampling.count) ** 2 for guess in guesses)
-    is_late = truth.cumsum(axis=1) - truth > (1 - LATE) * truth.sum(axis=1, keepdims=True)
-    if not (total := (truth * is_late).sum(axis=1) @ evidence.shares):
+    parts = np.array([traces_of(evidence.truth - guess, sampling.count) for guess in guesses])
+    power = parts[0] ** 2
+    is_late = power.cumsum(axis=1) - power > (1 - LATE) * power.sum(axis=1, keepdims=True)
+    sizes = ((parts * gain_control(parts[0]) * is_late) ** 2).sum(axis=2)
+    if not sizes[0].any():
         return None
-    error, plain = ((each * is_late).sum(axis=1) @ evidence.shares / total for each in errors)
+    # Each trace counts alike, and one that is nearly dead no more than that.
+    total, error, plain = sizes @ (evidence.shares / (sizes.max(axis=0) + 1e-300))
+    error, plain = error / total, plain / total
     first = np.median(np.count_nonzero(~is_late, axis=1))
     return LateScore(error=error, plain=plain, after=sampling.delay + first * (sampling.dt or 1))
 

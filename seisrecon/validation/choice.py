@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from seisrecon.traces import Array, trace_energies
+from seisrecon.traces import Array
 from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 
 DOUBT = 0.4  # standard errors by which the best of several choices is flattered by its luck
@@ -122,7 +122,7 @@ def gains(agreement: Array, power: Array, reach: int = 2) -> Array:
 
 def _balance(evidence: Evidence, extrapolated_share: float) -> Array:
     """Weak traces count as much as strong ones, and each kind of gap by its share of the job."""
-    size, is_far = trace_energies(evidence.truth), evidence.is_extrapolated
+    size, is_far = evidence.sizes(), evidence.is_extrapolated
     weights = 1 / (size + 0.1 * np.median(size) + 1e-300)
     for rows, share in ((~is_far, 1 - extrapolated_share), (is_far, extrapolated_share)):
         weights[rows] *= max(share, 1e-6) / (evidence.shares[rows].sum() or 1)

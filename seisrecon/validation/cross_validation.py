@@ -195,9 +195,9 @@ class CrossValidation:
                 compared.evidence(balanced=True), costs, far, deeper, problem.noise_share
             )
         sample = sample if {*names} <= {*sample.attempts} else compared
-        weights = blend(sample.evidence(balanced=True), names, far)
-        # Unbalanced, or else errors at times without events would damp the events.
-        gains = damping(sample.evidence(), weights) if decides else ones
+        weights, gains = blend(balanced := sample.evidence(balanced=True), names, far), ones
+        if decides:  # damp only what fails for strong and weak events alike
+            gains = np.maximum(damping(sample.evidence(), weights), damping(balanced, weights))
         choice = Choice([self.methods[name] for name in names], weights, gains)
         return self._with_estimate(choice, sample, compared) if settings.blind else choice
 

@@ -18,6 +18,7 @@ GROSS = 9.0  # times the energy predicted, or usual: a hidden trace that misses 
 # modelled one, the few such held over 99% of the error.
 LONE, AROUND = 1000.0, 12
 GATES = 6  # of the gain control, in a record
+UNUSUAL = 4  # times the error that most gates stay under: a larger one counts as no more
 QUIET = 0.01  # of a trace's mean power: times with less are raised no further
 
 
@@ -50,6 +51,12 @@ class Evidence:
         sampled = [self.counts[name] for name in methods if name in self.counts]
         return self.shares[:, None] * (sampled[0] if sampled else np.ones(self.truth.shape))
 
+    def sizes(self) -> Array:
+        """Each trace's energy, or what every method expected of it if it is nearly dead."""
+        whole = [guess for name, guess in self.predictions.items() if name not in self.counts]
+        expected = np.min([trace_energies(guess) for guess in whole or [self.truth]], axis=0)
+        return np.asarray(np.maximum(trace_energies(self.truth), expected))
+
 
 def spectra(traces: Array) -> Array:
     if np.iscomplexobj(traces):
@@ -72,10 +79,28 @@ def energies(values: Array) -> Array:
 
 def gain_control(traces: Array) -> Array:
     """Gains over time that level each trace, and leave its energy about as it is."""
-    power = uniform_filter1d(np.square(traces, dtype=float), max(traces.shape[1] // GATES, 1))
+    power = _gated(traces)
     mean = power.mean(axis=1, keepdims=True) + 1e-300
     floor = np.maximum(np.median(power, axis=1, keepdims=True), QUIET * mean)
-    return np.asarray(np.sqrt(mean / (power.clip(0) + floor)))
+    return np.asarray(np.sqrt(mean / (power + floor)))
+
+
+def _gated(traces: Array) -> Array:
+    """The mean power about each sample."""
+    gate = max(traces.shape[1] // GATES, 1)
+    return np.asarray(uniform_filter1d(np.square(traces, dtype=float), gate).clip(0))
+
+
+def _balance(traces: Array, guesses: Sequence[Array]) -> Array:
+    """A gain control that also quiets what the method that is best elsewhere cannot predict.
+
+    Without that, ground roll at a few near offsets would choose the method for all reflections.
+    """
+    gains = gain_control(traces)
+    sizes = trace_energies(traces * gains)[:, None] + 1e-300
+    misses = min((_gated((traces - guess) * gains) / sizes for guess in guesses), key=np.median)
+    usual = UNUSUAL * np.quantile(misses, 0.7) + 1e-300
+    return np.asarray(gains * np.sqrt(usual / np.maximum(misses, usual)))
 
 
 def gather_evidence(
@@ -118,7 +143,7 @@ def gather_evidence(
         if made[0].counts is not None
     }
     if balanced and not counts and values.shape[1] > 1:
-        is_known = is_known * gain_control(values * is_known)
+        is_known = is_known * _balance(values * is_known, [g * is_known for g in guesses.values()])
     units = np.concatenate([fold.units * len(folds) + i for i, fold in enumerate(folds)])
     return Evidence(
         truth=spectra(values * is_known)[rows],
