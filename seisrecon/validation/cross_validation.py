@@ -341,7 +341,11 @@ class CrossValidation:
 
     def _with_estimate(self, choice: Choice, sample: Sample, compared: Sample) -> Choice:
         survey, evidence = self.survey, sample.evidence()
-        weights = {name: weight * choice.gains for name, weight in choice.weights.items()}
+        # Binning gains most on hidden traces that have a twin at their own offset, and a new trace
+        # may have none. So its part in a blend is not counted on.
+        names = [name for name in choice.weights if name != BASELINE] or [BASELINE]
+        total = sum(choice.weights[name] + 1e-9 for name in names)
+        weights = {name: (choice.weights[name] + 1e-9) / total * choice.gains for name in names}
         expected = {
             name: Expectation.of(made, evidence.rows)
             for name, made in sample.attempts.items()
