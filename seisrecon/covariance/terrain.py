@@ -38,7 +38,7 @@ class SmoothTerms:
         self.places, self.is_receiver = places, is_receiver
         self.tree = KDTree(np.column_stack([places.real, places.imag]))
         self.terms = self._tamed(terms)
-        self.variances = self._learn() if variances is None else np.float32(variances)
+        self.variances = self._learn() if variances is None else variances
 
     def at(self, places: Array, side: int | None = None) -> Array:
         """(places, 4) for sources (0) or receivers (1); with no side, the ground's part alone."""

@@ -52,7 +52,8 @@ def test_land(run):
     out, quality = traces("land-5d.segy"), short_word("land-5d.segy", 231)
     rated = quality != 0
     assert decibels(truth, out) > 20
-    assert np.median(quality[rated]) == pytest.approx(decibels(truth[rated], out[rated]), abs=8)
+    true = [decibels(*pair) for pair in zip(truth[rated], out[rated], strict=True)]
+    assert np.median(quality[rated] - true) == pytest.approx(0, abs=3)
     assert Path("land.html").exists() and json.loads(Path("land.json").read_text())["snr"]["blind"]
 
 

@@ -77,7 +77,7 @@ class KrigingModel:
             if (excess <= 1).all():
                 break
         spectra = np.nan_to_num(solution.spectra / np.sqrt(np.maximum(excess, 1))[..., None])
-        return solution._replace(spectra=spectra), ~(excess <= 1).all(axis=0)
+        return solution._replace(spectra=spectra), np.asarray(~(excess <= 1).all(axis=0))
 
     def _local(self, near: Array, values: Array, targets: Array) -> LocalSpectra:
         known, learnt = self.data.positions[near], self.learnt

@@ -193,7 +193,7 @@ class Solver:
         """
         used = np.flatnonzero(errors.any(axis=0))
         waves, variance, noise = self.plane_waves(used), np.zeros(predicted.shape[1]), 0.0
-        for w in np.flatnonzero(errors.any(axis=1)):
+        for w in np.flatnonzero(errors.any(axis=1)).tolist():
             error = errors[w, used]
             bins, worst = np.flatnonzero(error), int(error.argmax())
             fit = waves.fit(self.local, w, used, self.learnt.rounds)
