@@ -73,7 +73,7 @@ def test_the_error_is_carried_by_the_variance_and_never_past_zeros():
         found,
         {"a": np.ones(BINS)},
         ones,
-        Expectation(ones, ones / 5, 0 * ones),
+        {"a": Expectation(ones, ones / 5, 0 * ones)},
         1.0 * np.arange(BINS),
     )
     errors = calibration.inside.carried(np.array([0.2, 0.02, 1e9]))
