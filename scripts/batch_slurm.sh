@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Submit a job as three SLURM steps: slice, an array of shards, and assemble.
+# Submit a job to SLURM: slice, solve and assemble, each as an array of shards.
 # Usage: batch_slurm.sh JOB SHARDS [options of 'seisrecon run']    (the job needs a work folder)
 #    or: batch_slurm.sh INPUT OUTPUT SHARDS [options of 'seisrecon slice']
 # Submit it again to resume. CORES, MEMORY and TIME size each allocation, and seisrecon reads its
@@ -31,6 +31,13 @@ submit() {
         --time="${TIME:-04:00:00}" --kill-on-invalid-dep=yes "$@" | cut -d';' -f1
 }
 
-sliced=$(submit "$0" --step "${slice[@]}")
-solved=$(submit --dependency="afterok:$sliced" --array="0-$((shards - 1))" "$0" --shards "$shards" "${solve[@]}")
-submit --dependency="afterok:$solved" "$0" --step "${assemble[@]}"
+array() {
+    submit --array="0-$((shards - 1))" "$@"
+}
+
+# Without --shard, slice and assemble finish their step, and do whatever a lost shard has left.
+shared=$(array "$0" --shards "$shards" "${slice[@]}")
+sliced=$(submit --dependency="afterany:$shared" "$0" --step "${slice[@]}")
+solved=$(array --dependency="afterok:$sliced" "$0" --shards "$shards" "${solve[@]}")
+written=$(array --dependency="afterok:$solved" "$0" --shards "$shards" "${assemble[@]}")
+submit --dependency="afterok:$solved,afterany:$written" "$0" --step "${assemble[@]}"

@@ -143,16 +143,36 @@ def a_batch_of_a_yaml_job() -> None:
     require_local_result("job.segy")
 
 
+def submit(output: str) -> tuple[list[str], str]:
+    """The second task of the arrays of slice, solve and assemble; and the last job."""
+    earlier = states()
+    last = call(BATCH, "survey.segy", output, str(SHARDS))
+    tasks = [job for job in states() if job not in earlier and job.endswith("_1")]
+    return sorted(tasks, key=lambda job: int(job.partition("_")[0])), last
+
+
+def cancel_once_started(task: str) -> None:
+    wait_for(lambda: states()[task] != "PENDING", f"task {task} to start")
+    call("scancel", task)
+
+
+def shards_of_slice_and_assemble_cancelled() -> None:
+    (slicing, _, writing), last = submit("lost.segy")
+    cancel_once_started(slicing)
+    cancel_once_started(writing)
+    drain()
+    ended = states()
+    require(ended[slicing] == ended[writing] == "CANCELLED", f"the jobs ended as {ended}")
+    require(ended[last] == "COMPLETED", f"the jobs ended as {ended}")
+    require_local_result("lost.segy")
+
+
 def an_array_task_cancelled_and_sent_again() -> None:
     def results() -> dict[Path, int]:
         return {p: p.stat().st_mtime_ns for p in Path("batch.segy.work/results").glob("*.piece")}
 
-    earlier = states()
-    assembly = call(BATCH, "survey.segy", "batch.segy", str(SHARDS))
-    task = [job for job in states() if job not in earlier and job.endswith("_1")]
-    victim = max(task, key=lambda job: int(job.partition("_")[0]))
-    wait_for(lambda: states()[victim] != "PENDING", f"task {victim} to start")
-    call("scancel", victim)
+    (_, victim, _), assembly = submit("batch.segy")
+    cancel_once_started(victim)
     drain()
     ended, solved = states(), results()
     require(ended[victim] == ended[assembly] == "CANCELLED", f"the jobs ended as {ended}")
@@ -195,6 +215,7 @@ def check(home: Path) -> None:
         print(call("sinfo", "--version"), flush=True)
         for step in (
             a_batch_of_a_yaml_job,
+            shards_of_slice_and_assemble_cancelled,
             an_array_task_cancelled_and_sent_again,
             the_manuals_dask_example,
         ):

@@ -20,21 +20,22 @@ from seisrecon.settings.running import (
 
 folder = click.argument("folder", metavar="WORK", type=FILE)
 shard = click.option(
-    "--shard", metavar="I/N", help="Solve every Nth task from the Ith; I counts from 0."
+    "--shard", metavar="I/N", help="Be the Ith of N commands that share the step; I counts from 0."
 )
 
 
 @command("slice", *PLAN_GROUPS, ResourceOptions, ClusterOptions, OverwriteOptions, MessageOptions)
 @inputs
 @folder
-def slice_command(inputs: tuple[Path, ...], folder: Path, **values: Any) -> None:
+@shard
+def slice_command(inputs: tuple[Path, ...], folder: Path, shard: str | None, **values: Any) -> None:
     """Plan a job, tune it, and cut it into tasks in a work folder.
 
     \b
     Example:
       seisrecon slice --rank 75 in.segy work
     """
-    run_slice(inputs, folder, settings_from(Settings, values))
+    run_slice(inputs, folder, settings_from(Settings, values), shard)
 
 
 def refuse_all_components(settings: Settings) -> None:
@@ -45,12 +46,15 @@ def refuse_all_components(settings: Settings) -> None:
         )
 
 
-def run_slice(inputs: tuple[Path, ...], folder: Path, settings: Settings) -> None:
+def run_slice(
+    inputs: tuple[Path, ...], folder: Path, settings: Settings, shard: str | None
+) -> None:
     refuse_all_components(settings)
+    part = _parsed(shard)
     from seisrecon.pipeline.execute.monitor import Monitor
     from seisrecon.pipeline.runs import slice_job
 
-    _print_status(slice_job(inputs, folder, settings, Monitor(settings)))
+    _print_status(slice_job(inputs, folder, settings, Monitor(settings), part))
 
 
 @command("solve", ResourceOptions, ClusterOptions, MessageOptions)
@@ -70,13 +74,10 @@ def solve_command(folder: Path, shard: str | None, frequency: float | None, **va
 def run_solve(folder: Path, settings: Settings, shard: str | None, frequency: float | None) -> None:
     if shard is not None and frequency is not None:
         raise InputError("give --shard or --frequency, not both")
-    found = re.fullmatch(r"(\d{1,9})/(\d{1,9})", "0/1" if shard is None else shard.strip())
-    if not found or int(found[1]) >= int(found[2]):
-        raise InputError(f"--shard {shard}: expected I/N with I from 0 to N - 1, such as 0/4")
+    part = _parsed(shard) or (0, 1)
     from seisrecon.pipeline.execute.monitor import Monitor
     from seisrecon.pipeline.runs import solve_job
 
-    part = (int(found[1]), int(found[2]))
     solved, asked = solve_job(folder, settings, Monitor(settings), part, frequency)
     if not settings.quiet:
         click.echo(f"Solved {solved} of {asked} tasks; {asked - solved} were done already.")
@@ -113,28 +114,56 @@ def status_command(folder: Path, as_json: bool, unsolved: bool) -> None:
             click.echo(f"{hertz:.8g}")
 
 
-@command("assemble", *OUTPUT_GROUPS, ResourceOptions, OverwriteOptions, MessageOptions)
+@command(
+    "assemble", *OUTPUT_GROUPS, ResourceOptions, ClusterOptions, OverwriteOptions, MessageOptions
+)
 @folder
 @output
 @click.option("--denoise", is_flag=True, help="Write the input's own traces, as denoise does.")
-def assemble_command(folder: Path, output: Path, denoise: bool, **values: Any) -> None:
+@shard
+def assemble_command(
+    folder: Path, output: Path, denoise: bool, shard: str | None, **values: Any
+) -> None:
     """Write the output of a solved work folder. The input must still be in place.
+
+    After its shards, run it once without --shard, which names the output and writes the reports.
 
     \b
     Example:
       seisrecon assemble work assembled.segy --report qc.html
     """
-    run_assemble(folder, output, settings_from(Settings, values), denoise=denoise)
+    run_assemble(folder, output, settings_from(Settings, values), shard, denoise=denoise)
 
 
-def run_assemble(folder: Path, output: Path, settings: Settings, *, denoise: bool) -> None:
+def run_assemble(
+    folder: Path, output: Path, settings: Settings, shard: str | None, *, denoise: bool
+) -> None:
     from seisrecon.formats.sorting import sort_keys
     from seisrecon.pipeline.execute.monitor import Monitor
-    from seisrecon.pipeline.runs import assemble_job
+    from seisrecon.pipeline.runs import assemble_job, assemble_shard
 
     sort_keys(settings)  # refuses an unknown word before the work is done
-    report = assemble_job(folder, output, settings, Monitor(settings), denoise=denoise)
-    print_report(report, verbose=settings.verbose)
+    if (part := _parsed(shard)) is None:
+        report = assemble_job(folder, output, settings, Monitor(settings), denoise=denoise)
+        print_report(report, verbose=settings.verbose)
+        return
+    has_written = assemble_shard(folder, output, settings, Monitor(settings), part, denoise=denoise)
+    if not settings.quiet:
+        done = (
+            "Wrote this shard's traces"
+            if has_written
+            else "Shards cannot write this output, but its repairs are done"
+        )
+        click.echo(f"{done}. The same command without --shard finishes {output}.")
+
+
+def _parsed(shard: str | None) -> tuple[int, int] | None:
+    if shard is None:
+        return None
+    found = re.fullmatch(r"(\d{1,9})/(\d{1,9})", shard.strip())
+    if not found or int(found[1]) >= int(found[2]):
+        raise InputError(f"--shard {shard}: expected I/N with I from 0 to N - 1, such as 0/4")
+    return int(found[1]), int(found[2])
 
 
 def _print_status(status: Mapping[str, Any]) -> None:

@@ -77,8 +77,8 @@ def run_command(
     Example:
       seisrecon run job.yaml --set rank=40
     """
-    if shard is not None and step != "solve":
-        raise InputError("--shard divides the solving; give it with --step solve")
+    if shard is not None and not step:
+        raise InputError("--shard divides one step; give it with --step solve, slice or assemble")
     if step and dry_run:
         raise InputError("--dry-run plans the whole job; give it without --step")
     settings_from(Settings, values)  # so that a wrong value is named by its flag
@@ -98,11 +98,11 @@ def _run_step(job: Job, step: str, shard: str | None) -> None:
     batch.refuse_all_components(job)
     folder = folder_for_step(job, step)
     if step == "slice":
-        batch.run_slice(job.input, folder, job)
+        batch.run_slice(job.input, folder, job, shard)
     elif step == "solve":
         batch.run_solve(folder, job, shard, None)
     else:
-        batch.run_assemble(folder, job.output, job, denoise=job.command == "denoise")
+        batch.run_assemble(folder, job.output, job, shard, denoise=job.command == "denoise")
 
 
 def _dry_run(job: Job, path: Path) -> None:

@@ -62,6 +62,13 @@ def run_job(job: Job) -> Report:
             (path, partial(_joined_text, [part.report[i] for part in parts], codes, report))
             for i, path in enumerate(job.report)
         ]
+        tables = {
+            code: part.stations
+            for code, part in zip(codes, parts, strict=True)
+            if part.stations and part.stations.exists()
+        }
+        if job.stations and tables:
+            files.append((job.stations, partial(_joined_tables, tables)))
         if job.record:
             files.append((job.record, partial(list, [job_text(job, job.record.parent)])))
         report["warnings"] += write_side_files(files)
@@ -124,6 +131,7 @@ def _run_each(job: Job, codes: list[int], folder: Path) -> tuple[list[Job], dict
             "output": folder / f"{code}{suffix}",
             "noise": job.noise and folder / f"{code}-noise{suffix}",
             "report": [folder / f"{code}-{i}{path.suffix}" for i, path in enumerate(job.report)],
+            "stations": job.stations and folder / f"{code}-stations.csv",
             "work": job.work and job.work / f"component-{code}",
             "su_byte_order": None,
             "record": None,
@@ -234,17 +242,22 @@ def _joined_report(reports: Mapping[int, Report], job: Job) -> Report:
     }
 
 
+def _joined_tables(paths: Mapping[int, Path]) -> Iterator[str]:
+    """One CSV table from each component's, with a last column that says whose each row is."""
+    for number, (code, path) in enumerate(paths.items()):
+        with path.open(encoding="utf-8") as file:
+            heading = next(file)
+            yield f"{heading.rstrip()},component\n" * (number == 0)
+            yield from (f"{line.rstrip()},{code}\n" for line in file)
+
+
 def _joined_text(paths: list[Path], codes: list[int], report: Report) -> Iterator[str]:
     """One report from those of the components."""
     suffix = paths[0].suffix.lower()
     if suffix == ".json":
         yield json.dumps(report, indent=1, allow_nan=False) + "\n"
     elif suffix == ".csv":
-        for number, (path, code) in enumerate(zip(paths, codes, strict=True)):
-            with path.open(encoding="utf-8") as file:
-                heading = next(file)
-                yield f"{heading.rstrip()},component\n" * (number == 0)
-                yield from (f"{line.rstrip()},{code}\n" for line in file)
+        yield from _joined_tables(dict(zip(codes, paths, strict=True)))
     else:
         from seisrecon.report.page.markup import joined_pages  # matplotlib is slow to import
 

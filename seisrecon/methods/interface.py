@@ -32,8 +32,8 @@ TASK_SECONDS = 0.03  # to start a task and to store its result
 Results = Mapping[int, Piece]  # by task
 # Chooses a solver's parameters for one slice or window, by cross-validation within it.
 Tuner = Callable[[Any, Any, Controls], Parameters]
-# `[function(method, part) for part in parts]`, each as a task on the run's executor.
-Spread = Callable[[Callable[[Any, Any], Any], Sequence[Any]], list[Any]]
+# Runs `function(method, part)` for each part as a task, and joins their arrays end to end.
+Spread = Callable[[Callable[[Any, Any], Arrays], Sequence[Any]], Arrays]
 
 
 @dataclass(frozen=True)

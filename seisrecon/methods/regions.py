@@ -1,9 +1,9 @@
 """Methods that need no grid: each task predicts a compact group of points from those around it."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -23,16 +23,24 @@ from seisrecon.methods.interface import (
     TaskPlan,
 )
 from seisrecon.survey.arrangement import is_among, trace_bytes
+from seisrecon.survey.columns import Scratch, numbers_of, row_runs, runs_of
 from seisrecon.survey.index import Needs
 from seisrecon.survey.positions import Wanted
 from seisrecon.traces import Array, Arrays, Piece, Traces, trace_energies
 
 REGION = 4000  # traces, read or predicted, that a region stays under
 RUN, NEAREST = 250, 20  # targets in a region, and the traces that each needs, unless a method says
+GROUPS = (
+    "recorded",
+    "new",
+)  # the regions with recorded traces come first: `denoise` needs no others
 
 
 class RegionMethod(Method):
-    """The table has, for each task in turn, its rows of `problem.wanted` and its `known` sites."""
+    """The table has, for each task in turn, its rows of `problem.wanted` and its `known` sites.
+
+    `places` says where in that list each row is.
+    """
 
     needs = Needs(positions=True, is_local=True)
 
@@ -67,17 +75,18 @@ class RegionMethod(Method):
         return TASK_SECONDS
 
     def cut(self, spread: Spread) -> Self:
-        swaths = spread(_regions_of_swath, range(self.problem.wanted.swaths))
-        return replace(self, table=self._tabulated(chain(*swaths)))
+        joined = spread(_regions_of_swath, range(self.problem.wanted.swaths))
+        return replace(self, table=self._tabulated(joined))
 
     def count(self, *, denoise: bool = False) -> int:
         if not self.table:
             return self.plan.tasks
-        if not denoise:
-            return len(self.table["wanted_ends"]) - 1
-        is_own = self.problem.wanted.ids[self.table["wanted"]] < self.problem.survey.layout.traces
-        own = np.flatnonzero(is_own).max(initial=-1) + 1
-        return int(np.searchsorted(self.table["wanted_ends"], own))
+        table, count = self.table, len(self.table["wanted_ends"]) - 1
+
+        def is_all_new(task: int) -> bool:
+            return not self._has_recorded(table["wanted"][slice(*table["wanted_ends"][task:][:2])])
+
+        return bisect_left(range(count), True, key=is_all_new) if denoise else count
 
     def label(self, task: int) -> str:
         return f"{self.name} region {task}"
@@ -104,7 +113,8 @@ class RegionMethod(Method):
     def narrowed(self, request: Request) -> tuple[Self, list[int]]:
         method = replace(self, problem=replace(self.problem, wanted=Wanted.of(request.at)))
         regions = method.regions(np.arange(len(method.problem.wanted.ids)))
-        return replace(method, table=method._tabulated(regions)), list(range(len(regions)))
+        table = method._tabulated(method.listed(regions))
+        return replace(method, table=table), list(range(len(regions)))
 
     def regions(self, rows: Array) -> list[Region]:
         """Of these rows of the wanted positions."""
@@ -116,20 +126,43 @@ class RegionMethod(Method):
         found = self.divide(survey.sites.coordinates[sites], wanted[rows])
         return [Region(rows[region.targets], sites[region.known]) for region in found]
 
-    def _tabulated(self, regions: Iterable[Region]) -> Arrays:
-        """Those that hold some of the input's own traces come first: `denoise` needs no others."""
-        ids, recorded = self.problem.wanted.ids, self.problem.survey.layout.traces
-        regions = sorted(regions, key=lambda region: bool(ids[region.targets].min() >= recorded))
-        table = {}
-        for column, name in enumerate(("wanted", "known")):
-            lists = [region[column] for region in regions]
-            table[name] = np.concatenate([np.zeros(0, np.int32), *lists], dtype=np.int32)
-            table[f"{name}_ends"] = np.cumsum([0, *map(len, lists)])
-        return table
+    def listed(self, regions: Sequence[Region]) -> Arrays:
+        """Their rows and sites end to end, with the sizes; by whether they have recorded traces."""
+        arrays, has_recorded = {}, [self._has_recorded(region.targets) for region in regions]
+        for group in GROUPS:
+            own = [
+                r
+                for r, has in zip(regions, has_recorded, strict=True)
+                if has == (group == "recorded")
+            ]
+            for column, name in enumerate(("wanted", "known")):
+                lists = [np.zeros(0, np.int32), *(region[column] for region in own)]
+                arrays[f"{group} {name}"] = np.concatenate(lists, dtype=np.int32)
+                arrays[f"{group} {name} sizes"] = np.array([len(rows) for rows in lists[1:]], int)
+        return arrays
+
+    def _has_recorded(self, rows: Array) -> bool:
+        return bool(self.problem.wanted.ids[rows].min() < self.problem.survey.layout.traces)
+
+    def _tabulated(self, listed: Arrays) -> Arrays:
+        scratch, table = self.problem.survey.index.scratch, {}
+        for name in ("wanted", "known"):
+            runs = (run for group in GROUPS for run in runs_of(listed[f"{group} {name}"]))
+            sizes = np.concatenate([[0], *(listed[f"{group} {name} sizes"] for group in GROUPS)])
+            table[name], table[f"{name}_ends"] = scratch.joined(runs), np.cumsum(sizes)
+        return table | {"places": _places(table["wanted"], scratch)}
 
 
-def _regions_of_swath(method: RegionMethod, number: int) -> list[Region]:
-    return method.regions(method.problem.wanted.swath(number))
+def _regions_of_swath(method: RegionMethod, number: int) -> Arrays:
+    return method.listed(method.regions(method.problem.wanted.swath(number)))
+
+
+def _places(wanted: Array, scratch: Scratch) -> Array:
+    """The inverse of that permutation."""
+    places = scratch.zeros(wanted.shape, np.int32)
+    for run in row_runs(len(wanted)):
+        places[wanted[run]] = numbers_of(run)
+    return places
 
 
 class RegionModel(Model):
@@ -138,8 +171,9 @@ class RegionModel(Model):
     def __init__(self, method: RegionMethod, results: Results) -> None:
         self.sampling, self.ids = method.problem.survey.sampling, method.problem.wanted.ids
         self.results, self.ends = results, method.table["wanted_ends"]
-        self.places = np.empty(len(self.ids), np.int64)
-        self.places[method.table["wanted"]] = np.arange(len(self.ids))
+        if (places := method.table.get("places")) is None:  # a folder of version 2
+            places = _places(method.table["wanted"], method.problem.survey.index.scratch)
+        self.places = places
 
     def predict(self, at: Points) -> Estimate:
         kind = np.complex64 if self.sampling.is_slice else np.float32

@@ -3,9 +3,8 @@
 Each stage leaves a piece in the work folder, and is skipped if that is there.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,8 @@ from seisrecon.screening import choose_band, noise_floor
 from seisrecon.settings.model import Settings
 from seisrecon.steps import registry
 from seisrecon.steps.editing import findings_of, screen_part, screening_parts, without_whole_gathers
-from seisrecon.survey.arrangement import NONE, ROWS, CellMask
+from seisrecon.survey.arrangement import Lookup
+from seisrecon.survey.columns import MOST_SORTED, ROWS, runs_of
 from seisrecon.survey.intake import names
 from seisrecon.survey.positions import (
     Wanted,
@@ -35,54 +35,65 @@ from seisrecon.survey.positions import (
     sites_of,
     sound_cells,
 )
-from seisrecon.survey.survey import Findings, Survey
+from seisrecon.survey.survey import Findings, Sites, Survey
 from seisrecon.survey.targets import targets_of
 from seisrecon.traces import Array, Piece, Sampling
 from seisrecon.validation.gaps import find_gaps, recorded_domains
 
 FEWEST_SAMPLES = 4
-TARGET_BYTES = 70  # for each output position, while those that need a model are tabulated and rated
+TARGET_BYTES = 70  # for each output position that is in memory at once, while they are tabulated
 TESTED_BYTES = 250  # for each position, while a method on the grid is tested against the others
-PLAN_STAGES = ("read", "gather", "screen", "sites*")
+SCREENED, SITES = "plan/screened", "plan/sites"  # the names of the stages' parts
 
 
 def make_plan(runner: Runner, *, dry: bool = False) -> None:
     """A dry plan only estimates: it skips most of the screening, and the costly steps."""
     contents, source = runner.contents, names(runner.contents.reader.paths)
-    if not (contents.has("plan") and all(map(contents.has, _pieces_of(contents.plan)))):
-        if contents.folder.piece("plan").exists():
-            contents.drop(["plan"])
-        if not contents.has("index"):
-            make_index(runner)
-        check_sampling(source, contents.index.layout.sampling, contents.settings)
-        if not contents.has("survey"):
-            _put_survey(runner, _screen(runner, dry=dry), [])
-        _lay_out_or_ease(runner, dry=dry)
+    if contents.has("plan") and all(map(contents.has, _pieces_of(contents.plan))):
+        return
+    if contents.folder.piece("plan").exists() and not runner.shard:
+        contents.drop(["plan"])
+    if not contents.has("index"):
+        make_index(runner)
     contents.cache.pop("table", None)
-    if runner.shard is None:  # other shards may still be reading them
-        for name in ("headers", "placed"):
-            contents.discard(name)
-        for stage in PLAN_STAGES:
-            contents.drop_parts(stage)
-
-
-def _lay_out_or_ease(runner: Runner, *, dry: bool) -> None:
-    contents = runner.contents
+    check_sampling(source, contents.index.layout.sampling, contents.settings)
+    if not contents.has("survey"):
+        _screen(runner, dry=dry)
+        _find_sites(runner)
     try:
         _lay_out(runner, dry=dry)
     except InputError as error:
-        found = contents.survey_after(()).findings
-        eased = without_whole_gathers(contents.index, found)
-        if not (count := len(found.noisy) - len(eased.noisy)) or runner.shard:
-            raise
-        cause = str(error).removeprefix(f"{names(contents.reader.paths)}: ")
-        contents.drop(["survey", "targets", *(f"step-{step.name}" for step in registry.STEPS)])
-        warning = (
-            f"{count} traces of wholly noisy shots or channels stay in the solve, since without "
-            f"them {cause}."
-        )
-        _put_survey(runner, eased, [warning])
+        _readmit_noisy_gathers(runner, error)
         _lay_out(runner, dry=dry)
+
+
+def tidy_plan(contents: Contents) -> None:
+    """Delete what only the making of the plan and the choice needed."""
+    for name in ("placed", "screened", "tested"):
+        contents.discard(name)
+    contents.drop_parts("plan")
+
+
+def _readmit_noisy_gathers(runner: Runner, error: InputError) -> None:
+    """Not every method fills a whole shot or channel. If none was left out, the error stands."""
+    contents = runner.contents
+    found = contents.survey_after(()).findings
+    fewer = without_whole_gathers(contents.index, found)
+    if not (count := len(found.noisy) - len(fewer.noisy)):
+        raise error
+    if runner.shard:  # the others are reading the pieces that this would replace
+        raise InputError(f"{error}. First finish 'seisrecon slice' without --shard") from None
+    cause = str(error).removeprefix(f"{names(contents.reader.paths)}: ")
+    warning = (
+        f"{count} traces of wholly noisy shots or channels stay in the solve, since without "
+        f"them {cause}."
+    )
+    contents.drop_parts(SITES)
+    contents.drop_parts("plan/step-*")
+    steps = [f"step-{step.name}" for step in registry.STEPS]
+    contents.drop([*steps, "targets", "survey", "screened"])
+    _put_screened(contents, fewer, [warning])
+    _find_sites(runner)
 
 
 def _pieces_of(plan: Plan) -> list[str]:
@@ -95,7 +106,7 @@ def _is_screened(settings: Settings, sampling: Sampling) -> bool:
     return is_ours and not settings.paper and not sampling.is_slice
 
 
-def _screen(runner: Runner, *, dry: bool) -> Findings:
+def _screen(runner: Runner, *, dry: bool) -> None:
     index, settings = runner.contents.index, runner.contents.settings
     edits = _is_screened(settings, index.layout.sampling) and not dry
     (parts, fraction), unit_bytes = screening_parts(index, edits=edits), index.in_gathers.unit_bytes
@@ -103,76 +114,75 @@ def _screen(runner: Runner, *, dry: bool) -> Findings:
     purpose = f"{names(index.reader.paths)}: reading one of its gathers"
     runner.resources.require(unit_bytes * BLOCK_COPIES + masks, purpose)
     screen = partial(_screen_part, fraction, runner.block_length(unit_bytes))
-    found = runner.stored("screen", screen, parts)
-    return findings_of(index, (part.arrays for part in found), settings, edits=edits)
+    demand = runner.streaming(len(parts), least_bytes=unit_bytes * BLOCK_COPIES)
+    runner.stored("screen", SCREENED, screen, parts, demand)
+    runner.once("screen", "screened", partial(_join_screened, edits))
 
 
 def _screen_part(
     fraction: float, length: int, contents: Contents, part: tuple[Array, Array], threads: int
 ) -> Piece:
-    return Piece(
-        {}, screen_part(contents.index, part, fraction, contents.settings, length, threads)
-    )
+    found = screen_part(contents.index, part, fraction, contents.settings, length, threads)
+    return Piece({}, found)
 
 
-def _put_survey(runner: Runner, found: Findings, warnings: list[str]) -> None:
-    """The sites are found gather by gather, in runs that are then joined."""
-    index, settings = runner.contents.index, runner.contents.settings
-    (sound, usable), needs = sound_cells(index, found), needs_of(settings)
+def _join_screened(edits: bool, contents: Contents) -> None:
+    joined = contents.parts(SCREENED).joined()
+    _put_screened(contents, findings_of(contents.index, joined, contents.settings, edits=edits), [])
+
+
+def _put_screened(contents: Contents, found: Findings, warnings: list[str]) -> None:
+    index, settings = contents.index, contents.settings
+    sound, usable = sound_cells(index, found)
     facts = {
         "is_screened": _is_screened(settings, index.layout.sampling),
-        "is_sampled": is_sampled(index, settings, needs),
-        "warnings": [*(index.reader.notes if index.is_gridded else ()), *warnings],
+        "is_sampled": is_sampled(index, settings, needs_of(settings)),
+        "warnings": warnings,
     }
-    runs: list[Any] = [NONE]
-    if facts["is_sampled"]:
-        runs = [sampled_traces(index, usable, needs)]
-    elif len(sound.ensembles):
-        count = min(max(1, round(sound.count / ROWS)), len(sound.ensembles))
-        runs = list(
-            map(CellMask, np.array_split(sound.ensembles, count), np.array_split(sound.bits, count))
-        )
-    name = f"sites-{len(found.noisy)}"
-    runner.stored("plan", _sites, runs, name)
-    runner.once("plan", partial(_join_sites, name, facts, {"findings": found, "usable": usable}))
+    contents.put("screened", facts, {"findings": found, "sound": sound, "usable": usable})
 
 
-def _sites(contents: Contents, run: CellMask | Array, threads: int) -> Piece:
-    index = contents.index
-    if isinstance(run, CellMask):
-        run = index.in_gathers.first_traces(run.cells(index.layout.gathers.channels))
-    sites = sites_of(index, run)
+def _find_sites(runner: Runner) -> None:
+    """They are found in runs of whole gathers."""
+    contents, count = runner.contents, 1
+    if not contents.get("screened").facts["is_sampled"]:
+        sound = contents.screened()[1]
+        count = max(1, min(round(sound.count / ROWS), len(sound.ensembles)))
+    runner.stored("plan", SITES, partial(_sites, count), range(count))
+    notes = contents.reader.notes if contents.index.is_gridded else []
+    runner.once("plan", "survey", partial(_join_sites, notes))
+
+
+def _sites(count: int, contents: Contents, number: int, threads: int) -> Piece:
+    index, (_, sound, usable) = contents.index, contents.screened()
+    if contents.get("screened").facts["is_sampled"]:
+        traces = sampled_traces(index, usable, needs_of(contents.settings))
+    else:
+        rows = np.array_split(np.arange(len(sound.ensembles)), count)[number]
+        traces = index.in_gathers.first_traces(sound.cells(index.layout.gathers.channels, rows))
+    sites = sites_of(index, traces)
     return Piece({}, {"coordinates": sites.coordinates, **vars(sites.lookup)})
 
 
-def _join_sites(
-    name: str, facts: dict[str, Any], groups: dict[str, Any], contents: Contents
-) -> None:
-    parts = contents.parts(name)
-
-    def numbers() -> Iterator[Array]:
-        first = 0
-        for _, arrays in parts:
-            yield first + arrays["cells"]
-            first += len(arrays["coordinates"])
-
-    coordinates = parts.joined("coordinates")
-    sites = {
-        "lookup": {
-            "cells": parts.joined("cells")._replace(chunks=numbers),
-            "traces": parts.joined("traces"),
-        },
-        "coordinates": coordinates,
-        "boxes": boxes_of(coordinates.chunks()),
-    }
-    contents.put("survey", facts, groups | {"sites": sites})
+def _join_sites(warnings: list[str], contents: Contents) -> None:
+    parts, (found, _, usable) = contents.parts(SITES), contents.screened()
+    firsts = np.cumsum([0, *(len(part.arrays["coordinates"]) for part in parts)])
+    numbers = (first + part.arrays["cells"] for part, first in zip(parts, firsts, strict=False))
+    joined, facts = parts.joined(), contents.get("screened").facts
+    lookup, coordinates = (
+        Lookup(contents.scratch.joined(numbers), joined["traces"]),
+        joined["coordinates"],
+    )
+    sites = Sites(lookup, coordinates, boxes_of(runs_of(coordinates)))
+    facts = facts | {"warnings": warnings + facts["warnings"]}
+    contents.put("survey", facts, {"findings": found, "usable": usable, "sites": sites})
 
 
 def _put_targets(noise: float, contents: Contents) -> None:
     survey, settings = contents.survey_after(()), contents.settings
     targets, counts = find_targets(survey, settings)
     wanted = _inside(survey, find_wanted(survey, targets, settings, needs_of(settings), noise))
-    wanted = wanted.in_swaths(len(survey.sites.coordinates))
+    wanted = wanted.in_swaths(len(survey.sites.coordinates), contents.scratch)
     contents.put("targets", {"counts": counts}, {"targets": targets.table, "wanted": wanted})
 
 
@@ -184,7 +194,7 @@ def _lay_out(runner: Runner, *, dry: bool) -> None:
     if not contents.survey_after(()).is_sampled:
         count = targets_of(contents.index).count
         runner.resources.require(
-            count * TARGET_BYTES, f"{source}: planning {count:,} output positions"
+            min(count, MOST_SORTED) * TARGET_BYTES, f"{source}: planning {count:,} output positions"
         )
     steps: tuple[str, ...] = ()
     measured = []
@@ -199,13 +209,10 @@ def _lay_out(runner: Runner, *, dry: bool) -> None:
         steps += (step.name,) if measured[-1].arrays else ()
     layout = contents.index.layout
     noise = 0 if layout.sampling.is_slice else noise_floor(found.balanced_power) * len(found.power)
-    if not contents.has("targets"):
-        runner.once("plan", partial(_put_targets, noise))
+    runner.once("plan", "targets", partial(_put_targets, noise))
     with runner.monitor.stage("plan"):
-        survey, recorded = (
-            contents.survey_after(steps),
-            found.live.count - layout.counts.get("merged", 0),
-        )
+        survey = contents.survey_after(steps)
+        recorded = found.live.count - layout.counts.get("merged", 0)
         spectra = [_on_axis(survey, power) for power in (found.power, found.balanced_power)]
         problem = Problem(
             survey=survey,

@@ -19,10 +19,14 @@ from seisrecon.traces import Array
 
 def ensure_slices(runner: Runner, numbers: Iterable[int]) -> None:
     """Cut those that are lacking. They are numbered from the start of the band."""
+    with runner.alone("slices"):
+        folder, stamp = runner.contents.folder, runner.contents.stamp
+        if lacking := [n for n in sorted(set(numbers)) if not is_whole(folder.slice(n), stamp)]:
+            _cut_slices(runner, lacking)
+
+
+def _cut_slices(runner: Runner, lacking: list[int]) -> None:
     contents, folder = runner.contents, runner.contents.folder
-    lacking = [n for n in sorted(set(numbers)) if not is_whole(folder.slice(n), contents.stamp)]
-    if not lacking:
-        return
     survey, usable, read = contents.survey, contents.survey.usable, _reading(contents.survey)
     bins, channels = contents.plan.band[0] + np.array(lacking), survey.grid.channels
 

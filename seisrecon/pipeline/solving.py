@@ -17,7 +17,8 @@ from seisrecon.pipeline.execute.runner import Runner
 from seisrecon.pipeline.slicing import ensure_slices
 from seisrecon.pipeline.store.contents import Contents
 from seisrecon.pipeline.store.pieces import is_whole, write_piece
-from seisrecon.validation.cross_validation import Call, CrossValidation
+from seisrecon.traces import Arrays, Piece
+from seisrecon.validation.cross_validation import Call, Choice, CrossValidation
 
 MOST_LISTED = 12
 
@@ -29,24 +30,38 @@ class TasksFailed(SeisreconError):
 def prepare(runner: Runner) -> None:
     """Choose and tune the methods, and cut the slices that are still needed."""
     contents, monitor = runner.contents, runner.monitor
-    contents.folder.sweep("slices", ".")
+    if not runner.shard:
+        contents.folder.sweep("slices", ".")
     if not contents.is_chosen:
         runner.executor.warm_up(contents, contents.demand)
-        candidates = [contents.candidate(name, contents.tested) for name in contents.plan.methods]
-        run = partial(run_calls, runner)
-        choice = CrossValidation(
-            candidates, contents.candidate(BASELINE, contents.tested), run
-        ).settle()
-        for method in choice.methods:
-            monitor.detail(f"tuned {method.name}: {method.learnt.pilots or 'on its pilots'}")
+        choice = _tested(runner)
         methods = [replace(method, problem=contents.problem) for method in choice.methods]
         methods = [method.cut(partial(_spread, runner, method)) for method in methods]
-        contents.put_choice(replace(choice, methods=methods, timings=monitor.timings))
+        with runner.alone("tuning"):
+            if not contents.is_chosen:
+                timings = choice.timings | monitor.timings
+                contents.put_choice("tuning", replace(choice, methods=methods, timings=timings))
     for note in method_notes(contents):
         monitor.note(note)
     if left := unsolved(contents):
         runner.executor.warm_up(contents, contents.demand)
         _ensure_slices(runner, left)
+
+
+def _tested(runner: Runner) -> Choice:
+    """Cross-validation's choice. It is stored if shards share it, or the job is large."""
+    contents = runner.contents
+    with runner.alone("tested"):
+        if contents.has("tested"):
+            return contents.choice_in("tested")
+        candidates = [contents.candidate(name, contents.tested) for name in contents.plan.methods]
+        baseline = contents.candidate(BASELINE, contents.tested)
+        choice = CrossValidation(candidates, baseline, partial(run_calls, runner)).settle()
+        for method in choice.methods:
+            runner.monitor.detail(f"tuned {method.name}: {method.learnt.pilots or 'on its pilots'}")
+        if runner.shard or contents.problem.is_large:
+            contents.put_choice("tested", replace(choice, timings=runner.monitor.timings))
+    return choice
 
 
 def method_notes(contents: Contents) -> list[str]:
@@ -71,14 +86,21 @@ def _call(
 
 
 def _spread(
-    runner: Runner, method: Method, function: Callable[[Any, Any], Any], parts: Sequence[Any]
-) -> list[Any]:
-    calls = [Call(method, partial(_on_part, function, part)) for part in parts]
-    return run_calls(runner, "tune", calls)
+    runner: Runner, method: Method, function: Callable[[Any, Any], Arrays], parts: Sequence[Any]
+) -> Arrays:
+    task, name = partial(_on_part, method.name, method.learnt, function), f"plan/cut-{method.name}"
+    return runner.stored("cut", name, task, parts, runner.contents.demand).joined()
 
 
-def _on_part(function: Callable[[Any, Any], Any], part: Any, method: Method, threads: int) -> Any:
-    return function(method, part)
+def _on_part(
+    name: str,
+    learnt: Learnt,
+    function: Callable[[Method, Any], Arrays],
+    contents: Contents,
+    part: Any,
+    threads: int,
+) -> Piece:
+    return Piece({}, function(replace(contents.candidate(name), learnt=learnt), part))
 
 
 def solve(runner: Runner, tasks: Sequence[int]) -> int:

@@ -3,8 +3,6 @@
 Noisy traces are left out of the survey. Spikes are replaced by guesses, and never restored.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,7 +17,8 @@ from seisrecon.screening import Reason, noisy_traces, screen_gathers, spared_tra
 from seisrecon.settings.model import Settings
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.steps.base import Measured, Step
-from seisrecon.survey.arrangement import NONE, ROWS, CellMask, blocks, is_among, matches
+from seisrecon.survey.arrangement import NONE, CellMask, blocks, is_among, matches
+from seisrecon.survey.columns import ROWS
 from seisrecon.survey.index import Index
 from seisrecon.survey.intake import no_live_traces
 from seisrecon.survey.parts import Measure, in_order
@@ -101,10 +100,8 @@ def screen_part(
     empty = np.zeros((0, -(-index.layout.gathers.channels // 8)), np.uint8)
     bits = np.concatenate([empty, *(own for own, _ in found)])
     occupied = np.count_nonzero(bits, axis=1) > 0
-    live, screened = (
-        CellMask(gathers[occupied], bits[occupied]),
-        [s for _, own in found for s in own],
-    )
+    live = CellMask(gathers[occupied], bits[occupied])
+    screened = [each for _, own in found for each in own]
     if is_chosen.any() and occupied.any() and not screened:  # the sample fell on empty ensembles
         some = live.ensembles[:SAMPLED_ENSEMBLES]
         screened = look((some, np.ones(len(some), bool)))[1]
@@ -112,14 +109,8 @@ def screen_part(
     return {"ensembles": live.ensembles, "bits": live.bits} | judged
 
 
-def findings_of(
-    index: Index, parts: Iterable[Arrays], settings: Settings, *, edits: bool
-) -> Findings:
-    columns: dict[str, list[Array]] = defaultdict(list)
-    for part in parts:
-        for name, column in part.items():
-            columns[name].append(np.array(column))
-    found = {name: np.concatenate(own) for name, own in columns.items()}
+def findings_of(index: Index, found: Arrays, settings: Settings, *, edits: bool) -> Findings:
+    """From the arrays of every `screen_part`, end to end."""
     if not len(found["ensembles"]):
         raise InputError(no_live_traces(index.reader))
     spectra = np.ones((2, index.layout.sampling.count // 2 + 1))
@@ -127,10 +118,12 @@ def findings_of(
         spectra = found["spectra"].sum(axis=0) / count
     findings = _unedited(CellMask(found["ensembles"], found["bits"]), *spectra)
     if edits and "noisy" in found:
-        noisy, spikes = np.argsort(found["noisy"]), np.argsort(found["spike_traces"], kind="stable")
+        noisy, spikes = (index.scratch.order(found[name]) for name in ("noisy", "spike_traces"))
         orders = dict.fromkeys(("noisy", "reasons"), noisy)
         orders |= dict.fromkeys(("spike_traces", "spike_samples", "spike_values"), spikes)
-        edited: dict[str, Any] = {name: found[name][rows] for name, rows in orders.items()}
+        edited: dict[str, Any] = {
+            name: index.scratch.take(found[name], rows) for name, rows in orders.items()
+        }
         findings = replace(findings, **edited)
     if edits and "spared" in found and not settings.replace_recorded:
         findings = replace(findings, kept=found["spared"])

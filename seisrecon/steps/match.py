@@ -20,6 +20,7 @@ from seisrecon.geometry.planar import thin
 from seisrecon.geometry.points import offsets_of
 from seisrecon.settings.model import Settings
 from seisrecon.steps.base import Measured, Step
+from seisrecon.survey.columns import runs_of
 from seisrecon.survey.parts import Measure
 from seisrecon.survey.survey import Survey
 from seisrecon.traces import Array, Arrays, Traces
@@ -108,7 +109,7 @@ class Matching(Step):
             match, entry = _compare(matched, joined, traces, dt)
             entries.append({"file": str(file.path)} | entry)
             if entry["status"] in ("matched", "alike"):
-                joined = np.r_[joined, traces]
+                joined = survey.index.scratch.joined([*runs_of(joined), *runs_of(traces)])
             if entry["status"] == "matched":
                 rows.append((file.traces.start, file.traces.stop))
                 matches.append(match.as_row())
@@ -149,6 +150,7 @@ def _compare(
     survey: Survey, earlier: Array, later: Array, dt: float
 ) -> tuple[Match, dict[str, Any]]:
     """The match of some later traces to the earlier ones, and its entry in the report."""
+    earlier, later = _in_common_squares(survey, earlier, later)
     rows, around, weights = overlapping_pairs(*map(survey.coordinates, (earlier, later)))
     sides = earlier[around[:, 0]], later[rows]
     stations = [each for side in sides for each in _stations(survey.coordinates(side))]
@@ -201,10 +203,8 @@ def overlapping_pairs(earlier: Array, later: Array) -> tuple[Array, Array, Array
     that merely touch, a dip would pass for a delay.
     """
     known, asked = _midpoint_distance(earlier), _midpoint_distance(later)
-    candidates = _in_common_squares(known, asked)
-    if min(map(len, candidates)) < AROUND:
+    if min(len(known), len(asked)) < AROUND:
         return np.zeros(0, int), np.zeros((0, AROUND), int), np.zeros((0, AROUND))
-    known, asked = known[candidates[0]], asked[candidates[1]]
     nearby = Nearby(known, AROUND)
     nearest = nearby.nearest(asked)
     steps = known[nearest] - asked[:, None]
@@ -218,18 +218,23 @@ def overlapping_pairs(earlier: Array, later: Array) -> tuple[Array, Array, Array
         rows = np.random.default_rng(0).choice(rows, MOST_PAIRS, replace=False)
     rows = np.sort(rows)
     weights = nearby.stencil(asked[rows], nearest[rows]).weights
-    return candidates[1][rows], candidates[0][nearest[rows]], weights
+    return rows, nearest[rows], weights
 
 
-def _in_common_squares(*sides: Array) -> list[Array]:
-    """The rows of each side to search. Large surveys keep only some squares that both reach."""
+def _in_common_squares(survey: Survey, *sides: Array) -> list[Array]:
+    """The traces of each side to search. Large surveys keep only some squares that both reach."""
     if max(map(len, sides)) <= MOST_SEARCHED:
-        return [np.arange(len(side)) for side in sides]
-    keys = [(side[:, :2] // SQUARE).astype(np.int64) @ [1 << 32, 1] for side in sides]
-    common = np.intersect1d(keys[0], keys[1])
-    most = max(np.count_nonzero(np.isin(each, common)) for each in keys)
-    common = common[:: most // MOST_SEARCHED + 1]
-    return [np.flatnonzero(np.isin(each, common)) for each in keys]
+        return list(sides)
+
+    def squares(traces: Array) -> Array:
+        midpoints = _midpoint_distance(survey.coordinates(traces))[:, :2]
+        return np.asarray((midpoints // SQUARE).astype(np.int64) @ [1 << 32, 1])
+
+    samples = [squares(thin(side, MOST_SEARCHED)) for side in sides]
+    common = np.intersect1d(samples[0], samples[1])
+    most = max(np.isin(own, common).mean() * len(s) for own, s in zip(samples, sides, strict=True))
+    common, select = common[:: int(most) // MOST_SEARCHED + 1], survey.index.scratch.select
+    return [select(lambda run: np.isin(squares(run), common), side) for side in sides]
 
 
 def _midpoint_distance(positions: Array) -> Array:

@@ -12,6 +12,7 @@ from seisrecon.geometry.points import offsets_of
 from seisrecon.settings.model import Settings
 from seisrecon.steps.base import Measured, Step
 from seisrecon.survey.arrangement import blocks
+from seisrecon.survey.columns import numbers_of, row_runs
 from seisrecon.survey.parts import Measure
 from seisrecon.survey.survey import Survey
 from seisrecon.traces import Array, Arrays, Sampling, Traces
@@ -34,7 +35,7 @@ class Mutes(Step):
     """`ends` has each trace's count of muted samples at its start, and `tails` at its end; -1 if
     it is not live. Either is absent if there is no such mute. Under the name of a mute word are
     the seconds from the end of the top mute to that word; under `tail_start`, from the start of
-    the tail mute to byte 111.
+    the tail mute to byte 111. New traces follow the `sampled` ones.
     """
 
     name = "mutes"
@@ -57,10 +58,9 @@ class Mutes(Step):
             has_tail = has_tail or _shows_mute(values[:, ::-1], tails, shortest)
         if not (has_top or has_tail):
             return Measured(notes=[IDLE] * is_asked)
-        zeros, live = np.full((index.layout.traces, 2), -1, np.int32), np.sort(survey.live_traces())
-        zeros[live] = np.concatenate(measure(_zeros_at_ends, blocks(live, 4096), light=True))
-        found = {"ends": zeros[:, 0]} if has_top else {}
-        found |= {"tails": zeros[:, 1]} if has_tail else {}
+        found = measure(_mute_lengths, list(row_runs(index.layout.traces)), light=True)
+        absent = ["ends"] * (not has_top) + ["tails"] * (not has_tail)
+        found = {name: column for name, column in found.items() if name not in absent}
         evidence = "headers" if lags else "leading zeros" if has_top else "trailing zeros"
         note = (
             f"The traces are muted, as their {evidence} show, and new traces are muted alike; "
@@ -110,7 +110,8 @@ class Mutes(Step):
     def _trends(self) -> dict[str, "MuteTrend"]:
         index, trends = self.survey.index, {}
         for side in self.arrays.keys() & SIDES:
-            traces = np.flatnonzero(self.arrays[side] >= 0)
+            if (traces := self.arrays.get("sampled")) is None:  # a folder of version 2
+                traces = np.flatnonzero(self.arrays[side] >= 0)
             traces = traces[sample_by_cell(index.gather_cells(traces), SAMPLED)]
             lengths = self.arrays[side][traces].astype(float)
             if (headers := index.headers(traces)) is not None:
@@ -143,6 +144,16 @@ class MuteTrend:
         hats, rows = np.zeros((len(offsets), len(self.knots))), np.arange(len(offsets))
         hats[rows, left], hats[rows, left + 1] = 1 - weight, weight
         return hats
+
+
+def _mute_lengths(survey: Survey, run: slice) -> Arrays:
+    traces = numbers_of(run)
+    live, zeros = traces[survey.is_live(traces)], np.full((len(traces), 2), -1, np.int32)
+    for block in blocks(live, 4096):
+        zeros[block - run.start] = _zeros_at_ends(survey, block)
+    count = -(-SAMPLED * len(live) // survey.findings.live.count)
+    sampled = np.sort(live[sample_by_cell(survey.index.gather_cells(live), count)])
+    return {"ends": zeros[:, 0], "tails": zeros[:, 1], "sampled": sampled}
 
 
 def _zeros_at_ends(survey: Survey, traces: Array) -> Array:

@@ -8,7 +8,7 @@ from seisrecon.formats.headers.codes import trace_times
 from seisrecon.geometry.shifts import delayed
 from seisrecon.settings.model import Settings
 from seisrecon.steps.base import Measured, Step
-from seisrecon.survey.arrangement import row_runs
+from seisrecon.survey.columns import numbers_of, row_runs
 from seisrecon.survey.neighbours import OFFSET_WEIGHTS, left_out
 from seisrecon.survey.parts import Measure
 from seisrecon.survey.survey import Survey
@@ -40,17 +40,19 @@ class HeaderStatics(Step):
         is_asked, notes, sign = settings.statics == "headers", [], 0
         if survey.index.is_gridded or survey.sampling.dt is None:
             return Measured(notes=[IDLE] * is_asked)
-        runs = list(row_runs(survey.layout.traces))
-        if not any(measure(_has_times, runs, light=True)):
+        runs, scratch = list(row_runs(survey.layout.traces)), survey.index.scratch
+        found = measure(_summary, runs, light=True)
+        given, delays, applied = found["counts"].sum(axis=0)
+        if not (given or delays):
             return Measured(notes=[IDLE] * is_asked)
-        found = measure(_header_times, runs, light=True)
-        placed, statics, early, applied = map(np.concatenate, zip(*found, strict=True))
-        if early.any():
+        times = measure(_header_times, runs, light=True)
+        statics, late = times["statics"], times["late"]
+        if delays:
             notes.append("Traces start at different times. Each keeps its own, as its header says.")
-        is_forced = is_asked and np.count_nonzero(applied) <= np.count_nonzero(statics) / 2
-        if np.ptp(statics[placed]) and (is_forced or settings.statics == "auto"):
-            delays = _arrays(survey, -early, 0)
-            aligned = survey.corrected_by(cls(survey, delays)) if delays else survey
+        is_forced = is_asked and applied <= given / 2
+        if np.ptp(found["extremes"]) and (is_forced or settings.statics == "auto"):
+            arrays = _arrays(survey, late, 0)
+            aligned = survey.corrected_by(cls(survey, arrays)) if arrays else survey
             pilot = aligned.central_traces(unmuted=False)
             sign = _best_sign(pilot, statics[pilot.ids], may_decline=not is_forced)
             done = "were left alone: taking them out gains nothing"
@@ -60,7 +62,8 @@ class HeaderStatics(Step):
             notes.append(f"The statics of bytes 99 and 101 {done}.")
         elif is_asked:
             notes.append(IDLE)
-        return Measured(_arrays(survey, sign * statics - early, sign), notes)
+        shifts = scratch.joined(sign * statics[run] + late[run] for run in runs)
+        return Measured(_arrays(survey, shifts, sign), notes)
 
     def remove(self, data: Traces) -> Traces:
         lead = self.before - self.arrays["shifts"][data.ids] / self.dt
@@ -83,24 +86,25 @@ class HeaderStatics(Step):
         return replace(data, values=values, sampling=recorded)
 
 
-def _has_times(survey: Survey, run: slice) -> bool:
-    _, statics, early, _ = _header_times(survey, run)
-    return bool(statics.any() or early.any())
-
-
-def _header_times(survey: Survey, run: slice) -> tuple[Array, Array, Array, Array]:
-    """Which traces are placed; and their statics, delays and applied statics, or zero."""
+def _header_times(survey: Survey, run: slice) -> Arrays:
+    """In seconds, and zero for a trace that is not used. `late` is what its own delay adds."""
     headers = survey.index.headers(run)
     assert headers is not None
-    placed = survey.index.gather_cells(np.arange(run.start, run.stop)) >= 0
-    early = (trace_times(headers, "delay") - survey.sampling.delay).round(7)
-    applied = trace_times(headers, "total_static") != 0
-    return (
-        placed,
-        np.where(placed, _statics(headers), 0),
-        np.where(placed, early, 0),
-        applied & placed,
-    )
+    is_used = survey.index.gather_cells(numbers_of(run)) >= 0
+    late = (survey.sampling.delay - trace_times(headers, "delay")).round(7)
+    return {
+        "is_used": is_used,
+        "statics": np.where(is_used, _statics(headers), 0),
+        "late": np.where(is_used, late, 0),
+        "is_applied": is_used & (trace_times(headers, "total_static") != 0),
+    }
+
+
+def _summary(survey: Survey, run: slice) -> Arrays:
+    times = _header_times(survey, run)
+    counts = [np.count_nonzero(times[name]) for name in ("statics", "late", "is_applied")]
+    statics = np.sort(times["statics"][times["is_used"]])
+    return {"counts": np.array([counts]), "extremes": np.r_[statics[:1], statics[-1:]]}
 
 
 def _statics(headers: Array) -> Array:

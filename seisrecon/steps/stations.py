@@ -63,7 +63,7 @@ class StationTerms(Step):
                 np.clip(survey.layout.traces // most // AREAS_IN_A_TASK, 1, AREAS_IN_A_TASK)
             )
             parts = by_area(survey, most * areas)
-            stations = _merged(measure(partial(_stations_of, framing, most), parts))
+            stations = _merged([Stations(**measure(partial(_stations_of, framing, most), parts))])
         if not len(stations.places):
             return _declined("no station has enough traces", None)
         step = cls(survey, _arrays(stations, framing, _reach(survey, settings)))
@@ -183,12 +183,12 @@ def _reach(survey: Survey, settings: Settings) -> float:
     return 0 if is_binned else AT_STATION
 
 
-def _stations_of(framing: Framing, most: int, survey: Survey, part: Part) -> Stations:
+def _stations_of(framing: Framing, most: int, survey: Survey, part: Part) -> Arrays:
     """In areas that are compact in sources and in receivers, so that stations have many traces."""
-    points = midpoint_offset(survey.coordinates(part.traces), 0.5)
+    points = midpoint_offset(survey.coordinates(traces := part.traces(survey)), 0.5)
     order = np.lexsort(points.T)  # which owes nothing to the input's
-    areas = (survey.read(part.traces[order[rows]]) for rows in groups_of(points[order], most))
-    return _merged([Area(data, framing).solve() for data in areas])
+    areas = (survey.read(traces[order[rows]]) for rows in groups_of(points[order], most))
+    return _merged([Area(data, framing).solve() for data in areas])._asdict()
 
 
 def _merged(found: list[Stations]) -> Stations:

@@ -9,13 +9,13 @@ import numpy as np
 
 from seisrecon.formats.base import Reader
 from seisrecon.geometry.points import cells_of
+from seisrecon.survey.columns import Scratch, row_runs
 from seisrecon.traces import Array, Sampling
 
 Adjustment = Callable[[Array, Array], Array]  # changes traces, given their ids
 Test = Callable[[Array], Array]  # of ids
 
 BLOCK_BYTES = 24_000_000  # larger blocks of traces are no faster
-ROWS = 100_000  # traces in a part of a table
 NONE = np.zeros(0, np.int64)
 READING = threading.RLock()  # a reader serves one thread at a time
 
@@ -33,10 +33,15 @@ class Lookup:
     traces: Array
 
     @classmethod
-    def of(cls, cells: Array, traces: Array) -> "Lookup":
-        """A negative cell is no place."""
-        order = np.argsort(cells, kind="stable")[np.count_nonzero(cells < 0) :]
-        return cls(cells[order], traces[order])
+    def of(cls, cells: Array, traces: Array, scratch: Scratch) -> "Lookup":
+        order = scratch.order(cells)
+        return cls(scratch.take(cells, order), scratch.take(traces, order))
+
+    @property
+    def occupied(self) -> int:
+        """The count of distinct cells."""
+        runs = (self.cells[run.start : run.stop + 1] for run in row_runs(len(self.cells)))
+        return min(len(self.cells), 1) + sum(int(np.count_nonzero(np.diff(run))) for run in runs)
 
     def pairs(self, cells: Array) -> tuple[Array, Array]:
         """Each row of `cells` with each trace that lies there."""
@@ -69,10 +74,8 @@ class CellMask:
     def joined(cls, masks: Sequence["CellMask"]) -> "CellMask":
         """Of successive runs of sorted cells."""
         ensembles = np.concatenate([mask.ensembles for mask in masks])
-        bits, firsts = (
-            np.concatenate([mask.bits for mask in masks]),
-            np.flatnonzero(np.diff(ensembles, prepend=-1)),
-        )
+        bits = np.concatenate([mask.bits for mask in masks])
+        firsts = np.flatnonzero(np.diff(ensembles, prepend=-1))
         return cls(ensembles[firsts], np.bitwise_or.reduceat(bits, firsts) if len(bits) else bits)
 
     @property
@@ -111,21 +114,6 @@ def trace_runs(reader: Reader, rows: slice = slice(None)) -> Iterator[slice]:
     unit, (start, stop, _) = reader.grid.channels if reader.grid else 1, rows.indices(reader.count)
     length = unit * max(1, BLOCK_BYTES // (unit * trace_bytes(reader.sampling)))
     return (slice(i, min(i + length, stop)) for i in range(start, stop, length))
-
-
-def row_runs(count: int) -> Iterator[slice]:
-    return (slice(i, min(i + ROWS, count)) for i in range(0, count, ROWS))
-
-
-def by_runs(function: Callable[[Array], Array], rows: Array) -> Array:
-    """`function(rows)`, with the temporaries of only a part at a time."""
-    first = function(rows[:ROWS])
-    if len(rows) <= ROWS:
-        return first
-    found = np.empty((len(rows), *first.shape[1:]), first.dtype)
-    for run in row_runs(len(rows)):
-        found[run] = function(rows[run]) if run.start else first
-    return found
 
 
 def blocks(items: Array, length: int) -> list[Array]:

@@ -1,5 +1,6 @@
 """Group the traces for screening, so that each is judged on its own and beside its neighbours."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +10,13 @@ from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.geometry.placement import Placement
 from seisrecon.geometry.planar import as_points, distinct
 from seisrecon.geometry.points import cell_coordinates, offsets_of
-from seisrecon.survey.arrangement import ROWS, blocks, by_runs, row_runs
-from seisrecon.survey.index import Listed
+from seisrecon.survey.arrangement import Lookup
+from seisrecon.survey.columns import Scratch, numbers_of, row_runs, runs_of
+from seisrecon.survey.index import Layout, Listed
 from seisrecon.traces import Array
 
 FEWEST_IN_A_SHOT = 24  # with fewer, and more at each receiver, receivers make the gathers
+FEWEST_READ = 2001  # traces, however few are wanted
 MARGIN = 0.25  # of the longest offset or the output's size: traces further out say little of it
 
 
@@ -29,8 +32,9 @@ def find_shots(
     placement: Placement | None,
     coordinates: Array,
     cells: Array,
-    is_live: Array,
+    live: Array,
     listed: Listed,
+    scratch: Scratch,
     *,
     is_one_to_one: bool,
 ) -> Shots | None:
@@ -39,28 +43,36 @@ def find_shots(
     They do where every live trace has a cell to itself, and the ensembles are not bins.
     """
     wanted = listed.coordinates if len(listed.coordinates) else None
-    if placement and (is_live & (cells < 0)).any():
+    if placement and any((cells[run] < 0).any() for run in runs_of(live)):
         some = np.linspace(0, placement.grid.size - 1, 9999).astype(int)
         wanted = cell_coordinates(placement.grid, placement.world, some)
     is_binned = placement and placement.grid.kind == "binned" and placement.world.trends is None
     suits = placement and is_one_to_one and not is_binned
     if suits and wanted is None:
         return None
-    live = np.flatnonzero(is_live & np.isfinite(coordinates[:, 0]))
-    longest = max(offsets_of(coordinates[rows]).max() for rows in blocks(live, ROWS))
-    stations = _stations(coordinates, live) if longest else np.zeros(len(live), np.int32)
-    if placement and not longest:  # a stack
-        stations = cells[live] // placement.grid.channels + 1
-    counts = np.bincount(stations)
+    live = scratch.select(lambda rows: np.isfinite(coordinates[rows, 0]), live)
+    longest = max(offsets_of(coordinates[rows]).max() for rows in runs_of(live))
+    if longest:
+        stations = _stations(coordinates, live, scratch)
+    elif placement:  # a stack
+        stations = scratch.apply(lambda rows: cells[rows] // placement.grid.channels + 1, live)
+    else:
+        stations = scratch.zeros(live.shape, np.int32)
+    size = int(stations.max()) + 1
+    counts = np.zeros(size, np.int64)
+    np.add.at(counts, stations, 1)
     if wanted is not None:
-        is_near = _near(coordinates, live, wanted, longest)
-        is_used = np.bincount(stations[is_near], minlength=len(counts)) > 0
-        if suits and is_used[counts > 0].all():
-            return None
+        is_used = np.zeros(size, bool)
+        for run, is_near in _near(coordinates, live, wanted, longest, scratch):
+            is_used[stations[run][is_near]] = True
         if not is_used[counts > 0].all():
-            live, stations = live[is_used[stations]], stations[is_used[stations]]
+            rows = scratch.select(lambda rows: is_used[stations[rows]], len(live))
+            live, stations = scratch.take(live, rows), scratch.take(stations, rows)
+        elif suits:
+            return None
         counts = counts[is_used]
-    return Shots(live[np.argsort(stations, kind="stable")], np.r_[0, np.cumsum(counts[counts > 0])])
+    ends = np.r_[0, np.cumsum(counts[counts > 0])]
+    return Shots(scratch.take(live, scratch.order(stations)), ends)
 
 
 def table_of_gathers(coordinates: Array) -> Grid:
@@ -69,19 +81,34 @@ def table_of_gathers(coordinates: Array) -> Grid:
     return Grid(axes=tuple(Axis.model_validate({"name": name, "count": 1}) for name in names))
 
 
-def _stations(coordinates: Array, live: Array) -> Array:
+def gather_table(
+    layout: Layout, traces: Array, sizes: Array, scratch: Scratch
+) -> tuple[Grid, Lookup, Array]:
+    """From the traces of each gather in turn: the table, its traces, and each trace's cell."""
+    width, starts = int(sizes.max()), np.cumsum(sizes) - sizes
+    axes = zip(layout.gathers.axes, (len(sizes), width), strict=True)
+    grid = Grid(axes=tuple(axis.model_copy(update={"count": count}) for axis, count in axes))
+    cells, by_trace = (scratch.zeros((count,), np.int64) for count in (len(traces), layout.traces))
+    by_trace[:] = -1
+    for run in row_runs(len(traces)):
+        gathers = np.searchsorted(starts, rows := numbers_of(run), "right") - 1
+        cells[run] = by_trace[traces[run]] = gathers * width + rows - starts[gathers]
+    return grid, Lookup(cells, traces), by_trace
+
+
+def _stations(coordinates: Array, live: Array, scratch: Scratch) -> Array:
     """The gather of each live trace."""
-    shots = _numbered(coordinates[:, :2], live, len(live))
+    shots = _numbered(coordinates[:, :2], live, len(live), scratch)
     assert shots is not None
     if len(live) >= FEWEST_IN_A_SHOT * (shots.max() + 1):
         return shots
-    receivers = _numbered(coordinates[:, 2:], live, shots.max())
+    receivers = _numbered(coordinates[:, 2:], live, shots.max(), scratch)
     return shots if receivers is None else receivers
 
 
-def _numbered(points: Array, live: Array, most: int) -> Array | None:
+def _numbered(points: Array, live: Array, most: int, scratch: Scratch) -> Array | None:
     """Each live point's place among the distinct ones, by x and then y; None if over `most`."""
-    found, numbers = list[Array](), np.empty(len(live), np.int32)
+    found, numbers = list[Array](), scratch.zeros(live.shape, np.int32)
     for run in row_runs(len(live)):
         own, numbers[run] = distinct(as_points(points[live[run]]))
         if len(own) > most:
@@ -89,11 +116,13 @@ def _numbered(points: Array, live: Array, most: int) -> Array | None:
         numbers[run] += sum(len(each) for each in found)
         found.append(own)
     stations, which = distinct(np.concatenate(found))
-    return which[numbers] if len(stations) <= most else None
+    return scratch.take(which, numbers) if len(stations) <= most else None
 
 
-def _near(coordinates: Array, live: Array, wanted: Array, longest_offset: float) -> Array:
-    """The live traces that are near the wanted midpoints. Other gathers are left unread."""
+def _near(
+    coordinates: Array, live: Array, wanted: Array, longest_offset: float, scratch: Scratch
+) -> Iterator[tuple[slice, Array]]:
+    """Which of each run of live traces are near the wanted midpoints. Others are left unread."""
     theirs = (wanted[:, :2] + wanted[:, 2:]) / 2
     low, high = theirs.min(axis=0), theirs.max(axis=0)
 
@@ -101,9 +130,11 @@ def _near(coordinates: Array, live: Array, wanted: Array, longest_offset: float)
         own = (coordinates[rows, :2] + coordinates[rows, 2:]) / 2
         return np.asarray(np.abs(own - own.clip(low, high)).max(axis=1), np.float32)
 
-    apart, margin = by_runs(distances, live), MARGIN * max(longest_offset, (high - low).max())
-    rank = min(len(apart) - 1, 2000)  # however few traces are wanted
-    return np.asarray(apart <= max(margin, np.partition(apart, rank)[rank]))
+    apart, nearest = scratch.apply(distances, live), np.zeros(0, np.float32)
+    for run in runs_of(apart):
+        nearest = np.sort(np.r_[nearest, run])[:FEWEST_READ]
+    margin = max(MARGIN * max(longest_offset, (high - low).max()), nearest[-1])
+    return ((run, apart[run] <= margin) for run in row_runs(len(live)))
 
 
 def ordered_gathers(coordinates: Array, stations: Array) -> tuple[Array, Array]:

@@ -17,7 +17,8 @@ from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.geometry.planar import used
 from seisrecon.geometry.points import Points, cell_coordinates, offsets_of
-from seisrecon.survey.arrangement import NONE, READING, Arrangement, Lookup, row_runs
+from seisrecon.survey.arrangement import NONE, READING, Arrangement, Lookup
+from seisrecon.survey.columns import Scratch, runs_of
 from seisrecon.traces import Array, Arrays, Positions, Sampling
 
 
@@ -82,9 +83,10 @@ class Index:
     is_gridded = True
 
     def __init__(
-        self, open_reader: Callable[[], Reader], layout: Layout, listed: Listed = UNLISTED
+        self, open_reader: Callable[[], Reader], layout: Layout, listed: Listed, scratch: Scratch
     ) -> None:
         self._open_reader, self.layout, self.listed = open_reader, layout, listed
+        self.scratch = scratch
 
     @property
     def reader(self) -> Reader:
@@ -160,9 +162,14 @@ class TableIndex(Index):
     is_gridded = False
 
     def __init__(
-        self, open_reader: Callable[[], Reader], layout: Layout, listed: Listed, table: TraceIndex
+        self,
+        open_reader: Callable[[], Reader],
+        layout: Layout,
+        listed: Listed,
+        scratch: Scratch,
+        table: TraceIndex,
     ) -> None:
-        super().__init__(open_reader, layout, listed)
+        super().__init__(open_reader, layout, listed, scratch)
         self.table = table
 
     @cached_property
@@ -197,4 +204,4 @@ class TableIndex(Index):
 
     def stored_gathers(self) -> Array:
         cells, channels = self.table.gathered.cells, self.layout.gathers.channels
-        return used(np.concatenate([used(cells[run] // channels) for run in row_runs(len(cells))]))
+        return used(np.concatenate([used(run // channels) for run in runs_of(cells)]))

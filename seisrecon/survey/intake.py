@@ -18,7 +18,8 @@ from seisrecon.geometry.points import cell_coordinates, offsets_of
 from seisrecon.settings.base import flag, idle_notes
 from seisrecon.settings.gridding import MIDPOINT_OFFSET, SOURCE_RECEIVER
 from seisrecon.settings.model import Settings
-from seisrecon.survey.arrangement import Lookup, by_runs, row_runs
+from seisrecon.survey.arrangement import Lookup
+from seisrecon.survey.columns import Scratch, row_runs
 from seisrecon.survey.gathers import Shots, find_shots, table_of_gathers
 from seisrecon.survey.index import UNLISTED, Layout, Listed, Needs
 from seisrecon.survey.listed import as_listed, listed_positions
@@ -82,12 +83,12 @@ def index_traces(
     table: TraceTable,
     settings: Settings,
     needs: Needs,
-    scratch: Callable[[tuple[int, ...], Any], Array],
+    scratch: Scratch,
     require: Callable[[int, str], None],
 ) -> Indexed:
     """Find where the traces of a trace file lie, and where they are wanted.
 
-    `scratch` makes an array of a shape and type, and `require` refuses so many bytes of memory.
+    `require` refuses so many bytes of memory.
     """
     counts, count = count_statuses(table), len(table)
     if not counts["live"]:
@@ -103,32 +104,21 @@ def index_traces(
         sectors = held_positions(table, settings) if settings.hold else sectors
     except GeometryError as error:
         raise GeometryError(f"{names(reader.paths)}: {error}") from None
-    coordinates, cells = scratch((count, 4), float), scratch((count,), np.int64)
-    offsets, placement, world = scratch((count,), np.float32), placed.placement, placed.world
-    has_ends = world.source_known and world.trends is None and table.units != "degrees"
-    has_ends = not placement or (has_ends and bool(table.receiver.any()))
-    for run in row_runs(count):
-        coordinates[run], cells[run] = placed.coordinates(run), placed.cells(run)
-        ends = (
-            np.c_[table.source[run], table.receiver[run]] * world.frame.unit
-            if placement
-            else coordinates[run]
-        )
-        offsets[run] = (
-            offsets_of(ends) if has_ends else np.abs(table.words["offset"][run]) * world.frame.unit
-        )
+    placement, world = placed.placement, placed.world
+    coordinates, offsets, cells = _columns(table, placed, scratch)
     output: Literal["cells", "nodes", "list"] = "nodes" if settings.regularize else "cells"
-    fitted, listed, is_off_grid = (
-        np.flatnonzero(placed.fitted.status == Status.LIVE),
-        UNLISTED,
-        True,
+    fitted = np.flatnonzero(placed.fitted.status == Status.LIVE)
+    listed, is_off_grid = UNLISTED, True
+    live, dead = (
+        scratch.joined(
+            run.start + np.flatnonzero(table.status[run] == kind) for run in row_runs(count)
+        )
+        for kind in (Status.LIVE, Status.DEAD)
     )
-    on_grid, dead = (
-        _lookup(cells, table.status == kind, scratch) for kind in (Status.LIVE, Status.DEAD)
-    )
+    on_grid = _lookup(cells, live, scratch)
     geometry: dict[str, Any] = {"units": table.units}
     notes: list[str] = []
-    merged = int(np.count_nonzero(on_grid.cells[1:] == on_grid.cells[:-1]))
+    merged = len(on_grid.cells) - on_grid.occupied
     if placement:
         geometry, notes = placement.description | _moves(placement, fitted), list(placement.notes)
         is_off_grid = _is_off_grid(placement, fitted, on_grid, coordinates, counts["live"])
@@ -145,9 +135,7 @@ def index_traces(
             "the counts in the notes above are of that sample."
         )
     is_whole = not merged and len(on_grid.cells) == counts["live"]
-    shots = find_shots(
-        placement, coordinates, cells, table.status == Status.LIVE, listed, is_one_to_one=is_whole
-    )
+    shots = find_shots(placement, coordinates, cells, live, listed, scratch, is_one_to_one=is_whole)
     if output != "cells":  # then no trace is moved or merged in the output
         merged, geometry = 0, {k: v for k, v in geometry.items() if k != "moved_metres"}
     layout = Layout(
@@ -167,7 +155,8 @@ def index_traces(
         warnings=reader.notes,
     )
     columns = {"coordinates": coordinates, "offsets": offsets, "cells": cells}
-    return Indexed(layout, listed, columns | {"live": on_grid, "dead": dead}, shots)
+    lookups = {"live": on_grid, "dead": _lookup(cells, dead, scratch)}
+    return Indexed(layout, listed, columns | lookups, shots)
 
 
 def _place(
@@ -188,16 +177,27 @@ def _place(
     return place_all(table, settings, needs)
 
 
-def _lookup(
-    cells: Array, is_used: Array, scratch: Callable[[tuple[int, ...], Any], Array]
-) -> Lookup:
-    traces = np.flatnonzero(is_used & (cells >= 0))
-    order = np.argsort(cells[traces], kind="stable")
-    found = Lookup(scratch(traces.shape, np.int64), scratch(traces.shape, np.int64))
-    for run in row_runs(len(traces)):
-        found.traces[run] = own = traces[order[run]]
-        found.cells[run] = cells[own]
-    return found
+def _columns(table: TraceTable, placed: Placed, scratch: Scratch) -> tuple[Array, Array, Array]:
+    """Every trace's coordinates in the plane, its offset in metres, and its cell."""
+    count, world, unit = len(table), placed.world, placed.world.frame.unit
+    coordinates, cells = scratch.zeros((count, 4), float), scratch.zeros((count,), np.int64)
+    offsets = scratch.zeros((count,), np.float32)
+    has_ends = world.source_known and world.trends is None and table.units != "degrees"
+    has_ends = has_ends and bool(table.receiver.any())
+    for run in row_runs(count):
+        coordinates[run], cells[run] = placed.coordinates(run), placed.cells(run)
+        if not placed.placement:
+            offsets[run] = offsets_of(coordinates[run])
+        elif has_ends:
+            offsets[run] = offsets_of(np.c_[table.source[run], table.receiver[run]] * unit)
+        else:
+            offsets[run] = np.abs(table.words["offset"][run]) * unit
+    return coordinates, offsets, cells
+
+
+def _lookup(cells: Array, traces: Array, scratch: Scratch) -> Lookup:
+    traces = scratch.select(lambda rows: cells[rows] >= 0, traces)
+    return Lookup.of(scratch.take(cells, traces), traces, scratch)
 
 
 def _outline_notes(settings: Settings, world: WorldMap) -> list[str]:
@@ -219,12 +219,12 @@ def _is_off_grid(
     if _moves(placement, fitted)["moved_metres"]["rms"] > OFF_GRID * step:
         return True
 
-    def differ(rows: Array) -> Array:  # a repeated shot shares its cells, but loses nothing by that
+    differing = 0  # a repeated shot shares its cells, but loses nothing by that
+    for run in row_runs(len(on_grid.cells)):
+        rows = run.start + np.flatnonzero(np.diff(on_grid.cells[run.start : run.stop + 1]) == 0)
         first, second = (coordinates[on_grid.traces[rows + i]] for i in (0, 1))
-        return np.asarray((first != second).any(axis=1))
-
-    shared = np.flatnonzero(on_grid.cells[1:] == on_grid.cells[:-1])
-    return bool(by_runs(differ, shared).sum() > OFF_GRID * live)
+        differing += int(np.count_nonzero((first != second).any(axis=1)))
+    return differing > OFF_GRID * live
 
 
 def no_live_traces(reader: Reader) -> str:

@@ -20,7 +20,7 @@ from seisrecon.geometry.placement import Placement, WorldMap
 from seisrecon.geometry.planar import component, thin
 from seisrecon.geometry.points import cell_coordinates, ends_of, in_plane, is_on_map
 from seisrecon.settings.model import Settings
-from seisrecon.survey.arrangement import row_runs
+from seisrecon.survey.columns import row_runs
 from seisrecon.survey.index import Needs
 from seisrecon.traces import Array, Status, TraceTable
 

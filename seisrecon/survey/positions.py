@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,16 +13,18 @@ from seisrecon.geometry.gridding.overrides import given
 from seisrecon.geometry.planar import thin
 from seisrecon.geometry.points import Points, cell_coordinates, midpoints_of
 from seisrecon.settings.model import Settings
-from seisrecon.survey.arrangement import NONE, CellMask, Lookup, by_runs, is_among, row_runs
+from seisrecon.survey.arrangement import NONE, CellMask, Lookup, is_among
+from seisrecon.survey.columns import Scratch, row_runs, runs_of
 from seisrecon.survey.index import Index, Needs, TableIndex
+from seisrecon.survey.parts import Areas
 from seisrecon.survey.sampled import sampled_cells
 from seisrecon.survey.survey import BOXED, MOST_SEARCHED, Findings, Sites, Survey, plane_midpoints
 from seisrecon.survey.targets import BARE, Targets, TargetTable, targets_of
 from seisrecon.traces import Array
 
 # Header words and tables are commonly rounded to a centimetre; a laboratory model is finer.
-SAME_PLACE, SAME_SHARE = 0.02, 0.05  # metres, and the share of the distance between traces
-SWATH = 100_000
+SAME_PLACE, SAME_FRACTION = 0.02, 0.05  # metres, and of the distance between traces
+SWATH = 100_000  # positions
 SAMPLED_GAPS = 20_000  # of a sampled job, which has one estimate for them all
 # A larger exact grid is left to a method on the grid, which is many times faster there.
 MOST_COMPARED = 1_000_000  # cells
@@ -56,19 +59,16 @@ class Wanted:
             return np.arange(len(self.ids))
         return np.sort(self.swath_rows[slice(*self.swath_ends[number : number + 2])])
 
-    def in_swaths(self, sites: int) -> "Wanted":
-        """With about SWATH positions or sites in each, so that a task searches only those."""
-        count = min(
-            max(len(self.ids), sites * (sites > MOST_SEARCHED)) // SWATH, len(self.ids) // 2
-        )
-        if not count:
+    def in_swaths(self, sites: int, scratch: Scratch) -> "Wanted":
+        """With up to about SWATH positions or sites in each, so that a task searches only those."""
+        count = max(len(self.ids), sites * (sites > MOST_SEARCHED)) // SWATH
+        if not (count := min(count, len(self.ids) // 2)):
             return self
-        midpoints = by_runs(lambda rows: plane_midpoints(rows).astype("f4"), self.coordinates)
-        swaths = [np.arange(len(self.ids))]
-        for _ in range(count.bit_length()):
-            swaths = [half for rows in swaths for half in halved(midpoints, rows)]
-        ends = np.cumsum([0, *map(len, swaths)])
-        return replace(self, swath_rows=np.concatenate(swaths), swath_ends=ends)
+        areas = Areas.of(thin(self.coordinates, MOST_SEARCHED), count + 1)
+        numbers, sizes = scratch.apply(areas.numbers, self.coordinates), 0 * areas.counts
+        np.add.at(sizes, numbers, 1)
+        ends = np.r_[0, np.cumsum(sizes[sizes > 0])]
+        return replace(self, swath_rows=scratch.order(numbers), swath_ends=ends)
 
     def new_positions(self) -> Array:
         """In an order that owes nothing to the input's."""
@@ -84,13 +84,6 @@ def is_sampled(index: Index, settings: Settings, needs: Needs) -> bool:
         return needs.grid
     extends = given(settings, "offset_range", "source_count", "receiver_count")
     return not (index.layout.is_off_grid or extends)
-
-
-def halved(midpoints: Array, rows: Array) -> list[Array]:
-    """On either side of the median along the longer side."""
-    own = midpoints[rows]
-    order = np.argpartition(own[:, int(np.argmax(np.ptp(own, axis=0)))], len(rows) // 2)
-    return [rows[order[: len(rows) // 2]], rows[order[len(rows) // 2 :]]]
 
 
 def sound_cells(index: Index, found: Findings) -> tuple[CellMask, CellMask]:
@@ -112,7 +105,10 @@ def sound_cells(index: Index, found: Findings) -> tuple[CellMask, CellMask]:
 
 
 def sites_of(index: Index, traces: Array) -> Sites:
-    return _distinct(traces, index.coordinates(traces))
+    coordinates = index.coordinates(traces)
+    order = np.lexsort(coordinates.T[::-1])
+    is_first = np.diff(coordinates[order], axis=0, prepend=np.nan).any(axis=1)
+    return Sites(Lookup(np.cumsum(is_first) - 1, traces[order]), coordinates[order[is_first]])
 
 
 def sampled_traces(index: Index, usable: CellMask, needs: Needs) -> Array:
@@ -139,23 +135,25 @@ def find_targets(survey: Survey, settings: Settings) -> tuple[Targets, dict[str,
     held = BARE.held if index.layout.output == "cells" else _held(survey)
     targets = targets_of(index, TargetTable(held, NONE))
     if (lookup := targets.held.lookup) is not None:
-        filled = len(lookup.cells) - int(np.count_nonzero(lookup.cells[1:] == lookup.cells[:-1]))
+        filled = lookup.occupied
     beyond, excluded = targets.beyond(), NONE
     if settings.outline:
         frame = index.layout.world.frame
         polygon, _ = read_outline(settings.outline, frame.units)
-        new = np.setdiff1d(_empty_targets(survey, targets), beyond)
 
-        def is_inside(rows: Array) -> Array:
-            return inside(frame.from_plane(midpoints_of(targets.points(rows).coordinates)), polygon)
+        def is_outside(rows: Array) -> Array:
+            return ~inside(
+                frame.from_plane(midpoints_of(targets.points(rows).coordinates)), polygon
+            )
 
-        excluded = new[~by_runs(is_inside, new)]
+        excluded = index.scratch.select(is_outside, new := _empty_targets(survey, targets))
         if len(excluded) == len(new) > 0:
             raise InputError(
                 f"{settings.outline}: no new trace has its midpoint inside; give the outline as "
                 "X and Y in the input's coordinates"
             )
         targets.table = TargetTable(held, excluded)
+    targets.table = TargetTable(held, excluded, targets.omitted(), targets.held_traces)
     counts = {"cells": targets.count, "beyond": len(beyond), "outside_outline": len(excluded)}
     counts["missing"] = targets.count - filled - len(beyond) - len(excluded)
     return targets, counts
@@ -164,11 +162,12 @@ def find_targets(survey: Survey, settings: Settings) -> tuple[Targets, dict[str,
 def find_wanted(
     survey: Survey, targets: Targets, settings: Settings, needs: Needs, noise: float
 ) -> Wanted:
-    """`noise` is the share of the energy that is white noise."""
-    index, traces = survey.index, NONE
+    """`noise` is the fraction of the energy that is white noise."""
+    index, scratch, traces = survey.index, survey.index.scratch, NONE
     if survey.is_sampled:
         cells = sampled_cells(survey.grid, survey.usable, is_local=needs.is_local)
         empty = thin(cells[~survey.usable.holds(cells, survey.grid.channels)], SAMPLED_GAPS)
+        empty = empty[~is_among(empty, targets.omitted())]
     else:
         empty, traces = _empty_targets(survey, targets), survey.findings.noisy
         # The automatic l0 and l1 balls touch only what is suspect.
@@ -176,42 +175,47 @@ def find_wanted(
         if is_dense or settings.replace_recorded or survey.sampling.is_slice:
             traces = survey.live_traces()
         if index.layout.output == "cells":
-            traces = np.r_[traces, index.dead.traces]  # for `denoise`
+            traces = scratch.joined([traces, index.dead.traces])  # for `denoise`
         else:
-            traces = traces[np.isin(traces, targets.table.held.traces)]
-    empty = empty[~is_among(empty, targets.omitted())] if len(targets.omitted()) else empty
-    new = by_runs(targets.ids, empty)
-    ids = np.r_[new, np.setdiff1d(traces, new[new < index.layout.traces])]
-    is_new = (np.arange(len(ids)) < len(new))[order := np.argsort(ids)]
-    ids, first_new = ids[order], index.layout.traces
-    del order, new, empty
+            traces = scratch.select(lambda run: is_among(run, targets.held_traces), traces)
+    # A key is twice the id, and odd unless it fills a gap. A dead trace may have both.
+    keys = chain(
+        (2 * targets.ids(run) for run in runs_of(empty)), (2 * run + 1 for run in runs_of(traces))
+    )
+    kept = scratch.firsts(scratch.sorted(scratch.joined(keys)), 2)
+    ids, first_new = scratch.apply(lambda run: run // 2, kept), index.layout.traces
 
     def coordinates(own: Array) -> Array:
         recorded = np.searchsorted(own, first_new)
         listed = targets.points(own[recorded:] - first_new).coordinates
         return np.concatenate([index.coordinates(own[:recorded]), listed])
 
-    return Wanted(ids, by_runs(coordinates, ids), is_new)
+    is_new = scratch.apply(lambda run: run % 2 == 0, kept)
+    return Wanted(ids, scratch.apply(coordinates, ids), is_new)
 
 
 def _empty_targets(survey: Survey, targets: Targets) -> Array:
-    is_empty, lookup = np.ones(targets.count, bool), targets.held.lookup
-    is_empty[survey.live_traces() if lookup is None else lookup.cells] = False
-    return np.flatnonzero(is_empty)
+    """The sorted ones that are written, and have no live trace."""
+    omitted = targets.omitted()
+
+    def is_empty(run: Array) -> Array:
+        return ~is_held(survey, targets, run) & ~is_among(run, omitted)
+
+    return survey.index.scratch.select(is_empty, targets.count)
 
 
-def _distinct(traces: Array, coordinates: Array) -> Sites:
-    order = np.lexsort(coordinates.T[::-1])
-    is_first = np.diff(coordinates[order], axis=0, prepend=np.nan).any(axis=1)
-    return Sites(Lookup(np.cumsum(is_first) - 1, traces[order]), coordinates[order[is_first]])
+def is_held(survey: Survey, targets: Targets, numbers: Array) -> Array:
+    """Whether a live trace lies at each of these targets."""
+    lookup = targets.held.lookup
+    return survey.is_live(numbers) if lookup is None else is_among(numbers, lookup.cells)
 
 
 def _held(survey: Survey) -> Lookup:
     """The live traces that lie at exact nodes or at listed positions."""
-    index, sites = survey.index, survey.sites
+    index, sites, scratch = survey.index, survey.sites, survey.index.scratch
     known = sites.coordinates[sites.around(sites.coordinates[None, len(sites.coordinates) // 2])]
     apart = np.median(KDTree(known, balanced_tree=False).query(thin(known, 500), [2], p=np.inf)[0])
-    tolerance = min(SAME_PLACE, SAME_SHARE * float(apart))
+    tolerance = min(SAME_PLACE, SAME_FRACTION * float(apart))
     is_listed = index.layout.output == "list"
     tree = KDTree(index.listed.coordinates, balanced_tree=False) if is_listed else None
 
@@ -219,15 +223,13 @@ def _held(survey: Survey) -> Lookup:
         own, cells = index.coordinates(traces), index.cells(traces)
         if tree:
             return np.isfinite(tree.query(own, p=np.inf, distance_upper_bound=tolerance)[0])
-        nodes = cell_coordinates(index.grid, index.layout.world, cells)
-        return np.asarray(np.abs(own - nodes).max(axis=1) <= tolerance)
+        nodes = cell_coordinates(index.grid, index.layout.world, cells.clip(0))
+        return np.asarray((cells >= 0) & (np.abs(own - nodes).max(axis=1) <= tolerance))
 
-    traces = survey.live_traces()
-    traces = traces if is_listed else traces[index.cells(traces) >= 0]
-    if not len(traces) or not len(traces := traces[by_runs(is_there, traces)]):
+    if not len(traces := scratch.select(is_there, survey.live_traces())):
         return BARE.held
     if not is_listed:
-        return Lookup.of(index.cells(traces), traces)
+        return Lookup.of(scratch.apply(index.cells, traces), traces, scratch)
     there = sites_of(index, traces)
     tree = KDTree(there.coordinates, balanced_tree=False)
     nearest = tree.query(index.listed.coordinates, p=np.inf, distance_upper_bound=tolerance)[1]

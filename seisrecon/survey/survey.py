@@ -14,7 +14,6 @@ from seisrecon.geometry.planar import thin
 from seisrecon.settings.model import Settings
 from seisrecon.survey.arrangement import (
     NONE,
-    ROWS,
     CellMask,
     Lookup,
     averaged,
@@ -22,6 +21,7 @@ from seisrecon.survey.arrangement import (
     is_alive,
     is_among,
 )
+from seisrecon.survey.columns import ROWS
 from seisrecon.survey.index import Index, Layout
 from seisrecon.survey.neighbours import unmute
 from seisrecon.traces import Array, Sampling, Traces
@@ -165,18 +165,23 @@ class Survey:
     def is_noisy(self, traces: Array) -> Array:
         return is_among(traces, self.findings.noisy)
 
+    def is_live(self, traces: Array) -> Array:
+        cells = self.index.gather_cells(traces)
+        is_live = self.findings.live.holds(cells, self.layout.gathers.channels)
+        return np.asarray(is_live & self.index.is_gathered(traces))
+
     def live_traces(self) -> Array:
         """In the order of their gathers."""
         live, channels = self.findings.live, self.layout.gathers.channels
         runs = blocks(np.arange(len(live.ensembles)), ROWS // channels + 1)
-        return np.concatenate(
-            [self.index.in_gathers.first_traces(live.cells(channels, r)) for r in runs]
-        )
+        first_traces = self.index.in_gathers.first_traces
+        return self.index.scratch.joined(first_traces(live.cells(channels, run)) for run in runs)
 
     def sound_traces(self) -> Array:
         """Sorted."""
-        traces, unused = np.sort(self.live_traces()), np.union1d(self.findings.noisy, self.hidden)
-        return np.delete(traces, np.searchsorted(traces, unused))
+        scratch, unused = self.index.scratch, np.union1d(self.findings.noisy, self.hidden)
+        traces = scratch.select(lambda run: ~is_among(run, unused), self.live_traces())
+        return traces if self.index.is_gridded else scratch.sorted(traces)
 
     def corrected_by(self, correction: Correction, *, on_request: bool = False) -> "Survey":
         if on_request:

@@ -10,15 +10,19 @@ from seisrecon.formats.headers.output import GridHeaders, ListHeaders, OutputHea
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.points import EnsemblePoints, Points, cell_coordinates
 from seisrecon.settings.reading import ReadOptions, WriteOptions
-from seisrecon.survey.arrangement import NONE, Arrangement, Lookup, by_runs, row_runs
+from seisrecon.survey.arrangement import NONE, Arrangement, Lookup
+from seisrecon.survey.columns import runs_of
 from seisrecon.survey.index import Index, TableIndex
-from seisrecon.traces import Array, Positions
+from seisrecon.traces import Array, Arrays, Positions
 
 
 @dataclass(frozen=True)
 class TargetTable:
     held: Lookup  # the live traces at exact nodes or listed positions
     excluded: Array  # the sorted targets outside the outline
+    # What each process would otherwise work out from the whole survey. Older folders lack them.
+    omitted: Array | None = None  # see `Targets.omitted`
+    traces: Array | None = None  # see `Targets.held_traces`
 
 
 BARE = TargetTable(Lookup(NONE, NONE), NONE)
@@ -37,6 +41,14 @@ class Targets(ABC):
     def held(self) -> Arrangement:
         """The live traces that lie at them."""
         return Arrangement(self.index.reader, self.table.held)
+
+    @cached_property
+    def held_traces(self) -> Array:
+        """The same, sorted. A gridded file's own cells have none listed."""
+        if self.table.traces is not None:
+            return self.table.traces
+        lookup, scratch = self.held.lookup, self.index.scratch
+        return NONE if lookup is None else scratch.firsts(scratch.sorted(lookup.traces))
 
     def for_denoise(self) -> "Targets":
         return self
@@ -57,7 +69,15 @@ class Targets(ABC):
         """Where they will lie, in the input's coordinates, and their numbers."""
 
     @abstractmethod
-    def headers(self, options: ReadOptions, write_options: WriteOptions) -> OutputHeaders: ...
+    def headers(
+        self, options: ReadOptions, write_options: WriteOptions, summary: Arrays | None = None
+    ) -> OutputHeaders:
+        """`summary` is that of the input's headers, in `header_cells`; see `RecordedHeaders`."""
+
+    @property
+    def header_cells(self) -> Array | None:
+        """The cell of each input trace, where new headers follow the grid."""
+        return None
 
     def unit_points(self, units: Array) -> Points:
         return self.points(units)
@@ -72,8 +92,10 @@ class Targets(ABC):
 
     def omitted(self) -> Array:
         """The sorted ones that a trace file leaves out, and a gridded file leaves empty."""
-        excluded = self.table.excluded
-        return np.union1d(self.beyond(), excluded) if len(excluded) else self.beyond()
+        if self.table.omitted is not None:
+            return self.table.omitted
+        scratch, both = self.index.scratch, (self.beyond(), self.table.excluded)
+        return scratch.sorted(scratch.joined(both)) if len(both[1]) else both[0]
 
 
 def targets_of(index: Index, table: TargetTable = BARE) -> Targets:
@@ -119,14 +141,17 @@ class GridTargets(Targets):
                     points[own >= 0] = getattr(recorded, name)
         return found
 
-    def headers(self, options: ReadOptions, write_options: WriteOptions) -> OutputHeaders:
-        index = self.index
-        where = (
-            index.grid,
-            self.world,
-            index.table.cells if isinstance(index, TableIndex) else None,
+    def headers(
+        self, options: ReadOptions, write_options: WriteOptions, summary: Arrays | None = None
+    ) -> OutputHeaders:
+        where = self.index.grid, self.world, self.header_cells
+        return GridHeaders(
+            self.index.reader, options, write_options, *where, self.is_exact, summary
         )
-        return GridHeaders(index.reader, options, write_options, *where, exact=self.is_exact)
+
+    @property
+    def header_cells(self) -> Array | None:
+        return self.index.table.cells if isinstance(self.index, TableIndex) else None
 
     def own(self, targets: Array) -> Array:
         if self.index.is_gridded:
@@ -141,15 +166,12 @@ class GridTargets(Targets):
     def _beyond(self) -> Array:
         """The cells of a rolling spread that lie past its last receiver station."""
         grid, live = self.index.grid, self.index.on_grid.lookup
-        rolls = self.world.receiver_axes and "hx" in grid.names
-        if (
-            not rolls
-            or live is None
-            or not by_runs(partial(self.world.spanned, grid), live.cells).all()
-        ):
-            return super().beyond()  # recorded traces must never be skipped
-        runs = (np.arange(run.start, run.stop) for run in row_runs(grid.size))
-        return np.concatenate([run[~self.world.spanned(grid, run)] for run in runs])
+        spanned = partial(self.world.spanned, grid)
+        if not (self.world.receiver_axes and "hx" in grid.names) or live is None:
+            return NONE
+        if not all(spanned(run).all() for run in runs_of(live.cells)):
+            return NONE  # recorded traces must never be skipped
+        return self.index.scratch.select(lambda cells: ~spanned(cells), grid.size)
 
 
 class OwnTargets(Targets):
@@ -157,25 +179,33 @@ class OwnTargets(Targets):
 
     def __init__(self, index: TableIndex, table: TargetTable) -> None:
         super().__init__(index, table)
-        self.count, self.live = index.layout.traces, np.sort(index.table.live.traces)
+        self.count, self.on_grid = index.layout.traces, index.table.live
+
+    @cached_property
+    def held_traces(self) -> Array:
+        if self.table.traces is not None and self.index.layout.output == "cells":
+            return self.table.traces
+        return self.index.scratch.sorted(self.on_grid.traces)
 
     @cached_property
     def held(self) -> Arrangement:
-        return Arrangement(self.index.reader, Lookup(self.live, self.live))
+        return Arrangement(self.index.reader, Lookup(self.held_traces, self.held_traces))
 
     def ids(self, targets: Array) -> Array:
         return targets
 
     def points(self, targets: Array) -> Points:
         cells = self.index.cells(targets)
-        placed = np.where(cells >= 0, targets, self.live[0])
+        placed = np.where(cells >= 0, targets, self.held_traces[0])
         return Points(targets, self.index.coordinates(placed), cells)
 
     def positions(self, targets: Array) -> Positions:
         return self.index.positions(targets)
 
-    def headers(self, options: ReadOptions, write_options: WriteOptions) -> OutputHeaders:
-        return OwnHeaders(self.index.reader, options, write_options)
+    def headers(
+        self, options: ReadOptions, write_options: WriteOptions, summary: Arrays | None = None
+    ) -> OutputHeaders:
+        return OwnHeaders(self.index.reader, options, write_options, summary)
 
     def own(self, targets: Array) -> Array:
         return targets
@@ -200,11 +230,13 @@ class ListTargets(Targets):
         words = {name: values[targets] for name, values in self.listed.words.items()}
         return Positions(source, receiver, (source + receiver) / 2, words)
 
-    def headers(self, options: ReadOptions, write_options: WriteOptions) -> OutputHeaders:
+    def headers(
+        self, options: ReadOptions, write_options: WriteOptions, summary: Arrays | None = None
+    ) -> OutputHeaders:
         listed, everywhere = self.listed, self.positions(np.arange(self.count))
         reader = self.index.reader
         return ListHeaders(
-            reader, options, write_options, everywhere, listed.template, listed.stations
+            reader, options, write_options, everywhere, listed.template, listed.stations, summary
         )
 
     def own(self, targets: Array) -> Array:

@@ -165,7 +165,9 @@ def test_one_failed_frequency_is_named_and_the_rest_kept(line, run, monkeypatch)
     assert_same("out.segy")
 
 
-@pytest.mark.parametrize("where", ["plan", "slices", "tuning", "results"])
+@pytest.mark.parametrize(
+    "where", ["parts/plan", "plan.piece", "slices", "tuning", "results", "parts/output"]
+)
 def test_a_full_disk_is_reported_and_resumed(line, run, monkeypatch, where):
     opened = Path.open
 
@@ -230,7 +232,7 @@ def test_the_xargs_example_resumes(line):
     Path("solved").rename("it's out.segy.work")
     for task in (1, 3):
         Path(f"it's out.segy.work/results/00000{task}.piece").unlink()
-    script("batch_xargs.sh", "in.segy", "it's out.segy", "2", *NARROW.split())
+    script("batch_xargs.sh", "in.segy", "it's out.segy", "1", *NARROW.split())
     assert_same("it's out.segy")
 
 

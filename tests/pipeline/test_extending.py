@@ -15,7 +15,7 @@ from seisrecon.methods.interface import BASELINE, Estimate, Suits
 from seisrecon.methods.regions import RegionMethod
 from seisrecon.steps import registry as steps
 from seisrecon.steps.base import Measured, Step
-from seisrecon.survey.parts import by_rows
+from seisrecon.survey.parts import by_area
 from tests.files import decibels, traces
 from tests.pipeline.events import modelled, table, towed, write
 
@@ -43,7 +43,7 @@ class Decay(Step):
 
     @classmethod
     def estimate(cls, survey, settings, measure):
-        assert sum(measure(count_traces, by_rows(survey, 50))) == len(towed(SHOTS))
+        assert measure(count_traces, by_area(survey, 50))["count"].sum() == len(towed(SHOTS))
         return Measured({"rate": np.array(DECAY)}, ["Undid the decay."], report={"decay": DECAY})
 
     def remove(self, data):
@@ -53,8 +53,8 @@ class Decay(Step):
         return replace(data, values=data.values * decay(data.positions, self.arrays["rate"]))
 
 
-def count_traces(survey, ids):
-    return len(survey.read(ids).values)
+def count_traces(survey, area):
+    return {"count": np.array([len(survey.read(area.traces(survey)).values)])}
 
 
 def decay(positions, rate=DECAY):

@@ -96,9 +96,13 @@ def test_shots_of_uneven_strength_do_not_pass_for_a_difference_between_surveys(s
         assert pairs.is_significant(pairs.fit(), [shots]) == (gain > 1)
 
 
-def test_large_surveys_are_paired_in_some_of_their_common_squares(monkeypatch):
-    monkeypatch.setattr(match, "MOST_SEARCHED", 600)
-    first, second = towed(20.0 * np.arange(300)), towed(3007 + 20.0 * np.arange(300))
-    later, around, _ = match.overlapping_pairs(first, second)
-    assert 100 < len(later) < 600
-    assert np.abs(first[around[:, 0]] - second[later]).max() == pytest.approx(7)
+def test_large_surveys_are_paired_in_some_of_their_common_squares(run, monkeypatch):
+    monkeypatch.setattr(match, "MOST_SEARCHED", 300)
+    first, second = towed(20.0 * np.arange(100)), towed(507 + 20.0 * np.arange(100))
+    write("first.segy", first)
+    write("second.segy", second, 3 * modelled(second))
+    table("wanted.csv", second[:10])
+    run(f"{RUN} first.segy second.segy out.segy")
+    (found,) = json.loads(Path("r.json").read_text())["match"]
+    assert 50 < found["pairs"] < 300
+    assert found["gain"] == pytest.approx(3, rel=0.03)

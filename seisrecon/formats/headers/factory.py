@@ -18,7 +18,7 @@ from seisrecon.formats.headers.rules import OWN_WORDS, WordRules
 from seisrecon.formats.headers.words import Word
 from seisrecon.geometry.grid import Grid
 from seisrecon.settings.reading import ReadOptions, WriteOptions
-from seisrecon.traces import Array, Positions
+from seisrecon.traces import Array, Arrays, Positions
 
 
 class HeaderFactory:
@@ -38,10 +38,11 @@ class HeaderFactory:
         cells: Array | None,
         like: Positions | None = None,
         exact: bool = False,
+        summary: Arrays | None = None,
     ) -> None:
         self.grid, self._is_gridded = grid, reader.grid is not None
         self._makes_all_bins = exact or self._is_gridded
-        self.recorded = recorded = RecordedHeaders(reader, options, cells)
+        self.recorded = recorded = RecordedHeaders(reader, options, cells, summary)
         if grid and self._is_gridded and not (like and points_of(like)):
             like = self._as_stored(grid, corner_cells(grid))
         self.locator = Locator(recorded, grid, like)

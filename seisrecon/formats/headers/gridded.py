@@ -22,7 +22,7 @@ from seisrecon.formats.headers.words import Word
 from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.settings.reading import ReadOptions, WriteOptions
-from seisrecon.traces import Array
+from seisrecon.traces import Array, Arrays
 
 PROBED_CELLS = 20_000  # a rule that holds for so many from all over the grid is taken to hold
 
@@ -42,11 +42,12 @@ class GridHeaders(MixedHeaders):
         world: WorldMap,
         cells: Array | None,
         exact: bool = False,
+        summary: Arrays | None = None,
     ) -> None:
         self.grid, self.world = grid, world
         some = np.random.default_rng(0).integers(grid.size, size=min(grid.size, PROBED_CELLS))
         like = world.locate(grid, np.r_[corner_cells(grid), some])
-        factory = HeaderFactory(reader, options, write_options, grid, cells, like, exact)
+        factory = HeaderFactory(reader, options, write_options, grid, cells, like, exact, summary)
         super().__init__(factory, moves=exact)
         self._is_binned = grid.names[0] == "mx" and grid.kind != "stack"
         has_stations = {"source", "receiver"} <= points_of(like).keys() or reader.grid is not None
@@ -89,12 +90,9 @@ class GridHeaders(MixedHeaders):
         starts = np.arange(0, self.grid.size, self._per_shot)
         points = points_of(self.world.locate(self.grid, starts))
         self._sources = factory.locator.places(points, starts)["source"].copy()
-        cells = np.zeros(0, np.int64) if recorded.cells is None else recorded.cells
-        traces = np.flatnonzero(cells >= 0)
-        traces = traces[np.lexsort((cells[traces], ~recorded.usable[traces]))]
-        shots, first = np.unique(cells[traces] // self._per_shot, return_index=True)
-        headers, is_live = recorded.headers(traces[first]), recorded.usable[traces[first]]
-        fired = factory.locator.recorded(traces[first][is_live], headers[is_live])
+        shots, traces = recorded.first_in_groups(self._per_shot)
+        headers, is_live = recorded.headers(traces), recorded.is_usable(traces)
+        fired = factory.locator.recorded(traces[is_live], headers[is_live])
         self._sources[shots[is_live]] = fired["source"]
         self._records, notes = number_shots(recorded, factory.rules, self._sources)
         self.notes += notes
@@ -148,8 +146,10 @@ class GridHeaders(MixedHeaders):
         probes = (ensembles[:, None] * grid.channels + _both_ends(grid.channels)).ravel()
         probes = probes[self.world.spanned(grid, probes)]
         own = np.full(len(probes), -1)
-        traces = np.flatnonzero(np.isin(cells, probes) & recorded.usable)
-        own[np.searchsorted(probes, cells[traces])] = traces
+        for rows in recorded.runs():
+            places = np.searchsorted(probes, cells[rows]).clip(max=len(probes) - 1)
+            is_probe = (probes[places] == cells[rows]) & recorded.is_usable(rows)
+            own[places[is_probe]] = rows.start + np.flatnonzero(is_probe)
         headers = self._merge(probes, own, own < 0)[0]
         ensembles = probes // grid.channels
         for word in words:

@@ -19,7 +19,7 @@ from seisrecon.formats.positions import put_stations
 from seisrecon.formats.raw import blocks
 from seisrecon.settings.base import idle_notes
 from seisrecon.settings.reading import ReadOptions, WriteOptions
-from seisrecon.traces import Array, Positions
+from seisrecon.traces import Array, Arrays, Positions
 
 
 class ListHeaders(MixedHeaders):
@@ -36,9 +36,12 @@ class ListHeaders(MixedHeaders):
         positions: Positions,
         template: Array | None = None,
         stations: Mapping[str, Array] = MappingProxyType({}),
+        summary: Arrays | None = None,
     ) -> None:
         are_bins = "cdp" in positions.words
-        factory = HeaderFactory(reader, options, write_options, None, None, positions, are_bins)
+        factory = HeaderFactory(
+            reader, options, write_options, None, None, positions, are_bins, summary
+        )
         super().__init__(factory, moves=are_bins)
         self._points, self._template, self._stations = points_of(positions), template, stations
         self._tile_numbers = positions.words.get("tile")

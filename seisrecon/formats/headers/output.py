@@ -22,7 +22,7 @@ from seisrecon.geometry.grid import Grid
 from seisrecon.geometry.placement import WorldMap
 from seisrecon.settings.base import idle_notes
 from seisrecon.settings.reading import ReadOptions, WriteOptions
-from seisrecon.traces import Array
+from seisrecon.traces import Array, Arrays
 
 __all__ = ["GridHeaders", "ListHeaders", "OutputHeaders", "OwnHeaders", "StoredGridHeaders"]
 
@@ -58,8 +58,14 @@ class StoredGridHeaders:
 class OwnHeaders:
     """Targets are the input's own traces, which keep their headers."""
 
-    def __init__(self, reader: Reader, options: ReadOptions, write_options: WriteOptions) -> None:
-        self._recorded = recorded = RecordedHeaders(reader, options)
+    def __init__(
+        self,
+        reader: Reader,
+        options: ReadOptions,
+        write_options: WriteOptions,
+        summary: Arrays | None = None,
+    ) -> None:
+        self._recorded = recorded = RecordedHeaders(reader, options, summary=summary)
         values, sample = recorded.values, recorded.sample
         self._marks = Marks(values.words, write_options, sample)
         has_stations = bool(values.point("source", sample).any())

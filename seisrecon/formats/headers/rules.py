@@ -15,7 +15,7 @@ from seisrecon.formats.headers import words as w
 from seisrecon.formats.headers.codes import MARK_WORD, is_marked
 from seisrecon.formats.headers.columns import SCALED_BY, SHOTPOINT, varying_columns
 from seisrecon.formats.headers.places import Locator, Places
-from seisrecon.formats.headers.recorded import RecordedHeaders
+from seisrecon.formats.headers.recorded import MOST_STATIONS, RecordedHeaders
 from seisrecon.formats.headers.stations import (
     FittedPlanes,
     StationList,
@@ -34,7 +34,6 @@ SHOTPOINTS = (w.SOURCE_POINT, SHOTPOINT)
 # With one trace a shot every word fits both domains. The standard gives these to the receiver.
 OF_RECEIVERS = (Word(41), Word(53), Word(65), Word(97, "int16"), Word(101, "int16"))
 SURFACE = (w.SOURCE_HEIGHT, w.RECEIVER_HEIGHT)
-MOST_STATIONS = 1 << 19  # more than a land survey has receiver stations
 
 
 class WordRules:
@@ -128,7 +127,7 @@ class WordRules:
         for kind, stations in lists.items():
             stations.add(sampled[kind], self._recorded.sample, partial(self._read, kind))
         scanned = [kind for kind in kinds if kind in ("source", "receiver")]
-        others = self._recorded.unsampled(outside=self._locator.is_paired)
+        others = self._recorded.unsampled(by_station=self._locator.is_paired)
         for traces, headers in others if scanned else ():
             places = self._locator.recorded(traces, headers)
             for kind in scanned:

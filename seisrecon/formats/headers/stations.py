@@ -18,8 +18,13 @@ THIN = 1e-3  # a survey narrower than this fraction of its length is a line, wit
 
 def identities(places: Array) -> Array:
     """A hash that rows share only if they agree to a thousandth of their unit."""
-    mixed = np.zeros(len(places), np.uint64)
-    for column in np.rint(1000 * places).astype(np.int64).view(np.uint64).T:
+    return hashes(np.rint(1000 * places).astype(np.int64))
+
+
+def hashes(rows: Array) -> Array:
+    """Of the bits of each row of 64-bit numbers."""
+    mixed = np.zeros(len(rows), np.uint64)
+    for column in rows.view(np.uint64).T:
         mixed = (mixed ^ column) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(29)
     return mixed

@@ -43,7 +43,8 @@ def plot_axis(recorded: RecordedHeaders, grid: Grid | None) -> dict[Word, float]
     if grid is None or recorded.cells is None:
         return {SPACING: 0, FIRST_POSITION: 0}
     axis = grid.axes[-1]
-    places = np.unique(recorded.cells[recorded.cells >= 0] % axis.count)
+    runs = (recorded.cells[rows] for rows in recorded.runs())
+    places = np.unique(np.concatenate([np.unique(run[run >= 0] % axis.count) for run in runs]))
     stride = int(np.diff(places).min(initial=axis.count))
     # It may be in metres, kilometres or feet; if it is none of them, it is not this axis's.
     for unit in (1, 1000, FOOT):

@@ -26,11 +26,20 @@ class _Runs:
 class EnsembleCounter:
     def __init__(self) -> None:
         self._runs, self._traces = {SHOT_SORTED: _Runs(), CDP_SORTED: _Runs()}, 0
+        self.has_new = False
 
-    def add(self, headers: Array) -> None:
-        self._traces += len(headers)
-        self._runs[SHOT_SORTED].add(NUMBERS["record"].get(headers))
-        self._runs[CDP_SORTED].add(NUMBERS["cdp"].get(headers))
+    @staticmethod
+    def numbers(headers: Array, recorded: Array) -> Array:
+        """For each trace: its record, its CDP, and whether it was recorded."""
+        words = [NUMBERS[name].get(headers) for name in ("record", "cdp")]
+        return np.column_stack([*words, recorded]).astype(np.int32)
+
+    def add(self, numbers: Array) -> None:
+        if len(numbers):
+            self._traces += len(numbers)
+            self._runs[SHOT_SORTED].add(numbers[:, 0])
+            self._runs[CDP_SORTED].add(numbers[:, 1])
+            self.has_new |= not numbers[:, 2].all()
 
     def largest(self) -> tuple[int, int] | None:
         """The sorting, by record or by CDP, and its largest ensemble; None if it is by neither."""

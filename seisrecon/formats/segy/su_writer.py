@@ -1,7 +1,5 @@
 """Writing SU: IEEE traces with their headers and nothing before them."""
 
-from pathlib import Path
-
 import numpy as np
 
 from seisrecon.errors import InputError
@@ -40,22 +38,20 @@ class SuWriter(RecordWriter):
             )
         return size
 
-    def _open(self, temporary: Path) -> None:
+    def _adopt(self, leading: Array) -> None:
         inherited = self.layout.file_header.attributes.get("su_byte_order")
         self._order = ORDERS.get(str(self.options.su_byte_order or inherited), ">")
         self._swap = byte_swap(SU_WORDS, self._chosen_words) if self._order == "<" else None
-        self._has_count = False
-        super()._open(temporary)
+        self._has_count = states_trace_count(leading, self._chosen_words)
+        # A copy stays a copy, unless its count would hide the traces of a second file.
+        if self.exact and self._is_from_su:
+            self._has_count &= bool(0 < TRACE_COUNT.get(leading)[0] < self.layout.count)
+        super()._adopt(leading)
 
     def _corrected(self, headers: Array) -> Array:
         # Only a plain copy has headers straight from a file whose time scalar may be junk.
         if not self.exact or BinaryHeader(self.layout.file_header.binary).revision:
             self._spell_out_times(headers)
-        if not self.written:
-            self._has_count = states_trace_count(headers, self._chosen_words)
-            # A copy stays a copy, unless its count would hide the traces of a second file.
-            if self.exact and self._is_from_su:
-                self._has_count &= bool(0 < TRACE_COUNT.get(headers)[0] < self.layout.count)
         if self._has_count:
             TRACE_COUNT.put(headers, self.layout.count)
         headers = super()._corrected(headers)

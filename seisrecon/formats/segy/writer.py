@@ -2,13 +2,13 @@
 
 import math
 import warnings
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
 
 from seisrecon.formats.headers.codes import is_live, needs_time_scalar
 from seisrecon.formats.headers.su_words import words_of_su
-from seisrecon.formats.headers.words import INTERVAL, SAMPLE_COUNT, TIME_SCALAR, Word
+from seisrecon.formats.headers.words import INTERVAL, SAMPLE_COUNT, TIME_SCALAR
 from seisrecon.formats.raw import write_from
 from seisrecon.formats.segy import text
 from seisrecon.formats.segy.binary import FILE_HEADER_BYTES, BinaryHeader
@@ -84,9 +84,22 @@ class SegyWriter(RecordWriter):
             binary.update(long_samples=binary["long_samples"] and self.layout.sampling.count)
         return binary
 
-    def _open(self, temporary: Path) -> None:
-        self._ensembles, self._has_new = EnsembleCounter(), False
-        self._su_words: list[Word] = []
+    @cached_property
+    def _ensembles(self) -> EnsembleCounter:
+        return EnsembleCounter()
+
+    def ensemble_numbers(self, headers: Array, recorded: Array) -> Array:
+        rows = slice(0 if self.exact or self.layout.grid else None)
+        return EnsembleCounter.numbers(headers[rows], recorded[rows])
+
+    def _count(self, numbers: Array) -> None:
+        self._ensembles.add(numbers)
+
+    def _adopt(self, leading: Array) -> None:
+        self._su_words = words_of_su(leading, self._chosen_words) if self._is_from_su else []
+        super()._adopt(leading)
+
+    def _write_preamble(self) -> None:
         stated = BinaryHeader(self.layout.file_header.binary).since_revision_2("long_interval")
         if self._has_long_interval and not stated:
             warnings.warn(
@@ -94,7 +107,7 @@ class SegyWriter(RecordWriter):
                 f"Programs that ignore its byte 3273 will read {self._microseconds} µs.",
                 stacklevel=1,
             )
-        super()._open(temporary)
+        super()._write_preamble()
 
     def _corrected(self, headers: Array) -> Array:
         if self._is_copy:
@@ -105,8 +118,6 @@ class SegyWriter(RecordWriter):
                 SAMPLE_COUNT.put(headers, 0)
             return headers
         if self._is_from_su:
-            if not self.written:
-                self._su_words = words_of_su(headers, self._chosen_words)
             for word in self._su_words:
                 word.put(headers, 0)
             # Junk that was harmless in SU would now scale the times, unless --delay put it there.
@@ -115,15 +126,9 @@ class SegyWriter(RecordWriter):
                 TIME_SCALAR.put(headers, 0, np.abs(TIME_SCALAR.get(headers)) > 1)
         return super()._corrected(headers)
 
-    def _append(self, traces: Array, headers: Array | None, recorded: Array) -> None:
-        super()._append(traces, headers, recorded)
-        if headers is not None and not (self.exact or self.layout.grid):
-            self._ensembles.add(np.ascontiguousarray(headers))
-            self._has_new |= not np.all(recorded)
-
     def _close(self) -> None:
         try:
-            if self._descriptor is not None and self._has_new:
+            if self._ensembles.has_new:
                 self._recount(self._descriptor)
         finally:
             super()._close()

@@ -1,134 +1,178 @@
-"""Mend the recorded traces, write the output a few units at a time, and report on it."""
+"""One output of a solved work folder: what is asked for, and what its tasks share."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack
-from functools import partial
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from seisrecon.errors import InputError
 from seisrecon.formats import output_bytes
+from seisrecon.formats.base import FileLayout
 from seisrecon.formats.headers.marks import requested_words
-from seisrecon.formats.headers.words import WordMap, parse_word
+from seisrecon.formats.headers.words import HEADER_BYTES, WordMap, parse_word
 from seisrecon.pipeline.assembly.blend import Blend
-from seisrecon.pipeline.assembly.changes import Changes
-from seisrecon.pipeline.assembly.finishing import Finisher
-from seisrecon.pipeline.assembly.outputs import Output, output_layout
-from seisrecon.pipeline.assembly.page import Page
-from seisrecon.pipeline.assembly.ratings import Ratings
-from seisrecon.pipeline.assembly.repairs import Repairs
-from seisrecon.pipeline.assembly.reporting import Observer
-from seisrecon.pipeline.destinations import write_side_files
-from seisrecon.pipeline.execute.resources import require_disk
-from seisrecon.pipeline.execute.runner import Runner
-from seisrecon.pipeline.solving import listed, run_calls, unsolved
+from seisrecon.pipeline.execute.resources import BLOCK_COPIES, Resources
+from seisrecon.pipeline.plan import Demand
 from seisrecon.pipeline.store.contents import Contents
+from seisrecon.pipeline.store.folder import digest
+from seisrecon.pipeline.store.parts import Parts
+from seisrecon.settings.base import flag
 from seisrecon.settings.jobfile import Job
-from seisrecon.settings.model import Settings
-from seisrecon.survey.arrangement import blocks
-from seisrecon.survey.counterpart import Counterpart, open_beside
-from seisrecon.survey.parts import in_order
-from seisrecon.survey.targets import Targets
-from seisrecon.validation.cross_validation import hidden_gather
+from seisrecon.settings.model import PLAN_NAMES, SIDE_INPUTS
+from seisrecon.settings.reading import WriteOptions
+from seisrecon.survey.arrangement import BLOCK_BYTES, Arrangement, blocks
+from seisrecon.survey.columns import numbers_of
+from seisrecon.traces import Array, Piece
+from seisrecon.version import __version__
+
+Shared = TypeVar("Shared")
+
+TRACE_FILES = (".segy", ".sgy", ".su")  # the formats that never hold a grid
+MOST_KEPT = 256_000_000  # bytes of results that a process holds
+FEWEST_PARTS = 4  # so that a small job has work for a few threads
+BLOCKS_IN_A_PART, MANY_PARTS = 4, 64  # a job with so many parts puts more blocks in each
 
 
-def written_targets(contents: Contents, *, denoise: bool) -> Targets:
-    return contents.targets.for_denoise() if denoise else contents.targets
+@dataclass(frozen=True)
+class Order:
+    """All that a worker is told of the output."""
+
+    job: Job
+    name: str  # of the folder of its parts
+    resources: Resources
+
+    @classmethod
+    def of(cls, contents: Contents, job: Job, resources: Resources) -> "Order":
+        """The name tells apart all that changes the bytes, so that no run takes another's parts."""
+        names = {*WriteOptions.model_fields, "command", "quality_word", "min_snr"}
+        options = job.model_dump(mode="json", include=names), job.noise and job.noise.suffix
+        key = digest([contents.stamp, __version__, options])
+        name = f"output-{digest(str(job.output.resolve()))}/{key}"
+        return cls(job.model_copy(update={"input": ()}), name, resources)
 
 
-def disk_needs(
-    contents: Contents, output: Path, settings: Settings, *, denoise: bool
-) -> list[tuple[Path, int]]:
-    """This also refuses, before any work, what would only fail at the end."""
-    if settings.quality_word:
-        parse_word(settings.quality_word)
-    requested_words(WordMap(contents.settings), settings)
-    asks = settings.quality_word is not None or settings.min_snr is not None
-    if asks and not contents.settings.blind:
-        raise InputError("--quality-word and --min-snr need the estimate; leave out --no-blind")
-    targets = written_targets(contents, denoise=denoise)
-    omitted = len(targets.omitted())
-    return [
-        (path, output_bytes(path, output_layout(contents, targets, path, omitted, denoise=denoise)))
-        for path in filter(None, (output, settings.noise))
-    ]
+class Assembly:
+    """Each process has its own."""
 
+    def __init__(self, contents: Contents, order: Order) -> None:
+        self.contents, self.order, self.job = contents, order, order.job
+        self.denoise, self.survey = order.job.command == "denoise", contents.survey
+        self.targets = contents.targets.for_denoise() if self.denoise else contents.targets
+        self.paths = [path for path in (self.job.output, self.job.noise) if path]
+        # Whether the model stands in where no live trace lies.
+        self.fills = not self.denoise or (
+            self.targets.grid is None and not contents.settings.flag_only
+        )
+        self._shared: dict[Any, Any] = {}
 
-def open_truth(
-    stack: ExitStack, contents: Contents, settings: Settings, *, denoise: bool
-) -> Counterpart | None:
-    if settings.truth is None:
-        return None
-    reader = stack.enter_context(
-        open_beside(settings.truth, contents.reader.paths[0], contents.settings)
-    )
-    return Counterpart(
-        reader, contents.index.layout.sampling, written_targets(contents, denoise=denoise)
-    )
+    def shared(self, make: Callable[["Assembly"], Shared]) -> Shared:
+        """`make(self)`, which is called once for all of this process's threads."""
+        with self.contents.lock:
+            if make not in self._shared:
+                self._shared[make] = make(self)
+            found: Shared = self._shared[make]
+        return found
 
+    def name_of(self, stage: str) -> str:
+        return f"{self.order.name}/{stage}"
 
-def require_solved(contents: Contents, *, denoise: bool) -> None:
-    if left := unsolved(contents, contents.needed_tasks(denoise=denoise)):
-        raise InputError(
-            f"{contents.folder.path}: {len(left)} of {contents.task_count} tasks are unsolved or "
-            f"damaged: {listed(contents, left)}. Run 'seisrecon solve' on it first"
+    def parts(self, stage: str) -> Parts:
+        return self.contents.parts(self.name_of(stage))
+
+    def task(self, function: Callable[["Assembly", Any], Piece]) -> "AssemblyTask":
+        return AssemblyTask(self.order, function)
+
+    @property
+    def blend(self) -> Blend:
+        return self.shared(_blend)
+
+    # How the work is divided. That is the same on any machine, unless memory is very short.
+
+    def runs(self, count: int, arranged: Arrangement) -> list[slice]:
+        """The parts of so many of its units."""
+        length = max(
+            1, min(BLOCK_BYTES // 2 // self._unit_bytes(arranged), -(-count // FEWEST_PARTS))
+        )
+        length *= int(np.clip(count // length // MANY_PARTS, 1, BLOCKS_IN_A_PART))
+        return [slice(first, min(first + length, count)) for first in range(0, count, length)]
+
+    def blocks(self, run: slice, arranged: Arrangement) -> list[Array]:
+        """Those that a task takes at a time."""
+        length = self._block_bytes(arranged) // self._unit_bytes(arranged)
+        return blocks(numbers_of(run), length)
+
+    def demand(self, tasks: int, arranged: Arrangement) -> Demand:
+        copies = BLOCK_COPIES + BLOCKS_IN_A_PART
+        return Demand(tasks, copies * self._block_bytes(arranged), 0, is_light=True)
+
+    def _unit_bytes(self, arranged: Arrangement) -> int:
+        headers = 0 if self.survey.sampling.is_slice else HEADER_BYTES * arranged.channels
+        return arranged.unit_bytes * len(self.contents.methods) + headers
+
+    def _block_bytes(self, arranged: Arrangement) -> int:
+        room = self.order.resources.spare() // BLOCK_COPIES
+        return max(self._unit_bytes(arranged), min(BLOCK_BYTES // 2, room))
+
+    # The files
+
+    def layout(self, path: Path, omitted: int) -> FileLayout:
+        contents, targets = self.contents, self.targets
+        given = contents.settings.given()
+        for name in given.keys() & SIDE_INPUTS:  # a folder's name is of no use to a later reader
+            files = [file for option, file in contents.settings.side_inputs() if option == name]
+            given[name] = ",".join(file.name for file in files)
+        options = " ".join(f"{flag(name)} {value}" for name, value in given.items())
+        history = [f"seisrecon {__version__} {self.job.command} {options}".strip()]
+        if band := contents.problem.band_hertz:
+            methods = " + ".join(method.name for method in contents.methods)
+            history.append(f"method {methods}, {band[0]:.4g} to {band[1]:.4g} Hz")
+        is_grid = targets.grid is not None and not (omitted and path.suffix.lower() in TRACE_FILES)
+        is_rated = contents.settings.blind and not self.denoise and not self.survey.is_sampled
+        return FileLayout(
+            count=targets.count - omitted * (not is_grid),
+            sampling=self.survey.layout.sampling,
+            grid=targets.grid if is_grid else None,
+            file_header=contents.reader.file_header,
+            history=tuple(history),
+            settings=json.dumps(contents.settings.model_dump(mode="json", include=PLAN_NAMES)),
+            world=self.survey.layout.world if is_grid else None,
+            has_quality=is_rated and path.suffix.lower() in (".h5", ".hdf5"),
         )
 
+    def sizes(self) -> list[tuple[Path, int]]:
+        """Of the files. This also refuses, before any work, what would only fail at the end."""
+        job, settings = self.job, self.contents.settings
+        if job.quality_word:
+            parse_word(job.quality_word)
+        requested_words(WordMap(settings), job)
+        if (job.quality_word is not None or job.min_snr is not None) and not settings.blind:
+            raise InputError("--quality-word and --min-snr need the estimate; leave out --no-blind")
+        omitted = len(self.targets.omitted())
+        return [(path, output_bytes(path, self.layout(path, omitted))) for path in self.paths]
 
-def assemble(
-    runner: Runner, settings: Job, truth: Counterpart | None, records: Sequence[tuple[Path, str]]
-) -> dict[str, Any]:
-    """Return the report. The output gets its name only when whole, and before any report does."""
-    contents, resources, monitor = runner.contents, runner.resources, runner.monitor
-    output, denoise = settings.output, settings.command == "denoise"
-    require_disk(*disk_needs(contents, output, settings, denoise=denoise))
-    runner.executor.rest()
-    contents.folder.sweep("results", "slices")
-    targets, sampling = written_targets(contents, denoise=denoise), contents.index.layout.sampling
-    blend = Blend(contents, resources.memory // 8, denoise=denoise)
-    held = resources.memory // 8
 
-    def streamed(units: np.ndarray, unit_bytes: int) -> tuple[list[np.ndarray], int]:
-        length, threads = resources.streaming(unit_bytes * len(contents.methods), held)
-        return blocks(units, min(length, len(units) // (2 * threads) + 1)), threads
+def _blend(assembly: Assembly) -> Blend:
+    room = min(assembly.order.resources.memory // 8, MOST_KEPT)
+    return Blend(assembly.contents, room, denoise=assembly.denoise)
 
-    with ExitStack() as scratch:
-        changes = Changes(scratch, contents.folder.path, sampling.count, is_slice=sampling.is_slice)
-        with monitor.stage("estimate"):
-            ratings = Ratings(contents, blend, denoise=denoise)
-        finisher = Finisher(contents, targets, blend, changes, ratings, settings, denoise=denoise)
-        observer, repairs = Observer(finisher, settings, truth), Repairs(contents, blend, targets)
-        runs, threads = streamed(repairs.gathers, contents.survey.index.in_gathers.unit_bytes)
-        with monitor.stage("repair", len(runs)) as advance:
-            for changed in in_order(repairs, runs, threads):
-                changes.add(changed)
-                observer.add_changes(changed)
-                advance(1)
-        units = np.arange(targets.count // targets.held.channels)
-        runs, threads = streamed(units, targets.held.unit_bytes * (3 if truth else 1))
-        with ExitStack() as stack, monitor.stage("write", len(units)) as advance:
-            if len(finisher.omitted) == targets.count:
-                raise InputError(
-                    f"no trace is estimated at {settings.min_snr:g} dB; lower --min-snr"
-                )
-            sink = Output(stack, finisher, output, settings)
-            for finished in in_order(finisher, runs, threads):
-                observer.add(finished)
-                sink.add(finished)
-                advance(len(finished.units))
-            contents.folder.require_unchanged()
-        if observer.wants_page:
-            hidden = hidden_gather(blend.choice, partial(run_calls, runner))
-            has_gaps = observer.counts["unfilled"] > 0
-            observer.page = Page(
-                scratch, finisher, sink.writers[0], settings, hidden, has_gaps=has_gaps
-            )
-        report = observer.report(output, monitor.timings)
-        files = [(path, partial(observer.rendered, path, report)) for path in settings.report]
-        files += [(path, partial(list, (text,))) for path, text in records]
-        for step in (*contents.survey.corrections, *contents.survey.on_request):
-            files += [(path, partial(iter, text)) for path, text in step.side_files(settings)]
-        report["warnings"] += write_side_files(files)
-    return report
+
+def assembly_of(contents: Contents, order: Order) -> Assembly:
+    with contents.lock:
+        if order.name not in contents.cache:
+            contents.cache[order.name] = Assembly(contents, order)
+        found: Assembly = contents.cache[order.name]
+    return found
+
+
+@dataclass(frozen=True)
+class AssemblyTask:
+    """`function(assembly, item)`, in whichever process."""
+
+    order: Order
+    function: Callable[[Assembly, Any], Piece]
+
+    def __call__(self, contents: Contents, item: Any, threads: int) -> Piece:
+        return self.function(assembly_of(contents, self.order), item)

@@ -21,7 +21,9 @@ class StoredResults(Mapping[int, Piece]):
     def __init__(self, contents: Contents, tasks: range, spare_memory: int) -> None:
         self.contents, self.tasks = contents, tasks
         self.kept: dict[int, Piece] = {}
-        if sum(contents.folder.result(task).stat().st_size for task in tasks) >= spare_memory:
+        some = tasks[:: len(tasks) // MOST_MAPPED + 1]
+        size = sum(contents.folder.result(task).stat().st_size for task in some)
+        if size * len(tasks) >= spare_memory * len(some):
             return
         for own, task in enumerate(tasks):
             facts, arrays = contents.result(task)

@@ -1,4 +1,4 @@
-"""The output's traces and headers: the model in the gaps, and the mended traces elsewhere."""
+"""The output's traces and headers: the model in the gaps, and the repaired traces elsewhere."""
 
 from dataclasses import dataclass
 
@@ -7,17 +7,13 @@ import numpy as np
 from seisrecon.formats.headers.codes import DEAD_CODE
 from seisrecon.formats.headers.output import OutputHeaders
 from seisrecon.formats.headers.words import TRACE_CODE, parse_word
-from seisrecon.geometry.planar import used
 from seisrecon.geometry.points import cells_of
-from seisrecon.pipeline.assembly.blend import Blend
-from seisrecon.pipeline.assembly.changes import Changes
+from seisrecon.pipeline.assembly.assembly import Assembly
 from seisrecon.pipeline.assembly.ratings import Ratings
-from seisrecon.pipeline.store.contents import Contents
+from seisrecon.pipeline.assembly.repairs import Changes
 from seisrecon.screening.reasons import WHOLLY_REPLACED, Reason
-from seisrecon.settings.model import Settings
 from seisrecon.survey.arrangement import READING, is_among
-from seisrecon.survey.targets import Targets
-from seisrecon.traces import Array, Traces
+from seisrecon.traces import Array, Arrays, Traces
 
 
 @dataclass(frozen=True)
@@ -27,54 +23,45 @@ class Finished:
     units: Array
     traces: Array
     is_recorded: Array
-    is_new: Array  # filled by the model
-    is_unfilled: Array  # should have been, but no model reaches it
-    is_merged: Array  # the mean of recorded traces that differ
     listed: Array | slice  # the rows that a trace file has
     headers: Array | None  # of those rows
     quality: Array | None  # dB; NaN but for new traces
     model: Array | None  # like the traces, if it was asked for
+    # For the report. "is_new": filled by the model; "is_unfilled": it should have been, but no
+    # model reaches it; "is_merged": the mean of traces that differ; and `Ratings.energies`.
+    tally: Arrays
 
 
 class Finisher:
     def __init__(
-        self,
-        contents: Contents,
-        targets: Targets,
-        blend: Blend,
-        changes: Changes,
-        ratings: Ratings,
-        settings: Settings,
-        *,
-        denoise: bool,
+        self, assembly: Assembly, headers: OutputHeaders | None, *, has_quality: bool
     ) -> None:
-        self.contents, self.targets, self.blend, self.survey = (
-            contents,
-            targets,
-            blend,
-            contents.survey,
+        self.contents, self.survey, self.targets = (
+            assembly.contents,
+            assembly.survey,
+            assembly.targets,
         )
-        self.changes, self.ratings, self.keeps_model = changes, ratings, settings.truth is not None
-        self.fills = not denoise or (targets.grid is None and not contents.settings.flag_only)
-        self.denoise, self.unit = denoise, targets.held.channels
+        self.blend, self.headers, job = assembly.blend, headers, assembly.job
+        self.changes, self.ratings = assembly.shared(Changes), assembly.shared(Ratings)
+        self.denoise, self.fills, self.omitted = (
+            assembly.denoise,
+            assembly.fills,
+            self.ratings.omitted,
+        )
+        self.unit, self.keeps_model = self.targets.held.channels, job.truth is not None
         self.restores = any(step.is_restored for step in self.survey.corrections)
-        self.quality_word = parse_word(settings.quality_word) if settings.quality_word else None
-        self.headers: OutputHeaders | None = None
-        self.rates = self.quality_word is not None
-        index = targets.held.lookup
-        self.occupied = self.survey.findings.live.ensembles
-        if index is not None:
-            self.occupied = used(index.cells // self.unit) if len(index.cells) else index.cells
-        self.poor = (
-            np.zeros(0, np.int64) if settings.min_snr is None else self._under(settings.min_snr)
-        )
-        self.omitted = np.union1d(targets.omitted(), self.poor)
+        self.quality_word = parse_word(job.quality_word) if job.quality_word else None
+        self.rates = has_quality or self.quality_word is not None
+
+    def place_of(self, target: int) -> int:
+        """In a trace file, which lacks the omitted ones."""
+        return target - int(np.searchsorted(self.omitted, target))
 
     def __call__(self, units: Array) -> Finished:
         """`units` are sorted; a file's headers are numbered right only if they are a run."""
         count, samples = len(units) * self.unit, self.contents.index.layout.sampling.count
-        rows = np.flatnonzero(is_among(units, self.occupied))
-        mended, live = self.targets.held.read_units(units[rows], self._mend)
+        rows = np.flatnonzero(self._is_occupied(units))
+        repaired, live = self.targets.held.read_units(units[rows], self._repaired)
         is_recorded: Array = np.zeros((len(units), self.unit), bool)
         is_recorded[rows] = live.reshape(len(rows), self.unit)
         is_omitted = np.zeros(count, bool)
@@ -83,18 +70,18 @@ class Finisher:
         is_open = ~is_recorded.ravel() & ~is_omitted & self.fills
         asked = np.flatnonzero(is_open.reshape(len(units), -1).any(axis=1))
         traces, is_absent = self._model(units, asked)
-        is_new, is_merged = is_open & ~is_absent, self._merged(units, mended, rows)
+        is_new, is_merged = is_open & ~is_absent, self._merged(units, repaired, rows)
         listed: Array | slice = ~is_omitted if is_omitted.any() else slice(None)
         headers = self._headers(units, listed, is_new | is_merged | self._rebuilt(units))
-        traces, quality = self._as_recorded(units, traces, is_new, listed, headers)
-        model, lacks_model = (
-            self._whole_model(units, traces, is_new) if self.keeps_model else (None, None)
-        )
+        traces, quality, energies = self._as_recorded(units, traces, is_new, listed, headers)
+        model = lacks_model = None
+        if self.keeps_model:
+            model, lacks_model = self._whole_model(units, traces, is_new)
         if is_omitted.any() or not self.fills:
             traces[~is_new] = 0
         whole = traces.reshape(len(units), self.unit, samples)
         where = is_recorded[rows, :, None]
-        whole[rows] = np.where(where, mended.reshape(len(rows), self.unit, samples), whole[rows])
+        whole[rows] = np.where(where, repaired.reshape(len(rows), self.unit, samples), whole[rows])
         is_recorded = is_recorded.ravel()
         if model is not None:
             model[lacks_model] = traces[lacks_model]
@@ -105,16 +92,22 @@ class Finisher:
         elif headers is not None:
             TRACE_CODE.put(headers, DEAD_CODE, is_empty[listed])
         is_unfilled = is_open & is_absent & (not self.denoise)
-        marks = (is_recorded, is_new, is_unfilled, is_merged)
-        return Finished(units, traces, *marks, listed, headers, quality, model)
+        tally = {"is_new": is_new, "is_unfilled": is_unfilled, "is_merged": is_merged}
+        tally["energies"] = energies
+        return Finished(units, traces, is_recorded, listed, headers, quality, model, tally)
+
+    def _is_occupied(self, units: Array) -> Array:
+        if (lookup := self.targets.held.lookup) is None:
+            return is_among(units, self.survey.findings.live.ensembles)
+        firsts, stops = (np.searchsorted(lookup.cells, (units + i) * self.unit) for i in (0, 1))
+        return np.asarray(firsts < stops)
 
     def recorded(self, units: Array) -> Array:
         """The traces of these units before any repair, and zeros where there were none."""
         return self.targets.held.read_units(units, self._as_written).values
 
-    def _mend(self, values: Array, traces: Array) -> Array:
-        if self.changes.count:
-            values = self.changes.apply(values, self.survey.index.gather_cells(traces))
+    def _repaired(self, values: Array, traces: Array) -> Array:
+        values = self.changes.apply(values, self.survey.index.gather_cells(traces))
         return self._as_written(values, traces)
 
     def _as_written(self, values: Array, traces: Array) -> Array:
@@ -149,7 +142,7 @@ class Finisher:
             ).values
         return np.where(is_new[:, None], traces, values), is_absent
 
-    def _merged(self, units: Array, mended: Array, rows: Array) -> Array:
+    def _merged(self, units: Array, repaired: Array, rows: Array) -> Array:
         held, is_merged = self.targets.held, np.zeros((len(units), self.unit), bool)
         if held.lookup is not None:
             cells = cells_of(units[rows], self.unit)
@@ -157,8 +150,8 @@ class Finisher:
             if len(shared):
                 firsts = held.first_traces(cells[shared])
                 with READING:
-                    own = self._mend(self.survey.index.reader.read(firsts), firsts)
-                shared = shared[(own != mended[shared]).any(axis=1)]
+                    own = self._repaired(self.survey.index.reader.read(firsts), firsts)
+                shared = shared[(own != repaired[shared]).any(axis=1)]
                 is_merged[rows[shared // self.unit], shared % self.unit] = True
         return is_merged.ravel()
 
@@ -172,8 +165,10 @@ class Finisher:
     def _headers(self, units: Array, listed: Array | slice, is_new: Array) -> Array | None:
         if self.headers is None:
             return None
-        targets, start = cells_of(units, self.unit)[listed], int(units[0]) * self.unit
-        first = start - int(np.searchsorted(self.omitted, start))
+        targets, first = (
+            cells_of(units, self.unit)[listed],
+            self.place_of(int(units[0]) * self.unit),
+        )
         with READING:
             return self.headers.make(targets, self.targets.own(targets), is_new[listed], first)
 
@@ -184,17 +179,17 @@ class Finisher:
         is_new: Array,
         listed: Array | slice,
         headers: Array | None,
-    ) -> tuple[Array, Array | None]:
-        """Give new traces the survey's corrections back, and their quality."""
+    ) -> tuple[Array, Array | None, Array]:
+        """Give new traces the survey's corrections back. With their quality and their energies."""
         quality = np.full(len(traces), np.nan, np.float32) if self.rates else None
         modelled, samples = traces, self.survey.layout.sampling.count
         if traces.shape[1] != samples:
             traces = np.zeros((len(traces), samples), traces.dtype)
         if not ((self.restores or self.rates or self.ratings.is_by_trace) and is_new.any()):
-            return traces, quality
+            return traces, quality, np.zeros((0, 2))
         points, rows = self.targets.points(cells_of(units, self.unit)[is_new]), is_new[listed]
         new, own = modelled[is_new], None if headers is None else headers[rows]
-        self.ratings.note(points.ids, new)
+        energies = self.ratings.energies(points.ids, new)
         if self.restores:
             data = Traces(points.coordinates, new, self.survey.sampling, None, points.ids, own)
             traces[is_new] = self.survey.restore(data).values
@@ -204,19 +199,4 @@ class Finisher:
                 self.quality_word.put(own, np.rint(np.nan_to_num(quality[is_new])))
         if headers is not None:
             headers[rows] = own
-        return traces, quality
-
-    def _under(self, least: float) -> Array:
-        """The new traces that are estimated under this, or whose quality is unknown."""
-        poor = []
-        for first in range(0, self.targets.count // self.unit, step := 1_000_000 // self.unit + 1):
-            units = np.arange(first, min(first + step, self.targets.count // self.unit))
-            targets = cells_of(units, self.unit)
-            if self.targets.held.lookup is None:
-                targets = targets[~self.targets.held.read_units(units).live]
-            else:
-                targets = targets[self.targets.held.first_traces(targets) < 0]
-            poor.append(
-                targets[~(self.ratings.decibels(self.targets.points(targets).ids) >= least)]
-            )
-        return np.setdiff1d(np.concatenate(poor), self.targets.omitted())
+        return traces, quality, energies

@@ -13,11 +13,12 @@ from seisrecon.formats.headers.numbering import counted_bins
 from seisrecon.formats.headers.output import OutputHeaders
 from seisrecon.formats.headers.words import WordMap
 from seisrecon.geometry.points import is_on_map
-from seisrecon.pipeline.assembly.finishing import Finisher
+from seisrecon.pipeline.assembly.assembly import Assembly
+from seisrecon.pipeline.assembly.ratings import Ratings
+from seisrecon.pipeline.assembly.repairs import Changes
 from seisrecon.report.page.displays import Displays
 from seisrecon.report.page.files import Edits, HiddenGather, RunFiles, TraceSet, sample
-from seisrecon.settings.model import Settings
-from seisrecon.survey.arrangement import is_alive, is_among
+from seisrecon.survey.arrangement import NONE, is_alive, is_among
 from seisrecon.survey.fold import bins_of
 from seisrecon.traces import Array
 
@@ -30,16 +31,20 @@ class Page:
     def __init__(
         self,
         stack: ExitStack,
-        finisher: Finisher,
+        assembly: Assembly,
         writer: Writer,
-        settings: Settings,
         hidden: Mapping[str, Array],
         *,
         has_gaps: bool,
     ) -> None:
-        self.stack, self.finisher, self.writer, self.settings = stack, finisher, writer, settings
-        self.contents, self.survey = finisher.contents, finisher.survey
-        self.targets = finisher.targets
+        self.stack, self.assembly, self.writer, self.settings = (
+            stack,
+            assembly,
+            writer,
+            assembly.job,
+        )
+        self.contents, self.survey = assembly.contents, assembly.survey
+        self.targets, self.ratings = assembly.targets, assembly.shared(Ratings)
         self.hidden, self.has_gaps = hidden, has_gaps
 
     def warnings(self) -> list[str]:
@@ -55,10 +60,10 @@ class Page:
     @cached_property
     def displays(self) -> Displays:
         contents, survey, targets = self.contents, self.survey, self.targets
-        ratings = self.finisher.ratings
+        ratings = self.ratings
         before = TraceSet(
             contents.reader.count,
-            self._is_live,
+            self.survey.is_live,
             survey.coordinates,
             contents.reader.read,
             self._numbers,
@@ -84,7 +89,7 @@ class Page:
             is_on_map=is_mapped,
             unit="m" if is_mapped else "grid units",
             settings=contents.settings.model_copy(update={"show": self.settings.show}),
-            denoise=self.finisher.denoise,
+            denoise=self.assembly.denoise,
             edits=self._edits(),
             decibels=(lambda ids: ratings.decibels(targets.points(ids).ids))
             if ratings.is_by_trace
@@ -102,25 +107,20 @@ class Page:
     def _rows(self, targets: Array) -> Array:
         """In the file. A trace file leaves out the omitted targets, and may be sorted."""
         if self._output.count < self.targets.count:
-            targets = targets - np.searchsorted(self.finisher.omitted, targets)
+            targets = targets - np.searchsorted(self.ratings.omitted, targets)
         return self.writer.rows(targets)
-
-    def _is_live(self, traces: Array) -> Array:
-        cells = self.survey.index.gather_cells(traces)
-        is_live = self.survey.findings.live.holds(cells, self.survey.layout.gathers.channels)
-        return is_live & self.survey.index.is_gathered(traces)
 
     def _recorded_at(self, targets: Array) -> Array:
         if self.targets.held.lookup is None:
-            return np.where(self._is_live(targets), targets, -1)
+            return np.where(self.survey.is_live(targets), targets, -1)
         return self.targets.held.first_traces(targets)
 
     def _is_written(self, targets: Array) -> Array:
-        is_written = ~is_among(targets, self.finisher.omitted)
-        if self.has_gaps or self.finisher.denoise:
+        is_written = ~is_among(targets, self.ratings.omitted)
+        if self.has_gaps or self.assembly.denoise:
             rows = np.flatnonzero(is_written & (self._recorded_at(targets) < 0))
-            is_written[rows] = self.finisher.fills
-            if self.finisher.denoise:  # it copies auxiliary traces, which have no place
+            is_written[rows] = self.assembly.fills
+            if self.assembly.denoise:  # it copies auxiliary traces, which have no place
                 is_written[rows] &= self.survey.index.cells(targets[rows]) >= 0
             rows = rows[is_written[rows]]
             for part in filter(len, np.array_split(rows, len(rows) // 2000 + 1)):
@@ -172,7 +172,12 @@ class Page:
 
     def _edits(self) -> Edits:
         """With the noisy traces that lie at no output position, and so were only left unused."""
-        findings, (cells, reasons) = self.survey.findings, self.finisher.changes.with_outliers()
+        findings, flagged = self.survey.findings, [(NONE, np.zeros(0, np.uint8))]
+        for changed in self.assembly.shared(Changes):
+            flagged.append(
+                (changed.cells[changed.outliers > 0], changed.reasons[changed.outliers > 0])
+            )
+        cells, reasons = map(np.concatenate, zip(*flagged, strict=True))
         owners, traces = self.survey.index.in_gathers.traces_in(np.asarray(cells))
         reasons = reasons[owners]
         if self.survey.layout.output != "cells":
@@ -185,4 +190,4 @@ class Page:
         return next(tables, None)
 
     def _singular_values(self) -> Array:
-        return max((m.singular_values() for m in self.finisher.blend.models.values()), key=len)
+        return max((m.singular_values() for m in self.assembly.blend.models.values()), key=len)

@@ -1,23 +1,89 @@
 """Form the paper's W at the recorded traces: they move toward the model only as the ball allows."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from seisrecon.geometry.points import EnsemblePoints, Points, cells_of
 from seisrecon.methods.interface import Estimate, controls_at
 from seisrecon.optim.balls import BALLS
+from seisrecon.pipeline.assembly.assembly import Assembly
 from seisrecon.pipeline.assembly.blend import Blend
-from seisrecon.pipeline.assembly.changes import Changed
-from seisrecon.pipeline.store.contents import Contents
 from seisrecon.screening.mending import Suspicions, brief_reasons, mend_gather
 from seisrecon.screening.policy import Policy
 from seisrecon.screening.reasons import Reason
 from seisrecon.steps.editing import spikes_in
-from seisrecon.survey.arrangement import blocks, is_among
-from seisrecon.survey.survey import Survey
-from seisrecon.survey.targets import Targets
-from seisrecon.traces import Array, Traces
+from seisrecon.survey.arrangement import blocks, is_among, matches
+from seisrecon.survey.columns import runs_of
+from seisrecon.survey.survey import Findings, Survey
+from seisrecon.traces import Array, Piece, Traces
 
 PEAK_OVER_RMS = 3  # of Gaussian noise, for the l-infinity radius
+CHANGES = "changes"  # the name of the stage's parts
+
+
+class Changed(NamedTuple):
+    """A row for each trace that is changed or flagged."""
+
+    cells: Array  # of the gathers; sorted
+    outliers: Array  # how many of its samples are
+    reasons: Array
+    values: Array  # NaN for a sample that stays as it was
+
+
+class Changes:
+    """The repairs of the gathers that the output has traces of. Each run of those has a part."""
+
+    def __init__(self, assembly: Assembly) -> None:
+        survey, self.parts = assembly.survey, assembly.parts(CHANGES)
+        index, channels = survey.index, survey.layout.gathers.channels
+        self.gathers = survey.findings.live.ensembles
+        self.written: Array | None = None  # the sorted traces that the output has, if it lacks any
+        if survey.layout.output != "cells" and assembly.targets.held.lookup is not None:
+            self.written = assembly.targets.held_traces
+            runs = (index.gather_cells(run) // channels for run in runs_of(self.written))
+            self.gathers = np.unique(np.concatenate([np.unique(run) for run in runs]))
+        self.runs = assembly.runs(len(self.gathers), index.in_gathers)
+        self._first_cells = self.gathers[[run.start for run in self.runs]] * channels
+
+    def __iter__(self) -> Iterator[Changed]:
+        return (Changed(**part.arrays) for part in self.parts)
+
+    def apply(self, values: Array, cells: Array) -> Array:
+        """Put the changes into the recorded traces of these cells."""
+        for rows, changed, stored in self._found(cells):
+            new = changed.values[stored]
+            values[rows] = np.where(np.isnan(new), values[rows], new)
+        return values
+
+    def reasons_at(self, cells: Array) -> Array:
+        """0 for a trace that is not changed."""
+        reasons = np.zeros(len(cells), np.uint8)
+        for rows, changed, stored in self._found(cells):
+            reasons[rows] = changed.reasons[stored]
+        return reasons
+
+    def _found(self, cells: Array) -> Iterator[tuple[Array, Changed, Array]]:
+        """For each part that may have some: their rows in `cells`, the part, and its rows."""
+        order = np.argsort(cells, kind="stable")
+        ascending = cells[order]
+        bounds = np.r_[np.searchsorted(ascending, self._first_cells), len(cells)]
+        for number in np.flatnonzero(np.diff(bounds)).tolist():
+            changed = Changed(**self.parts[number].arrays)
+            first, last = ascending[[bounds[number], bounds[number + 1] - 1]]
+            start, stop = np.searchsorted(changed.cells, [first, last + 1])
+            stored, rows = matches(ascending, changed.cells[start:stop])
+            yield order[rows], changed, start + stored
+
+
+def repair(assembly: Assembly, run: slice) -> Piece:
+    repairs, gathers = assembly.shared(Repairs), assembly.shared(Changes).gathers
+    rows = assembly.blocks(run, assembly.survey.index.in_gathers)
+    columns = zip(*(repairs(gathers[block]) for block in rows), strict=True)
+    changed = Changed(*map(np.concatenate, columns))
+    kind = np.complex64 if assembly.survey.sampling.is_slice else np.float32
+    return Piece({}, changed._replace(values=changed.values.astype(kind, copy=False))._asdict())
 
 
 class ModelledGathers:
@@ -71,20 +137,23 @@ def _restored(survey: Survey, blend: Blend, at: Points) -> Estimate:
     return estimate._replace(values=data.values, rejected=None if is_moved else estimate.rejected)
 
 
+def _reasons_of(findings: Findings, traces: Array) -> Array:
+    """Why each is kept out of the solve, or 0."""
+    reasons, (rows, found) = np.zeros(len(traces), np.uint8), matches(findings.noisy, traces)
+    reasons[rows] = findings.reasons[found]
+    return reasons
+
+
 class Repairs:
     """Call it with some of its `gathers`."""
 
-    def __init__(self, contents: Contents, blend: Blend, targets: Targets) -> None:
-        problem, first = contents.problem, blend.choice.methods[0]
+    def __init__(self, assembly: Assembly) -> None:
+        problem, blend = assembly.contents.problem, assembly.blend
+        first, changes = blend.choice.methods[0], assembly.shared(Changes)
         self.blend, self.survey, self.settings = blend, problem.survey, problem.settings
         self.noise_share, self.frees_spikes = problem.noise_share, first.frees_spikes
         self.budget = controls_at(self.settings, problem.centre_hertz).budget
-        self.written, self.gathers = None, self.survey.findings.live.ensembles
-        layout = self.survey.layout
-        if layout.output != "cells" and (held := targets.held.lookup) is not None:
-            self.written = np.unique(held.traces)
-            cells = self.survey.index.gather_cells(self.written)
-            self.gathers = np.unique(cells // layout.gathers.channels)
+        self.written, self.gathers = changes.written, changes.gathers
         is_explicit = self.budget.sigma is not None
         holds_slices = (is_explicit or self.settings.paper) and not self.survey.is_screened
         self.slices = blend.models[first.name] if holds_slices and first.by_frequency else None
@@ -100,8 +169,7 @@ class Repairs:
         else:
             moved = found.recorded + self._explicit(found)
             outliers = (moved != found.recorded) & (self.budget.norm == "l0")
-        if len(killed := findings.noisy[findings.reasons == Reason.KILLED]):
-            rows = is_among(found.traces, killed)
+        if (rows := _reasons_of(findings, found.traces) == Reason.KILLED).any():
             moved[rows], outliers[rows], reasons[rows] = found.model[rows], True, Reason.KILLED
         if settings.replace_recorded:
             moved = found.model
@@ -142,11 +210,9 @@ class Repairs:
     def _mended(self, found: ModelledGathers, outliers: Array, reasons: Array) -> Array:
         """The model, with the best repair in the place of each outlier that is confirmed."""
         findings, shape = self.survey.findings, self.survey.layout.gathers.channel_shape
-        spikes, noisy = np.zeros(outliers.shape, bool), np.zeros(len(reasons), np.uint8)
+        spikes, noisy = np.zeros(outliers.shape, bool), _reasons_of(findings, found.traces)
         owners, samples, _ = spikes_in(findings, found.traces[found.live])
         spikes[np.flatnonzero(found.live)[owners], samples] = True
-        rows = is_among(found.traces, findings.noisy)
-        noisy[rows] = findings.reasons[np.searchsorted(findings.noisy, found.traces[rows])]
         doubted = np.zeros_like(found.live) if found.doubted is None else found.doubted & found.live
         # A method that was given the guesses at the spikes has nothing better to offer.
         guesses, best = found.model if self.frees_spikes else found.guesses, found.model.copy()

@@ -3,7 +3,7 @@
 import logging
 import time
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -56,7 +56,7 @@ class ClusterExecutor:
 
     def run(
         self, function: Task, contents: Contents, items: Sequence[Any], demand: Demand
-    ) -> Iterator[Outcome]:
+    ) -> Generator[Outcome, None, None]:
         waiting, where = list(reversed(range(len(items)))), address_of(contents)
         running: dict[Any, int] = {}
         staffed = time.monotonic()

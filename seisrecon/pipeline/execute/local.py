@@ -1,7 +1,7 @@
 """Run tasks on this machine: in this process, or in a pool of workers."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from functools import partial
 from typing import Any
@@ -40,7 +40,7 @@ class LocalExecutor(Executor):
 
     def run(
         self, function: Task, contents: Contents, items: Sequence[Any], demand: Demand
-    ) -> Iterator[Outcome]:
+    ) -> Generator[Outcome, None, None]:
         def here(task: int, threads: int = 1) -> Outcome:
             try:
                 result = function(contents, items[task], threads)
@@ -49,8 +49,7 @@ class LocalExecutor(Executor):
             return outcome(task, result)
 
         if demand.is_light:
-            spare = self.resources.spare() // demand.task_bytes
-            threads = max(1, min(self.resources.cores, spare))
+            threads = self.resources.threads(demand.task_bytes)
             if len(items) == 1:  # the one task may share its own work out
                 yield from in_order(partial(here, threads=threads), [0], 1)
             else:

@@ -17,7 +17,7 @@ from seisrecon.survey.arrangement import BLOCK_BYTES
 CGROUPS = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
 PROCESS_BYTES = 130_000_000  # Python with our libraries loaded
-DEFAULT_SHARE = 0.8
+DEFAULT_FRACTION = 0.8  # of the memory that is allowed
 BLOCK_COPIES = 10  # a block, its spectrum, its model, masks and the blocks queued behind it
 
 
@@ -37,19 +37,22 @@ class Resources:
                 f"limit is {size_text(self.memory)}; raise --memory or split the survey"
             )
 
-    def spare(self, held: int = 0) -> int:
-        """The bytes that are left beside this process, which holds `held` bytes."""
-        return max(self.memory - PROCESS_BYTES - held, 0)
+    def spare(self) -> int:
+        """The bytes that are left beside this process."""
+        return max(self.memory - PROCESS_BYTES, 0)
 
-    def workers(self, task_bytes: int, held: int = 0) -> int:
+    def workers(self, task_bytes: int) -> int:
         """How many worker processes fit beside this one."""
-        return max(1, min(self.cores, self.spare(held) // (task_bytes + PROCESS_BYTES)))
+        return self.threads(task_bytes + PROCESS_BYTES)
 
-    def streaming(self, item_bytes: int, held: int = 0) -> tuple[int, int]:
+    def threads(self, task_bytes: int) -> int:
+        return max(1, min(self.cores, self.spare() // task_bytes))
+
+    def streaming(self, item_bytes: int) -> tuple[int, int]:
         """Items in a block and threads, for streaming items of this size."""
-        spare = self.spare(held) // BLOCK_COPIES
-        threads = max(1, min(self.cores, spare // max(item_bytes, BLOCK_BYTES // 4)))
-        return max(1, min(BLOCK_BYTES, spare // threads) // item_bytes), threads
+        threads = self.threads(BLOCK_COPIES * max(item_bytes, BLOCK_BYTES // 4))
+        room = self.spare() // BLOCK_COPIES // threads
+        return max(1, min(BLOCK_BYTES, room) // item_bytes), threads
 
 
 def allowed_cores() -> int:
@@ -73,7 +76,7 @@ def allowed_memory() -> int:
     for folder in _cgroup_folders("memory"):
         for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):  # "high" throttles
             limits += [int(word) for word in _words(folder / name) if word.isdigit()]
-    return int(DEFAULT_SHARE * min(limits))
+    return int(DEFAULT_FRACTION * min(limits))
 
 
 def require_disk(*needs: tuple[Path, int]) -> None:

@@ -1,9 +1,11 @@
-"""Runs the tasks of any stage on one executor, and shows their progress."""
+"""Runs the tasks of any stage on one executor, shares them among shards, and shows progress."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,13 +17,18 @@ from seisrecon.pipeline.execute.resources import BLOCK_COPIES, Resources
 from seisrecon.pipeline.execute.workers import Executor, Task
 from seisrecon.pipeline.plan import Demand
 from seisrecon.pipeline.store.contents import Contents
+from seisrecon.pipeline.store.locks import locked
 from seisrecon.pipeline.store.parts import Parts
+from seisrecon.pipeline.store.pieces import writing
 from seisrecon.settings.model import Settings
 from seisrecon.settings.running import ClusterOptions
 from seisrecon.survey.arrangement import BLOCK_BYTES
 from seisrecon.survey.parts import Measure
+from seisrecon.traces import Arrays, Piece
 
 LEAST_TASK_BYTES = 100_000_000  # for the attributes and positions of a part's traces
+
+Shard = tuple[int, int]  # I of N commands that run the same stages at once
 
 
 def open_executor(options: ClusterOptions, resources: Resources) -> Executor:
@@ -36,99 +43,127 @@ class Runner:
     executor: Executor
     resources: Resources
     monitor: Monitor
-    shard: tuple[int, int] | None = None  # I of N commands that run the same stages at once
+    shard: Shard | None = None
 
     def map(self, stage: str, function: Task, items: Sequence[Any], demand: Demand) -> list[Any]:
         """The results in order. A fault stops the stage, since it must not quietly change one."""
         results = {}
         if not len(items):
             return []
-        with self.monitor.stage(stage, len(items)) as advance:
-            for number, result in self.executor.run(function, self.contents, items, demand):
+        with (
+            self.monitor.stage(stage, len(items)) as advance,
+            closing(self.executor.run(function, self.contents, items, demand)) as outcomes,
+        ):
+            for number, result in outcomes:
                 if isinstance(result, Exception):
                     raise result
                 results[number] = result
                 advance(1)
         return [results[number] for number in range(len(items))]
 
-    def once(self, stage: str, function: Callable[[Contents], Any]) -> Any:
-        """A step that needs the whole survey. It too runs on a cluster's worker."""
-        return self.map(stage, _once, [function], Demand(1, 0, 0))[0]
+    def once(self, stage: str, piece: str, function: Callable[[Contents], None]) -> None:
+        """One task, which puts a piece that needs the whole survey; unless that is there."""
+        with self.alone(piece):
+            if not self.contents.has(piece):
+                self.map(stage, _once, [function], Demand(1, 0, 0))
+
+    def alone(self, name: str) -> AbstractContextManager[None]:
+        """One shard at a time. Without locks the others repeat its work, to the same effect."""
+        return _turn_at(self.contents.folder.path / name, is_shared=self.shard is not None)
 
     def stored(
-        self, stage: str, function: Task, items: Sequence[Any], name: str | None = None
+        self,
+        stage: str,
+        name: str,
+        function: Task,
+        items: Sequence[Any],
+        demand: Demand | None = None,
+        *,
+        is_last: bool = False,
     ) -> Parts:
-        """Light tasks that each return a piece, which is kept under `name` and not made again.
+        """Tasks that each return a piece, which is kept under `name` and not made again.
 
-        A shard does its own first, and then what the others have not yet done, so none waits.
+        The next stage needs them all. So a shard does its own, and then whatever is not yet done,
+        and never waits for a shard that is still in the queue.
         """
-        parts = self.contents.parts(name or stage)
+        parts, numbers = self.contents.parts(name), list(range(len(items)))
         parts.begin(len(items))
-        task = partial(_store, function, name or stage)
-        self.map(stage, task, self.in_turn(list(enumerate(items))), self.streaming(len(items)))
+        if self.shard:
+            own, shards = self.shard
+            others = [number for number in numbers if number % shards != own and not is_last]
+            numbers = numbers[own::shards] + np.random.default_rng(own).permutation(others).tolist()
+        task = partial(_store, function, name, self.shard is not None)
+        demand = demand or self.streaming(len(items))
+        self.map(stage, task, [(number, items[number]) for number in numbers], demand)
         return parts
 
-    def in_turn(self, items: list[Any]) -> list[Any]:
-        if self.shard is None:
-            return items
-        own, count = self.shard
-        others = [item for number, item in enumerate(items) if number % count != own]
-        order = np.random.default_rng(own).permutation(len(others))
-        return items[own::count] + [others[number] for number in order]
-
-    def streaming(self, tasks: int, *, light: bool = True) -> Demand:
+    def streaming(self, tasks: int, *, light: bool = True, least_bytes: int = 0) -> Demand:
         """That of tasks which each work through a part of the input, a block at a time."""
-        reader = self.contents.reader
-        return Demand(tasks, self.task_bytes, reader.count * reader.sampling.count, is_light=light)
-
-    @property
-    def task_bytes(self) -> int:
-        """What each of those may take."""
-        each = self.resources.spare() // self.resources.cores
-        return int(np.clip(each, LEAST_TASK_BYTES, BLOCK_COPIES * BLOCK_BYTES))
+        reader, size = self.contents.reader, max(self._task_bytes, least_bytes)
+        return Demand(tasks, size, reader.count * reader.sampling.count, is_light=light)
 
     def block_length(self, item_bytes: int) -> int:
         """The items that such a task takes at a time."""
-        return max(1, min(self.task_bytes, self.resources.spare()) // BLOCK_COPIES // item_bytes)
+        return max(1, min(self._task_bytes, self.resources.spare()) // BLOCK_COPIES // item_bytes)
+
+    @property
+    def _task_bytes(self) -> int:
+        each = self.resources.spare() // self.resources.cores
+        return int(np.clip(each, LEAST_TASK_BYTES, BLOCK_COPIES * BLOCK_BYTES))
 
     def measure(self, stage: str, steps: tuple[str, ...]) -> Measure:
         """Over the survey as these steps leave it."""
+        rounds = count()
 
         def measure(
-            function: Callable[[Any, Any], Any], parts: Sequence[Any], *, light: bool = False
-        ) -> list[Any]:
+            function: Callable[[Any, Any], Arrays], parts: Sequence[Any], *, light: bool = False
+        ) -> Arrays:
+            name, task = f"plan/step-{stage}-{next(rounds)}", partial(_measure, function, steps)
             demand = self.streaming(len(parts), light=light)
-            return self.map(stage, partial(_measure, function, steps), parts, demand)
+            return self.stored(stage, name, task, parts, demand).joined()
 
         return measure
 
 
-def _once(contents: Contents, function: Callable[[Contents], Any], threads: int) -> Any:
-    return function(contents)
-
-
-def _store(
-    function: Task, name: str, contents: Contents, item: tuple[int, Any], threads: int
-) -> None:
-    parts, (number, own) = contents.parts(name), item
-    if not parts.has(number):
-        parts.put(number, function(contents, own, threads))
-
-
 @contextmanager
 def running(
-    contents: Contents, settings: Settings, monitor: Monitor, shard: tuple[int, int] | None = None
+    contents: Contents, settings: Settings, monitor: Monitor, shard: Shard | None = None
 ) -> Iterator[Runner]:
     resources = Resources.of(settings)
     with closing(open_executor(settings, resources)) as executor:
         yield Runner(contents, executor, resources, monitor, shard)
 
 
+def _turn_at(path: Path, *, is_shared: bool) -> AbstractContextManager[None]:
+    return locked(path, lambda: None) if is_shared else nullcontext()
+
+
+def _once(contents: Contents, function: Callable[[Contents], None], threads: int) -> None:
+    with writing(contents.folder.path):  # its scratch files
+        function(contents)
+
+
+def _store(
+    function: Task,
+    name: str,
+    is_shared: bool,
+    contents: Contents,
+    item: tuple[int, Any],
+    threads: int,
+) -> None:
+    parts, (number, own) = contents.parts(name), item
+    if parts.has(number):
+        return
+    with _turn_at(parts.path(number), is_shared=is_shared):
+        if not (is_shared and parts.has(number)):
+            parts.put(number, function(contents, own, threads))
+
+
 def _measure(
-    function: Callable[[Any, Any], Any],
+    function: Callable[[Any, Any], Arrays],
     steps: tuple[str, ...],
     contents: Contents,
     part: Any,
     threads: int,
-) -> Any:
-    return function(contents.survey_after(steps), part)
+) -> Piece:
+    return Piece({}, function(contents.survey_after(steps), part))

@@ -1,7 +1,7 @@
 """What all executors share: a task, its outcome, and running one in another process."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Protocol
@@ -24,7 +24,7 @@ class Executor(Protocol):
 
     def run(
         self, function: Task, contents: Contents, items: Sequence[Any], demand: Demand
-    ) -> Iterator[Outcome]:
+    ) -> Generator[Outcome, None, None]:
         """Yield outcomes as they come. One task's failure does not stop the others.
 
         What is no task's fault is raised: CannotWrite, or WorkersLost.

@@ -6,13 +6,14 @@ step-NAME.piece   what each step measured
 targets.piece     where a model is wanted
 plan.piece        the band and each candidate's tasks
 tuning.piece      the methods that were chosen, and what they learnt
-parts/STAGE/      the results of an unfinished stage's tasks
+parts/            the results of the tasks of an unfinished plan or assembly
 
 Arrays are maps of these files, so a process holds only what it touches.
 """
 
 import dataclasses
 import shutil
+import threading
 import typing
 import uuid
 from collections.abc import Iterable, Mapping
@@ -32,7 +33,6 @@ from seisrecon.pipeline.store.folder import WORK_VERSION, WorkFolder, digest
 from seisrecon.pipeline.store.parts import Parts
 from seisrecon.pipeline.store.pieces import (
     DamagedPiece,
-    Streamed,
     is_whole,
     read_piece,
     write_piece,
@@ -40,6 +40,7 @@ from seisrecon.pipeline.store.pieces import (
 from seisrecon.steps.base import Measured
 from seisrecon.steps.registry import with_step
 from seisrecon.survey.arrangement import CellMask
+from seisrecon.survey.columns import Scratch
 from seisrecon.survey.index import Index, Layout, Listed, TableIndex, TraceIndex
 from seisrecon.survey.intake import open_input
 from seisrecon.survey.positions import Wanted
@@ -61,6 +62,8 @@ class Contents:
         self.folder, self.settings, self._borrowed = folder, folder.settings, reader
         self._pieces: dict[str, Piece] = {}
         self._surveys: dict[tuple[str, ...], Survey] = {}
+        self.scratch = Scratch(folder.path)
+        self.lock = threading.RLock()  # for a task that makes something for the cache
         self.cache: dict[Any, Any] = {}  # for what this process's tasks share
         self.token = uuid.uuid4().hex  # by which a worker knows that what it has open is current
         self.version = WORK_VERSION
@@ -120,7 +123,7 @@ class Contents:
         write_piece(self.folder.piece(name), self._stamp_of(name), facts, flattened(groups))
 
     def _stamp_of(self, name: str) -> str:
-        return self.stamp if name == "tuning" else self.folder.stamp
+        return self.stamp if name in ("tested", "tuning") else self.folder.stamp
 
     @cached_property
     def stamp(self) -> str:
@@ -142,6 +145,7 @@ class Contents:
             (lambda: self.reader),
             Layout.model_validate(facts),
             _group(Listed, "listed", arrays),
+            self.scratch,
         )
         if under("table", arrays):
             return TableIndex(*known, _group(TraceIndex, "table", arrays))
@@ -154,6 +158,12 @@ class Contents:
     def step(self, name: str) -> Measured:
         facts, arrays = self.get(f"step-{name}")
         return Measured(arrays, **facts)
+
+    def screened(self) -> tuple[Findings, CellMask, CellMask]:
+        """With the cells of the gathers that have a sound trace, and those of the grid."""
+        arrays = self.get("screened").arrays
+        sound, usable = (_group(CellMask, name, arrays) for name in ("sound", "usable"))
+        return _group(Findings, "findings", arrays), sound, usable
 
     def survey_after(self, steps: tuple[str, ...]) -> Survey:
         if steps not in self._surveys:
@@ -248,7 +258,7 @@ class Contents:
 
     # The choice, and the tasks
 
-    def put_choice(self, choice: Choice) -> None:
+    def put_choice(self, name: str, choice: Choice) -> None:
         facts = {
             "methods": {method.name: method.learnt.pilots for method in choice.methods},
             "calibration": choice.calibration.model_dump(),
@@ -260,7 +270,7 @@ class Contents:
             "weights": choice.weights,
             "gains": choice.gains,
         }
-        self.put("tuning", facts, groups)
+        self.put(name, facts, groups)
 
     @property
     def is_chosen(self) -> bool:
@@ -268,7 +278,10 @@ class Contents:
 
     @cached_property
     def choice(self) -> Choice:
-        facts, arrays = tuning = self.get("tuning")
+        return self.choice_in("tuning")
+
+    def choice_in(self, piece: str) -> Choice:
+        facts, arrays = tuning = self.get(piece)
         if "methods" not in facts:
             facts, arrays = legacy.migrated_tuning(tuning, self.get("plan"))
         methods = [
@@ -336,8 +349,6 @@ def flattened(group: Any) -> dict[str, Any]:
     for name, part in group.items():
         if isinstance(part, np.ndarray | np.generic):
             arrays[name] = np.asarray(part)
-        elif isinstance(part, Streamed):
-            arrays[name] = part
         elif part is not None:
             arrays |= {f"{name}/{inner}": array for inner, array in flattened(part).items()}
     return arrays

@@ -2,10 +2,12 @@
 
 It holds job.piece, the pieces that `contents` lists, slices/ and results/. Version 2 of the job
 added the side inputs, the file of an RSF header's samples, and each file's change time and inode.
+Version 3 has a piece for each stage, where the others kept the whole survey in the plan.
 """
 
 import hashlib
 import json
+import shutil
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -181,11 +183,12 @@ def _is_ours_or_empty(path: Path) -> bool:
 
 def _empty(path: Path) -> None:
     """Delete our own files and no others. The job goes last, so the folder stays known as ours."""
+    shutil.rmtree(path / "parts", ignore_errors=True)
     for file in [*_pieces(path), *path.glob("failures/[0-9]*.txt"), path / "job.piece"]:
         file.unlink(missing_ok=True)
 
 
 def _pieces(path: Path) -> list[Path]:
     """All that is worked out from the job."""
-    found = [*path.glob("*.piece"), *path.glob("*/[0-9]*.piece*"), *path.glob("parts/*/*.piece*")]
+    found = [*path.glob("*.piece"), *path.glob("*/[0-9]*.piece*"), *path.glob("parts/**/*.piece*")]
     return [piece for piece in found if piece.name != "job.piece"]

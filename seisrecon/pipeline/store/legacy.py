@@ -20,6 +20,7 @@ from seisrecon.methods.interface import BASELINE
 from seisrecon.screening.reasons import Reason
 from seisrecon.settings.model import Settings
 from seisrecon.survey.arrangement import NONE, CellMask, Lookup
+from seisrecon.survey.columns import Scratch
 from seisrecon.survey.index import Layout
 from seisrecon.traces import Array, Arrays, Piece, prefixed, under
 from seisrecon.validation.calibration import Calibration, HiddenScore
@@ -144,7 +145,8 @@ def _index(facts: dict[str, Any], arrays: Arrays) -> tuple[Piece, Layout]:
         table[name] = arrays.get(name, NONE)
     gathered = Lookup(table["live/cells"], table["live/traces"])
     if layout.has_own_gathers:
-        gathered = Lookup.of(arrays["gather_cells"], np.arange(len(cells)))
+        traces = np.flatnonzero(arrays["gather_cells"] >= 0)
+        gathered = Lookup.of(arrays["gather_cells"][traces], traces, Scratch())
     table |= {"gathered/cells": gathered.cells, "gathered/traces": gathered.traces}
     layout.traces = len(cells)
     return Piece(layout.model_dump(mode="json"), found | prefixed("table", table)), layout

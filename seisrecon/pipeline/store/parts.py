@@ -1,12 +1,11 @@
 """The results of a stage's tasks, which wait in the work folder until they are joined."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
-from seisrecon.pipeline.store.pieces import CannotWrite, Streamed, is_whole, read_piece, write_piece
-from seisrecon.traces import Array, Piece
+from seisrecon.pipeline.store.pieces import is_whole, read_piece, write_piece, writing
+from seisrecon.survey.columns import Scratch
+from seisrecon.traces import Arrays, Piece
 
 
 class Parts:
@@ -16,11 +15,10 @@ class Parts:
         self.folder, self.stamp = folder, stamp
 
     def begin(self, count: int) -> None:
-        try:
+        with writing(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise CannotWrite(f"{self.folder} cannot be made: {error.strerror}.") from None
-        write_piece(self.folder / "count.piece", self.stamp, {"count": count}, {})
+        if not is_whole(path := self.folder / "count.piece", self.stamp) or len(self) != count:
+            write_piece(path, self.stamp, {"count": count}, {})
 
     def path(self, number: int) -> Path:
         return self.folder / f"{number:06}.piece"
@@ -31,6 +29,10 @@ class Parts:
     def put(self, number: int, piece: Piece) -> None:
         write_piece(self.path(number), self.stamp, *piece)
 
+    def forget(self) -> None:
+        for path in self.folder.glob("[0-9]*.piece"):
+            path.unlink(missing_ok=True)
+
     def __len__(self) -> int:
         return int(read_piece(self.folder / "count.piece", self.stamp).facts["count"])
 
@@ -40,17 +42,10 @@ class Parts:
     def __iter__(self) -> Iterator[Piece]:
         return map(self.__getitem__, range(len(self)))
 
-    def joined(self, name: str, lengths: Sequence[int] | None = None) -> Streamed:
-        """One array of every part, end to end. With `lengths`, a later part may lack it: zeros."""
-        first = self[0].arrays[name]
-        sizes = lengths or [len(part.arrays[name]) for part in self]
-
-        def chunks() -> Iterator[Array]:
-            for (_, arrays), size in zip(self, sizes, strict=True):
-                yield (
-                    arrays[name]
-                    if name in arrays
-                    else np.zeros((size, *first.shape[1:]), first.dtype)
-                )
-
-        return Streamed(first.dtype, (sum(sizes), *first.shape[1:]), chunks)
+    def joined(self) -> Arrays:
+        """Each array, end to end, from the parts that have it."""
+        names, scratch = {name: None for part in self for name in part.arrays}, Scratch(self.folder)
+        return {
+            name: scratch.joined(arrays[name] for _, arrays in self if name in arrays)
+            for name in names
+        }

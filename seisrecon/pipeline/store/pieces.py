@@ -11,10 +11,10 @@ import math
 import mmap
 import uuid
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -35,12 +35,18 @@ class CannotWrite(SeisreconError):
     """The work folder takes no more, which is no fault of the task that found it so."""
 
 
-class Streamed(NamedTuple):
-    """An array that is written without being held."""
-
-    dtype: np.dtype[Any]
-    shape: tuple[int, ...]
-    chunks: Callable[[], Iterable[Array]]  # its rows in order
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure of the file system into CannotWrite."""
+    try:
+        yield
+    except OSError as error:
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        raise CannotWrite(
+            f"{path} cannot be written: {error.strerror or error}. "
+            + ("The disk or quota is full: free some" if is_full else "Put that right")
+            + " and run the command again, or put the work folder elsewhere."
+        ) from None
 
 
 class PieceWriter:
@@ -64,14 +70,14 @@ class PieceWriter:
         self.length += len(head) + len(body)
         padding = bytes(-self.length % ALIGNMENT * ends_array)
         self.length += len(padding)
-        with self._naming_the_place(), self.partial.open("ab") as file:
+        with writing(self.path), self.partial.open("ab") as file:
             for part in (head, body, padding):
                 self.checksum = zlib.crc32(part, self.checksum)
                 file.write(part)
 
     def commit(self) -> None:
         self.append(np.zeros(0), ends_array=True)
-        with self._naming_the_place():
+        with writing(self.path):
             with self.partial.open("ab") as file:
                 file.write(self.checksum.to_bytes(4, "little"))
             # Another process may have swept our file away, having seen this piece finished.
@@ -83,30 +89,15 @@ class PieceWriter:
         with suppress(OSError):
             self.partial.unlink()
 
-    @contextmanager
-    def _naming_the_place(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-            raise CannotWrite(
-                f"{self.path} cannot be written: {error.strerror or error}. "
-                + ("The disk or quota is full: free some" if is_full else "Mend that")
-                + " and run the command again, or put the work folder elsewhere."
-            ) from None
-
 
 def write_piece(
-    path: Path, stamp: str, facts: Mapping[str, Any], arrays: Mapping[str, Array | Streamed]
+    path: Path, stamp: str, facts: Mapping[str, Any], arrays: Mapping[str, Array]
 ) -> None:
     layout = {name: (array.dtype, array.shape) for name, array in arrays.items()}
     writer = PieceWriter(path, stamp, facts, layout)
     try:
         for array in arrays.values():
-            if isinstance(array, Streamed):
-                for chunk in array.chunks():
-                    writer.append(chunk)
-            writer.append(np.zeros(0) if isinstance(array, Streamed) else array, ends_array=True)
+            writer.append(array, ends_array=True)
         writer.commit()
     finally:
         writer.discard()
