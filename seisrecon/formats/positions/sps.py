@@ -128,8 +128,12 @@ class SpsSurvey:
     def channel_count(self) -> int:
         return int(np.sum(self._spans + 1))
 
-    def targets(self) -> PositionList:
-        """Every channel of every relation, in the order of the files."""
+    def targets(self, *, of_component: bool = False) -> PositionList:
+        """Every channel of every relation, in the order of the files.
+
+        A relation numbers only the first of a station's components, so with `of_component` its
+        channel numbers are left for the recorded traces to give.
+        """
         counts = self._spans + 1
         if self.channel_count > MOST_TARGETS:
             raise InputError(
@@ -147,6 +151,8 @@ class SpsSurvey:
             "record": self._relations["record"][rows[known]],
             "channel": (self._first[rows] + places * self._step[rows])[known],
         }
+        if of_component and (self._step > 1).any():
+            del words["channel"]
         found = self.at(sources[known], receivers[known], words)
         if not known.all():
             found.notes.append(

@@ -112,10 +112,11 @@ class TextTable:
                     return
 
     def _find_row_of_units(self) -> None:
-        """A second header line, such as "ft,ft" or "(m);(m)"."""
+        """A second header line, such as "-,ft,ft" or "(m);(m)"."""
         cells = _cells("".join(self._lines[self._first : self._first + 1]), self._separator)
         units = [parse_unit(cell.strip("#()[] ")) for cell in cells]
-        if len(cells) == len(self.names) and any(units) and not any(map(_NUMBER.fullmatch, cells)):
+        is_header = any(units) or set(cells) == {"-"}
+        if is_header and len(cells) == len(self.names) and not any(map(_NUMBER.fullmatch, cells)):
             self.units = [below or own for below, own in zip(units, self.units, strict=True)]
             self._first += 1
 

@@ -72,7 +72,7 @@ def _as_stated(paths: Sequence[Path], options: ReadOptions) -> PositionList:
     heads = [first_lines(path) for path in paths]
     others = [path for path, head in zip(paths, heads, strict=True) if not is_sps(head or [])]
     if not others:
-        return SpsSurvey(paths).targets()
+        return SpsSurvey(paths).targets(of_component=options.component is not None)
     if len(paths) > 1:
         raise InputError(
             f"{others[0]}: is not an SPS file, and only those can be given together. Give one "

@@ -195,3 +195,16 @@ def test_other_unknown_values_and_a_killed_point_without_a_position(survey, unkn
     assert_array_equal(found.positions.receiver, place(kept))
     statics = np.where(kept == 12, np.nan, -kept)
     assert_array_equal(found.stations["group_static_correction"], statics)
+
+
+def test_components_at_the_stations_of_sps_keep_their_own_channels(survey, run):
+    paths, channels = survey([(8, 2, 1, 10, 2, 10, 14)]), np.array([1, 2, 3, 4, 7, 8, 9, 10])
+    words = {9: ("i", 8), 13: ("i", channels), 29: ("h", 11 + channels % 2)}
+    segy(
+        paths[0].with_name("in.sgy"), np.sin(np.arange(32) / 2 + channels[:, None] / 9), words=words
+    )
+    files = " ".join(f"--sps {path.name} --at {path.name}" for path in paths)
+    run(f"interpolate {files} --method kriging --no-tune --no-blind --component all in.sgy out.sgy")
+    with segyio.open("out.sgy", ignore_geometry=True) as file:
+        assert_array_equal(file.attributes(13)[:], 1 + np.arange(10))
+        assert_array_equal(file.attributes(29)[:], [12, 11] * 5)

@@ -281,6 +281,7 @@ def test_an_outline_with_lost_digits_is_refused(saved, northings):
     ("header", "metres"),
     [
         ("sx,rx\nft,ft", 0.3048),
+        ("sx (ft),rx (ft)\n-,-", 0.3048),
         ("sx rx\n[km] [km]", 1000),
         ("# Units: US survey feet\nsx,rx", 1200 / 3937),
         ("Coordinates are in miles\n\nsx,rx", 1609.344),
