@@ -40,6 +40,11 @@ def whitened(lower: Array, data: Array) -> Array:
     return np.asarray(trsm(1, lower, data, lower=True))
 
 
+def whitened_rows(lower: Array, rows: Array) -> Array:
+    """L⁻¹ d for each complex row d. BLAS does this faster than for columns."""
+    return np.asarray(blas.ctrsm(1, lower, rows, side=1, lower=True, trans_a=1))
+
+
 def explained(lower: Array, cross: Array) -> Array:
     """kᴴ K⁻¹ k for each column k."""
     return np.asarray(power(whitened(lower, cross)).sum(axis=0))

@@ -49,7 +49,7 @@ AMPLITUDE_NOISE = 0.3  # of the generic kernel, for log amplitudes
 REDUNDANCY = 2  # overlapping windows count each sample about this often
 FIRST_SPREAD = 0.3  # of each term, before the stations are seen
 TAILS = 4  # degrees of freedom of the prior
-HIDDEN = 6  # one trace in so many tests the terms
+HIDDEN, TESTED_GROUPS = 6, 4  # one trace in so many tests the terms, in so many groups
 EVERY_TRACE = Policy()
 
 
@@ -122,11 +122,10 @@ class Area:
             starts = window_starts(known, quiet, known[:0], moveout, self.windows)[0]
             self.groups.append((rows, starts))
 
-    def solve(self, is_seen: Array | None = None, rounds: int = ROUNDS) -> Stations:
-        """From the traces that are seen, or from all."""
-        groups = self.groups
-        if is_seen is not None:
-            groups = [(rows[is_seen[rows]], starts[:, is_seen[rows]]) for rows, starts in groups]
+    def solve(self) -> Stations:
+        return Stations(self.places, self.is_receiver, self._terms(self.groups, ROUNDS), self.fold)
+
+    def _terms(self, groups: list[tuple[Array, Array]], rounds: int) -> Array:
         amplitude, timing = _Pair(len(self.places)), _Pair(len(self.places))
         for done in range(rounds if groups else 0):
             terms = np.hstack([amplitude.terms, timing.terms])
@@ -141,19 +140,18 @@ class Area:
             change = timing.step(timing.moments / len(groups))
             if change < SETTLED and done + 1 >= AMPLITUDE_ROUNDS:
                 break
-        terms = np.hstack([amplitude.terms, timing.terms])
-        return Stations(self.places, self.is_receiver, terms, self.fold)
+        return np.hstack([amplitude.terms, timing.terms])
 
     def gain(self) -> float:
         """In dB, how much better hidden traces are predicted with the other traces' terms."""
         if not self.groups:
             return 0.0
         is_seen = np.random.default_rng(0).permutation(len(self.values)) % HIDDEN > 0
-        terms = self.solve(is_seen, AMPLITUDE_ROUNDS).terms
+        groups = self.groups[:TESTED_GROUPS]
+        seen = [(rows[is_seen[rows]], starts[:, is_seen[rows]]) for rows, starts in groups]
+        terms = self._terms(seen, AMPLITUDE_ROUNDS)
         before, after = (
-            np.concatenate(
-                [self._errors(*group, each)[~is_seen[group[0]]] for group in self.groups]
-            )
+            np.concatenate([self._errors(*group, each)[~is_seen[group[0]]] for group in groups])
             for each in (0 * terms, terms)
         )
         return float(10 * np.log10(before / after).mean())

@@ -7,9 +7,19 @@ update as the smooth kernels', θ ← θ · (αᴴ Kⱼ α) / tr(K⁻¹ Kⱼ).
 """
 
 import numpy as np
-from scipy.linalg.blas import cherk, ctrmm
+from scipy.linalg.blas import cherk
 
-from seisrecon.covariance.algebra import explained, factor, inverse, inverted, power, solved
+from seisrecon.covariance.algebra import (
+    as_complex,
+    as_real,
+    explained,
+    factor,
+    inverse,
+    inverted,
+    power,
+    solved,
+    whitened_rows,
+)
 from seisrecon.covariance.kernels import SMALLEST
 from seisrecon.covariance.local import LocalSpectra
 from seisrecon.geometry.shapes import (
@@ -28,6 +38,7 @@ GENTLE = 0.09  # from trace to trace: of two dips that fit alike, one under this
 MOST_WAVES, FEWEST_WAVES = 180, 80
 THINNING = 0.7  # the fraction of the waves that outlasts a round
 LEADS = 7  # frequencies that the weights are learnt on, half of them in each round
+PROBES = 8  # random vectors that estimate a trace of a matrix to about a tenth
 STRIDE = 1.3  # the update's exponent
 WARM = 0.5  # the weight of the window before in a window's first guess
 FADING = 2.0  # the neighbourhood's width over the distance in which a wave fades
@@ -87,6 +98,7 @@ class PlaneWaves:
         sums = np.cumsum(np.sqrt(energy))
         self.leads = np.unique(np.searchsorted(sums, (np.arange(LEADS) + 0.5) / LEADS * sums[-1]))
         self.beams = [self._beam(f) for f in self.leads]
+        self.probes = {f: self._probes(f) for f in self.leads}
         self.last: WaveFit | None = None
 
     def fit(self, local: LocalSpectra, window: int, bins: Array, rounds: int) -> "WaveFit":
@@ -101,7 +113,9 @@ class PlaneWaves:
 
     def first_guess(self, data: Array, window: int) -> tuple[Array, Array]:
         """The likeliest waves and their weights, from beams and from the window before."""
-        beams = np.array([power(b @ data[f]) for b, f in zip(self.beams, self.leads, strict=True)])
+        beams = np.array(
+            [power(b @ data[f].conj()) for b, f in zip(self.beams, self.leads, strict=True)]
+        )
         consensus = (1 - FIRST[-1] * self.noise[self.leads]) @ beams**CONSENSUS
         strengths = consensus ** (1 / CONSENSUS) * self.preference + 1e-20
         strengths, others = strengths / strengths.sum(), np.array(FIRST)
@@ -115,8 +129,23 @@ class PlaneWaves:
 
     def _beam(self, f: int) -> Array:
         """Rows that measure each wave's amplitude, with little leakage from smooth events."""
-        rows = self.known[f].conj() @ inverse(self.inner[f], self.noise[f] * self.steady[f] + 1e-3)
-        return np.asarray(rows / (rows * self.known[f]).real.sum(axis=1, keepdims=True))
+        precision = inverse(self.inner[f], self.noise[f] * self.steady[f] + 1e-3)
+        columns = as_real(self.known[f].T)
+        weighted = precision @ columns
+        sizes = np.einsum("ij,ij->j", weighted, columns).reshape(-1, 2).sum(axis=1)
+        return np.asarray((as_complex(weighted) * (1 / sizes)).T)
+
+    def _probes(self, f: int) -> Array:
+        """Rows z for the smooth kernels, the floor and the noise, with Σ z zᴴ about their Kⱼ.
+
+        Then tr(K⁻¹ Kⱼ) is about Σ zᴴ K⁻¹ z, which needs no inverse.
+        """
+        n, rng = len(self.inner[f]), np.random.default_rng(f)
+        count = min(max(PROBES, 1000 // n), n)  # all of a small neighbourhood's, which is exact
+        turns = np.outer(np.arange(count), rng.permutation(n)) / n + rng.random(n)
+        white = (np.exp(2j * np.pi * turns) / np.sqrt(count)).astype(np.complex64)
+        noise = np.sqrt(self.noise[f] * self.steady[f])
+        return np.vstack([white @ factor(self.inner[f]).T, white, white * noise])
 
 
 class WaveFit:
@@ -181,22 +210,20 @@ class WaveFit:
 
     def _terms(self, f: int) -> Array:
         """αᴴ Kⱼ α and tr(K⁻¹ Kⱼ) for each weight. Here the waves are taken not to fade."""
-        waves, known = self.waves, self.waves.known[f, self.chosen].T
-        white = inverted(self._factor(f, known))
-        whitened = white @ self.data[f]
-        alpha = (whitened.conj() @ white).conj()
-        white_waves = ctrmm(1, white, known, lower=True)
-        stacked = np.ascontiguousarray(white.T).view(np.float32)
-        precision = stacked @ stacked.T  # its real part
+        waves, known = self.waves, self.waves.known[f, self.chosen]
+        lower, count = self._factor(f, known.T), len(known)
+        rows = np.vstack([known, waves.probes[f], self.data[f]])
+        white = whitened_rows(lower, rows)
+        sizes = power(white).sum(axis=1)
+        alpha = solved(lower, self.data[f])
+        pair, own = alpha.view(np.float32).reshape(-1, 2), power(alpha)
         terms = np.empty((2, len(self.weights)), np.float32)
-        terms[:, :-3] = power(whitened.conj() @ white_waves), power(white_waves).sum(axis=0)
+        terms[:, :-3] = power(white[:count] @ white[-1].conj()), sizes[:count]
         terms[:, :-3] *= 1.01 - self.weights[-1] * waves.noise[f]
-        pair = alpha.view(np.float32).reshape(-1, 2)
-        terms[:, -3] = np.vdot(pair, waves.inner[f] @ pair), np.vdot(precision, waves.inner[f])
-        diagonals = np.array([power(alpha), precision.diagonal()])
-        terms[:, -2] = diagonals.sum(axis=1)
-        terms[:, -1] = diagonals @ waves.steady[f] * waves.noise[f]
-        terms[0] /= power(whitened).mean() + 1e-12  # each frequency has its own level
+        smooth = np.vdot(pair, waves.inner[f] @ pair)
+        terms[0, -3:] = smooth, own.sum(), own @ waves.steady[f] * waves.noise[f]
+        terms[1, -3:] = sizes[count:-1].reshape(3, -1).sum(axis=1)
+        terms[0] /= sizes[-1] / len(alpha) + 1e-12  # each frequency has its own level
         return terms
 
 
