@@ -15,7 +15,7 @@ from seisrecon.geometry.points import offsets_of
 from seisrecon.traces import Array
 from seisrecon.validation.hiding import Fold
 
-GROUPS, TRACES_PER_GROUP = (6, 12), 200  # the fewest and the most; and recorded traces to each
+GROUPS, TRACES_PER_GROUP = (6, 12), 300  # the fewest and the most; and recorded traces to each
 GROUP_TRACES = 60
 ALL_SCORED = 60  # so few hidden traces are not sampled
 SCATTERED = 2000  # traces, where the cost does not depend on where they lie

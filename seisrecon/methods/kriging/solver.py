@@ -29,7 +29,7 @@ from seisrecon.covariance.algebra import (
 from seisrecon.covariance.local import LocalSpectra
 from seisrecon.covariance.noise import EVEN, smoothed
 from seisrecon.methods.kriging.hyperparameters import Hyperparameters
-from seisrecon.methods.kriging.waves import PlaneWaves, flattened
+from seisrecon.methods.kriging.waves import PlaneWaves, flattened, on_a_line
 from seisrecon.traces import Array
 
 HELD = 16 * 600**2  # entries of the covariances that are held at once
@@ -169,7 +169,8 @@ class Solver:
         steady = np.array([local.noise.diagonal(f, self.fractions[f]) for f in used])
         points = flattened(local.known, local.targets, learnt.axes)
         frequencies = local.windows.frequencies[used]
-        return PlaneWaves(points, frequencies, energy, inner, outer, noise, steady / noise[:, None])
+        steady, is_line = steady / noise[:, None], on_a_line(local.known)
+        return PlaneWaves(points, frequencies, energy, inner, outer, noise, steady, is_line=is_line)
 
     def _covariances(self, targets: Array | None) -> Iterator[Array]:
         known, lengths, weights = self.local.known, self.learnt.lengths, self.learnt.weights

@@ -35,7 +35,8 @@ from seisrecon.traces import Array
 STEP = 0.5  # across the neighbourhood
 STEEPEST = 0.6  # from trace to trace
 GENTLE = 0.09  # from trace to trace: of two dips that fit alike, one under this is preferred
-MOST_WAVES, FEWEST_WAVES = 180, 80
+# The most waves and the fewest. Events over an area have more dips than along a line (`nodes`).
+ON_A_LINE, OVER_AN_AREA = (180, 80), (280, 120)
 THINNING = 0.7  # the fraction of the waves that outlasts a round
 LEADS = 7  # frequencies that the weights are learnt on, half of them in each round
 PROBES = 8  # random vectors that estimate a trace of a matrix to about a tenth
@@ -68,7 +69,10 @@ class PlaneWaves:
         outer: Array,
         noise: Array,
         steady: Array,
+        *,
+        is_line: bool,
     ) -> None:
+        self.most, self.fewest = ON_A_LINE if is_line else OVER_AN_AREA
         n = inner.shape[1]
         self.noise = np.minimum(noise**2 / (noise + MISFIT) * (1 + MISFIT), 1).astype(np.float32)
         self.steady = steady.astype(np.float32)
@@ -123,7 +127,7 @@ class PlaneWaves:
             total = last.weights[:-3].sum()
             strengths *= 1 - WARM
             strengths[last.chosen] += WARM * last.weights[:-3] / total
-        chosen = np.sort(np.argsort(-strengths, kind="stable")[:MOST_WAVES])
+        chosen = np.sort(np.argsort(-strengths, kind="stable")[: self.most])
         weights = np.append(strengths[chosen] / strengths[chosen].sum(), others)
         return chosen, weights.astype(np.float32)
 
@@ -167,7 +171,7 @@ class WaveFit:
         self.weights = weights
 
     def thin(self) -> None:
-        count = max(int(THINNING * len(self.chosen)), FEWEST_WAVES)
+        count = max(int(THINNING * len(self.chosen)), self.waves.fewest)
         kept = np.sort(np.argsort(-self.weights[:-3], kind="stable")[:count])
         self.chosen = self.chosen[kept]
         self.weights = np.append(self.weights[kept], self.weights[-3:])
@@ -227,14 +231,19 @@ class WaveFit:
         return terms
 
 
+def on_a_line(known: Array) -> bool:
+    spreads = principal_axes(midpoints_offsets(known)[0])[0]
+    return bool(spreads[1] <= FLAT * spreads[0])
+
+
 def flattened(known: Array, targets: Array, axes: int) -> Array:
     """Both sets along the known traces' main axes, which are at most `axes`."""
     points, n = np.vstack([known, targets]), len(known)
     midpoints = midpoints_offsets(points)[0]
-    spreads, directions = principal_axes(midpoints[:n])
     offsets = offset_lengths(points)
-    if axes == 2 and spreads[1] <= FLAT * spreads[0] and np.ptp(offsets[:n]) > 1e-3:
-        # A line. What is left of the moveout is even in offset, which matters in reaching zero.
+    if axes == 2 and on_a_line(known) and np.ptp(offsets[:n]) > 1e-3:
+        # What is left of the moveout is even in offset, which matters in reaching zero.
+        directions = principal_axes(midpoints[:n])[1]
         even = offsets**2 / np.hypot(offsets, 4 * (offsets[:n].min() - offsets.min()) + 1e-3)
         even *= offsets[:n].std() / even[:n].std() / 2
         points = np.column_stack([midpoints @ directions[:, 0], even])
