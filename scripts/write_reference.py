@@ -22,7 +22,7 @@ FAMILIES = {
     r"--\w+-count": "How many along each grid axis.",
     r"--\w+-spacing": "In the file's unit of length; may be finer than recorded.",
     r"\w+ --json": "Print JSON; snr adds the SNR by frequency.",
-    r"\w+ --shard": "Solve every Nth task from the Ith; I counts from 0.",
+    r"\w+ --shard": "Be the Ith of N commands that share the step; I counts from 0.",
 }
 
 

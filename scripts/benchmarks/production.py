@@ -1,20 +1,25 @@
 """5D regularisation at production size, and from it the plan for a larger survey.
 
 The large runs have short traces and write one offset tile, so that they take minutes. They show
-what grows with the number of traces: memory, and the command's own CPU time, which no cluster can
-share out. A small run with long traces and every tile gives the cost of the samples.
+what grows with the number of traces: memory, and the work that no cluster can share out, which
+is the command's own and that of the stages with one task. A small run with long traces and every
+tile gives the cost of the samples.
 """
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.land import BINS, OPTIONS, Land
-from benchmarks.running import CHOOSING, Measured, Rows, Setup, report, seisrecon, two_workers
+from benchmarks.running import Measured, Rows, Setup, report, seisrecon, two_workers
+from seisrecon.pipeline.store.sources import fingerprint
 
 SHORT, LONG = 16, 1000  # samples
-ONE_TILE = f"{BINS} --offset-range 0,0,0,0 --memory 1GB"
+ONE_TILE = f"{BINS} --offset-range 0,0,0,0 --memory 500MB"
 PLANNED_TRACES, PLANNED_CORES = 100_000_000, 200
+SERIAL = ("fit", "join")  # the stages that have one task
+FIXED = ("tune", "validate")  # those that work on a patch, and do not grow with the survey
 FOLD = 2  # traces that the plan writes for each that it reads, as the `5d` layout does when large
 
 
@@ -55,27 +60,35 @@ def described(large: Run) -> tuple[str, str]:
     whole = cost.own_cpu + cost.workers_cpu
     return (
         f"{large.read:,} traces to {large.written:,}",
-        f"{large.snr:.1f} dB in {cost.seconds:.0f} s; {1e6 * whole / large.read:.0f} µs of CPU a "
-        f"trace, {cost.own_cpu / whole:.1%} of it in the command; peak {cost.peak_bytes / 1e9:.2f} "
+        f"{large.snr:.1f} dB in {whole:.0f} s of CPU, "
+        f"{cost.own_cpu / whole:.1%} of it in the command; peak {cost.peak_bytes / 1e9:.2f} "
         f"GB there and {cost.worker_bytes / 1e9:.2f} GB in a worker",
     )
 
 
-def plan(large: Run, long: Run) -> Rows:
+def checksum_rate(path: Path) -> float:
+    """Bytes in a CPU second. A new work folder reads its input through once, in the command."""
+    start = time.process_time()
+    size = fingerprint(path, path.parent, quick=False)["size"]
+    return size / max(time.process_time() - start, 1e-9)
+
+
+def plan(large: Run, long: Run, checksummed: float) -> Rows:
     """Each cost is taken as proportional to the traces that cause it."""
     written, both = FOLD * PLANNED_TRACES, (1 + FOLD) * PLANNED_TRACES
-    # Cross-validation works on a sample of the survey, and so does not grow with it.
-    seconds = sum(value for stage, value in long.stages.items() if stage not in CHOOSING)
-    shared = seconds / long.written * written / 3600
-    serial = large.measured.own_cpu / (large.read + large.written) * both / 3600
+    seconds = sum(value for stage, value in long.stages.items() if stage not in FIXED)
+    cpu = seconds * long.measured.own_cpu / long.measured.seconds
+    shared = cpu / long.written * written / 3600
     sizes = {
         "input": long.disk["input"] / long.read * PLANNED_TRACES,
         "work": long.disk["work"] / long.written * written,
         "output": long.disk["output"] / long.written * written,
     }
+    alone = large.measured.own_cpu + sum(large.stages.get(stage, 0) for stage in SERIAL)
+    serial = (alone / (large.read + large.written) * both + sizes["input"] / checksummed) / 3600
     yield (
         f"Plan for {PLANNED_TRACES:,} such traces to {written:,}",
-        f"{shared:.0f} core-hours, and {serial:.1f} hours in the command: "
+        f"{shared:.0f} core-hours, and {serial:.1f} hours on one core: "
         f"{serial + shared / PLANNED_CORES:.1f} hours on {PLANNED_CORES} cores",
     )
     yield "Its disk", ", ".join(f"{name} {size / 1e12:.2f} TB" for name, size in sizes.items())
@@ -94,9 +107,9 @@ def measure(setup: Setup) -> Rows:
     large = on_dask(greater, folders[1])
     yield described(large)
     stages = (f"{stage} {value:.0f}" for stage, value in large.stages.items() if value >= 0.5)
-    yield "Its seconds by stage", ", ".join(stages)
+    yield "Its elapsed seconds by stage", ", ".join(stages)
     yield (
         f"{long.read:,} traces of {long_land.samples:,} samples to {long.written:,}, one core",
-        f"{long.snr:.1f} dB in {long.measured.seconds:.0f} s",
+        f"{long.snr:.1f} dB in {long.measured.own_cpu:.0f} s of CPU",
     )
-    yield from plan(large, long)
+    yield from plan(large, long, checksum_rate(folders[1] / "in.segy"))

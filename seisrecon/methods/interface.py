@@ -49,7 +49,7 @@ class Problem:
     recorded: int  # live traces
     # The stored frequency slice of `survey.usable`, by its place in the band; see `Method.slices`.
     read_slice: Callable[[int], Array]
-    cache: dict[str, Any] = field(default_factory=dict)  # one process's, for what is dear to make
+    cache: dict[str, Any] = field(default_factory=dict)  # one process's, for what is costly to make
 
     @property
     def band_hertz(self) -> tuple[float, float] | None:
@@ -282,7 +282,7 @@ class Method(ABC):
         return [self]
 
     def warm_start(self, results: Results) -> Arrays:
-        """What the real solve may go on from, after a test that was as dear as that."""
+        """A start for the real solve, from a test that was a whole solve."""
         return {}
 
     # What a test costs

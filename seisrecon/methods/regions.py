@@ -121,7 +121,7 @@ class RegionMethod(Method):
         survey, wanted = self.problem.survey, self.problem.wanted.coordinates
         if not len(rows):
             return []
-        rows = rows[np.lexsort(wanted[rows].T[::-1])]  # an order that owes nothing to the input's
+        rows = rows[np.lexsort(wanted[rows].T[::-1])]  # so that the input's order does not matter
         sites = survey.sites_around(wanted[rows])
         found = self.divide(survey.sites.coordinates[sites], wanted[rows])
         return [Region(rows[region.targets], sites[region.known]) for region in found]
@@ -186,7 +186,7 @@ class RegionModel(Model):
             for name, own in expected.items():
                 own[rows] = arrays[name][stored]
             absent[rows] = False
-        # In time data the screen has had its say, and a trace that is hard to predict is no fault.
+        # Time data has been screened already, so a trace that is hard to predict is kept.
         erratic = rejected[:, None] if self.sampling.is_slice else None
         return Estimate(values, absent, erratic, **expected)
 

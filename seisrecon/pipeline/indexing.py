@@ -20,6 +20,7 @@ from seisrecon.survey.intake import index_grid, index_traces, names
 from seisrecon.traces import Piece, Status, TraceTable, prefixed, under
 
 LISTED_BYTES = 330  # for each position of --at, while they are read and checked
+TABLE_BYTES = 25  # for each trace, while the headers are checked and the grid is fitted
 HEADERS, GATHERS = "plan/headers", "plan/gathers"  # the names of the stages' parts
 
 
@@ -34,13 +35,16 @@ def make_index(runner: Runner) -> None:
         layout, listed = index_grid(reader, contents.settings)
         contents.put("index", layout.model_dump(mode="json"), {"listed": listed})
         return
+    runner.resources.require(
+        reader.count * TABLE_BYTES, f"{names(reader.paths)}: placing its traces"
+    )
     runner.stored("read", HEADERS, _read, list(row_runs(reader.count)))
-    runner.once("fit", "placed", partial(_place, runner.resources))
+    runner.once("placed", partial(_place, runner.resources), "fit")
     ends = contents.get("placed").arrays.get("shots/ends", np.zeros(1, int))
     starts = [run.start for run in row_runs(int(ends[-1]))]
     cuts = np.unique(ends[np.searchsorted(ends, [*starts, ends[-1]])]).tolist()  # between shots
     runner.stored("gather", GATHERS, _gather, list(map(slice, cuts[:-1], cuts[1:])))
-    runner.once("gather", "index", _put_index)
+    runner.once("index", _put_index)
 
 
 def _read(contents: Contents, rows: slice, threads: int) -> Piece:

@@ -21,6 +21,7 @@ from seisrecon.pipeline.store.contents import Contents
 from seisrecon.screening import choose_band, noise_floor
 from seisrecon.settings.model import Settings
 from seisrecon.steps import registry
+from seisrecon.steps.base import Measured
 from seisrecon.steps.editing import findings_of, screen_part, screening_parts, without_whole_gathers
 from seisrecon.survey.arrangement import Lookup
 from seisrecon.survey.columns import MOST_SORTED, ROWS, runs_of
@@ -61,10 +62,10 @@ def make_plan(runner: Runner, *, dry: bool = False) -> None:
         _screen(runner, dry=dry)
         _find_sites(runner)
     try:
-        _lay_out(runner, dry=dry)
+        _plan_methods(runner, dry=dry)
     except InputError as error:
         _readmit_noisy_gathers(runner, error)
-        _lay_out(runner, dry=dry)
+        _plan_methods(runner, dry=dry)
 
 
 def tidy_plan(contents: Contents) -> None:
@@ -116,7 +117,7 @@ def _screen(runner: Runner, *, dry: bool) -> None:
     screen = partial(_screen_part, fraction, runner.block_length(unit_bytes))
     demand = runner.streaming(len(parts), least_bytes=unit_bytes * BLOCK_COPIES)
     runner.stored("screen", SCREENED, screen, parts, demand)
-    runner.once("screen", "screened", partial(_join_screened, edits))
+    runner.once("screened", partial(_join_screened, edits))
 
 
 def _screen_part(
@@ -148,9 +149,9 @@ def _find_sites(runner: Runner) -> None:
     if not contents.get("screened").facts["is_sampled"]:
         sound = contents.screened()[1]
         count = max(1, min(round(sound.count / ROWS), len(sound.ensembles)))
-    runner.stored("plan", SITES, partial(_sites, count), range(count))
+    runner.stored("sites", SITES, partial(_sites, count), range(count))
     notes = contents.reader.notes if contents.index.is_gridded else []
-    runner.once("plan", "survey", partial(_join_sites, notes))
+    runner.once("survey", partial(_join_sites, notes))
 
 
 def _sites(count: int, contents: Contents, number: int, threads: int) -> Piece:
@@ -186,7 +187,20 @@ def _put_targets(noise: float, contents: Contents) -> None:
     contents.put("targets", {"counts": counts}, {"targets": targets.table, "wanted": wanted})
 
 
-def _lay_out(runner: Runner, *, dry: bool) -> None:
+def _measure_steps(runner: Runner, *, dry: bool) -> tuple[tuple[str, ...], list[Measured]]:
+    """The names of those that correct the survey, and what each step found."""
+    contents, steps, measured = runner.contents, tuple[str, ...](), []
+    for step in (step for step in registry.STEPS if not (dry and step.is_costly)):
+        if not contents.has(f"step-{step.name}"):
+            survey, measure = contents.survey_after(steps), runner.measure(step.name, steps)
+            with blas_threads(1):  # as in a task, so that the result is the same on any machine
+                contents.put_step(step.name, step.estimate(survey, contents.settings, measure))
+        measured.append(contents.step(step.name))
+        steps += (step.name,) if measured[-1].arrays else ()
+    return steps, measured
+
+
+def _plan_methods(runner: Runner, *, dry: bool) -> None:
     contents, settings = runner.contents, runner.contents.settings
     source, found = names(contents.reader.paths), contents.survey_after(()).findings
     if found.live.count - len(found.noisy) < 2:
@@ -196,20 +210,10 @@ def _lay_out(runner: Runner, *, dry: bool) -> None:
         runner.resources.require(
             min(count, MOST_SORTED) * TARGET_BYTES, f"{source}: planning {count:,} output positions"
         )
-    steps: tuple[str, ...] = ()
-    measured = []
-    for step in (step for step in registry.STEPS if not (dry and step.is_costly)):
-        if not contents.has(f"step-{step.name}"):
-            measure = runner.measure(step.name, steps)
-            with blas_threads(1):  # as in a task, so that the result is the same on any machine
-                contents.put_step(
-                    step.name, step.estimate(contents.survey_after(steps), settings, measure)
-                )
-        measured.append(contents.step(step.name))
-        steps += (step.name,) if measured[-1].arrays else ()
+    steps, measured = _measure_steps(runner, dry=dry)
     layout = contents.index.layout
     noise = 0 if layout.sampling.is_slice else noise_floor(found.balanced_power) * len(found.power)
-    runner.once("plan", "targets", partial(_put_targets, noise))
+    runner.once("targets", partial(_put_targets, noise))
     with runner.monitor.stage("plan"):
         survey = contents.survey_after(steps)
         recorded = found.live.count - layout.counts.get("merged", 0)
@@ -238,6 +242,7 @@ def _lay_out(runner: Runner, *, dry: bool) -> None:
     counts = contents.get("targets").facts["counts"] | {
         "recorded": recorded,
         "noisy": len(found.noisy),
+        "despiked": len(contents.scratch.firsts(found.spike_traces)),
     }
     warnings = layout.warnings + contents.get("survey").facts["warnings"]
     warnings += [text for each in measured for text in each.warnings]
@@ -257,7 +262,7 @@ def _lay_out(runner: Runner, *, dry: bool) -> None:
 
 
 def _planned(problem: Problem, resources: Resources) -> tuple[list[Method], list[str]]:
-    """And notes. Only the default must be able to do the job."""
+    """The candidates that can do the job, and notes. It is an error if the default cannot."""
     (default, *others), notes = candidates(problem)
     methods = [default.planned(problem)]
     for kind in others:

@@ -72,5 +72,5 @@ def _reading(survey: Survey) -> Callable[[Array], Array]:
         cells = cells_of(usable.ensembles[rows], grid.channels)
         return on_grid.traces_in(cells[usable.mask(grid.channels, rows).ravel()])[1]
 
-    # One ensemble at a time, so that its guesses owe nothing to the length of a block.
+    # One ensemble at a time, so that its guesses do not depend on the length of a block.
     return lambda rows: np.concatenate([read(np.array([row]), beside(row)) for row in rows])

@@ -43,7 +43,7 @@ class Mutes(Step):
 
     @classmethod
     def estimate(cls, survey: Survey, settings: Settings, measure: Measure) -> Measured:
-        """The samples say where each mute ends; the headers, or a step there, that it is a mute."""
+        """A run of zeros is a mute if a header says so, or if the trace steps where it ends."""
         index, sampling, is_asked = survey.index, survey.sampling, settings.mutes == "headers"
         if settings.mutes == "none" or sampling.is_slice or sampling.dt is None:
             return Measured(notes=[IDLE] * is_asked)

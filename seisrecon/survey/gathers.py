@@ -17,7 +17,7 @@ from seisrecon.traces import Array
 
 FEWEST_IN_A_SHOT = 24  # with fewer, and more at each receiver, receivers make the gathers
 FEWEST_READ = 2001  # traces, however few are wanted
-MARGIN = 0.25  # of the longest offset or the output's size: traces further out say little of it
+MARGIN = 0.25  # of the longest offset or the output's size: traces further out are not read
 
 
 @dataclass(frozen=True)

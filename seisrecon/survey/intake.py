@@ -27,7 +27,6 @@ from seisrecon.survey.placing import MOST_FITTED, Placed, place_all, place_by_sa
 from seisrecon.traces import Array, Status, TraceTable
 
 FITTING_BYTES = 330  # for each trace that the grid is fitted to: the fit's working copies
-SORTING_BYTES = 45  # for every trace, while the index is sorted by cell and by shot
 OFF_GRID = 0.1  # of a step, or of the traces; a tenth of a step costs a steep event about 15 dB
 
 
@@ -164,7 +163,7 @@ def _place(
 ) -> Placed:
     """A fault that a sample shows is confirmed on every trace, where there is room for that."""
     if len(table) > MOST_FITTED:
-        require(max(len(table) * SORTING_BYTES, MOST_FITTED * FITTING_BYTES))
+        require(MOST_FITTED * FITTING_BYTES)
         try:
             if placed := place_by_sample(table, settings, needs):
                 return placed

@@ -71,8 +71,8 @@ def unmute(values: Array, positions: Array, ends: Array, count: int | None = Non
     squares = np.square(points[rows] - points[:count, None]).sum(axis=2) + 1e-9
     early, own = values[:, : len(times)], filled[:, : len(times)]
     guess, total = np.zeros_like(own), np.full_like(own, FADE)
-    for row, share in zip(rows.T, (squares[:, :1] / squares).T.astype(np.float32), strict=True):
-        weights = share[:, None] * is_known[row]
+    for row, weight in zip(rows.T, (squares[:, :1] / squares).T.astype(np.float32), strict=True):
+        weights = weight[:, None] * is_known[row]
         guess += weights * early[row]
         total += weights
     np.copyto(own, guess / total, where=~is_known[: len(own)])

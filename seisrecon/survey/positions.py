@@ -71,7 +71,7 @@ class Wanted:
         return replace(self, swath_rows=scratch.order(numbers), swath_ends=ends)
 
     def new_positions(self) -> Array:
-        """In an order that owes nothing to the input's."""
+        """Sorted, so that the input's order does not matter."""
         new = self.coordinates[self.is_new]
         return new[np.lexsort(new.T[::-1])]
 

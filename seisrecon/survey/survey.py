@@ -67,7 +67,7 @@ class Findings:
 
 @dataclass(frozen=True)
 class Sites:
-    """The distinct positions of the sound traces, in an order that the input's has no say in."""
+    """The distinct positions of the sound traces, sorted within each run of gathers."""
 
     lookup: Lookup  # the traces at each
     coordinates: Array

@@ -19,7 +19,7 @@ from seisrecon.settings.running import MessageOptions
 POOL = """
 import os, sys
 from pathlib import Path
-from seisrecon.pipeline.execute import local, pool
+from seisrecon.pipeline.execute import local
 from seisrecon.pipeline.execute.resources import Resources
 from seisrecon.pipeline.store.folder import WorkFolder
 from seisrecon.pipeline.store.contents import Contents
@@ -32,7 +32,7 @@ def square(work, task, threads):
 
 local.SMALLEST_FOR_POOL = 0
 deadly, always, forks = eval(sys.argv[1])
-pool._can_fork = lambda room: forks and sys.platform == "linux"
+local._can_fork = lambda room: forks and sys.platform == "linux"
 executor = local.LocalExecutor(Resources(2, 1 << 40))
 contents = Contents(WorkFolder(Path("solved")))
 try:

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from seisrecon import InputError
-from seisrecon.pipeline.store import fingerprints, locks
+from seisrecon.pipeline.store import locks, sources
 from seisrecon.pipeline.store.folder import WorkFolder
 from seisrecon.pipeline.store.pieces import write_piece
 from seisrecon.settings.model import SIDE_INPUTS, Settings
@@ -37,8 +37,8 @@ def rewrite_keeping_the_date(path, content):
 
 @pytest.mark.parametrize("is_scratch", [False, True])
 def test_only_other_content_counts_as_a_change(monkeypatch, is_scratch):
-    monkeypatch.setattr(fingerprints, "STRETCHES", 4)
-    monkeypatch.setattr(fingerprints, "STRETCH_BYTES", 10)
+    monkeypatch.setattr(sources, "STRETCHES", 4)
+    monkeypatch.setattr(sources, "STRETCH_BYTES", 10)
     folder = WorkFolder.create(WORK, [INPUT], Settings(), is_scratch=is_scratch)
     rewrite_keeping_the_date(INPUT, b"a" * 1000)
     folder.require_unchanged()

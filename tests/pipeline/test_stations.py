@@ -92,3 +92,19 @@ def test_dips_and_a_fault_are_not_flattened(run, monkeypatch):
     out, report, _ = filled(run, earth(SURVEY), BINS)
     assert report["stations"]["applied"] and report["station_delays"] < 3e-4
     assert decibels(earth(BINS), out) > 24
+
+
+def test_each_component_has_its_own_rows_in_the_table(run):
+    both = np.vstack([as_recorded(), as_recorded((ENDS + 1) % 24 + [0, 24])])
+    write("in.segy", np.vstack([SURVEY] * 2), both, {29: np.repeat([12, 11], len(SURVEY))})
+    np.savetxt("wanted.csv", BINS[:1], delimiter=",", header="sx,sy,rx,ry", comments="")
+    options = "--method kriging --no-tune --no-blind --component all --stations stations.csv"
+    run(f"interpolate {options} --at wanted.csv in.segy out.segy")
+    with Path("stations.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["station"] == "source"]
+    for code, truth in ("12", DELAY[:24]), ("11", np.roll(DELAY[:24], -1)):
+        own = np.array(
+            [[r["x"], r["y"], r["delay_ms"]] for r in rows if r["component"] == code], float
+        )
+        which = np.linalg.norm(own[:, None, :2] - SOURCES, axis=2).argmin(axis=1)
+        assert np.corrcoef(own[:, 2], truth[which])[0, 1] > 0.8

@@ -45,11 +45,18 @@ def test_the_plan_scales_each_cost_by_its_own_traces():
     from benchmarks.production import Run, plan
     from benchmarks.running import Measured
 
-    large = Run(9_000_000, 1_000_000, 30, Measured(0, 0, 60, 0, 0), {}, {})
+    large = Run(9_000_000, 1_000_000, 30, Measured(0, 0, 20, 0, 0), {"join": 10, "solve": 900}, {})
     disk = {"input": 4 * 10**7, "work": 9 * 10**7, "output": 12 * 10**7}
-    long = Run(10_000, 30_000, 30, None, {"solve": 50, "write": 4, "tune": 99}, disk)
-    assert [figure for _, figure in plan(large, long)] == [
-        "100 core-hours, and 0.5 hours in the command: 1.0 hours on 200 cores",
+    long = Run(
+        10_000,
+        30_000,
+        30,
+        Measured(200, 0, 100, 0, 0),
+        {"solve": 100, "write": 8, "tune": 99},
+        disk,
+    )
+    assert [figure for _, figure in plan(large, long, 4e11 / 900)] == [
+        "100 core-hours, and 0.5 hours on one core: 1.0 hours on 200 cores",
         "input 0.40 TB, work 0.60 TB, output 0.80 TB",
     ]
 

@@ -70,7 +70,7 @@ def summarise_headers(runner: Runner, assembly: Assembly) -> None:
     if assembly.contents.reader.grid is None and needs_headers(assembly):
         runs = list(row_runs(assembly.survey.layout.traces))
         runner.stored("headers", assembly.name_of(HEADERS), assembly.task(_summarise), runs)
-        runner.stored("headers", assembly.name_of(SUMMARY), assembly.task(_join_summaries), [None])
+        runner.stored("join", assembly.name_of(SUMMARY), assembly.task(_join_summaries), [None])
 
 
 def _summarise(assembly: Assembly, run: slice) -> Piece:

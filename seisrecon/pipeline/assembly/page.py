@@ -18,6 +18,7 @@ from seisrecon.pipeline.assembly.ratings import Ratings
 from seisrecon.pipeline.assembly.repairs import Changes
 from seisrecon.report.page.displays import Displays
 from seisrecon.report.page.files import Edits, HiddenGather, RunFiles, TraceSet, sample
+from seisrecon.screening.reasons import Reason
 from seisrecon.survey.arrangement import NONE, is_alive, is_among
 from seisrecon.survey.fold import bins_of
 from seisrecon.traces import Array
@@ -171,7 +172,7 @@ class Page:
         return {name: values for name, values in numbers.items() if values.any()}
 
     def _edits(self) -> Edits:
-        """With the noisy traces that lie at no output position, and so were only left unused."""
+        """With the traces that were edited for the solve, but lie at no output position."""
         findings, flagged = self.survey.findings, [(NONE, np.zeros(0, np.uint8))]
         for changed in self.assembly.shared(Changes):
             flagged.append(
@@ -181,7 +182,11 @@ class Page:
         owners, traces = self.survey.index.in_gathers.traces_in(np.asarray(cells))
         reasons = reasons[owners]
         if self.survey.layout.output != "cells":
-            traces, reasons = np.r_[traces, findings.noisy], np.r_[reasons, findings.reasons]
+            spiked = self.contents.scratch.firsts(findings.spike_traces)
+            traces = np.r_[traces, findings.noisy, spiked]
+            reasons = np.r_[
+                reasons, findings.reasons, np.full(len(spiked), Reason.SPIKES, np.uint8)
+            ]
         traces, firsts = np.unique(traces, return_index=True)
         return Edits(traces, reasons[firsts])
 

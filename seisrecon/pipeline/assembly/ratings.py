@@ -39,7 +39,7 @@ def rate_swath(assembly: Assembly, number: int) -> Piece:
     known = sites.coordinates[sites.around(positions)]
     is_far = find_gaps(recorded_domains(known), positions).is_extrapolated
     pooled = thin(np.lexsort(positions.T), MOST_POOLED * len(rows) // len(wanted.ids) + 1)
-    signal, error, plain = np.full((3, len(rows)), np.nan)
+    signal, error, baseline = np.full((3, len(rows)), np.nan)
     if score := calibration.inside or calibration.beyond:
         expected = (model.expected(wanted.ids[rows]) for model in blend.models.values())
         if found := next(filter(None, expected), None):
@@ -53,9 +53,9 @@ def rate_swath(assembly: Assembly, number: int) -> Piece:
             signal[:] = np.nan if is_by_trace(assembly) else 1
         for kind, own in ((~is_far, score), (is_far, calibration.beyond or score)):
             error[kind] = own.carried(ratio[kind])
-            plain[kind] = own.plain_carried(depth[kind], ratio[kind])
+            baseline[kind] = own.plain_carried(depth[kind], ratio[kind])
     arrays = {"rows": rows, "error": error, "is_far": is_far}
-    arrays |= {"pooled": rows[pooled], "signal": signal[pooled], "baseline": plain[pooled]}
+    arrays |= {"pooled": rows[pooled], "signal": signal[pooled], "baseline": baseline[pooled]}
     return Piece({}, arrays | {"pooled is_far": is_far[pooled]})
 
 
@@ -75,12 +75,12 @@ def join_ratings(assembly: Assembly, _: None) -> Piece:
             errors[rows] = np.where(is_far & (not is_judged), np.nan, error)
         order = np.argsort(found["pooled"])
         rows, error = found["pooled"][order], errors[found["pooled"][order]]
-        plain = np.where(np.isnan(error), np.nan, found["baseline"][order])
-        rated = Rated(found["signal"][order], error, plain, found["pooled is_far"][order])
+        baseline = np.where(np.isnan(error), np.nan, found["baseline"][order])
+        rated = Rated(found["signal"][order], error, baseline, found["pooled is_far"][order])
     else:
         score, rows, errors = calibration.inside or calibration.beyond, NONE, np.zeros(0)
-        error, plain = np.array([[score.error], [score.plain]] if score else [[np.nan]] * 2)
-        rated = Rated(np.ones(1), error, plain, np.zeros(1, bool))
+        error, baseline = np.array([[score.error], [score.plain]] if score else [[np.nan]] * 2)
+        rated = Rated(np.ones(1), error, baseline, np.zeros(1, bool))
     arrays = rated._asdict() | {"errors": errors, "ids": wanted.ids[rows]}
     ratings, omitted, poor = Ratings(assembly, arrays), targets.omitted(), NONE
     if (least := assembly.job.min_snr) is not None:

@@ -193,7 +193,7 @@ class Repairs:
             outliers &= Policy.of(self.settings).seeks(reasons)[:, None]
         best = found.model
         if self.survey.is_screened:
-            best = self._mended(found, outliers, reasons)
+            best = self._with_repairs(found, outliers, reasons)
         if self.budget.norm == "l0":
             return np.where(outliers, best, recorded), outliers
         correction, kind = (best - recorded) * live[:, None], BALLS[self.budget.norm]
@@ -207,14 +207,14 @@ class Repairs:
             correction[rows] = kind(float(radius)).project(correction[rows])
         return recorded + correction, outliers
 
-    def _mended(self, found: ModelledGathers, outliers: Array, reasons: Array) -> Array:
+    def _with_repairs(self, found: ModelledGathers, outliers: Array, reasons: Array) -> Array:
         """The model, with the best repair in the place of each outlier that is confirmed."""
         findings, shape = self.survey.findings, self.survey.layout.gathers.channel_shape
         spikes, noisy = np.zeros(outliers.shape, bool), _reasons_of(findings, found.traces)
         owners, samples, _ = spikes_in(findings, found.traces[found.live])
         spikes[np.flatnonzero(found.live)[owners], samples] = True
         doubted = np.zeros_like(found.live) if found.doubted is None else found.doubted & found.live
-        # A method that was given the guesses at the spikes has nothing better to offer.
+        # A method that was given the guesses at the spikes cannot improve on them.
         guesses, best = found.model if self.frees_spikes else found.guesses, found.model.copy()
         for part in found.each():
             if spikes[part].any() or noisy[part].any() or doubted[part].any():
@@ -222,9 +222,9 @@ class Repairs:
                 recorded, model, live, *held = (
                     a[part].reshape(*shape, *a.shape[1:]) for a in arrays
                 )
-                mended = mend_gather(recorded, model, live, Suspicions(*held), self.settings)
-                marks, why = mended.outliers.reshape(spikes[part].shape), mended.reasons.ravel()
-                np.copyto(best[part], mended.values.reshape(marks.shape), where=marks)
+                repaired = mend_gather(recorded, model, live, Suspicions(*held), self.settings)
+                marks, why = repaired.outliers.reshape(spikes[part].shape), repaired.reasons.ravel()
+                np.copyto(best[part], repaired.values.reshape(marks.shape), where=marks)
                 np.copyto(reasons[part], why, where=why != 0)
                 outliers[part] |= marks
         return best

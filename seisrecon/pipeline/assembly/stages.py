@@ -64,12 +64,12 @@ def prepare_output(runner: Runner, assembly: Assembly) -> None:
             )
         shutil.rmtree(other, ignore_errors=True)
     require_disk(*outputs.disk_needs(assembly))
-    runner.executor.rest()
+    runner.executor.release()
     stored, task, name = runner.stored, assembly.task, assembly.name_of
     with assembly.contents.folder.watching_inputs():
         swaths = ratings.rated_swaths(assembly)
         stored("estimate", name(ratings.SWATHS), task(ratings.rate_swath), swaths)
-        stored("estimate", name(ratings.JOINED), task(ratings.join_ratings), [None])
+        stored("join", name(ratings.JOINED), task(ratings.join_ratings), [None])
         runs = assembly.shared(repairs.Changes).runs
         demand = assembly.demand(len(runs), assembly.survey.index.in_gathers)
         stored("repair", name(repairs.CHANGES), task(repairs.repair), runs, demand)

@@ -22,8 +22,8 @@ from seisrecon.pipeline.plan import Demand
 from seisrecon.pipeline.store.contents import Contents
 
 MOST_SUBMITTED = 4096  # keeps the scheduler's queue, and each wait on it, short
-SHORTEST_PATIENCE = 10  # seconds that a busy scheduler may take to answer
-ROLL_CALL = 1.0  # seconds between counts of the workers, each of which costs the scheduler time
+SHORTEST_TIMEOUT = 10  # seconds that a busy scheduler may take to answer
+WORKER_CHECK = 1.0  # seconds between counts of the workers, each of which costs the scheduler time
 CLIENT_LOGS = ("distributed.client", "distributed.batched", "distributed.core")
 
 
@@ -59,7 +59,7 @@ class ClusterExecutor:
     ) -> Generator[Outcome, None, None]:
         waiting, where = list(reversed(range(len(items)))), address_of(contents)
         running: dict[Any, int] = {}
-        staffed = time.monotonic()
+        last_seen = time.monotonic()
         while waiting or running:
             with self._watching_the_scheduler():
                 while waiting and len(running) < MOST_SUBMITTED:
@@ -70,15 +70,15 @@ class ClusterExecutor:
                 results = dict(self._results([future for future in running if future.done()]))
             for future, result in results.items():
                 yield outcome(running.pop(future), result)
-            if time.monotonic() - staffed < ROLL_CALL:
+            if time.monotonic() - last_seen < WORKER_CHECK:
                 continue
             with self._watching_the_scheduler():
                 if self._has_workers():
-                    staffed = time.monotonic()
-                elif time.monotonic() - staffed > self.timeout:
+                    last_seen = time.monotonic()
+                elif time.monotonic() - last_seen > self.timeout:
                     raise WorkersLost(self._no_workers())
 
-    def rest(self) -> None:
+    def release(self) -> None:
         """The workers are not ours."""
 
     def close(self) -> None:
@@ -119,8 +119,8 @@ class ClusterExecutor:
         if self.client.status != "running":
             raise ConnectionError
         # A scheduler whose machine has dropped off the network neither answers nor hangs up.
-        patience = max(self.timeout, SHORTEST_PATIENCE)
-        return bool(self.client.sync(self.client.scheduler.ncores, callback_timeout=patience))
+        timeout = max(self.timeout, SHORTEST_TIMEOUT)
+        return bool(self.client.sync(self.client.scheduler.ncores, callback_timeout=timeout))
 
     def _no_workers(self) -> str:
         return (
@@ -139,5 +139,5 @@ def _attempt(*arguments: Any) -> Any:
 
 
 def _has_no_traceback(record: logging.LogRecord) -> bool:
-    """We name a lost scheduler ourselves."""
+    """A lost scheduler is reported by WorkersLost, without Dask's tracebacks."""
     return not record.exc_info

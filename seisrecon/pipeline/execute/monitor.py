@@ -10,8 +10,8 @@ from tqdm import tqdm
 
 from seisrecon.settings.running import MessageOptions
 
-# A log gets a line after this long, and then whenever the run has grown by a share of its age.
-SHORTEST_PAUSE, LONGEST_PAUSE, PAUSE_SHARE = 10, 600, 0.2
+# A log gets a line after this long, and then at pauses of a fraction of the time so far.
+SHORTEST_PAUSE, LONGEST_PAUSE, PAUSE_FRACTION = 10, 600, 0.2
 
 
 class Bar(tqdm):
@@ -34,7 +34,7 @@ class Monitor:
         def log(count: int) -> None:
             nonlocal done
             done, now = done + count, time.perf_counter()
-            pause = min(max(PAUSE_SHARE * (now - self._began), SHORTEST_PAUSE), LONGEST_PAUSE)
+            pause = min(max(PAUSE_FRACTION * (now - self._began), SHORTEST_PAUSE), LONGEST_PAUSE)
             if now - self._last_line >= pause:
                 self._last_line = now
                 print(_progress(name, done, total, now - start), file=sys.stderr, flush=True)
@@ -51,7 +51,7 @@ class Monitor:
         self.detail(f"{name}: {seconds:.2f} s")
 
     def note(self, text: str) -> None:
-        if not self.quiet or "no effect" in text:  # an idle option is as good as a warning
+        if not self.quiet or "no effect" in text:  # an option that had no effect is always named
             _say(f"Note: {text}")
 
     def detail(self, text: str) -> None:

@@ -61,7 +61,7 @@ class Runner:
                 advance(1)
         return [results[number] for number in range(len(items))]
 
-    def once(self, stage: str, piece: str, function: Callable[[Contents], None]) -> None:
+    def once(self, piece: str, function: Callable[[Contents], None], stage: str = "join") -> None:
         """One task, which puts a piece that needs the whole survey; unless that is there."""
         with self.alone(piece):
             if not self.contents.has(piece):

@@ -30,7 +30,7 @@ class Executor(Protocol):
         What is no task's fault is raised: CannotWrite, or WorkersLost.
         """
 
-    def rest(self) -> None:
+    def release(self) -> None:
         """Give back the memory of this machine's idle workers."""
 
     def close(self) -> None: ...
