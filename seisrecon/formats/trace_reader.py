@@ -23,10 +23,10 @@ from seisrecon.formats.headers.scan import (
 from seisrecon.formats.headers.words import COORDINATE_UNITS, HEADER_BYTES, WordMap
 from seisrecon.formats.positions.assignment import GeometryAssignment
 from seisrecon.formats.raw import as_indices, blocks, pieces, sorting
-from seisrecon.formats.resampled import ResampledFile
 from seisrecon.formats.segy.binary import BinaryHeader
 from seisrecon.formats.segy.framing import probe_indices
 from seisrecon.formats.time_axis import (
+    ResampledFile,
     check_interval,
     common_sampling,
     delay_notes,

@@ -72,6 +72,7 @@ class HeaderFactory:
         return min(filter(None, lengths), default=1.0)
 
     def _shared_words(self, reader: Reader) -> Array:
+        """The one header, (1, 240), from which every new one starts: the words that never vary."""
         sample, sampling = self.recorded.sample, reader.sampling
         header = sample[:1].copy() if len(sample) else np.zeros((1, w.HEADER_BYTES), np.uint8)
         for word in (*self.rules.columns, *OWN_WORDS):

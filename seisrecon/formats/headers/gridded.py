@@ -58,7 +58,7 @@ class GridHeaders(MixedHeaders):
         self._records: Array | None = None
         self._counted: list[str] = []
         self._reordered: dict[Word, bool] = {}  # whether the input counts against the grid
-        self._mistaken = self._mistaken_numbers()
+        self._contradicted = self._contradicted_numbers()
         if grid.names[0] == "sx" and "source" in factory.rules.tables:
             self._find_shots()
         self._first_lines = write_options.first_lines
@@ -67,7 +67,7 @@ class GridHeaders(MixedHeaders):
         if self.recorded.cells is not None and grid.kind != "stack" and not world.reciprocal:
             self._check_order(self.recorded.cells)
 
-    def _mistaken_numbers(self) -> list[str]:
+    def _contradicted_numbers(self) -> list[str]:
         """The map's numberings that the recorded headers contradict; those are interpolated."""
         recorded = self.recorded
         if recorded.cells is None or self.world.trends is not None or not len(recorded.sample):
@@ -109,7 +109,7 @@ class GridHeaders(MixedHeaders):
         if grid.names[0] == "sx":
             return counted
         per_bin = grid.channels if self._is_binned else 1
-        bins = _both_ends(grid.size // per_bin)
+        bins = _first_and_last(grid.size // per_bin)
         first, last = (self._new(bins * per_bin + tile) for tile in (0, per_bin - 1))
         for group in (["inline", "crossline"], ["cdp"]):
             if not set(group) <= set(free) - set(counted):
@@ -143,7 +143,7 @@ class GridHeaders(MixedHeaders):
             return
         count = min(grid.ensembles, PROBED_CELLS // grid.channels + 2)
         ensembles = np.linspace(0, grid.ensembles - 1, count).astype(np.int64)
-        probes = (ensembles[:, None] * grid.channels + _both_ends(grid.channels)).ravel()
+        probes = (ensembles[:, None] * grid.channels + _first_and_last(grid.channels)).ravel()
         probes = probes[self.world.spanned(grid, probes)]
         own = np.full(len(probes), -1)
         for rows in recorded.runs():
@@ -169,7 +169,7 @@ class GridHeaders(MixedHeaders):
 
     def _new(self, targets: Array) -> Array:
         positions, shots = self.world.locate(self.grid, targets), targets // self._per_shot
-        words = {name: v for name, v in positions.words.items() if name not in self._mistaken}
+        words = {name: v for name, v in positions.words.items() if name not in self._contradicted}
         if self._records is not None:
             words.setdefault("record", self._records[shots])
         counted = counted_bins(self.grid, targets) if self._counted else {}
@@ -190,5 +190,5 @@ class GridHeaders(MixedHeaders):
         return targets % self.grid.channels + 1
 
 
-def _both_ends(count: int) -> Array:
+def _first_and_last(count: int) -> Array:
     return np.unique(np.r_[: min(count, PROBED_CELLS), max(0, count - PROBED_CELLS) : count])

@@ -91,7 +91,9 @@ class ListHeaders(MixedHeaders):
             # A list that runs along the channels is surer than numbers guessed on a bent cable.
             if abs(steps.sum()) >= MOST * len(steps):
                 numbers = np.sign(steps.sum()) * np.arange(len(shots))
-            elif self._walk(shots, order) < self._walk(shots, np.lexsort((numbers, shots))):
+            elif self._path_length(shots, order) < self._path_length(
+                shots, np.lexsort((numbers, shots))
+            ):
                 numbers = np.arange(len(shots), dtype=float)  # along cables that are new
             order = np.lexsort((numbers, shots))
             whole[order] = 1 + np.arange(len(order)) - np.searchsorted(shots[order], shots[order])
@@ -109,7 +111,7 @@ class ListHeaders(MixedHeaders):
         else:
             self._of_new["channel"] = whole
 
-    def _walk(self, shots: Array, order: Array) -> float:
+    def _path_length(self, shots: Array, order: Array) -> float:
         """The length of the path through each shot's receivers in this order."""
         steps = np.diff(self._points["receiver"][order], axis=0)
         return float(np.hypot(*steps[np.diff(shots[order]) == 0].T).sum())

@@ -15,7 +15,10 @@ BIN_NAMES = ("inline", "crossline", "cdp")
 
 
 class MixedHeaders(ABC):
-    """With `moves`, a recorded header takes its target's coordinates, offset and bin."""
+    """Headers for an output that has both recorded and new traces.
+
+    With `moves`, a recorded header takes its target's coordinates, offset and bin.
+    """
 
     def __init__(self, factory: HeaderFactory, *, moves: bool) -> None:
         self.factory, self.recorded, self.notes = factory, factory.recorded, list[str]()

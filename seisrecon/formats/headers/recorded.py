@@ -125,7 +125,7 @@ def _merged(name: str, earlier: Array, later: Array) -> Array:
 
 
 def _reading(reader: Reader, options: ReadOptions) -> tuple[HeaderValues, list[str]]:
-    """With the words whose usual bytes hold something else."""
+    """How to read the header values, and the words whose usual bytes hold something else."""
     if isinstance(reader, TraceReader):
         return reader.values, reader.ignored_words()
     return HeaderValues(options, WordMap(options)), []
@@ -137,9 +137,10 @@ def _is_located(headers: Array, values: HeaderValues, ignored: Sequence[str]) ->
 
 
 class RecordedHeaders:
-    """`cells` has each trace's, or -1. Without their `summary`, every header is read for it.
+    """The conventions of the input's headers, which new headers must follow.
 
-    The usable traces are the live ones with a cell; if none has one, all, and `cells` is None.
+    `cells` has each trace's, or -1. Without their `summary`, every header is read for it. The
+    usable traces are the live ones with a cell; if none has one, all, and `cells` is None.
 
     Attributes:
         sample, sample_traces: usable headers from all over the survey, and their traces.

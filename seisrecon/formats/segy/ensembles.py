@@ -24,6 +24,8 @@ class _Runs:
 
 
 class EnsembleCounter:
+    """Finds the sorting and the largest ensemble from the traces as they are written."""
+
     def __init__(self) -> None:
         self._runs, self._traces = {SHOT_SORTED: _Runs(), CDP_SORTED: _Runs()}, 0
         self.has_new = False
