@@ -36,7 +36,6 @@ def small_line(run):
 
 
 INPUTS = {
-    "kriging.md": small_line,
     "land.md": lambda run: shutil.copy(ROOT / "configs/land.yaml", "."),
     "production.md": small_line,
 }

@@ -69,12 +69,15 @@ def test_a_receiver_that_is_noisier_than_the_rest_gets_its_own_variance():
     assert np.delete(steady, 50).max() < 1.4
 
 
-def test_the_scan_finds_the_velocity_of_each_reflection():
+@pytest.mark.parametrize("ground_roll", [0, 2])
+def test_the_scan_finds_the_velocity_of_each_reflection(ground_roll):
     offsets, times = np.linspace(20, 900, 60), np.arange(250) * 0.004
     values = np.zeros((60, 250), np.float32)
-    for zero, speed in (0.3, 1800), (0.7, 2600):
-        u = (np.pi * 20 * (times - np.hypot(zero, offsets[:, None] / speed))) ** 2
+    for zero, speed in (0.3, 1800), (0.5, 2200), (0.7, 2600):
+        u = (np.pi * 25 * (times - np.hypot(zero, offsets[:, None] / speed))) ** 2
         values += (1 - 2 * u) * np.exp(-u)
+    late = times - 0.1 - offsets[:, None] / 900
+    values += ground_roll * np.cos(2 * np.pi * 9 * late) * np.exp(-((late / 0.08) ** 2))
     positions = np.outer(offsets, [-0.5, 0, 0.5, 0])
     found = scanned_velocities(Traces(positions, values, Sampling(250, 0.004)))
     assert np.interp([0.3, 0.7], *found.T) == pytest.approx([1800, 2600], rel=0.06)

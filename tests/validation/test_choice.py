@@ -1,5 +1,7 @@
 """Choosing, blending and the estimate, on predictions whose errors are known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -110,3 +112,16 @@ def test_a_shot_on_the_rim_counts_as_deeper_than_one_as_far_from_data_inside():
     known = shots([(x, y) for x in range(1, 8) for y in range(8) if (x, y) != (4, 4)])
     rim, inside = (depths(known, shots([point])).mean() for point in ((0, 4), (4, 4)))
     assert rim > 2 * inside
+
+
+def test_a_small_gain_does_not_buy_a_method_whose_errors_in_time_were_not_seen():
+    found = evidence(local=0.7 * noise(1), global_=0.7 * noise(2))
+    assert len(choose(found, {"local": 1, "global_": 1}, 0)) == 2
+    sampled = replace(found, counts={"global_": np.ones((TRACES, BINS))})
+    assert choose(sampled, {"local": 1, "global_": 1}, 0) == ["local"]
+
+
+def test_a_nearly_dead_channel_among_the_hidden_traces_damps_nothing():
+    found = evidence(a=0.5 * noise(1))
+    found.truth[::4] *= 0.01
+    assert damping(found, {"a": 1}).min() == 1
