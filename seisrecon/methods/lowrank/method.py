@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from seisrecon.blas import blas_threads
 from seisrecon.geometry.grid import Grid
 from seisrecon.methods.base import Controls, Ladders, Parameters, Rehearsal, Slice, SliceSolution
 from seisrecon.methods.lowrank.checks import check_controls, require_reach
@@ -70,15 +71,17 @@ class LowRank:
         if not any(row[used].any() for row, used in zip(data.values, data.live, strict=True)):
             silence = _silence(data.grid, chosen.matricization, controls)
             return replace(silence, parameters=asdict(chosen))
-        fit = SliceFit(data, controls, chosen, callback)
-        solver = fit.solver
-        solver.run(chosen.final_lambda, *_schedule(fit), chosen.damping)
+        # A large slice shares out its own passes. In a small one, BLAS's threads would only spin.
+        with blas_threads(1):
+            fit = SliceFit(data, controls, chosen, callback)
+            solver = fit.solver
+            solver.run(chosen.final_lambda, *_schedule(fit), chosen.damping)
+            values = balance(solver.factors)[1] / np.min(fit.gains)
+            arrays = fit.factored()
+            arrays |= coupling(fit, arrays)
+            arrays |= correction(fit, arrays)
         level = _level_of_radius_zero(controls) or solver.projection.level
-        values = balance(solver.factors)[1] / np.min(fit.gains)
         history = solver.history or [0.0]
-        arrays = fit.factored()
-        arrays |= coupling(fit, arrays)
-        arrays |= correction(fit, arrays)
         return SliceSolution(arrays, fit.outliers(), level, history, values, asdict(chosen))
 
     def evaluate(self, grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
