@@ -55,7 +55,7 @@ class Match:
     band: tuple[float, ...] = (0.0, 0.5)  # outside it, the shape is constant
 
     def response(self, frequencies: Array) -> Array:
-        size = np.exp(np.polyval(self.shape, np.clip(frequencies, *self.band)))
+        size = np.exp(np.polyval(self.shape, np.clip(frequencies, self.band[0], self.band[1])))
         size = self.gain * size.clip(1 / WIDEST_SHAPE, WIDEST_SHAPE)
         return np.asarray(size * np.exp(1j * (self.phase - 2 * np.pi * frequencies * self.delay)))
 

@@ -102,7 +102,7 @@ def test_merge(run):
     shutil.copy(CONFIGS / "merge.yaml", ".")
     run("run --jobs 1 --memory 2GB merge.yaml")
     (match,) = json.loads(Path("merged.json").read_text())["match"]
-    assert match["status"] == "matched" and match["gain"] == pytest.approx(2.5, rel=0.1)
+    assert match["status"] == "matched" and match["gain"] == pytest.approx(2.5, rel=0.02)
     assert f"<td>× {match['gain']:.3g}</td>" in Path("merged.html").read_text()
     assert "memory: 2000000000" in Path("merged.segy.job.yaml").read_text()
     assert decibels(with_truth("merged.segy", survey)[2], traces("merged.segy")) > 15

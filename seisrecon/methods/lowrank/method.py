@@ -85,7 +85,8 @@ class LowRank:
         return SliceSolution(arrays, fit.outliers(), level, history, values, asdict(chosen))
 
     def evaluate(self, grid: Grid, arrays: Mapping[str, Array], ensembles: Array) -> Array:
-        return evaluate(grid, arrays, ensembles)
+        with blas_threads(1):  # each shot is a small product
+            return evaluate(grid, arrays, ensembles)
 
 
 def _schedule(fit: SliceFit) -> tuple[int, int, float]:

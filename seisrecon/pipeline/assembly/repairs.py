@@ -188,9 +188,10 @@ class Repairs:
         outliers = np.zeros(recorded.shape, bool)
         if found.rejected is not None:
             outliers = found.rejected & live[:, None]
-            np.copyto(reasons, brief_reasons(outliers), where=outliers.any(axis=1))
-            reasons[outliers.all(axis=1)] = Reason.NOISY
-            outliers &= Policy.of(self.settings).seeks(reasons)[:, None]
+            marked = np.flatnonzero(outliers.any(axis=1))
+            own = outliers[marked]
+            reasons[marked] = np.where(own.all(axis=1), Reason.NOISY, brief_reasons(own))
+            outliers[marked] &= Policy.of(self.settings).seeks(reasons[marked])[:, None]
         best = found.model
         if self.survey.is_screened:
             best = self._with_repairs(found, outliers, reasons)
