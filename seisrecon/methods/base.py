@@ -28,11 +28,11 @@ class Budget:
     sigma: float | None = None
     is_share: bool = False  # of the recorded entries for l0, else of the data's own norm
 
-    def part(self, share: float) -> "Budget":
-        """The budget for this share of the entries."""
+    def part(self, fraction: float) -> "Budget":
+        """The budget for this fraction of the entries."""
         if self.sigma is None or self.is_share:
             return self
-        return Budget(self.norm, self.sigma * float(share) ** BALLS[self.norm].growth)
+        return Budget(self.norm, self.sigma * float(fraction) ** BALLS[self.norm].growth)
 
     def ball(self, recorded: Array, entries: int | None = None) -> Ball:
         """The explicit ball. Give `entries` when `recorded` is padded with zeros."""
@@ -55,7 +55,7 @@ class Controls:
     rank: int | None = None  # an upper bound
     smooth: float | None = None
     smooth_order: int | None = None
-    final_lambda: float | None = None  # as a share of the top singular value
+    final_lambda: float | None = None  # as a fraction of the top singular value
     iterations: int | None = None
     frame: str = "curvelet"
     scales: int | None = None
@@ -157,18 +157,18 @@ class BlockSolver(Solver[Block, BlockSolution], Protocol):
     def window(self, shape: tuple[int, ...], fill: float) -> list[tuple[int, int]]:
         """The window's length and overlap along each axis of (*space, samples).
 
-        `fill` is the share of cells with data, lowered for the noise in them.
+        `fill` is the fraction of cells with data, lowered for the noise in them.
         """
 
     def memory(self, shape: tuple[int, ...], controls: Controls) -> int:
         """An upper bound on the bytes that a fit of a block of this shape takes."""
 
 
-Ladders = Mapping[str, Sequence[int | float | str]]
+Scans = Mapping[str, Sequence[int | float | str]]
 
 
 @dataclass(frozen=True)
-class Rehearsal(Generic[Data]):
+class QuickFit(Generic[Data]):
     """A quick stand-in for the real fit."""
 
     data: Data  # a part of it
@@ -181,8 +181,8 @@ class Rehearsal(Generic[Data]):
 class Tunable(Protocol[Data]):
     """What a solver adds if its parameters are worth tuning; see `validation.tuning`."""
 
-    def ladders(self, data: Data, controls: Controls, parameters: Parameters) -> Ladders:
+    def scans(self, data: Data, controls: Controls, parameters: Parameters) -> Scans:
         """The values to try around the present ones, for the likeliest gain first."""
 
-    def rehearsal(self, data: Data, controls: Controls, solves: float) -> Rehearsal[Data]:
+    def quick_fit(self, data: Data, controls: Controls, solves: float) -> QuickFit[Data]:
         """One whose fits take about as long as `solves` real ones."""

@@ -19,9 +19,9 @@ def interpolate_block(values: Array, live: Array) -> Array:
         total = np.zeros((len(gaps[0]), values.shape[-1]), filled.dtype)
         weight = np.zeros(len(gaps[0]), np.float32)
         for axis in range(live.ndim):
-            for index, share in _bracket(known, gaps, axis):
-                total += share[:, None] * filled[(*gaps[:axis], index, *gaps[axis + 1 :])]
-                weight += share
+            for index, part in _bracket(known, gaps, axis):
+                total += part[:, None] * filled[(*gaps[:axis], index, *gaps[axis + 1 :])]
+                weight += part
         filled[gaps] = total / np.where(weight > 0, weight, 1)[:, None]
         known[gaps] = weight > 0
     return filled

@@ -18,9 +18,9 @@ def between(pilots: Sequence[tuple[float, Parameters]], position: float) -> Para
     """
     place = float(np.interp(position, [at for at, _ in pilots], range(len(pilots))))
     near, far = pilots[int(place)][1], pilots[min(int(place) + 1, len(pilots) - 1)][1]
-    share = place % 1
-    if share > 0.5:
-        near, far, share = far, near, 1 - share
+    fraction = place % 1
+    if fraction > 0.5:
+        near, far, fraction = far, near, 1 - fraction
     blended = dict(near)
     if any(isinstance(value, str) and far.get(name) != value for name, value in near.items()):
         return blended  # numbers that were tuned for different models do not mix
@@ -29,9 +29,9 @@ def between(pilots: Sequence[tuple[float, Parameters]], position: float) -> Para
         if isinstance(first, str) or isinstance(second, str) or first == second:
             continue
         if first > 0 and second > 0:
-            value = first * (second / first) ** share
+            value = first * (second / first) ** fraction
         else:
-            value = first + (second - first) * share
+            value = first + (second - first) * fraction
         blended[name] = round(value) if isinstance(first + second, int) else value
     return blended
 

@@ -44,7 +44,7 @@ from seisrecon.traces import Array, Arrays, Piece, prefixed, under
 
 MOST_PILOTS = 6
 FAINT = 3e-3  # of the strongest frequency's power
-TESTED_SHARE, FEWEST_TESTED = 0.08, 3  # of the frequencies, in each fold
+TESTED_FRACTION, FEWEST_TESTED = 0.08, 3  # of the frequencies, in each fold
 QUICKLY_TESTED = 6  # frequencies, in all folds together
 MOST_VOTES = 32  # on whether a trace that passed the screen is an outlier after all
 CHECKED_TRACES = 1 << 20  # of a model, for loudness
@@ -192,7 +192,7 @@ class LowRankMethod(Method):
 
     def sampled_frequencies(self, folds: int, *, quick: bool = False) -> list[Array | None]:
         first, last = self.problem.band
-        count = max(FEWEST_TESTED, round(TESTED_SHARE * (last + 1 - first)))
+        count = max(FEWEST_TESTED, round(TESTED_FRACTION * (last + 1 - first)))
         is_mixed = self.problem.survey.on_request if quick else self.is_dear_to_test()
         count = max(QUICKLY_TESTED // folds, 2) if quick else count
         if 2 * count > last - first or is_mixed:

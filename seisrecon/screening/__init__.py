@@ -3,7 +3,7 @@
 Before the solve   `gather` finds the `spikes` and `bursts` of each gather, and measures the
                    traces' `features`. From those, `noisy` picks the bad traces of the whole survey.
 In the solve       `residuals` rejects the samples that a window's model misses by far.
-After the solve    `mending` compares each suspect with the model, and readmits it or repairs it:
+After the solve    `repairs` compares each suspect with the model, and readmits it or repairs it:
                    by a gain, by subtracting `tones`, or by a filter in `time_frequency`.
 
 Every test compares a value with its `neighbours`, and passes its threshold through the `policy`.

@@ -105,7 +105,10 @@ class Autoregression:
 
 
 def _robust_filter(windows: Array) -> Array:
-    """Least squares forward and backward, reweighted so that noisy stretches do not count."""
+    """The taps a, with a₀ = 1, that minimise Σ w (x · a)² over (windows, order + 1), both ways.
+
+    The weights w fall with each window's misfit, so that noisy stretches do not count.
+    """
     length = windows.shape[1]
     identity = np.eye(length)
     taps = identity[0]
@@ -130,6 +133,7 @@ def _robust_filter(windows: Array) -> Array:
 
 
 def _bands(taps: Array, count: int) -> Array:
+    """The diagonals of Q for a trace of `count` samples, as (count, 2 order + 1)."""
     order = len(taps) - 1
     shifted = sliding_window_view(np.pad(taps, order), 2 * order + 1)[:, ::-1]
     ends = np.arange(count)[:, None] + np.arange(order + 1)

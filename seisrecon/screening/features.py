@@ -31,7 +31,7 @@ LEAST_FRACTION = 0.004  # of a trace's power; how far below this a part lies doe
 UNDER_SIGNAL = 0.25  # of the signal's power lies in the bands that swell is sought in
 SILENT = -200.0  # the log power of a trace of zeros, below that of any float32
 
-WITNESSES = 3  # pairs of traces on each side that must show what agreement looks like here
+WITNESSES = 3  # pairs of traces on each side, whose correlations show what is normal there
 OWN = slice(WITNESSES, WITNESSES + 2)
 ALIKE, ALIKE_AT_AN_END = 0.5, 0.75  # the least correlation of the negated trace with a neighbour
 SAME_DIP = 0.7  # between cross-spectra; statics of half a period reach less, even where data ring
@@ -92,6 +92,7 @@ def _band_members(count: int) -> Array:
 
 
 def _sustained(traces: Array) -> Array:
+    """The lower quartile of each trace's mean square by block, less the blocks of a mute."""
     parts = blocks(traces)
     powers = np.sort(np.einsum("ijk,ijk->ij", parts, parts)) / BLOCK
     # Silence over more than half the record is a sparse trace, not a mute.

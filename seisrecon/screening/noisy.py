@@ -48,7 +48,7 @@ LOUD = math.log(9)  # in the whole trace's power
 NEAREST_LOUD = math.log(16)  # allowed on top of that, nearest the source
 ODD = math.log(6)  # in a part's power, and in its fraction of the trace
 DEVIATIONS = 5  # loud and odd must also exceed the survey's own scatter so many times
-ALWAYS_ODD = math.log(15)  # where noise is common, it is most of that scatter
+ALWAYS_ODD = math.log(15)  # the highest limit, since widespread noise inflates that scatter
 NOISE_FRACTION = 0.2  # of a trace's power; less noise does the model little harm
 FEWEST_SHOTS = 8  # that show how much one shot may differ from another
 INCOHERENT = 0.9  # of the correlation that neighbours usually have at that offset
@@ -136,6 +136,10 @@ def _cut_by_mute(spread: Spread, measured: Array, reasons: Array) -> Array:
 
 
 def _stand_out(spread: Spread, measured: Array, policy: Policy) -> Array:
+    """A Reason or 0 for each of the (traces, FEATURES) `measured`, from its levels.
+
+    The tests are, in turn: noise in a band, a wrong gain, a cluster of noisy traces, a noisy zone.
+    """
     levels = measured[:, : POWER + 1]
     departures = levels - offset_trend(spread, levels)
     offsets = np.ones(len(levels)) if spread.offsets is None else spread.offsets
@@ -151,7 +155,7 @@ def _stand_out(spread: Spread, measured: Array, policy: Policy) -> Array:
     fractions = levels[:, :POWER] - levels[:, POWER, None]
     is_steady = fractions[:, SUSTAINED] > STEADY
     allowances = NEAREST_LOUD * _is_nearest(spread)
-    enough = policy.share(NOISE_FRACTION)
+    enough = policy.fraction(NOISE_FRACTION)
 
     def is_noise(excess: Array, strictness: float) -> Array:
         is_loud = is_steady & (excess[:, POWER] > strictness * (limits[POWER] + allowances))
@@ -216,7 +220,7 @@ def _zone_noise(
 
 
 def _scatter(values: Array) -> Array:
-    """A standard deviation for each column, which outliers cannot move."""
+    """A robust standard deviation for each column: 1.48 times its median absolute deviation."""
     sample = some_rows(values)
     return 1.48 * typical(np.abs(sample - typical(sample)))
 

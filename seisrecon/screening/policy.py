@@ -30,7 +30,7 @@ SWITCHES = {
 class Policy:
     """
     >>> policy = Policy.of(RepairOptions(sensitivity=2, find_narrow_bands=False))
-    >>> policy.amplitude(5), policy.power(25), policy.share(0.2)
+    >>> policy.amplitude(5), policy.power(25), policy.fraction(0.2)
     (3.0, 9.0, 0.05)
     >>> policy.seeks(np.array([Reason.HUM, Reason.NOISY])).tolist()
     [False, True]
@@ -55,9 +55,11 @@ class Policy:
         return 1 + (ratio - 1) / self.sensitivity
 
     def power(self, ratio: float) -> float:
+        """The limit for a ratio of powers."""
         return float(self.amplitude(ratio**0.5) ** 2)
 
     def log_power(self, ratios: Array | float) -> Array:
+        """The same in natural logarithms."""
         amplitudes = np.minimum(ratios, 1000, dtype=np.float64) / 2  # past any float32
         return np.float32(2) * np.log1p(np.expm1(amplitudes) / self.sensitivity).astype(np.float32)
 
@@ -65,7 +67,7 @@ class Policy:
         """The limit for the amplitude of the noise alone, as a fraction of the signal's."""
         return fraction / self.sensitivity
 
-    def share(self, fraction: float) -> float:
+    def fraction(self, fraction: float) -> float:
         """The limit for the noise's fraction of a trace's power, which is never all of it."""
         return min(fraction / self.sensitivity**2, (1 + fraction) / 2)
 

@@ -145,7 +145,9 @@ class ResidualTest:
         return np.asarray(np.all([(at == 1) | (at == total) for at, total in places], axis=0)[live])
 
     def _ceiling(self, level: Array) -> Array:
-        """The most that signal could reach: events dip, and amplitudes may go on rising."""
+        """The most that signal could reach: the neighbours' largest level nearby in time, times its
+        ratio to their median, since amplitudes may go on rising.
+        """
         reached = maximum_filter1d(level, REACH * self._width)
         median, largest = (self._reached_by(count, reached) for count in (NEIGHBOURS // 2 + 1, 1))
         return np.asarray(largest * np.minimum(largest / np.maximum(median, 1e-20), 100))
@@ -168,7 +170,7 @@ class ResidualTest:
 
 
 def _period(traces: Array) -> float:
-    """In samples, from the ratio of a typical trace to its slope."""
+    """The dominant period in samples: the median of 2π ‖x‖ / ‖Δx‖ over the traces."""
     size, slope = (np.linalg.norm(part, axis=1) for part in (traces, np.diff(traces)))
     return 2 * np.pi * float(np.median(size[slope > 0] / slope[slope > 0])) if slope.any() else 1.0
 

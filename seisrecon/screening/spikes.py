@@ -35,14 +35,14 @@ from seisrecon.traces import Array
 UNPREDICTABLE = 12.0  # times the peak prediction error nearby
 CROWD = 2  # the most modest spikes nearby that chance explains
 WITNESSES = 4  # neighbours that make a spike an event if all of them have it too
-EVENT_FRACTION = 0.1
+EVENT_FRACTION = 0.1  # of the lone spikes; with fewer shared, they line up by chance
 REFIT_FRACTION = 5e-4  # of the samples; so many modest spikes will have blurred the model
 # In a gather with many spikes, one more of about their size has lower thresholds.
 MANY, MANY_FRACTION = 4, 5e-4
 ALIKE = 3.0  # the ratio of sizes
 TOWERING_IF_ALIKE, UNPREDICTABLE_IF_ALIKE = 1.2, 4.0
 
-PURSUITS = 3
+PURSUITS = 3  # rounds
 ERRATIC = 4.0  # times the peak prediction error of the calm blocks nearby
 PAIR_REACH = 3  # samples from an error's peak within which two spikes are told apart
 
@@ -86,6 +86,10 @@ def _common_size(heights: Array, samples: int) -> float:
 def _search(
     traces: Array, tall: Array, model: Autoregression, levels: Levels, size: float
 ) -> tuple[Array, Array]:
+    """The spikes among the `tall` samples and the pursuit's, and the traces with them repaired.
+
+    `size` is the height of the gather's spikes, or 0 if it has few.
+    """
     rows, times = locate(tall)
     is_short = run_lengths(rows, times, 2) <= LONGEST_SPIKE
     if size > 2 * levels.strengths.max():
@@ -125,6 +129,9 @@ def _is_spike(
     levels: Levels,
     size: float,
 ) -> Array:
+    """Whether each candidate, at (`rows`, `times`), towers over its repaired surroundings or is far
+    less predictable than they are, and is no event that the neighbours share.
+    """
     times_usual, visible = levels.policy.amplitude, levels.policy.size(VISIBLE)
     height = np.abs(traces[rows, times])
     change = np.abs(traces[rows, times] - repaired[rows, times])
@@ -160,7 +167,6 @@ def _is_spike(
 
     alone = np.flatnonzero(is_spike & (height > 2 * own))
     events = alone[_events(traces, levels.neighbours, rows[alone], times[alone])]
-    # Among dense spikes, a few line up by chance.
     if len(events) > EVENT_FRACTION * len(alone):
         is_spike[events] = False
     return is_spike

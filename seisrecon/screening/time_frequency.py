@@ -18,21 +18,21 @@ HOPS = 4  # to a window; squared Hann windows then add up to a constant
 PERIODS = 6  # of the signal, to a window: enough to part it from swell, and still local in time
 EXCESS = 8.0  # times the expected power, where a single cell is noise
 LASTING = 3.0  # the same for a median over many cells, which scatters less
-DROWNED = 4.0  # times the signal's power: no model is so wrong, so the misfit is noise
-MOSTLY = 0.8  # of the signal; where more lies under noise, the rest is not worth a decibel
+DROWNED = 4.0  # times the signal's power; a larger misfit is noise, not the model's error
+MOSTLY = 0.8  # of the signal; with more of it under noise, the whole trace is replaced
 ABSENT = 0.05  # of the expected power, in a trace that has recorded no signal
 TINY = 1e-300
 
 
 @dataclass(frozen=True)
-class Patches:
+class Drowned:
     noise: Array  # (samples,)
     reason: Reason  # NOISY or NO_SIGNAL if the model is better than whatever could be left
 
 
-def find_patches(
+def find_drowned(
     trace: Array, model: Array, beside: Array, is_steady: bool, policy: Policy
-) -> Patches:
+) -> Drowned:
     """`beside` is (traces, samples), each scaled to the strength expected of this trace.
 
     If the noise `is_steady`, what comes and goes is left alone.
@@ -44,7 +44,7 @@ def find_patches(
     misfit, usual = _power(residual), _power(cells[2:]).mean(axis=0)
     expected = np.minimum(usual, modelled)
     if np.minimum(own, expected).sum() < ABSENT * expected.sum():
-        return Patches(trace - model, Reason.NO_SIGNAL)
+        return Drowned(trace - model, Reason.NO_SIGNAL)
 
     signal = np.maximum(usual, modelled) + 1e-12 * usual.mean() + TINY
     odd = np.minimum(misfit, 2 * own) + TINY  # what only the model holds is not noise
@@ -58,8 +58,8 @@ def find_patches(
         limit = policy.power(EXCESS) * np.sqrt(min(fraction, 1)) * signal
         taken = np.maximum(taken, 1 - (limit / np.maximum(odd, limit)) ** 2)
     if (fraction > DROWNED and not is_steady) or np.average(taken, weights=signal) > MOSTLY:
-        return Patches(trace - model, Reason.NOISY)
-    return Patches(_synthesise(taken * residual, hop, len(trace)), _kind(taken**2 * misfit, signal))
+        return Drowned(trace - model, Reason.NOISY)
+    return Drowned(_synthesise(taken * residual, hop, len(trace)), _kind(taken**2 * misfit, signal))
 
 
 def _floor(odd: Array, usual: Array, is_steady: bool, ratio: float) -> Array:
@@ -91,6 +91,7 @@ def _typical(values: Array, weights: Array) -> float:
 
 
 def _hop(beside: Array) -> int:
+    """Samples between windows that span PERIODS of the traces' median frequency."""
     count = beside.shape[1]
     totals = np.cumsum((np.abs(np.fft.rfft(beside)[:, 1:]) ** 2).sum(axis=0))
     period = count / (1 + np.searchsorted(totals, totals[-1] / 2))
@@ -102,7 +103,7 @@ def _window(hop: int) -> Array:
 
 
 def _analyse(traces: Array, hop: int) -> Array:
-    """As (traces, times, frequencies).
+    """The short-time Fourier transform, as (traces, times, frequencies).
 
     A step or a kink would leak, so each end is turned about the line through its last samples.
     """
@@ -116,6 +117,7 @@ def _analyse(traces: Array, hop: int) -> Array:
 
 
 def _synthesise(cells: Array, hop: int, count: int) -> Array:
+    """The inverse of `_analyse`, from (times, frequencies) to one trace of `count` samples."""
     parts = (np.fft.irfft(cells) * _window(hop)).reshape(len(cells), HOPS, hop)
     whole = len(cells) - HOPS + 1
     return np.sum([parts[HOPS - 1 - k :, k][:whole] for k in range(HOPS)], axis=0).ravel()[:count]

@@ -1,7 +1,7 @@
 """Choose a method's parameters on recorded traces that it was not shown.
 
-The method declares its defaults, its ladders and a quick fit on a part of the data. Here traces are
-hidden, and each ladder is climbed for as long as a step clearly predicts them better.
+The method declares its defaults, the values to scan and a quick fit on a part of the data. Here
+traces are hidden, and each parameter is scanned while a step clearly predicts them better.
 """
 
 from dataclasses import replace
@@ -32,18 +32,18 @@ def tune(method: Any, data: Slice | Block, controls: Controls, solves: float) ->
     judge = Judge(method, data, controls, solves)
     best = defaults
     given: Parameters = {}
-    climbed: set[str] = set()
-    # The ladders are asked for anew, since one choice may bring other defaults for the rest.
-    while left := [x for x in tuned.ladders(data, controls, best).items() if x[0] not in climbed]:
-        name, ladder = left[0]
-        climbed.add(name)
-        at = ladder.index(best[name])
-        for rungs in (ladder[at + 1 :], ladder[:at][::-1]):
-            for value in rungs:
-                rival = tuned.parameters(data, controls, given | {name: value})
-                if not judge.prefers(rival, best):
+    scanned: set[str] = set()
+    # The scans are asked for anew, since one choice may bring other defaults for the rest.
+    while left := [x for x in tuned.scans(data, controls, best).items() if x[0] not in scanned]:
+        name, scan = left[0]
+        scanned.add(name)
+        at = scan.index(best[name])
+        for values in (scan[at + 1 :], scan[:at][::-1]):
+            for value in values:
+                candidate = tuned.parameters(data, controls, given | {name: value})
+                if not judge.prefers(candidate, best):
                     break
-                best, given[name] = rival, value
+                best, given[name] = candidate, value
             if name in given:
                 break
     return best if judge.is_convinced() else defaults
@@ -54,7 +54,7 @@ class Judge:
 
     def __init__(self, method: Any, data: Slice | Block, controls: Controls, solves: float) -> None:
         self.method, self.recorded = method, np.count_nonzero(data.live)
-        quick = method.rehearsal(data, controls, solves)
+        quick = method.quick_fit(data, controls, solves)
         self.part, self.controls, self.least_gain = quick.data, quick.controls, quick.least_gain
         self.folds: list[Array] = []
         self.units = np.zeros(0, int)  # of each hidden trace; those of one unit share their luck
@@ -68,12 +68,12 @@ class Judge:
         self.fruitless = 0
         self._path: list[Array] = []  # the errors of the defaults, and after each step
 
-    def prefers(self, rival: Parameters, best: Parameters) -> bool:
-        """Whether `rival` clearly beats `best`, which is the last that was preferred."""
+    def prefers(self, candidate: Parameters, best: Parameters) -> bool:
+        """Whether `candidate` clearly beats `best`, which is the last that was preferred."""
         if self.trials <= 0 or self.fruitless >= PATIENCE:
             return False
         self._path = self._path or [self._errors(best)]
-        errors = self._errors(rival)
+        errors = self._errors(candidate)
         if is_better := gain(self._path[-1], errors, self.units) > LEAST_STEP:
             self._path.append(errors)
         self.trials, self.fruitless = self.trials - 1, 0 if is_better else self.fruitless + 1

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from seisrecon.methods.lowrank.alignment import alignment
-from seisrecon.methods.lowrank.cropping import crop
 from seisrecon.methods.lowrank.differences import at_common_offset
 from seisrecon.methods.lowrank.lattice import directions
-from seisrecon.methods.lowrank.learned_filters import krige
+from seisrecon.methods.lowrank.learned_filters import alignment, krige
+from seisrecon.methods.lowrank.tuning import crop
 from seisrecon.optim.lowrank import covariances
 from tests.methods.lowrank_surveys import AREA, LINE, Survey, grid_of, jittered, snr, wavefield
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from seisrecon.methods.base import Block, BlockSolution, Controls, Rehearsal
+from seisrecon.methods.base import Block, BlockSolution, Controls, QuickFit
 from seisrecon.methods.curvelet import Curvelet
 from seisrecon.methods.hankel import Hankel
 from seisrecon.methods.lowrank import LowRank
@@ -26,11 +26,11 @@ class Bowl:
     def parameters(self, data, controls, given):
         return {"a": 4, "b": 4} | given
 
-    def ladders(self, data, controls, parameters):
+    def scans(self, data, controls, parameters):
         return {"a": range(9), "b": range(9)}
 
-    def rehearsal(self, data, controls, solves):
-        return Rehearsal(data, controls, int(solves), self.least_gain)
+    def quick_fit(self, data, controls, solves):
+        return QuickFit(data, controls, int(solves), self.least_gain)
 
     def fit(self, data, controls, parameters):
         self.shown.append(data)
@@ -63,7 +63,7 @@ def test_outliers_among_the_hidden_traces_do_not_decide():
     assert tune(Bowl((6, 4)), replace(ONES, values=values), Controls(), 50)["a"] == 6
 
 
-def test_a_method_without_ladders_gets_its_defaults():
+def test_a_method_without_scans_gets_its_defaults():
     assert tune(Curvelet(), ONES, Controls(), 9) == Curvelet().parameters(ONES, Controls(), {})
 
 

@@ -4,7 +4,7 @@ import pytest
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.screening import noisy_traces, screen_gather
 from seisrecon.screening.features import REVERSED
-from seisrecon.screening.mending import confirm, unexplained
+from seisrecon.screening.repairs import confirm, unexplained
 from seisrecon.synthetic.damage import add_gaussian
 from seisrecon.synthetic.surveys import make_survey
 

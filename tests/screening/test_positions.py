@@ -5,7 +5,7 @@ import pytest
 
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.screening import Reason, noisy_traces, screen_gather
-from seisrecon.screening.mending import Suspicions, mend_gather
+from seisrecon.screening.repairs import Suspicions, repair_gather
 from seisrecon.settings.repairing import RepairOptions
 
 TIMES = 0.002 * np.arange(300)
@@ -81,5 +81,5 @@ def test_the_trace_next_to_the_source_is_kept_though_the_model_doubts_it():
     model[12] /= 49
     suspicions = Suspicions(np.zeros(recorded.shape, bool), model, np.zeros(24, np.uint8), doubted)
     assert (
-        mend_gather(recorded, model, live, suspicions, RepairOptions()).values == recorded
+        repair_gather(recorded, model, live, suspicions, RepairOptions()).values == recorded
     ).all()

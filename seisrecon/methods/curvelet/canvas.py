@@ -45,7 +45,11 @@ class Canvas:
         return np.pad(array[..., 0] if self.is_slice else array, pads, "edge")
 
     def gain(self, values: Array, live: Array) -> Array:
-        """A smooth amplitude, like the values. Dividing by it gives them a mean power of one."""
+        """A smooth amplitude like the values: their local rms to the power BALANCE.
+
+        Dividing by it gives them a mean power of one, and lifts the late times of a raw record
+        above the threshold.
+        """
         power = np.square(np.abs(values)) * live[..., None]
         weight = live[..., None].astype(np.float32)
         mean = power.sum(dtype=float) / (live.sum() * values.shape[-1])

@@ -25,8 +25,8 @@ from seisrecon.traces import Array
 
 PROXES = {"soft": proxes.soft, "hard": proxes.hard, "garrote": proxes.garrote}
 FAINTEST = 1e-12  # of the mean power
-# The fraction of a coefficient's energy that comes from each neighbour. Pooling bridges wide gaps:
-# see the quality cases one_in_five and trace_gap.
+# The fraction of a coefficient's energy that comes from each neighbour. Pooling gains a little on
+# recorded shots: see the quality cases one_in_five and trace_gap.
 POOL_TIMES = 0.15
 POOL_WAVENUMBERS = 0.05
 GUIDE_EVERY = 4  # sweeps
@@ -35,7 +35,7 @@ QUIET_FRACTION = 0.25  # of a patch's wavenumbers, and of the patches, taken to 
 LOUDEST = 2.0  # a patch's noise over that of the quiet ones; more is signal leaking
 MUTED = 1e-4  # of the median patch's energy
 CLEARANCE = 1.5  # over the noise's energy, for a coefficient to count as signal
-POOL = 0.2
+POOL = 0.2  # the fraction of a patch's energy that comes from each neighbouring patch
 
 
 class Shrinker:
@@ -142,7 +142,10 @@ def denoise(x: Array, frame: LocalFourierFrame, fill: float) -> Array:
 
 
 def _noise(energy: Array, is_slice: bool) -> Array:
-    """By patch and frequency. Events gather in a few wavenumbers, and noise spreads over all."""
+    """The noise's energy by patch and frequency.
+
+    Events gather in a few wavenumbers, and noise spreads over all.
+    """
     wavenumbers = tuple(range(1, energy.ndim if is_slice else energy.ndim - 2, 2))
     patches = tuple(range(0, energy.ndim, 2))
     # The energy of a complex Gaussian is exponentially distributed.

@@ -85,7 +85,7 @@ class WindowSolver:
         balanced, first = recorded / live_gain, self.start[live] / live_gain
         ball = None if self.budget.sigma is None else self._ball()
         test = ResidualTest(live, recorded, self.policy) if ball is None else None
-        # The early models are too rough to clear a gross outlier, which they would then fit.
+        # Gross outliers stay free to the end, since an early, rough model would readmit them.
         gross = self.outliers[live]
         free = suspect | gross
         size = float(np.linalg.norm(first)) or 1.0

@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter, uniform_filter1d
 from seisrecon.geometry.nearby import Nearby
 from seisrecon.methods.base import Block, BlockSolution, Controls
 from seisrecon.methods.hankel.dip_filter import follow_dips
-from seisrecon.methods.hankel.parameters import Choices
+from seisrecon.methods.hankel.parameters import Hyperparameters
 from seisrecon.methods.hankel.residual_ball import AutomaticSlack, ExplicitSlack, Spectrum
 from seisrecon.methods.linear import interpolate_block
 from seisrecon.screening.residuals import ResidualTest
@@ -23,7 +23,8 @@ SPAN = 5  # samples over which the signal's energy is measured
 STRENGTH = 7.0  # times the error, the energy at which the gain is a half
 
 
-def fit_window(block: Block, controls: Controls, choices: Choices) -> BlockSolution:
+def fit_window(block: Block, controls: Controls, chosen: Hyperparameters) -> BlockSolution:
+    """The model of a block, (*space, samples), in the data's units."""
     live, spectrum = block.live, Spectrum(block)
     if not (block.values[live].any() and len(spectrum.bins)):
         return BlockSolution.silence(block)
@@ -39,23 +40,23 @@ def fit_window(block: Block, controls: Controls, choices: Choices) -> BlockSolut
     def trusted() -> tuple[Array, Array, tuple[int, ...]]:
         return slack.target[:, slack.trusted], cells[slack.trusted], live.shape
 
-    passes, is_free = choices.dip_passes, controls.iterations is None
+    passes, is_free = chosen.dip_passes, controls.iterations is None
     guide = follow_dips(*trusted(), spectrum.bins, _first_model(*trusted()), passes)
-    solver = choices.solver(live.shape, guide)
+    solver = chosen.solver(live.shape, guide)
     sweeps = controls.iterations or (SWEEPS_AFTER_DIPS if passes else SWEEPS)
     solver.run(slack.data, cells, sweeps, slack, stop_early=is_free)
-    if passes and is_free:  # the dips of a model that is rid of noise and outliers are truer
+    if passes and is_free:  # in noise, the solved model gives better dips than the first
         guide = follow_dips(*trusted(), spectrum.bins, solver.model, passes // 2)
         start = guide.copy()
         start[:, cells] = solver.model[:, cells]  # their residuals tell the solver the noise level
         solver.restart(start)
         solver.run(slack.data, cells, max(1, len(solver.history) // 3), slack)
 
-    spectra = solver.model + choices.dip_share * (guide - solver.model)
+    spectra = solver.model + chosen.dip_share * (guide - solver.model)
     spectra[:, cells] = solver.model[:, cells]  # the guide passes through them, noise and all
     model = spectrum.backward(spectra).reshape(block.values.shape)
     if not spectrum.is_slice:
-        residual, is_steady = solver.model[:, cells] - slack.target, choices.events == "steady"
+        residual, is_steady = solver.model[:, cells] - slack.target, chosen.events == "steady"
         model = _mute_noise(model, _model_error(residual, solver.ranks, model.shape, is_steady))
     outliers = np.zeros(model.shape, bool)
     outliers[live] = slack.outliers(model[live])

@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from seisrecon.methods.base import Block, BlockSolution, Controls, Ladders, Parameters, Rehearsal
+from seisrecon.methods.base import Block, BlockSolution, Controls, Parameters, QuickFit, Scans
 from seisrecon.methods.hankel.fit import fit_window
 from seisrecon.methods.hankel.parameters import HIGHEST_RANK, defaults
 from seisrecon.optim.hankel.solver import GROUP_CELLS
@@ -44,12 +44,12 @@ class Hankel:
     def parameters(self, data: Block, controls: Controls, given: Parameters) -> Parameters:
         return defaults(data.live).updated(given, controls).parameters()
 
-    def ladders(self, data: Block, controls: Controls, parameters: Parameters) -> Ladders:
+    def scans(self, data: Block, controls: Controls, parameters: Parameters) -> Scans:
         between = min(float(parameters["lag_share"]), 0.3)
         return {"events": ("varying", "steady"), "lag_share": sorted({0.15, between, 0.5})}
 
-    def rehearsal(self, data: Block, controls: Controls, solves: float) -> Rehearsal[Block]:
-        return Rehearsal(data, replace(controls, iterations=None), int(solves))
+    def quick_fit(self, data: Block, controls: Controls, solves: float) -> QuickFit[Block]:
+        return QuickFit(data, replace(controls, iterations=None), int(solves))
 
     def fit(self, data: Block, controls: Controls, parameters: Parameters) -> BlockSolution:
         return fit_window(data, controls, defaults(data.live).updated(parameters, controls))

@@ -12,10 +12,10 @@ HIGHEST_RANK = 32  # past it a window is not sparse in plane waves, and time is 
 
 
 @dataclass(frozen=True)
-class Choices:
+class Hyperparameters:
     rank: int = HIGHEST_RANK  # an upper bound
     lag_share: float = 0.3  # the box that indexes the matrix's rows, as a fraction of each axis
-    damping: float = 2.0
+    damping: float = 2.0  # this and the next two are those of `Shrinkage`
     noise_margin: float = 1.0
     final_lambda: float = 0.01
     events: str = "varying"  # or "steady" in amplitude across the window
@@ -25,7 +25,7 @@ class Choices:
     def parameters(self) -> Parameters:
         return asdict(self)
 
-    def updated(self, parameters: Parameters, controls: Controls) -> "Choices":
+    def updated(self, parameters: Parameters, controls: Controls) -> "Hyperparameters":
         """With these parameters, then with whatever the user fixed."""
         kinds = {field.name: type(getattr(self, field.name)) for field in fields(self)}
         given = {name: kinds[name](parameters[name]) for name in kinds if name in parameters}
@@ -46,14 +46,16 @@ class Choices:
         return HankelSolver(HankelOperator(shape, rows), start, shrinkage)
 
 
-def defaults(live: Array) -> Choices:
-    """The fewer the axes, the less one frequency can tell, and the more the dips must."""
+def defaults(live: Array) -> Hyperparameters:
+    """One frequency cannot resolve the aliases of a line or of regular gaps, so they use dips."""
     if live.ndim == 1:
-        return Choices(lag_share=0.2, dip_share=0.5)
-    choices = Choices() if live.ndim == 2 else Choices(lag_share=0.5, damping=4.0, events="steady")
+        return Hyperparameters(lag_share=0.2, dip_share=0.5)
+    chosen = Hyperparameters()
+    if live.ndim > 2:
+        chosen = Hyperparameters(lag_share=0.5, damping=4.0, events="steady")
     if is_regular(live):
-        return replace(choices, dip_share=0.5)
-    return replace(choices, dip_passes=0)
+        return replace(chosen, dip_share=0.5)
+    return replace(chosen, dip_passes=0)
 
 
 def is_regular(live: Array) -> bool:

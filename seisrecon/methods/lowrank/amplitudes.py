@@ -13,7 +13,7 @@ from seisrecon.traces import Array
 SAMPLED = 1 << 21  # entries from which the levels are taken
 FEW_ENSEMBLES = 16
 STRONG, EVEN = 0.85, 1.3  # a quantile of the ensembles' strengths, and its size on even ground
-CONTRAST = 8.0
+CONTRAST = 8.0  # of amplitudes, that balancing leaves
 WIDEST = 1e5  # the ratio of the strongest level to the weakest
 
 
@@ -76,7 +76,9 @@ def _sample(data: Slice, table: Array, roughly: bool) -> tuple[Array, Array]:
 def ring_gains(ring_levels: Array) -> Array:
     """Gains that leave the strongest ring at one, and at most CONTRAST times the typical ring.
 
-    Full balance would lift the noise of weak offsets to the level of the best signal.
+    With a the levels and c the larger of CONTRAST and max(a) / median(a), the gain is
+    (a / max a)^−p / max a, where p = 1 − log CONTRAST / log c. Full balance would lift the noise of
+    weak offsets to the level of the best signal.
     """
     strongest = ring_levels.max()
     contrast = max(strongest / np.median(ring_levels), CONTRAST)
@@ -90,7 +92,10 @@ def spread(grid: Grid, by_ring: Array) -> Array:
 
 
 def channel_correlation_length(data: Slice) -> float:
-    """Over how many channels the data stays alike: one over its typical wavenumber."""
+    """Over how many channels the data stays alike: one over its typical wavenumber.
+
+    A wave of k radians a channel has |a − b| / (|a| + |b|) ≈ k / 2 between neighbours a and b.
+    """
     live = data.live
     rows = np.flatnonzero(live.any(axis=1))
     rows = rows[:: len(rows) * live.shape[1] * 8 // SAMPLED + 1]

@@ -15,7 +15,7 @@ from seisrecon.methods.lowrank.model import evaluate
 from seisrecon.traces import Array
 
 FEWEST, MOST = 8, 64  # shots from which the factors are taken
-LEAST_AGREEMENT = 0.3
+LEAST_AGREEMENT = 0.3  # the correlation between the factors of even and of odd shots
 FEWEST_OUTLIERS, COHERENT = 3, 0.85  # at one receiver; its correlation with the model
 WEAKEST = 0.01  # factors nearer to one than this are not worth a pass over the output
 
@@ -50,6 +50,7 @@ def _receiver_factors(
     """The factor for each channel that best takes the model to the data, if there is a real one.
 
     `compare` gives the data and the model of some `rows`, zero where not live, and the outliers.
+    With d the data and m the model, a factor is 1 + Σ (d − m) m̄ / Σ |m|² over the shots.
     The factors are shrunk by how well two halves of the shots agree on them.
     """
     if len(rows) < FEWEST:

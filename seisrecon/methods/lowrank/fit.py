@@ -22,15 +22,15 @@ from seisrecon.optim.lowrank.solver import Solver, Sweep
 from seisrecon.screening.reasons import Reason
 from seisrecon.traces import Array
 
-WORTH_A_PASS = 5  # the range of gains from which a large slice is balanced
+LEAST_IMBALANCE = 5  # the range of gains from which a large slice is worth a pass to balance
 STACKED = 3.0  # the most that a trace in the starting stack may have, in medians of its offset
-LENIENCY = 6.0  # how much the floor is raised in the first sweeps
+LENIENCY = 6.0  # times itself, by which OUTLIER_FLOOR is raised in the first sweep
 OUTLIER_RATIO = 8.0  # times the median residual at its offset
 OUTLIER_FLOOR = 0.4  # times the median amplitude at its offset
 
 FEWEST, MOST = 8, 200  # ensembles in the stack
-WAVES = 6
-LEAST_EXPLAINED = 0.5  # of the energy; a poorer stack is no start
+WAVES = 6  # cosines along the sources, with which the stack's first columns are repeated
+LEAST_EXPLAINED = 0.5  # of the energy; from a poorer stack the solve starts as without one
 
 
 class SliceFit:
@@ -50,7 +50,7 @@ class SliceFit:
         self.levels = amplitudes.levels(data, roughly=not may_balance)
         self.ring_gains = amplitudes.ring_gains(self.levels)
         self.gains: Array | float
-        least = WORTH_A_PASS if data.values.size > MOST_CACHED else 1
+        least = LEAST_IMBALANCE if data.values.size > MOST_CACHED else 1
         uneven = self.ring_gains.max() > least * self.ring_gains.min()
         if uneven and may_balance:
             self.gains = amplitudes.spread(data.grid, self.ring_gains)

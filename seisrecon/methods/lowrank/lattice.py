@@ -8,8 +8,6 @@ import numpy as np
 from seisrecon.geometry.grid import Grid
 from seisrecon.traces import Array
 
-Index = tuple[Array, Array]
-
 FINEST = 4  # lattice points per channel
 MOST_DIVISIONS = 8
 TOLERANCE = 0.1  # channels by which an offset may miss its lattice point
@@ -88,12 +86,3 @@ def windows(table: Array, x: Direction, y: Direction, ensembles: Array) -> Array
     sx, sy = np.divmod(ensembles, y.ensembles)
     views = np.lib.stride_tricks.sliding_window_view(table, spans)
     return views[:, :, :: x.fineness, :: y.fineness][x.first[sx], y.first[sy]]
-
-
-def at_same_offsets(line: Direction, shots: Array) -> tuple[Index, Index, Array]:
-    """Index each shot's traces and the next shot's at those offsets; and where both exist."""
-    shifts = np.rint(line.lead[shots[:-1]] - line.lead[shots[1:]]).astype(int)
-    channels = np.arange(line.channels)
-    partners = channels + shifts[:, None]
-    there = shots[1:, None], partners.clip(0, line.channels - 1)
-    return (shots[:-1, None], channels), there, partners == there[1]

@@ -5,13 +5,12 @@ band of offsets. Expectation-maximisation learns it from the recorded shots, sta
 low-rank model; the missing shots are then their expectation given their recorded neighbours.
 That follows what lines up at common receiver, such as ground roll, as well as at common offset.
 Reciprocity is not assumed, though the filters can learn a little of it where the data has it.
-The quality cases suez_slice and salees_line show the gain.
+The quality cases suez_slice and low_rank_line show the gain.
 """
 
 import numpy as np
 
 from seisrecon.methods.lowrank import amplitudes
-from seisrecon.methods.lowrank.alignment import alignment
 from seisrecon.methods.lowrank.fit import SliceFit
 from seisrecon.methods.lowrank.lattice import Direction, windows
 from seisrecon.methods.lowrank.matricizations import is_line
@@ -28,6 +27,7 @@ SMALL = 1e4  # traces of a line too short to learn filters wider than three chan
 WIDEST_SPACING = 6  # of the recorded shots, beyond which patches hold too little
 FEWEST_RECORDED = 8
 MOST_PATCHES = 1 << 17  # in a segment
+STRENGTHS = np.linspace(0, 1, 5)  # of the alignment, to choose from
 
 
 def correction(fit: SliceFit, arrays: dict[str, Array]) -> dict[str, Array]:
@@ -72,6 +72,44 @@ def _trust(noise: float) -> float:
     return float(np.interp(np.log10(noise + 1e-12), [-4, -2, -1], [0.1, 0.6, 1]))
 
 
+def alignment(filled: Array, recorded: Array, line: Direction) -> Array:
+    """Phase shifts, (shots, channels), that make ground roll alike from shot to shot at an offset.
+
+    A surface wave gathers phase station by station, faster where the ground is slow. The `recorded`
+    shots give the step from each receiver to the next, and its departures from the mean are undone.
+    """
+    offsets = line.offsets[line.points] / line.step
+    sources = np.arange(line.ensembles) * line.ensemble_step / line.step
+    receivers = sources[:, None] + offsets
+    stations = np.rint(receivers - receivers.min()).astype(int)
+    shots = np.flatnonzero(recorded)
+    steps = filled[shots, 1:] * filled[shots, :-1].conj()
+    ahead, behind = offsets[shots, :-1] > 0.25, offsets[shots, 1:] < -0.25
+    outward = np.zeros(stations.max(), complex)
+    np.add.at(
+        outward,
+        stations[shots, :-1].clip(max=len(outward) - 1),
+        steps * ahead + steps.conj() * behind,
+    )
+    gathered = np.concatenate([[0], np.cumsum(np.angle(outward * outward.sum().conj()))])
+    places = receivers.min() + np.arange(len(gathered))
+    phase = np.sign(offsets) * (gathered[stations] - np.interp(sources, places, gathered)[:, None])
+    return np.exp(-1j * _strength(filled, shots, line, phase) * phase).astype(np.complex64)
+
+
+def _strength(filled: Array, shots: Array, line: Direction, phase: Array) -> float:
+    """How much of the phase to take out, for neighbouring recorded shots to agree best."""
+    shifts = np.rint(line.lead[shots[:-1]] - line.lead[shots[1:]]).astype(int)
+    channels = np.arange(line.channels)
+    partners = channels + shifts[:, None]  # the next shot's channels at the same offsets
+    here, there = (shots[:-1, None], channels), (shots[1:, None], partners.clip(0, channels[-1]))
+    inside = partners == there[1]
+    products = (filled[there] * filled[here].conj())[inside]
+    turns = (phase[there] - phase[here])[inside].astype(np.float32)
+    agreement = [np.sum(products * np.exp(-1j * np.float32(s) * turns)).real for s in STRENGTHS]
+    return float(STRENGTHS[np.argmax(agreement)])
+
+
 def krige(
     filled: Array, recorded: Array, line: Direction, noise: float, rounds: int = ROUNDS
 ) -> Array:
@@ -106,6 +144,9 @@ def _segment(
     noise: float,
     rounds: int,
 ) -> Array:
+    """`krige` for a run of shots. A patch has this `shape`, (shots, channels), and each of its
+    shots starts `shear` channels on. `bands` numbers the offset band of each trace.
+    """
     channels, size = filled.shape[1], shape[0] * shape[1]
     down, along = np.divmod(np.arange(size), shape[1])
     along += shear * down

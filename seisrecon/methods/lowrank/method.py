@@ -7,10 +7,9 @@ import numpy as np
 
 from seisrecon.blas import blas_threads
 from seisrecon.geometry.grid import Grid
-from seisrecon.methods.base import Controls, Ladders, Parameters, Rehearsal, Slice, SliceSolution
+from seisrecon.methods.base import Controls, Parameters, QuickFit, Scans, Slice, SliceSolution
 from seisrecon.methods.lowrank.checks import check_controls, require_reach
 from seisrecon.methods.lowrank.coupling import coupling
-from seisrecon.methods.lowrank.cropping import crop
 from seisrecon.methods.lowrank.fit import SliceFit
 from seisrecon.methods.lowrank.learned_filters import correction
 from seisrecon.methods.lowrank.matricizations import is_line
@@ -18,18 +17,15 @@ from seisrecon.methods.lowrank.memory import memory
 from seisrecon.methods.lowrank.model import evaluate, store
 from seisrecon.methods.lowrank.parameters import (
     has_exact_midpoints,
-    ladders,
     layout_of,
     parameters_for,
 )
+from seisrecon.methods.lowrank.tuning import quick_fit, scans
 from seisrecon.optim.lowrank.blocks import MOST_CACHED
 from seisrecon.optim.lowrank.factors import balance
 from seisrecon.optim.lowrank.solver import Sweep
 from seisrecon.traces import Array
 
-CROPPED = (15_000, 100_000)  # traces to tune on: enough to hide some shots, and all that is of use
-REHEARSALS = 6  # fits that tuning needs at the least, to leave defaults that are wrong
-LEAST_GAIN = 1.5  # dB; smaller gains on a crop, in few sweeps, were as often losses on the whole
 LARGEST_LEVEL = float(np.finfo(np.float32).max)
 
 
@@ -47,17 +43,13 @@ class LowRank:
     def parameters(self, data: Slice, controls: Controls, given: Parameters) -> Parameters:
         return asdict(parameters_for(data.grid, len(data.ensembles), controls, given))
 
-    def ladders(self, data: Slice, controls: Controls, parameters: Parameters) -> Ladders:
-        return ladders(
+    def scans(self, data: Slice, controls: Controls, parameters: Parameters) -> Scans:
+        return scans(
             data, controls, parameters_for(data.grid, len(data.ensembles), controls, parameters)
         )
 
-    def rehearsal(self, data: Slice, controls: Controls, solves: float) -> Rehearsal[Slice]:
-        traces = solves * data.values.size
-        part = crop(data, int(np.clip(traces / REHEARSALS, *CROPPED)))
-        quick = replace(controls, is_faint=True, iterations=None, threads=1)  # half the sweeps
-        fits = max(int(2 * traces / part.values.size), REHEARSALS)
-        return Rehearsal(part, quick, fits, LEAST_GAIN)
+    def quick_fit(self, data: Slice, controls: Controls, solves: float) -> QuickFit[Slice]:
+        return quick_fit(data, controls, solves)
 
     def fit(
         self,

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from seisrecon.geometry.grid import Grid
-from seisrecon.methods.base import Controls, Ladders, Parameters, Slice
+from seisrecon.methods.base import Controls, Parameters
 from seisrecon.methods.lowrank.covariances import LONGEST
 from seisrecon.methods.lowrank.lattice import directions
 from seisrecon.methods.lowrank.matricizations import Matricization, is_line, matricization
@@ -17,10 +17,10 @@ MOST_GRAM_ENTRIES = 3e7  # in the Gram matrices of all rows, where each has its 
 class Hyperparameters:
     matricization: str
     rank: int
-    final_lambda: float
+    final_lambda: float  # as a fraction of the top singular value
     damping: float  # holds λ above the noise; see Solver.run
-    smooth: float
-    smooth_order: int
+    smooth: float  # the weight of the prior
+    smooth_order: int  # of the differences that it penalises
     offset_smooth: float  # the correlation length across offsets, relative to the data's own
     kriging: float  # scales the weight of the learned filters in a line's missing shots
 
@@ -94,26 +94,6 @@ def parameters_for(
     if controls.final_lambda is not None:
         chosen = replace(chosen, final_lambda=max(controls.final_lambda, 1e-7), damping=0.0)
     return replace(chosen, rank=max(1, min(chosen.rank, rank_limit(grid, name, controls))))
-
-
-def ladders(data: Slice, controls: Controls, chosen: Hyperparameters) -> Ladders:
-    """What tuning may vary. A lower rank is never tried, since λ already drops what is too weak."""
-    first, *others = candidates(data.grid, len(data.ensembles), controls)
-    # A row for each shot would leave a dead receiver to the prior alone.
-    by_shot = ["sxsy"] * ("sxsy" in others and bool(data.live.any(axis=0).all()))
-    limit = rank_limit(data.grid, chosen.matricization, controls)
-    found: dict[str, list[Any]] = {
-        "matricization": [*["sxrx"] * ("sxrx" in others), first, *by_shot],
-    }
-    if controls.smooth is None:
-        found["smooth"] = [chosen.smooth * 4.0**step for step in range(-4, 5)]
-    if has_exact_midpoints(data.grid, chosen.matricization, chosen.smooth):
-        found["offset_smooth"] = [chosen.offset_smooth * 1.45**step for step in range(-3, 4)]
-    if chosen.damping:
-        found["damping"] = [chosen.damping * 3.0**step for step in range(-3, 4)]
-    return found | {
-        "rank": sorted({min(round(chosen.rank * factor), limit) for factor in (1, 1.4, 2)})
-    }
 
 
 def _defaults(grid: Grid, traces: int, name: str, controls: Controls) -> Hyperparameters:

@@ -18,7 +18,7 @@ from seisrecon.traces import Array
 ITERATIONS = 300
 # The paper's φ is ℓ1, which is what `Problem` takes when given none.
 PENALTIES = {"hard": sparse.L0(), "garrote": sparse.Garrote()}
-# Thresholds, as shares of the largest coefficient. Under the last, an iteration hardly moves x.
+# Thresholds, as fractions of the largest coefficient. Under the last, an iteration hardly moves x.
 FIRST, LAST = 0.5, 2e-3
 MARGIN = 8  # x runs an eighth past the window, since the frames would join its opposite edges
 
@@ -59,7 +59,7 @@ class Algorithm3:
 def _solve(problem: sparse.Problem, iterations: int) -> sparse.Result:
     signal = problem.A.adjoint(problem.b + problem.ball.project(-problem.b))
     clearing = problem.penalty.clearing_step(problem.C.forward(signal)) or 1.0
-    first, last = (clearing * share**problem.penalty.power for share in (FIRST, LAST))
+    first, last = (clearing * fraction**problem.penalty.power for fraction in (FIRST, LAST))
     return sparse.solve(
         problem,
         sparse.BlockCoordinate(sparse.Diagonal()),

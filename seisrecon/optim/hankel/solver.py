@@ -26,7 +26,7 @@ Slack = Callable[[Array], Array]
 FIRST_LAMBDA = 0.5  # as a fraction of the top singular value
 FIRST_RANK, SPARE_RANK = 4, 2
 MOMENTUM = 0.6
-SAFE_STEP, LONGEST_STEP = 1.3, 3.0
+SAFE_STEP, LONGEST_STEP = 1.3, 3.0  # the bounds of `step`, at a high rank and at a low one
 TOLERANCE = 0.01  # the relative change in a sweep at which an array has converged
 NOISE_TOLERANCE = 0.04  # or the change's energy, over that of the weakest wave above the noise
 GROUP_CELLS = 12_000  # arrays are swept in groups that stay in the cache
@@ -120,6 +120,7 @@ class _Group:
         self.settled = False
 
     def sweep(self, target: Array, cells: Array, steps: Array, fraction: float) -> None:
+        """Toward `target`, (arrays, recorded), with λ at least this fraction of the top value."""
         shrinkage, first = self.shrinkage, not self.factors.rank
         rows, columns = self.operator.matrix_shape
         # A step past the safe one converges only while the rank is a small part of the matrix.

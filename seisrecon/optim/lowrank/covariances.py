@@ -11,7 +11,7 @@ from seisrecon.optim.lowrank.factors import conjugate_gradients
 from seisrecon.optim.lowrank.samples import Factors, Samples, Target
 
 WEAKEST = 1e-5  # the variance below which a direction is left out of a basis
-UNSEEN_WEIGHT, LEAST_VARIANCE = 0.7, 0.01
+UNSEEN_WEIGHT, LEAST_VARIANCE = 0.7, 0.01  # see `_variances`
 POOLED = 0.65  # the weight of the mean over the columns, in each column's variances
 WEAKNESS = 0.25  # the power of a column's energy that scales its variances
 TINY = 1e-30

@@ -11,11 +11,11 @@ from seisrecon.optim.sparse.operators import length
 from seisrecon.optim.sparse.problem import Iterate, Problem
 from seisrecon.optim.sparse.proxes import Array
 
-# Thresholds, as shares of the largest coefficient of a first estimate.
-FIRST_SHARE = 0.5
-LAST_SHARE = 1e-4
-LAST_SHARE_WHEN_EXACT = 0.03
-FALLING_SHARE = 0.75  # of the iterations
+# Thresholds, as fractions of the largest coefficient of a first estimate.
+FIRST_FRACTION = 0.5
+LAST_FRACTION = 1e-4
+LAST_FRACTION_WHEN_EXACT = 0.03
+FALLING_FRACTION = 0.75  # of the iterations
 DATA_WEIGHT = 4.0  # ‖A‖²/η₂ over ‖C‖²/η₁
 MOST_STEPS_BEFORE_BALANCING = 200
 BALANCING_INTERVAL = 50
@@ -53,17 +53,17 @@ class Schedule:
         self.clearing = _clearing_step(problem)  # the problem's own scale for η₁
         stays_large = exact and penalty.is_convex
         self.balances = stays_large and given.last is None and not isinstance(problem.ball, L0Ball)
-        last_share = LAST_SHARE_WHEN_EXACT if stays_large else LAST_SHARE
-        first = given.first or max(self.clearing * FIRST_SHARE**penalty.power, given.last or 0)
-        last = given.last or min(self.clearing * last_share**penalty.power, first)
-        steps = int(FALLING_SHARE * iterations)
+        last_fraction = LAST_FRACTION_WHEN_EXACT if stays_large else LAST_FRACTION
+        first = given.first or max(self.clearing * FIRST_FRACTION**penalty.power, given.last or 0)
+        last = given.last or min(self.clearing * last_fraction**penalty.power, first)
+        steps = int(FALLING_FRACTION * iterations)
         if self.balances:
             steps = min(steps, MOST_STEPS_BEFORE_BALANCING)
         self.steps = 0 if first == last else given.steps or steps
         self.first, self.last, self.iterations = float(first), float(last), iterations
         norm_c, norm_a = problem.squared_norms
         self.ratio = float(given.ratio or norm_a / (DATA_WEIGHT * norm_c))
-        self.last_balance = max(FALLING_SHARE * iterations, self.steps + 2 * BALANCING_INTERVAL)
+        self.last_balance = max(FALLING_FRACTION * iterations, self.steps + 2 * BALANCING_INTERVAL)
         self.eta = self.first
         self._factor = 1.0
         self._window: tuple[Iterate, Array, Array] | None = None  # its start, and the summed gaps

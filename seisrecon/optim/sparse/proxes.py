@@ -17,8 +17,8 @@ def soft(values: Array, threshold: float | Array) -> Array:
     >>> soft(np.array([4.0, -0.5, -2.0]), 1.0).tolist()
     [3.0, -0.0, -1.0]
     """
-    share = _share_under(values, threshold)
-    return values * np.subtract(1, share, out=share)
+    fraction = _fraction_under(values, threshold)
+    return values * np.subtract(1, fraction, out=fraction)
 
 
 def hard(values: Array, threshold: float | Array) -> Array:
@@ -36,12 +36,12 @@ def garrote(values: Array, threshold: float | Array) -> Array:
     >>> garrote(np.array([4.0, 0.5, -2.0]), 1.0).tolist()
     [3.75, 0.0, -1.5]
     """
-    share = _share_under(values, threshold)
-    np.square(share, out=share)
-    return values * np.subtract(1, share, out=share)
+    fraction = _fraction_under(values, threshold)
+    np.square(fraction, out=fraction)
+    return values * np.subtract(1, fraction, out=fraction)
 
 
-def _share_under(values: Array, threshold: float | Array) -> Array:
+def _fraction_under(values: Array, threshold: float | Array) -> Array:
     """min(1, t/|v|) as a new array, in the precision of the values."""
     moduli = np.asarray(np.abs(values))
     if moduli.dtype.kind != "f":

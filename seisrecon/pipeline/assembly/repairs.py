@@ -10,9 +10,9 @@ from seisrecon.methods.interface import Estimate, controls_at
 from seisrecon.optim.balls import BALLS
 from seisrecon.pipeline.assembly.assembly import Assembly
 from seisrecon.pipeline.assembly.blend import Blend
-from seisrecon.screening.mending import Suspicions, brief_reasons, mend_gather
 from seisrecon.screening.policy import Policy
 from seisrecon.screening.reasons import Reason
+from seisrecon.screening.repairs import Suspicions, brief_reasons, repair_gather
 from seisrecon.steps.editing import spikes_in
 from seisrecon.survey.arrangement import blocks, is_among, matches
 from seisrecon.survey.columns import runs_of
@@ -223,7 +223,7 @@ class Repairs:
                 recorded, model, live, *held = (
                     a[part].reshape(*shape, *a.shape[1:]) for a in arrays
                 )
-                repaired = mend_gather(recorded, model, live, Suspicions(*held), self.settings)
+                repaired = repair_gather(recorded, model, live, Suspicions(*held), self.settings)
                 marks, why = repaired.outliers.reshape(spikes[part].shape), repaired.reasons.ravel()
                 np.copyto(best[part], repaired.values.reshape(marks.shape), where=marks)
                 np.copyto(reasons[part], why, where=why != 0)

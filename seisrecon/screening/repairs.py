@@ -1,4 +1,4 @@
-"""Trace editing: after the solve, decide what becomes of each suspect of one gather.
+"""After the solve, decide what becomes of each suspect trace and sample of one gather.
 
 A suspect that the model fits as well as it fits the sound data is readmitted. Each of the others
 gets the gentlest repair that explains its fault, and only failing that is replaced by the model.
@@ -14,7 +14,7 @@ from seisrecon.screening.gather import screen_gather
 from seisrecon.screening.neighbours import find_neighbours
 from seisrecon.screening.policy import DEFAULT_POLICY, Policy
 from seisrecon.screening.reasons import NARROW_BANDS, WHOLLY_REPLACED, Reason
-from seisrecon.screening.time_frequency import DROWNED, find_patches
+from seisrecon.screening.time_frequency import DROWNED, find_drowned
 from seisrecon.screening.tones import Steady, fit_steady, without_tones
 from seisrecon.settings.repairing import RepairOptions
 from seisrecon.traces import Array
@@ -25,15 +25,15 @@ REACH = 16  # samples on each side whose misfit a suspect sample is compared wit
 SAMPLE_MISFIT = 4.0  # times their mean square
 TRACE_MISFIT = 1.5  # times the mean square misfit of the trusted traces nearby
 CLOSE_FIT = 0.1  # a squared misfit under this fraction of the model's power always passes
-COMPARED = 6
+COMPARED = 6  # trusted traces nearby
 WIDEST_GAIN = 6.0  # of a sound trace over the model, or under it
 SAME_SHOT = 0.5  # the correlation with the model of a shot that differs only in strength
 UNEXPLAINED = 0.5  # of a trace's energy
 
 ALIKE = 0.5  # the correlation with the model that shows a trace to be signal
-GOOD = 0.3  # of a trace's amplitude: a model that misses more disturbs a fit more than it helps
+GOOD = 0.3  # the relative misfit under which the model is subtracted before hum is fitted
 BURIED = 200  # times the signal's power: no filter finds it under such noise, so none is tried
-WORTH = 0.1  # of a trace's power; a filter could cost more signal than so little noise does
+WORTH = 0.1  # of a trace's power: the least noise that is filtered, since filters cost signal
 
 
 @dataclass(frozen=True)
@@ -47,15 +47,15 @@ class Suspicions:
 
 
 @dataclass(frozen=True)
-class Mended:
+class Repaired:
     values: Array  # like the gather; only the outliers differ from what was recorded
     outliers: Array  # like the gather, bool
     reasons: Array  # (*channel_shape,) uint8 of Reason
 
 
-def mend_gather(
+def repair_gather(
     recorded: Array, model: Array, live: Array, suspicions: Suspicions, options: RepairOptions
-) -> Mended:
+) -> Repaired:
     """Where a method has no model of a trusted trace, `model` holds that trace, despiked."""
     is_noisy = (suspicions.noisy != 0) & live
     policy = Policy.of(options)
@@ -68,7 +68,7 @@ def mend_gather(
     is_suspect = (is_noisy & confirmed.all(axis=-1))[live]
     is_doubted = suspicions.doubted[live] & (codes == 0)
     if not (is_suspect.any() or is_doubted.any()):
-        return Mended(values, outliers, reasons)
+        return Repaired(values, outliers, reasons)
     neighbours = find_neighbours(live[None], NEIGHBOURS).index
     if is_doubted.any():
         is_doubted = unexplained(traces, predicted, is_doubted, policy)
@@ -81,22 +81,22 @@ def mend_gather(
         trace, guess, beside = (
             a.astype(np.float64) for a in (traces[row], predicted[row], sound[neighbours[row]])
         )
-        repaired, reason = _salvage(trace, guess, beside, codes[row], policy)
+        repaired, reason = _gentlest_repair(trace, guess, beside, codes[row], policy)
         if reason and policy.seeks(reason):
             place = tuple(places[row])
             values[place], outliers[place], reasons[place] = repaired, True, reason
-    return _despiked(Mended(values, outliers, reasons), live, is_noisy, options)
+    return _despiked(Repaired(values, outliers, reasons), live, is_noisy, options)
 
 
-def _despiked(mended: Mended, live: Array, is_noisy: Array, options: RepairOptions) -> Mended:
+def _despiked(edited: Repaired, live: Array, is_noisy: Array, options: RepairOptions) -> Repaired:
     """Spikes on a suspect trace can be told only once its main fault is gone."""
-    asked = is_noisy & ~np.isin(mended.reasons, WHOLLY_REPLACED)
+    asked = is_noisy & ~np.isin(edited.reasons, WHOLLY_REPLACED)
     if not asked.any():
-        return mended
-    found = screen_gather(mended.values, live, options)
+        return edited
+    found = screen_gather(edited.values, live, options)
     bad = found.bad & asked[..., None]
-    reasons = np.where(mended.reasons, mended.reasons, brief_reasons(bad))
-    return Mended(np.where(bad, found.repaired, mended.values), mended.outliers | bad, reasons)
+    reasons = np.where(edited.reasons, edited.reasons, brief_reasons(bad))
+    return Repaired(np.where(bad, found.repaired, edited.values), edited.outliers | bad, reasons)
 
 
 def brief_reasons(outliers: Array) -> Array:
@@ -154,7 +154,7 @@ def confirm(
     predicted = model[live].astype(np.float64)
     misfit = (recorded[live] - predicted) ** 2
     whole: Array = np.asarray(doubted.all(axis=1))
-    close_fit = policy.share(CLOSE_FIT)
+    close_fit = policy.fraction(CLOSE_FIT)
 
     rows, times = locate(doubted & ~whole[:, None])
     if len(rows):
@@ -194,10 +194,10 @@ def unexplained(
     widest = policy.amplitude(WIDEST_GAIN)
     gains = np.clip(shared / (power + 1e-300), 1 / widest, widest)
     explained = gains * (2 * shared - gains * power)
-    return doubted & (explained < (1 - policy.share(UNEXPLAINED)) * energy)
+    return doubted & (explained < (1 - policy.fraction(UNEXPLAINED)) * energy)
 
 
-def _salvage(
+def _gentlest_repair(
     trace: Array, model: Array, beside: Array, suspected: int, policy: Policy
 ) -> tuple[Array, Reason]:
     """The repaired trace and its fault. `beside` are its neighbours; all are float64."""
@@ -211,7 +211,7 @@ def _salvage(
     recorded = _unmuted(trace)
     steady = _steady_noise(trace, model * recorded, levelled, recorded, policy)
     expected = model
-    if _energy(steady.hum) > policy.share(WORTH) * _energy(trace) and policy.seeks(Reason.HUM):
+    if _energy(steady.hum) > policy.fraction(WORTH) * _energy(trace) and policy.seeks(Reason.HUM):
         # Hum matches the neighbours' own at either sign, so only what lies under it is compared.
         quiet = without_tones(np.vstack([model, beside]), steady.tones, recorded)
         expected, beside, suspected = quiet[0], quiet[1:], Reason.HUM
@@ -232,26 +232,26 @@ def _filtered(
     """The trace less its `steady` noise, and less the times and frequencies that are drowned."""
     (beside, size), recorded = _levelled(beside), _unmuted(trace)
     left = trace - steady.drift - steady.hum
-    is_narrow, patches = suspected in NARROW_BANDS, None
+    is_narrow, drowned = suspected in NARROW_BANDS, None
     # A well-planted receiver is stronger, and no worse. Only the unscaled model may replace it.
     if _correlation(left, model) > ALIKE and (gain := left @ model / _energy(model)) > 1:
-        patches = find_patches(left, gain * model * recorded, gain * beside, is_narrow, policy)
-    if patches is None or patches.reason in WHOLLY_REPLACED:
-        patches = find_patches(left, model * recorded, beside, is_narrow, policy)
+        drowned = find_drowned(left, gain * model * recorded, gain * beside, is_narrow, policy)
+    if drowned is None or drowned.reason in WHOLLY_REPLACED:
+        drowned = find_drowned(left, model * recorded, beside, is_narrow, policy)
 
-    worth, removed = policy.share(WORTH), _energy(trace - left)
+    worth, removed = policy.fraction(WORTH), _energy(trace - left)
     is_explained = suspected in (Reason.BIAS_OR_DRIFT, Reason.HUM)
     # A few tones also fit part of a swell, but leave a trace that is still far too strong.
     is_explained &= worth * _energy(left) < removed
     is_explained &= _energy(left) < WORTH * removed + DROWNED * size**2
     parts = {Reason.BIAS_OR_DRIFT: steady.drift, Reason.HUM: steady.hum}
-    if not is_explained or patches.reason in (Reason.SWELL, Reason.NO_SIGNAL):
-        if patches.reason in WHOLLY_REPLACED:
-            return model, patches.reason
-        noise = patches.noise * recorded
+    if not is_explained or drowned.reason in (Reason.SWELL, Reason.NO_SIGNAL):
+        if drowned.reason in WHOLLY_REPLACED:
+            return model, drowned.reason
+        noise = drowned.noise * recorded
         # Noise adds power. What does not make the trace weaker was the model's own mistake.
         if _energy(left) - _energy(left - noise) > max(worth * _energy(left), _energy(noise) / 2):
-            parts[patches.reason] = noise
+            parts[drowned.reason] = noise
     reason = max(parts, key=lambda kind: _energy(parts[kind]))
     return trace - sum(parts.values()), reason if parts[reason].any() else Reason.NONE
 
@@ -294,7 +294,7 @@ def _gain(trace: Array, model: Array, sizes: Array, suspected: int) -> float:
 def _steady_noise(
     trace: Array, model: Array, beside: Array, recorded: Array, policy: Policy
 ) -> Steady:
-    """Sought in the trace itself, since a poor model has tones of its own."""
+    """Drift and hum are sought in the trace itself, since a poor model has tones of its own."""
     steady = fit_steady(trace, beside, recorded, policy)
     left = trace - steady.drift - steady.hum
     missed = np.sqrt(_energy(left - model) / (_energy(left) + 1e-300))

@@ -5,7 +5,7 @@ import pytest
 
 from seisrecon.geometry.grid import Axis, Grid
 from seisrecon.screening import Reason, noisy_traces, screen_gather
-from seisrecon.screening.mending import Suspicions, mend_gather
+from seisrecon.screening.repairs import Suspicions, repair_gather
 from seisrecon.screening.time_frequency import _analyse, _synthesise
 from seisrecon.settings.repairing import RepairOptions
 from tests.files import decibels
@@ -50,7 +50,7 @@ def repair(recorded, model=MODEL, **options):
     is_noisy = noisy[:, None] != 0
     suspicions = Suspicions(found.bad & ~is_noisy, found.repaired, noisy, ~LIVE)
     model = np.where(is_noisy, model, found.repaired)
-    return mend_gather(recorded, model, LIVE, suspicions, options)
+    return repair_gather(recorded, model, LIVE, suspicions, options)
 
 
 def spoiled(change, truth=TRUTH):
@@ -90,11 +90,11 @@ FAULTS = {  # the change, its reason, its switch, and the dB that the repair mus
 def test_each_fault_is_named_and_repaired_and_nothing_else_changes(name, unit):
     change, reason, _, least = FAULTS[name]
     recorded = spoiled(change) * np.float32(unit)
-    mended = repair(recorded, MODEL * np.float32(unit))
-    assert Reason(mended.reasons[HURT]).name == reason
-    assert np.flatnonzero(mended.reasons).tolist() == [HURT]
-    assert (mended.values == recorded)[~mended.outliers].all()
-    assert decibels(TRUTH[HURT], mended.values[HURT] / np.float64(unit) + 1e-12) > least
+    edited = repair(recorded, MODEL * np.float32(unit))
+    assert Reason(edited.reasons[HURT]).name == reason
+    assert np.flatnonzero(edited.reasons).tolist() == [HURT]
+    assert (edited.values == recorded)[~edited.outliers].all()
+    assert decibels(TRUTH[HURT], edited.values[HURT] / np.float64(unit) + 1e-12) > least
 
 
 @pytest.mark.parametrize("name", FAULTS)
@@ -147,9 +147,9 @@ def test_polarity_is_read_under_the_hum_and_the_hum_goes(shared, own, sign, reas
     hum = np.float32(shared * SIZE * tone(50))
     recorded = TRUTH + hum
     recorded[HURT] = sign * TRUTH[HURT] - own * hum
-    mended = repair(recorded, MODEL + hum)
-    assert Reason(mended.reasons[HURT]).name == reason
-    assert decibels(TRUTH[HURT], mended.values[HURT]) > 35
+    edited = repair(recorded, MODEL + hum)
+    assert Reason(edited.reasons[HURT]).name == reason
+    assert decibels(TRUTH[HURT], edited.values[HURT]) > 35
 
 
 def test_a_long_burst_leaves_the_arrivals_before_it():
@@ -171,9 +171,9 @@ def test_a_sound_trace_that_was_suspected_comes_back_as_recorded():
         noisy = np.uint8(code * (np.arange(40) == HURT))
         suspicions = Suspicions(np.zeros(TRUTH.shape, bool), TRUTH, noisy, ~LIVE)
         model = np.where(noisy[:, None], MODEL, TRUTH)
-        mended = mend_gather(TRUTH, model, LIVE, suspicions, RepairOptions())
-        assert (mended.values == TRUTH).all()
-        assert not mended.reasons.any()
+        edited = repair_gather(TRUTH, model, LIVE, suspicions, RepairOptions())
+        assert (edited.values == TRUTH).all()
+        assert not edited.reasons.any()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -206,8 +206,8 @@ def test_degenerate_traces_and_models_give_finite_values(count):
         recorded, model = shapes[rng.integers(7, size=(2, 7))] * units
         noisy = np.uint8(rng.choice([0, Reason.NOISY, Reason.HUM, Reason.WRONG_GAIN], 7))
         suspicions = Suspicions(np.zeros(model.shape, bool), model, noisy, rng.random(7) < 0.2)
-        mended = mend_gather(recorded, model, LIVE[:7], suspicions, RepairOptions())
-        assert np.isfinite(mended.values).all()
+        edited = repair_gather(recorded, model, LIVE[:7], suspicions, RepairOptions())
+        assert np.isfinite(edited.values).all()
 
 
 @pytest.mark.parametrize("seed", range(4))
