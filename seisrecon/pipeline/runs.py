@@ -42,9 +42,9 @@ def run_job(job: Job, monitor: Monitor) -> dict[str, Any]:
         require_disk(work_needs(contents), *disk_needs(assembly))
         with contents.folder.watching_inputs():
             prepare(runner)
-            tidy_plan(contents)
             # A folder that is kept is solved whole, so that it can be assembled either way.
             solve(runner, contents.needed_tasks(denoise=assembly.denoise and not job.work))
+        tidy_plan(contents)
         return assemble(runner, assembly, job, truth)
 
 

@@ -19,7 +19,7 @@ def headers(path):
 
 @pytest.fixture(autouse=True)
 def samples(run):
-    for version in ("version1", "version2"):
+    for version in ("version1", "version2", "version3"):
         shutil.copytree(Path(__file__).parent / version, ".", dirs_exist_ok=True)
 
 
@@ -69,6 +69,18 @@ def test_a_half_solved_folder_off_the_grid_is_finished(run):
     pegs = np.loadtxt("pegs.csv", delimiter=",", skiprows=1)
     assert positions("out.segy") == pytest.approx(pegs, abs=0.011)
     assert decibels(modelled(pegs), traces("out.segy")) > 35
+
+
+@pytest.mark.parametrize("name", ["land", "slices"])
+def test_a_folder_of_version_3_gives_its_output_again_and_is_finished(run, name):
+    run(f"assemble {name}.work out.segy")
+    assert decibels(traces(f"{name}-out.segy"), traces("out.segy")) > 80
+    assert np.array_equal(headers(f"{name}-out.segy"), headers("out.segy"))
+    for result in (lost := sorted(Path(f"{name}.work/results").iterdir())[::2]):
+        result.unlink()
+    assert lost and f"Solved {len(lost)} of" in run(f"solve {name}.work").stdout
+    run(f"assemble {name}.work again.segy")
+    assert decibels(traces(f"{name}-out.segy"), traces("again.segy")) > 20
 
 
 def test_an_hdf5_list_of_traces_is_read(run):
