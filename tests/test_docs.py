@@ -30,14 +30,8 @@ def pages_with(language):
     )
 
 
-def small_line(run):
-    run("synth --kind line --sources 12 --samples 48 truth.segy")
-    run("degrade --missing-shots 30% truth.segy in.segy")
-
-
 INPUTS = {
     "land.md": lambda run: shutil.copy(ROOT / "configs/land.yaml", "."),
-    "production.md": small_line,
 }
 
 

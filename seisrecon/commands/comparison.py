@@ -1,5 +1,6 @@
 """Score one file against another."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,8 @@ def compare(truth: Path, estimate: Path, options: ReadOptions) -> dict[str, Any]
             live = is_alive(values) & (True if table is None else table.status[run] == Status.LIVE)
             scores.add(values[live], {"result": guess.values[live]})
             absent += int(np.count_nonzero(live & ~guess.live))
+        for note in dict.fromkeys([*known.notes, *found.notes]):
+            warnings.warn(note, stacklevel=1)
     return {
         "snr": scores.total("result"),
         "traces": scores.traces,

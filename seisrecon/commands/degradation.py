@@ -1,5 +1,6 @@
 """Drop traces from a file, and add noise and field conditions to the rest."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -92,6 +93,8 @@ def degrade(
                 writer.write(traces, headers, live)
                 kept += int(live.sum())
                 advance(run.stop - run.start)
+        for note in reader.notes:
+            warnings.warn(note, stacklevel=1)
         return kept, reader.count
 
 

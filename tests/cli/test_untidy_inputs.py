@@ -153,3 +153,12 @@ def test_quiet_keeps_what_was_assumed_and_idle_options_are_named(run):
     assert "--spike-size had no effect" in said and "--pattern had no effect" in said
     said = run("slice --no-tune --no-blind --scheduler-timeout 5 out.h5 work").stderr
     assert said.count("--scheduler-timeout had no effect") == 1
+
+
+def test_degrade_and_snr_pass_on_what_the_reader_noticed(run):
+    with Path("in.npy").open("wb") as file:
+        for _ in range(2):
+            np.save(file, np.ones((8, 16), np.float32))
+    for command in ("degrade --missing-traces 20% {} out.npy", "snr {} in.npy"):
+        said = run(command.format("--axes rx,t --dt 0.004 in.npy")).stderr
+        assert "after its first array are not read" in said
