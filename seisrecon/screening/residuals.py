@@ -90,9 +90,8 @@ class ResidualTest:
         found = size > np.maximum(spike.misfit * usual_misfit, spike.amplitude * self._ceilings[0])
         if self._width > 1:
             return np.asarray(gross | self._with_bursts(found, misfit, usual))
-        self._is_widespread |= np.count_nonzero(found | gross) >= max(
-            FEWEST, WIDESPREAD * len(size)
-        )
+        if np.count_nonzero(found | gross) >= max(FEWEST, WIDESPREAD * len(size)):
+            self._is_widespread = True
         if self._is_widespread:
             least_misfit = self._policy.amplitude(LIKELY.misfit)
             least_size = self._policy.size(LIKELY.amplitude) * self._typical
