@@ -59,3 +59,13 @@ def test_a_fault_that_is_switched_off_is_not_rejected_under_another_name(method,
     found = seisrecon.denoise(data, axes="sx,rx,t", dt=0.004, **options).data
     changed = np.argwhere((found != data).any(axis=-1)).tolist()
     assert changed == [place for kind, place in faults.items() if kind not in off]
+
+
+def test_shots_of_a_stronger_source_are_not_outliers_in_a_slice():
+    survey = make_survey("3d", sources=7, receivers=9)
+    values = survey.slice(np.arange(49), 12).reshape(7, 7, 9, 9)
+    values[5:] *= 8
+    values[1::2, 1::2] = 0
+    options = {"method": "lowrank", "tune": False, "blind": False, "jobs": 1}
+    found = seisrecon.interpolate(values, axes="sx,sy,rx,ry", **options).data
+    assert np.array_equal(found[values != 0], values[values != 0])

@@ -1,7 +1,7 @@
 """The w₁ step of Algorithm 3 and the way back: x ↦ Cᴴ shrink(Cx).
 
 C stacks two tight frames, weighted so that it is tight too: local plane waves, and a frame that
-spans the block. Their errors differ, so together they beat either.
+spans the block. The second helps in random noise, and changes little on clean data.
 """
 
 import math

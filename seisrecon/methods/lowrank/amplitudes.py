@@ -51,7 +51,8 @@ def levels(data: Slice, roughly: bool = False) -> Array:
 def unevenness(data: Slice, ring_levels: Array) -> float:
     """How far above the levels the stronger ensembles lie, ignoring the strongest few.
 
-    Without it, the shots after a change to a stronger source would all be outliers.
+    A lone slice has no station terms, so without it the shots after a change to a stronger source
+    would all be outliers.
     """
     moduli, usual = _sample(data, ring_levels.astype(np.float32)[rings(data.grid)], True)
     counts = np.count_nonzero(moduli, axis=1)
