@@ -139,8 +139,8 @@ def _restored(survey: Survey, blend: Blend, at: Points) -> Estimate:
 
 def _reasons_of(findings: Findings, traces: Array) -> Array:
     """Why each is kept out of the solve, or 0."""
-    reasons, (rows, found) = np.zeros(len(traces), np.uint8), matches(findings.noisy, traces)
-    reasons[rows] = findings.reasons[found]
+    reasons, rows = np.zeros(len(traces), np.uint8), is_among(traces, findings.noisy)
+    reasons[rows] = findings.reasons[np.searchsorted(findings.noisy, traces[rows])]
     return reasons
 
 
