@@ -17,7 +17,7 @@ from seisrecon.geometry.gridding.repeats import check_repeats
 from seisrecon.geometry.gridding.selection import Selection, live_traces
 from seisrecon.geometry.gridding.strays import checked_stations
 from seisrecon.geometry.placement import Placement, WorldMap
-from seisrecon.geometry.planar import component, thin
+from seisrecon.geometry.planar import component
 from seisrecon.geometry.points import cell_coordinates, ends_of, in_plane, is_on_map
 from seisrecon.settings.model import Settings
 from seisrecon.survey.columns import row_runs
@@ -51,10 +51,16 @@ def place_all(table: TraceTable, settings: Settings, needs: Needs) -> Placed:
 
 def place_by_sample(table: TraceTable, settings: Settings, needs: Needs) -> Placed | None:
     """None unless the traces are shots with coordinates, and a rule gives the sample's cells."""
-    probes = Selection(table, thin(np.flatnonzero(table.status == Status.LIVE), 20_000))
-    if settings.hold or coordinate_kind(probes) != "shots":
+    fraction = max(SAMPLED / len(table), LEAST_FRACTION)
+    shots = _whole_shots(table, fraction)
+    is_fair = 0 < len(shots) < 3 * fraction * len(table)  # it is not if the sources are very few
+    if settings.hold or not is_fair or coordinate_kind(Selection(table, shots)) != "shots":
         return None
-    status = np.where(_sample(table), table.status, np.uint8(Status.AUXILIARY))
+    status, sample = (
+        np.full(len(table), Status.AUXILIARY, np.uint8),
+        _stations_and_edges(table, fraction),
+    )
+    status[shots] = status[sample] = Status.LIVE
     found = place_all(replace(table, status=status), settings, needs)
     if (placement := found.placement) is None:
         return found
@@ -114,12 +120,20 @@ def cells_at(
     return np.where(is_outside & ~np.asarray(clip), -1, cells)
 
 
-def _sample(table: TraceTable) -> Array:
-    """Marks some whole shots, a trace at every station, and the outermost traces.
+def _whole_shots(table: TraceTable, fraction: float) -> Array:
+    """The live traces of about this fraction of the sources."""
+    found = []
+    for run in row_runs(len(table)):
+        is_chosen = _hashes(table.source[run]) < fraction * 2.0**64
+        found.append(run.start + np.flatnonzero(is_chosen & (table.status[run] == Status.LIVE)))
+    return np.concatenate(found)
+
+
+def _stations_and_edges(table: TraceTable, fraction: float) -> Array:
+    """A live trace at every station, and the outermost ones.
 
     Towed receivers never repeat, and are left to the whole shots.
     """
-    is_chosen, fraction = np.zeros(len(table), bool), max(SAMPLED / len(table), LEAST_FRACTION)
     stations = {role: np.zeros(0, np.uint64) for role in ("source", "receiver")}
     turns = np.exp(2j * np.pi * np.arange(HEADINGS) / HEADINGS)
     turns, reach, outermost = np.array([turns.real, turns.imag]), [], []
@@ -128,9 +142,10 @@ def _sample(table: TraceTable) -> Array:
         rows = run.start + np.flatnonzero(table.status[run] == Status.LIVE)
         if not len(rows):
             continue
+        # At random, since the first channel of every shot would suggest a coarser spread.
+        rows = rows[np.argsort(_hashes(np.c_[table.source[rows], table.receiver[rows]]))]
         source, receiver = table.source[rows], table.receiver[rows]
         keys = {"source": _hashes(source), "receiver": _hashes(receiver)}
-        is_chosen[rows] = keys["source"] < fraction * 2.0**64
         for role in list(stations):
             met, first = np.unique(keys[role], return_index=True)
             firsts[role].append(rows[first[~np.isin(met, stations[role], assume_unique=True)]])
@@ -140,9 +155,8 @@ def _sample(table: TraceTable) -> Array:
         along = np.hstack([(source + receiver) @ turns, (receiver - source) @ turns])
         reach.append(along.max(axis=0))
         outermost.append(rows[along.argmax(axis=0)])
-    is_chosen[np.array(outermost)[np.argmax(reach, axis=0), np.arange(2 * HEADINGS)]] = True
-    is_chosen[np.concatenate([*itertools.chain(*firsts.values())])] = True
-    return is_chosen
+    farthest = np.array(outermost)[np.argmax(reach, axis=0), np.arange(2 * HEADINGS)]
+    return np.concatenate([farthest, *itertools.chain(*firsts.values())])
 
 
 def _hashes(points: Array) -> Array:

@@ -12,11 +12,14 @@ from seisrecon.pipeline import planning, runs
 from seisrecon.pipeline.execute.monitor import Monitor
 from seisrecon.pipeline.store.parts import Parts
 from seisrecon.settings.jobfile import Job
+from seisrecon.settings.model import Settings
 from seisrecon.steps import editing
 from seisrecon.survey import columns, intake, placing, positions, sampled
 from seisrecon.survey.arrangement import CellMask
 from seisrecon.survey.columns import Scratch
+from seisrecon.survey.index import Needs
 from seisrecon.survey.positions import Wanted
+from seisrecon.traces import Status, TraceTable
 from tests import files
 from tests.files import decibels, traces, volume
 from tests.pipeline.events import QUICK, modelled, table, towed, write
@@ -90,6 +93,15 @@ def test_long_columns_are_sorted_and_selected_as_in_memory(monkeypatch, tmp_path
     assert np.array_equal(scratch.firsts(scratch.sorted(keys)), np.unique(keys))
     assert np.array_equal(scratch.select(lambda run: run % 3 == 0, keys), keys[keys % 3 == 0])
     assert not list(tmp_path.iterdir())
+
+
+def test_a_sample_of_a_long_line_gives_every_trace_its_cell(monkeypatch):
+    monkeypatch.setattr(placing, "SAMPLED", 20_000)
+    ends = towed(20.0 * np.arange(20_000))  # so long that traces drawn at random share no shot
+    status, words = np.full(len(ends), Status.LIVE, np.uint8), {"offset": ends[:, 2] - ends[:, 0]}
+    headers = TraceTable(ends[:, :2], ends[:, 2:], 0 * ends[:, :2], status, words)
+    placed = placing.place_by_sample(headers, Settings(), Needs())
+    assert np.array_equal(placed.cells(slice(None)), np.arange(len(ends)))
 
 
 BINS = (
