@@ -20,7 +20,7 @@ PHASES = 16  # to which a quarter period is divided; a power of two
 AT_ONCE = 200  # windows times curves, so that their spectra fit the cache
 STEPS = 2.5  # trial curves for each period of delay at the farthest offset
 MOST_CURVES = 120
-BEND = 0.03  # the cost of a change of one hop in that delay, so that empty windows follow others
+BEND = 0.2  # the cost of a change of one hop in that delay, so that empty windows follow others
 
 
 class Moveout(NamedTuple):

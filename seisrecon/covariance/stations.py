@@ -15,6 +15,7 @@ offset are not taken for stations.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,9 @@ from seisrecon.traces import Array, Traces
 
 FEWEST_FOLD = 4  # traces of a station, under which its terms could fit anything
 GROUP_TRACES = {1: 100, 2: 200, 3: 400, 4: 400}  # by the number of spatial axes
+# Of offset against midpoint in the kernel; the best is used. Where moveout is not all taken out,
+# traces are alike only at one offset, and a weight that ignored this would blame the shots.
+OFFSET_WEIGHTS = GENERIC_OFFSET_WEIGHT, 1.5, 10
 BAND = 0.4, 2.4  # of the dominant frequency
 TILT_BAND = 0.25, 4  # outside it the tilt stays level
 ROUNDS = 4
@@ -121,6 +125,7 @@ class Area:
             known, quiet = self.positions[rows], quieted(self.values[rows], length)
             starts = window_starts(known, quiet, known[:0], moveout, self.windows)[0]
             self.groups.append((rows, starts))
+        self.offset_weight = min(OFFSET_WEIGHTS, key=self._first_error)
 
     def solve(self) -> Stations:
         return Stations(self.places, self.is_receiver, self._terms(self.groups, ROUNDS), self.fold)
@@ -132,9 +137,10 @@ class Area:
             for rows, starts in groups:
                 spectra, known = self._spectra(rows, starts, terms), self.positions[rows]
                 design = _design(known, self.ends[rows], len(self.places))
+                kernel = generic(known, self.offset_weight)
                 if done < AMPLITUDE_ROUNDS:
-                    amplitude.add(design, *_amplitude_misfit(known, spectra, self.bases[0]))
-                timing.add(design, *_timing_misfit(known, spectra, self.bases[1]))
+                    amplitude.add(design, *_amplitude_misfit(kernel, spectra, self.bases[0]))
+                timing.add(design, *_timing_misfit(known, kernel, spectra, self.bases[1]))
             if done < AMPLITUDE_ROUNDS:
                 amplitude.step(np.linalg.inv(amplitude.moments / len(groups) + 1e-9 * np.eye(2)))
             change = timing.step(timing.moments / len(groups))
@@ -164,16 +170,22 @@ class Area:
         return self.windows.cut(self.windows.pad(values), starts)
 
     def _errors(self, rows: Array, starts: Array, terms: Array) -> Array:
-        """As a fraction of each trace's own energy, with every window at one level."""
-        spectra = self._spectra(rows, starts, terms)
-        noise, spectra = find_noise(self.positions[rows], spectra, EVERY_TRACE)
-        precision = inverse(
-            generic(self.positions[rows]), GENERIC_NOISE * noise.steady.mean(axis=1)
-        )
-        misses = across_traces(precision / np.diag(precision)[:, None], spectra)
-        weights = 1 / usual(smoothed(power(spectra)))
-        error, energy = ((power(each) * weights).sum(axis=(0, 2)) for each in (misses, spectra))
-        return np.asarray((error + 1e-30) / (energy + 1e-30))
+        known = self.positions[rows]
+        noise, spectra = find_noise(known, self._spectra(rows, starts, terms), EVERY_TRACE)
+        return _left_out(generic(known, self.offset_weight), noise.steady.mean(axis=1), spectra)
+
+    def _first_error(self, offset_weight: float) -> float:
+        """The mean log error of the first few groups, with no terms."""
+        errors = [
+            _left_out(generic(self.positions[rows], offset_weight), 1.0, spectra)
+            for rows, spectra in self._first_spectra
+        ]
+        return float(sum(np.log(each).sum() for each in errors))
+
+    @cached_property
+    def _first_spectra(self) -> list[tuple[Array, Array]]:
+        groups, terms = self.groups[:TESTED_GROUPS], np.zeros((0, 4))
+        return [(rows, self._spectra(rows, starts, terms)) for rows, starts in groups]
 
 
 class _Pair:
@@ -241,7 +253,18 @@ def _design(positions: Array, ends: Array, unused: int) -> _Design:
     return _Design(stations, np.hstack([is_at, parabola], dtype=np.float32, casting="same_kind"))
 
 
-def _timing_misfit(positions: Array, spectra: Array, basis: Array) -> tuple[Array, Array, Array]:
+def _left_out(kernel: Array, noise: Array | float, spectra: Array) -> Array:
+    """Leave-one-out errors, as fractions of each trace's energy, with all windows at one level."""
+    precision = inverse(kernel, GENERIC_NOISE * noise)
+    misses = across_traces(precision / np.diag(precision)[:, None], spectra)
+    weights = 1 / usual(smoothed(power(spectra)))
+    error, energy = ((power(each) * weights).sum(axis=(0, 2)) for each in (misses, spectra))
+    return np.asarray((error + 1e-30) / (energy + 1e-30))
+
+
+def _timing_misfit(
+    positions: Array, kernel: Array, spectra: Array, basis: Array
+) -> tuple[Array, Array, Array]:
     """With P = K⁻¹, α = P d and p the leave-one-out prediction, a trace's phase has
 
         g = Im(conj(p) α) / level        H = P ∘ Re(p pᴴ) / level
@@ -250,7 +273,7 @@ def _timing_misfit(positions: Array, spectra: Array, basis: Array) -> tuple[Arra
     """
     noise, spectra = find_noise(positions, spectra, EVERY_TRACE)
     steady = np.where(noise.is_outlier, 1e4, noise.steady.mean(axis=1))
-    precision = inverse(generic(positions), GENERIC_NOISE * steady)
+    precision = inverse(kernel, GENERIC_NOISE * steady)
     alpha, own = across_traces(precision, spectra), np.diag(precision)[:, None]
     levels = (power(alpha) / own).mean(axis=1, keepdims=True)
     scale = (REDUNDANCY * (levels + FAINT * levels.mean(axis=0)) + 1e-30) ** -0.5
@@ -262,7 +285,7 @@ def _timing_misfit(positions: Array, spectra: Array, basis: Array) -> tuple[Arra
     return gradient @ np.linalg.inv(moments), precision * (flat @ flat.T), moments
 
 
-def _amplitude_misfit(positions: Array, spectra: Array, basis: Array) -> tuple[Array, Array, Array]:
+def _amplitude_misfit(kernel: Array, spectra: Array, basis: Array) -> tuple[Array, Array, Array]:
     """The same for y, each trace's mean log amplitude and its tilt: g = P y, H = P.
 
     The third value is the covariance of what the neighbours miss of y. Logarithms keep a burst or
@@ -276,7 +299,7 @@ def _amplitude_misfit(positions: Array, spectra: Array, basis: Array) -> tuple[A
     strength = typical.mean(axis=(0, 1)) ** 0.25
     fitted = (logs * strength) @ np.linalg.pinv(basis * strength)
     fitted -= fitted.mean(axis=0)
-    precision = inverse(generic(positions), AMPLITUDE_NOISE)
+    precision = inverse(kernel, AMPLITUDE_NOISE)
     gradient = precision @ fitted
     return gradient, precision, fitted.T @ gradient / len(fitted)
 

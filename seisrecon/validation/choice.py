@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from seisrecon.methods.interface import BASELINE
 from seisrecon.traces import Array
 from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 
@@ -66,8 +67,11 @@ def choose(
     def leakage(methods: Sequence[str], error: float) -> float:
         """dB that late events lose, unseen, to methods that were tried at a few frequencies.
 
-        These solve whole traces, so what is wrong in their prediction spreads over all times.
+        These solve whole traces, so what is wrong in their prediction spreads over all times. It
+        counts only where a method that works in windows could take their place.
         """
+        if {*names} <= {*evidence.counts, BASELINE}:
+            return 0.0
         shares = _shares(evidence, methods, weights)
         part = sum(shares[name] @ power for name in methods if name in evidence.counts)
         wrong = error / unmasking * max(1 - error, 0.5) * part / power.sum()
