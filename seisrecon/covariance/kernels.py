@@ -28,6 +28,7 @@ RADIUS_AZIMUTH = (
     (5, 200),
 )
 STATION = (0.5, 4, 12, 48)  # unequal for source and receiver: statics, coupling, diffractions
+SHOT = (1, 2, 4, 10)  # with an offset's length: towed shots are most alike channel by channel
 DEPTH = 40  # moveout is a parabola at offsets shorter than this, and a line beyond
 BLOCK = 6000  # pairs of traces whose kernels fit the cache
 SMALLEST = -18  # exponent; subnormal numbers are slow
@@ -42,6 +43,7 @@ def candidates() -> Array:
     rows = [(m, h, far, far, far, far) for m, h in product(MIDPOINT, OFFSET)]
     rows += [(m, far, *h, far, far) for m, h in product(MIDPOINT, RADIUS_AZIMUTH)]
     rows += [(far, far, far, far, s, r) for s, r in permutations(STATION, 2)]
+    rows += [(far, h, far, far, s, far) for s, h in product(SHOT, OFFSET[:2])]
     return np.array(rows)
 
 

@@ -64,6 +64,7 @@ def candidates(problem: Problem) -> tuple[list[type[Method]], list[str]]:
         kinds, ruled_out = kinds[:1], [k for k in kinds[1:] if suits[k] > Suits.AS_BASELINE]
     notes = []
     if ruled_out:
+        kinds = [kind for kind in kinds if suits[kind] > Suits.AS_BASELINE]
         flags = " and ".join(map(flag, asked))
         notes.append(
             f"{flags} kept the run to the {kinds[0].name} method, and ruled out "
