@@ -15,7 +15,7 @@ from seisrecon.covariance.windows import TimeWindows
 from seisrecon.geometry.shapes import midpoints_offsets, offset_lengths, smallest
 from seisrecon.traces import Array
 
-SCANNED, SCANNED_BINS = 100, 5  # traces of a neighbourhood, and frequencies
+SCANNED, SCANNED_BINS = 100, 8  # traces of a neighbourhood, and frequencies
 PHASES = 16  # to which a quarter period is divided; a power of two
 AT_ONCE = 200  # windows times curves, so that their spectra fit the cache
 STEPS = 2.5  # trial curves for each period of delay at the farthest offset

@@ -13,19 +13,23 @@ from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 DOUBT = 0.4  # standard errors by which the best of several choices is flattered by its luck
 UNLIKE = 0.45  # dB by which methods may change places in gaps twice as deep
 PRICE = 0.25  # dB that a further method must gain, if it takes as long as the default one
-LEAST = 0.1  # dB that it must gain besides, however cheap it is
+LEAST = 0.05  # dB that it must gain besides, however cheap it is
 # A relative error, 25 dB, under the noise of field data. Past it a few odd traces decide
 # between methods, and a sample cannot show which is better.
 UNRIVALLED = 3e-3
-LEAST_AVOIDABLE = 0.07  # of the error; the noise is not known more closely than that
+LEAST_AVOIDABLE = 0.04  # of the error; the noise is not known more closely than that
 LATE = 0.1  # of a trace's energy: its weak, late events
 BANDS = 12  # about so many parts of the spectrum get weights of their own
 
 
+def relative_error(evidence: Evidence, method: str, extrapolated_share: float) -> float:
+    weights = evidence.weights([method]) * _balance(evidence, extrapolated_share)
+    misses = energies(evidence.truth - evidence.predictions[method])
+    return float((misses * weights).sum() / ((energies(evidence.truth) * weights).sum() + 1e-300))
+
+
 def is_unrivalled(evidence: Evidence, default: str, extrapolated_share: float) -> bool:
-    weights = evidence.weights([default]) * _balance(evidence, extrapolated_share)
-    misses = energies(evidence.truth - evidence.predictions[default])
-    return bool((misses * weights).sum() < UNRIVALLED * (energies(evidence.truth) * weights).sum())
+    return relative_error(evidence, default, extrapolated_share) < UNRIVALLED
 
 
 def choose(
@@ -74,7 +78,7 @@ def choose(
         shares = _shares(evidence, methods, weights)
         part = sum(shares[name] @ power for name in methods if name in evidence.counts)
         wrong = error / unmasking * max(1 - error, 0.5) * part / power.sum()
-        return float(10 * np.log10(1 + wrong / LATE))
+        return float(10 * np.log10(1 + wrong * np.clip(evidence.contrast - 1, 0, 1 / LATE)))
 
     options = [c for count in range(1, len(names) + 1) for c in combinations(names, count)]
     best = min(options, key=cost)

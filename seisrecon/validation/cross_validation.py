@@ -20,7 +20,7 @@ from seisrecon.validation.calibration import (
     late_score,
     method_errors,
 )
-from seisrecon.validation.choice import blend, choose, damping, is_unrivalled
+from seisrecon.validation.choice import blend, choose, damping, is_unrivalled, relative_error
 from seisrecon.validation.depth import bare_depths, depths
 from seisrecon.validation.evidence import Attempt, Evidence, energies, gather_evidence
 from seisrecon.validation.gaps import Gaps, find_gaps, recorded_domains
@@ -30,6 +30,7 @@ from seisrecon.validation.tuning import tune
 
 TUNING_SHARE = 0.3  # of the solves' time
 MOST_TUNING_SOLVES = 16
+QUICK = 1.0  # seconds for a whole solve: such a candidate is tried however good the default is
 FEWEST_SHOWN, MOST_SHOWN = 12, 64  # traces of the hidden gather on the QC page
 MOST_SOLVED = 20_000  # traces of a slice for that gather, since every frequency is solved
 
@@ -181,7 +182,8 @@ class CrossValidation:
             method = self.methods[default]
             self.methods[default] = replace(method, learnt=replace(method.learnt, arrays=start))
         if is_unrivalled(sample.evidence(), default, far):
-            candidates = []
+            quick = (name for name in candidates if self.methods[name].seconds() < QUICK)
+            candidates = [name for name in quick if name != BASELINE]
         self._learn(others := [name for name in candidates if name != BASELINE])
         if others and not self.methods[default].needs.is_local:
             compared = self._grouped(folds)
@@ -190,10 +192,11 @@ class CrossValidation:
         names = [default]
         if candidates:
             costs = {name: self.methods[name].cost for name in (default, *candidates)}
-            deeper = self._deeper(compared)
-            names = choose(
-                compared.evidence(balanced=True), costs, far, deeper, problem.noise_share
-            )
+            both = compared.evidence(), compared.evidence(balanced=True)
+            # The gain control raises the noise by about as much as it raises the error.
+            before, after = (relative_error(each, default, far) + 1e-30 for each in both)
+            noise = problem.noise_share * after / before
+            names = choose(both[1], costs, far, self._deeper(compared), noise)
         sample = sample if {*names} <= {*sample.attempts} else compared
         weights, gains = blend(balanced := sample.evidence(balanced=True), names, far), ones
         if decides:  # damp only what fails for strong and weak events alike
@@ -378,7 +381,7 @@ def hidden_gather(choice: Choice, run: Run) -> Arrays:
     apart = np.linalg.norm(known[shown] - known[centre], axis=1)
     shown = np.sort(shown[np.argsort(apart, kind="stable")[:MOST_SHOWN]])
     test = _test(survey, hidden, shown, most_traces=MOST_SOLVED)
-    found = run("exhibit", [_call(method, test) for method in choice.methods])
+    found = run("display", [_call(method, test) for method in choice.methods])
     spectra = sum(
         np.fft.rfft(made.values) * choice.weights[method.name] * choice.gains
         for method, made in zip(choice.methods, found, strict=True)

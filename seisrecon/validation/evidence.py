@@ -45,6 +45,7 @@ class Evidence:
     is_extrapolated: Array  # (traces,)
     offsets: Array
     rows: Array  # of the scored traces of all folds, those that are kept
+    contrast: float = np.inf  # see `_contrast`
 
     def weights(self, methods: Sequence[str]) -> Array:
         """On the frequencies at which all these methods can be scored."""
@@ -89,6 +90,12 @@ def _gated(traces: Array) -> Array:
     """The mean power about each sample."""
     gate = max(traces.shape[1] // GATES, 1)
     return np.asarray(uniform_filter1d(np.square(traces, dtype=float), gate).clip(0))
+
+
+def _contrast(traces: Array) -> float:
+    """How much more the gain control raises an error that is even in time than it does a trace."""
+    gains, power = gain_control(traces) ** 2, np.square(traces, dtype=float) + 1e-300
+    return float(np.median(gains.mean(axis=1) * power.sum(axis=1) / (gains * power).sum(axis=1)))
 
 
 def _balance(traces: Array, guesses: Sequence[Array]) -> Array:
@@ -158,6 +165,7 @@ def gather_evidence(
         is_extrapolated=np.repeat([fold.is_extrapolated for fold in folds], sizes)[rows],
         offsets=offsets_of(hidden.positions)[rows],
         rows=rows,
+        contrast=_contrast(values) if counts and values.shape[1] > 1 else 1.0,
     )
 
 

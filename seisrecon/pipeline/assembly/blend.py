@@ -50,6 +50,9 @@ class Blend:
         spare = spare_memory // len(tasks)
         self.results = {m.name: StoredResults(contents, own, spare) for m, own in tasks}
         self.models = {m.name: m.model(self.results[m.name]) for m, _ in tasks}
+        # So that a strong event at one end of a trace does not wrap to the other. Earlier folders
+        # give what their release gave.
+        self.padding = 2 if contents.version > 2 else 1
         if contents.version == 1:
             stored = [piece.arrays for piece in self.results[contents.plan.default].values()]
             self.choice = legacy.with_tallies(self.choice, stored)
@@ -66,16 +69,20 @@ class Blend:
             if absent is not None:
                 values = np.where(absent[:, None], other.values, values)
                 absent = None if other.absent is None else absent & other.absent
-        is_slice = np.iscomplexobj(values)
+        is_slice, count = np.iscomplexobj(values), values.shape[1]
+        bins = np.arange(count // 2 + 1)
         total: Array = np.zeros(1, np.complex64)
         for name, part in found.items():
             own = part.values
             if part.absent is not None and part.absent.any():
                 own = np.where(part.absent[:, None], values, own)
-            weights = (self.choice.weights[name] * gains).astype(np.float32)
-            total = total + (own if is_slice else scipy.fft.rfft(own)) * weights
+            weights = self.choice.weights[name] * gains
+            if not is_slice:
+                own = scipy.fft.rfft(own, self.padding * count)
+                weights = np.interp(np.arange(own.shape[1]) / self.padding, bins, weights)
+            total = total + own * weights.astype(np.float32)
         return Estimate(
-            total if is_slice else scipy.fft.irfft(total, values.shape[1]),
+            total if is_slice else scipy.fft.irfft(total, self.padding * count)[:, :count],
             absent,
             next((part.rejected for part in found.values() if part.rejected is not None), None),
             next((part.doubted for part in found.values() if part.doubted is not None), None),
