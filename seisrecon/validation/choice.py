@@ -13,7 +13,7 @@ from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 DOUBT = 0.4  # standard errors by which the best of several choices is flattered by its luck
 UNLIKE = 0.45  # dB by which methods may change places in gaps twice as deep
 PRICE = 0.25  # dB that a further method must gain, if it takes as long as the default one
-LEAST = 0.05  # dB that it must gain besides, however cheap it is
+LEAST = 0.02  # dB that it must gain besides, however cheap it is
 # A relative error, 25 dB, under the noise of field data. Past it a few odd traces decide
 # between methods, and a sample cannot show which is better.
 UNRIVALLED = 3e-3
