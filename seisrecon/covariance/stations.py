@@ -78,6 +78,7 @@ class Stations(NamedTuple):
     is_receiver: Array
     terms: Array  # (stations, 4) gain, tilt, phase and slope
     fold: Array
+    doubt: Array  # the posterior variance of gain, in nepers, plus that of phase
 
 
 def respond(values: Array, terms: Array, typical: float) -> Array:
@@ -128,9 +129,11 @@ class Area:
         self.offset_weight = min(OFFSET_WEIGHTS, key=self._first_error)
 
     def solve(self) -> Stations:
-        return Stations(self.places, self.is_receiver, self._terms(self.groups, ROUNDS), self.fold)
+        amplitude, timing = self._fit(self.groups, ROUNDS)
+        terms, doubt = np.hstack([amplitude.terms, timing.terms]), amplitude.doubt + timing.doubt
+        return Stations(self.places, self.is_receiver, terms, self.fold, doubt)
 
-    def _terms(self, groups: list[tuple[Array, Array]], rounds: int) -> Array:
+    def _fit(self, groups: list[tuple[Array, Array]], rounds: int) -> tuple["_Pair", "_Pair"]:
         amplitude, timing = _Pair(len(self.places)), _Pair(len(self.places))
         for done in range(rounds if groups else 0):
             terms = np.hstack([amplitude.terms, timing.terms])
@@ -146,7 +149,7 @@ class Area:
             change = timing.step(timing.moments / len(groups))
             if change < SETTLED and done + 1 >= AMPLITUDE_ROUNDS:
                 break
-        return np.hstack([amplitude.terms, timing.terms])
+        return amplitude, timing
 
     def gain(self) -> float:
         """In dB, how much better hidden traces are predicted with the other traces' terms."""
@@ -155,7 +158,7 @@ class Area:
         is_seen = np.random.default_rng(0).permutation(len(self.values)) % HIDDEN > 0
         groups = self.groups[:TESTED_GROUPS]
         seen = [(rows[is_seen[rows]], starts[:, is_seen[rows]]) for rows, starts in groups]
-        terms = self._terms(seen, AMPLITUDE_ROUNDS)
+        terms = np.hstack([pair.terms for pair in self._fit(seen, AMPLITUDE_ROUNDS)])
         before, after = (
             np.concatenate([self._errors(*group, each)[~is_seen[group[0]]] for group in groups])
             for each in (0 * terms, terms)
@@ -194,6 +197,7 @@ class _Pair:
     def __init__(self, stations: int) -> None:
         self.terms, self.prior = np.zeros((stations, 2)), FIRST_SPREAD**2 * np.eye(2)
         self.firmness = np.ones(stations)  # by which each station's prior precision is scaled
+        self.doubt = np.zeros(stations)  # the first term's posterior variance
         self._clear()
 
     def add(self, design: "_Design", gradient: Array, curvature: Array, moments: Array) -> None:
@@ -212,18 +216,17 @@ class _Pair:
     def step(self, weights: Array) -> float:
         """Solve (H ⊗ M + I ⊗ C⁻¹) θ = (g + H θ₀) M, and learn C. Returns the relative change."""
         curvature, before = self.curvature, self.terms
-        wanted, own = (self.gradient + curvature @ before) @ weights, curvature.diagonal().clip(0)
+        wanted = (self.gradient + curvature @ before) @ weights
         for _ in range(3):
             root = np.linalg.cholesky(self.prior + 1e-8 * np.eye(2))
             scales, turn = np.linalg.eigh(root.T @ weights @ root)
             basis = root @ turn  # in which the two terms are independent, and have variance 1
-            found = np.column_stack(
-                [
-                    _regularised(curvature * np.float32(max(scale, 0)), self.firmness, column)
-                    for scale, column in zip(scales, (wanted @ basis).T, strict=True)
-                ]
-            )
-            doubt = 1 / (np.outer(own, scales.clip(0)) + self.firmness[:, None])
+            inverses = [
+                _posterior(curvature * np.float32(max(s, 0)), self.firmness) for s in scales
+            ]
+            found = np.einsum("kij,jk->ik", inverses, wanted @ basis)
+            doubt = np.column_stack([each.diagonal() for each in inverses])
+            self.doubt = doubt @ basis[0] ** 2
             self.terms = found @ basis.T
             self.firmness = (TAILS + 2) / (TAILS + (found**2 + doubt).sum(axis=1))
             spread = found.T * self.firmness @ found + np.diag(self.firmness @ doubt)
@@ -304,11 +307,9 @@ def _amplitude_misfit(kernel: Array, spectra: Array, basis: Array) -> tuple[Arra
     return gradient, precision, fitted.T @ gradient / len(fitted)
 
 
-def _regularised(curvature: Array, diagonal: Array, wanted: Array) -> Array:
-    """(H + diag)⁻¹ b. H is overwritten."""
-    curvature.flat[:: len(curvature) + 1] += diagonal + 1e-5 * curvature.diagonal().max()
-    factors = scipy.linalg.lu_factor(curvature, overwrite_a=True, check_finite=False)
-    return np.asarray(scipy.linalg.lu_solve(factors, wanted.astype(np.float32)), float)
+def _posterior(curvature: Array, diagonal: Array) -> Array:
+    """(H + diag)⁻¹"""
+    return inverse(curvature, diagonal + 1e-5 * curvature.diagonal().max())
 
 
 def _bases(ratios: Array) -> tuple[Array, Array]:

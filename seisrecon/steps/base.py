@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 from seisrecon.settings.model import Settings
 from seisrecon.survey.parts import Measure
 from seisrecon.survey.survey import Survey
-from seisrecon.traces import Arrays, Traces
+from seisrecon.traces import Array, Arrays, Traces
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,10 @@ class Step(ABC):
     @abstractmethod
     def restore(self, data: Traces) -> Traces:
         """To a model of recorded or new traces. It is linear, since it also carries residuals."""
+
+    def unseen_error(self, positions: Array) -> float:
+        """The relative error that it leaves in new traces there, and hidden ones cannot show."""
+        return 0.0
 
     def side_files(self, settings: Settings) -> list[tuple[Path, Iterable[str]]]:
         """Tables that the user has asked for, as their text."""

@@ -75,6 +75,13 @@ class StationTerms(Step):
     def restore(self, data: Traces) -> Traces:
         return self._multiplied(data, 1)
 
+    def unseen_error(self, positions: Array) -> float:
+        """What is wrong in the terms stays in a new trace, unless its stations take it back."""
+        doubt = np.average(self.arrays["doubt"], weights=self.arrays["fold"])
+        reach = self.arrays["reach"] * self.arrays["spacing"]
+        ends = zip(self._sides, (positions[:, :2], positions[:, 2:]), strict=True)
+        return float(doubt * sum(np.mean(tree.query(at)[0] >= reach) for (tree, _), at in ends))
+
     def side_files(self, settings: Settings) -> list[tuple[Path, Iterable[str]]]:
         return [(settings.stations, self._lines())] if settings.stations else []
 
@@ -193,15 +200,18 @@ def _stations_of(framing: Framing, most: int, survey: Survey, part: Part) -> Arr
 
 def _merged(found: list[Stations]) -> Stations:
     """Each station once, with the mean of its terms by fold."""
-    none = Stations(np.zeros(0, complex), np.zeros(0, bool), np.zeros((0, 4)), np.zeros(0, int))
-    places, is_receiver, terms, fold = map(np.concatenate, zip(none, *found, strict=True))
+    empty = np.zeros(0, int)
+    none = Stations(empty + 0j, empty > 0, np.zeros((0, 4)), empty, empty + 0.0)
+    places, is_receiver, terms, fold, doubt = map(np.concatenate, zip(none, *found, strict=True))
     if not len(places):
         return none
     keys = distinct(places)[1] + is_receiver * len(places)
     _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
     total = np.bincount(which, fold)
-    means = np.column_stack([np.bincount(which, fold * term) / total for term in terms.T])
-    return Stations(places[firsts], is_receiver[firsts], means, total.astype(int))
+    means = np.column_stack([np.bincount(which, fold * term) / total for term in (*terms.T, doubt)])
+    return Stations(
+        places[firsts], is_receiver[firsts], means[:, :4], total.astype(int), means[:, 4]
+    )
 
 
 def _arrays(stations: Stations, framing: Framing, reach: float) -> Arrays:

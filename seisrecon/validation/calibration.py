@@ -73,6 +73,7 @@ class HiddenScore(BaseModel):
     depth: float  # the mean
     trust: float = 1.0  # the fraction, in dB, of a step to easier gaps that is believed
     noise: float | None = None  # the part of both errors that is the hidden traces' own noise
+    unseen: float = 0.0  # of the signal: what the corrections leave in new traces alone
 
     def carried(self, expected_odds: Array) -> Array:
         """The relative error where the method expects these odds."""
@@ -94,7 +95,7 @@ class HiddenScore(BaseModel):
         own, noise = self.against_signal(error), min(self.noise or 0, error)
         odds = min(own, WORST) / (1 - min(own, WORST)) * ratio
         scaled = odds / (1 + odds) * max(own / WORST, 1) ** np.minimum(ratio, 1)
-        return np.asarray(noise + (1 - noise) * scaled)
+        return np.asarray(noise + (1 - noise) * (scaled + self.unseen * (1 - scaled).clip(0)))
 
 
 class LateScore(BaseModel):

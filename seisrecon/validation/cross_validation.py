@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from seisrecon.errors import SeisreconError
-from seisrecon.geometry.planar import distinct
+from seisrecon.geometry.planar import distinct, thin
 from seisrecon.methods.interface import BASELINE, Learnt, Method, Problem, Request
 from seisrecon.survey.survey import Survey
 from seisrecon.traces import Array, Arrays, Traces, trace_energies
@@ -356,6 +356,12 @@ class CrossValidation:
         }
         depth = sample.depths(depths)[evidence.rows]
         calibration = calibrate(evidence, weights, depth, expected, survey.frequencies)
+        for score in filter(
+            None, (calibration.inside, calibration.beyond) if len(self.new) else ()
+        ):
+            score.unseen = sum(
+                step.unseen_error(thin(self.new, 2000)) for step in survey.corrections
+            )
         calibration.scores = method_errors(compared.evidence())
         calibration.late = late_score(evidence, weights, survey.sampling)
         return replace(choice, calibration=calibration)
