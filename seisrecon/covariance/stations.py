@@ -10,8 +10,8 @@ misfit dᴴK⁻¹d under the generic kernel. These are summed by station over an
 Gauss–Newton step moves all stations at once. Each pair of terms has a Student's t prior, whose
 covariance is learnt from the stations themselves; so one far odder station moves no others.
 
-Within a group, a parabola in midpoint and offset is free. So dips, moveout and amplitude against
-offset are not taken for stations.
+Within a group, a polynomial in midpoint and offset is free. So structure, moveout and amplitude
+against offset are not taken for stations.
 """
 
 from collections.abc import Iterator
@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 import scipy.linalg
+from numpy.polynomial.legendre import legvander
 
 from seisrecon.covariance.algebra import across_traces, as_real, inverse, power
 from seisrecon.covariance.kernels import GENERIC_NOISE, GENERIC_OFFSET_WEIGHT, generic, reciprocal
@@ -46,6 +47,7 @@ GROUP_TRACES = {1: 100, 2: 200, 3: 400, 4: 400}  # by the number of spatial axes
 OFFSET_WEIGHTS = GENERIC_OFFSET_WEIGHT, 1.5, 10
 BAND = 0.4, 2.4  # of the dominant frequency
 TILT_BAND = 0.25, 4  # outside it the tilt stays level
+DEGREE = 4  # of that polynomial in midpoint; a lower one lets stations flatten folds (`statics`)
 ROUNDS = 4
 SETTLED = 0.2  # a step this small, as a fraction of the terms, is the last
 AMPLITUDE_ROUNDS = 2  # their problem is linear; the second round only learns the prior
@@ -201,7 +203,7 @@ class _Pair:
         self._clear()
 
     def add(self, design: "_Design", gradient: Array, curvature: Array, moments: Array) -> None:
-        """One group's misfit, by trace. Its parabola is eliminated."""
+        """One group's misfit, by trace. Its polynomial is eliminated."""
         count = len(design.stations)
         gradient = design.columns.T @ gradient
         curvature = (design.columns.T @ curvature @ design.columns).astype(float)
@@ -242,7 +244,7 @@ class _Pair:
 
 class _Design(NamedTuple):
     stations: Array
-    columns: Array  # (traces, stations + the parabola's terms)
+    columns: Array  # (traces, stations + the polynomial's terms)
 
 
 def _design(positions: Array, ends: Array, unused: int) -> _Design:
@@ -250,10 +252,13 @@ def _design(positions: Array, ends: Array, unused: int) -> _Design:
     midpoints, offsets = midpoints_offsets(positions)
     x, y = ((midpoints - midpoints.mean(axis=0)) / (midpoints.std(axis=0).max() + 1e-9)).T
     h = np.hypot(*offsets.T)
+    u, v = (offsets / (2 * h.std() + 1e-9)).T
     h = (h - h.mean()) / (h.std() + 1e-9)
-    parabola = np.column_stack([np.ones(len(h)), x, y, x * x, x * y, y * y, h, h * h])
+    across, along = legvander(x / 2, DEGREE).T, legvander(y / 2, DEGREE).T
+    structure = [p * q for i, p in enumerate(across) for q in along[: DEGREE + 1 - i]]
+    moveout = [h, h**2, h**3, x * h, y * h, u * u - v * v, u * v]
     is_at = (ends[:, :1] == stations) | (ends[:, 1:] == stations)
-    return _Design(stations, np.hstack([is_at, parabola], dtype=np.float32, casting="same_kind"))
+    return _Design(stations, np.column_stack([is_at, *structure, *moveout]).astype(np.float32))
 
 
 def _left_out(kernel: Array, noise: Array | float, spectra: Array) -> Array:
