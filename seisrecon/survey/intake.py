@@ -131,7 +131,8 @@ def index_traces(
     if len(fitted) < counts["live"] and not settings.at:
         notes.append(
             f"The geometry was fitted to a sample of {len(fitted):,} traces, from every station; "
-            "the counts in the notes above are of that sample."
+            "the counts in the notes above are of that sample. The whole survey may suggest "
+            "another grid; --bin-by and the spacings settle it."
         )
     is_whole = not merged and len(on_grid.cells) == counts["live"]
     shots = find_shots(placement, coordinates, cells, live, listed, scratch, is_one_to_one=is_whole)

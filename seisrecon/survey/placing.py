@@ -9,6 +9,7 @@ import numpy as np
 
 from seisrecon.errors import GeometryError
 from seisrecon.geometry.grid import Grid
+from seisrecon.geometry.gridding.acquisition import MOVING
 from seisrecon.geometry.gridding.fit import fit_grid
 from seisrecon.geometry.gridding.lattice import UNDER_HALF
 from seisrecon.geometry.gridding.overrides import given
@@ -52,15 +53,17 @@ def place_all(table: TraceTable, settings: Settings, needs: Needs) -> Placed:
 def place_by_sample(table: TraceTable, settings: Settings, needs: Needs) -> Placed | None:
     """None unless the traces are shots with coordinates, and a rule gives the sample's cells."""
     fraction = max(SAMPLED / len(table), LEAST_FRACTION)
-    shots = _whole_shots(table, fraction)
+    shots = _whole_gathers(table, table.source, fraction)
     is_fair = 0 < len(shots) < 3 * fraction * len(table)  # it is not if the sources are very few
     if settings.hold or not is_fair or coordinate_kind(Selection(table, shots)) != "shots":
         return None
-    status, sample = (
-        np.full(len(table), Status.AUXILIARY, np.uint8),
-        _stations_and_edges(table, fraction),
-    )
-    status[shots] = status[sample] = Status.LIVE
+    status = np.full(len(table), Status.AUXILIARY, np.uint8)
+    status[shots] = status[_stations_and_edges(table, fraction)] = Status.LIVE
+    if not _receivers_repeat(table, shots):
+        # Regular streamers pass over the same points again, which a few distant shots do not show.
+        gathers = _whole_gathers(table, table.receiver, fraction)
+        if _receivers_repeat(table, gathers):
+            status[gathers] = Status.LIVE
     found = place_all(replace(table, status=status), settings, needs)
     if (placement := found.placement) is None:
         return found
@@ -120,11 +123,15 @@ def cells_at(
     return np.where(is_outside & ~np.asarray(clip), -1, cells)
 
 
-def _whole_shots(table: TraceTable, fraction: float) -> Array:
-    """The live traces of about this fraction of the sources."""
+def _receivers_repeat(table: TraceTable, rows: Array) -> bool:
+    return len(np.unique(_hashes(table.receiver[rows]))) <= MOVING * len(rows)
+
+
+def _whole_gathers(table: TraceTable, stations: Array, fraction: float) -> Array:
+    """The live traces of about this fraction of the stations: the table's sources or receivers."""
     found = []
     for run in row_runs(len(table)):
-        is_chosen = _hashes(table.source[run]) < fraction * 2.0**64
+        is_chosen = _hashes(stations[run]) < fraction * 2.0**64
         found.append(run.start + np.flatnonzero(is_chosen & (table.status[run] == Status.LIVE)))
     return np.concatenate(found)
 

@@ -41,7 +41,7 @@ def test_the_estimate_for_a_large_slice_holds_at_all_offsets(run, large_slice):
     assert json.loads(Path("report.json").read_text())["snr"]["blind"] == pytest.approx(true, abs=3)
 
 
-def test_going_on_from_the_trial_takes_fewer_sweeps_and_loses_nothing(run, large_slice):
+def test_going_on_from_cross_validation_takes_fewer_sweeps_and_loses_nothing(run, large_slice):
     sweeps, scores = [], []
     for name, options in (("on", ""), ("anew", "--no-tune")):
         run(f"{large_slice} {options} --report {name}.json in.h5 {name}.h5")
@@ -102,6 +102,18 @@ def test_a_sample_of_a_long_line_gives_every_trace_its_cell(monkeypatch):
     headers = TraceTable(ends[:, :2], ends[:, 2:], 0 * ends[:, :2], status, words)
     placed = placing.place_by_sample(headers, Settings(), Needs())
     assert np.array_equal(placed.cells(slice(None)), np.arange(len(ends)))
+
+
+def test_a_sample_of_regular_streamers_gives_shots_as_the_whole_survey_does(monkeypatch):
+    monkeypatch.setattr(placing, "SAMPLED", 1000)
+    shot, line, channel, cable = np.indices((200, 3, 24, 4)).reshape(4, -1)
+    source = 5000 + np.c_[25.0 * shot, 200.0 * line]
+    receiver = source + np.c_[100 + 12.5 * channel, 100.0 * cable - 150]
+    status, words = np.full(len(shot), Status.LIVE, np.uint8), {"offset": 100 + 12.5 * channel}
+    headers = TraceTable(source, receiver, 0 * source, status, words)
+    placed = placing.place_by_sample(headers, Settings(), Needs())
+    assert placed.placement.grid.names == ("sx", "sy", "hx", "hy")
+    assert np.array_equal(placed.cells(slice(None)), np.arange(len(shot)))
 
 
 BINS = (

@@ -14,6 +14,7 @@ from seisrecon.geometry.planar import neighbour_distance, thin, used
 from seisrecon.traces import Array
 
 _METRES_IN_A_DEGREE = 111_320
+MOVING = 0.6  # distinct receiver positions for each trace, above which the receivers move
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Acquisition:
 
     def receivers_move(self) -> bool:
         """Whether few receiver positions are used by more than one shot."""
-        return len(self.sources.plane) > 1 and len(self.receivers.plane) > 0.6 * len(self)
+        return len(self.sources.plane) > 1 and len(self.receivers.plane) > MOVING * len(self)
 
 
 def read_acquisition(
