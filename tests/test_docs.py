@@ -82,7 +82,7 @@ def test_the_demo_takes_a_scattered_survey_to_its_pegs(run, monkeypatch):
 
 def test_spikes_in_arrays_are_found_by_the_names_that_the_manual_gives():
     clean = make_survey("gather").traces(np.array([0]))[0]
-    spiked = add_spikes(clean, 0.01, 4, np.random.default_rng(0))
+    spiked = add_spikes(clean, share=0.01, size=4, rng=np.random.default_rng(0))
     found = screen_gather(spiked, live=np.ones(len(clean), bool))
     assert (found.bad == (spiked != clean)).all()
     assert np.linalg.norm(found.repaired - clean) < 1e-4 * np.linalg.norm(clean)

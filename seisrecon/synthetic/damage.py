@@ -85,14 +85,15 @@ def off_pegs(pegs: Array, reach: float, seed: int, heading: complex | None = Non
     return reach * np.sqrt(first) * np.exp(2j * np.pi * second)
 
 
-def add_spikes(values: Array, fraction: float, size: float, rng: Generator) -> Array:
+def add_spikes(values: Array, share: float, size: float, rng: Generator) -> Array:
     """Add spikes of about `size` times the peak amplitude to a fraction of the recorded entries.
 
-    In a complex slice an entry is a trace, and the spikes take any phase.
+    That is `share`, a released name. In a complex slice an entry is a trace, and the spikes take
+    any phase.
     """
     out, rows, live = _recorded(values)
     length = rows.shape[1]
-    chosen = choose(len(live) * length, fraction, rng)
+    chosen = choose(len(live) * length, share, rng)
     if np.iscomplexobj(out):
         sign = np.exp(1j * rng.uniform(-math.pi, math.pi, len(chosen)))
     else:
