@@ -64,7 +64,7 @@ def forecast(contents: Contents, settings: Settings, output: Path | None) -> dic
             "disk_bytes": sum(s.work_bytes for s in plan.methods.values()) + held,
             "output_bytes": output_bytes(output, layout),
         },
-        "notes": plan.notes + default.notes,
+        "notes": plan.notes_for(settings) + default.notes,
         "warnings": plan.warnings,
     }
 

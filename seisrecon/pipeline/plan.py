@@ -4,7 +4,10 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from seisrecon.geometry.gridding.shots import is_on_new_shots
 from seisrecon.methods.interface import TaskPlan
+from seisrecon.settings.jobfile import Job
+from seisrecon.settings.model import Settings
 
 
 class Plan(BaseModel):
@@ -22,6 +25,10 @@ class Plan(BaseModel):
     @property
     def default(self) -> str:
         return next(iter(self.methods))
+
+    def notes_for(self, settings: Settings) -> list[str]:
+        is_denoising = isinstance(settings, Job) and settings.command == "denoise"
+        return [note for note in self.notes if not (is_denoising and is_on_new_shots(note))]
 
 
 class Demand(NamedTuple):

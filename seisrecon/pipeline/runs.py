@@ -171,7 +171,7 @@ def _planned(
                     make_plan(runner)
                 if shard is None and not contents.has("tuning"):
                     folder.piece("tuning").unlink(missing_ok=True)
-                for note in contents.plan.notes:
+                for note in contents.plan.notes_for(settings):
                     monitor.note(note)
                 yield runner
         except (TasksFailed, WorkersLost):

@@ -108,6 +108,7 @@ def solve(runner: Runner, tasks: Sequence[int]) -> int:
     contents, folder = runner.contents, runner.contents.folder
     left, failed = unsolved(contents, tasks), {}
     if not left:
+        runner.monitor.timings.setdefault("solve", 0.0)
         return 0
     task_bytes = max(method.plan.task_bytes for method in contents.choice.methods)
     runner.resources.require(task_bytes, f"{folder.path}: one task")

@@ -32,10 +32,12 @@ def summary_rows(report: Mapping[str, Any]) -> list[tuple[str, str]]:
     compared = [f"{name} {score:.1f} dB" for name, score in scores.items() if score is not None]
     if compared:
         rows.append(("Hidden", ", ".join(compared)))
-    found = _outliers_text(outliers, report["samples"])
-    unwritten = counts["noisy"] > outliers["traces"]
-    if unwritten and (report["settings"]["regularize"] or report["settings"]["at"]):
-        found = f"{traces(counts['noisy'])} kept out of the model; in the output, {found}"
+    found, despiked = _outliers_text(outliers, report["samples"]), counts.get("despiked", 0)
+    unwritten = counts["noisy"] + despiked > outliers["traces"]
+    if unwritten and any(report["settings"].get(name) for name in ("regularize", "at", "hold")):
+        edits = [f"{traces(counts['noisy'])} kept out of the model"] * bool(counts["noisy"])
+        edits += [f"{traces(despiked)} despiked for the solve"] * bool(despiked)
+        found = f"{', '.join(edits)}; in the output, {found}"
     rows.append(("Outliers", found))
     rows.append(("Output", f"{report['output']}: {', '.join(written)}"))
     if "all" in snr:

@@ -29,6 +29,13 @@ from seisrecon.traces import Array
 
 ONE_LINE = 0.2  # of the receiver spacing: sides that are closer differ only by survey error
 _NAMES = {"fixed": "fixed spread", "rolling": "rolling spread", "moving": "towed spread"}
+NEW_SHOTS_OFFSETS = (
+    "new shots keep to the recorded offsets; --spread fixed gives each shot every receiver."
+)
+UNSEEN_SHOTS = (
+    "Shots that were left out at regular intervals cannot be seen in the headers; "
+    "--source-spacing adds them."
+)
 
 
 def place_shots(survey: Acquisition, spread: ShotSpread, options: GridOptions) -> GridLayout:
@@ -164,6 +171,11 @@ def _rolled(survey: Acquisition, spread: ShotSpread) -> tuple[Array, tuple[tuple
     return channel, tuple(shifts) if any(map(any, shifts)) else ()
 
 
+def is_on_new_shots(note: str) -> bool:
+    """Such a note does not concern `denoise`, which adds none."""
+    return note.endswith((NEW_SHOTS_OFFSETS, UNSEEN_SHOTS))
+
+
 def _notes(survey: Acquisition, spread: ShotSpread, options: GridOptions) -> list[str]:
     notes, frame, receivers = [], survey.frame, spread.receivers or spread.channels
     for role, lattices in (("source", spread.sources), ("receiver", receivers)):
@@ -173,16 +185,12 @@ def _notes(survey: Acquisition, spread: ShotSpread, options: GridOptions) -> lis
             notes.append(uneven_note(role, flag, lattices, frame, survey.regularized))
     has_shots = any(lattice.count > 1 for lattice in spread.sources)
     if spread.kind != "fixed" and has_shots and not options.offset_range:
-        notes.append(
-            "The spread moves along with the shots, so new shots keep to the recorded offsets; "
-            "--spread fixed gives each shot every receiver."
-        )
+        notes.append(f"The spread moves along with the shots, so {NEW_SHOTS_OFFSETS}")
     ratios = [a.step / b.step for a, b in zip(spread.sources, receivers, strict=True) if b.step]
     if max(ratios, default=0) > 1.9 and not options.source_spacing:
         notes.append(
             f"Sources are {lengths(spread.sources, frame)} apart and receivers "
-            f"{lengths(receivers, frame)}. Shots that were left out at regular intervals cannot "
-            "be seen in the headers; --source-spacing adds them."
+            f"{lengths(receivers, frame)}. {UNSEEN_SHOTS}"
         )
     return notes
 

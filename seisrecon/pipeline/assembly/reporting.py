@@ -131,7 +131,7 @@ class Observer:
             "geometry": self.layout.geometry,
             "settings": contents.settings.model_dump(mode="json", include=PLAN_NAMES),
             "tasks": self._tasks(),
-            "notes": [*plan.notes, *method_notes(contents)],
+            "notes": [*plan.notes_for(self.settings), *method_notes(contents)],
             "timings": plan.timings | choice.timings | dict(timings),
             "versions": {"seisrecon": __version__, "python": platform.python_version()}
             | {name: version(name) for name in LIBRARIES},

@@ -47,9 +47,10 @@ class Runner:
 
     def map(self, stage: str, function: Task, items: Sequence[Any], demand: Demand) -> list[Any]:
         """The results in order. A fault stops the stage, since it must not quietly change one."""
-        results = {}
         if not len(items):
+            self.monitor.timings.setdefault(stage, 0.0)
             return []
+        results = {}
         with (
             self.monitor.stage(stage, len(items)) as advance,
             closing(self.executor.run(function, self.contents, items, demand)) as outcomes,

@@ -159,7 +159,7 @@ def _editing(report: Report) -> str:
     parts = [f"{traces(outliers['traces'])} {done} ({kinds})"] * bool(outliers["traces"])
     if rejected > outliers["traces"]:  # not all of them lie at an output position
         parts.append(f"{traces(rejected)} rejected as noise, and not used")
-    if report["settings"]["regularize"] or report["settings"]["at"]:
+    if any(report["settings"].get(name) for name in ("regularize", "at", "hold")):
         despiked = report["counts"].get("despiked", 0)
         parts += [f"{traces(despiked)} despiked for the solve"] * bool(despiked)
     return "; ".join(parts) or "No trace needed it"
