@@ -59,8 +59,10 @@ def test_the_examples_in_help_make_and_restore_a_survey(run):
     Path("job.yaml").write_text("input: in.segy\noutput: job.segy\n")
     for name in dict.fromkeys(["synth", "degrade", *COMMANDS]):
         run(re.search(rf"Example:\s+seisrecon ({name} .*)", run(f"{name} --help").stdout)[1])
-    for name in ("out.segy", "job.segy", "assembled.segy"):
-        assert files.decibels(files.traces("truth.segy"), files.traces_at(name, "truth.segy")) > 35
+    truth = files.traces("truth.segy")
+    # The job's example gives a rank, which keeps it to low rank.
+    for name, least in ("out.segy", 35), ("job.segy", 25), ("assembled.segy", 35):
+        assert files.decibels(truth, files.traces_at(name, "truth.segy")) > least
 
 
 def test_help_starts_with_what_a_newcomer_needs(run):

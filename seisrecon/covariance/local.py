@@ -43,6 +43,7 @@ class LocalSpectra:
         )
         spectra = windows.cut(windows.pad(levelled), starts)
         noise, cleaned = find_noise(known, spectra, policy)
+        self.is_doubted = noise.is_doubted
         self.kept = kept = np.flatnonzero(~noise.is_outlier)
         self.known, self.values, self.noise = known[kept], values[kept], noise.of(kept)
         self.starts, self.levels = starts[:, kept], levels[kept]

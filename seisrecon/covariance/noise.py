@@ -35,9 +35,11 @@ class Noise(NamedTuple):
     steady: Array  # (traces, bins) the trace's noise over the median trace's, at all times
     transient: Array  # (windows, traces, bins) further variance, in units of the window's level
     is_outlier: Array  # (traces,) nothing in it agrees with its neighbours
+    is_doubted: Array  # (traces,) or it alone has a loud stretch, which may be worth a repair
 
     def of(self, traces: Array) -> "Noise":
-        return Noise(self.steady[traces], self.transient[:, traces], self.is_outlier[traces])
+        marks = self.is_outlier[traces], self.is_doubted[traces]
+        return Noise(self.steady[traces], self.transient[:, traces], *marks)
 
     def diagonal(self, column: int, fraction: float) -> Array:
         """The steady variances at one bin, where the usual trace has this fraction of noise."""
@@ -48,32 +50,38 @@ def find_noise(positions: Array, spectra: Array, policy: Policy) -> tuple[Noise,
     """The noise, and the spectra with each loud window moved toward its neighbours' prediction."""
     windows, traces, bins = spectra.shape
     steady, transient = np.ones((traces, bins), np.float32), np.zeros(spectra.shape, np.float32)
-    is_outlier = np.zeros(traces, bool)
+    none = np.zeros(traces, bool)
     if traces <= NEXT or not spectra.any():
-        return Noise(steady, transient, is_outlier), spectra
+        return Noise(steady, transient, none, none), spectra
     covariance = generic(positions)
     precision = inverse(covariance, GENERIC_NOISE)
     own = np.diag(precision)[:, None]
     predictor = np.eye(traces, dtype=np.float32) - precision / own
     predicted, repeated = across_traces(predictor, spectra), _at_one_offset(positions, spectra)
+
+    def outliers(values: Array, misses: Array) -> Array:
+        alpha = as_real((misses * own).swapaxes(0, 1)).reshape(traces, -1)
+        floor = 1e-3 * np.median(power(values).sum(axis=(0, 2)))
+        found = _outliers(covariance, precision, alpha, floor, policy.power(OUTLIER))
+        for guess in repeated if found.any() else ():  # the other shots have it too
+            theirs, ours = (power(each).sum(axis=(0, 2)) for each in (values - guess, misses))
+            found &= theirs > UNEXPLAINED[0] * ours
+        return found
+
     if windows > 1 and policy.seeks(Reason.BURST):
         transient = _transient(spectra, [predicted, *repeated], policy.power(LOUD))
+    has_burst = none
     if len(loud := np.flatnonzero(transient.any(axis=(1, 2)))):
+        has_burst = outliers(spectra, spectra - predicted) & transient.any(axis=(0, 2))
         trust, spectra = 1 / (1 + transient[loud]), spectra.copy()
         guess = across_traces(predictor, spectra[loud] * trust)
         spectra[loud] = trust * spectra[loud] + (1 - trust) * guess
         predicted[loud] = across_traces(predictor, spectra[loud])
     misses = spectra - predicted
-    if policy.seeks(Reason.NOISY):
-        alpha = as_real((misses * own).swapaxes(0, 1)).reshape(traces, -1)
-        floor = 1e-3 * np.median(power(spectra).sum(axis=(0, 2)))
-        is_outlier = _outliers(covariance, precision, alpha, floor, policy.power(OUTLIER))
-        for guess in repeated:  # the other shots have it too
-            theirs, ours = (power(each).sum(axis=(0, 2)) for each in (spectra - guess, misses))
-            is_outlier &= theirs > UNEXPLAINED[0] * ours
+    is_outlier = outliers(spectra, misses) if policy.seeks(Reason.NOISY) else none
     if windows > 1:
         steady = _steady(power(misses) * own)
-    return Noise(steady, transient, is_outlier), spectra
+    return Noise(steady, transient, is_outlier, is_outlier | has_burst), spectra
 
 
 def smoothed(values: Array) -> Array:
@@ -104,7 +112,8 @@ def quieted(values: Array, length: int) -> Array:
     envelope = uniform_filter1d(values**2, max(length, 1), axis=1).clip(0)
     level = usual(envelope.T[:, :, None])[:, 0, 0]
     capped = np.sqrt(LOUD * level / np.maximum(envelope, LOUD * level))
-    return np.asarray(values * capped * (level / level.max()) ** -0.25)
+    later = np.maximum.accumulate(level[::-1])[::-1]  # a gain that fell would bias the moveout
+    return np.asarray(values * capped * (later / level.max()) ** -0.25)
 
 
 def _at_one_offset(positions: Array, spectra: Array) -> list[Array]:

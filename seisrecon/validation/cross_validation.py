@@ -20,7 +20,7 @@ from seisrecon.validation.calibration import (
     late_score,
     method_errors,
 )
-from seisrecon.validation.choice import blend, choose, damping, is_unrivalled, relative_error
+from seisrecon.validation.choice import blend, choose, damping, is_unrivalled, mixed, relative_error
 from seisrecon.validation.depth import bare_depths, depths
 from seisrecon.validation.evidence import Attempt, Evidence, energies, gather_evidence
 from seisrecon.validation.gaps import Gaps, find_gaps, recorded_domains
@@ -100,6 +100,22 @@ def _test(survey: Survey, hidden: Array, scored: Array, **request: Any) -> Test:
     lookup = survey.sites.lookup
     at = survey.index.points(lookup.first(scored))
     return Test(np.sort(lookup.pairs(hidden)[1]), Request(at, **request))
+
+
+def _counted_on(evidence: Evidence, weights: Arrays) -> Arrays:
+    """The better of binning alone and the rest of the blend.
+
+    Binning adds most on hidden traces that have a twin at their own offset, as new ones may not.
+    """
+    if BASELINE not in weights or len(weights) == 1:
+        return weights
+    rest = {name: (weight + 1e-9) * (name != BASELINE) for name, weight in weights.items()}
+    rest = {name: weight / sum(rest.values()) for name, weight in rest.items()}
+    alone = {name: np.full(len(weight), name == BASELINE, float) for name, weight in rest.items()}
+    counts = evidence.weights(list(weights))
+    return min(
+        rest, alone, key=lambda w: np.sum(energies(evidence.truth - mixed(evidence, w)) * counts)
+    )
 
 
 @dataclass
@@ -344,11 +360,7 @@ class CrossValidation:
 
     def _with_estimate(self, choice: Choice, sample: Sample, compared: Sample) -> Choice:
         survey, evidence = self.survey, sample.evidence()
-        # Binning gains most on hidden traces that have a twin at their own offset, and a new trace
-        # may have none. So its part in a blend is not counted on.
-        names = [name for name in choice.weights if name != BASELINE] or [BASELINE]
-        total = sum(choice.weights[name] + 1e-9 for name in names)
-        weights = {name: (choice.weights[name] + 1e-9) / total * choice.gains for name in names}
+        weights = {n: w * choice.gains for n, w in _counted_on(evidence, choice.weights).items()}
         expected = {
             name: Expectation.of(made, evidence.rows)
             for name, made in sample.attempts.items()

@@ -296,7 +296,8 @@ def test_swell_spoils_only_its_own_frequencies_unless_its_switches_are_off():
     data = traces(AREA, with_swell(reflections(AREA)))
     values, _, rejected = krige(data, INSIDE)
     trusting = Controls(policy=Policy(ignored=(Reason.BURST, Reason.NOISY)))
-    assert (score := snr(reflections(INSIDE), values)) > 20 and rejected.mean() < 0.05
+    assert (score := snr(reflections(INSIDE), values)) > 20
+    assert not rejected[(data.values == np.float32(reflections(AREA))).all(axis=1)].any()
     assert snr(reflections(INSIDE), krige(data, INSIDE, trusting)[0]) < score - 5
 
 

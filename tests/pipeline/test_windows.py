@@ -69,7 +69,9 @@ def test_a_post_stack_cube_gets_hankel_unless_another_method_does_better(options
 def test_cells_beyond_every_window_are_reported():
     cube = dipping_cube()
     cube[:, 6:] = 0
-    result = seisrecon.interpolate(cube, axes="mx,my,t", dt=0.004, window=(12, 6, 64))
+    result = seisrecon.interpolate(
+        cube, axes="mx,my,t", dt=0.004, window=(12, 6, 64), method="hankel"
+    )
     assert result.report["counts"]["unfilled"] == np.count_nonzero(~result.data.any(axis=-1)) > 0
     assert "written empty" in " ".join(result.report["warnings"])
 

@@ -30,7 +30,7 @@ class Prediction(NamedTuple):
 
 
 class KrigingModel:
-    """After `predict`, `rejected` marks the known traces that were left out as outliers."""
+    """After `predict`, `rejected` marks the known traces that are outliers or have a burst."""
 
     def __init__(self, data: Traces, controls: Controls, learnt: Hyperparameters) -> None:
         self.data, self.learnt = data, learnt
@@ -48,7 +48,7 @@ class KrigingModel:
         (variance, noise), is_unstable = np.zeros((2, len(at))), np.zeros(len(at), bool)
         for targets, near, _ in self.space.split(at):
             local = self._local(near, self.values[near], at[targets])
-            self.rejected[np.delete(near, local.kept)] = True
+            self.rejected[near[local.is_doubted]] = True
             unknown = None if self.data.unknown is None else self.data.unknown[near[local.kept]]
             solution, is_unstable[targets] = self._checked(local, unknown)
             values[targets] = local.target_traces(solution.spectra)
