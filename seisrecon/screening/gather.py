@@ -16,6 +16,7 @@ from seisrecon.screening.envelopes import (
     per_sample,
     roughness,
     run_lengths,
+    runs,
     widen,
 )
 from seisrecon.screening.features import FEATURES, IGNORED, LOST, measure
@@ -32,6 +33,7 @@ NEIGHBOURS = 6
 # which threads cannot share; more would not stay in the cache.
 BATCH = 400_000
 
+SHORTEST_BURST, WIDEST_HOLE = 5, 2  # samples
 LONG_GAP = 12  # samples; the signal in a longer one is as good as lost
 
 
@@ -139,6 +141,8 @@ def _find_and_repair(traces: Array, neighbours: Neighbours, policy: Policy) -> t
     levels = Levels.measure(np.abs(traces), neighbours, policy)
     bad, repaired, model = find_spikes(traces, levels)
     bursts = find_bursts(traces, repaired, bad, levels)
+    if (holes := _holes(bad if bursts is None else bad | bursts)).any():
+        bursts = holes if bursts is None else bursts | holes
     if bursts is not None:
         bad |= bursts
         rows = np.flatnonzero(bursts.any(axis=1))
@@ -148,6 +152,18 @@ def _find_and_repair(traces: Array, neighbours: Neighbours, policy: Policy) -> t
         guesses = model.repair(traces[rows], bad[rows])
         repaired[rows] = np.where(bursts[rows], np.clip(guesses, -highest, highest), guesses)
     return bad, repaired
+
+
+def _holes(bad: Array) -> Array:
+    """Samples inside a burst that passed, because noise happened to be weak there."""
+    holes = np.zeros_like(bad)
+    rows, times = locate(bad)
+    if len(rows):
+        starts, sizes = runs(rows, times, WIDEST_HOLE + 1)
+        is_burst = sizes >= SHORTEST_BURST
+        for start, size in zip(starts[is_burst], sizes[is_burst], strict=True):
+            holes[rows[start], times[start] : times[start + size - 1]] = True
+    return holes & ~bad
 
 
 def _lost_fractions(repaired: Array, bad: Array, neighbours: Neighbours) -> Array:
