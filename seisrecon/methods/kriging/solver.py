@@ -35,7 +35,7 @@ from seisrecon.traces import Array
 HELD = 16 * 600**2  # entries of the covariances that are held at once
 WAVE_BINS = 28  # at most, in a neighbourhood
 SLIGHT = 0.007  # of the expected error: the windows and frequencies left without plane waves
-REFILLS = 1, 0.7, 0.7  # of the way to the prediction; whole steps would swing with the neighbours'
+REFILLS = 3
 LEAST_ERROR = 1e-6  # of the signal: about what single precision resolves
 AVERAGED = 0.55  # of the windows' errors that is left where overlapping windows are averaged
 WILD = 4  # times the power of the loudest known trace: a prediction past it is a failed solve
@@ -103,15 +103,15 @@ class Solver:
         return spectra
 
     def refill(self, unknown: Array) -> None:
-        """Move unknown samples toward what the other traces predict of them."""
+        """Move unknown samples toward their prediction; not all the way, as neighbours move too."""
         local, counts = self.local, np.pad(unknown.cumsum(axis=1), ((0, 0), (1, 0)))
         first, last = (
             np.take_along_axis(counts, ends.T.clip(0, local.samples).astype(int), axis=1)
             for ends in (local.starts, local.starts + local.windows.length + 1)
         )
         windows = np.flatnonzero((last > first).any(axis=0))
-        for step in REFILLS if len(windows) else ():
-            moved = (1 - step) * local.values + step * local.known_traces(self.left_out(windows))
+        for _ in range(REFILLS if len(windows) else 0):
+            moved = 0.3 * local.values + 0.7 * local.known_traces(self.left_out(windows))
             local.replace_values(np.where(unknown, moved, local.values))
 
     def predict(self) -> Solution:
