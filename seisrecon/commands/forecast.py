@@ -30,10 +30,8 @@ def forecast(contents: Contents, settings: Settings, output: Path | None) -> dic
     reader = contents.reader
     resources, sampling = Resources.of(settings), survey.layout.sampling
     default = plan.methods[plan.default]
-    held, task_bytes = (
-        sum(piece.stat().st_size for piece in contents.folder.path.glob("*.piece")),
-        contents.demand.task_bytes,
-    )
+    held = sum(piece.stat().st_size for piece in contents.folder.path.glob("*.piece"))
+    task_bytes = contents.demand.task_bytes
     count = targets.count - len(targets.omitted())
     workers = max(1, min(default.tasks, resources.workers(task_bytes)))
     cores = resources.cores if sampling.is_slice else workers  # a lone task uses them all

@@ -33,7 +33,7 @@ Results = Mapping[int, Piece]  # by task
 # Chooses a solver's parameters for one slice or window, by cross-validation within it.
 Tuner = Callable[[Any, Any, Controls], Parameters]
 # Runs `function(method, part)` for each part as a task, and joins their arrays end to end.
-Spread = Callable[[Callable[[Any, Any], Arrays], Sequence[Any]], Arrays]
+MapParts = Callable[[Callable[[Any, Any], Arrays], Sequence[Any]], Arrays]
 
 
 @dataclass(frozen=True)
@@ -167,8 +167,7 @@ class Request(NamedTuple):
 
     at: Points
     counts: Array | None = None  # one of `Method.sampled_frequencies`
-    # A rough model will do, from about so many traces. That is good enough for a picture, but on
-    # the paper's slice it scored 10 dB too low.
+    # Fit only about so many traces. Such a model is good enough for a picture, but not for a score.
     most_traces: int | None = None
 
 
@@ -246,7 +245,7 @@ class Method(ABC):
 
     # Tasks
 
-    def cut(self, spread: Spread) -> Self:
+    def cut(self, map_parts: MapParts) -> Self:
         """With its whole table, once it is chosen."""
         return self
 
@@ -292,12 +291,12 @@ class Method(ABC):
         return False
 
     def sampled_frequencies(self, folds: int, *, quick: bool = False) -> list[Array | None]:
-        """For each fold, how many frequencies each stands for: 0 if skipped. None for all.
+        """For each fold, a weight for each frequency, 0 if it is skipped; or None to solve all.
 
         A `quick` sample need only show whether the method is worth a test.
         """
         return [None] * folds
 
     def affordable(self, known: Array, positions: Array) -> Array:
-        """The rows of `positions`, which spread out from the first, that cost it about a task."""
+        """As many rows of `positions`, nearest the first, as about one task can predict."""
         return np.arange(len(positions))

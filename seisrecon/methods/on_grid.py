@@ -14,9 +14,9 @@ from seisrecon.survey.arrangement import Adjustment
 from seisrecon.survey.survey import Survey, removed, restored
 from seisrecon.traces import Array, Traces, trace_energies
 
-CARRIED_FROM = {1: 6, 2: 20, 3: 36, 4: 48}  # cells, by the grid's axes: about two on every side
+STENCIL_CELLS = {1: 6, 2: 20, 3: 36, 4: 48}  # cells, by the grid's axes: about two on every side
 ON_A_CELL = 0.01  # of the distance to the next cell
-MOST_CARRIED = 5_000_000  # cells
+MOST_CELLS = 5_000_000  # of a grid whose model is interpolated to other positions
 FEW_SHOTS = 6  # under this, a complete set of shots is better done one by one
 SLOWEST_EVENT = 1500  # m/s, to judge how far a trace may move
 LARGEST_MOVE = 1 / 8  # of a wavelength
@@ -48,10 +48,10 @@ def require_reach(problem: Problem, method: str) -> None:
         raise InputError(f"no recorded trace lies on the grid for {method}; use --method kriging")
     if survey.layout.output == "cells":
         return
-    if survey.grid.size > MOST_CARRIED:
+    if survey.grid.size > MOST_CELLS:
         raise InputError(f"its grid is too large to carry {method} off it; use --method kriging")
     listed = survey.index.listed.coordinates
-    if len(listed) and not _carrier(problem).reaches(listed):
+    if len(listed) and not _interpolator(problem).reaches(listed):
         raise InputError(
             f"some positions lie outside the grid that {method} works on; widen it, as with "
             "--offset-range, or use --method kriging"
@@ -105,12 +105,12 @@ def limited(model: Array, loudest: float) -> tuple[Array, Array]:
     return model, is_loud
 
 
-class Carrier:
-    """Carries a grid's traces to points between its cells."""
+class GridInterpolator:
+    """Interpolates a grid's traces to points between its cells."""
 
     def __init__(self, grid: Grid, world: WorldMap) -> None:
         cells = midpoint_offset(cell_coordinates(grid, world, np.arange(grid.size)), 0.5)
-        count = CARRIED_FROM[max(sum(length > 1 for length in grid.shape), 1)]
+        count = STENCIL_CELLS[max(sum(length > 1 for length in grid.shape), 1)]
         self.nearby = Nearby(cells, count, smooth=True)
         self.step = float(
             np.median(self.nearby.tree.query(cells[:: len(cells) // 999 + 1], 3)[0][:, 2])
@@ -129,18 +129,20 @@ class Carrier:
         return self.nearby.stencil(points)
 
 
-def _carrier(problem: Problem) -> Carrier:
-    if "carrier" not in problem.cache:
-        problem.cache["carrier"] = Carrier(problem.survey.grid, problem.survey.layout.world)
-    carrier: Carrier = problem.cache["carrier"]
-    return carrier
+def _interpolator(problem: Problem) -> GridInterpolator:
+    if "interpolator" not in problem.cache:
+        problem.cache["interpolator"] = GridInterpolator(
+            problem.survey.grid, problem.survey.layout.world
+        )
+    interpolator: GridInterpolator = problem.cache["interpolator"]
+    return interpolator
 
 
 def cells_for(problem: Problem, at: Points) -> Array:
     """The sorted cells that a grid's model is read at, for these points."""
     if at.cells is not None:
         return np.unique(at.cells)
-    return np.unique(_carrier(problem).stencil(at.coordinates).rows)
+    return np.unique(_interpolator(problem).stencil(at.coordinates).rows)
 
 
 class GridModel(Model):
@@ -170,7 +172,7 @@ class GridModel(Model):
         if at.cells is not None:
             cells, rows = np.unique(at.cells, return_inverse=True)
             return self.of_cells(cells).take(rows)
-        stencil = _carrier(self.problem).stencil(at.coordinates)
+        stencil = _interpolator(self.problem).stencil(at.coordinates)
         cells, rows = np.unique(stencil.rows, return_inverse=True)
         found, rows = self.of_cells(cells), rows.reshape(stencil.rows.shape)
         values = weighted_sum(found.values, rows, stencil.weights)

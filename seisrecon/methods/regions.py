@@ -14,12 +14,12 @@ from seisrecon.methods.base import Controls, Region
 from seisrecon.methods.interface import (
     TASK_SECONDS,
     Estimate,
+    MapParts,
     Method,
     Model,
     Problem,
     Request,
     Results,
-    Spread,
     TaskPlan,
 )
 from seisrecon.survey.arrangement import is_among, trace_bytes
@@ -30,10 +30,8 @@ from seisrecon.traces import Array, Arrays, Piece, Traces, trace_energies
 
 REGION = 4000  # traces, read or predicted, that a region stays under
 RUN, NEAREST = 250, 20  # targets in a region, and the traces that each needs, unless a method says
-GROUPS = (
-    "recorded",
-    "new",
-)  # the regions with recorded traces come first: `denoise` needs no others
+# The regions with recorded traces come first: `denoise` needs no others.
+GROUPS = ("recorded", "new")
 
 
 class RegionMethod(Method):
@@ -74,8 +72,8 @@ class RegionMethod(Method):
     def seconds(self) -> float:
         return TASK_SECONDS
 
-    def cut(self, spread: Spread) -> Self:
-        joined = spread(_regions_of_swath, range(self.problem.wanted.swaths))
+    def cut(self, map_parts: MapParts) -> Self:
+        joined = map_parts(_regions_of_swath, range(self.problem.wanted.swaths))
         return replace(self, table=self._tabulated(joined))
 
     def count(self, *, denoise: bool = False) -> int:
@@ -195,10 +193,8 @@ class RegionModel(Model):
         for rows, arrays, stored in self._stored(ids):
             if "variance" not in arrays:
                 return None
-            explained[rows], variance[rows] = (
-                arrays["explained"][stored],
-                arrays["variance"][stored],
-            )
+            explained[rows] = arrays["explained"][stored]
+            variance[rows] = arrays["variance"][stored]
         return explained, variance
 
     def _stored(self, ids: Array) -> Iterator[tuple[Array, Arrays, Array]]:

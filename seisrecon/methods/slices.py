@@ -46,15 +46,15 @@ MOST_PILOTS = 6
 FAINT = 3e-3  # of the strongest frequency's power
 TESTED_FRACTION, FEWEST_TESTED = 0.08, 3  # of the frequencies, in each fold
 QUICKLY_TESTED = 6  # frequencies, in all folds together
-MOST_VOTES = 32  # on whether a trace that passed the screen is an outlier after all
+MOST_VOTES = 32  # frequencies that decide whether a screened trace is an outlier after all
 CHECKED_TRACES = 1 << 20  # of a model, for loudness
-CACHED_TRACES = 512  # are taken back to time at once
-# Seconds for a cell of a slice. Past some seconds a slice gets fewer sweeps, and compiled ones.
-CELL, LARGE_SLICE, LARGE_CELL = 1.3e-6, 16.0, 2e-8
-LONE = 4  # times that, where the slice is the whole job: most of a band is faint, and quick
+FFT_TRACES = 512  # in one inverse FFT, so that it stays in the cache
+# The time of a solve. Past LARGE_SLICE_SECONDS a slice gets fewer sweeps, and compiled ones.
+CELL_SECONDS, LARGE_SLICE_SECONDS, LARGE_CELL_SECONDS = 1.3e-6, 16.0, 2e-8
+LONE_SLICE_FACTOR = 4  # a lone slice gets the full effort, and most of a band does not
 
 
-def spread_over(weights: Array, count: int, phase: float = 0.5) -> Array:
+def weighted_indices(weights: Array, count: int, phase: float = 0.5) -> Array:
     """So many indices, evenly spaced in cumulative weight. A heavy one is repeated."""
     total = np.cumsum(weights)
     return np.asarray(np.searchsorted(total, (np.arange(count) + phase) / count * total[-1]))
@@ -124,8 +124,13 @@ class LowRankMethod(Method):
 
     def seconds(self) -> float:
         survey = self.problem.survey
-        cells, rate = survey.grid.size, CELL * (LONE if survey.sampling.is_slice else 1)
-        return self.count() * (TASK_SECONDS + min(rate * cells, LARGE_SLICE + LARGE_CELL * cells))
+        cells, rate = (
+            survey.grid.size,
+            CELL_SECONDS * (LONE_SLICE_FACTOR if survey.sampling.is_slice else 1),
+        )
+        return self.count() * (
+            TASK_SECONDS + min(rate * cells, LARGE_SLICE_SECONDS + LARGE_CELL_SECONDS * cells)
+        )
 
     def label(self, task: int) -> str:
         return (
@@ -139,7 +144,7 @@ class LowRankMethod(Method):
     def pilots(self) -> list[int]:
         """Spread over the band, closer together where the energy is."""
         count = min(MOST_PILOTS, 2 * ((len(self.power) + 14) // 20)) or 1  # even, as cores are
-        return np.unique(spread_over(self.power**0.25, count)).tolist()
+        return np.unique(weighted_indices(self.power**0.25, count)).tolist()
 
     def learn(self, pilot: int, tune: Tuner, threads: int) -> Learnt:
         data, controls = self._load(pilot, threads), self._controls(pilot, threads)
@@ -201,7 +206,7 @@ class LowRankMethod(Method):
         likelihood = self.power**0.35 + 1e-30
         samples: list[Array | None] = []
         for fold in range(folds):
-            tasks = spread_over(likelihood, count, (fold + 0.5) / folds)
+            tasks = weighted_indices(likelihood, count, (fold + 0.5) / folds)
             drawn = np.bincount(tasks, minlength=len(likelihood))
             counts = np.ones(len(self.problem.power))  # outside the band the result is zero
             counts[first : last + 1] = drawn * likelihood.sum() / likelihood / count
@@ -209,7 +214,7 @@ class LowRankMethod(Method):
         return samples
 
     def _without_hidden(self, data: Slice) -> Slice:
-        """`data` is used up, since a lone slice may take most of the memory."""
+        """`data` is overwritten, since a lone slice may take most of the memory."""
         grid, values, live = data.grid, data.values, data.live
         ensembles, channels = np.divmod(self.problem.survey.hidden_cells, grid.channels)
         used = is_among(ensembles, data.ensembles)
@@ -263,8 +268,9 @@ class SliceModel(GridModel):
         self.bins = problem.band[0] + np.array(self.tasks)
         self.samples, self.is_slice = self.survey.sampling.count, self.survey.sampling.is_slice
         votes, power = np.ones(len(self.tasks), int), problem.power
-        if self.survey.is_screened:  # by its signal; a narrow band cannot speak for whole traces
-            voters = spread_over(np.sqrt(power[self.bins]), MOST_VOTES)
+        # Frequencies vote by their amplitude. A band with under half the energy has no vote.
+        if self.survey.is_screened:
+            voters = weighted_indices(np.sqrt(power[self.bins]), MOST_VOTES)
             is_broad = 2 * power[self.bins].sum() > power.sum()
             votes = np.bincount(voters, minlength=len(votes)) * is_broad
         ballots = [
@@ -287,10 +293,8 @@ class SliceModel(GridModel):
 
     def residuals(self, traces: Array) -> Array:
         survey, norm = self.survey, self.problem.settings.norm
-        data, cells = (
-            prepared(survey, survey.index.samples(traces), traces),
-            survey.index.cells(traces),
-        )
+        data = prepared(survey, survey.index.samples(traces), traces)
+        cells = survey.index.cells(traces)
         spectrum = data.values if self.is_slice else scipy.fft.rfft(data.values)
         distinct, rows = np.unique(cells, return_inverse=True)
         residuals = self._spectra_at(distinct)[:, rows] - spectrum[:, self.bins].T
@@ -349,11 +353,11 @@ class SliceModel(GridModel):
         if self.is_slice:
             return spectra[0][:, None]
         traces = np.empty((spectra.shape[1], self.samples), np.float32)
-        full = np.zeros((CACHED_TRACES, self.samples // 2 + 1), np.complex64)
+        full = np.zeros((FFT_TRACES, self.samples // 2 + 1), np.complex64)
         is_run = self.bins[-1] - self.bins[0] == len(self.bins) - 1  # a slice copies faster
         bins = slice(self.bins[0], self.bins[-1] + 1) if is_run else self.bins
-        for start in range(0, len(traces), CACHED_TRACES):
-            part = spectra[:, start : start + CACHED_TRACES].T
+        for start in range(0, len(traces), FFT_TRACES):
+            part = spectra[:, start : start + FFT_TRACES].T
             full[: len(part), bins] = part
             traces[start : start + len(part)] = scipy.fft.irfft(full[: len(part)], self.samples)
         return traces

@@ -46,7 +46,7 @@ from seisrecon.traces import Array, Piece, trace_energies
 MOST_WINDOWS = 2_000_000
 MOST_PILOTS = 3
 CANDIDATES = 24  # windows looked at when choosing pilots
-WINDOW_BYTE = 3e-7  # seconds for a byte of the windows' results, which counts their overlap
+BYTE_SECONDS = 3e-7  # seconds for a byte of the windows' results, which counts their overlap
 
 
 def window_spans(row: Array) -> list[Span]:
@@ -107,7 +107,7 @@ class WindowMethod(Method):
         _ = self.solver
 
     def seconds(self) -> float:
-        return self.plan.tasks * TASK_SECONDS + self.plan.work_bytes * WINDOW_BYTE
+        return self.plan.tasks * TASK_SECONDS + self.plan.work_bytes * BYTE_SECONDS
 
     def label(self, task: int) -> str:
         return f"window {task}"

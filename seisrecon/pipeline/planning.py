@@ -144,7 +144,7 @@ def _put_screened(contents: Contents, found: Findings, warnings: list[str]) -> N
 
 
 def _find_sites(runner: Runner) -> None:
-    """They are found in runs of whole gathers."""
+    """Find the sound traces' distinct positions, in runs of whole gathers."""
     contents, count = runner.contents, 1
     if not contents.get("screened").facts["is_sampled"]:
         sound = contents.screened()[1]
@@ -170,10 +170,8 @@ def _join_sites(warnings: list[str], contents: Contents) -> None:
     firsts = np.cumsum([0, *(len(part.arrays["coordinates"]) for part in parts)])
     numbers = (first + part.arrays["cells"] for part, first in zip(parts, firsts, strict=False))
     joined, facts = parts.joined(), contents.get("screened").facts
-    lookup, coordinates = (
-        Lookup(contents.scratch.joined(numbers), joined["traces"]),
-        joined["coordinates"],
-    )
+    lookup = Lookup(contents.scratch.joined(numbers), joined["traces"])
+    coordinates = joined["coordinates"]
     sites = Sites(lookup, coordinates, boxes_of(runs_of(coordinates)))
     facts = facts | {"warnings": warnings + facts["warnings"]}
     contents.put("survey", facts, {"findings": found, "usable": usable, "sites": sites})

@@ -8,7 +8,7 @@ from typing import Any
 
 from seisrecon.errors import InputError
 from seisrecon.formats.atomic import hidden_beside
-from seisrecon.pipeline.assembly.assembly import Order, assembly_of
+from seisrecon.pipeline.assembly.assembly import Deliverable, assembly_of
 from seisrecon.pipeline.assembly.outputs import disk_needs, is_in_ranges
 from seisrecon.pipeline.assembly.stages import assemble, open_truth, prepare_output, require_solved
 from seisrecon.pipeline.destinations import check_destinations, claim_destinations
@@ -37,7 +37,7 @@ def run_job(job: Job, monitor: Monitor) -> dict[str, Any]:
             _planned(job.input, path, job, monitor, is_scratch=not job.work)
         )
         contents = runner.contents
-        assembly = assembly_of(contents, Order.of(contents, job, runner.resources))
+        assembly = assembly_of(contents, Deliverable.of(contents, job, runner.resources))
         truth = open_truth(stack, assembly)
         require_disk(work_needs(contents), *disk_needs(assembly))
         with contents.folder.watching_inputs():
@@ -88,7 +88,7 @@ def assemble_job(
         job = _job_of(contents, output, settings, denoise=denoise)
         stack.enter_context(claim_destinations(job.input, output, job))
         runner = stack.enter_context(running(contents, settings, monitor))
-        assembly = assembly_of(contents, Order.of(contents, job, runner.resources))
+        assembly = assembly_of(contents, Deliverable.of(contents, job, runner.resources))
         require_solved(runner, assembly)
         truth = open_truth(stack, assembly)
         tidy_plan(contents)
@@ -103,7 +103,7 @@ def assemble_shard(
         job = _job_of(contents, output, settings, denoise=denoise)
         check_destinations(job.input, output, job)
         with running(contents, settings, monitor, shard) as runner:
-            assembly = assembly_of(contents, Order.of(contents, job, runner.resources))
+            assembly = assembly_of(contents, Deliverable.of(contents, job, runner.resources))
             require_solved(runner, assembly)
             prepare_output(runner, assembly)
             return is_in_ranges(assembly)

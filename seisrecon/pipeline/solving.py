@@ -36,7 +36,7 @@ def prepare(runner: Runner) -> None:
         runner.executor.warm_up(contents, contents.demand)
         choice = _tested(runner)
         methods = [replace(method, problem=contents.problem) for method in choice.methods]
-        methods = [method.cut(partial(_spread, runner, method)) for method in methods]
+        methods = [method.cut(partial(_map_parts, runner, method)) for method in methods]
         with runner.alone("tuning"):
             if not contents.is_chosen:
                 timings = choice.timings | monitor.timings
@@ -65,7 +65,7 @@ def _tested(runner: Runner) -> Choice:
 
 
 def method_notes(contents: Contents) -> list[str]:
-    """The plan of version 1 has them among its own."""
+    """Notes on the chosen methods. A folder of version 1 has them in its plan."""
     return [] if contents.version == 1 else option_notes(contents.methods, contents.settings)
 
 
@@ -85,7 +85,7 @@ def _call(
     return function(replace(method, learnt=learnt), threads)
 
 
-def _spread(
+def _map_parts(
     runner: Runner, method: Method, function: Callable[[Any, Any], Arrays], parts: Sequence[Any]
 ) -> Arrays:
     task, name = partial(_on_part, method.name, method.learnt, function), f"plan/cut-{method.name}"

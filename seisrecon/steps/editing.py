@@ -71,8 +71,10 @@ class _Screened(NamedTuple):
 
 
 def screening_parts(index: Index, *, edits: bool) -> tuple[list[tuple[Array, Array]], float]:
-    """Runs of gathers that are judged together, and which of each are screened; and the fraction
-    of their traces that gives the spectrum. Unless it `edits`, a few are screened for that alone.
+    """The parts, and the fraction of the screened traces that gives the spectrum.
+
+    A part is a run of gathers that are judged together, with a mask of those that are screened.
+    Without `edits`, only a few are screened, for the spectrum alone.
     """
     grid, sampling, stored = index.layout.gathers, index.layout.sampling, index.stored_gathers()
     stride = 1 if edits else max(1, len(stored) // SAMPLED_ENSEMBLES)
@@ -93,10 +95,10 @@ def screen_part(
 ) -> Arrays:
     """What `findings_of` needs of one run. It is read `length` gathers at a time."""
     gathers, is_chosen = part
-    look = partial(_look, index, fraction=fraction, options=options)
+    screen = partial(_read_and_screen, index, fraction=fraction, options=options)
     length = min(length, len(gathers) // (4 * threads) + 1) if threads > 1 else length
     runs = zip(blocks(gathers, length), blocks(is_chosen, length), strict=True)
-    found = list(in_order(look, runs, threads))
+    found = list(in_order(screen, runs, threads))
     empty = np.zeros((0, -(-index.layout.gathers.channels // 8)), np.uint8)
     bits = np.concatenate([empty, *(own for own, _ in found)])
     occupied = np.count_nonzero(bits, axis=1) > 0
@@ -104,8 +106,8 @@ def screen_part(
     screened = [each for _, own in found for each in own]
     if is_chosen.any() and occupied.any() and not screened:  # the sample fell on empty ensembles
         some = live.ensembles[:SAMPLED_ENSEMBLES]
-        screened = look((some, np.ones(len(some), bool)))[1]
-    judged = _conclude(index, live, screened, options) if screened else {}
+        screened = screen((some, np.ones(len(some), bool)))[1]
+    judged = _judge_traces(index, live, screened, options) if screened else {}
     return {"ensembles": live.ensembles, "bits": live.bits} | judged
 
 
@@ -143,7 +145,7 @@ def without_whole_gathers(index: Index, found: Findings) -> Findings:
     return replace(found, noisy=found.noisy[stays], reasons=found.reasons[stays])
 
 
-def _look(
+def _read_and_screen(
     index: Index, part: tuple[Array, Array], fraction: float, options: RepairOptions
 ) -> tuple[Array, list[_Screened]]:
     """The live cells of some gathers, as bits, and what screening finds in the chosen ones."""
@@ -175,7 +177,7 @@ def _screen(
     return _Screened(ensembles, *spikes, features, cells[sampled], powers)
 
 
-def _conclude(
+def _judge_traces(
     index: Index, live: CellMask, screened: list[_Screened], options: RepairOptions
 ) -> Arrays:
     """Judge each trace beside its neighbours in other gathers."""
@@ -212,7 +214,7 @@ def _unedited(live: CellMask, power: Array, balanced_power: Array) -> Findings:
 
 
 def _with_lists(index: Index, found: Findings, settings: Settings) -> Findings:
-    """The user has the last word. A kept trace that is noisy still stays out of the model."""
+    """Apply --keep and --kill. A kept trace that is noisy still stays out of the model."""
     keep, kill = (
         read_trace_list(path, index.layout.traces) if path else NONE
         for path in (settings.keep, settings.kill)

@@ -22,7 +22,7 @@ from seisrecon.settings.model import Settings
 from seisrecon.steps.base import Measured, Step
 from seisrecon.survey.columns import runs_of
 from seisrecon.survey.parts import Measure
-from seisrecon.survey.survey import Survey
+from seisrecon.survey.survey import Survey, plane_midpoints
 from seisrecon.traces import Array, Arrays, Traces
 
 FEWEST_STATIONS = 4  # sources, and receivers: with fewer, a difference is theirs, not the survey's
@@ -239,7 +239,7 @@ def _in_common_squares(survey: Survey, *sides: Array) -> list[Array]:
 
 def _midpoint_distance(positions: Array) -> Array:
     """Midpoint and absolute offset: two vintages seldom share their azimuths."""
-    return np.column_stack([(positions[:, :2] + positions[:, 2:]) / 2, offsets_of(positions)])
+    return np.column_stack([plane_midpoints(positions), offsets_of(positions)])
 
 
 class Pairs:

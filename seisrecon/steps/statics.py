@@ -121,7 +121,7 @@ def _arrays(survey: Survey, seconds: Array, sign: int) -> Arrays:
 
 
 def _best_sign(data: Traces, statics: Array, *, may_decline: bool) -> int:
-    """That with which neighbours predict each other best."""
+    """The sign of the statics with which neighbours predict each other best."""
 
     def misfit(sign: int) -> float:
         least = min(left_out(data, sign * statics, weight)[0] for weight in OFFSET_WEIGHTS)

@@ -13,6 +13,7 @@ from seisrecon.geometry.points import cell_coordinates, offsets_of
 from seisrecon.survey.arrangement import Lookup
 from seisrecon.survey.columns import Scratch, numbers_of, row_runs, runs_of
 from seisrecon.survey.index import Layout, Listed
+from seisrecon.survey.survey import plane_midpoints
 from seisrecon.traces import Array
 
 FEWEST_IN_A_SHOT = 24  # with fewer, and more at each receiver, receivers make the gathers
@@ -123,11 +124,11 @@ def _near(
     coordinates: Array, live: Array, wanted: Array, longest_offset: float, scratch: Scratch
 ) -> Iterator[tuple[slice, Array]]:
     """Which of each run of live traces are near the wanted midpoints. Others are left unread."""
-    theirs = (wanted[:, :2] + wanted[:, 2:]) / 2
+    theirs = plane_midpoints(wanted)
     low, high = theirs.min(axis=0), theirs.max(axis=0)
 
     def distances(rows: Array) -> Array:
-        own = (coordinates[rows, :2] + coordinates[rows, 2:]) / 2
+        own = plane_midpoints(coordinates[rows])
         return np.asarray(np.abs(own - own.clip(low, high)).max(axis=1), np.float32)
 
     apart, nearest = scratch.apply(distances, live), np.zeros(0, np.float32)

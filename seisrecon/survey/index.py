@@ -78,7 +78,7 @@ class TraceIndex:
 
 
 class Index:
-    """That of a gridded file. The input is opened only when it is first read."""
+    """The index of a gridded file. The input is opened only when it is first read."""
 
     is_gridded = True
 
@@ -126,16 +126,16 @@ class Index:
         return cell_coordinates(self.grid, self.layout.world, traces)
 
     def offsets(self, ids: Array, coordinates: Array) -> Array:
-        """Of recorded or new traces."""
+        """The offsets in metres of recorded or new traces."""
         return offsets_of(coordinates)
 
     def stored_gathers(self) -> Array:
-        """Those that may have live traces."""
+        """The gathers that may have live traces."""
         stored = self.reader.stored_ensembles()
         return np.arange(self.grid.ensembles) if stored is None else np.asarray(stored)
 
     def points(self, traces: Array) -> Points:
-        """They count as their cells where the output does the same."""
+        """Recorded traces as points, with their cells if the output is those cells."""
         cells = self.cells(traces) if self.layout.output == "cells" else None
         return Points(traces, self.coordinates(traces), cells)
 
@@ -157,7 +157,7 @@ class Index:
 
 
 class TableIndex(Index):
-    """That of a file of traces."""
+    """The index of a file of traces."""
 
     is_gridded = False
 

@@ -99,8 +99,8 @@ def index_traces(
             needs,
             lambda size: require(size, f"{names(reader.paths)}: placing its traces"),
         )
-        sectors = sector_positions(placed.fitted, settings) if settings.azimuth_sectors else None
-        sectors = held_positions(table, settings) if settings.hold else sectors
+        laid_out = sector_positions(placed.fitted, settings) if settings.azimuth_sectors else None
+        laid_out = held_positions(table, settings) if settings.hold else laid_out
     except GeometryError as error:
         raise GeometryError(f"{names(reader.paths)}: {error}") from None
     placement, world = placed.placement, placed.world
@@ -121,8 +121,8 @@ def index_traces(
     if placement:
         geometry, notes = placement.description | _moves(placement, fitted), list(placement.notes)
         is_off_grid = _is_off_grid(placement, fitted, on_grid, coordinates, counts["live"])
-    if sectors:
-        positions, geometry, notes = sectors
+    if laid_out:
+        positions, geometry, notes = laid_out
         notes += idle_notes(settings, ["at"], "--azimuth-sectors chooses the positions")
         listed, output = as_listed(positions, world.frame), "list"
     elif settings.at:

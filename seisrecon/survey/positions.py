@@ -54,7 +54,7 @@ class Wanted:
         return 1 if self.swath_ends is None else len(self.swath_ends) - 1
 
     def swath(self, number: int) -> Array:
-        """Its sorted rows."""
+        """The sorted rows of one swath."""
         if self.swath_rows is None or self.swath_ends is None:
             return np.arange(len(self.ids))
         return np.sort(self.swath_rows[slice(*self.swath_ends[number : number + 2])])
@@ -87,7 +87,7 @@ def is_sampled(index: Index, settings: Settings, needs: Needs) -> bool:
 
 
 def sound_cells(index: Index, found: Findings) -> tuple[CellMask, CellMask]:
-    """Those of the gathers that have a sound trace, and those of the grid."""
+    """The cells that have a sound trace: among the gathers, and on the grid."""
     rows, channel = np.divmod(index.gather_cells(found.noisy), index.layout.gathers.channels)
     bits = found.live.bits.copy()
     place = np.searchsorted(found.live.ensembles, rows), channel >> 3
@@ -162,7 +162,7 @@ def find_targets(survey: Survey, settings: Settings) -> tuple[Targets, dict[str,
 def find_wanted(
     survey: Survey, targets: Targets, settings: Settings, needs: Needs, noise: float
 ) -> Wanted:
-    """`noise` is the fraction of the energy that is white noise."""
+    """The gaps, and the traces that may change. `noise` is the energy's fraction of white noise."""
     index, scratch, traces = survey.index, survey.index.scratch, NONE
     if survey.is_sampled:
         cells = sampled_cells(survey.grid, survey.usable, is_local=needs.is_local)
@@ -195,7 +195,7 @@ def find_wanted(
 
 
 def _empty_targets(survey: Survey, targets: Targets) -> Array:
-    """The sorted ones that are written, and have no live trace."""
+    """The sorted targets that are written, and have no live trace."""
     omitted = targets.omitted()
 
     def is_empty(run: Array) -> Array:

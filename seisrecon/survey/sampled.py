@@ -6,7 +6,8 @@ from seisrecon.geometry.grid import Grid
 from seisrecon.survey.arrangement import CellMask
 from seisrecon.traces import Array
 
-SHOTS, SPREAD_SHOTS, TRACES = 100, 400, 60_000  # that were recorded
+TRACES = 60_000  # recorded ones in the sample
+SHOTS, WIDE_SHOTS = 100, 400  # its least count of shots; and its count where offsets are thinned
 
 
 def sampled_cells(grid: Grid, usable: CellMask, *, is_local: bool) -> Array:
@@ -16,10 +17,10 @@ def sampled_cells(grid: Grid, usable: CellMask, *, is_local: bool) -> Array:
     middle = usable.ensembles[np.abs(recorded - np.median(recorded, axis=0)).sum(axis=1).argmin()]
     apart, count = np.abs(places - places[middle]).max(axis=1), max(SHOTS, TRACES // grid.channels)
     # A method that is not local predicts a hidden shot whole, so every offset is scored for free.
-    is_spread = not is_local and _lacks_shots(grid, usable)
-    count = min(SPREAD_SHOTS if is_spread else count, len(recorded))
+    is_wide = not is_local and _lacks_shots(grid, usable)
+    count = min(WIDE_SHOTS if is_wide else count, len(recorded))
     ensembles = np.flatnonzero(apart <= np.sort(apart[usable.ensembles])[count - 1])
-    if is_spread:
+    if is_wide:
         return _at_common_offsets(grid, ensembles, max(TRACES // count, 1))
     distances = grid.distances(np.array([middle]))[0]
     channels = np.sort(np.argsort(distances, kind="stable")[: TRACES // count])
@@ -34,7 +35,7 @@ def _lacks_shots(grid: Grid, usable: CellMask) -> bool:
 
 
 def _at_common_offsets(grid: Grid, ensembles: Array, channels: int) -> Array:
-    """About so many of each, on one lattice of offsets, which the baseline needs."""
+    """About so many channels of each ensemble, on one lattice of offsets for the baseline."""
     long_axes = max(sum(count > 1 for count in grid.channel_shape), 1)
     stride = max(round((grid.channels / channels) ** (1 / long_axes)), 1)
     cells = ensembles[:, None]

@@ -29,7 +29,8 @@ from seisrecon.traces import Array, Sampling, Traces
 PATCH_TRACES = 1500
 BOXED = 1024  # sites that share a bounding box
 MOST_SEARCHED = 300_000  # positions in one search tree
-NEEDED, PROBES = 2000, 8  # sites: over three times the largest neighbourhood
+NEEDED = 2000  # sites around a position: over three times the largest neighbourhood
+PROBES = 8  # positions at which that is checked, besides the outermost
 
 
 class Correction(Protocol):
@@ -82,7 +83,7 @@ class Sites:
         return len(self.boxes) * BOXED > MOST_SEARCHED
 
     def within(self, low: Array, high: Array) -> Array:
-        """The sorted ones whose midpoints lie in this rectangle."""
+        """The sorted sites whose midpoints lie in this rectangle."""
         overlaps = ((self.boxes[:, :2] <= high) & (self.boxes[:, 2:] >= low)).all(axis=1)
         found = [NONE]
         for boxes in blocks(np.flatnonzero(overlaps), ROWS // BOXED):
@@ -93,7 +94,7 @@ class Sites:
         return np.concatenate(found)
 
     def around(self, positions: Array) -> Array:
-        """The sorted ones that a model at these positions may need; all, unless they are many.
+        """The sorted sites that a model at these positions may need; all, unless they are many.
 
         The rectangle grows until it holds the NEEDED nearest sites of some probes, with room.
         """
@@ -173,14 +174,14 @@ class Survey:
         return np.asarray(is_live & self.index.is_gathered(traces))
 
     def live_traces(self) -> Array:
-        """In the order of their gathers."""
+        """Their ids, in the order of their gathers."""
         live, channels = self.findings.live, self.layout.gathers.channels
         runs = blocks(np.arange(len(live.ensembles)), ROWS // channels + 1)
         first_traces = self.index.in_gathers.first_traces
         return self.index.scratch.joined(first_traces(live.cells(channels, run)) for run in runs)
 
     def sound_traces(self) -> Array:
-        """Sorted."""
+        """The sorted ids of the traces that are live, not noisy and not hidden."""
         scratch, unused = self.index.scratch, np.union1d(self.findings.noisy, self.hidden)
         traces = scratch.select(lambda run: ~is_among(run, unused), self.live_traces())
         return traces if self.index.is_gridded else scratch.sorted(traces)

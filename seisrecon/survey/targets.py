@@ -57,12 +57,12 @@ class Targets(ABC):
         return self.index.layout.traces + targets
 
     def ids(self, targets: Array) -> Array:
-        """Those of `points`."""
+        """The trace ids that `points` gives them."""
         return self.new_ids(targets)
 
     @abstractmethod
     def points(self, targets: Array) -> Points:
-        """Where the model is read for these."""
+        """Where the model is evaluated for these."""
 
     @abstractmethod
     def positions(self, targets: Array) -> Positions:
@@ -87,11 +87,11 @@ class Targets(ABC):
         return self.held.first_traces(targets)
 
     def beyond(self) -> Array:
-        """The sorted ones that no survey could have."""
+        """The sorted targets that lie past the survey's last receiver station."""
         return np.zeros(0, np.int64)
 
     def omitted(self) -> Array:
-        """The sorted ones that a trace file leaves out, and a gridded file leaves empty."""
+        """The sorted targets that a trace file leaves out, and a gridded file leaves empty."""
         if self.table.omitted is not None:
             return self.table.omitted
         scratch, both = self.index.scratch, (self.beyond(), self.table.excluded)

@@ -37,15 +37,15 @@ BLOCKS_IN_A_PART, MANY_PARTS = 4, 64  # a job with so many parts puts more block
 
 
 @dataclass(frozen=True)
-class Order:
-    """All that a worker is told of the output."""
+class Deliverable:
+    """The output that is asked for, as a worker is told of it."""
 
     job: Job
     name: str  # of the folder of its parts
     resources: Resources
 
     @classmethod
-    def of(cls, contents: Contents, job: Job, resources: Resources) -> "Order":
+    def of(cls, contents: Contents, job: Job, resources: Resources) -> "Deliverable":
         """The name tells apart all that changes the bytes, so that no run takes another's parts."""
         names = {*WriteOptions.model_fields, "command", "quality_word", "min_snr"}
         options = job.model_dump(mode="json", include=names), job.noise and job.noise.suffix
@@ -55,11 +55,11 @@ class Order:
 
 
 class Assembly:
-    """Each process has its own."""
+    """What the tasks of one output share within a process."""
 
-    def __init__(self, contents: Contents, order: Order) -> None:
-        self.contents, self.order, self.job = contents, order, order.job
-        self.denoise, self.survey = order.job.command == "denoise", contents.survey
+    def __init__(self, contents: Contents, deliverable: Deliverable) -> None:
+        self.contents, self.deliverable, self.job = contents, deliverable, deliverable.job
+        self.denoise, self.survey = deliverable.job.command == "denoise", contents.survey
         self.targets = contents.targets.for_denoise() if self.denoise else contents.targets
         self.paths = [path for path in (self.job.output, self.job.noise) if path]
         # Whether the model stands in where no live trace lies.
@@ -77,13 +77,13 @@ class Assembly:
         return found
 
     def name_of(self, stage: str) -> str:
-        return f"{self.order.name}/{stage}"
+        return f"{self.deliverable.name}/{stage}"
 
     def parts(self, stage: str) -> Parts:
         return self.contents.parts(self.name_of(stage))
 
     def task(self, function: Callable[["Assembly", Any], Piece]) -> "AssemblyTask":
-        return AssemblyTask(self.order, function)
+        return AssemblyTask(self.deliverable, function)
 
     @property
     def blend(self) -> Blend:
@@ -100,7 +100,7 @@ class Assembly:
         return [slice(first, min(first + length, count)) for first in range(0, count, length)]
 
     def blocks(self, run: slice, arranged: Arrangement) -> list[Array]:
-        """Those that a task takes at a time."""
+        """The units of a part, in the blocks that its task takes at a time."""
         length = self._block_bytes(arranged) // self._unit_bytes(arranged)
         return blocks(numbers_of(run), length)
 
@@ -113,7 +113,7 @@ class Assembly:
         return arranged.unit_bytes * len(self.contents.methods) + headers
 
     def _block_bytes(self, arranged: Arrangement) -> int:
-        room = self.order.resources.spare() // BLOCK_COPIES
+        room = self.deliverable.resources.spare() // BLOCK_COPIES
         return max(self._unit_bytes(arranged), min(BLOCK_BYTES // 2, room))
 
     # The files
@@ -143,7 +143,7 @@ class Assembly:
         )
 
     def sizes(self) -> list[tuple[Path, int]]:
-        """Of the files. This also refuses, before any work, what would only fail at the end."""
+        """Each file's bytes. This also refuses, before any work, what would fail at the end."""
         job, settings = self.job, self.contents.settings
         if job.quality_word:
             parse_word(job.quality_word)
@@ -155,15 +155,15 @@ class Assembly:
 
 
 def _blend(assembly: Assembly) -> Blend:
-    room = min(assembly.order.resources.memory // 8, MOST_KEPT)
+    room = min(assembly.deliverable.resources.memory // 8, MOST_KEPT)
     return Blend(assembly.contents, room, denoise=assembly.denoise)
 
 
-def assembly_of(contents: Contents, order: Order) -> Assembly:
+def assembly_of(contents: Contents, deliverable: Deliverable) -> Assembly:
     with contents.lock:
-        if order.name not in contents.cache:
-            contents.cache[order.name] = Assembly(contents, order)
-        found: Assembly = contents.cache[order.name]
+        if deliverable.name not in contents.cache:
+            contents.cache[deliverable.name] = Assembly(contents, deliverable)
+        found: Assembly = contents.cache[deliverable.name]
     return found
 
 
@@ -171,8 +171,8 @@ def assembly_of(contents: Contents, order: Order) -> Assembly:
 class AssemblyTask:
     """`function(assembly, item)`, in whichever process."""
 
-    order: Order
+    deliverable: Deliverable
     function: Callable[[Assembly, Any], Piece]
 
     def __call__(self, contents: Contents, item: Any, threads: int) -> Piece:
-        return self.function(assembly_of(contents, self.order), item)
+        return self.function(assembly_of(contents, self.deliverable), item)

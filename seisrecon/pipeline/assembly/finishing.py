@@ -33,28 +33,26 @@ class Finished:
 
 
 class Finisher:
+    """Call it with some units of the output: ensembles of a grid, or else single traces."""
+
     def __init__(
         self, assembly: Assembly, headers: OutputHeaders | None, *, has_quality: bool
     ) -> None:
-        self.contents, self.survey, self.targets = (
-            assembly.contents,
-            assembly.survey,
-            assembly.targets,
-        )
+        self.contents = assembly.contents
+        self.survey = assembly.survey
+        self.targets = assembly.targets
         self.blend, self.headers, job = assembly.blend, headers, assembly.job
         self.changes, self.ratings = assembly.shared(Changes), assembly.shared(Ratings)
-        self.denoise, self.fills, self.omitted = (
-            assembly.denoise,
-            assembly.fills,
-            self.ratings.omitted,
-        )
+        self.denoise = assembly.denoise
+        self.fills = assembly.fills
+        self.omitted = self.ratings.omitted
         self.unit, self.keeps_model = self.targets.held.channels, job.truth is not None
         self.restores = any(step.is_restored for step in self.survey.corrections)
         self.quality_word = parse_word(job.quality_word) if job.quality_word else None
         self.rates = has_quality or self.quality_word is not None
 
     def place_of(self, target: int) -> int:
-        """In a trace file, which lacks the omitted ones."""
+        """A target's row in a trace file, which lacks the omitted ones."""
         return target - int(np.searchsorted(self.omitted, target))
 
     def __call__(self, units: Array) -> Finished:
@@ -165,10 +163,8 @@ class Finisher:
     def _headers(self, units: Array, listed: Array | slice, is_new: Array) -> Array | None:
         if self.headers is None:
             return None
-        targets, first = (
-            cells_of(units, self.unit)[listed],
-            self.place_of(int(units[0]) * self.unit),
-        )
+        targets = cells_of(units, self.unit)[listed]
+        first = self.place_of(int(units[0]) * self.unit)
         with READING:
             return self.headers.make(targets, self.targets.own(targets), is_new[listed], first)
 

@@ -38,12 +38,10 @@ class Page:
         *,
         has_gaps: bool,
     ) -> None:
-        self.stack, self.assembly, self.writer, self.settings = (
-            stack,
-            assembly,
-            writer,
-            assembly.job,
-        )
+        self.stack = stack
+        self.assembly = assembly
+        self.writer = writer
+        self.settings = assembly.job
         self.contents, self.survey = assembly.contents, assembly.survey
         self.targets, self.ratings = assembly.targets, assembly.shared(Ratings)
         self.hidden, self.has_gaps = hidden, has_gaps

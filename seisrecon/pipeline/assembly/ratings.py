@@ -16,7 +16,7 @@ from seisrecon.validation.hiding import NOTICEABLE
 
 SWATHS, JOINED = "swaths", "ratings"  # the names of the stages' parts
 MOST_POOLED = 200_000  # new traces that give the report's estimate
-MOST_PLAIN = 20_000  # traces at which the baseline is rated, since that is only pooled
+MOST_BASELINE = 20_000  # traces at which the baseline is rated, since that is only pooled
 BEST = 1e-10  # relative error, about what single precision can hold
 
 
@@ -44,7 +44,7 @@ def rate_swath(assembly: Assembly, number: int) -> Piece:
         expected = (model.expected(wanted.ids[rows]) for model in blend.models.values())
         if found := next(filter(None, expected), None):
             (explained, variance), depth = found, np.full(len(rows), np.nan)
-            some = thin(pooled, MOST_PLAIN // wanted.swaths + 1)
+            some = thin(pooled, MOST_BASELINE // wanted.swaths + 1)
             depth[some] = depths(known, positions[some])
             ratio, signal = variance / (explained + 1e-300), explained + variance
         else:
@@ -60,11 +60,11 @@ def rate_swath(assembly: Assembly, number: int) -> Piece:
 
 
 def join_ratings(assembly: Assembly, _: None) -> Piece:
-    """With the targets that the output leaves out."""
+    """Join the swaths' ratings, and find the targets that the output leaves out."""
     wanted, scratch, targets = assembly.contents.wanted, assembly.contents.scratch, assembly.targets
     calibration, found = assembly.blend.choice.calibration, assembly.parts(SWATHS).joined()
     if found:
-        # A stray few that lie just outside are not worth a fold, and are judged like the rest.
+        # A few that lie just outside are not cross-validated apart, and are judged like the rest.
         far = np.count_nonzero(found["is_far"]) / len(found["is_far"])
         is_judged = calibration.beyond is not None or far <= NOTICEABLE
         errors = scratch.zeros(wanted.ids.shape, float)

@@ -101,7 +101,7 @@ class ModelledGathers:
         if index.is_gridded and written is None:
             estimate = _restored(survey, blend, EnsemblePoints(index.grid, gathers, index.points))
         else:
-            estimate = self._spread(
+            estimate = self._on_all_cells(
                 _restored(survey, blend, index.points(self.traces[self.written]))
             )
         self.rejected, self.doubted = estimate.rejected, estimate.doubted
@@ -116,15 +116,15 @@ class ModelledGathers:
     def each(self) -> list[slice]:
         return [slice(i, i + self.channels) for i in range(0, len(self.cells), self.channels)]
 
-    def _spread(self, found: Estimate) -> Estimate:
-        def spread(part: Array, blank: bool) -> Array:
+    def _on_all_cells(self, found: Estimate) -> Estimate:
+        def padded(part: Array, blank: bool) -> Array:
             whole = np.full((len(self.cells), *part.shape[1:]), blank, part.dtype)
             whole[self.written] = part
             return whole
 
         absent = np.zeros(len(found.values), bool) if found.absent is None else found.absent
-        marks = (part if part is None else spread(part, False) for part in found[2:4])
-        return Estimate(spread(found.values, False), spread(absent, True), *marks)
+        marks = (part if part is None else padded(part, False) for part in found[2:4])
+        return Estimate(padded(found.values, False), padded(absent, True), *marks)
 
 
 def _restored(survey: Survey, blend: Blend, at: Points) -> Estimate:
@@ -145,7 +145,7 @@ def _reasons_of(findings: Findings, traces: Array) -> Array:
 
 
 class Repairs:
-    """Call it with some of its `gathers`."""
+    """Call it with some of its `gathers`, for the changes to their recorded traces."""
 
     def __init__(self, assembly: Assembly) -> None:
         problem, blend = assembly.contents.problem, assembly.blend

@@ -32,7 +32,9 @@ REPORT_VERSION = 1
 LIBRARIES = ("numpy", "scipy", "h5py", "curvelets")
 
 
-class Observer:
+class Reporter:
+    """Adds up the changes and each written part, and then gives the report."""
+
     def __init__(self, assembly: Assembly, truth: Counterpart | None) -> None:
         self.assembly, self.contents, self.settings = assembly, assembly.contents, assembly.job
         self.truth, self.ratings = truth, assembly.shared(Ratings)

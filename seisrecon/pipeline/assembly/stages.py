@@ -14,7 +14,7 @@ from seisrecon.errors import InputError
 from seisrecon.pipeline.assembly import outputs, ratings, repairs
 from seisrecon.pipeline.assembly.assembly import Assembly
 from seisrecon.pipeline.assembly.page import Page
-from seisrecon.pipeline.assembly.reporting import Observer
+from seisrecon.pipeline.assembly.reporting import Reporter
 from seisrecon.pipeline.destinations import write_side_files
 from seisrecon.pipeline.execute.resources import require_disk
 from seisrecon.pipeline.execute.runner import Runner
@@ -56,7 +56,7 @@ def _verify(assembly: Assembly, tasks: list[int]) -> Piece:
 
 def prepare_output(runner: Runner, assembly: Assembly) -> None:
     """All that tasks can do: what is left is to name the ranges' files, or to write in order."""
-    own = assembly.contents.parts(assembly.order.name).folder
+    own = assembly.contents.parts(assembly.deliverable.name).folder
     for other in set(own.parent.glob("*")) - {own}:
         if any(other.glob(f"{outputs.RANGES}/[0-9]*.piece")):
             runner.monitor.note(
@@ -85,28 +85,28 @@ def assemble(
     contents = assembly.contents
     contents.folder.sweep("results", "slices")
     prepare_output(runner, assembly)
-    observer, writers = Observer(assembly, truth), outputs.writers_of(assembly)
+    reporter, writers = Reporter(assembly, truth), outputs.writers_of(assembly)
     if outputs.is_in_ranges(assembly):
         for tally in assembly.parts(outputs.RANGES):
-            observer.add(tally)
+            reporter.add(tally)
         outputs.complete_ranges(assembly)
     else:
         with closing(outputs.write_in_order(runner, assembly, writers)) as written:
             for finished, tally in written:
-                observer.add(tally)
-                observer.score(finished)
+                reporter.add(tally)
+                reporter.score(finished)
     with ExitStack() as stack:
-        if observer.wants_page:
+        if reporter.wants_page:
             hidden = hidden_gather(assembly.blend.choice, partial(run_calls, runner))
-            has_gaps = observer.counts["unfilled"] > 0
-            observer.page = Page(stack, assembly, writers[0], hidden, has_gaps=has_gaps)
+            has_gaps = reporter.counts["unfilled"] > 0
+            reporter.page = Page(stack, assembly, writers[0], hidden, has_gaps=has_gaps)
         has_headers = outputs.needs_headers(assembly)
-        report = observer.report(runner.monitor.timings, has_headers=has_headers)
-        files = [(path, partial(observer.rendered, path, report)) for path in job.report]
+        report = reporter.report(runner.monitor.timings, has_headers=has_headers)
+        files = [(path, partial(reporter.rendered, path, report)) for path in job.report]
         if job.record:
             files.append((job.record, partial(list, [job_text(job, job.record.parent)])))
         for step in (*contents.survey.corrections, *contents.survey.on_request):
             files += [(path, partial(iter, text)) for path, text in step.side_files(job)]
         report["warnings"] += write_side_files(files)
-    contents.drop_parts(assembly.order.name.partition("/")[0])
+    contents.drop_parts(assembly.deliverable.name.partition("/")[0])
     return report

@@ -46,7 +46,7 @@ class Runner:
     shard: Shard | None = None
 
     def map(self, stage: str, function: Task, items: Sequence[Any], demand: Demand) -> list[Any]:
-        """The results in order. A fault stops the stage, since it must not quietly change one."""
+        """The results in order. Any task's fault is raised, since the stage needs every result."""
         if not len(items):
             self.monitor.timings.setdefault(stage, 0.0)
             return []
@@ -99,7 +99,7 @@ class Runner:
         return parts
 
     def streaming(self, tasks: int, *, light: bool = True, least_bytes: int = 0) -> Demand:
-        """That of tasks which each work through a part of the input, a block at a time."""
+        """The demand of tasks that each work through a part of the input, a block at a time."""
         reader, size = self.contents.reader, max(self._task_bytes, least_bytes)
         return Demand(tasks, size, reader.count * reader.sampling.count, is_light=light)
 
