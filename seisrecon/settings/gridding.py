@@ -54,11 +54,11 @@ class GridOptions(Options):
     )
     hold: Annotated[Literal["sources", "receivers"], AnyCase] | None = Field(
         None,
-        description="Leave this side exactly as recorded, and fill or regularise only the other. "
-        "Towed shots each get their own new cables and channels.",
+        description="Leave this side exactly as recorded, and fill or regularise the other. Each "
+        "towed shot gets its own cables.",
     )
     crop: bool = Field(
-        False, description="Write only the given grid, though it leaves out recorded traces."
+        False, description="Write only the given grid, dropping recorded traces outside."
     )
     source_spacing: Spacing | None = Field(
         None,
@@ -124,8 +124,7 @@ class GridOptions(Options):
         None,
         ge=-360,
         le=360,
-        description="The direction of the first azimuth sector, or of offset classes, clockwise "
-        "from north.",
+        description="Direction of the first sector, or of offset classes, clockwise from north.",
         examples=["DEGREES"],
     )
     nmo: Velocities | None = Field(

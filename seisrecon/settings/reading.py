@@ -56,7 +56,7 @@ class ReadOptions(Options):
         None, gt=0, lt=2**31, description="The samples in each SEG-Y or SU trace.", examples=["N"]
     )
     input_format: Annotated[Literal["segy", "su"], AnyCase] | None = Field(
-        None, description="Read the input as this, whatever its content suggests."
+        None, description="Read the input as this, whatever its content."
     )
     byte_order: ByteOrder | None = Field(None, description="The byte order of SEG-Y or SU input.")
     sample_format: Annotated[SampleFormatName, AnyCase] | None = Field(
@@ -107,7 +107,7 @@ class WriteOptions(Options):
     )
     tile_word: Text | None = Field(
         None,
-        description="Write the number of each binned trace's offset tile or class in this word.",
+        description="Write each binned trace's offset tile or class in this word.",
         examples=["WORD"],
     )
     azimuth_word: Text | None = Field(
@@ -122,12 +122,11 @@ class WriteOptions(Options):
     )
     sort: Annotated[tuple[Annotated[Text, AnyCase], ...], CommaSeparated] = Field(
         (),
-        description="Write the traces in the order of these header words, or of their offset "
-        "tile. A minus sign reverses a word.",
+        description="Sort the output by these header words, or tile. A minus sign reverses one.",
         examples=["WORD,..."],
     )
     su_byte_order: ByteOrder | None = Field(
-        None, description="The byte order of SU output. Default: that of SU input, or else big."
+        None, description="Of SU output; by default the SU input's, or big."
     )
 
     @field_validator("sort")

@@ -29,12 +29,12 @@ class OutputOptions(Options):
     report: Paths = Field((), description="Write a .json, .html or .csv report. May be repeated.")
     show: Annotated[tuple[int, ...], Field(max_length=6), CommaSeparated] = Field(
         (),
-        description="The gathers that an .html report shows: record numbers, or inlines of bins.",
+        description="An .html report's gathers: record numbers, or inlines of bins.",
         examples=["N,..."],
     )
     quality_word: Text | None = Field(
         None,
-        description="Write each new trace's estimated SNR, in whole dB, in this header word.",
+        description="Write each new trace's estimated SNR in this word, in whole dB.",
         examples=["WORD"],
     )
     min_snr: float | None = Field(
@@ -51,12 +51,12 @@ class ResourceOptions(Options):
     """Resources"""
 
     jobs: int | None = Field(
-        None, ge=1, le=4096, description="Cores to use; all that are allowed if not given."
+        None, ge=1, le=4096, description="Cores to use; by default all allowed."
     )
     memory: Annotated[int, BeforeValidator(_bytes)] | None = Field(
         None,
         gt=0,
-        description="A bound on memory, such as 4GB; most of what is allowed if not given.",
+        description="A limit, such as 4GB; by default most of what is allowed.",
         examples=["SIZE"],
     )
 
@@ -84,7 +84,7 @@ class ResumeOptions(Options):
 
     work: Path | None = Field(
         None,
-        description="Keep the work in this folder, so that the same command resumes.",
+        description="Keep the work here, so the same command resumes.",
         examples=["FOLDER"],
     )
 

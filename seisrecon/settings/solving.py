@@ -18,20 +18,20 @@ class SolveOptions(Options):
 
     norm: Norm = Field(
         "l0",
-        description="The ball that holds the residual. Under --sigma auto it governs only how "
-        "recorded traces are repaired, not the new ones, unless --paper is given.",
+        description="The ball that holds the residual. Under --sigma auto without --paper, it "
+        "governs only repairs to recorded traces.",
     )
     sigma: Radius = Field(
         "auto",
-        description="The ball's radius. For l0, a count or a percentage of the recorded entries; "
-        "otherwise a value or a percentage of the data's norm. By frequency: HZ:X,HZ:X. auto finds "
-        "the outliers, and leaves them out of the fit.",
+        description="The ball's radius. For l0, a count or percentage of recorded entries; "
+        "otherwise a value or percentage of the data's norm. By frequency: HZ:X,HZ:X. auto keeps "
+        "outliers out of the fit.",
         examples=["auto|X|X%"],
     )
     sigma_per: Annotated[Literal["slice", "gather"], AnyCase] = Field(
         "slice",
-        description="Whether an explicit low-rank ball holds a frequency slice or the time "
-        "samples of a gather.",
+        description="Whether an explicit low-rank ball holds a frequency slice or a gather's "
+        "samples.",
     )
     method: Annotated[Literal["auto", "lowrank", "curvelet", "hankel", "kriging"], AnyCase] = Field(
         "auto",
@@ -40,14 +40,14 @@ class SolveOptions(Options):
     )
     paper: bool = Field(
         False,
-        description="Run the paper's Algorithm 4 at exactly --rank, or its Algorithm 3 with "
-        "--method curvelet, with none of our additions. --sigma auto then only sets the radius.",
+        description="Run the paper's Algorithm 4 at exactly --rank, or Algorithm 3 with --method "
+        "curvelet, without our additions. --sigma auto only sets the radius.",
     )
     matricization: Matricization = Field("auto", description="How a slice becomes a matrix.")
     rank: Rank = Field(
         "auto",
-        description="An upper bound on the rank, which is often far lower; with --paper, the "
-        "rank itself, and auto is 30. By frequency: HZ:K,HZ:K.",
+        description="An upper bound, often not reached; with --paper, the exact rank, by default "
+        "30. By frequency: HZ:K,HZ:K.",
         examples=["auto|K"],
     )
     smooth: Weight = Field(
@@ -78,11 +78,11 @@ class SolveOptions(Options):
         None,
         ge=1,
         le=1_000_000,
-        description="Exactly this many sweeps of a solver on a grid, or rounds of kriging's "
-        "learning; by default a short schedule, not convergence.",
+        description="Exactly this many sweeps on a grid, or rounds of kriging's learning; by "
+        "default a short schedule, not convergence.",
     )
     replace_recorded: bool = Field(
-        False, description="Write the model at recorded positions too, which removes random noise."
+        False, description="Write the model at recorded positions too, removing random noise."
     )
     frame: Annotated[Literal["curvelet", "fourier", "dct"], AnyCase] = Field(
         "curvelet",
@@ -103,18 +103,18 @@ class SolveOptions(Options):
         "soft.",
     )
     gathers: Annotated[Literal["auto", "shot", "receiver", "offset"], AnyCase] = Field(
-        "auto", description="The gathers that curvelets work on when there are many shots."
+        "auto", description="The gathers that curvelets take from many shots."
     )
     window: Annotated[tuple[WindowLength, ...], CommaSeparated] | None = Field(
         None,
         description="Curvelet or Hankel window: traces along each axis, then samples. For "
-        "kriging, the product of all but the last is the number of neighbours.",
+        "kriging, those traces' product is the number of neighbours.",
         examples=["N,...,SAMPLES"],
     )
     tune: bool = Field(
         True,
-        description="Use hidden traces to choose the settings that are not given, to compare "
-        "methods, and to damp frequencies that cannot be predicted.",
+        description="Use hidden traces to tune, to compare methods, and to damp unpredictable "
+        "frequencies.",
     )
     blind: bool = Field(
         True, description="Estimate the SNR on hidden traces. It changes only the report."

@@ -17,7 +17,7 @@ class TargetOptions(Options):
         "mx my [hx hy], a SEG-Y or SU template, or, repeated, the three SPS files.",
     )
     outline: Path | None = Field(
-        None, description="Write only the new traces whose midpoints lie in this polygon of X, Y."
+        None, description="Write only new traces with midpoints in this polygon of X, Y."
     )
 
 
@@ -26,13 +26,13 @@ class FlowOptions(Options):
 
     statics: Annotated[Literal["auto", "headers", "none"], AnyCase] = Field(
         "auto",
-        description="Take the statics of bytes 99 and 101 out for the solve and put them back. "
-        "auto does so, in either sign, if hidden traces gain.",
+        description="Remove the statics of bytes 99 and 101 for the solve, and restore them. auto "
+        "does so, in either sign, if hidden traces gain.",
     )
     surface_consistent: Annotated[Literal["auto", "none"], AnyCase] = Field(
         "auto",
-        description="Find each station's delay, gain and coupling, take them out for the solve, "
-        "and put them back at recorded stations. auto does so if hidden traces gain.",
+        description="Remove each station's delay, gain and coupling for the solve, and restore "
+        "them at recorded stations. auto does so if hidden traces gain.",
     )
     mutes: Annotated[Literal["auto", "headers", "none"], AnyCase] = Field(
         "auto",
