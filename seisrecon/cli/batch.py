@@ -33,7 +33,7 @@ def slice_command(inputs: tuple[Path, ...], folder: Path, shard: str | None, **v
 
     \b
     Example:
-      seisrecon slice --rank 75 in.segy work
+      seisrecon slice in.segy work
     """
     run_slice(inputs, folder, settings_from(Settings, values), shard)
 
