@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scoring.earths import CHANNELS, DT, SHOTS, WAVE_VELOCITIES, FaultedEarth, wave_line
-from scoring.jobs import CORNER, Job, Records, grid_job
+from scoring.jobs import AT, CORNER, Job, Records, grid_job
 from scoring.measures import above
 from seisrecon.settings.synthesis import FieldOptions
 from seisrecon.synthetic import damage
@@ -259,6 +259,16 @@ def recorded_stations(seed: int) -> Job:
     whole = in_the_field(model.shots(scatter=5), seed, **STATION_TERMS)
     kept = damage.keep_mask(len(whole.values), 0.3, "random", _rng(seed))
     return model.job(whole.take(kept), whole.take(~kept))
+
+
+@case
+def rough_line(seed: int) -> Job:
+    """A line under the conditions of `rough_land`, 40% missing; all traces, `--replace-recorded`"""
+    whole = Model.of("line", seed, sources=53, samples=160, peak_hertz=22).shots()
+    kept = damage.keep_mask(len(whole.values), 0.4, "random", _rng(seed))
+    recorded = in_the_field(whole, seed, **ROUGH).take(kept)
+    truth, options = in_the_field(whole, seed, **STATION_TERMS), f"{AT} --replace-recorded"
+    return _job(recorded, truth, seed, options=options)
 
 
 @case

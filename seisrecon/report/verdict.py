@@ -50,7 +50,8 @@ def verdict(report: Mapping[str, Any]) -> tuple[str, list[str]]:
             f"{snr['noise_free']:.0f} dB."
         )
     if (late := snr["late"]) and late["snr"] is not None:
-        conclusion += f" Weak events after {late['after']:.2g} s have {late['snr']:z.0f} dB."
+        conclusion += f" Weak events after {late['after']:.2g} s have {late['snr']:z.0f} dB"
+        conclusion += ", with the noise as error." if is_noisy else "."
     if far["traces"] and near["traces"]:
         conclusion += (
             f" Surrounded by data: {traces(near['traces'])} ({_graded(near['snr'], lift)}). "
