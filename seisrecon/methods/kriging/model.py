@@ -19,6 +19,7 @@ FAINT_WITH_WAVES, FAINT = 1e-5, 2e-4  # the fraction of the energy at frequencie
 # The least noise assumed in each round of fitting the residual, while outliers still remain.
 DAMPINGS = (0.3, 0.1, 0.03, 0.01)
 RETRIES = (0, 1e-3, 0.1)  # the same, for a neighbourhood whose solve has failed so many times
+FAILED = 0.02  # with this fraction of the windows too loud, the others are not trusted either
 TRUSTING = Policy(ignored=(Reason.BURST, Reason.NOISY))  # an explicit ball decides for itself
 
 
@@ -63,8 +64,11 @@ class KrigingModel:
         return Prediction(values, variance * self.scale**2, noise * self.scale**2, is_unstable)
 
     def _checked(self, local: LocalSpectra, unknown: Array | None) -> tuple[Solution, Array]:
-        """Solve again with more damping while any target is far louder than all its neighbours."""
-        recorded = local.values
+        """Solve again with more damping while any target is far louder than all its neighbours.
+
+        Damping costs much, so a few loud windows are replaced alone.
+        """
+        recorded, solution, is_loud = local.values, None, np.ones(1, bool)
         for damping in RETRIES:
             learnt = self.learnt._replace(rounds=0) if damping else self.learnt
             solver = Solver(local, learnt, damping)
@@ -72,12 +76,17 @@ class KrigingModel:
                 if damping:
                     local.replace_values(recorded)
                 solver.refill(unknown)
-            solution = solver.predict()
-            excess = solver.excess(solution.spectra)
-            if (excess <= 1).all():
+            found = solver.predict()
+            if solution is None or is_loud.mean() > FAILED:
+                solution = found
+            else:
+                solution.spectra[is_loud] = found.spectra[is_loud]
+            is_loud = ~((excess := solver.excess(solution.spectra)) <= 1)
+            if not is_loud.any():
                 break
+        assert solution is not None
         spectra = np.nan_to_num(solution.spectra / np.sqrt(np.maximum(excess, 1))[..., None])
-        return solution._replace(spectra=spectra), np.asarray(~(excess <= 1).all(axis=0))
+        return solution._replace(spectra=spectra), np.asarray(is_loud.any(axis=0))
 
     def _local(self, near: Array, values: Array, targets: Array) -> LocalSpectra:
         known, learnt = self.data.positions[near], self.learnt
