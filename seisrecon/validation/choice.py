@@ -12,7 +12,7 @@ from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 
 DOUBT = 0.4  # standard errors by which the best of several choices is flattered by its luck
 UNLIKE = 0.45  # dB by which methods may change places in gaps twice as deep
-PRICE = 0.25  # dB that a further method must gain, if it takes as long as the default one
+PRICE = 0.25  # dB that must be gained for each further time that the default method takes
 LEAST_BLEND = 0.02  # dB that each further method in a blend must gain, however cheap it is
 # A relative error, 25 dB, under the noise of field data. Past it a few odd traces decide
 # between methods, and a sample cannot show which is better.
@@ -64,7 +64,7 @@ def choose(
         change = unmasking * 10 * np.log10((after.sum() + 1e-300) / (before.sum() + 1e-300))
         luck = unmasking * DOUBT * spread_in_decibels(evidence.units, after, before)
         doubt = np.hypot(luck, UNLIKE * np.log2(deeper)) * (methods != (default,))
-        price = sum(PRICE * costs[name] / costs[default] for name in methods if name != default)
+        price = PRICE * max(sum(costs[name] for name in methods) / costs[default] - 1, 0)
         price += LEAST_BLEND * (len(methods) - 1)
         return float(change + doubt + price + leakage(methods, after.sum() / power.sum()))
 

@@ -29,7 +29,7 @@ class Size(NamedTuple):
 # By the number of spatial axes. Twice the traces gain under 1 dB and take twice the time.
 SIZES = {
     1: Size(24, 10, 250, 0.5, None, 48, 10_000),
-    2: Size(160, 20, 250, 0.5, 0.92, 160, 1500),
+    2: Size(160, 12, 250, 0.5, 1.05, 160, 1500),
     3: Size(600, 16, 1000, 0.17, None, 300, 2000),
     4: Size(600, 16, 1000, 0.17, None, 300, 2000),
 }

@@ -36,7 +36,7 @@ STEP = 0.5  # across the neighbourhood
 STEEPEST = 0.6  # from trace to trace
 GENTLE = 0.09  # from trace to trace: of two dips that fit alike, one under this is preferred
 # The most waves and the fewest. Events over an area have more dips than along a line (`nodes`).
-ON_A_LINE, OVER_AN_AREA = (180, 80), (280, 120)
+ON_A_LINE, OVER_AN_AREA = (120, 50), (280, 120)
 THINNING = 0.7  # the fraction of the waves that outlasts a round
 LEADS = 7  # frequencies that the weights are learnt on, half of them in each round
 PROBES = 8  # random vectors that estimate a trace of a matrix to about a tenth
