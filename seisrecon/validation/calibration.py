@@ -164,8 +164,9 @@ def calibrate(
             # Where a few traces hold the error, as at the source, it cannot be shown to be noise.
             few = np.square(errors * counts / (errors @ counts + 1e-300)).sum()
             signal = max(own.signal_fraction(errors, counts), few)
-            # A better result than theirs is credited with no more than half of their true error.
-            return float(min(theirs * (1 - signal), error * (1 - signal / 2), WORST))
+            # A better result keeps half their true error, and disproves some of their noise.
+            kept = max(signal / 2, 1 - error / (theirs + 1e-300))
+            return float(min(theirs * (1 - signal), error * (1 - kept), WORST))
         return None
 
     def score(rows: Array, trust: float) -> HiddenScore | None:

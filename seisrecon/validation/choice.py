@@ -66,25 +66,29 @@ def choose(
         doubt = np.hypot(luck, UNLIKE * np.log2(deeper)) * (methods != (default,))
         price = PRICE * max(sum(costs[name] for name in methods) / costs[default] - 1, 0)
         price += LEAST_BLEND * (len(methods) - 1)
-        return float(change + doubt + price + leakage(methods, after.sum() / power.sum()))
-
-    def leakage(methods: Sequence[str], error: float) -> float:
-        """dB that late events lose, unseen, to methods that were tried at a few frequencies.
-
-        These solve whole traces, so what is wrong in their prediction spreads over all times. It
-        counts only where a method that works in windows could take their place.
-        """
-        if {*names} <= {*evidence.counts, BASELINE}:
-            return 0.0
-        shares = _shares(evidence, methods, weights)
-        part = sum(shares[name] @ power for name in methods if name in evidence.counts)
-        wrong = error / unmasking * max(1 - error, 0.5) * part / power.sum()
-        return float(10 * np.log10(1 + wrong * np.clip(evidence.contrast - 1, 0, 1 / LATE)))
+        # With a windowed method beside them, weak events are left to it; see `Choice.leakage`.
+        is_exposed = not windowed(evidence, methods) and bool(windowed(evidence, names))
+        lost = leakage(evidence, after.sum() / power.sum() / unmasking) / LATE * is_exposed
+        return float(change + doubt + price + 10 * np.log10(1 + lost))
 
     options = [c for count in range(1, len(names) + 1) for c in combinations(names, count)]
     best = min(options, key=cost)
     shares = _shares(evidence, best, weights)
     return sorted(best, key=lambda name: -(shares[name] @ power))
+
+
+def windowed(evidence: Evidence, methods: Sequence[str]) -> list[str]:
+    """Those whose errors were seen at every time; binning, the last resort, aside."""
+    return [name for name in methods if name not in evidence.counts and name != BASELINE]
+
+
+def leakage(evidence: Evidence, error: float) -> float:
+    """The fraction of a trace's mean power that may drown its weak events.
+
+    A method that solves each frequency alone spreads its own errors over all times.
+    That matters as far as the traces have weak times.
+    """
+    return float(min(error, 0.5) * np.clip((evidence.contrast - 1) * LATE, 0, 1))
 
 
 def blend(

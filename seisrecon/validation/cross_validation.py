@@ -20,7 +20,16 @@ from seisrecon.validation.calibration import (
     late_score,
     method_errors,
 )
-from seisrecon.validation.choice import blend, choose, damping, is_unrivalled, mixed, relative_error
+from seisrecon.validation.choice import (
+    blend,
+    choose,
+    damping,
+    is_unrivalled,
+    leakage,
+    mixed,
+    relative_error,
+    windowed,
+)
 from seisrecon.validation.depth import bare_depths, depths
 from seisrecon.validation.evidence import Attempt, Evidence, energies, gather_evidence
 from seisrecon.validation.gaps import Gaps, find_gaps, recorded_domains
@@ -57,6 +66,8 @@ class Choice:
     gains: Array  # of the new traces, at each frequency
     calibration: Calibration = field(default_factory=Calibration)
     timings: dict[str, float] = field(default_factory=dict)
+    # Where a trace is under this fraction of its mean power, a blend gives way to its local method.
+    leakage: float = 0.0
 
 
 class Test(NamedTuple):
@@ -103,7 +114,7 @@ def _test(survey: Survey, hidden: Array, scored: Array, **request: Any) -> Test:
 
 
 def _counted_on(evidence: Evidence, weights: Arrays) -> Arrays:
-    """The better of binning alone and the rest of the blend.
+    """The blend without binning; or binning alone, if that halves the error.
 
     Binning adds most on hidden traces that have a twin at their own offset, as new ones may not.
     """
@@ -113,9 +124,10 @@ def _counted_on(evidence: Evidence, weights: Arrays) -> Arrays:
     rest = {name: weight / sum(rest.values()) for name, weight in rest.items()}
     alone = {name: np.full(len(weight), name == BASELINE, float) for name, weight in rest.items()}
     counts = evidence.weights(list(weights))
-    return min(
-        rest, alone, key=lambda w: np.sum(energies(evidence.truth - mixed(evidence, w)) * counts)
+    without, own = (
+        np.sum(energies(evidence.truth - mixed(evidence, each)) * counts) for each in (rest, alone)
     )
+    return alone if 2 * own < without else rest
 
 
 @dataclass
@@ -218,6 +230,9 @@ class CrossValidation:
         if decides:  # damp only what fails for strong and weak events alike
             gains = np.maximum(damping(sample.evidence(), weights), damping(balanced, weights))
         choice = Choice([self.methods[name] for name in names], weights, gains)
+        if {*names} & {*balanced.counts} and windowed(balanced, names):
+            error = min(relative_error(balanced, name, far) for name in names)
+            choice = replace(choice, leakage=leakage(balanced, error))
         return self._with_estimate(choice, sample, compared) if settings.blind else choice
 
     @cached_property
@@ -266,7 +281,9 @@ class CrossValidation:
         evidence = sample.unmuted_evidence(made | sample.attempts)
         costs = {method.name: method.cost for method in methods}
         chosen = choose(evidence, costs, far, self._deeper(sample), self.problem.noise_share)
-        return [name for name in made if name not in chosen]
+        # A small part in a blend does not pay for a test that takes a whole solve.
+        kept = [n for n in chosen if chosen == [n] or not self.methods[n].is_dear_to_test()]
+        return [name for name in made if name not in kept]
 
     def _grouped(self, folds: list[Fold]) -> Sample:
         """The sample that local methods can afford, with the attempts that were made at it."""

@@ -114,11 +114,11 @@ def test_a_shot_on_the_rim_counts_as_deeper_than_one_as_far_from_data_inside():
     assert rim > 2 * inside
 
 
-def test_a_small_gain_does_not_buy_a_method_whose_errors_in_time_were_not_seen():
-    found = evidence(local=0.7 * noise(1), global_=0.7 * noise(2))
-    assert len(choose(found, {"local": 1, "global_": 1}, 0)) == 2
-    sampled = replace(found, counts={"global_": np.ones((TRACES, BINS))})
-    assert choose(sampled, {"local": 1, "global_": 1}, 0) == ["local"]
+def test_a_method_whose_errors_in_time_were_not_seen_keeps_a_windowed_one_beside_it():
+    found, costs = evidence(whole=0.5 * noise(1), local=0.55 * noise(1)), {"whole": 1, "local": 1}
+    found = replace(found, counts={"whole": np.ones((TRACES, BINS))})
+    assert choose(replace(found, contrast=1), costs, 0) == ["whole"]
+    assert "local" in choose(replace(found, contrast=100), costs, 0)
 
 
 def test_a_nearly_dead_channel_among_the_hidden_traces_damps_nothing():

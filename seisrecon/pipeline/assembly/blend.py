@@ -4,15 +4,17 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import scipy.fft
+from scipy.ndimage import uniform_filter1d
 
 from seisrecon.geometry.points import Points
-from seisrecon.methods.interface import Estimate
+from seisrecon.methods.interface import BASELINE, Estimate
 from seisrecon.pipeline.store import legacy
 from seisrecon.pipeline.store.contents import Contents
 from seisrecon.traces import Array, Piece
 
 MOST_MAPPED = 128  # results held open at once; each takes a file handle
 UNDAMPED = 0.999
+GATES = 12  # in a record, over which loudness is measured
 
 
 class StoredResults(Mapping[int, Piece]):
@@ -50,6 +52,9 @@ class Blend:
         spare = spare_memory // len(tasks)
         self.results = {m.name: StoredResults(contents, own, spare) for m, own in tasks}
         self.models = {m.name: m.model(self.results[m.name]) for m, _ in tasks}
+        self.local = next(
+            (m.name for m, _ in tasks if not m.by_frequency and m.name != BASELINE), ""
+        )
         # So that a strong event at one end of a trace does not wrap to the other. Earlier folders
         # give what their release gave.
         self.padding = 2 if contents.version > 2 else 1
@@ -81,9 +86,22 @@ class Blend:
                 own = scipy.fft.rfft(own, self.padding * count)
                 weights = np.interp(np.arange(own.shape[1]) / self.padding, bins, weights)
             total = total + own * weights.astype(np.float32)
+        if not is_slice:
+            total = scipy.fft.irfft(total, self.padding * count)[:, :count]
+        if self.choice.leakage:
+            local = found[self.local]
+            kept = _loudness(total, self.choice.leakage)
+            kept[np.zeros(len(kept), bool) if local.absent is None else local.absent] = 1
+            total = kept * total + (1 - kept) * local.values
         return Estimate(
-            total if is_slice else scipy.fft.irfft(total, self.padding * count)[:, :count],
+            total,
             absent,
             next((part.rejected for part in found.values() if part.rejected is not None), None),
             next((part.doubted for part in found.values() if part.doubted is not None), None),
         )
+
+
+def _loudness(traces: Array, floor: float) -> Array:
+    """P / (P + floor · mean P), where P is the power about each sample: 0 if weak, 1 if strong."""
+    power = uniform_filter1d(np.square(traces, dtype=float), traces.shape[1] // GATES + 1).clip(0)
+    return np.asarray(power / (power + floor * power.mean(axis=1, keepdims=True) + 1e-300), "f4")

@@ -263,6 +263,7 @@ class Contents:
             "methods": {method.name: method.learnt.pilots for method in choice.methods},
             "calibration": choice.calibration.model_dump(),
             "timings": choice.timings,
+            "leakage": choice.leakage,
         }
         groups = {
             "learnt": {method.name: method.learnt.arrays for method in choice.methods},
@@ -298,6 +299,7 @@ class Contents:
             gains=arrays["gains"],
             calibration=Calibration.model_validate(facts["calibration"]),
             timings=facts["timings"],
+            leakage=facts.get("leakage", 0.0),
         )
 
     @property
