@@ -12,7 +12,7 @@ from seisrecon.validation.evidence import Evidence, energies, spread_in_decibels
 
 DOUBT = 0.4  # standard errors by which the best of several choices is flattered by its luck
 UNLIKE = 0.45  # dB by which methods may change places in gaps twice as deep
-PRICE = 0.25  # dB that must be gained for each further time that the default method takes
+PRICE = 0.25  # dB that a further method must gain, if it takes as long as the default one
 LEAST_BLEND = 0.02  # dB that each further method in a blend must gain, however cheap it is
 # A relative error, 25 dB, under the noise of field data. Past it a few odd traces decide
 # between methods, and a sample cannot show which is better.
@@ -64,7 +64,9 @@ def choose(
         change = unmasking * 10 * np.log10((after.sum() + 1e-300) / (before.sum() + 1e-300))
         luck = unmasking * DOUBT * spread_in_decibels(evidence.units, after, before)
         doubt = np.hypot(luck, UNLIKE * np.log2(deeper)) * (methods != (default,))
-        price = PRICE * max(sum(costs[name] for name in methods) / costs[default] - 1, 0)
+        added = sum(costs[name] for name in methods if name != default) / costs[default]
+        # Beside a dearer method, the default must earn its time too.
+        price = PRICE * (added + (default in methods and added > 1))
         price += LEAST_BLEND * (len(methods) - 1)
         # With a windowed method beside them, weak events are left to it; see `Choice.leakage`.
         is_exposed = not windowed(evidence, methods) and bool(windowed(evidence, names))
