@@ -75,7 +75,7 @@ def _rng(seed: int) -> np.random.Generator:
 
 
 noisy_traces = partial(damage.add_noisy_traces, fraction=0.01, size=30)
-spikes = partial(damage.add_spikes, fraction=0.01, size=2)
+spikes = partial(damage.add_spikes, share=0.01, size=2)
 
 
 def _job(recorded: Records, truth: Records, seed: int, **rest: Any) -> Job:

@@ -55,7 +55,7 @@ def _half(count: int, seed: int) -> Array:
 
 
 def _spikes(seed: int) -> Callable[[Array], Array]:
-    return partial(damage.add_spikes, fraction=0.01, size=4, rng=np.random.default_rng(seed))
+    return partial(damage.add_spikes, share=0.01, size=4, rng=np.random.default_rng(seed))
 
 
 @case

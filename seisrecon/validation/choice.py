@@ -65,8 +65,8 @@ def choose(
         luck = unmasking * DOUBT * spread_in_decibels(evidence.units, after, before)
         doubt = np.hypot(luck, UNLIKE * np.log2(deeper)) * (methods != (default,))
         added = sum(costs[name] for name in methods if name != default) / costs[default]
-        # Beside a dearer method, the default must earn its time too.
-        price = PRICE * (added + (default in methods and added > 1))
+        # Beside a far dearer method, the default must earn its time too.
+        price = PRICE * (added + (default in methods and added > 2))
         price += LEAST_BLEND * (len(methods) - 1)
         # With a windowed method beside them, weak events are left to it; see `Choice.leakage`.
         is_exposed = not windowed(evidence, methods) and bool(windowed(evidence, names))
