@@ -34,9 +34,10 @@ def write_slice(path: Path, data: Slice) -> None:
 def gemm_rate(side: int) -> float:
     square = np.random.default_rng(0).standard_normal((side, 2 * side), "f4").view(np.complex64)
     out = square.copy()
-    start = time.perf_counter()
-    np.matmul(square, square, out=out)
-    return 8 * side**3 / (time.perf_counter() - start)
+    with threadpool_limits(allowed_cores()):  # the solver keeps BLAS to one thread
+        start = time.perf_counter()
+        np.matmul(square, square, out=out)
+        return 8 * side**3 / (time.perf_counter() - start)
 
 
 def sweep_cost(data: Slice, gemm_side: int) -> tuple[float, float]:
