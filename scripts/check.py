@@ -18,7 +18,7 @@ def run_tests() -> None:
 
 
 if __name__ == "__main__":
-    install("dev")
+    install("dev" if LOWEST else "dev,das")  # DASCore needs a later SciPy than we do
     if LOWEST:
         run_tests()
         sys.exit()
