@@ -163,7 +163,7 @@ def calibrate(
             theirs = errors @ counts / (energies(evidence.truth).sum(axis=1) @ counts)
             # Where a few traces hold the error, as at the source, it cannot be shown to be noise.
             few = np.square(errors * counts / (errors @ counts + 1e-300)).sum()
-            signal = max(own.signal_fraction(errors, counts), few)
+            signal = max(own.signal_fraction(errors, counts), few / 2)
             # A better result keeps half their true error, and disproves some of their noise.
             kept = max(signal / 2, 1 - error / (theirs + 1e-300))
             return float(min(theirs * (1 - signal), error * (1 - kept), WORST))
