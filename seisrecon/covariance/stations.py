@@ -15,7 +15,6 @@ against offset are not taken for stations.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -128,7 +127,7 @@ class Area:
             known, quiet = self.positions[rows], quieted(self.values[rows], length)
             starts = window_starts(known, quiet, known[:0], moveout, self.windows)[0]
             self.groups.append((rows, starts))
-        self.offset_weight = min(OFFSET_WEIGHTS, key=self._first_error)
+        self.offset_weight = self._best_offset_weight()
 
     def solve(self) -> Stations:
         amplitude, timing = self._fit(self.groups, ROUNDS)
@@ -155,8 +154,6 @@ class Area:
 
     def gain(self) -> float:
         """In dB, how much better hidden traces are predicted with the other traces' terms."""
-        if not self.groups:
-            return 0.0
         is_seen = np.random.default_rng(0).permutation(len(self.values)) % HIDDEN > 0
         groups = self.groups[:TESTED_GROUPS]
         seen = [(rows[is_seen[rows]], starts[:, is_seen[rows]]) for rows, starts in groups]
@@ -179,18 +176,14 @@ class Area:
         noise, spectra = find_noise(known, self._spectra(rows, starts, terms), EVERY_TRACE)
         return _left_out(generic(known, self.offset_weight), noise.steady.mean(axis=1), spectra)
 
-    def _first_error(self, offset_weight: float) -> float:
-        """The mean log error of the first few groups, with no terms."""
-        errors = [
-            _left_out(generic(self.positions[rows], offset_weight), 1.0, spectra)
-            for rows, spectra in self._first_spectra
-        ]
-        return float(sum(np.log(each).sum() for each in errors))
-
-    @cached_property
-    def _first_spectra(self) -> list[tuple[Array, Array]]:
-        groups, terms = self.groups[:TESTED_GROUPS], np.zeros((0, 4))
-        return [(rows, self._spectra(rows, starts, terms)) for rows, starts in groups]
+    def _best_offset_weight(self) -> float:
+        """By the log errors of the first few groups, with no terms."""
+        totals = np.zeros(len(OFFSET_WEIGHTS))
+        for rows, starts in self.groups[:TESTED_GROUPS]:
+            spectra = self._spectra(rows, starts, np.zeros((0, 4)))
+            kernels = (generic(self.positions[rows], weight) for weight in OFFSET_WEIGHTS)
+            totals += [np.log(_left_out(kernel, 1.0, spectra)).sum() for kernel in kernels]
+        return OFFSET_WEIGHTS[int(totals.argmin())]
 
 
 class _Pair:

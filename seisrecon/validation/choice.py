@@ -14,8 +14,7 @@ DOUBT = 0.4  # standard errors by which the best of several choices is flattered
 UNLIKE = 0.45  # dB by which methods may change places in gaps twice as deep
 PRICE = 0.25  # dB that a further method must gain, if it takes as long as the default one
 LEAST_BLEND = 0.02  # dB that each further method in a blend must gain, however cheap it is
-# A relative error, 25 dB, under the noise of field data. Past it a few odd traces decide
-# between methods, and a sample cannot show which is better.
+# A relative error, 25 dB, under the noise of field data. Past it a slow candidate is not tried.
 UNRIVALLED = 3e-3
 LEAST_AVOIDABLE = 0.04  # of the error; the noise is not known more closely than that
 LATE = 0.1  # of a trace's energy: its weak, late events

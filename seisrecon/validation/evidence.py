@@ -80,15 +80,15 @@ def energies(values: Array) -> Array:
 
 def gain_control(traces: Array) -> Array:
     """Gains over time that level each trace, and leave its energy about as it is."""
-    power = _gated(traces)
+    power = gated_power(traces)
     mean = power.mean(axis=1, keepdims=True) + 1e-300
     floor = np.maximum(np.median(power, axis=1, keepdims=True), QUIET * mean)
     return np.asarray(np.sqrt(mean / (power + floor)))
 
 
-def _gated(traces: Array) -> Array:
-    """The mean power about each sample."""
-    gate = max(traces.shape[1] // GATES, 1)
+def gated_power(traces: Array, gate: int | None = None) -> Array:
+    """The mean power over `gate` samples about each; by default, the gain control's."""
+    gate = gate or max(traces.shape[1] // GATES, 1)
     return np.asarray(uniform_filter1d(np.square(traces, dtype=float), gate).clip(0))
 
 
@@ -98,14 +98,16 @@ def _contrast(traces: Array) -> float:
     return float(np.median(gains.mean(axis=1) * power.sum(axis=1) / (gains * power).sum(axis=1)))
 
 
-def _balance(traces: Array, guesses: Sequence[Array]) -> Array:
+def _robust_gains(traces: Array, guesses: Sequence[Array]) -> Array:
     """A gain control that also quiets what the method that is best elsewhere cannot predict.
 
     Without that, ground roll at a few near offsets would choose the method for all reflections.
     """
     gains = gain_control(traces)
     sizes = trace_energies(traces * gains)[:, None] + 1e-300
-    misses = min((_gated((traces - guess) * gains) / sizes for guess in guesses), key=np.median)
+    misses = min(
+        (gated_power((traces - guess) * gains) / sizes for guess in guesses), key=np.median
+    )
     usual = UNUSUAL * np.quantile(misses, 0.7) + 1e-300
     return np.asarray(gains * np.sqrt(usual / np.maximum(misses, usual)))
 
@@ -150,7 +152,9 @@ def gather_evidence(
         if made[0].counts is not None
     }
     if balanced and not counts and values.shape[1] > 1:
-        is_known = is_known * _balance(values * is_known, [g * is_known for g in guesses.values()])
+        is_known = is_known * _robust_gains(
+            values * is_known, [g * is_known for g in guesses.values()]
+        )
     units = np.concatenate([fold.units * len(folds) + i for i, fold in enumerate(folds)])
     return Evidence(
         truth=spectra(values * is_known)[rows],

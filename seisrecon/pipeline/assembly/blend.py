@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import uniform_filter1d
 
 from seisrecon.geometry.points import Points
 from seisrecon.methods.interface import BASELINE, Estimate
 from seisrecon.pipeline.store import legacy
 from seisrecon.pipeline.store.contents import Contents
 from seisrecon.traces import Array, Piece
+from seisrecon.validation.evidence import gated_power
 
 MOST_MAPPED = 128  # results held open at once; each takes a file handle
 UNDAMPED = 0.999
@@ -91,7 +91,8 @@ class Blend:
         if self.choice.leakage:
             local = found[self.local]
             kept = _loudness(total, self.choice.leakage)
-            kept[np.zeros(len(kept), bool) if local.absent is None else local.absent] = 1
+            if local.absent is not None:
+                kept[local.absent] = 1
             total = kept * total + (1 - kept) * local.values
         return Estimate(
             total,
@@ -103,5 +104,5 @@ class Blend:
 
 def _loudness(traces: Array, floor: float) -> Array:
     """P / (P + floor · mean P), where P is the power about each sample: 0 if weak, 1 if strong."""
-    power = uniform_filter1d(np.square(traces, dtype=float), traces.shape[1] // GATES + 1).clip(0)
+    power = gated_power(traces, traces.shape[1] // GATES + 1)
     return np.asarray(power / (power + floor * power.mean(axis=1, keepdims=True) + 1e-300), "f4")
